@@ -1,0 +1,10 @@
+//! `epncomb simulate`.
+
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> anyhow::Result<ExitCode> {
+    anyhow::bail!("the simulator is not written yet")
+}

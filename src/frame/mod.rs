@@ -1,0 +1,5 @@
+//! Where a reference station is at an epoch.
+
+mod settings;
+
+pub use settings::Settings;

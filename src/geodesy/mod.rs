@@ -1,0 +1,18 @@
+//! Time, names, local axes and similarity transformations: what every other module speaks in.
+
+mod helmert;
+mod itrf;
+mod local;
+mod names;
+mod time;
+
+pub use helmert::{Helmert, helmert_design};
+pub use itrf::{Realisation, eurasia_velocity_m_per_y};
+pub use local::{Geodetic, NeuMm, local_axes};
+pub use names::{CentreCode, Domes, StationCode};
+pub use time::{DAY_S, Epoch, GpsWeek, Span, WeekRange};
+
+/// An Earth-centred position, offset or velocity. The variable's name gives the unit.
+pub type Xyz = nalgebra::Vector3<f64>;
+
+pub const MM_PER_M: f64 = 1000.0;

@@ -1,0 +1,3 @@
+//! One week's files.
+
+pub mod summary;

@@ -1,0 +1,1 @@
+//! Networks with known truth, for the demo, tests and benchmarks.

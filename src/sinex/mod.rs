@@ -1,0 +1,5 @@
+//! Bytes to a solution and back, with decompression.
+
+mod limits;
+
+pub use limits::Limits;

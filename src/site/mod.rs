@@ -1,0 +1,3 @@
+//! Pages and series, from the weeks' summaries.
+
+pub mod overview;
