@@ -1,11 +1,13 @@
 //! Time, names, local axes and similarity transformations: what every other module speaks in.
 
+mod file_name;
 mod helmert;
 mod itrf;
 mod local;
 mod names;
 mod time;
 
+pub use file_name::FileName;
 pub use helmert::{Helmert, helmert_design};
 pub use itrf::{Realisation, eurasia_velocity_m_per_y};
 pub use local::{Geodetic, NeuMm, local_axes};
