@@ -1,0 +1,183 @@
+//! The files that one centre delivers for one week.
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use super::constrain::{Free, factorise};
+use super::file::{File, Kind};
+use super::network::Centre;
+use super::noise::NOISE_MM;
+use super::random::{Purpose, Stream};
+use super::solution_file::SolutionFile;
+use super::station::Station;
+use super::truth::Blunder;
+use super::{Delivery, Simulation, flatten};
+use crate::geodesy::{DAY_S, Epoch, GpsWeek, Helmert, MM_PER_M, Xyz};
+
+/// The formal errors of a free solution's datum: three weak translations.
+const WEAK_DATUM: [f64; 7] = [25.0, 25.0, 25.0, 0.0, 0.0, 0.0, 0.0];
+/// How much a centre's datum changes from week to week.
+const WEEKLY_OFFSET: [f64; 7] = [15.0, 15.0, 15.0, 0.1, 0.02, 0.02, 0.02];
+const DAILY_TRANSLATION_M: f64 = 0.003;
+const APRIORI_ERROR_M: f64 = 0.005;
+const FIDUCIALS: usize = 5;
+const RESUBMISSION_DELAY_DAYS: f64 = 10.0;
+
+pub struct CentreWeek<'a> {
+    simulation: &'a Simulation,
+    index: usize,
+    centre: &'a Centre,
+    week: GpsWeek,
+    /// How often it has been resubmitted.
+    version: usize,
+    members: Vec<usize>,
+}
+
+impl<'a> CentreWeek<'a> {
+    /// `None` if the centre delivers nothing.
+    pub fn new(simulation: &'a Simulation, index: usize, week: GpsWeek) -> Option<Self> {
+        let (options, centre) = (&simulation.options, &simulation.centres[index]);
+        let this = super::At { what: centre.code, week };
+        let version = options.resubmit.iter().filter(|&&again| again == this).count();
+        let members = simulation.members(centre, week);
+        (!members.is_empty() && !options.absent.contains(&this)).then_some(Self {
+            simulation,
+            index,
+            centre,
+            week,
+            version,
+            members,
+        })
+    }
+
+    pub fn truth(&self) -> super::truth::CentreTruth {
+        super::truth::CentreTruth {
+            form: self.centre.form,
+            stations: self.members.len(),
+            relative_noise: self.centre.relative_noise,
+            helmert: self.helmert(),
+        }
+    }
+
+    pub fn files(&self, blunders: &[Blunder]) -> Vec<File> {
+        let Simulation { options, stations, noise, .. } = self.simulation;
+        let covariance =
+            noise.covariance(stations, &self.members, self.centre.formal_scale, WEAK_DATUM);
+        let normal = factorise(&covariance).inverse();
+        let weekly_m = self.free_positions_m(blunders);
+        let mut files = Vec::new();
+        if options.delivery != Delivery::Daily {
+            files.push(self.file(None, &normal, &weekly_m));
+        }
+        if options.delivery != Delivery::Weekly {
+            let normal = normal / 7.0;
+            let days = (0..).zip(self.daily_positions_m(&weekly_m));
+            files
+                .extend(days.map(|(day, positions_m)| self.file(Some(day), &normal, &positions_m)));
+        }
+        files
+    }
+
+    fn stations(&self) -> impl Iterator<Item = &'a Station> {
+        self.members.iter().map(|&index| &self.simulation.stations[index])
+    }
+
+    fn stream(&self, purpose: Purpose) -> Stream {
+        Stream::new(self.simulation.options.seed, purpose, [self.week.0.into(), self.index])
+    }
+
+    fn helmert(&self) -> Helmert {
+        let (mut random, lasting) = (self.stream(Purpose::Datum), self.centre.offset.to_array());
+        Helmert::from_array(std::array::from_fn(|k| {
+            self.simulation.options.helmert * (lasting[k] + WEEKLY_OFFSET[k] * random.normal())
+        }))
+    }
+
+    /// Turns north, east and up errors with a variance of one into this centre's error.
+    fn error_m(&self, station: &Station, unit: &Xyz) -> Xyz {
+        let scale = self.simulation.options.noise * self.centre.relative_noise * station.noise;
+        station.from_local_mm * NOISE_MM.component_mul(unit) * scale
+    }
+
+    fn free_positions_m(&self, blunders: &[Blunder]) -> Vec<Xyz> {
+        let Simulation { options, noise, .. } = self.simulation;
+        let (errors, helmert) =
+            (noise.draw(options, self.week, self.index, self.version), self.helmert());
+        let position_m = |(station, &index): (&Station, &usize)| {
+            let true_m = station.true_m(self.week, options.itrf);
+            let blunder_m = (blunders.iter())
+                .find(|blunder| {
+                    blunder.centre == self.centre.code && blunder.station == station.code
+                })
+                .map(|blunder| station.from_local_mm.column(blunder.axis as usize) * blunder.mm);
+            true_m
+                + helmert.shift_m(&true_m)
+                + self.error_m(station, &errors[index])
+                + blunder_m.unwrap_or_default()
+        };
+        self.stations().zip(&self.members).map(position_m).collect()
+    }
+
+    /// Seven days whose mean is the weekly solution. Their normal matrices are equal, so they
+    /// stack to it.
+    fn daily_positions_m(&self, weekly_m: &[Xyz]) -> [Vec<Xyz>; 7] {
+        let options = &self.simulation.options;
+        let mut random = self.stream(Purpose::Days);
+        let mut around_zero = || {
+            let draws: [Xyz; 7] = std::array::from_fn(|_| random.normal3());
+            let mean = draws.iter().sum::<Xyz>() / 7.0;
+            draws.map(|draw| draw - mean)
+        };
+        let shifts_m = around_zero().map(|unit| unit * DAILY_TRANSLATION_M * options.helmert);
+        let errors: Vec<_> = weekly_m.iter().map(|_| around_zero()).collect();
+        std::array::from_fn(|day| {
+            let years = (day as f64 - 3.0) / 365.25;
+            (self.stations().zip(weekly_m).zip(&errors))
+                .map(|((station, mean_m), errors)| {
+                    let drift_m = station.velocity_m_per_y(options.itrf) * years;
+                    mean_m + drift_m + shifts_m[day] + self.error_m(station, &errors[day])
+                })
+                .collect()
+        })
+    }
+
+    fn apriori_m(&self) -> Vec<f64> {
+        let mut random = self.stream(Purpose::Apriori);
+        let itrf = self.simulation.options.itrf;
+        let guess_m = |s: &Station| s.true_m(self.week, itrf) + random.normal3() * APRIORI_ERROR_M;
+        flatten(self.stations().map(guess_m)).into_iter().map(to_tenth_mm).collect()
+    }
+
+    fn created(&self) -> Epoch {
+        let late_days = 3.0 * self.stream(Purpose::Delay).heavy_tailed().abs();
+        let days = self.centre.delay_days
+            + late_days.min(20.0)
+            + self.version as f64 * RESUBMISSION_DELAY_DAYS;
+        self.week.end().plus_seconds((days * DAY_S as f64) as i64)
+    }
+
+    fn file(&self, day: Option<u8>, normal: &Mat<f64>, positions_m: &[Xyz]) -> File {
+        let stations: Vec<_> = self.stations().collect();
+        let mut fiducials: Vec<usize> = (0..stations.len()).collect();
+        fiducials.sort_by_key(|&slot| !stations[slot].in_frame);
+        fiducials.truncate(FIDUCIALS);
+        let position_m = flatten(positions_m.iter().copied());
+        let solution = SolutionFile {
+            agency: self.centre.code.as_str(),
+            form: self.centre.form,
+            variance_factor: self.centre.variance_factor,
+            created: self.created(),
+            start: self.week.start().plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S),
+            days: if day.is_some() { 1 } else { 7 },
+            stations,
+            free: Free { normal, position_m, apriori_m: self.apriori_m(), fiducials: &fiducials },
+        };
+        let kind = Kind::Centre { code: self.centre.code, day };
+        File::new(kind, self.week, solution.text(), self.simulation.options.plain)
+    }
+}
+
+/// A value that survives being printed and read.
+pub fn to_tenth_mm(value_m: f64) -> f64 {
+    (value_m * 10.0 * MM_PER_M).round() / (10.0 * MM_PER_M)
+}

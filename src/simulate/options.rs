@@ -1,0 +1,246 @@
+//! What to simulate. The fields are the flags of `epncomb simulate`.
+
+use std::str::FromStr;
+
+use serde::Serialize;
+
+use crate::geodesy::{CentreCode, GpsWeek, Realisation, StationCode, WeekRange};
+
+const MAX_STATIONS: usize = 5000;
+const MAX_CENTRES: usize = 99;
+
+/// The defaults give about 275 station solutions a week, with the blunders of a quiet week.
+#[derive(Clone, Debug, PartialEq, clap::Args)]
+pub struct Options {
+    /// The same seed and flags give the same bytes
+    #[arg(long, default_value_t = Self::default().seed)]
+    pub seed: u64,
+
+    /// Number of stations
+    #[arg(long, help_heading = "Network", default_value_t = Self::default().stations)]
+    pub stations: usize,
+    /// Number of Analysis Centres
+    #[arg(long, help_heading = "Network", default_value_t = Self::default().centres)]
+    pub centres: usize,
+    /// How many centres process a station, on average
+    #[arg(long, help_heading = "Network", default_value_t = Self::default().centres_per_station)]
+    pub centres_per_station: f64,
+    /// Split the centres into this many groups that share no station
+    #[arg(long, help_heading = "Network", default_value_t = Self::default().networks)]
+    pub networks: usize,
+    /// Stations outside the frame join one by one during these weeks
+    #[arg(long, help_heading = "Network", value_name = "FIRST-LAST")]
+    pub growth: Option<Weeks>,
+
+    /// The ITRF version of the frame, the solutions and the truth
+    #[arg(long, help_heading = "Frame", default_value_t = Self::default().itrf)]
+    pub itrf: Realisation,
+    /// Share of the stations that the frame has
+    #[arg(long, help_heading = "Frame", default_value_t = Self::default().frame_share)]
+    pub frame_share: f64,
+    /// Error of each of the frame's coordinates
+    #[arg(long, help_heading = "Frame", default_value_t = Self::default().frame_noise_mm)]
+    pub frame_noise_mm: f64,
+    /// Number of stations that stand 5 cm from where the frame has them
+    #[arg(long, help_heading = "Frame", default_value_t = Self::default().moved_references)]
+    pub moved_references: usize,
+
+    /// Multiplies the noise, which is 0.6 mm north and east and 1.9 mm up
+    #[arg(long, help_heading = "Errors", default_value_t = Self::default().noise)]
+    pub noise: f64,
+    /// Each centre's own multiplier, repeated as needed
+    #[arg(long, help_heading = "Errors", value_delimiter = ',', value_name = "LIST",
+          default_values_t = Self::default().relative_noise)]
+    pub relative_noise: Vec<f64>,
+    /// Draw the noise from Student's t with four degrees of freedom, at the same variance
+    #[arg(long, help_heading = "Errors")]
+    pub heavy_tails: bool,
+    /// Share of each centre's error variance that is common to all centres
+    #[arg(long, help_heading = "Errors", default_value_t = Self::default().correlation)]
+    pub correlation: f64,
+    /// Multiplies the centres' Helmert offsets, which are some centimetres
+    #[arg(long, help_heading = "Errors", default_value_t = Self::default().helmert)]
+    pub helmert: f64,
+    /// Blunders in each week
+    #[arg(long, help_heading = "Errors", default_value_t = Self::default().blunders)]
+    pub blunders: usize,
+
+    /// Multiplies the seasonal signal, which is about 1 mm north and east and 3 mm up
+    #[arg(long, help_heading = "Events", default_value_t = Self::default().seasonal)]
+    pub seasonal: f64,
+    /// Another number of blunders for one week
+    #[arg(long, help_heading = "Events", value_name = "COUNT@WEEK")]
+    pub bad_week: Vec<At<usize>>,
+    /// So many stations get a new antenna and jump; the frame starts a new segment
+    #[arg(long, help_heading = "Events", value_name = "COUNT@WEEK")]
+    pub antenna_change: Vec<At<usize>>,
+    /// A station moves by 20 mm north and 30 mm up for good, and nothing announces it
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
+    pub jump: Vec<At<StationCode>>,
+    /// A centre delivers a week again, with other noise; repeat it for a third version
+    #[arg(long, help_heading = "Events", value_name = "CENTRE@WEEK")]
+    pub resubmit: Vec<At<CentreCode>>,
+    /// A centre delivers nothing for a week
+    #[arg(long, help_heading = "Events", value_name = "CENTRE@WEEK")]
+    pub absent: Vec<At<CentreCode>>,
+
+    /// The centres' file forms, repeated as needed
+    #[arg(long, help_heading = "Files", value_delimiter = ',', value_name = "LIST", value_enum,
+          default_values_t = Self::default().forms)]
+    pub forms: Vec<Form>,
+    /// Which files each centre delivers
+    #[arg(long, help_heading = "Files", value_enum, default_value_t = Self::default().delivery)]
+    pub delivery: Delivery,
+    /// Also write the official EUR solution of each week
+    #[arg(long, help_heading = "Files")]
+    pub official: bool,
+    /// Do not compress the solutions
+    #[arg(long, help_heading = "Files")]
+    pub plain: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        use Form::*;
+        Self {
+            seed: 1,
+            stations: 80,
+            centres: 8,
+            centres_per_station: 3.45,
+            networks: 1,
+            growth: None,
+            itrf: Realisation::Itrf2020,
+            frame_share: 0.4,
+            frame_noise_mm: 0.8,
+            moved_references: 0,
+            noise: 1.0,
+            relative_noise: vec![1.0, 0.7, 2.2, 1.0, 1.4, 0.7, 1.0, 2.2],
+            heavy_tails: false,
+            correlation: 0.0,
+            helmert: 1.0,
+            blunders: 8,
+            seasonal: 1.0,
+            bad_week: Vec::new(),
+            antenna_change: Vec::new(),
+            jump: Vec::new(),
+            resubmit: Vec::new(),
+            absent: Vec::new(),
+            forms: vec![Tight, Neq, Minimum, UpperCorr, Info, NoStatistics, Loose, SigmasOnly],
+            delivery: Delivery::Weekly,
+            official: false,
+            plain: false,
+        }
+    }
+}
+
+impl Options {
+    /// The first value that is out of range, named by its flag.
+    pub(super) fn check(&self) -> Result<(), String> {
+        let least_stations = 4.max(self.centres) as f64;
+        let ranges = [
+            ("centres", self.centres as f64, 1.0, MAX_CENTRES as f64),
+            ("stations", self.stations as f64, least_stations, MAX_STATIONS as f64),
+            ("centres-per-station", self.centres_per_station, 1.0, MAX_CENTRES as f64),
+            ("networks", self.networks as f64, 1.0, self.centres as f64),
+            ("frame-share", self.frame_share, 0.0, 1.0),
+            ("frame-noise-mm", self.frame_noise_mm, 0.0, 1000.0),
+            ("moved-references", self.moved_references as f64, 0.0, self.frame_stations() as f64),
+            ("noise", self.noise, 0.0, 1000.0),
+            ("correlation", self.correlation, 0.0, 1.0),
+            ("helmert", self.helmert, 0.0, 1000.0),
+            ("seasonal", self.seasonal, 0.0, 1000.0),
+        ];
+        let relative = self.relative_noise.iter().map(|&r| ("relative-noise", r, 0.0, 1000.0));
+        let changes = (self.antenna_change.iter())
+            .map(|change| ("antenna-change", change.what as f64, 0.0, self.stations as f64));
+        for (flag, value, least, most) in ranges.into_iter().chain(relative).chain(changes) {
+            if !(least..=most).contains(&value) {
+                return Err(format!("--{flag} is {value}; it must be from {least} to {most}"));
+            }
+        }
+        if self.forms.is_empty() || self.relative_noise.is_empty() {
+            return Err("--forms and --relative-noise need at least one value".into());
+        }
+        Ok(())
+    }
+
+    pub(super) fn frame_stations(&self) -> usize {
+        (self.frame_share * self.stations as f64).round() as usize
+    }
+
+    pub(super) fn blunders_in(&self, week: GpsWeek) -> usize {
+        self.bad_week.iter().rfind(|bad| bad.week == week).map_or(self.blunders, |bad| bad.what)
+    }
+}
+
+/// How a centre constrains its solution and writes its matrices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Form {
+    /// Covariance, with a few stations held to 0.1 mm
+    Tight,
+    /// Covariance, with the mean position of a few stations held to 1 mm
+    Minimum,
+    /// The same at 0.01 mm, where rounding can leave the freed matrix indefinite
+    MinimumTight,
+    /// Covariance, with all stations held to 1 m
+    Loose,
+    /// Free normal equations, weighted as Bernese does
+    Neq,
+    /// Information matrices, with tight constraints
+    Info,
+    /// The upper triangle of a correlation matrix, with loose constraints
+    UpperCorr,
+    /// Covariance, with no statistics and the a priori rows in another order
+    NoStatistics,
+    /// Covariance, with a priori sigmas but no a priori matrix
+    SigmasOnly,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Delivery {
+    Weekly,
+    Daily,
+    Both,
+}
+
+/// Something that happens in one week, written `WHAT@WEEK`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct At<T> {
+    pub what: T,
+    pub week: GpsWeek,
+}
+
+impl<T: FromStr<Err: ToString>> FromStr for At<T> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (what, week) = text.split_once('@').ok_or("it must end in @ and a GPS week")?;
+        Ok(Self { what: what.parse().map_err(|e: T::Err| e.to_string())?, week: week.parse()? })
+    }
+}
+
+/// A range of weeks with both ends, within the years that SINEX can write.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Weeks {
+    pub first: GpsWeek,
+    pub last: GpsWeek,
+}
+
+impl Weeks {
+    /// Two-digit years end with 2050, and a file is made some weeks after its data.
+    const LAST: GpsWeek = GpsWeek(3650);
+}
+
+impl FromStr for Weeks {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.parse()? {
+            WeekRange { first: Some(first), last: Some(last) } if last <= Self::LAST => {
+                Ok(Self { first, last })
+            }
+            _ => Err(format!("give one week, or a first and a last, up to {}", Self::LAST)),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! One station and how it truly moves.
+
+use std::f64::consts::TAU;
+
+use nalgebra::Matrix3;
+
+use super::Options;
+use super::places::PLACES;
+use super::random::{Purpose, Stream};
+use crate::geodesy::{
+    Epoch, Geodetic, GpsWeek, MM_PER_M, Realisation, Xyz, eurasia_velocity_m_per_y, local_axes,
+};
+
+/// North, east and up, as are the next three.
+const RESIDUAL_VELOCITY_MM_PER_Y: Xyz = Xyz::new(0.5, 0.5, 1.0);
+const ANNUAL_MM: Xyz = Xyz::new(1.0, 1.0, 3.0);
+const ANTENNA_JUMP_MM: Xyz = Xyz::new(4.0, 4.0, 12.0);
+const SILENT_JUMP_MM: Xyz = Xyz::new(20.0, 0.0, 30.0);
+
+const RECEIVERS: [&str; 4] = ["TRIMBLE NETR9", "LEICA GR50", "SEPT POLARX5", "JAVAD TRE_3 DELTA"];
+pub const ANTENNAS: [&str; 4] = [
+    "TRM59800.00     NONE",
+    "LEIAR25.R4      LEIT",
+    "ASH701945E_M    SCIS",
+    "JAVRINGANT_DM   NONE",
+];
+
+/// The start of 2010, at which positions are kept.
+pub fn reference_epoch() -> Epoch {
+    GpsWeek(1564).start().plus_seconds(5 * crate::geodesy::DAY_S)
+}
+
+/// A step at the start of a week.
+pub struct Step {
+    pub week: GpsWeek,
+    pub offset_m: Xyz,
+}
+
+pub struct Station {
+    pub code: String,
+    pub domes: String,
+    pub description: String,
+    /// In ITRF2020, at the reference epoch.
+    pub position_m: Xyz,
+    /// Turns north, east and up in millimetres into Earth-centred metres.
+    pub from_local_mm: Matrix3<f64>,
+    /// Multiplies both its true and its formal errors.
+    pub noise: f64,
+    pub first_week: GpsWeek,
+    pub in_frame: bool,
+    /// How far it stands from where the frame has it, in all weeks.
+    pub moved_m: Option<Xyz>,
+    /// In order of time.
+    pub antenna_changes: Vec<Step>,
+    pub silent_jumps: Vec<GpsWeek>,
+    /// What the frame has wrong, in units of its stated errors.
+    pub frame_error: (Xyz, Xyz),
+    velocity_m_per_y: Xyz,
+    annual_mm: Xyz,
+    phase_rad: Xyz,
+    equipment: usize,
+}
+
+impl Station {
+    /// A station depends only on the seed and its index, so a larger network extends a smaller.
+    pub fn new(options: &Options, index: usize) -> Self {
+        let mut random = Stream::new(options.seed, Purpose::Station, [index]);
+        let place = &PLACES[index % PLACES.len()];
+        let position_m = Geodetic {
+            latitude_deg: place.latitude_deg + random.between(-0.8, 0.8),
+            longitude_deg: place.longitude_deg + random.between(-1.2, 1.2),
+            height_m: random.between(50.0, 900.0),
+        }
+        .to_xyz();
+        let from_local_mm = local_axes(&position_m).transpose() / MM_PER_M;
+        let residual = RESIDUAL_VELOCITY_MM_PER_Y.component_mul(&random.normal3());
+        Self {
+            code: code(index),
+            domes: format!("{:05}M001", 90_001 + index),
+            description: format!("Simulated {}", place.name),
+            position_m,
+            from_local_mm,
+            noise: random.between(0.8, 1.2),
+            first_week: GpsWeek(0),
+            in_frame: false,
+            moved_m: None,
+            antenna_changes: Vec::new(),
+            silent_jumps: Vec::new(),
+            frame_error: (random.normal3(), random.normal3()),
+            velocity_m_per_y: eurasia_velocity_m_per_y(&position_m) + from_local_mm * residual,
+            annual_mm: ANNUAL_MM * options.seasonal * random.between(0.5, 1.5),
+            phase_rad: random.normal3() * 1.5,
+            equipment: random.below(RECEIVERS.len() * ANTENNAS.len()),
+        }
+    }
+
+    pub fn change_antenna(&mut self, week: GpsWeek, random: &mut Stream) {
+        let jump_mm = ANTENNA_JUMP_MM.map(|mm| mm * random.sign() * random.between(0.5, 1.5));
+        if self.antenna_changes.iter().all(|change| change.week != week) {
+            self.antenna_changes.push(Step { week, offset_m: self.from_local_mm * jump_mm });
+            self.antenna_changes.sort_by_key(|change| change.week);
+        }
+    }
+
+    /// The solution number, from 1.
+    pub fn segment(&self, week: GpsWeek) -> usize {
+        1 + self.antenna_changes.iter().filter(|change| change.week <= week).count()
+    }
+
+    pub fn receiver(&self) -> &'static str {
+        RECEIVERS[self.equipment / ANTENNAS.len()]
+    }
+
+    pub fn antenna(&self, week: GpsWeek) -> &'static str {
+        ANTENNAS[(self.equipment + self.segment(week)) % ANTENNAS.len()]
+    }
+
+    pub fn velocity_m_per_y(&self, itrf: Realisation) -> Xyz {
+        self.velocity_m_per_y
+            + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &self.position_m)
+    }
+
+    /// The part of the motion that a frame describes: a straight line for each segment.
+    pub fn linear_m(&self, segment: usize, epoch: Epoch, itrf: Realisation) -> Xyz {
+        let steps_m: Xyz = self.antenna_changes[..segment - 1].iter().map(|c| c.offset_m).sum();
+        let drift_m = self.velocity_m_per_y * epoch.years_since(reference_epoch());
+        Realisation::Itrf2020.transform_m(itrf, &(self.position_m + drift_m + steps_m), epoch)
+    }
+
+    /// Where it is in the middle of a week.
+    pub fn true_m(&self, week: GpsWeek, itrf: Realisation) -> Xyz {
+        let angle_rad = TAU * week.middle().years_since(reference_epoch());
+        let seasonal_mm = self.annual_mm.zip_map(&self.phase_rad, |mm, phase| {
+            mm * ((angle_rad + phase).cos() + 0.3 * (2.0 * (angle_rad - phase)).cos())
+        });
+        let jumps = self.silent_jumps.iter().filter(|&&jump| jump <= week).count();
+        self.linear_m(self.segment(week), week.middle(), itrf)
+            + self.moved_m.unwrap_or_default()
+            + self.from_local_mm * (seasonal_mm + SILENT_JUMP_MM * jumps as f64)
+    }
+}
+
+/// The country and a running number, which goes on with `A0` after 99.
+fn code(index: usize) -> String {
+    let country = PLACES[index % PLACES.len()].country;
+    let among = |places: usize| PLACES[..places].iter().filter(|p| p.country == country).count();
+    let number = index / PLACES.len() * among(PLACES.len()) + among(index % PLACES.len()) + 1;
+    let digit = |value: usize| char::from(b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[value]);
+    match number.checked_sub(100) {
+        None => format!("{country}{number:02}"),
+        Some(rest) => format!("{country}{}{}", digit(10 + rest / 36), digit(rest % 36)),
+    }
+}
