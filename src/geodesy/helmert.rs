@@ -39,6 +39,16 @@ impl Helmert {
         [self.tx_mm, self.ty_mm, self.tz_mm, self.scale_ppb, self.rx_mas, self.ry_mas, self.rz_mas]
     }
 
+    /// To five decimals, which is well under a micrometre on the Earth.
+    pub fn rounded(self) -> Self {
+        Self::from_array(self.to_array().map(|value| (value * 1e5).round() / 1e5 + 0.0))
+    }
+
+    /// This transformation and then `next`.
+    pub fn then(self, next: Self) -> Self {
+        Self::from_array(std::array::from_fn(|k| self.to_array()[k] + next.to_array()[k]))
+    }
+
     /// What the transformation adds to a position.
     pub fn shift_m(self, position_m: &Xyz) -> Xyz {
         helmert_design(position_m) * SVector::from(self.to_array())

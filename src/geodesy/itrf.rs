@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Epoch, GpsWeek, Helmert, Xyz};
+use super::{Epoch, Geodetic, GpsWeek, Helmert, Xyz};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -109,6 +109,20 @@ impl Realisation {
 /// The ITRF2020 velocity of a point that is fixed to the Eurasian plate.
 pub fn eurasia_velocity_m_per_y(position_m: &Xyz) -> Xyz {
     Etrf2020.velocity_change_m_per_y(Itrf2020, position_m)
+}
+
+/// A coarse outline of where Eurasia's motion is right to about 5 mm a year: Europe and western
+/// Siberia, without Iceland, the Atlantic islands, North Africa, the Aegean and Anatolia.
+pub fn on_eurasian_plate(position_m: &Xyz) -> bool {
+    let place = Geodetic::from_xyz(position_m);
+    let southern_edge_deg = match place.longitude_deg {
+        -11.0..-2.0 => 36.0,
+        -2.0..19.5 => 37.5,
+        19.5..50.0 => 41.0,
+        50.0..100.0 => 45.0,
+        _ => return false,
+    };
+    (southern_edge_deg..82.0).contains(&place.latitude_deg)
 }
 
 impl FromStr for Realisation {

@@ -50,6 +50,11 @@ impl Geodetic {
     }
 }
 
+/// Within about 20 km of it.
+pub fn near_earth_s_surface(position_m: &Xyz) -> bool {
+    (6.335e6..6.400e6).contains(&position_m.norm())
+}
+
 fn normal_radius_m(latitude_rad: f64) -> f64 {
     SEMI_MAJOR_M / (1.0 - ECCENTRICITY2 * latitude_rad.sin().powi(2)).sqrt()
 }
@@ -88,6 +93,14 @@ impl NeuMm {
         Self::from_local_m(&(local_axes(position_m) * offset_m))
     }
 
+    /// The standard deviations of an Earth-centred covariance, as they are seen at a position.
+    pub fn from_covariance(covariance_m2: &Matrix3<f64>, position_m: &Xyz) -> Self {
+        let axes = local_axes(position_m);
+        Self::from_local_m(
+            &(axes * covariance_m2 * axes.transpose()).diagonal().map(|m2| m2.max(0.0).sqrt()),
+        )
+    }
+
     /// The root mean square of each component; `None` if there are no values.
     pub fn rms(values: impl IntoIterator<Item = Self>) -> Option<Self> {
         let (count, squares) = values.into_iter().fold((0.0, Vector3::zeros()), |(n, sum), v| {
@@ -98,6 +111,10 @@ impl NeuMm {
 
     pub fn to_array(self) -> [f64; 3] {
         [self.north, self.east, self.up]
+    }
+
+    pub fn to_local_m(self) -> Vector3<f64> {
+        Vector3::from(self.to_array()) / MM_PER_M
     }
 
     pub fn length_mm(self) -> f64 {

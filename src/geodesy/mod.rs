@@ -9,8 +9,8 @@ mod time;
 
 pub use file_name::FileName;
 pub use helmert::{Helmert, helmert_design};
-pub use itrf::{Realisation, eurasia_velocity_m_per_y};
-pub use local::{Geodetic, NeuMm, local_axes};
+pub use itrf::{Realisation, eurasia_velocity_m_per_y, on_eurasian_plate};
+pub use local::{Geodetic, NeuMm, local_axes, near_earth_s_surface};
 pub use names::{CentreCode, Domes, StationCode};
 pub use time::{DAY_S, Epoch, GpsWeek, Span, WeekRange};
 

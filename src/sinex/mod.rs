@@ -1,5 +1,26 @@
 //! Bytes to a solution and back, with decompression.
 
+mod document;
+mod error;
+mod gzip;
 mod limits;
+mod lzw;
+mod matrix;
+mod number;
+mod read;
+mod records;
+mod text;
+mod write;
 
+#[cfg(test)]
+mod tests;
+
+pub use document::*;
+pub use error::{Cause, Error, Fault};
+pub use gzip::GzipWriter;
 pub use limits::Limits;
+pub use matrix::{Form, Matrix};
+pub use number::parse as parse_number;
+pub use read::{Matrices, read, read_file};
+pub use text::{Text, content_hash, decode_text};
+pub use write::{Output, SparseInformation};

@@ -1,0 +1,197 @@
+//! What a SINEX file holds, as written. Nothing here interprets constraints.
+
+use std::fmt;
+
+use super::Matrix;
+use crate::geodesy::{CentreCode, Domes, Epoch, Realisation, Span, StationCode};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Document {
+    pub header: Header,
+    /// The lines of FILE/REFERENCE.
+    pub reference: Vec<String>,
+    pub statistics: Statistics,
+    pub metadata: Metadata,
+    pub epochs: Vec<SiteRecord<()>>,
+    /// The position rows of SOLUTION/DISCONTINUITY.
+    pub discontinuities: Vec<SiteRecord<()>>,
+    pub estimates: Vec<Parameter>,
+    pub apriori: Vec<Parameter>,
+    pub normal_vector: Vec<Parameter>,
+    pub estimate_matrix: Option<Matrix>,
+    pub apriori_matrix: Option<Matrix>,
+    pub normal_matrix: Option<Matrix>,
+    /// The number of the last line, if that is not `%ENDSNX` although every block is closed.
+    pub unfinished_at: Option<u64>,
+    pub warnings: Vec<String>,
+}
+
+impl Document {
+    fn reference_entry(&self, key: &str) -> Option<&str> {
+        self.reference.iter().find_map(|line| line.strip_prefix(key)).map(str::trim)
+    }
+
+    pub fn software(&self) -> Option<&str> {
+        self.reference_entry("SOFTWARE")
+    }
+
+    pub fn says_simulated(&self) -> bool {
+        self.reference.iter().any(|line| line.to_ascii_lowercase().contains("simulated"))
+    }
+
+    pub fn stated_frame(&self) -> Option<Realisation> {
+        self.reference_entry("REFERENCE FRAME").and_then(Realisation::mentioned_in)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Header {
+    pub version: String,
+    pub agency: Option<CentreCode>,
+    pub created: Option<Epoch>,
+    pub data_agency: Option<CentreCode>,
+    pub data: Span,
+    pub parameters: usize,
+    /// 0 tight, 1 significant, 2 none.
+    pub constraint: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Statistics {
+    pub observations: Option<f64>,
+    pub unknowns: Option<f64>,
+    pub degrees_of_freedom: Option<f64>,
+    pub phase_sigma_m: Option<f64>,
+    pub variance_factor: Option<f64>,
+}
+
+/// The SITE blocks.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Metadata {
+    pub sites: Vec<SiteId>,
+    pub receivers: Vec<SiteRecord<Receiver>>,
+    pub antennas: Vec<SiteRecord<Antenna>>,
+    pub eccentricities: Vec<SiteRecord<Eccentricity>>,
+    pub phase_centres: Vec<PhaseCentre>,
+}
+
+/// How the rows of one file name a monument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Site {
+    pub code: StationCode,
+    pub point: Point,
+}
+
+/// A point code: one or two letters or digits. A blank or dashes mean `A`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Point([u8; 2]);
+
+impl Point {
+    pub const A: Self = Self(*b" A");
+
+    pub(super) fn from_field(text: &str) -> Self {
+        match text.trim().to_ascii_uppercase().as_bytes() {
+            &[only] if only.is_ascii_alphanumeric() => Self([b' ', only]),
+            &[a, b] if a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric() => Self([a, b]),
+            _ => Self::A,
+        }
+    }
+
+    /// `A` to `Z`, then `AA` to `ZZ`.
+    pub fn all() -> impl Iterator<Item = Self> {
+        let firsts = std::iter::once(b' ').chain(b'A'..=b'Z');
+        firsts.flat_map(|first| (b'A'..=b'Z').map(move |second| Self([first, second])))
+    }
+}
+
+impl fmt::Display for Point {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(String::from_utf8_lossy(&self.0).trim())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SiteId {
+    pub site: Site,
+    pub domes: Option<Domes>,
+    pub description: String,
+}
+
+/// Something that holds for a site during a span.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SiteRecord<T> {
+    pub site: Site,
+    pub solution: Option<u32>,
+    pub span: Span,
+    pub value: T,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Receiver {
+    pub model: String,
+    pub serial: String,
+    pub firmware: String,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Antenna {
+    pub model: String,
+    /// Empty if not stated.
+    pub radome: String,
+    pub serial: String,
+}
+
+/// From the marker to the antenna's reference point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Eccentricity {
+    UpNorthEastM([f64; 3]),
+    XyzM([f64; 3]),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PhaseCentre {
+    pub antenna: Antenna,
+    /// Up, north and east for L1, then for L2.
+    pub offsets_m: [f64; 6],
+    pub calibration: String,
+}
+
+/// What a parameter is. With the solution number it identifies a row across blocks.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    /// Axis 0 to 2, in metres.
+    Position(Site, usize),
+    /// Axis 0 to 2, in metres per year.
+    Velocity(Site, usize),
+    Other {
+        name: String,
+        code: String,
+        point: Point,
+    },
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const AXES: [char; 3] = ['X', 'Y', 'Z'];
+        match self {
+            Self::Position(site, axis) => write!(f, "STA{} of {}", AXES[*axis], site.code),
+            Self::Velocity(site, axis) => write!(f, "VEL{} of {}", AXES[*axis], site.code),
+            Self::Other { name, code, .. } => {
+                write!(f, "{} of {}", name.escape_debug(), code.escape_debug())
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Parameter {
+    /// From 1. Each block numbers its own rows.
+    pub index: usize,
+    pub kind: Kind,
+    pub solution: Option<u32>,
+    pub epoch: Option<Epoch>,
+    pub value: f64,
+    /// Zero if not stated.
+    pub sigma: f64,
+    pub line: u64,
+}

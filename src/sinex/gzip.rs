@@ -1,0 +1,113 @@
+//! gzip as it is delivered, and gzip written on all cores.
+
+use std::io::{self, BufRead, Read, Write};
+
+use flate2::bufread::GzDecoder;
+use flate2::write::DeflateEncoder;
+use flate2::{Compression, Crc};
+use rayon::prelude::*;
+
+/// Reads every member, and the zero padding that tapes and some uploaders leave behind them.
+/// flate2's two decoders each do only one of these.
+pub struct Decoder<R>(Option<GzDecoder<R>>);
+
+impl<R: BufRead> Decoder<R> {
+    pub fn new(input: R) -> Self {
+        Self(Some(GzDecoder::new(input)))
+    }
+}
+
+impl<R: BufRead> Read for Decoder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(mut member) = self.0.take() {
+            let count = member.read(buffer).map_err(explain)?;
+            if count > 0 || buffer.is_empty() {
+                self.0 = Some(member);
+                return Ok(count);
+            }
+            let mut input = member.into_inner();
+            if skip_zeros(&mut input)? {
+                self.0 = Some(GzDecoder::new(input));
+            }
+        }
+        Ok(0)
+    }
+}
+
+fn explain(error: io::Error) -> io::Error {
+    let cause = match error.kind() {
+        io::ErrorKind::UnexpectedEof => {
+            "end early; the file was probably cut short in transfer".into()
+        }
+        _ => format!("are damaged ({error})"),
+    };
+    io::Error::new(error.kind(), format!("the gzip data {cause}"))
+}
+
+/// Whether anything follows the zeros.
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let rest = input.fill_buf()?;
+        match rest.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!rest.is_empty()),
+            zeros => input.consume(zeros),
+        }
+    }
+}
+
+/// Writes one gzip member, so that readers which stop after the first get everything. Its pieces
+/// are deflated apart and end on byte boundaries, so the bytes do not depend on the thread count.
+pub struct GzipWriter<W> {
+    output: W,
+    crc: Crc,
+}
+
+impl<W: Write> GzipWriter<W> {
+    /// Pieces held in memory at once.
+    const BATCH: usize = 32;
+    /// On the digits of a matrix, level 1 is half as large again, and level 6 three times as slow.
+    const LEVEL: u32 = 2;
+
+    pub fn new(mut output: W) -> io::Result<Self> {
+        // Deflate, no name, no time, unknown system.
+        output.write_all(&[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff])?;
+        Ok(Self { output, crc: Crc::new() })
+    }
+
+    /// Appends the text of each piece, in order.
+    pub fn pieces<P: Sync>(
+        &mut self,
+        pieces: &[P],
+        text: impl Fn(&P) -> Vec<u8> + Sync,
+    ) -> io::Result<()> {
+        for batch in pieces.chunks(Self::BATCH) {
+            let deflated: Vec<_> =
+                batch.par_iter().with_max_len(1).map(|piece| Self::deflate(&text(piece))).collect();
+            for piece in deflated {
+                let (bytes, crc) = piece?;
+                self.output.write_all(&bytes)?;
+                self.crc.combine(&crc);
+            }
+        }
+        Ok(())
+    }
+
+    fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Crc)> {
+        let bytes = Vec::with_capacity(text.len() / 2);
+        let mut encoder = DeflateEncoder::new(bytes, Compression::new(Self::LEVEL));
+        encoder.write_all(text)?;
+        encoder.flush()?;
+        let mut crc = Crc::new();
+        crc.update(text);
+        // Taking the bytes now leaves out the final block that the encoder adds when dropped.
+        Ok((std::mem::take(encoder.get_mut()), crc))
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        const EMPTY_FINAL_BLOCK: [u8; 2] = [3, 0];
+        self.output.write_all(&EMPTY_FINAL_BLOCK)?;
+        self.output.write_all(&self.crc.sum().to_le_bytes())?;
+        self.output.write_all(&self.crc.amount().to_le_bytes())?;
+        Ok(self.output)
+    }
+}

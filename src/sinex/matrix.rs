@@ -1,0 +1,207 @@
+//! A matrix block as the file gives it. Memory follows the numbers read, never a stated size.
+
+use nalgebra::DMatrix;
+
+use super::{Cause, number};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    Covariance,
+    /// Correlations, with standard deviations on the diagonal.
+    Correlation,
+    /// A normal matrix: the inverse of a covariance.
+    Information,
+}
+
+/// Elements that follow each other in one row. Indices count from 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Run {
+    row: u32,
+    column: u32,
+    length: u32,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix {
+    pub form: Form,
+    /// The line of the block's title.
+    pub line: u64,
+    lower: bool,
+    runs: Vec<Run>,
+    values: Vec<f64>,
+    /// One bit for each element of the triangle that has been given.
+    given: Vec<u64>,
+    /// The largest index, from 1, and the first line that has it.
+    largest: (usize, u64),
+}
+
+impl Matrix {
+    /// From the words after a block's name, such as `L COVA`.
+    pub(super) fn from_title(
+        words: &str,
+        normal_equations: bool,
+        line: u64,
+    ) -> Result<Self, Cause> {
+        let mut parts = words.split_whitespace();
+        let lower = match parts.next() {
+            Some("L") => true,
+            Some("U") => false,
+            _ => return Err(Cause::field("the matrix's triangle", words, "L or U")),
+        };
+        let form = match parts.next() {
+            _ if normal_equations => Form::Information,
+            Some("COVA") => Form::Covariance,
+            Some("CORR") => Form::Correlation,
+            Some("INFO") => Form::Information,
+            other => {
+                return Err(Cause::field(
+                    "the matrix's form",
+                    other.unwrap_or(""),
+                    "COVA, CORR or INFO",
+                ));
+            }
+        };
+        let (runs, values, given) = (Vec::new(), Vec::new(), Vec::new());
+        Ok(Self { form, line, lower, runs, values, given, largest: (0, line) })
+    }
+
+    /// Takes a row, a column and up to three values.
+    pub(super) fn push_line(
+        &mut self,
+        text: &[u8],
+        line: u64,
+        max_index: usize,
+    ) -> Result<(), Cause> {
+        let mut rest = text;
+        let row = index(&mut rest, "the row", max_index)?;
+        let mut column = index(&mut rest, "the column", max_index)?;
+        let last_column = column + 2;
+        if rest.is_empty() {
+            return Err(Cause::field("the matrix element", "", "a finite number"));
+        }
+        while !rest.is_empty() {
+            let blanks = rest.iter().take_while(|&&c| c == b' ' || c == b'\t').count();
+            // A field left blank is a zero, and the next value keeps its own column.
+            column += blanks / 22;
+            let value;
+            (value, rest) = element(&rest[blanks..])?;
+            if column > last_column {
+                return Err(Cause::Inconsistent("the line has more than three values".into()));
+            }
+            self.push(row, column, value, line, max_index)?;
+            column += 1;
+        }
+        Ok(())
+    }
+
+    fn push(
+        &mut self,
+        row: usize,
+        column: usize,
+        value: f64,
+        line: u64,
+        max: usize,
+    ) -> Result<(), Cause> {
+        let (high, low) = if self.lower { (row, column) } else { (column, row) };
+        let problem =
+            |what| Cause::Inconsistent(format!("element ({}, {}) {what}", row + 1, column + 1));
+        // Some writers fill up a row's last line with zeros.
+        if value == 0.0 && (low > high || column > row) {
+            return Ok(());
+        } else if low > high {
+            return Err(problem("lies outside the triangle that the block's title names"));
+        } else if high >= max {
+            return Err(too_many(max));
+        }
+        let place = high * (high + 1) / 2 + low;
+        if high >= self.largest.0 {
+            self.largest = (high + 1, line);
+            self.given.resize((high + 1) * (high + 2) / 128 + 1, 0);
+        }
+        let (word, bit) = (&mut self.given[place / 64], 1 << (place % 64));
+        if *word & bit != 0 {
+            return Err(problem("is given twice"));
+        }
+        *word |= bit;
+        let (row, column) = (row as u32, column as u32);
+        match self.runs.last_mut() {
+            Some(run) if run.row == row && run.column + run.length == column => run.length += 1,
+            _ => self.runs.push(Run { row, column, length: 1 }),
+        }
+        self.values.push(value);
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The largest index, from 1, and the first line that has it.
+    pub(super) fn largest_index(&self) -> (usize, u64) {
+        self.largest
+    }
+
+    /// Row, column and value of each element given, with indices from 0.
+    pub fn elements(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let places = self.runs.iter().flat_map(|run| {
+            (run.column..run.column + run.length).map(|column| (run.row as usize, column as usize))
+        });
+        places.zip(&self.values).map(|((row, column), &value)| (row, column, value))
+    }
+
+    /// The full symmetric matrix, given the place in it of each of the file's indices (from 1).
+    /// Indices without a place are left out.
+    pub fn to_dense(
+        &self,
+        indices: impl Iterator<Item = (usize, usize)>,
+        size: usize,
+    ) -> DMatrix<f64> {
+        let mut places = vec![None; self.largest.0 + 1];
+        indices
+            .filter(|&(index, _)| index <= self.largest.0)
+            .for_each(|(index, place)| places[index] = Some(place));
+        let place = |index: usize| places[index + 1];
+        let mut dense = DMatrix::from_vec(size, size, vec![0.0; size * size]);
+        for (row, column, value) in self.elements() {
+            if let Some((row, column)) = place(row).zip(place(column)) {
+                dense[(column, row)] = value;
+                dense[(row, column)] = value;
+            }
+        }
+        dense
+    }
+}
+
+pub(super) fn too_many(max: usize) -> Cause {
+    Cause::Limit { what: "the number of parameters", limit: max as u64, setting: "max-parameters" }
+}
+
+fn first_word(text: &[u8]) -> (&[u8], &[u8]) {
+    text.split_at(text.iter().position(|&c| c == b' ' || c == b'\t').unwrap_or(text.len()))
+}
+
+fn index(rest: &mut &[u8], what: &'static str, max: usize) -> Result<usize, Cause> {
+    let word;
+    (word, *rest) = first_word(rest.trim_ascii_start());
+    let digits = word.len() <= 9 && word.iter().all(u8::is_ascii_digit);
+    match digits.then(|| word.iter().fold(0, |sum, c| 10 * sum + usize::from(c - b'0'))) {
+        Some(index) if index > max => Err(Cause::Inconsistent(format!(
+            "index {index} is out of range: limits.max-parameters is {max}"
+        ))),
+        Some(index @ 1..) => Ok(index - 1),
+        _ => Err(Cause::field(what, &String::from_utf8_lossy(word), "an index from 1 upwards")),
+    }
+}
+
+fn element(text: &[u8]) -> Result<(f64, &[u8]), Cause> {
+    if let Ok((value, used)) = fast_float2::parse_partial::<f64, _>(text)
+        && value.is_finite()
+        && text.get(used).is_none_or(|&c| c == b' ')
+    {
+        return Ok((value, &text[used..]));
+    }
+    let (word, rest) = first_word(text);
+    let wrong =
+        || Cause::field("the matrix element", &String::from_utf8_lossy(word), "a finite number");
+    Ok((number::parse(word).ok_or_else(wrong)?, rest))
+}

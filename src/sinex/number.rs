@@ -1,0 +1,126 @@
+//! Fortran's numbers, in and out. A matrix has a million of them, so both ways are quick.
+
+use std::io::Write;
+
+use super::Cause;
+
+/// A finite number, also with a `D` exponent or a three-digit one with no letter (`0.123-100`).
+pub fn parse(text: &[u8]) -> Option<f64> {
+    let (value, used) = fast_float2::parse_partial::<f64, _>(text).ok()?;
+    let exponent = match &text[used..] {
+        [] => return value.is_finite().then_some(value),
+        [b'D' | b'd', exponent @ ..] => exponent,
+        exponent @ [b'+' | b'-', _, _, _] => exponent,
+        _ => return None,
+    };
+    let standard = [&text[..used], b"E", exponent].concat();
+    fast_float2::parse(standard).ok().filter(|value: &f64| value.is_finite())
+}
+
+pub fn field(what: &'static str, text: &str) -> Result<f64, Cause> {
+    parse(text.trim().as_bytes()).ok_or_else(|| Cause::field(what, text, "a finite number"))
+}
+
+/// Appends 21 characters, such as `-1.23456789012345E-06`, correctly rounded.
+pub fn push_e21(out: &mut Vec<u8>, value: f64) {
+    let Some((mut digits, exponent)) = fifteen_digits(value.abs()) else {
+        return push_scientific(out, value, 21, 14);
+    };
+    let mut field = *b" 0.00000000000000E+00";
+    for pair in field[3..17].rchunks_exact_mut(2) {
+        let two = (digits % 100) as u8;
+        pair.copy_from_slice(&[b'0' + two / 10, b'0' + two % 10]);
+        digits /= 100;
+    }
+    field[0] = if value < 0.0 { b'-' } else { b' ' };
+    field[1] += digits as u8;
+    field[18] = if exponent < 0 { b'-' } else { b'+' };
+    field[19] += (exponent.unsigned_abs() / 10) as u8;
+    field[20] += (exponent.unsigned_abs() % 10) as u8;
+    out.extend_from_slice(&field);
+}
+
+/// The digits and decimal exponent, by exact integer arithmetic, for sizes from 1e-17 to 1e14.
+fn fifteen_digits(size: f64) -> Option<(u64, i32)> {
+    const POWERS_OF_FIVE: [u128; 33] = {
+        let (mut powers, mut k) = ([1; 33], 1);
+        while k < powers.len() {
+            powers[k] = 5 * powers[k - 1];
+            k += 1;
+        }
+        powers
+    };
+    if !(1e-17..1e14).contains(&size) {
+        return None;
+    }
+    let binary_exponent = (size.to_bits() >> 52) as i32 - 1023;
+    let mantissa = u128::from(size.to_bits() & ((1 << 52) - 1) | 1 << 52);
+    // 1233 / 4096 is log10(2). The guess is right or one too small.
+    let guess = (binary_exponent * 1233) >> 12;
+    (guess..=guess + 2).find_map(|exponent| {
+        let power = 14 - exponent;
+        let scaled = mantissa * POWERS_OF_FIVE.get(usize::try_from(power).ok()?)?;
+        let shift =
+            u32::try_from(52 - binary_exponent - power).ok().filter(|s| (1..128).contains(s))?;
+        let (whole, rest, half) = (scaled >> shift, scaled & ((1 << shift) - 1), 1 << (shift - 1));
+        let digits = whole as u64 + u64::from(rest > half || rest == half && whole & 1 == 1);
+        (digits < 10u64.pow(15)).then_some((digits, exponent))
+    })
+}
+
+/// Appends a number with a two-digit exponent. What is too small for that is written as zero.
+pub fn push_scientific(out: &mut Vec<u8>, value: f64, width: usize, decimals: usize) {
+    let text = format!("{:.decimals$E}", if value.abs() < 1e-99 { 0.0 } else { value });
+    let (mantissa, exponent) = text.split_once('E').unwrap_or((&text, "0"));
+    let exponent: i32 = exponent.parse().unwrap_or(0);
+    // Writing to a vector cannot fail.
+    let _ = write!(out, "{mantissa:>0$}E{exponent:+03}", width - 4);
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn fortran_s_spellings_are_read_and_non_numbers_are_not() {
+        for (text, value) in
+            [("-.405E+07", -4.05e6), ("1.5D-03", 1.5e-3), ("+2e0", 2.0), ("0.123-100", 0.123e-100)]
+        {
+            assert_eq!(parse(text.as_bytes()), Some(value), "{text}");
+        }
+        for text in ["NaN", "inf", "1E999", "*****", "", "1.2E", "1.2-3", "1,5", "1.0D", "1E5D2"] {
+            assert_eq!(parse(text.as_bytes()), None, "{text}");
+        }
+    }
+
+    fn both_ways(value: f64) -> (Vec<u8>, Vec<u8>) {
+        let (mut quick, mut standard) = (Vec::new(), Vec::new());
+        push_e21(&mut quick, value);
+        push_scientific(&mut standard, value, 21, 14);
+        (quick, standard)
+    }
+
+    #[test]
+    fn numbers_beside_a_power_of_ten_round_as_the_standard_library_s() {
+        for exponent in -20..16 {
+            let power: f64 = format!("1e{exponent}").parse().unwrap();
+            for step in -12..=12 {
+                let (quick, standard) =
+                    both_ways(f64::from_bits(power.to_bits().wrapping_add_signed(step)));
+                assert_eq!(quick, standard);
+                assert_eq!(quick.len(), 21);
+            }
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::sinex::tests::seeded(20_000))]
+        #[test]
+        fn any_number_rounds_as_the_standard_library_s(mantissa in -10.0..10.0, exponent in -25..20) {
+            let (quick, standard) = both_ways(mantissa * 10f64.powi(exponent));
+            prop_assert_eq!(quick, standard);
+        }
+    }
+}
