@@ -1,0 +1,150 @@
+//! One monument of a frame: its linear segments, and which of them holds when.
+
+use super::post_seismic::Term;
+use crate::geodesy::{
+    Domes, Epoch, Span, StationCode, Xyz, eurasia_velocity_m_per_y, local_axes,
+    near_earth_s_surface, on_eurasian_plate,
+};
+use crate::sinex::{Cause, Point};
+
+/// How long a position without a velocity stays usable. Away from the plate model that is 3 mm.
+const WITHOUT_VELOCITY_Y: f64 = 0.1;
+
+#[derive(Clone, Debug)]
+pub(super) struct Segment {
+    pub number: u32,
+    pub epoch: Epoch,
+    pub position_m: Xyz,
+    pub sigma_m: Xyz,
+    pub velocity_m_per_y: Option<Xyz>,
+    pub velocity_sigma_m_per_y: Xyz,
+    pub span: Span,
+}
+
+impl Segment {
+    /// Catches shifted columns and wrong units.
+    pub fn checked(self, code: StationCode) -> Result<Self, Cause> {
+        // Ice moves by ten metres a year at the South Pole.
+        let problem = if !near_earth_s_surface(&self.position_m) {
+            "a position that is not on the Earth's surface"
+        } else if self.velocity_m_per_y.is_some_and(|velocity| velocity.amax() > 12.0) {
+            "a velocity that cannot be in metres per year"
+        } else if self.sigma_m.amax().max(self.velocity_sigma_m_per_y.amax()) > 1e6 {
+            "a standard deviation that cannot be in metres"
+        } else {
+            return Ok(self);
+        };
+        Err(Cause::Inconsistent(format!("{code} has {problem}")))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Validity {
+    /// Each segment's span says when it holds, and later rows override earlier ones.
+    Windows,
+    /// The spans only say when there were data.
+    DataSpans,
+    /// A discontinuity list gives the solution number for each span.
+    Listed(Vec<(Span, u32)>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Monument {
+    pub code: StationCode,
+    pub domes: Option<Domes>,
+    /// Tables have none.
+    pub(super) point: Option<Point>,
+    pub(super) segments: Vec<Segment>,
+    pub(super) validity: Validity,
+    pub(super) post_seismic: Vec<Term>,
+}
+
+/// A monument's place in the frame at one epoch.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reference {
+    pub position_m: Xyz,
+    pub sigma_m: Xyz,
+    pub velocity_m_per_y: Option<Xyz>,
+    pub segment: u32,
+}
+
+impl Monument {
+    /// The position at `epoch` on the segment that holds at `valid_at`.
+    /// `None` if the frame has no coordinates for that segment.
+    pub fn at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
+        let segment = self.segment_at(valid_at)?;
+        let years = epoch.years_since(segment.epoch);
+        let velocity = match segment.velocity_m_per_y {
+            Some(velocity) => velocity,
+            None if years.abs() > WITHOUT_VELOCITY_Y => return None,
+            None if on_eurasian_plate(&segment.position_m) => {
+                eurasia_velocity_m_per_y(&segment.position_m)
+            }
+            None => Xyz::zeros(),
+        };
+        let mut position_m = segment.position_m + velocity * years;
+        if !self.post_seismic.is_empty() {
+            let local_m: Xyz =
+                self.post_seismic.iter().map(|term| term.north_east_up_m(epoch)).sum();
+            position_m += local_axes(&position_m).transpose() * local_m;
+        }
+        Some(Reference {
+            position_m,
+            sigma_m: segment
+                .sigma_m
+                .zip_map(&segment.velocity_sigma_m_per_y, |x, v| x.hypot(v * years)),
+            velocity_m_per_y: segment.velocity_m_per_y,
+            segment: segment.number,
+        })
+    }
+
+    /// The solution number that holds, whether or not the frame has coordinates for it.
+    pub fn segment_number_at(&self, epoch: Epoch) -> Option<u32> {
+        match &self.validity {
+            Validity::Listed(list) => {
+                list.iter().find(|(span, _)| span.contains(epoch)).map(|row| row.1)
+            }
+            _ => self.segment_at(epoch).map(|segment| segment.number),
+        }
+    }
+
+    pub fn segment_count(&self) -> usize {
+        self.segments.len()
+    }
+
+    pub fn has_velocity(&self) -> bool {
+        self.segments.iter().any(|segment| segment.velocity_m_per_y.is_some())
+    }
+
+    /// The epoch of the first segment's position.
+    pub fn epoch(&self) -> Option<Epoch> {
+        self.segments.first().map(|segment| segment.epoch)
+    }
+
+    pub(super) fn distance_m(&self, position_m: &Xyz) -> f64 {
+        self.segments
+            .iter()
+            .map(|s| (s.position_m - position_m).norm())
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    fn segment_at(&self, epoch: Epoch) -> Option<&Segment> {
+        let numbered = |number| self.segments.iter().find(|segment| segment.number == number);
+        match &self.validity {
+            Validity::Listed(_) => numbered(self.segment_number_at(epoch)?),
+            Validity::Windows => self.segments.iter().rfind(|segment| segment.span.contains(epoch)),
+            Validity::DataSpans => {
+                let begun =
+                    self.segments.iter().filter(|segment| segment.span.start <= Some(epoch));
+                let Some(last) = begun.max_by_key(|segment| (segment.span.start, segment.number))
+                else {
+                    return numbered(1);
+                };
+                // After its data, a segment holds unless the numbers show that the next is missing.
+                let next_is_missing = self.segments.iter().any(|later| later.number > last.number)
+                    && numbered(last.number + 1).is_none();
+                (last.span.contains(epoch) || !next_is_missing).then_some(last)
+            }
+        }
+    }
+}
