@@ -143,7 +143,7 @@ impl Check {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StationReport {
     /// Unique in the week. It is the code, with `_` and the point code added where monuments share
-    /// a code, and with `_` and the part added where the station has a break within the week.
+    /// a code, and with `_` and the part added after a break within the week.
     pub station: String,
     pub code: StationCode,
     pub domes: Option<Domes>,

@@ -33,6 +33,11 @@ pub enum HelmertModel {
 }
 
 impl HelmertModel {
+    /// The common stations that tie two networks rigidly together.
+    pub fn fewest_stations(self) -> usize {
+        self.parameters().div_ceil(3)
+    }
+
     pub fn parameters(self) -> usize {
         match self {
             Self::Seven => 7,
@@ -59,6 +64,7 @@ pub struct Settings {
     pub reference_limit_mm: f64,
     pub min_reference_stations: usize,
     pub weak_station_ratio: f64,
+    pub gross_offset_m: f64,
 
     pub outlier_rms_ratio: f64,
     pub outlier_floor_mm: f64,
@@ -94,6 +100,7 @@ impl Default for Settings {
             reference_limit_mm: 30.0,
             min_reference_stations: 3,
             weak_station_ratio: 10.0,
+            gross_offset_m: 0.25,
             outlier_rms_ratio: 3.0,
             outlier_floor_mm: 0.01,
             keep_solutions: 2,
@@ -114,6 +121,14 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The paper's method always has seven parameters.
+    pub fn model(&self) -> HelmertModel {
+        match self.method {
+            Method::ThreeStep => HelmertModel::Seven,
+            Method::Joint => self.helmert,
+        }
+    }
+
     /// One line for each value that is out of range.
     pub fn faults(&self) -> Vec<String> {
         let positive = [
@@ -124,6 +139,7 @@ impl Settings {
             ("bad-day-horizontal-mm", self.bad_day_horizontal_mm),
             ("bad-day-vertical-mm", self.bad_day_vertical_mm),
             ("reference-limit-mm", self.reference_limit_mm),
+            ("gross-offset-m", self.gross_offset_m),
             ("outlier-rms-ratio", self.outlier_rms_ratio),
             ("outlier-floor-mm", self.outlier_floor_mm),
             ("variance-prior-dof", self.variance_prior_dof),

@@ -1,0 +1,160 @@
+//! What either method hands to the report, and the steps that they share.
+
+use std::collections::BTreeSet;
+
+use nalgebra::{DMatrix, DVector, Matrix3};
+
+use super::align::{Aligned, kept_by_station};
+use super::linalg::{self, Cholesky, Indefinite};
+use super::network::Network;
+use super::{Error, Settings};
+use crate::geodesy::Xyz;
+use crate::sinex::SparseInformation;
+
+/// The centres' `offsets_m`, `fit`, `scale` and `status` are part of the result too.
+pub struct Adjustment {
+    pub offsets_m: Vec<Xyz>,
+    /// As published in SINEX.
+    pub covariance_m2: DMatrix<f64>,
+    /// Datum-free, and scaled to the scatter.
+    pub errors_m2: Vec<Matrix3<f64>>,
+    pub disputed: Vec<bool>,
+    /// The centre, its place, and how far it lies from the others, for each rejected solution.
+    pub rejections: Vec<(usize, usize, Xyz)>,
+    pub variance_factor: f64,
+    pub scatter_factor: Option<f64>,
+    pub passes: usize,
+    pub groups: Vec<Group>,
+    pub constraints: Option<SparseInformation>,
+    pub notes: Vec<String>,
+}
+
+/// Centres that are tied together by common stations.
+#[derive(Clone, Debug)]
+pub struct Group {
+    pub centres: Vec<usize>,
+    /// Ascending.
+    pub stations: Vec<usize>,
+}
+
+impl Group {
+    pub fn codes(&self, centres: &[Aligned]) -> String {
+        Vec::from_iter(self.centres.iter().map(|&centre| centres[centre].origin.code.as_str()))
+            .join(" ")
+    }
+}
+
+/// Joins groups for as long as two of them share `fewest_common` stations.
+pub fn groups(centres: &[Aligned], fewest_common: usize) -> Vec<Group> {
+    let mut groups: Vec<(BTreeSet<usize>, BTreeSet<usize>)> = Vec::new();
+    for (index, centre) in centres.iter().enumerate() {
+        let (mut members, mut stations) = (
+            BTreeSet::from([index]),
+            BTreeSet::from_iter(centre.kept().map(|(_, station)| station)),
+        );
+        while let Some(tied) = groups
+            .iter()
+            .position(|(_, others)| others.intersection(&stations).count() >= fewest_common)
+        {
+            let (more_members, more_stations) = groups.remove(tied);
+            members.extend(more_members);
+            stations.extend(more_stations);
+        }
+        groups.push((members, stations));
+    }
+    groups.sort();
+    groups
+        .into_iter()
+        .map(|(centres, stations)| Group {
+            centres: Vec::from_iter(centres),
+            stations: Vec::from_iter(stations),
+        })
+        .collect()
+}
+
+pub fn stations_of(groups: &[Group]) -> Vec<Vec<usize>> {
+    groups.iter().map(|group| group.stations.clone()).collect()
+}
+
+/// Names the station, and the centres that have it.
+pub fn factorise(
+    normal: DMatrix<f64>,
+    centres: &[Aligned],
+    network: &Network,
+) -> Result<Cholesky, Error> {
+    Cholesky::new(normal).map_err(|Indefinite(row)| {
+        let holders = centres.iter().filter(|centre| centre.stations.contains(&(row / 3)));
+        let codes = Vec::from_iter(holders.map(|centre| centre.origin.code.as_str())).join(" ");
+        Error::Singular(format!("{codes} at {}", network.stations[row / 3].label))
+    })
+}
+
+/// The median of each station's kept solutions.
+pub fn starting_offsets_m(centres: &[Aligned], stations: usize) -> Vec<Xyz> {
+    let median = |solutions: &Vec<(usize, usize)>| {
+        linalg::median_vector(&Vec::from_iter(
+            solutions.iter().map(|&(centre, place)| centres[centre].offsets_m[place]),
+        ))
+    };
+    kept_by_station(centres, stations).iter().map(median).collect()
+}
+
+/// The centre's positions minus the combined ones.
+pub fn differences_m(centre: &Aligned, combined_m: &[Xyz]) -> Vec<Xyz> {
+    centre
+        .stations
+        .iter()
+        .zip(&centre.offsets_m)
+        .map(|(&station, offset_m)| offset_m - combined_m[station])
+        .collect()
+}
+
+/// `Σ Wᵢ (xᵢ - x)`: the right-hand side for a correction to `x`.
+pub fn pull<'a>(
+    weighted: impl Iterator<Item = (&'a Aligned, &'a DMatrix<f64>)>,
+    combined_m: &[Xyz],
+) -> DVector<f64> {
+    let mut total = vec![Xyz::zeros(); combined_m.len()];
+    for (centre, weight) in weighted {
+        let pulls = linalg::unflatten(&linalg::apply(
+            weight,
+            &linalg::flatten(&differences_m(centre, combined_m)),
+        ));
+        centre.stations.iter().zip(pulls).for_each(|(&station, pull)| total[station] += pull);
+    }
+    linalg::flatten(&total)
+}
+
+pub fn correct(offsets_m: &mut [Xyz], correction_m: &DVector<f64>) {
+    offsets_m
+        .iter_mut()
+        .zip(linalg::unflatten(correction_m))
+        .for_each(|(offset_m, step_m)| *offset_m += step_m);
+}
+
+/// The error that all centres share at each station, since they process the same observations.
+///
+/// If a share `ρ` of each centre's variance is common, their differences show only the rest, and
+/// the common part is `ρ / (1 - ρ)` of that. No number of centres averages it away.
+pub fn common_errors_m2(
+    centres: &[Aligned],
+    stations: usize,
+    variance_factor: f64,
+    settings: &Settings,
+) -> Vec<Matrix3<f64>> {
+    let ratio = variance_factor * settings.centre_correlation / (1.0 - settings.centre_correlation);
+    let common = |solutions: &Vec<(usize, usize)>| {
+        // The combination leans on the better centres, and so inherits their share.
+        let weighted = solutions.iter().map(|&(centre, place)| {
+            let block = centres[centre].formal_m2[place];
+            (block.trace().recip(), block)
+        });
+        let total: f64 = weighted.clone().map(|(weight, _)| weight).sum();
+        let sigma_m: f64 = weighted.clone().map(|(weight, _)| weight.sqrt()).sum::<f64>() / total;
+        let shape: Matrix3<f64> =
+            weighted.map(|(weight, block)| block * weight).sum::<Matrix3<f64>>()
+                / solutions.len() as f64;
+        shape * sigma_m * sigma_m * ratio
+    };
+    kept_by_station(centres, stations).iter().map(common).collect()
+}

@@ -1,0 +1,219 @@
+//! Aligns each free solution to the frame, and equalises their weights (the paper's 2.2 and 2.3).
+
+use nalgebra::{DMatrix, Matrix3};
+use rayon::prelude::*;
+
+use super::fit::{self, Fit, ScreenedFit, Tie};
+use super::linalg::{self, Cholesky};
+use super::network::{Network, Origin, Solution};
+use super::settings::{HelmertModel, Settings};
+use super::{Error, LeftOut, datum};
+use crate::geodesy::Xyz;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Status {
+    Kept,
+    Rejected,
+}
+
+/// A centre's solution in the frame. The vectors have one element for each of its stations.
+pub struct Aligned {
+    pub origin: Origin,
+    pub stations: Vec<usize>,
+    pub offsets_m: Vec<Xyz>,
+    /// The free matrix, times `scale`.
+    pub normal: DMatrix<f64>,
+    pub scale: f64,
+    /// Datum-free, and of `normal` as scaled.
+    pub formal_m2: Vec<Matrix3<f64>>,
+    pub status: Vec<Status>,
+    /// From the free solution to `offsets_m`.
+    pub fit: Fit,
+    pub reference_stations: usize,
+}
+
+impl Aligned {
+    /// The place and the network's number of each station that is not rejected.
+    pub fn kept(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.stations
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(|&(place, _)| self.status[place] == Status::Kept)
+    }
+
+    pub fn rescale(&mut self, factor: f64) {
+        self.normal *= factor;
+        self.formal_m2.iter_mut().for_each(|block| *block /= factor);
+        self.scale *= factor;
+    }
+
+    /// The mean of the X, Y and Z formal errors. One station with an hour of data would rule
+    /// that mean, so stations far weaker than the median stay out of it.
+    pub fn mean_error_m(&self, settings: &Settings) -> f64 {
+        let size_m = |block: &Matrix3<f64>| block.trace().sqrt();
+        let limit_m = settings.weak_station_ratio
+            * linalg::median(self.formal_m2.iter().map(size_m)).unwrap_or(0.0);
+        let ordinary = self.formal_m2.iter().filter(|block| size_m(block) <= limit_m);
+        ordinary.clone().map(|block| block.diagonal().map(f64::sqrt).mean()).sum::<f64>()
+            / ordinary.count() as f64
+    }
+}
+
+/// A solution that has not found its place yet.
+struct Pending {
+    origin: Origin,
+    solution: Solution,
+    formal_m2: Vec<Matrix3<f64>>,
+}
+
+impl Pending {
+    /// `target` gives a station's offset and its variances.
+    fn fit(
+        &self,
+        network: &Network,
+        settings: &Settings,
+        target: impl Fn(usize) -> Option<(Xyz, Xyz)>,
+    ) -> Result<(ScreenedFit, usize), String> {
+        let ties = self.solution.stations.iter().enumerate().filter_map(|(place, &station)| {
+            let (offset_m, variance_m2) = target(station)?;
+            Some(Tie {
+                position_m: network.stations[station].approximate_m,
+                difference_m: offset_m - self.solution.offsets_m[place],
+                variance_m2: variance_m2 + self.formal_m2[place].diagonal(),
+            })
+        });
+        let ties: Vec<_> = ties.collect();
+        match fit::screened(&ties, settings.model(), settings) {
+            Some(fit) if fit.largest_mm <= settings.reference_limit_mm => Ok((fit, ties.len())),
+            Some(fit) => Err(format!(
+                "{} stations, of which even the best {} misfit by {:.0} mm",
+                ties.len(),
+                fit.used.len(),
+                fit.largest_mm
+            )),
+            None if ties.len() >= settings.min_reference_stations => {
+                Err(format!("{} stations, which lie too close together", ties.len()))
+            }
+            None => Err(format!(
+                "{} stations, where {} are needed",
+                ties.len(),
+                settings.min_reference_stations
+            )),
+        }
+    }
+
+    fn into_aligned(self, fit: Fit, reference_stations: usize, network: &Network) -> Aligned {
+        let Solution { stations, mut offsets_m, normal } = self.solution;
+        for (offset_m, position_m) in offsets_m.iter_mut().zip(network.positions_m(&stations)) {
+            *offset_m += fit.helmert.shift_m(&position_m);
+        }
+        let status = vec![Status::Kept; stations.len()];
+        Aligned {
+            origin: self.origin,
+            stations,
+            offsets_m,
+            normal,
+            scale: 1.0,
+            formal_m2: self.formal_m2,
+            status,
+            fit,
+            reference_stations,
+        }
+    }
+}
+
+/// The centres in the order of their codes. One with too few reference stations is aligned to the
+/// others, and only if that fails too is it left out.
+pub fn align(
+    solutions: Vec<(Origin, Solution)>,
+    network: &Network,
+    settings: &Settings,
+    left_out: &mut Vec<LeftOut>,
+) -> Result<Vec<Aligned>, Error> {
+    let with_errors = solutions.into_par_iter().with_max_len(1).map(|(origin, solution)| {
+        let factor = Cholesky::new(solution.normal.clone())
+            .map_err(|_| (origin.code, "its matrix is singular".into()))?;
+        let basis = datum::basis(&network.positions_m(&solution.stations), HelmertModel::Seven);
+        Ok(Pending { formal_m2: datum::formal_errors_m2(&factor, &basis), origin, solution })
+    });
+    let (mut aligned, mut waiting) = (Vec::new(), Vec::new());
+    for outcome in with_errors.collect::<Vec<Result<_, LeftOut>>>() {
+        let Ok(mut centre) = outcome.map_err(|refusal| left_out.push(refusal)) else { continue };
+        match centre.fit(network, settings, |station| network.stations[station].reference_offset())
+        {
+            Ok((found, offered)) => {
+                if 2 * found.used.len() < offered {
+                    centre.origin.notes.push(format!(
+                        "only {} of its {offered} reference stations fit the frame",
+                        found.used.len()
+                    ));
+                }
+                aligned.push(centre.into_aligned(found.fit, found.used.len(), network));
+            }
+            Err(why) => waiting.push((centre, why)),
+        }
+    }
+    while !waiting.is_empty() {
+        let others = median_positions(&aligned, network.stations.len());
+        let fits: Vec<_> = waiting
+            .iter()
+            .map(|(centre, _)| centre.fit(network, settings, |station| others[station]))
+            .collect();
+        let stuck = fits.iter().all(Result::is_err);
+        for ((mut centre, why), fit) in std::mem::take(&mut waiting).into_iter().zip(fits) {
+            match fit {
+                Ok((found, _)) => {
+                    centre.origin.notes.push(format!(
+                        "aligned to the other centres, since with the frame it shares {why}"
+                    ));
+                    aligned.push(centre.into_aligned(found.fit, 0, network));
+                }
+                Err(too) if stuck => {
+                    let reason = format!(
+                        "it cannot be aligned: with the frame at this epoch it shares {why}; with the other centres, {too}"
+                    );
+                    left_out.push((centre.origin.code, reason));
+                }
+                Err(_) => waiting.push((centre, why)),
+            }
+        }
+    }
+    aligned.sort_by_key(|centre| centre.origin.code);
+    if aligned.is_empty() { Err(Error::NothingLeft) } else { Ok(aligned) }
+}
+
+/// Each station's median among the aligned centres, and its variances.
+fn median_positions(centres: &[Aligned], stations: usize) -> Vec<Option<(Xyz, Xyz)>> {
+    let combined = |solutions: &Vec<(usize, usize)>| {
+        let offsets_m: Vec<_> =
+            solutions.iter().map(|&(centre, place)| centres[centre].offsets_m[place]).collect();
+        let variances_m2: Xyz = solutions
+            .iter()
+            .map(|&(centre, place)| centres[centre].formal_m2[place].diagonal())
+            .sum();
+        (!solutions.is_empty()).then(|| {
+            (linalg::median_vector(&offsets_m), variances_m2 / solutions.len().pow(2) as f64)
+        })
+    };
+    kept_by_station(centres, stations).iter().map(combined).collect()
+}
+
+/// For each station, the centre and the place of each solution that is not rejected.
+pub fn kept_by_station(centres: &[Aligned], stations: usize) -> Vec<Vec<(usize, usize)>> {
+    let mut solutions = vec![Vec::new(); stations];
+    for (index, centre) in centres.iter().enumerate() {
+        centre.kept().for_each(|(place, station)| solutions[station].push((index, place)));
+    }
+    solutions
+}
+
+/// Scales each matrix so that its mean error is the mean of all the centres'.
+pub fn equalise(centres: &mut [Aligned], settings: &Settings) {
+    let errors_m: Vec<f64> = centres.iter().map(|centre| centre.mean_error_m(settings)).collect();
+    let mean_m = errors_m.iter().sum::<f64>() / errors_m.len() as f64;
+    centres
+        .iter_mut()
+        .zip(errors_m)
+        .for_each(|(centre, error_m)| centre.rescale((error_m / mean_m).powi(2)));
+}

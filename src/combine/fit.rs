@@ -1,0 +1,195 @@
+//! Helmert fits between two sets of positions.
+
+use nalgebra::{DMatrix, SMatrix, SVector};
+
+use super::diagnostics::FrameFit;
+use super::settings::{HelmertModel, Settings};
+use crate::geodesy::{Helmert, MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
+
+type Matrix7 = SMatrix<f64, 7, 7>;
+
+/// One station of a fit.
+#[derive(Clone, Copy, Debug)]
+pub struct Tie {
+    pub position_m: Xyz,
+    /// The target minus the solution.
+    pub difference_m: Xyz,
+    /// Of the difference's X, Y and Z.
+    pub variance_m2: Xyz,
+}
+
+impl Tie {
+    pub fn unweighted(position_m: Xyz, difference_m: Xyz) -> Self {
+        Self { position_m, difference_m, variance_m2: Xyz::repeat(1.0) }
+    }
+
+    /// The transformed solution minus the target.
+    pub fn residual_m(&self, helmert: Helmert) -> Xyz {
+        helmert.shift_m(&self.position_m) - self.difference_m
+    }
+
+    fn equations(&self) -> Equations {
+        Equations {
+            design: helmert_design(&self.position_m),
+            observed_m: self.difference_m,
+            weight: self.variance_m2.map(f64::recip),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fit {
+    pub helmert: Helmert,
+    /// From the weights alone, in the parameters' units.
+    pub covariance: Matrix7,
+}
+
+struct Equations {
+    design: SMatrix<f64, 3, 7>,
+    observed_m: Xyz,
+    weight: Xyz,
+}
+
+/// `None` if the stations do not determine the parameters.
+fn solve(equations: &[Equations], model: HelmertModel) -> Option<Fit> {
+    let (mut normal, mut right) = (Matrix7::zeros(), SVector::<f64, 7>::zeros());
+    for Equations { design, observed_m, weight } in equations {
+        let weighted =
+            SMatrix::<f64, 7, 3>::from_fn(|row, axis| design[(axis, row)] * weight[axis]);
+        normal += weighted * design;
+        right += weighted * observed_m;
+    }
+    let fitted = |row: usize, column: usize| row.max(column) < model.parameters();
+    let normal =
+        Matrix7::from_fn(|i, j| if fitted(i, j) { normal[(i, j)] } else { f64::from(i == j) });
+    let factor = normal.cholesky()?;
+    if !(0..7).all(|k| factor.l_dirty()[(k, k)].powi(2) > 1e-12 * normal[(k, k)]) {
+        return None;
+    }
+    let right = right.map_with_location(|i, _, value| if fitted(i, i) { value } else { 0.0 });
+    let covariance =
+        factor.inverse().map_with_location(|i, j, value| if fitted(i, j) { value } else { 0.0 });
+    Some(Fit { helmert: Helmert::from_array(factor.solve(&right).into()), covariance })
+}
+
+pub fn least_squares(ties: &[Tie], model: HelmertModel) -> Option<Fit> {
+    solve(&ties.iter().map(Tie::equations).collect::<Vec<_>>(), model)
+}
+
+impl Fit {
+    /// The 7 x 3n matrix that takes the ties' differences to the parameters.
+    pub fn gain(&self, ties: &[Tie]) -> DMatrix<f64> {
+        let mut gain = DMatrix::zeros(7, 3 * ties.len());
+        for (k, Equations { design, weight, .. }) in ties.iter().map(Tie::equations).enumerate() {
+            let weighted = design.transpose() * SMatrix::from_diagonal(&weight);
+            gain.fixed_view_mut::<7, 3>(0, 3 * k).copy_from(&(self.covariance * weighted));
+        }
+        gain
+    }
+
+    pub fn sigma(&self) -> Helmert {
+        Helmert::from_array(self.covariance.diagonal().map(f64::sqrt).into())
+    }
+}
+
+/// Minimises the sum of absolute north, east and up residuals, by reweighting. With too few
+/// stations for the model it fits a translation, and with none, nothing.
+pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
+    /// Residuals below this count as equal, which bounds the weights.
+    const SMALL_M: f64 = 2e-5;
+    let local = |tie: &Tie| {
+        let axes = local_axes(&tie.position_m);
+        Equations {
+            design: axes * helmert_design(&tie.position_m),
+            observed_m: axes * tie.difference_m,
+            weight: Xyz::repeat(1.0),
+        }
+    };
+    let mut equations: Vec<_> = ties.iter().map(local).collect();
+    let (mut helmert, mut last_sum_m) = (Helmert::default(), f64::INFINITY);
+    for _ in 0..200 {
+        let Some(fit) =
+            solve(&equations, model).or_else(|| solve(&equations, HelmertModel::Translation))
+        else {
+            break;
+        };
+        helmert = fit.helmert;
+        let mut sum_m = 0.0;
+        for equation in &mut equations {
+            let residual_m =
+                equation.design * SVector::from(helmert.to_array()) - equation.observed_m;
+            equation.weight = residual_m.map(|m| m.abs().max(SMALL_M).recip());
+            sum_m += residual_m.abs().sum();
+        }
+        if last_sum_m - sum_m < 1e-7 * ties.len() as f64 {
+            break;
+        }
+        last_sum_m = sum_m;
+    }
+    helmert
+}
+
+/// A fit, with errors scaled by its own residuals, and the stations that stayed in it.
+pub struct ScreenedFit {
+    pub fit: Fit,
+    /// Places among the ties given.
+    pub used: Vec<usize>,
+    /// The largest 3-D residual among those.
+    pub largest_mm: f64,
+}
+
+/// Drops the station with the largest residual, one at a time, while that is beyond the limit.
+pub fn screened(ties: &[Tie], model: HelmertModel, settings: &Settings) -> Option<ScreenedFit> {
+    let mut used: Vec<usize> = (0..ties.len()).collect();
+    while used.len() >= settings.min_reference_stations {
+        let kept: Vec<Tie> = used.iter().map(|&k| ties[k]).collect();
+        let found = whole(&kept, model)?;
+        let sizes_mm = kept.iter().map(|tie| tie.residual_m(found.fit.helmert).norm() * MM_PER_M);
+        let (worst, largest_mm) = sizes_mm.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        if largest_mm <= settings.reference_limit_mm
+            || used.len() == settings.min_reference_stations
+        {
+            return Some(ScreenedFit { used, largest_mm, ..found });
+        }
+        used.remove(worst);
+    }
+    None
+}
+
+/// A fit from which no station is dropped.
+pub fn whole(ties: &[Tie], model: HelmertModel) -> Option<ScreenedFit> {
+    let mut fit = least_squares(ties, model)?;
+    let residuals_m = ties.iter().map(|tie| (tie.residual_m(fit.helmert), tie.variance_m2));
+    let squares: f64 = residuals_m
+        .clone()
+        .map(|(v, variance)| v.component_mul(&v).component_div(&variance).sum())
+        .sum();
+    let largest_mm = residuals_m.map(|(v, _)| v.norm() * MM_PER_M).fold(0.0, f64::max);
+    // The floor keeps the correlations of a perfect fit defined.
+    let factor =
+        (squares / (3 * ties.len()).saturating_sub(model.parameters()).max(1) as f64).max(1e-20);
+    fit.covariance *= factor;
+    Some(ScreenedFit { fit, used: (0..ties.len()).collect(), largest_mm })
+}
+
+impl ScreenedFit {
+    pub fn report(&self, ties: &[Tie], in_frame: usize) -> FrameFit {
+        let (sigma, helmert) = (self.fit.sigma().to_array(), self.fit.helmert);
+        let correlation = |i: usize, j: usize| match sigma[i] * sigma[j] {
+            0.0 => f64::from(i == j),
+            both => (1e4 * self.fit.covariance[(i, j)] / both).round() / 1e4,
+        };
+        let residuals = self
+            .used
+            .iter()
+            .map(|&k| NeuMm::from_offset(&ties[k].residual_m(helmert), &ties[k].position_m));
+        FrameFit {
+            helmert: helmert.rounded(),
+            sigma: self.fit.sigma().rounded(),
+            correlation: std::array::from_fn(|i| std::array::from_fn(|j| correlation(i, j))),
+            in_frame,
+            used: self.used.len(),
+            rms_mm: NeuMm::rms(residuals).unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! The constraints that a file states. Their rows are matched by what they are, never by index.
+
+use std::collections::{HashMap, HashSet};
+
+use nalgebra::DMatrix;
+
+use super::{inconsistent, indefinite, matrices};
+use crate::combine::Settings;
+use crate::combine::linalg::{self, Cholesky};
+use crate::geodesy::MM_PER_M;
+use crate::sinex::{Document, Fault, Form, Kind, Parameter};
+
+/// Finds the row of one block that is about the same parameter as a row of another.
+pub struct Lookup<'a> {
+    rows: HashMap<&'a Kind, Vec<&'a Parameter>>,
+    /// How often each kind occurs in the other block.
+    asked: HashMap<&'a Kind, usize>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(block: &'a [Parameter], other: &'a [Parameter]) -> Self {
+        let mut lookup = Self { rows: HashMap::new(), asked: HashMap::new() };
+        block.iter().for_each(|row| lookup.rows.entry(&row.kind).or_default().push(row));
+        other.iter().for_each(|row| *lookup.asked.entry(&row.kind).or_default() += 1);
+        lookup
+    }
+
+    /// Solution numbers and epochs differ between blocks in real files, so they only break ties.
+    pub fn get(&self, row: &Parameter) -> Option<&'a Parameter> {
+        let candidates = self.rows.get(&row.kind)?;
+        if let ([only], Some(1)) = (&candidates[..], self.asked.get(&row.kind)) {
+            return Some(only);
+        }
+        let mut numbered =
+            candidates.iter().copied().filter(|other| other.solution == row.solution);
+        let is_position = matches!(row.kind, Kind::Position(..));
+        numbered
+            .clone()
+            .find(|other| other.epoch == row.epoch)
+            .or(numbered.next().filter(|_| is_position))
+    }
+}
+
+pub struct Apriori<'a> {
+    document: &'a Document,
+    lookup: Lookup<'a>,
+}
+
+/// `P₀` for some rows.
+pub struct Weight {
+    pub matrix: DMatrix<f64>,
+    /// Zero where no variance is stated.
+    variances: Vec<f64>,
+}
+
+impl<'a> Apriori<'a> {
+    pub fn new(
+        document: &'a Document,
+        parameters: &'a [Parameter],
+        notes: &mut Vec<String>,
+    ) -> Self {
+        let lookup = Lookup::new(&document.apriori, parameters);
+        let mut orphans =
+            document.apriori.iter().filter(|row| !lookup.asked.contains_key(&row.kind));
+        if let Some(first) = orphans.next() {
+            let count = 1 + orphans.count();
+            notes.push(format!(
+                "{count} a priori rows have no estimate and are ignored; the first is {}",
+                first.kind
+            ));
+        }
+        Self { document, lookup }
+    }
+
+    pub fn row(&self, parameter: &Parameter) -> Option<&'a Parameter> {
+        self.lookup.get(parameter)
+    }
+
+    /// A position's a priori value, if it has one. One that is absurdly far from the estimate is
+    /// mended if only its exponent is wrong, and else dropped, unless it `matters`.
+    pub fn value_m(
+        &self,
+        parameter: &Parameter,
+        estimate_m: f64,
+        matters: bool,
+        settings: &Settings,
+        notes: &mut Vec<String>,
+    ) -> Result<Option<f64>, Fault> {
+        let Some(row) = self.row(parameter) else { return Ok(None) };
+        let near = |value_m: &f64| (value_m - estimate_m).abs() <= settings.absurd_apriori_m;
+        if near(&row.value) {
+            return Ok(Some(row.value));
+        }
+        let absurd = format!(
+            "the a priori value of {} is {:E} m, far from its estimate",
+            row.kind, row.value
+        );
+        let power = (estimate_m / row.value).log10().round();
+        let mended = Some(row.value * 10f64.powf(power))
+            .filter(|value_m| (value_m - estimate_m).abs() < 1e-4 * estimate_m.abs())
+            .filter(near);
+        match mended {
+            None if matters => {
+                return Err(inconsistent(
+                    format!("{absurd}, and the solution depends on it"),
+                    row.line,
+                ));
+            }
+            None => notes
+                .push(format!("line {}: {absurd}; the estimate is used in its place", row.line)),
+            Some(_) => {
+                notes.push(format!("line {}: {absurd}; its exponent was corrected", row.line))
+            }
+        }
+        Ok(mended)
+    }
+
+    /// A zero variance means no constraint. A sigma counts where the matrix has nothing.
+    pub fn weight(&self, parameters: &[&Parameter]) -> Result<Weight, Fault> {
+        let (size, rows) =
+            (parameters.len(), Vec::from_iter(parameters.iter().map(|p| self.row(p))));
+        let sigmas: Vec<f64> = rows.iter().map(|row| row.map_or(0.0, |row| row.sigma)).collect();
+        let mut weight = Weight { matrix: linalg::zeros(size, size), variances: vec![0.0; size] };
+        if let Some(stated) = &self.document.apriori_matrix {
+            self.check_rows_are_listed()?;
+            let places =
+                rows.iter().enumerate().filter_map(|(place, row)| Some(((*row)?.index, place)));
+            let mut dense = stated.to_dense(places, size);
+            if stated.form == Form::Correlation {
+                matrices::correlation_to_covariance(&mut dense, &sigmas);
+            }
+            if stated.form == Form::Information {
+                weight.matrix = dense;
+            } else {
+                weight.variances = dense.diagonal().data.into();
+                let held: Vec<usize> = (0..size).filter(|&k| weight.variances[k] != 0.0).collect();
+                let named: Vec<_> = held.iter().filter_map(|&k| rows[k]).collect();
+                let factor = Cholesky::new(linalg::submatrix(&dense, &held, &held))
+                    .map_err(indefinite("the a priori covariance", &named))?;
+                linalg::add_at(&mut weight.matrix, &held, &factor.into_inverse());
+            }
+        }
+        for (k, sigma) in sigmas.into_iter().enumerate() {
+            if weight.matrix[(k, k)] == 0.0 && sigma > 0.0 {
+                weight.variances[k] = sigma * sigma * self.sigma_factor();
+                weight.matrix[(k, k)] = weight.variances[k].recip();
+            }
+        }
+        Ok(weight)
+    }
+
+    /// Bernese scales its covariances by the variance factor, but not its a priori sigmas.
+    fn sigma_factor(&self) -> f64 {
+        let bernese = self
+            .document
+            .software()
+            .is_some_and(|name| name.to_ascii_uppercase().contains("BERNESE"));
+        let scaled = bernese && self.document.normal_matrix.is_none();
+        self.document.statistics.variance_factor.filter(|_| scaled).unwrap_or(1.0)
+    }
+
+    /// A constraint whose a priori value is missing cannot be removed. A loose one need not be.
+    fn check_rows_are_listed(&self) -> Result<(), Fault> {
+        let Some(matrix) = &self.document.apriori_matrix else { return Ok(()) };
+        let listed: HashSet<usize> = self.document.apriori.iter().map(|row| row.index).collect();
+        let tight = |value: f64| {
+            if matrix.form == Form::Information { value > 1.0 } else { value != 0.0 && value < 1.0 }
+        };
+        let orphan = matrix.elements().find(|&(row, column, value)| {
+            row == column && tight(value) && !listed.contains(&(row + 1))
+        });
+        orphan.map_or(Ok(()), |(row, ..)| {
+            let cause = format!("the a priori matrix constrains index {}, which SOLUTION/APRIORI lacks, so the constraint cannot be removed", row + 1);
+            Err(inconsistent(cause, matrix.line))
+        })
+    }
+}
+
+impl Weight {
+    /// Observations can only make an estimate better than its constraint. And a very tight
+    /// constraint magnifies the rounding of the printed estimate when it is removed.
+    pub fn check_against(
+        &self,
+        total: &DMatrix<f64>,
+        variances_m2: Option<&[f64]>,
+        rows: &[&Parameter],
+        notes: &mut Vec<String>,
+    ) -> Result<(), Fault> {
+        const CLEARLY_BELOW: f64 = 0.9;
+        const PRINTED_ROUNDING_M: f64 = 5e-9;
+        let mut worst_mm: f64 = 0.0;
+        for (k, row) in rows.iter().enumerate() {
+            let (prior, estimated) =
+                (self.matrix[(k, k)], variances_m2.map_or(0.0, |variances| variances[k]));
+            if self.variances[k] > 0.0 && self.variances[k] < CLEARLY_BELOW * estimated
+                || CLEARLY_BELOW * prior > total[(k, k)]
+            {
+                let cause = format!(
+                    "the a priori variance of {} is below its estimated variance, so the stated constraints are not those that were applied",
+                    row.kind
+                );
+                return Err(inconsistent(cause, row.line));
+            }
+            // Minimum constraints link stations, and their rounding moves only the datum.
+            let mut linked = self
+                .matrix
+                .column(k)
+                .into_iter()
+                .enumerate()
+                .filter(|&(other, _)| other / 3 != k / 3);
+            if prior > 0.0 && linked.all(|(_, value)| value.abs() < 1e-3 * prior) {
+                let error_mm =
+                    MM_PER_M * PRINTED_ROUNDING_M * prior / (total[(k, k)] - prior).abs();
+                if error_mm > 2.0 {
+                    let cause = format!(
+                        "the constraint on {} is too tight to be removed from the printed digits",
+                        row.kind
+                    );
+                    return Err(inconsistent(cause, row.line));
+                }
+                worst_mm = worst_mm.max(error_mm);
+            }
+        }
+        if worst_mm > 0.1 {
+            notes.push(format!("its constraints are so tight that rounding may move a freed position by {worst_mm:.1} mm"));
+        }
+        Ok(())
+    }
+}

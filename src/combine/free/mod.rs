@@ -1,0 +1,199 @@
+//! Removes the constraints from a published solution (the paper's eqs 3 and 4).
+//!
+//! Everything is taken about the file's estimates `x`. With `P₀` the a priori weight and
+//! `dx = x - x₀`, the free equations are `N = C⁻¹ - P₀` and `b = C⁻¹ dx - N dx = P₀ dx`.
+
+mod apriori;
+mod matrices;
+mod repair;
+mod stations;
+
+use nalgebra::{DMatrix, DVector};
+
+pub use stations::FreeStation;
+
+use super::Settings;
+use super::linalg::{self, Cholesky, Indefinite};
+use crate::geodesy::{Span, Xyz};
+use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
+use apriori::Apriori;
+
+/// Station positions with no constraints.
+#[derive(Clone, Debug)]
+pub struct FreeSolution {
+    /// In the order of their codes, whatever the file's order.
+    pub stations: Vec<FreeStation>,
+    /// From each station's `estimate_m`.
+    pub offsets_m: Vec<Xyz>,
+    /// Positive definite, in 1/m².
+    pub normal: DMatrix<f64>,
+    pub data: Span,
+    pub counts: Counts,
+    pub metadata: Metadata,
+    /// Whether weight was added in the datum to make `normal` positive definite.
+    pub repaired: bool,
+    pub notes: Vec<String>,
+}
+
+/// What a solution adds to eq. 6. Both are zero for a file without statistics.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub observations: f64,
+    pub degrees_of_freedom: f64,
+}
+
+impl Counts {
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            observations: self.observations + other.observations,
+            degrees_of_freedom: self.degrees_of_freedom + other.degrees_of_freedom,
+        }
+    }
+}
+
+/// The free normal equations of the positions, about the estimates.
+struct Equations {
+    stations: Vec<FreeStation>,
+    normal: DMatrix<f64>,
+    right: DVector<f64>,
+}
+
+fn inconsistent(text: String, line: u64) -> Fault {
+    Cause::Inconsistent(text).at(line)
+}
+
+fn indefinite<'a>(what: &'a str, rows: &'a [&Parameter]) -> impl Fn(Indefinite) -> Fault + 'a {
+    move |Indefinite(at)| {
+        inconsistent(
+            format!("{what} is not positive definite at {}; the file is damaged", rows[at].kind),
+            rows[at].line,
+        )
+    }
+}
+
+pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSolution, Fault> {
+    if let Some(line) = document.unfinished_at {
+        return Err(Cause::NoEnd.at(line));
+    }
+    let mut notes = document.warnings.clone();
+    let filled = |matrix: &&Matrix| !matrix.is_empty();
+    let equations = match (
+        document.normal_matrix.as_ref().filter(filled),
+        document.estimate_matrix.as_ref().filter(filled),
+    ) {
+        (Some(matrix), _) => from_normal_equations(&document, matrix, settings, &mut notes)?,
+        (None, Some(matrix)) => from_covariance(&document, matrix, settings, &mut notes)?,
+        (None, None) => {
+            return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
+        }
+    };
+    let Equations { stations, mut normal, right } = equations;
+    let (factor, repair) = repair::factorise(&mut normal, &stations)?;
+    let offsets_m = linalg::unflatten(&factor.solve_vector(&right));
+    // Even a loose solution is only metres off. More comes of numbers that do not belong together.
+    if let Some((station, _)) =
+        stations.iter().zip(&offsets_m).find(|(_, m)| !m.iter().all(|m| m.abs() < 1e5))
+    {
+        let cause = format!(
+            "without constraints {} moves by over 100 km; the file is damaged",
+            station.site.code
+        );
+        return Err(inconsistent(cause, station.line));
+    }
+    notes.extend(repair.clone());
+
+    let statistics = document.statistics;
+    let from_counts = statistics
+        .observations
+        .zip(statistics.unknowns)
+        .map(|(observations, unknowns)| observations - unknowns);
+    let degrees_of_freedom =
+        from_counts.or(statistics.degrees_of_freedom).filter(|f| (0.0..1e15).contains(f));
+    let counts = degrees_of_freedom.map_or_else(Counts::default, |degrees_of_freedom| Counts {
+        observations: statistics.observations.unwrap_or(degrees_of_freedom + right.len() as f64),
+        degrees_of_freedom,
+    });
+    let data = stations::data_span(&document.header, &stations);
+    Ok(FreeSolution {
+        stations,
+        offsets_m,
+        normal,
+        data,
+        counts,
+        metadata: document.metadata,
+        repaired: repair.is_some(),
+        notes,
+    })
+}
+
+/// Other parameters keep their constraints and are eliminated. In a covariance that only takes
+/// leaving out their rows.
+fn from_covariance(
+    document: &Document,
+    matrix: &Matrix,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Equations, Fault> {
+    let (stations, rows) = stations::collect(document, &document.estimates, matrix, notes)?;
+    let (mut normal, variances_m2) = matrices::total_weight(matrix, &document.estimates, &rows)?;
+    let apriori = Apriori::new(document, &document.estimates, notes);
+    let prior = apriori.weight(&rows)?;
+    prior.check_against(&normal, variances_m2.as_deref(), &rows, notes)?;
+
+    let mut shift_m = DVector::zeros(rows.len());
+    for (k, row) in rows.iter().enumerate() {
+        let matters = prior.matrix[(k, k)] > 1e-4 * normal[(k, k)];
+        shift_m[k] = row.value
+            - apriori.value_m(row, row.value, matters, settings, notes)?.unwrap_or(row.value);
+    }
+    if document.header.constraint < 2 && prior.matrix.diagonal().amax() == 0.0 {
+        notes.push("its header says that it is constrained, but it states no constraints on positions, so none were removed".into());
+    }
+    normal -= &prior.matrix;
+    Ok(Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m) })
+}
+
+fn from_normal_equations(
+    document: &Document,
+    matrix: &Matrix,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Equations, Fault> {
+    let (mut stations, rows) = stations::collect(document, &document.normal_vector, matrix, notes)?;
+    let apriori = Apriori::new(document, &document.normal_vector, notes);
+    let others = matrices::other_rows(matrix, &document.normal_vector, &rows);
+    let all = [&rows[..], &others].concat();
+    // Bernese weights its equations to the phase measurements' sigma.
+    let scale = document.statistics.phase_sigma_m.map_or(1.0, |sigma_m| sigma_m.powi(-2));
+    let mut normal = matrices::dense(matrix, &all) * scale;
+    let whole_right = DVector::from_iterator(all.len(), all.iter().map(|row| row.value * scale));
+    let mut right = whole_right.rows(0, rows.len()).into_owned();
+    if !others.is_empty() {
+        let (kept, rest): (Vec<_>, Vec<_>) = (0..all.len()).partition(|&k| k < rows.len());
+        linalg::add_at(&mut normal, &rest, &apriori.weight(&others)?.matrix);
+        let factor = Cholesky::new(linalg::submatrix(&normal, &rest, &rest))
+            .map_err(indefinite("the normal matrix", &others))?;
+        let solved = factor.solve_vector(&whole_right.rows(rows.len(), others.len()).into_owned());
+        right -= linalg::apply(&linalg::submatrix(&normal, &kept, &rest), &solved);
+        normal =
+            linalg::eliminate(&normal, &kept).map_err(indefinite("the normal matrix", &all))?;
+    }
+
+    // The equations are written about the a priori values. Move them to the estimates.
+    let estimates = apriori::Lookup::new(&document.estimates, &document.normal_vector);
+    let mut shift_m = DVector::zeros(rows.len());
+    for (k, row) in rows.iter().enumerate() {
+        let missing = || {
+            inconsistent(
+                format!("{} has no a priori value, so its normal equation means nothing", row.kind),
+                row.line,
+            )
+        };
+        let stated = estimates.get(row).or(apriori.row(row)).ok_or_else(missing)?;
+        shift_m[k] = stated.value
+            - apriori.value_m(row, stated.value, true, settings, notes)?.ok_or_else(missing)?;
+        stations[k / 3].estimate_m[k % 3] = stated.value;
+    }
+    right -= linalg::apply(&normal, &shift_m);
+    Ok(Equations { stations, normal, right })
+}

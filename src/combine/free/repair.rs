@@ -1,0 +1,72 @@
+//! Minimum constraints printed to 14 digits can leave a freed matrix indefinite in its datum, and
+//! a truly free one is singular there. A little weight in those directions mends both.
+
+use nalgebra::DMatrix;
+
+use super::{FreeStation, inconsistent};
+use crate::combine::datum;
+use crate::combine::linalg::{self, Cholesky, Indefinite};
+use crate::combine::settings::HelmertModel;
+use crate::geodesy::near_earth_s_surface;
+use crate::sinex::Fault;
+
+/// A datum this much weaker than a station is rounding that happened to come out positive.
+const WEAKEST_DATUM: f64 = 1e12;
+
+/// The factor of `normal`, and a note if `normal` had to be changed to have one.
+pub fn factorise(
+    normal: &mut DMatrix<f64>,
+    stations: &[FreeStation],
+) -> Result<(Cholesky, Option<String>), Fault> {
+    if let Some(station) =
+        stations.iter().find(|station| !near_earth_s_surface(&station.estimate_m))
+    {
+        return Err(inconsistent(
+            format!("{} is not on the Earth's surface", station.site.code),
+            station.line,
+        ));
+    }
+    let positions_m: Vec<_> = stations.iter().map(|station| station.estimate_m).collect();
+    let seven = datum::basis(&positions_m, HelmertModel::Seven);
+    let typical = linalg::median(normal.diagonal().iter().copied()).unwrap_or(0.0);
+    let mut failed = Indefinite(0);
+    match Cholesky::new(normal.clone()) {
+        Ok(factor) if factor.forward(seven.clone()).norm_squared() * typical < WEAKEST_DATUM => {
+            return Ok((factor, None));
+        }
+        Ok(_) => {}
+        Err(at) => failed = at,
+    }
+    for (basis, name) in [
+        (seven.columns(0, 3), "three translations"),
+        (seven.columns(0, seven.ncols()), "seven Helmert directions"),
+    ] {
+        let directions = basis.transpose();
+        let weighted = |weight: f64| {
+            let mut matrix = normal.clone();
+            linalg::add_gram(&mut matrix, weight, &directions);
+            matrix
+        };
+        for weight in (2..=8).map(|power| 10f64.powi(power)) {
+            let mut trial = weighted(weight);
+            trial.set_diagonal(&trial.diagonal().add_scalar(-1.0));
+            match Cholesky::new(trial).and_then(|_| Cholesky::new(weighted(10.0 * weight))) {
+                Err(at) => failed = at,
+                Ok(factor) => {
+                    *normal = weighted(10.0 * weight);
+                    let note = format!(
+                        "repaired: without constraints its matrix is not positive definite, so a weight of {:e} per m² was added to the {name}",
+                        10.0 * weight
+                    );
+                    return Ok((factor, Some(note)));
+                }
+            }
+        }
+    }
+    let station = &stations[failed.0 / 3];
+    let cause = format!(
+        "without constraints its matrix is not positive definite at {}, and no weight on the datum mends it",
+        station.site.code
+    );
+    Err(inconsistent(cause, station.line))
+}

@@ -1,0 +1,97 @@
+//! Finds a file's stations among its parameters.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::{inconsistent, matrices};
+use crate::geodesy::{Domes, Epoch, Span, Xyz};
+use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
+
+/// Fewer have no shape once seven parameters are taken out.
+const FEWEST_STATIONS: usize = 3;
+
+#[derive(Clone, Debug)]
+pub struct FreeStation {
+    pub site: Site,
+    pub solution: Option<u32>,
+    pub domes: Option<Domes>,
+    pub description: String,
+    pub data: Span,
+    /// When the position holds.
+    pub epoch: Epoch,
+    /// As published, with the constraints.
+    pub estimate_m: Xyz,
+    pub line: u64,
+}
+
+/// The stations, and the X, Y and Z rows of each.
+pub fn collect<'a>(
+    document: &Document,
+    rows: &'a [Parameter],
+    matrix: &Matrix,
+    notes: &mut Vec<String>,
+) -> Result<(Vec<FreeStation>, Vec<&'a Parameter>), Fault> {
+    let mut found: BTreeMap<(Site, Option<u32>), [Option<&Parameter>; 3]> = BTreeMap::new();
+    for row in rows {
+        if let Kind::Position(site, axis) = row.kind
+            && found.entry((site, row.solution)).or_default()[axis].replace(row).is_some()
+        {
+            return Err(inconsistent(
+                format!("{} is given twice with one solution number", row.kind),
+                row.line,
+            ));
+        }
+    }
+    let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
+    let spans: HashMap<_, _> =
+        document.epochs.iter().map(|row| ((row.site, row.solution), row.span)).collect();
+    let (diagonal, header) = (matrices::diagonal(matrix, rows.len()), document.header.data);
+
+    let (mut stations, mut ordered) = (Vec::new(), Vec::new());
+    for ((site, solution), axes) in found {
+        let line = axes.iter().flatten().next().map_or(0, |row| row.line);
+        let [Some(x), Some(y), Some(z)] = axes else {
+            return Err(inconsistent(
+                format!("{} lacks one of STAX, STAY and STAZ", site.code),
+                line,
+            ));
+        };
+        if [x, y, z].iter().all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0) {
+            notes.push(format!(
+                "{} is left out: it has no errors, so it was fixed or not observed",
+                site.code
+            ));
+            continue;
+        }
+        let span =
+            spans.get(&(site, solution)).or(spans.get(&(site, None))).copied().unwrap_or_default();
+        let data = Span { start: span.start.or(header.start), end: span.end.or(header.end) };
+        let no_epoch = || inconsistent(format!("{} has no epoch", site.code), line);
+        stations.push(FreeStation {
+            site,
+            solution,
+            domes: ids.get(&site).and_then(|id| id.domes),
+            description: ids.get(&site).map(|id| id.description.clone()).unwrap_or_default(),
+            data,
+            epoch: x.epoch.or(data.middle()).ok_or_else(no_epoch)?,
+            estimate_m: Xyz::new(x.value, y.value, z.value),
+            line,
+        });
+        ordered.extend([x, y, z]);
+    }
+    if stations.len() < FEWEST_STATIONS {
+        let cause = format!(
+            "it has {} station positions, and at least {FEWEST_STATIONS} are needed",
+            stations.len()
+        );
+        return Err(inconsistent(cause, 0));
+    }
+    Ok((stations, ordered))
+}
+
+/// The header's span, or the stations' where the header has zeros. Both ends are always known.
+pub fn data_span(header: &Header, stations: &[FreeStation]) -> Span {
+    Span {
+        start: header.data.start.or(stations.iter().map(|s| s.data.start.unwrap_or(s.epoch)).min()),
+        end: header.data.end.or(stations.iter().map(|s| s.data.end.unwrap_or(s.epoch)).max()),
+    }
+}

@@ -1,0 +1,77 @@
+//! Variance components: by how much each centre's variances are still too small.
+
+use super::member::Assessment;
+use super::outliers::Change;
+use crate::combine::align::Aligned;
+use crate::combine::{Settings, linalg};
+
+/// The median of χ² with three degrees of freedom.
+pub const CHI2_MEDIAN: f64 = 2.366;
+
+/// A centre with less redundancy says nothing about the common level of noise.
+const LEAST_REDUNDANCY: f64 = 1.0;
+
+/// No centre's variance is taken to be further below the typical one. Two centres that deliver the
+/// same numbers would otherwise vouch for each other without bound.
+const SMALLEST_SHARE: f64 = 1.0 / 25.0;
+
+/// `vᵀ W v / r` for each centre, with some degrees of freedom added that vote for the equalised
+/// weights. Without those, two or three centres trade weight for ever.
+pub fn factors(
+    centres: &[Aligned],
+    equalised: &[f64],
+    assessments: &[Assessment],
+    noisy: bool,
+    settings: &Settings,
+) -> Vec<f64> {
+    let variances: Vec<f64> =
+        centres.iter().zip(equalised).map(|(centre, equalised)| equalised / centre.scale).collect();
+    let informative =
+        variances.iter().zip(assessments).filter(|(_, fit)| fit.redundancy >= LEAST_REDUNDANCY);
+    let typical =
+        linalg::median(informative.map(|(variance, fit)| variance * fit.squares / fit.redundancy));
+    let Some(typical) = typical.filter(|&typical| noisy && typical > 0.0) else {
+        return vec![1.0; centres.len()];
+    };
+    let factor = |(variance, fit): (&f64, &Assessment)| {
+        let prior = settings.variance_prior_dof;
+        ((variance * fit.squares + prior * typical) / (fit.redundancy + prior))
+            .max(SMALLEST_SHARE * typical)
+            / variance
+    };
+    variances.iter().zip(assessments).map(factor).collect()
+}
+
+/// Blunders inflate a factor and so hide each other. The median statistic does not feel them.
+pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
+    /// A median of fewer is too rough a bound.
+    const FEWEST_TESTS: usize = 5;
+    let median = linalg::median(assessment.kept.iter().map(|test| test.statistic))
+        .filter(|_| assessment.kept.len() >= FEWEST_TESTS);
+    median.map_or(factor, |median| factor.min(2.0 * median / CHI2_MEDIAN).max(f64::MIN_POSITIVE))
+}
+
+/// The factors to go on with: capped while there are blunders left to inflate them.
+pub fn capped(
+    factors: &[f64],
+    assessments: &[Assessment],
+    changes: &[Change],
+    noisy: bool,
+) -> Vec<f64> {
+    let blunders = noisy && changes.iter().any(|change| !matches!(change, Change::Readmit { .. }));
+    let robust = |(&factor, assessment): (&f64, _)| {
+        if blunders {
+            cap(factor, assessment).max(SMALLEST_SHARE * factor.min(1.0))
+        } else {
+            factor
+        }
+    };
+    factors.iter().zip(assessments).map(robust).collect()
+}
+
+/// The variance factor of the whole adjustment, if it has redundancy.
+pub fn pooled(assessments: &[Assessment]) -> Option<f64> {
+    let redundancy: f64 = assessments.iter().map(|fit| fit.redundancy).sum();
+    let squares: f64 = assessments.iter().map(|fit| fit.squares).sum();
+    (redundancy >= LEAST_REDUNDANCY && squares > 0.0).then(|| squares / redundancy)
+}

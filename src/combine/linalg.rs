@@ -1,0 +1,279 @@
+//! The large dense operations. nalgebra owns the storage and faer works on it in place.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::{matmul, triangular_inverse, triangular_solve};
+use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::{DMatrix, DVector, Matrix3};
+
+use crate::geodesy::Xyz;
+
+fn view(matrix: &DMatrix<f64>) -> MatRef<'_, f64> {
+    MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), matrix.ncols())
+}
+
+fn view_mut(matrix: &mut DMatrix<f64>) -> MatMut<'_, f64> {
+    let (rows, columns) = matrix.shape();
+    MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+/// Small and thin work stays on one thread. There it is quicker, and sums keep their order, so
+/// the result does not depend on the thread count.
+fn threads(rows: usize, columns: usize) -> Par {
+    match rayon::current_num_threads() {
+        threads @ 2.. if rows >= 600 && columns >= 48 => Par::rayon(threads),
+        _ => Par::Seq,
+    }
+}
+
+/// The row at which a matrix proved not to be positive definite.
+#[derive(Clone, Copy, Debug)]
+pub struct Indefinite(pub usize);
+
+/// The factor `L` of `L Lᵀ`. Its upper triangle is unused.
+pub struct Cholesky(DMatrix<f64>);
+
+impl Cholesky {
+    /// Reads the lower triangle only.
+    pub fn new(mut matrix: DMatrix<f64>) -> Result<Self, Indefinite> {
+        let (size, par) = (matrix.nrows(), threads(matrix.nrows(), matrix.nrows()));
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(size, par, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        match cholesky_in_place(
+            view_mut(&mut matrix),
+            Default::default(),
+            par,
+            stack,
+            Default::default(),
+        ) {
+            Err(LltError::NonPositivePivot { index }) => Err(Indefinite(index.min(size - 1))),
+            Ok(_) => match (0..size).find(|&k| !matrix[(k, k)].is_finite()) {
+                Some(index) => Err(Indefinite(index)),
+                None => Ok(Self(matrix)),
+            },
+        }
+    }
+
+    /// `L⁻¹ B`
+    pub fn forward(&self, mut right: DMatrix<f64>) -> DMatrix<f64> {
+        let par = threads(right.nrows(), right.ncols());
+        triangular_solve::solve_lower_triangular_in_place(view(&self.0), view_mut(&mut right), par);
+        right
+    }
+
+    /// `L⁻ᵀ B`
+    pub fn backward(&self, mut right: DMatrix<f64>) -> DMatrix<f64> {
+        let par = threads(right.nrows(), right.ncols());
+        triangular_solve::solve_upper_triangular_in_place(
+            view(&self.0).transpose(),
+            view_mut(&mut right),
+            par,
+        );
+        right
+    }
+
+    pub fn solve(&self, right: DMatrix<f64>) -> DMatrix<f64> {
+        self.backward(self.forward(right))
+    }
+
+    pub fn solve_vector(&self, right: &DVector<f64>) -> DVector<f64> {
+        as_vector(self.solve(as_column(right)))
+    }
+
+    fn inverse_factor(&self) -> DMatrix<f64> {
+        let size = self.0.nrows();
+        let mut inverse = zeros(size, size);
+        triangular_inverse::invert_lower_triangular(
+            view_mut(&mut inverse),
+            view(&self.0),
+            threads(size, size),
+        );
+        inverse
+    }
+
+    /// Takes the factor's storage, so that only two matrices are ever held.
+    pub fn into_inverse(mut self) -> DMatrix<f64> {
+        let (factor, size) = (self.inverse_factor(), self.0.nrows());
+        triangular::matmul(
+            view_mut(&mut self.0),
+            BlockStructure::TriangularLower,
+            Accum::Replace,
+            view(&factor).transpose(),
+            BlockStructure::TriangularUpper,
+            view(&factor),
+            BlockStructure::TriangularLower,
+            1.0,
+            threads(size, size),
+        );
+        mirror_lower(&mut self.0);
+        self.0
+    }
+
+    /// The 3 x 3 blocks on the inverse's diagonal, at half the cost of the whole.
+    pub fn inverse_blocks(&self) -> Vec<Matrix3<f64>> {
+        let factor = self.inverse_factor();
+        (0..factor.ncols() / 3).map(|station| column_products(&factor, &factor, station)).collect()
+    }
+}
+
+/// A station's 3 x 3 block of `Aᵀ B`.
+pub fn column_products(a: &DMatrix<f64>, b: &DMatrix<f64>, station: usize) -> Matrix3<f64> {
+    Matrix3::from_fn(|row, column| a.column(3 * station + row).dot(&b.column(3 * station + column)))
+}
+
+/// The system hands out zeroed pages, so this costs nothing until they are touched.
+pub fn zeros(rows: usize, columns: usize) -> DMatrix<f64> {
+    DMatrix::from_vec(rows, columns, vec![0.0; rows * columns])
+}
+
+pub fn as_column(vector: &DVector<f64>) -> DMatrix<f64> {
+    DMatrix::from_column_slice(vector.len(), 1, vector.as_slice())
+}
+
+pub fn as_vector(column: DMatrix<f64>) -> DVector<f64> {
+    DVector::from_vec(column.data.into())
+}
+
+fn multiply(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> DMatrix<f64> {
+    let mut product = zeros(a.nrows(), b.ncols());
+    matmul::matmul(
+        view_mut(&mut product),
+        Accum::Replace,
+        a,
+        b,
+        1.0,
+        threads(a.nrows(), b.ncols()),
+    );
+    product
+}
+
+/// `A B`
+pub fn product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+    multiply(view(a), view(b))
+}
+
+/// `Aᵀ B`
+pub fn transposed_product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+    multiply(view(a).transpose(), view(b))
+}
+
+/// `A x`
+pub fn apply(a: &DMatrix<f64>, x: &DVector<f64>) -> DVector<f64> {
+    as_vector(product(a, &as_column(x)))
+}
+
+/// `M += factor Rᵀ R`, for a symmetric `M`.
+pub fn add_gram(matrix: &mut DMatrix<f64>, factor: f64, rows: &DMatrix<f64>) {
+    let par = threads(matrix.nrows(), rows.nrows());
+    triangular::matmul(
+        view_mut(matrix),
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        view(rows).transpose(),
+        BlockStructure::Rectangular,
+        view(rows),
+        BlockStructure::Rectangular,
+        factor,
+        par,
+    );
+    mirror_lower(matrix);
+}
+
+/// In tiles, which keep both triangles in the cache.
+fn mirror_lower(matrix: &mut DMatrix<f64>) {
+    const TILE: usize = 32;
+    let size = matrix.nrows();
+    let data = matrix.as_mut_slice();
+    for first_column in (0..size).step_by(TILE) {
+        for first_row in (0..=first_column).step_by(TILE) {
+            for column in first_column..size.min(first_column + TILE) {
+                for row in first_row..column.min(first_row + TILE) {
+                    data[column * size + row] = data[row * size + column];
+                }
+            }
+        }
+    }
+}
+
+/// The three rows of each station.
+pub fn rows_of(stations: &[usize]) -> Vec<usize> {
+    stations.iter().flat_map(|station| 3 * station..3 * station + 3).collect()
+}
+
+pub fn submatrix(matrix: &DMatrix<f64>, rows: &[usize], columns: &[usize]) -> DMatrix<f64> {
+    let mut values = Vec::with_capacity(rows.len() * columns.len());
+    for column in columns {
+        let column = &matrix.as_slice()[column * matrix.nrows()..][..matrix.nrows()];
+        values.extend(rows.iter().map(|&row| column[row]));
+    }
+    DMatrix::from_vec(rows.len(), columns.len(), values)
+}
+
+/// Adds `part` to the given rows and columns of `whole`.
+pub fn add_at(whole: &mut DMatrix<f64>, rows: &[usize], part: &DMatrix<f64>) {
+    let size = whole.nrows();
+    for (&column, values) in rows.iter().zip(part.as_slice().chunks(rows.len().max(1))) {
+        let column = &mut whole.as_mut_slice()[column * size..][..size];
+        rows.iter().zip(values).for_each(|(&row, value)| column[row] += value);
+    }
+}
+
+/// The normal matrix of the `kept` rows once the others are eliminated (the Schur complement).
+pub fn eliminate(normal: &DMatrix<f64>, kept: &[usize]) -> Result<DMatrix<f64>, Indefinite> {
+    let others = complement(kept, normal.nrows());
+    let mut reduced = submatrix(normal, kept, kept);
+    if !others.is_empty() {
+        let factor = Cholesky::new(submatrix(normal, &others, &others))
+            .map_err(|at| Indefinite(others[at.0]))?;
+        add_gram(&mut reduced, -1.0, &factor.forward(submatrix(normal, &others, kept)));
+    }
+    Ok(reduced)
+}
+
+pub fn complement(indices: &[usize], size: usize) -> Vec<usize> {
+    let mut absent = vec![true; size];
+    indices.iter().for_each(|&index| absent[index] = false);
+    (0..size).filter(|&index| absent[index]).collect()
+}
+
+pub fn flatten(vectors: &[Xyz]) -> DVector<f64> {
+    DVector::from_iterator(3 * vectors.len(), vectors.iter().flatten().copied())
+}
+
+pub fn unflatten(vector: &DVector<f64>) -> Vec<Xyz> {
+    vector.as_slice().chunks_exact(3).map(Xyz::from_column_slice).collect()
+}
+
+/// A station's 3 x 3 block on the diagonal.
+pub fn block(matrix: &DMatrix<f64>, station: usize) -> Matrix3<f64> {
+    matrix.fixed_view::<3, 3>(3 * station, 3 * station).into()
+}
+
+pub fn add_block(matrix: &mut DMatrix<f64>, station: usize, block: &Matrix3<f64>) {
+    let mut place = matrix.fixed_view_mut::<3, 3>(3 * station, 3 * station);
+    place += block;
+}
+
+/// The value with this share of the others below it, interpolated. `None` if there are none.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_by(f64::total_cmp);
+    let place = share * sorted.len().checked_sub(1)? as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    Some(below + (above - below) * place.fract())
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    quantile(values, 0.5)
+}
+
+/// Component by component. Zero if there are no vectors.
+pub fn median_vector(vectors: &[Xyz]) -> Xyz {
+    Xyz::from_fn(|axis, _| median(vectors.iter().map(|vector| vector[axis])).unwrap_or(0.0))
+}
+
+pub fn pick<T: Copy>(values: &[T], places: &[usize]) -> Vec<T> {
+    places.iter().map(|&place| values[place]).collect()
+}

@@ -1,0 +1,260 @@
+//! Compares what the centres, and the station file, say is installed at a station.
+
+use super::{Entry, Monument, Network, span_of};
+use crate::combine::diagnostics::{Equipment, MetadataMismatch};
+use crate::combine::{Context, Settings};
+use crate::geodesy::{CentreCode, Epoch, NeuMm, Span, Xyz};
+use crate::sinex::{Antenna, Eccentricity, Metadata, Receiver, Site, SiteRecord};
+
+/// One source's records of one station.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    pub receivers: Vec<SiteRecord<Receiver>>,
+    pub antennas: Vec<SiteRecord<Antenna>>,
+    pub eccentricities: Vec<SiteRecord<Eccentricity>>,
+}
+
+/// Adds a site's records, cut to `data`. One that continues the last is joined to it.
+fn extend<T: Clone + PartialEq>(
+    history: &mut Vec<SiteRecord<T>>,
+    records: &[SiteRecord<T>],
+    site: Site,
+    data: Span,
+) {
+    for record in records.iter().filter(|record| record.site == site) {
+        let span = Span {
+            start: record.span.start.max(data.start),
+            end: record.span.end.into_iter().chain(data.end).min(),
+        };
+        match history.last_mut() {
+            _ if span.start.zip(span.end).is_some_and(|(start, end)| start >= end) => {}
+            Some(last) if last.value == record.value => last.span.end = last.span.end.max(span.end),
+            _ => history.push(SiteRecord { span, ..record.clone() }),
+        }
+    }
+}
+
+/// The last record that has begun, or else the first.
+fn current<T>(records: &[SiteRecord<T>], epoch: Epoch) -> Option<&T> {
+    let begun = records.iter().filter(|record| record.span.start <= Some(epoch));
+    begun.max_by_key(|record| record.span.start).or(records.first()).map(|record| &record.value)
+}
+
+impl History {
+    pub(super) fn of(entries: &[Entry<'_>]) -> Self {
+        let mut history = Self::default();
+        for entry in entries {
+            history.add(&entry.input.solution.metadata, entry.station.site, entry.station.data);
+        }
+        history
+    }
+
+    fn add(&mut self, metadata: &Metadata, site: Site, data: Span) {
+        extend(&mut self.receivers, &metadata.receivers, site, data);
+        extend(&mut self.antennas, &metadata.antennas, site, data);
+        extend(&mut self.eccentricities, &metadata.eccentricities, site, data);
+    }
+
+    pub fn at(&self, epoch: Epoch, position_m: &Xyz) -> Equipment {
+        let known = |name: &String| (!name.is_empty()).then(|| name.clone());
+        let antenna = current(&self.antennas, epoch);
+        Equipment {
+            receiver: current(&self.receivers, epoch).and_then(|receiver| known(&receiver.model)),
+            antenna: antenna.and_then(|antenna| known(&antenna.model)),
+            radome: antenna.and_then(|antenna| known(&antenna.radome)),
+            eccentricity_mm: current(&self.eccentricities, epoch).map(|eccentricity| {
+                match *eccentricity {
+                    Eccentricity::UpNorthEastM([up, north, east]) => {
+                        NeuMm::from_local_m(&Xyz::new(north, east, up))
+                    }
+                    Eccentricity::XyzM(offset_m) => {
+                        NeuMm::from_offset(&offset_m.into(), position_m)
+                    }
+                }
+            }),
+        }
+    }
+
+    /// What was installed at `epoch`, then what was at each change.
+    fn states(&self, epoch: Epoch, position_m: &Xyz) -> Vec<Equipment> {
+        let starts = (self.receivers.iter().map(|record| record.span.start))
+            .chain(self.antennas.iter().map(|record| record.span.start))
+            .chain(self.eccentricities.iter().map(|record| record.span.start));
+        let mut states: Vec<_> = std::iter::once(epoch)
+            .chain(starts.flatten())
+            .map(|time| self.at(time, position_m))
+            .collect();
+        states.dedup();
+        states
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Item {
+    Receiver,
+    Antenna,
+    Radome,
+    Eccentricity,
+}
+
+impl Item {
+    const ALL: [(Self, &str); 4] = [
+        (Self::Receiver, "receiver"),
+        (Self::Antenna, "antenna"),
+        (Self::Radome, "radome"),
+        (Self::Eccentricity, "eccentricity"),
+    ];
+
+    fn text(self, equipment: &Equipment) -> Option<String> {
+        match self {
+            Self::Receiver => equipment.receiver.clone(),
+            Self::Antenna => equipment.antenna.clone(),
+            Self::Radome => equipment.radome.clone(),
+            Self::Eccentricity => equipment.eccentricity_mm.map(|offset| offset.to_string()),
+        }
+    }
+
+    /// `None` if either does not state it.
+    fn agrees(self, a: &Equipment, b: &Equipment, settings: &Settings) -> Option<bool> {
+        let same = |a: &Option<String>, b: &Option<String>| Some(a.as_ref()? == b.as_ref()?);
+        match self {
+            Self::Receiver => same(&a.receiver, &b.receiver),
+            Self::Antenna => same(&a.antenna, &b.antenna),
+            Self::Radome => same(&a.radome, &b.radome),
+            Self::Eccentricity => {
+                let mut pairs =
+                    a.eccentricity_mm?.to_array().into_iter().zip(b.eccentricity_mm?.to_array());
+                Some(pairs.all(|(a, b)| (a - b).abs() <= settings.eccentricity_tolerance_mm))
+            }
+        }
+    }
+
+    /// In a week with a change, sources may state the old, the new or both.
+    fn overlaps(self, a: &[Equipment], b: &[Equipment], settings: &Settings) -> Option<bool> {
+        a.iter().flat_map(|a| b.iter().filter_map(|b| self.agrees(a, b, settings))).max()
+    }
+}
+
+pub(super) fn antenna_differs(a: &Equipment, b: &Equipment, settings: &Settings) -> bool {
+    [Item::Antenna, Item::Eccentricity]
+        .iter()
+        .any(|item| item.agrees(a, b, settings) == Some(false))
+}
+
+struct Witness {
+    centre: CentreCode,
+    history: History,
+    states: Vec<Equipment>,
+    faults: usize,
+}
+
+/// Reports each centre that differs, removes it if the settings say so, and returns the records of
+/// the centre that is most in line.
+pub(super) fn check(
+    monument: &Monument<'_>,
+    label: &str,
+    entries: &mut Vec<Entry<'_>>,
+    context: Context<'_>,
+    network: &mut Network,
+) -> History {
+    let (settings, data) =
+        (context.settings, span_of(entries.iter().map(|entry| entry.station.data)));
+    let (epoch, position_m) =
+        (data.middle().unwrap_or(network.epoch), entries[0].station.estimate_m);
+    let witness = |entries: &[Entry<'_>]| {
+        let history = History::of(entries);
+        Witness {
+            centre: entries[0].input.centre,
+            states: history.states(epoch, &position_m),
+            history,
+            faults: 0,
+        }
+    };
+    let mut witnesses: Vec<_> =
+        entries.chunk_by(|a, b| a.input.centre == b.input.centre).map(witness).collect();
+    let logged = context
+        .station_file
+        .and_then(|file| logged(file, monument, data))
+        .map(|history| history.states(epoch, &position_m));
+
+    for (item, name) in Item::ALL {
+        for k in 0..witnesses.len() {
+            let Some((expected, according_to, certain)) =
+                verdict(item, &witnesses[k], &witnesses, logged.as_deref(), settings)
+            else {
+                continue;
+            };
+            let (centre, found) =
+                (witnesses[k].centre, item.text(&witnesses[k].states[0]).unwrap_or_default());
+            witnesses[k].faults += 1;
+            if certain
+                && settings.reject_metadata_mismatch
+                && matches!(item, Item::Antenna | Item::Eccentricity)
+            {
+                entries.retain(|entry| entry.input.centre != centre);
+                network.exclude(centre, label, format!("its {name} is {found}, not {expected}"));
+            }
+            network.mismatches.push(MetadataMismatch {
+                centre,
+                station: label.into(),
+                item: name.into(),
+                found,
+                expected,
+                according_to,
+            });
+        }
+    }
+    let unstated = |witness: &Witness| {
+        Item::ALL.iter().filter(|(item, _)| item.text(&witness.states[0]).is_none()).count()
+    };
+    witnesses
+        .into_iter()
+        .min_by_key(|witness| (witness.faults, unstated(witness)))
+        .map(|witness| witness.history)
+        .unwrap_or_default()
+}
+
+/// If `suspect` differs: what is expected, who says so, and whether they outweigh it.
+fn verdict(
+    item: Item,
+    suspect: &Witness,
+    all: &[Witness],
+    logged: Option<&[Equipment]>,
+    settings: &Settings,
+) -> Option<(String, String, bool)> {
+    if let Some(logged) = logged
+        && let Some(agrees) = item.overlaps(&suspect.states, logged, settings)
+    {
+        return (!agrees)
+            .then(|| (item.text(&logged[0]).unwrap_or_default(), "the station file".into(), true));
+    }
+    let relation = |a: &Witness, b: &Witness| item.overlaps(&a.states, &b.states, settings);
+    let party = |leader: &Witness| {
+        Vec::from_iter(
+            all.iter()
+                .filter(|other| relation(leader, other) == Some(true))
+                .map(|other| other.centre.as_str()),
+        )
+    };
+    let rival = all
+        .iter()
+        .filter(|other| relation(suspect, other) == Some(false))
+        .max_by_key(|rival| party(rival).len())?;
+    let (ours, theirs) = (party(suspect).len(), party(rival));
+    (theirs.len() >= ours).then(|| {
+        (item.text(&rival.states[0]).unwrap_or_default(), theirs.join(" "), theirs.len() > ours)
+    })
+}
+
+fn logged(file: &Metadata, monument: &Monument<'_>, data: Span) -> Option<History> {
+    let id =
+        file.sites.iter().filter(|id| id.site.code == monument.site.code).find(|id| {
+            match id.domes.zip(monument.domes) {
+                Some((theirs, ours)) => theirs == ours,
+                None => id.site.point == monument.site.point,
+            }
+        })?;
+    let mut history = History::default();
+    history.add(file, id.site, data);
+    Some(history)
+}

@@ -1,0 +1,344 @@
+//! Joins the inputs into one list of stations, and one solution for each centre at one epoch.
+
+mod breaks;
+mod daily;
+mod equipment;
+mod identity;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::align::Aligned;
+use super::diagnostics::{DailyReport, Excluded, MetadataMismatch};
+use super::free::{Counts, FreeStation};
+use super::{Context, Error, Input, LeftOut, linalg};
+use crate::frame::Reference;
+use crate::geodesy::{
+    CentreCode, DAY_S, Domes, Epoch, Span, Xyz, eurasia_velocity_m_per_y, on_eurasian_plate,
+};
+use crate::sinex::{PhaseCentre, Site};
+pub use equipment::History;
+
+/// A monument, or one side of its break within the week.
+#[derive(Clone, Debug)]
+pub struct Station {
+    pub label: String,
+    pub site: Site,
+    pub domes: Option<Domes>,
+    pub part: u32,
+    pub description: String,
+    pub data: Span,
+    /// What every offset of this station is measured from.
+    pub approximate_m: Xyz,
+    pub in_frame: Option<Reference>,
+    /// False where the settings say `not-reference`.
+    pub may_be_reference: bool,
+    pub velocity_m_per_y: Option<Xyz>,
+    pub equipment: History,
+}
+
+impl Station {
+    /// The frame's position as an offset, and its variances.
+    pub fn frame_offset(&self) -> Option<(Xyz, Xyz)> {
+        self.in_frame.map(|frame| {
+            (frame.position_m - self.approximate_m, frame.sigma_m.map(|sigma| sigma * sigma))
+        })
+    }
+
+    /// The same, if the station may define the datum.
+    pub fn reference_offset(&self) -> Option<(Xyz, Xyz)> {
+        self.frame_offset().filter(|_| self.may_be_reference)
+    }
+}
+
+pub struct Network {
+    pub epoch: Epoch,
+    pub data: Span,
+    pub stations: Vec<Station>,
+    pub phase_centres: Vec<PhaseCentre>,
+    pub excluded: Vec<Excluded>,
+    pub mismatches: Vec<MetadataMismatch>,
+    pub notes: Vec<String>,
+}
+
+/// Free positions of some of the network's stations, at its epoch.
+pub struct Solution {
+    pub stations: Vec<usize>,
+    pub offsets_m: Vec<Xyz>,
+    pub normal: DMatrix<f64>,
+}
+
+/// What is known of a centre's solution beside its numbers.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub code: CentreCode,
+    pub counts: Counts,
+    pub repaired: bool,
+    pub dailies: Option<DailyReport>,
+    pub notes: Vec<String>,
+}
+
+/// One station of one input.
+#[derive(Clone, Copy)]
+struct Entry<'a> {
+    input: &'a Input,
+    input_index: usize,
+    place: usize,
+    station: &'a FreeStation,
+}
+
+/// All the entries that are one monument, and what it is called in the product.
+struct Monument<'a> {
+    label: String,
+    site: Site,
+    domes: Option<Domes>,
+    entries: Vec<Entry<'a>>,
+}
+
+pub fn assemble(
+    mut inputs: Vec<Input>,
+    context: Context<'_>,
+    left_out: &mut Vec<LeftOut>,
+) -> Result<(Network, Vec<(Origin, Solution)>), Error> {
+    inputs.sort_by_key(|input| (input.centre, input.day));
+    let excluded = exclude_centres(&mut inputs, context);
+    let data = span_of(inputs.iter().map(|input| input.solution.data));
+    let mut network = Network {
+        epoch: product_epoch(data).ok_or(Error::NothingLeft)?,
+        data,
+        stations: Vec::new(),
+        phase_centres: inputs
+            .iter()
+            .flat_map(|input| input.solution.metadata.phase_centres.clone())
+            .collect(),
+        excluded,
+        mismatches: Vec::new(),
+        notes: Vec::new(),
+    };
+    // For each input, the network's station at each of its places that is kept.
+    let mut members: Vec<Vec<(usize, usize)>> = vec![Vec::new(); inputs.len()];
+    for mut monument in identity::monuments(&inputs, context, &mut network.notes) {
+        network.exclude_station(&mut monument, context);
+        for (part, mut entries) in
+            (1..).zip(breaks::split(&monument, context.frame, context.settings, &mut network))
+        {
+            let label = if part == 1 {
+                monument.label.clone()
+            } else {
+                format!("{}_{part}", monument.label)
+            };
+            let equipment =
+                equipment::check(&monument, &label, &mut entries, context, &mut network);
+            if let Some(station) =
+                network.station(&monument, (label, part), &entries, equipment, context)
+            {
+                entries.iter().for_each(|entry| {
+                    members[entry.input_index].push((network.stations.len(), entry.place))
+                });
+                network.stations.push(station);
+            }
+        }
+    }
+    let mut by_centre: BTreeMap<CentreCode, Vec<_>> = BTreeMap::new();
+    inputs
+        .into_iter()
+        .zip(members)
+        .for_each(|pair| by_centre.entry(pair.0.centre).or_default().push(pair));
+    let outcomes: Vec<_> = by_centre
+        .into_par_iter()
+        .map(|(code, inputs)| (code, network.centre(code, inputs, context)))
+        .collect();
+    let solutions = outcomes
+        .into_iter()
+        .filter_map(|(code, outcome)| outcome.map_err(|why| left_out.push((code, why))).ok());
+    Ok((network, solutions.collect()))
+}
+
+fn exclude_centres(inputs: &mut Vec<Input>, context: Context<'_>) -> Vec<Excluded> {
+    let mut excluded = Vec::new();
+    for order in context
+        .exclusions
+        .iter()
+        .filter(|order| order.station.is_none() && order.weeks.contains(context.week))
+    {
+        if let Some(centre) =
+            order.centre.filter(|&centre| inputs.iter().any(|input| input.centre == centre))
+        {
+            inputs.retain(|input| input.centre != centre);
+            excluded.push(Excluded { centre, station: None, reason: order.reason.clone() });
+        }
+    }
+    excluded
+}
+
+fn span_of(spans: impl Iterator<Item = Span> + Clone) -> Span {
+    Span {
+        start: spans.clone().filter_map(|span| span.start).min(),
+        end: spans.filter_map(|span| span.end).max(),
+    }
+}
+
+/// The middle of the days that have data: Wednesday noon for a whole week.
+fn product_epoch(data: Span) -> Option<Epoch> {
+    let (start, end) = (data.start?.nearest_midnight(), data.end?.nearest_midnight());
+    if start < end && data.end?.seconds_since(data.start?) > DAY_S / 2 {
+        Span::between(start, end).middle()
+    } else {
+        data.middle()
+    }
+}
+
+impl Network {
+    pub fn positions_m(&self, stations: &[usize]) -> Vec<Xyz> {
+        stations.iter().map(|&station| self.stations[station].approximate_m).collect()
+    }
+
+    pub fn all_positions_m(&self) -> Vec<Xyz> {
+        self.stations.iter().map(|station| station.approximate_m).collect()
+    }
+
+    pub fn exclude(&mut self, centre: CentreCode, station: &str, reason: String) {
+        let excluded = Excluded { centre, station: Some(station.into()), reason };
+        if !self.excluded.contains(&excluded) {
+            self.excluded.push(excluded);
+        }
+    }
+
+    /// An operator may know the station by the centre's code for it or by ours.
+    fn exclude_station(&mut self, monument: &mut Monument<'_>, context: Context<'_>) {
+        monument.entries.retain(|entry| {
+            let (centre, codes) =
+                (entry.input.centre, [entry.station.site.code, monument.site.code]);
+            let order = context
+                .exclusions
+                .iter()
+                .find(|order| codes.iter().any(|&code| order.covers(context.week, centre, code)));
+            order
+                .inspect(|order| self.exclude(centre, &monument.label, order.reason.clone()))
+                .is_none()
+        });
+    }
+
+    fn station(
+        &self,
+        monument: &Monument<'_>,
+        (label, part): (String, u32),
+        entries: &[Entry<'_>],
+        equipment: History,
+        context: Context<'_>,
+    ) -> Option<Station> {
+        let first = entries.first()?;
+        let approximate_m = linalg::median_vector(&Vec::from_iter(
+            entries.iter().map(|entry| entry.station.estimate_m),
+        ));
+        let data = span_of(entries.iter().map(|entry| entry.station.data));
+        // A station with data on only one side of the epoch belongs to the segment of its data.
+        let valid_at = if data.contains(self.epoch) && entries.len() == monument.entries.len() {
+            self.epoch
+        } else {
+            data.middle().unwrap_or(self.epoch)
+        };
+        let in_frame = context.frame.find(
+            monument.site.code,
+            monument.domes,
+            &approximate_m,
+            context.settings.same_name_m,
+        );
+        let barred = |code| context.frame.not_reference.contains(&code);
+        let reference = in_frame.and_then(|found| found.at(valid_at, self.epoch));
+        let plate_motion =
+            on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
+        let described =
+            entries.iter().find(|entry| !entry.station.description.is_empty()).unwrap_or(first);
+        Some(Station {
+            label,
+            site: monument.site,
+            domes: monument.domes,
+            part,
+            description: described.station.description.clone(),
+            data,
+            approximate_m,
+            in_frame: reference,
+            may_be_reference: !barred(monument.site.code)
+                && !in_frame.is_some_and(|found| barred(found.code)),
+            velocity_m_per_y: reference
+                .and_then(|reference| reference.velocity_m_per_y)
+                .or(plate_motion),
+            equipment,
+        })
+    }
+
+    /// One centre's inputs as one solution, or why they cannot be.
+    fn centre(
+        &self,
+        code: CentreCode,
+        inputs: Vec<(Input, Vec<(usize, usize)>)>,
+        context: Context<'_>,
+    ) -> Result<(Origin, Solution), String> {
+        let mut origin = Origin {
+            code,
+            counts: Counts::default(),
+            repaired: false,
+            dailies: None,
+            notes: Vec::new(),
+        };
+        let (mut solutions, mut unmoved) = (Vec::new(), BTreeSet::new());
+        for (input, members) in inputs {
+            let (free, prefix) =
+                (input.solution, input.day.map(|day| format!("day {day}: ")).unwrap_or_default());
+            origin.counts = origin.counts.plus(free.counts);
+            origin.repaired |= free.repaired;
+            origin.notes.extend(free.notes.iter().map(|note| format!("{prefix}{note}")));
+            let offsets_m = members.iter().map(|&(station, place)| {
+                let (ours, theirs) = (&self.stations[station], &free.stations[place]);
+                if ours.velocity_m_per_y.is_none()
+                    && input.day.is_none()
+                    && self.epoch.seconds_since(theirs.epoch).abs() > DAY_S
+                {
+                    unmoved.insert(ours.label.as_str());
+                }
+                let motion_m = ours.velocity_m_per_y.unwrap_or_default()
+                    * self.epoch.years_since(theirs.epoch);
+                theirs.estimate_m - ours.approximate_m + free.offsets_m[place] + motion_m
+            });
+            let offsets_m = offsets_m.collect();
+            let (stations, places): (Vec<_>, Vec<_>) = members.into_iter().unzip();
+            let normal = match places.iter().copied().eq(0..free.stations.len()) {
+                true => free.normal,
+                false => linalg::eliminate(&free.normal, &linalg::rows_of(&places))
+                    .map_err(|_| "its matrix is singular")?,
+            };
+            solutions.push((input.day, Solution { stations, offsets_m, normal }));
+        }
+        if !unmoved.is_empty() {
+            let labels = Vec::from_iter(unmoved).join(", ");
+            origin
+                .notes
+                .push(format!("no velocity is known, so these stay at their own epochs: {labels}"));
+        }
+        let (solution, dailies) = daily::stack(solutions, self, context.settings)?;
+        origin.dailies = dailies;
+        match solution.stations.len() {
+            count @ 0..3 => {
+                Err(format!("only {count} of its stations are left, and three are needed"))
+            }
+            _ => Ok((origin, solution)),
+        }
+    }
+
+    /// Drops the stations that no centre has any more, and renumbers the rest.
+    pub fn keep_observed(&mut self, centres: &mut [Aligned]) {
+        let observed = Vec::from_iter(BTreeSet::from_iter(
+            centres.iter().flat_map(|centre| centre.stations.iter().copied()),
+        ));
+        for station in centres.iter_mut().flat_map(|centre| &mut centre.stations) {
+            *station = observed.partition_point(|earlier| earlier < station);
+        }
+        let mut numbers = 0..;
+        self.stations.retain(|_| {
+            numbers.next().is_some_and(|number| observed.binary_search(&number).is_ok())
+        });
+    }
+}

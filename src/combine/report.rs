@@ -1,0 +1,363 @@
+//! Turns an adjustment into what operators and users read.
+
+use super::adjustment::{Adjustment, differences_m};
+use super::align::{Aligned, Status, kept_by_station};
+use super::diagnostics::*;
+use super::fit::{self, Tie};
+use super::network::{Network, Station};
+use super::settings::{HelmertModel, Settings};
+use super::{Combination, Error, linalg};
+use crate::geodesy::{CentreCode, Helmert, NeuMm, Xyz};
+use crate::sinex::{Metadata, SiteId, SiteRecord};
+
+struct Week<'a> {
+    network: &'a Network,
+    centres: &'a [Aligned],
+    adjustment: &'a Adjustment,
+    /// By station: the centre and place of each solution that is not rejected.
+    kept: Vec<Vec<(usize, usize)>>,
+    settings: &'a Settings,
+}
+
+pub fn report(
+    network: Network,
+    centres: Vec<Aligned>,
+    adjustment: Adjustment,
+    settings: &Settings,
+) -> Result<Combination, Error> {
+    let sound = |k: usize| {
+        adjustment.offsets_m[k].sum().is_finite()
+            && linalg::block(&adjustment.covariance_m2, k).cholesky().is_some()
+    };
+    if let Some(station) = (0..network.stations.len()).find(|&station| !sound(station)) {
+        return Err(Error::Singular(format!(
+            "the combination at {}",
+            network.stations[station].label
+        )));
+    }
+    let kept = kept_by_station(&centres, network.stations.len());
+    let week =
+        Week { network: &network, centres: &centres, adjustment: &adjustment, kept, settings };
+    let (to_frame, references) =
+        week.to_frame().ok_or_else(|| Error::NoDatum("the combination".into()))?;
+    let rejected = Vec::from_iter(
+        adjustment
+            .rejections
+            .iter()
+            .map(|&(centre, place, offset_m)| week.outlier(centre, place, &offset_m)),
+    );
+    let large_offsets = week.large_offsets();
+    let diagnostics = Diagnostics {
+        statistics: week.statistics(),
+        centres: week.centre_reports(&large_offsets),
+        stations: week.station_reports(to_frame.helmert, &references),
+        to_frame,
+        rejected,
+        large_offsets,
+        excluded: network.excluded.clone(),
+        metadata_mismatches: network.mismatches.clone(),
+        notes: week.notes(),
+    };
+    let positions =
+        network.stations.iter().zip(&adjustment.offsets_m).map(|(station, offset_m)| SiteRecord {
+            site: station.site,
+            solution: Some(station.part),
+            span: station.data,
+            value: station.approximate_m + offset_m,
+        });
+    Ok(Combination {
+        epoch: network.epoch,
+        data: network.data,
+        diagnostics,
+        stations: positions.collect(),
+        metadata: metadata(&network),
+        covariance_m2: adjustment.covariance_m2,
+        constraints: adjustment.constraints,
+        repaired: centres
+            .iter()
+            .filter(|centre| centre.origin.repaired)
+            .map(|centre| centre.origin.code)
+            .collect(),
+    })
+}
+
+impl Week<'_> {
+    fn tie(&self, station: usize) -> Option<Tie> {
+        let (frame_m, variance_m2) = self.network.stations[station].frame_offset()?;
+        Some(Tie {
+            position_m: self.network.stations[station].approximate_m,
+            difference_m: frame_m - self.adjustment.offsets_m[station],
+            variance_m2: variance_m2 + self.adjustment.errors_m2[station].diagonal(),
+        })
+    }
+
+    /// The fit of the combination to the frame, and the stations in it. Under minimum constraints
+    /// those are the datum's.
+    fn to_frame(&self) -> Option<(FrameFit, Vec<usize>)> {
+        let stations = &self.network.stations;
+        let offered = match &self.adjustment.constraints {
+            Some(constraints) => constraints.stations.clone(),
+            None => Vec::from_iter(
+                (0..stations.len()).filter(|&k| stations[k].reference_offset().is_some()),
+            ),
+        };
+        let ties = Vec::from_iter(offered.iter().filter_map(|&station| self.tie(station)));
+        let found = match self.adjustment.constraints {
+            Some(_) => fit::whole(&ties, HelmertModel::Seven)
+                .or_else(|| fit::whole(&ties, HelmertModel::Translation)),
+            None => fit::screened(&ties, HelmertModel::Seven, self.settings),
+        }?;
+        let in_frame = stations.iter().filter(|station| station.in_frame.is_some()).count();
+        Some((found.report(&ties, in_frame), linalg::pick(&offered, &found.used)))
+    }
+
+    fn outlier(&self, centre: usize, place: usize, offset_m: &Xyz) -> Outlier {
+        let (code, station) =
+            (self.centres[centre].origin.code, self.centres[centre].stations[place]);
+        let Station { label, approximate_m, .. } = &self.network.stations[station];
+        let others = Vec::from_iter(
+            self.kept[station]
+                .iter()
+                .filter(|other| other.0 != centre)
+                .map(|other| self.centres[other.0].origin.code),
+        );
+        let offset_mm = NeuMm::from_offset(offset_m, approximate_m);
+        let among_them = self.centres[centre].status[place] == Status::Kept;
+        Outlier {
+            centre: code,
+            station: label.clone(),
+            offset_mm,
+            explanation: explain(code, label, offset_mm, &others, among_them),
+        }
+    }
+
+    /// Both outlier tests scale with the week's own scatter. This count has a fixed yardstick.
+    fn large_offsets(&self) -> Vec<Outlier> {
+        let mut outliers = Vec::new();
+        for (index, centre) in self.centres.iter().enumerate() {
+            let differences_m = differences_m(centre, &self.adjustment.offsets_m);
+            let positions_m = self.network.positions_m(&centre.stations);
+            let ties = Vec::from_iter(
+                positions_m
+                    .iter()
+                    .zip(differences_m)
+                    .map(|(&position_m, m)| Tie::unweighted(position_m, -m)),
+            );
+            let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
+            for (place, tie) in ties.iter().enumerate() {
+                let offset_m = tie.residual_m(helmert);
+                if NeuMm::from_offset(&offset_m, &tie.position_m)
+                    .exceeds(self.settings.large_horizontal_mm, self.settings.large_vertical_mm)
+                {
+                    outliers.push(self.outlier(index, place, &offset_m));
+                }
+            }
+        }
+        outliers
+    }
+
+    fn residual_mm(&self, centre: &Aligned, place: usize) -> NeuMm {
+        let station = centre.stations[place];
+        let residual_m = centre.offsets_m[place] - self.adjustment.offsets_m[station];
+        NeuMm::from_offset(&residual_m, &self.network.stations[station].approximate_m)
+    }
+
+    fn centre_reports(&self, large_offsets: &[Outlier]) -> Vec<CentreReport> {
+        let weight = |centre: &Aligned| centre.mean_error_m(self.settings).powi(-2);
+        let mean_weight = self.centres.iter().map(weight).sum::<f64>() / self.centres.len() as f64;
+        let report = |centre: &Aligned| {
+            let shared = centre.kept().filter(|&(_, station)| self.kept[station].len() > 1);
+            CentreReport {
+                code: centre.origin.code,
+                stations: centre.stations.len(),
+                reference_stations: centre.reference_stations,
+                helmert: centre.fit.helmert.rounded(),
+                helmert_sigma: centre.fit.sigma().rounded(),
+                scale_factor: significant(centre.scale),
+                weight: significant(weight(centre) / mean_weight),
+                rms_mm: NeuMm::rms(shared.map(|(place, _)| self.residual_mm(centre, place))),
+                rejected: centre.stations.len() - centre.kept().count(),
+                large_offsets: large_offsets
+                    .iter()
+                    .filter(|outlier| outlier.centre == centre.origin.code)
+                    .count(),
+                dailies: centre.origin.dailies.clone(),
+                notes: centre.origin.notes.clone(),
+            }
+        };
+        self.centres.iter().map(report).collect()
+    }
+
+    fn station_reports(&self, to_frame: Helmert, references: &[usize]) -> Vec<StationReport> {
+        let mut solutions = vec![Vec::new(); self.kept.len()];
+        for centre in self.centres {
+            for (place, &station) in centre.stations.iter().enumerate() {
+                let rejected = centre.status[place] == Status::Rejected;
+                solutions[station].push(StationSolution {
+                    centre: centre.origin.code,
+                    residual_mm: self.residual_mm(centre, place),
+                    rejected,
+                });
+            }
+        }
+        let report = |((index, station), solutions): ((usize, &Station), Vec<StationSolution>)| {
+            let position_m = station.approximate_m + self.adjustment.offsets_m[index];
+            let frame = self.tie(index).zip(station.in_frame).map(|(tie, frame)| FrameTie {
+                reference: references.contains(&index),
+                segment: frame.segment,
+                residual_mm: NeuMm::from_offset(&tie.residual_m(to_frame), &position_m),
+            });
+            let check = match self.kept[index].len() {
+                _ if self.adjustment.disputed[index] => Check::Disputed,
+                1 => Check::One,
+                2 => Check::TwoAgree,
+                _ => Check::ThreeOrMore,
+            };
+            StationReport {
+                station: station.label.clone(),
+                code: station.site.code,
+                domes: station.domes,
+                part: station.part,
+                description: station.description.clone(),
+                data: station.data,
+                xyz_m: position_m.map(|m| (m * 1e6).round() / 1e6).into(),
+                sigma_mm: NeuMm::from_covariance(&self.adjustment.errors_m2[index], &position_m),
+                check,
+                likely_culprit: frame
+                    .as_ref()
+                    .filter(|_| check == Check::Disputed)
+                    .and_then(|frame| culprit(&solutions, frame)),
+                frame,
+                equipment: station
+                    .equipment
+                    .at(station.data.middle().unwrap_or(self.network.epoch), &position_m),
+                solutions,
+            }
+        };
+        self.network.stations.iter().enumerate().zip(solutions).map(report).collect()
+    }
+
+    fn statistics(&self) -> Statistics {
+        let counts = self
+            .centres
+            .iter()
+            .map(|centre| centre.origin.counts)
+            .reduce(|a, b| a.plus(b))
+            .unwrap_or_default();
+        let shared = 3 * (self.kept.iter().map(Vec::len).sum::<usize>() - self.kept.len());
+        Statistics {
+            station_solutions: self.centres.iter().map(|centre| centre.stations.len()).sum(),
+            observations: counts.observations as u64,
+            unknowns: ((counts.observations - counts.degrees_of_freedom) as u64)
+                .saturating_sub(shared as u64),
+            variance_factor: significant(self.adjustment.variance_factor),
+            scatter_factor: self.adjustment.scatter_factor.map(significant),
+            passes: self.adjustment.passes,
+            networks: self.adjustment.groups.len(),
+        }
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let groups = &self.adjustment.groups;
+        let separate = (groups.len() > 1).then(|| {
+            let each = Vec::from_iter(groups.iter().map(|group| group.codes(self.centres))).join("; ");
+            format!("the centres form {} separate networks, with too few common stations to join them, and each is tied to the frame by itself: {each}", groups.len())
+        });
+        self.network.notes.iter().chain(&self.adjustment.notes).cloned().chain(separate).collect()
+    }
+}
+
+/// To nine digits, beyond which two machines need not agree.
+fn significant(value: f64) -> f64 {
+    format!("{value:.8e}").parse().unwrap_or(value)
+}
+
+/// The kept centre that lies clearly farther from the frame's position than the others.
+fn culprit(solutions: &[StationSolution], frame: &FrameTie) -> Option<CentreCode> {
+    const CLEARLY: f64 = 1.5;
+    let distance_m = |solution: &StationSolution| {
+        (solution.residual_mm.to_local_m() + frame.residual_mm.to_local_m()).norm()
+    };
+    let mut kept = Vec::from_iter(solutions.iter().filter(|solution| !solution.rejected));
+    kept.sort_by(|a, b| distance_m(b).total_cmp(&distance_m(a)));
+    let [farthest, next, ..] = kept[..] else { return None };
+    (distance_m(farthest) > CLEARLY * distance_m(next)).then_some(farthest.centre)
+}
+
+/// Such as "BKG is 23 mm above the other three centres at WTZR".
+fn explain(
+    centre: CentreCode,
+    station: &str,
+    offset_mm: NeuMm,
+    others: &[CentreCode],
+    among_them: bool,
+) -> String {
+    const DIRECTIONS: [[&str; 2]; 3] =
+        [["north of", "south of"], ["east of", "west of"], ["above", "below"]];
+    const NUMBERS: [&str; 8] = ["two", "three", "four", "five", "six", "seven", "eight", "nine"];
+    let mut components = Vec::from_iter(offset_mm.to_array().into_iter().zip(DIRECTIONS));
+    components.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+    let largest_mm = components[0].0.abs();
+    let phrases =
+        components.iter().filter(|(mm, _)| mm.abs() >= largest_mm / 2.0).map(|&(mm, words)| {
+            format!(
+                "{:.1$} mm {2}",
+                mm.abs(),
+                usize::from(largest_mm < 10.0),
+                words[usize::from(mm < 0.0)]
+            )
+        });
+    let whom = match others {
+        _ if among_them || others.is_empty() => "the combination".into(),
+        [only] => only.to_string(),
+        _ => format!(
+            "the other {} centres",
+            NUMBERS.get(others.len() - 2).map_or(others.len().to_string(), |&word| word.into())
+        ),
+    };
+    format!("{centre} is {} {whom} at {station}", Vec::from_iter(phrases).join(" and "))
+}
+
+/// The SITE blocks of the product, under its own names for the stations.
+fn metadata(network: &Network) -> Metadata {
+    fn renamed<T: Clone>(
+        records: &[SiteRecord<T>],
+        station: &Station,
+    ) -> impl Iterator<Item = SiteRecord<T>> {
+        records.iter().map(|record| SiteRecord {
+            site: station.site,
+            solution: Some(station.part),
+            ..record.clone()
+        })
+    }
+    let mut metadata = Metadata::default();
+    for station in &network.stations {
+        if metadata.sites.last().is_none_or(|last| last.site != station.site) {
+            metadata.sites.push(SiteId {
+                site: station.site,
+                domes: station.domes,
+                description: station.description.clone(),
+            });
+        }
+        metadata.receivers.extend(renamed(&station.equipment.receivers, station));
+        metadata.antennas.extend(renamed(&station.equipment.antennas, station));
+        metadata.eccentricities.extend(renamed(&station.equipment.eccentricities, station));
+    }
+    for antenna in metadata.antennas.iter().map(|record| &record.value) {
+        let same_model = network
+            .phase_centres
+            .iter()
+            .filter(|c| (&c.antenna.model, &c.antenna.radome) == (&antenna.model, &antenna.radome));
+        // An individual calibration goes before the model's, whose serial number is dashes.
+        let calibration = same_model
+            .clone()
+            .find(|c| c.antenna.serial == antenna.serial)
+            .or(same_model.clone().find(|c| c.antenna.serial.bytes().all(|c| c == b'-')));
+        if let Some(calibration) =
+            calibration.filter(|calibration| !metadata.phase_centres.contains(calibration))
+        {
+            metadata.phase_centres.push(calibration.clone());
+        }
+    }
+    metadata
+}
