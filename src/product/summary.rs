@@ -1,5 +1,8 @@
 //! `summary.json`: all that is known about one revision of a week, but for its covariance.
 
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::combine::diagnostics::{Diagnostics, FrameFit};
@@ -83,4 +86,46 @@ pub struct OfficialStation {
     /// As published, at the middle of the week.
     pub xyz_m: [f64; 3],
     pub sigma_mm: NeuMm,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SummaryError {
+    #[error("{}: {source}", path.display())]
+    Io { path: PathBuf, source: std::io::Error },
+    #[error("{}: {source}", path.display())]
+    Damaged { path: PathBuf, source: serde_json::Error },
+    #[error("{} has format {found}, and this release reads up to {FORMAT}; upgrade epncomb", path.display())]
+    Newer { path: PathBuf, found: u32 },
+}
+
+fn read<T: DeserializeOwned>(path: &Path, format: impl Fn(&T) -> u32) -> Result<T, SummaryError> {
+    #[derive(Deserialize)]
+    struct Version {
+        format: u32,
+    }
+    let bytes =
+        std::fs::read(path).map_err(|source| SummaryError::Io { path: path.into(), source })?;
+    let parsed = serde_json::from_slice::<T>(&bytes);
+    let found = match &parsed {
+        Ok(value) => format(value),
+        Err(_) => {
+            serde_json::from_slice::<Version>(&bytes).map_or(FORMAT, |version| version.format)
+        }
+    };
+    if found > FORMAT {
+        return Err(SummaryError::Newer { path: path.into(), found });
+    }
+    parsed.map_err(|source| SummaryError::Damaged { path: path.into(), source })
+}
+
+impl Summary {
+    pub fn read(path: &Path) -> Result<Self, SummaryError> {
+        read(path, |summary: &Self| summary.format)
+    }
+}
+
+impl Official {
+    pub fn read(path: &Path) -> Result<Self, SummaryError> {
+        read(path, |official: &Self| official.format)
+    }
 }

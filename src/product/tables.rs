@@ -1,0 +1,75 @@
+//! Positions as CSV and in Bernese form. All text in them is codes, so a spreadsheet finds no formula.
+
+use std::io::{self, Write};
+
+use jiff::Timestamp;
+
+use super::Summary;
+use crate::geodesy::{Domes, Geodetic, Realisation, Xyz};
+
+const COLUMNS: &str = "station,domes,x_m,y_m,z_m,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
+                       latitude_deg,longitude_deg,height_m,centres,check,reference,frame,epoch";
+
+pub(super) fn coordinates(
+    summary: &Summary,
+    transformation: Option<(Realisation, Realisation)>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let frame = transformation.map_or_else(|| plain(&summary.frame), |(_, target)| target.into());
+    let epoch = summary.epoch.to_string();
+    writeln!(out, "{COLUMNS}")?;
+    for station in &summary.diagnostics.stations {
+        let ours_m = Xyz::from(station.xyz_m);
+        let position_m = transformation
+            .map_or(ours_m, |(from, to)| from.transform_m(to, &ours_m, summary.epoch));
+        let Geodetic { latitude_deg, longitude_deg, height_m } = Geodetic::from_xyz(&position_m);
+        let ([x, y, z], [north, east, up]): ([f64; 3], _) =
+            (position_m.into(), station.sigma_mm.to_array());
+        writeln!(
+            out,
+            "{},{},{x:.6},{y:.6},{z:.6},{north:.3},{east:.3},{up:.3},{latitude_deg:.10},{longitude_deg:.10},{height_m:.5},{},{},{},{frame},{epoch}",
+            station.station,
+            station.domes.as_ref().map_or("", Domes::as_str),
+            station.solutions.iter().filter(|solution| !solution.rejected).count(),
+            station.check.as_str(),
+            station.frame.as_ref().is_some_and(|frame| frame.reference),
+        )?;
+    }
+    Ok(())
+}
+
+/// A frame's name is the one free text here.
+fn plain(name: &str) -> String {
+    let kept = name.trim_start_matches(|c: char| !c.is_ascii_alphanumeric()).chars();
+    kept.map(|c| if c.is_ascii_alphanumeric() || ".-".contains(c) { c } else { '_' }).collect()
+}
+
+/// The flag is W for a reference station and A for another. A CRD file has one row for each name,
+/// so after a break within the week it has the later position.
+pub(super) fn bernese(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
+    let kind = if summary.simulated { "Simulated combination" } else { "Combination" };
+    let title = format!(
+        "{kind} {} of GPS week {}, revision {}",
+        summary.agency, summary.week, summary.revision
+    );
+    writeln!(out, "{title:64} {}", Timestamp::from(summary.created).strftime("%d-%^b-%y %H:%M"))?;
+    writeln!(out, "{}", "-".repeat(80))?;
+    let epoch = Timestamp::from(summary.epoch).strftime("%Y-%m-%d %H:%M:%S");
+    writeln!(out, "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n", plain(&summary.frame))?;
+    writeln!(out, "NUM  STATION NAME           X (M)          Y (M)          Z (M)     FLAG\n")?;
+    let stations =
+        summary.diagnostics.stations.chunk_by(|_, next| next.part > 1).filter_map(<[_]>::last);
+    for (number, station) in (1..).zip(stations) {
+        let label =
+            station.station.strip_suffix(&format!("_{}", station.part)).unwrap_or(&station.station);
+        let name = station
+            .domes
+            .map_or_else(|| label.into(), |domes| format!("{:4} {domes}", station.code));
+        let flag =
+            if station.frame.as_ref().is_some_and(|frame| frame.reference) { 'W' } else { 'A' };
+        let [x, y, z] = station.xyz_m;
+        // The number has three columns, and Bernese goes by the name.
+        writeln!(out, "{:3}  {name:16}{x:15.5}{y:15.5}{z:15.5}    {flag}", number % 1000)?;
+    }
+    Ok(())
+}
