@@ -3,13 +3,19 @@
 //! The interface is the `epncomb` command and the files that it publishes.
 //! This library exports only the command's entry point.
 
+mod alert;
 mod cli;
 mod combine;
+mod config;
+mod daemon;
 mod frame;
 mod geodesy;
 mod product;
 mod simulate;
 mod sinex;
 mod site;
+mod source;
+mod store;
+mod system;
 
 pub use cli::main;

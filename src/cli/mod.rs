@@ -3,23 +3,57 @@
 //! Results go to standard output and logs to standard error. The exit status is 0 when the work
 //! is done, 1 when it failed, and 2 for wrong usage or settings.
 
+mod check;
+mod demo;
+mod logging;
+mod manual;
+mod plan;
+mod run;
 mod simulate;
+mod status;
 
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use tracing_subscriber::filter::LevelFilter;
+
+use crate::config;
 
 #[derive(Parser)]
 #[command(name = "epncomb", version, about)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// How logs are written to standard error; RUST_LOG sets their level
+    #[arg(long, global = true, value_name = "FORMAT", display_order = 900)]
+    log_format: Option<logging::Format>,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the real daemon on a simulated mirror, with no set-up and no network
+    Demo(demo::Args),
+    /// Run the daemon: collect, combine, publish and alert
+    Run(run::Args),
+    /// Show the weeks, sources and alerts, with the daemon up or down
+    Status(status::Args),
+    /// Show which weeks these settings would recombine, and why
+    Plan(plan::Args),
+    /// List every fault in the settings
+    Check(check::Args),
     /// Write a mirror of simulated solutions with known truth
     Simulate(simulate::Args),
+    /// Write the man pages and shell completions
+    Manual(manual::Args),
+}
+
+#[derive(clap::Args)]
+struct ConfigFile {
+    /// The settings file
+    #[arg(long = "config", value_name = "FILE", default_value = "/etc/epncomb/epncomb.toml")]
+    path: PathBuf,
 }
 
 /// Marks an error as the caller's: a wrong flag or setting.
@@ -29,11 +63,37 @@ struct Usage(String);
 
 /// Runs the `epncomb` command with the process's arguments.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let Cli { command, log_format } = Cli::parse();
+    // The demo tells its own story, which the log would drown.
+    let level =
+        if matches!(command, Command::Demo(_)) { LevelFilter::ERROR } else { LevelFilter::INFO };
+    logging::start(log_format, level);
+    let outcome = match command {
+        Command::Demo(args) => demo::run(args),
+        Command::Run(args) => run::run(args),
+        Command::Status(args) => status::run(args),
+        Command::Plan(args) => plan::run(args),
+        Command::Check(args) => check::run(args),
         Command::Simulate(args) => simulate::run(args),
+        Command::Manual(args) => manual::run(args),
     };
     outcome.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
-        ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+        // A reader such as `head` that has seen enough needs no message.
+        if !error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe)
+        {
+            report(&format!("{error:#}"), log_format);
+        }
+        ExitCode::from(if error.is::<Usage>() || error.is::<config::Error>() { 2 } else { 1 })
     })
+}
+
+fn report(error: &str, log_format: Option<logging::Format>) {
+    match log_format {
+        Some(logging::Format::Json) => tracing::error!("{error}"),
+        _ => drop(writeln!(io::stderr(), "error: {error}")),
+    }
+}
+
+fn exit_code(success: bool) -> ExitCode {
+    if success { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

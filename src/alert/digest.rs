@@ -1,0 +1,140 @@
+//! From the open problems to at most one letter.
+
+use std::collections::BTreeMap;
+
+use super::{Kind, MailSettings, Problem};
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::store::records::{Ledger, Letter, Told};
+use crate::system::{count, digest, one_line};
+
+/// Short enough for mail to travel unencoded, so that links stay whole.
+const LINE_WIDTH: usize = 72;
+/// Of one kind. Further ones get a line each.
+const MOST_IN_FULL: usize = 10;
+
+/// A mail's subject and lines.
+#[derive(Debug)]
+pub struct Text {
+    pub subject: String,
+    pub lines: Vec<String>,
+}
+
+/// Brings the ledger in line with the open problems, and words what has begun and ended.
+/// `link` gives the address of a week's page, or of the front page.
+pub fn announce(
+    ledger: &mut Ledger,
+    open: &[Problem],
+    link: impl Fn(Option<GpsWeek>) -> String,
+    now: Epoch,
+) -> Option<Text> {
+    let open: BTreeMap<_, _> = open.iter().map(|problem| (problem.key(), problem)).collect();
+    let ended = ledger.told.extract_if(.., |key, _| !open.contains_key(key));
+    let ended: Vec<_> = ended.map(|(_, told)| told.all_clear).collect();
+    let mut begun = Vec::new();
+    for (key, problem) in open {
+        ledger.told.entry(key).or_insert_with(|| {
+            begun.push(problem);
+            Told { since: now, week: problem.week, all_clear: problem.all_clear.clone() }
+        });
+    }
+    begun.sort_by_key(|problem| (problem.kind, std::cmp::Reverse(problem.week)));
+    for problem in &begun {
+        let detail = problem.details.first().map_or("", String::as_str);
+        tracing::warn!("alert: {}. {}", one_line(&problem.title), one_line(detail));
+    }
+    ended.iter().for_each(|all_clear| tracing::info!("all clear: {}", one_line(all_clear)));
+
+    let mut subject = match (begun.first(), ended.first()) {
+        (Some(problem), _) => problem.title.clone(),
+        (None, Some(all_clear)) => format!("All clear: {all_clear}"),
+        (None, None) => return None,
+    };
+    if begun.len() + ended.len() > 1 {
+        subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
+    }
+    let sections = begun.chunk_by(|a, b| a.kind == b.kind);
+    let mut lines: Vec<_> = sections.flat_map(|same| section(same[0].kind, same, &link)).collect();
+    if !ended.is_empty() {
+        lines.push("All clear:".into());
+        lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
+        lines.push(String::new());
+    }
+    lines.push(link(None));
+    Some(Text { subject, lines })
+}
+
+fn section(
+    kind: Kind,
+    problems: &[&Problem],
+    link: impl Fn(Option<GpsWeek>) -> String,
+) -> Vec<String> {
+    let (in_full, in_brief) = problems.split_at(problems.len().min(MOST_IN_FULL));
+    let mut lines = Vec::new();
+    for problem in in_full {
+        lines.push(problem.title.clone());
+        lines.extend(problem.details.iter().map(|detail| format!("  {detail}")));
+        lines.extend(problem.week.map(|week| format!("  {}", link(Some(week)))));
+        lines.push(String::new());
+    }
+    if !in_brief.is_empty() {
+        lines.push(format!("And {}:", count(in_brief.len(), "other")));
+        lines.extend(in_brief.iter().map(|problem| format!("  {}", problem.title)));
+        lines.push(String::new());
+    }
+    lines.extend([format!("What to do: {}", kind.advice()), String::new()]);
+    lines
+}
+
+/// Makes a letter. Every line passes through here, so no outside text keeps a control character.
+pub fn letter(text: &Text, settings: &MailSettings, serial: u64, now: Epoch) -> Letter {
+    let body: String = text.lines.iter().map(|line| wrap(line)).collect();
+    let subject = format!("[epncomb] {}", one_line(&text.subject));
+    let unique = digest(&format!("{now} {subject} {body}"));
+    Letter {
+        message_id: format!("<{serial}.{unique}@{}>", settings.from.0.email.domain()),
+        written: now,
+        subject,
+        body,
+        accepted_by: Default::default(),
+    }
+}
+
+fn wrap(line: &str) -> String {
+    let indent = if line.starts_with(' ') { "  " } else { "" };
+    let mut rows: Vec<String> = Vec::new();
+    for word in one_line(line).split(' ') {
+        match rows.last_mut().filter(|row| row.len() + 1 + word.len() <= LINE_WIDTH) {
+            Some(row) => *row = format!("{row} {word}"),
+            None => rows.push(format!("{indent}{word}")),
+        }
+    }
+    rows.join("\n") + "\n"
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn failed(week: u16) -> Problem {
+        Problem {
+            kind: Kind::WeekFailed,
+            subject: week.to_string(),
+            week: Some(GpsWeek(week)),
+            title: format!("Week {week} failed"),
+            details: vec!["why".into()],
+            all_clear: format!("Week {week} works"),
+        }
+    }
+
+    #[test]
+    fn a_problem_is_told_when_it_begins_and_when_it_ends() {
+        let mut ledger = Ledger::default();
+        let mut subject = |open: &[Problem]| {
+            announce(&mut ledger, open, |_| "page".into(), GpsWeek(3).start()).map(|t| t.subject)
+        };
+        assert_eq!(subject(&[failed(1), failed(2)]).unwrap(), "Week 2 failed (and 1 more)");
+        assert_eq!(subject(&[failed(1), failed(2)]), None);
+        assert_eq!(subject(&[failed(2)]).unwrap(), "All clear: Week 1 works");
+        assert_eq!(subject(&[failed(2)]), None);
+    }
+}

@@ -1,0 +1,253 @@
+//! `epncomb demo`: the real daemon on a simulated mirror, while a script plays the centres.
+
+use std::fs;
+use std::io::{self, Write};
+use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use tokio::net::TcpListener;
+use tower_http::services::ServeDir;
+
+use super::Usage;
+use crate::config::Config;
+use crate::daemon::status::{Status, WeekStatus, state_name};
+use crate::daemon::{self, Control, Scope, service};
+use crate::geodesy::{CentreCode, GpsWeek};
+use crate::simulate::{At, FRAME_FILE, Options, Simulation};
+use crate::store::StateDir;
+use crate::system::{count, disk};
+
+const WEEKS: u16 = 26;
+/// Final solutions come two or three weeks after their data.
+const LATENCY_WEEKS: u16 = 2;
+const BLUNDERS_IN_THE_BAD_WEEK: usize = 30;
+const LATE_CENTRE: &str = "GOP";
+const RESUBMITTING_CENTRE: &str = "BKG";
+const MAIL_LINES_SHOWN: usize = 14;
+/// The first line of the settings, by which a later demo knows that the folder is its to clear.
+const MARK: &str = "# Written by `epncomb demo`. All the data are simulated.";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Keep the mirror, the state and the site here, not in a temporary folder
+    #[arg(long)]
+    dir: Option<PathBuf>,
+    /// Exit after the story, and do not go on serving the site
+    #[arg(long)]
+    once: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let runtime = daemon::runtime()?;
+    let control = Control::new(&runtime);
+    control.obey_signals()?;
+    let temporary = tempfile::Builder::new().prefix("epncomb-demo-").tempdir()?;
+    let dir = std::path::absolute(args.dir.as_deref().unwrap_or(temporary.path()))?;
+    clear(&dir)?;
+    let url = runtime.block_on(serve(dir.join("web"))).context("cannot serve the site")?;
+    let bad_week = GpsWeek(daemon::now().week().0 - LATENCY_WEEKS);
+    let story = Story { dir, url, bad_week, control: control.clone() };
+    let config = story.prepare()?;
+    std::thread::scope(|scope| {
+        let daemon = scope.spawn(|| {
+            let outcome = service::run(config, &control, Scope::Start);
+            control.stop();
+            outcome
+        });
+        let told = story.tell(args.once);
+        let interrupted = control.is_stopping();
+        if args.once || told.is_err() {
+            control.stop();
+        }
+        daemon.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        if interrupted { Ok(()) } else { told }
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Makes room for a new story, but only where an earlier demo or nothing is.
+fn clear(dir: &Path) -> anyhow::Result<()> {
+    const OURS: [&str; 4] = ["mirror", "state", "web", "mail"];
+    let settings = dir.join("epncomb.toml");
+    let was_demo = fs::read_to_string(&settings).is_ok_and(|text| text.starts_with(MARK));
+    if !was_demo && (settings.exists() || OURS.iter().any(|name| dir.join(name).exists())) {
+        bail!(Usage(format!(
+            "{} holds files that the demo would overwrite; choose another --dir",
+            dir.display()
+        )));
+    }
+    if StateDir::inspect(&dir.join("state"))?.is_in_use() {
+        bail!("another demo is running in {}", dir.display());
+    }
+    OURS.iter().try_for_each(|name| disk::remove_tree(&dir.join(name)))?;
+    Ok(disk::create_public_dir(dir)?)
+}
+
+async fn serve(web: PathBuf) -> io::Result<String> {
+    let socket = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let url = format!("http://{}/", socket.local_addr()?);
+    tokio::spawn(
+        axum::serve(socket, axum::Router::new().fallback_service(ServeDir::new(web))).into_future(),
+    );
+    Ok(url)
+}
+
+struct Story {
+    dir: PathBuf,
+    url: String,
+    /// The last to arrive. The centre is late for the week before it.
+    bad_week: GpsWeek,
+    control: Control,
+}
+
+impl Story {
+    fn weeks_before(&self, weeks: u16) -> GpsWeek {
+        GpsWeek(self.bad_week.0 - weeks)
+    }
+
+    fn simulation(&self, change: impl FnOnce(&mut Options)) -> anyhow::Result<Simulation> {
+        let mut options = Options { official: true, ..Options::default() };
+        change(&mut options);
+        Ok(Simulation::new(options)?)
+    }
+
+    fn prepare(&self) -> anyhow::Result<Config> {
+        let (first, url, path) =
+            (self.weeks_before(WEEKS), &self.url, self.dir.join("epncomb.toml"));
+        let settings = format!(
+            "{MARK}\nstate-dir = \"state\"\nfirst-week = {}\n\n\
+             [[source]]\nurl = \"mirror/{{week}}\"\n\n\
+             [[frame]]\nname = \"ITRF2020 (simulated)\"\ncoordinates = \"mirror/{FRAME_FILE}\"\n\n\
+             [schedule]\nsettle = \"0s\"\n\n\
+             [publish]\ndir = \"web\"\nurl = \"{url}\"\n\n\
+             [alerts]\nmin-free-mb = 0\n\n\
+             [mail]\nfrom = \"epncomb@example.org\"\nto = [\"operator@example.org\"]\n\
+             transport = \"file\"\ndir = \"mail\"\n",
+            first.0
+        );
+        disk::replace(&path, settings.as_bytes())?;
+        say(&format!("Simulating {WEEKS} weeks of solutions in {}", self.mirror().display()))?;
+        let late = At { what: code(LATE_CENTRE)?, week: self.weeks_before(1) };
+        let simulation = self.simulation(|options| options.absent.push(late))?;
+        simulation.frame().write_into(&self.mirror())?;
+        for week in first.0..self.bad_week.0 {
+            simulation.write_week(&self.mirror(), GpsWeek(week))?;
+        }
+        Ok(Config::load(&path)?)
+    }
+
+    fn tell(&self, once: bool) -> anyhow::Result<()> {
+        let (late, resubmitted) = (self.weeks_before(1), self.weeks_before(3));
+        say("The daemon is watching that folder, and combining what it finds.")?;
+        self.show(late, 1)?;
+        say(&format!("The site is at {}", self.url))?;
+
+        say(&format!("\n{LATE_CENTRE} delivers week {late} late."))?;
+        self.deliver(&self.simulation(|_| {})?, late, LATE_CENTRE)?;
+        self.show(late, 2)?;
+
+        say(&format!("\n{RESUBMITTING_CENTRE} resubmits week {resubmitted}."))?;
+        let again = At { what: code(RESUBMITTING_CENTRE)?, week: resubmitted };
+        self.deliver(
+            &self.simulation(|options| options.resubmit.push(again))?,
+            resubmitted,
+            RESUBMITTING_CENTRE,
+        )?;
+        self.show(resubmitted, 2)?;
+
+        let bad = At { what: BLUNDERS_IN_THE_BAD_WEEK, week: self.bad_week };
+        say(&format!(
+            "\nWeek {} arrives with {} blunders, where {} are usual.",
+            bad.week,
+            bad.what,
+            Options::default().blunders
+        ))?;
+        // Moved in whole, since with no settling time a half-written week would be published.
+        let aside = self.mirror().join(".arriving");
+        self.simulation(|options| options.bad_week.push(bad))?.write_week(&aside, bad.week)?;
+        fs::rename(aside.join(bad.week.to_string()), self.mirror().join(bad.week.to_string()))?;
+        fs::remove_dir(aside)?;
+        self.show(bad.week, 1)?;
+        self.show_mail()?;
+        if !once {
+            say(&format!("\nThe site stays at {} until you press Ctrl-C.", self.url))?;
+        }
+        Ok(())
+    }
+
+    fn mirror(&self) -> PathBuf {
+        self.dir.join("mirror")
+    }
+
+    fn deliver(&self, simulation: &Simulation, week: GpsWeek, centre: &str) -> io::Result<()> {
+        let files = simulation.files(week);
+        let mut own = files.iter().filter(|file| file.name.starts_with(centre));
+        own.try_for_each(|file| file.write_into(&self.mirror().join(week.to_string())))
+    }
+
+    /// Waits until the daemon has published this revision and is idle, and says how the week stands.
+    fn show(&self, week: GpsWeek, revision: u32) -> anyhow::Result<()> {
+        while !self.control.is_stopping() {
+            std::thread::sleep(Duration::from_millis(100));
+            let status = Status::read(&self.dir.join("web/status.json"))?;
+            let Some(status) = status.filter(|status| status.backlog == 0) else { continue };
+            if let Some(fault) = status.problems.iter().find(|problem| problem.fault) {
+                bail!("{}: {}", fault.title, fault.detail.as_deref().unwrap_or_default());
+            }
+            if let Some(found) =
+                status.weeks.iter().find(|w| w.week == week && w.revision >= Some(revision))
+            {
+                return Ok(say(&describe(found))?);
+            }
+        }
+        bail!("the daemon stopped")
+    }
+
+    fn show_mail(&self) -> anyhow::Result<()> {
+        let folder = self.dir.join("mail");
+        let heading = format!("Week {}: outlier", self.bad_week);
+        for name in disk::names_in(&folder)?.iter().filter(|name| name.ends_with(".eml")) {
+            let mail = fs::read_to_string(folder.join(name))?;
+            if !mail.contains(&heading) {
+                continue;
+            }
+            say(&format!(
+                "\nThe operator gets this mail, which is in {}:\n",
+                folder.join(name).display()
+            ))?;
+            let (headers, body) = mail.split_once("\r\n\r\n").unwrap_or(("", &mail));
+            let headers = headers
+                .lines()
+                .filter(|line| line.starts_with("To:") || line.starts_with("Subject:"));
+            let (head, tail) =
+                (body.lines().take(MAIL_LINES_SHOWN), body.lines().skip(MAIL_LINES_SHOWN));
+            let tail = tail.skip_while(|line| !line.contains(&self.url));
+            let mut lines = headers.chain([""]).chain(head).chain(["  ..."]).chain(tail);
+            return Ok(lines.try_for_each(|line| say(format!("  | {line}").trim_end()))?);
+        }
+        bail!("no mail about week {} reached {}", self.bad_week, folder.display())
+    }
+}
+
+fn describe(week: &WeekStatus) -> String {
+    format!(
+        "  Week {} is {}{}: revision {}, from {}{}.",
+        week.week,
+        state_name(week.state),
+        if week.suspect { " but suspect" } else { "" },
+        week.revision.unwrap_or_default(),
+        count(week.delivered.len(), "centre"),
+        week.reason.as_ref().map(|reason| format!("; {reason}")).unwrap_or_default()
+    )
+}
+
+fn code(centre: &str) -> anyhow::Result<CentreCode> {
+    centre.parse().map_err(anyhow::Error::msg)
+}
+
+fn say(line: &str) -> io::Result<()> {
+    daemon::monitor::TERMINAL.suspend(|| writeln!(io::stdout(), "{line}"))
+}

@@ -1,0 +1,35 @@
+//! `epncomb run`.
+
+use std::process::ExitCode;
+
+use super::ConfigFile;
+use crate::config::Config;
+use crate::daemon::{self, Control, Scope, service};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    config: ConfigFile,
+    /// Do all that is due, send the mail and exit: with 1 if a source or a week failed
+    #[arg(long)]
+    once: bool,
+    /// Start by listing every week, not only the recent ones and the sweep's turn
+    #[arg(long)]
+    rescan: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let runtime = daemon::runtime()?;
+    let control = Control::new(&runtime);
+    control.obey_signals()?;
+    let config = Config::load(&args.config.path)?;
+    let scope = if args.rescan { Scope::Everything } else { Scope::Start };
+    let outcome = if args.once {
+        service::run_once(config, &control, scope)
+    } else {
+        service::run(config, &control, scope).map(|()| true)
+    };
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome.map(super::exit_code)
+}

@@ -1,0 +1,112 @@
+//! `epncomb status`.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use serde_json::json;
+
+use super::ConfigFile;
+use crate::config::Config;
+use crate::daemon::status::{Status, WeekStatus, state_name};
+use crate::site::overview::WeekState;
+use crate::store::StateDir;
+use crate::system::{count, list};
+
+const WEEKS_SHOWN: usize = 12;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    config: ConfigFile,
+    /// Print all of it, every week included, as JSON
+    #[arg(long)]
+    json: bool,
+    /// Exit with 1 if the service is unhealthy
+    #[arg(long)]
+    check: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let config = Config::load_for_reading(&args.config.path)?;
+    let state = StateDir::inspect(&config.state_dir)?;
+    let (status, running) = (Status::read(&state.snapshot())?, state.is_in_use());
+    let faults = match &status {
+        Some(status) => status.faults(crate::daemon::now()),
+        None => vec!["The daemon has not finished a cycle yet".into()],
+    };
+    let out = &mut io::stdout().lock();
+    if args.json {
+        let mut json = status
+            .map_or(json!({ "problems": [], "sources": [], "weeks": [] }), |status| json!(status));
+        json["healthy"] = faults.is_empty().into();
+        json["running"] = running.into();
+        writeln!(out, "{json:#}")?;
+    } else {
+        match faults.as_slice() {
+            [] => writeln!(out, "Healthy.")?,
+            _ => writeln!(out, "Unhealthy: {}.", faults.join("; "))?,
+        }
+        writeln!(out, "The daemon is {}.", if running { "running" } else { "not running" })?;
+        status.iter().try_for_each(|status| print(out, status))?;
+    }
+    Ok(super::exit_code(!args.check || faults.is_empty()))
+}
+
+fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
+    writeln!(out, "Its last cycle ended at {}.", status.updated)?;
+    if status.backlog > 0 {
+        writeln!(out, "It has {} to work through.", count(status.backlog, "week"))?;
+    }
+    if status.outbox > 0 {
+        writeln!(out, "The outbox holds {}.", count(status.outbox, "mail"))?;
+    }
+    writeln!(out, "\nSources")?;
+    for source in &status.sources {
+        writeln!(out, "  {:<4}  {}", if source.up { "up" } else { "down" }, source.url)?;
+        if let Some((since, error)) = source.down_since.zip(source.error.as_ref()) {
+            writeln!(out, "        since {since}: {error}")?;
+        }
+    }
+    if !status.problems.is_empty() {
+        writeln!(out, "\nAlerts")?;
+    }
+    for problem in &status.problems {
+        writeln!(
+            out,
+            "  {:<7}  {}",
+            if problem.fault { "fault" } else { "warning" },
+            problem.title
+        )?;
+        problem.detail.iter().try_for_each(|detail| writeln!(out, "           {detail}"))?;
+    }
+    print_weeks(out, &status.weeks)
+}
+
+fn print_weeks(out: &mut impl Write, weeks: &[WeekStatus]) -> io::Result<()> {
+    let states = [WeekState::Final, WeekState::Provisional, WeekState::Waiting, WeekState::Failed];
+    let totals = states.map(|state| {
+        format!("{} {}", weeks.iter().filter(|w| w.state == state).count(), state_name(state))
+    });
+    writeln!(out, "\nWeeks: {}", list(totals))?;
+    writeln!(out, "  week  state        revision  centres  notes")?;
+    for week in weeks.iter().rev().filter(|week| !week.is_blank()).take(WEEKS_SHOWN) {
+        let revision = week.revision.map_or("-".into(), |revision| revision.to_string());
+        let notes = [
+            week.suspect.then(|| "suspect".to_owned()),
+            week.reason.clone(),
+            (week.state == WeekState::Final && !week.missing.is_empty())
+                .then(|| format!("without {}", list(&week.missing))),
+            (!week.refused.is_empty())
+                .then(|| format!("{} refused", count(week.refused.len(), "file"))),
+        ];
+        let notes = notes.into_iter().flatten().collect::<Vec<_>>().join("; ");
+        let (state, centres) = (state_name(week.state), week.delivered.len());
+        writeln!(
+            out,
+            "{}",
+            format!("  {}  {state:<11}  {revision:>8}  {centres:>7}  {notes}", week.week)
+                .trim_end()
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,292 @@
+//! The settings file. Each module owns the type of its settings; this one assembles them.
+
+mod parse;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+use crate::alert::{self, MailSettings};
+use crate::daemon::settings::{Health, Publish, Retention, Schedule};
+use crate::geodesy::{CentreCode, GpsWeek};
+use crate::sinex::{self, Limits};
+use crate::source::{self, Location};
+use crate::{combine, frame};
+
+const DEFAULT_AGENCY: &str = "CMB";
+const DEFAULT_MEMORY_MB: u64 = 2048;
+const LAST_WEEK: GpsWeek = GpsWeek(9999);
+
+/// Every fault of a settings file.
+#[derive(Debug, thiserror::Error)]
+pub struct Error {
+    pub path: PathBuf,
+    pub faults: Vec<String>,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lines = self.faults.iter().map(|fault| format!("{}: {fault}", self.path.display()));
+        f.write_str(&lines.collect::<Vec<_>>().join("\n"))
+    }
+}
+
+/// The settings that decide how a week is combined. All paths are absolute.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Processing {
+    pub agency: CentreCode,
+    pub combination: combine::Settings,
+    pub exclusions: Vec<combine::Exclusion>,
+    /// In the order of their first weeks. Their files may be URLs.
+    pub frames: Vec<frame::Settings>,
+    /// A path or URL.
+    pub station_file: Option<String>,
+    pub limits: Limits,
+    pub threads: Option<NonZeroUsize>,
+}
+
+/// All that the daemon needs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub path: PathBuf,
+    pub processing: Processing,
+    pub state_dir: PathBuf,
+    pub first_week: GpsWeek,
+    pub last_week: Option<GpsWeek>,
+    pub memory_mb: u64,
+    pub sources: Vec<source::Settings>,
+    pub schedule: Schedule,
+    pub publish: Publish,
+    pub retention: Retention,
+    pub alerts: alert::Settings,
+    pub mail: Option<MailSettings>,
+    pub health: Option<Health>,
+}
+
+/// The file as written, in which anything may be missing.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+struct File {
+    agency: Option<CentreCode>,
+    state_dir: Option<PathBuf>,
+    first_week: Option<GpsWeek>,
+    last_week: Option<GpsWeek>,
+    station_file: Option<String>,
+    threads: Option<NonZeroUsize>,
+    memory_mb: Option<u64>,
+    source: Vec<source::Settings>,
+    frame: Vec<frame::Settings>,
+    combination: combine::Settings,
+    exclude: Vec<combine::Exclusion>,
+    limits: Limits,
+    schedule: Schedule,
+    publish: Option<Publish>,
+    retention: Retention,
+    alerts: alert::Settings,
+    mail: Option<MailSettings>,
+    health: Option<Health>,
+}
+
+impl Default for Processing {
+    fn default() -> Self {
+        File::default().processing()
+    }
+}
+
+impl Processing {
+    /// Reads a file that need not hold the daemon's settings, or any.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        File::load(path, |file, _| file.processing_faults()).map(|file| file.processing())
+    }
+
+    /// The place in `frames` of the last one whose first week has come.
+    pub fn frame_index(&self, week: GpsWeek) -> Option<usize> {
+        self.frames.iter().rposition(|frame| frame.from_week.is_none_or(|first| first <= week))
+    }
+
+    /// Sizes rayon's global pool. Only the first call in a process has an effect.
+    pub fn limit_threads(&self) {
+        if let Some(threads) = self.threads {
+            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global();
+        }
+    }
+}
+
+impl Config {
+    /// Reads the settings, and checks the files and passwords that they name.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::load_with(path, |file, dropped| {
+            [file.processing_faults(), file.daemon_faults(dropped), file.access_faults()].concat()
+        })
+    }
+
+    /// For commands that only report, whose user need not be able to read the passwords.
+    pub fn load_for_reading(path: &Path) -> Result<Self, Error> {
+        Self::load_with(path, |file, dropped| {
+            [file.processing_faults(), file.daemon_faults(dropped)].concat()
+        })
+    }
+
+    fn load_with(
+        path: &Path,
+        check: impl Fn(&File, &[String]) -> Vec<String>,
+    ) -> Result<Self, Error> {
+        let file = File::load(path, check)?;
+        // The check has refused a file that lacks any of the three required values.
+        Ok(Self {
+            path: path.to_owned(),
+            processing: file.processing(),
+            state_dir: file.state_dir.unwrap_or_default(),
+            first_week: file.first_week.unwrap_or(LAST_WEEK),
+            publish: file.publish.unwrap_or_default(),
+            last_week: file.last_week,
+            memory_mb: file.memory_mb.unwrap_or(DEFAULT_MEMORY_MB),
+            sources: file.source,
+            schedule: file.schedule,
+            retention: file.retention,
+            alerts: file.alerts,
+            mail: file.mail,
+            health: file.health,
+        })
+    }
+
+    pub fn covers(&self, week: GpsWeek) -> bool {
+        (self.first_week..=self.last_week.unwrap_or(LAST_WEEK)).contains(&week)
+    }
+
+    /// The configured weeks up to and including `horizon`.
+    pub fn weeks_until(
+        &self,
+        horizon: GpsWeek,
+    ) -> impl DoubleEndedIterator<Item = GpsWeek> + use<> {
+        (self.first_week.0..=horizon.min(self.last_week.unwrap_or(LAST_WEEK)).0).map(GpsWeek)
+    }
+}
+
+impl File {
+    fn load(path: &Path, check: impl Fn(&Self, &[String]) -> Vec<String>) -> Result<Self, Error> {
+        let error = |faults| Error { path: path.to_owned(), faults };
+        let unreadable = |cause| error(vec![format!("cannot read the settings: {cause}")]);
+        let bytes = std::fs::read(path).map_err(unreadable)?;
+        let absolute = std::path::absolute(path).map_err(unreadable)?;
+        let parse::Parsed { value, mut faults, dropped } =
+            parse::parse::<Self>(&sinex::decode_text(&bytes));
+        let Some(mut file) = value else { return Err(error(faults)) };
+        file.resolve(absolute.parent().unwrap_or(&absolute));
+        faults.extend(check(&file, &dropped));
+        if faults.is_empty() { Ok(file) } else { Err(error(faults)) }
+    }
+
+    fn resolve(&mut self, base: &Path) {
+        for dir in self.state_dir.iter_mut().chain(self.publish.as_mut().map(|p| &mut p.dir)) {
+            *dir = base.join(&*dir).components().collect();
+        }
+        let frame_files = self.frame.iter_mut().flat_map(frame::Settings::files_mut);
+        for file in frame_files.chain(&mut self.station_file) {
+            *file = Location::resolve(file, base);
+        }
+        self.frame.sort_by_key(|frame| frame.from_week);
+        self.source.iter_mut().for_each(|source| source.resolve(base));
+        self.mail.iter_mut().for_each(|mail| mail.resolve(base));
+    }
+
+    fn processing(&self) -> Processing {
+        let default_agency = || DEFAULT_AGENCY.parse().expect("the default is a valid code");
+        Processing {
+            agency: self.agency.unwrap_or_else(default_agency),
+            combination: self.combination.clone(),
+            exclusions: self.exclude.clone(),
+            frames: self.frame.clone(),
+            station_file: self.station_file.clone(),
+            limits: self.limits,
+            threads: self.threads,
+        }
+    }
+
+    fn processing_faults(&self) -> Vec<String> {
+        let mut faults = self.combination.faults();
+        faults.extend(self.exclude.iter().filter_map(combine::Exclusion::fault).map(String::from));
+        for pair in self.frame.windows(2).filter(|pair| pair[0].from_week == pair[1].from_week) {
+            let (first, second) = (&pair[0].name, &pair[1].name);
+            faults.push(format!("the frames {first} and {second} have the same from-week"));
+        }
+        let limits = [
+            ("max-parameters", self.limits.max_parameters as u64),
+            ("max-text-bytes", self.limits.max_text_bytes),
+            ("max-line-bytes", self.limits.max_line_bytes as u64),
+            ("max-records", self.limits.max_records as u64),
+        ];
+        for (key, _) in limits.into_iter().filter(|(_, value)| *value == 0) {
+            faults.push(format!("limits.{key} is 0, which would refuse every file"));
+        }
+        faults
+    }
+
+    fn daemon_faults(&self, dropped: &[String]) -> Vec<String> {
+        let required = [
+            ("state-dir", self.state_dir.is_none(), "state-dir is missing"),
+            ("first-week", self.first_week.is_none(), "first-week is missing"),
+            ("source", self.source.is_empty(), "there is no [[source]] to take solutions from"),
+            ("frame", self.frame.is_empty(), "there is no [[frame]] to align them to"),
+            ("publish", self.publish.is_none(), "[publish] with its dir is missing"),
+        ];
+        let mut faults: Vec<String> = required
+            .into_iter()
+            .filter(|(key, missing, _)| *missing && !dropped.iter().any(|gone| gone == key))
+            .map(|(.., fault)| fault.to_owned())
+            .collect();
+        if let Some(first) = self.first_week {
+            if first > self.last_week.unwrap_or(LAST_WEEK) {
+                faults.push(format!("first-week {first} is after the last week"));
+            }
+            if let Some(from) = self.frame.first().and_then(|f| f.from_week).filter(|w| *w > first)
+            {
+                faults.push(format!(
+                    "first-week is {first}, but no frame applies before week {from}"
+                ));
+            }
+        }
+        if self.schedule.poll.0.is_zero() {
+            faults.push("schedule.poll must be above zero".into());
+        }
+        if let Some((state, publish)) = self.state_dir.as_ref().zip(self.publish.as_ref())
+            && state.starts_with(&publish.dir)
+        {
+            faults
+                .push("state-dir lies in publish.dir, where the web server would serve it".into());
+        }
+        for (place, source) in self.source.iter().enumerate() {
+            if self.source[..place].iter().any(|earlier| earlier.url == source.url) {
+                faults.push(format!("source {} repeats an earlier one", place + 1));
+            }
+        }
+        faults.extend(self.alerts.faults());
+        faults
+    }
+
+    /// Faults in addresses, and in the files that the settings name.
+    fn access_faults(&self) -> Vec<String> {
+        let mut faults = Vec::new();
+        for (place, source) in (1..).zip(&self.source) {
+            faults.extend(source.faults().iter().map(|fault| format!("source {place}: {fault}")));
+        }
+        let mut check = |owner: &str, file: &str| match Location::parse(file) {
+            Ok(Location::Local(path)) if !path.is_file() => {
+                faults.push(format!("{owner}: there is no file {file}"));
+            }
+            Ok(_) => {}
+            Err(fault) => faults.push(format!("{owner}: {fault}")),
+        };
+        for mut frame in self.frame.iter().cloned() {
+            let owner = format!("frame {}", frame.name);
+            frame.files_mut().for_each(|file| check(&owner, file));
+        }
+        self.station_file.iter().for_each(|file| check("station-file", file));
+        faults.extend(self.mail.iter().flat_map(MailSettings::faults));
+        faults
+    }
+}

@@ -1,0 +1,205 @@
+//! The end of a cycle: the site, the mail and the status.
+
+use std::time::Duration;
+
+use super::status::{self, OpenProblem, SourceStatus, Status, WeekStatus};
+use super::{Chore, Daemon};
+use crate::alert::digest::{self, Text};
+use crate::alert::{Kind, Problem, mail, series};
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::site;
+use crate::system::{Period, contain, count, describe, disk, list};
+
+/// An import makes one digest at its end, unless it takes longer than this.
+const LONGEST_SILENCE: Period = Period::days(1);
+const SUMMARY_EVERY: Period = Period::days(7);
+const WEEKS_IN_SUMMARY: usize = 8;
+const FIRST_MAIL_RETRY: Period = Period::minutes(1);
+/// How long a cycle may take before the status counts as stale.
+const CYCLE_ALLOWANCE: Period = Period::minutes(30);
+/// A week that never came stops counting against health this long after its deadline.
+const OVERDUE_FAULT: Period = Period::days(28);
+/// A letter in flight at a stop gets this long, since cutting it off could mean sending it twice.
+const MAIL_GRACE: Duration = Duration::from_secs(5);
+
+impl Daemon {
+    /// The site comes first, so that the links in a mail work when it arrives.
+    pub(super) fn report(&mut self) -> Status {
+        let now = self.setup.now();
+        self.sample_recent_weeks();
+        let weeks = status::survey(&self.weeks, &self.setup.config, now);
+        let preview = self.status(&self.problems(&weeks, now), weeks, now);
+        self.update_site(&preview);
+
+        let problems = self.problems(&preview.weeks, now);
+        if self.backlog_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
+            self.backlog_since = self.backlog_since.map(|_| now);
+            self.write_letters(&problems, &preview, now);
+        }
+        self.send_letters();
+
+        let status = self.status(&problems, preview.weeks, self.setup.now());
+        let written = [self.setup.state.snapshot(), self.setup.web.status()]
+            .map(|path| disk::replace_json(&path, &status));
+        self.note(
+            Chore::Status,
+            written.into_iter().collect::<Result<(), _>>().map_err(|e| e.to_string()),
+        );
+        self.setup.monitor.show(&status);
+        status
+    }
+
+    /// Reads only the summaries that were not among the newest last time.
+    fn sample_recent_weeks(&mut self) {
+        let published = self
+            .weeks
+            .iter()
+            .rev()
+            .filter_map(|(week, r)| Some((*week, r.published.as_ref()?.revision)));
+        let mut known = std::mem::take(&mut self.samples);
+        for (week, revision) in published.take(series::WEEKS) {
+            let cached = known.extract_if(.., |sample| sample.is_of(week, revision)).next();
+            let read = || Some(self.setup.web.summary(week, revision).ok()??.into());
+            self.samples.extend(cached.or_else(read));
+        }
+    }
+
+    fn update_site(&mut self, status: &Status) {
+        let stale = self.weeks.iter().filter(|(_, record)| record.site_stale);
+        let changed: Vec<GpsWeek> = stale.map(|(week, _)| *week).collect();
+        let (web, cache) = (&self.setup.config.publish.dir, self.setup.state.site_cache());
+        let update =
+            || site::update(web, &cache, &changed, &status.overview()).map_err(|e| describe(&e));
+        let outcome = contain(update).flatten();
+        for week in changed.into_iter().filter(|_| outcome.is_ok()) {
+            let record = self.weeks.entry(week).or_default();
+            record.site_stale = false;
+            self.database.save_week(week, record);
+        }
+        self.database.flush();
+        self.setup.monitor.beat();
+        self.note(Chore::Site, outcome);
+    }
+
+    fn write_letters(&mut self, problems: &[Problem], status: &Status, now: Epoch) {
+        let (config, before) = (&self.setup.config, self.ledger.clone());
+        self.ledger.started.get_or_insert(now);
+        // A week that is no longer configured has not been mended, so it gets no all-clear.
+        self.ledger.told.retain(|_, told| told.week.is_none_or(|week| config.covers(week)));
+        let link = |week: Option<GpsWeek>| {
+            let published =
+                week.filter(|week| self.weeks.get(week).is_some_and(|r| r.published.is_some()));
+            config
+                .publish
+                .link(&published.map_or("index.html".into(), |week| format!("weeks/{week}.html")))
+        };
+        let mut texts = Vec::from_iter(digest::announce(&mut self.ledger, problems, link, now));
+        if let Some(settings) = &config.mail {
+            let last = self.ledger.last_summary.or(self.ledger.started);
+            if settings.weekly_summary && last.is_none_or(|last| SUMMARY_EVERY.after(last) <= now) {
+                self.ledger.last_summary = Some(now);
+                texts.push(summary(status, link(None)));
+            }
+            let letter = |text| digest::letter(text, settings, before.serial, now);
+            self.ledger.outbox.extend(texts.iter().map(letter));
+        }
+        if self.ledger != before {
+            self.database.save_ledger(&mut self.ledger);
+            self.mail_retry = None;
+        }
+    }
+
+    fn send_letters(&mut self) {
+        let (setup, now) = (&self.setup, self.setup.now());
+        let Some(settings) = setup.config.mail.as_ref().filter(|_| !self.ledger.outbox.is_empty())
+        else {
+            (self.mail_retry, self.mail_fault) = (None, None);
+            return;
+        };
+        if self.mail_retry.is_some_and(|(at, _)| now < at) {
+            return;
+        }
+        let waiting = self.ledger.outbox.len();
+        let delivery =
+            mail::deliver(&mut self.ledger, settings, |ledger| self.database.save_ledger(ledger));
+        let outcome = setup.control.unless_stopped(MAIL_GRACE, delivery);
+        setup.monitor.letters.inc_by((waiting - self.ledger.outbox.len()) as u64);
+        self.mail_fault = outcome.and_then(Result::err).map(|error| error.to_string());
+        self.mail_retry = self.mail_fault.as_ref().map(|error| {
+            tracing::error!("cannot send mail, which stays in the outbox: {error}");
+            let pause = self.mail_retry.map_or(FIRST_MAIL_RETRY, |(_, pause)| Period(2 * pause.0));
+            let pause = pause.min(setup.config.schedule.poll);
+            (pause.after(setup.now()), pause)
+        });
+    }
+
+    fn status(&self, problems: &[Problem], weeks: Vec<WeekStatus>, now: Epoch) -> Status {
+        let config = &self.setup.config;
+        let newest = self.weeks.keys().next_back().map_or(0, |week| week.0);
+        let is_recent =
+            |week: GpsWeek| week.0.saturating_add(config.schedule.recent_weeks.get()) > newest;
+        let mail_problems = self.mail_problems();
+        let open =
+            problems.iter().chain(&mail_problems).map(|problem| self.open_problem(problem, now));
+        // Old findings stay on their weeks' pages, and in `weeks`.
+        let mut problems: Vec<_> =
+            open.filter(|open| open.fault || open.week.is_none_or(is_recent)).collect();
+        problems.sort_by_key(|problem| (!problem.fault, problem.kind));
+        let sources = self.feeds.iter().map(|feed| SourceStatus {
+            url: feed.settings.url.clone(),
+            up: feed.record.outage.is_none(),
+            last_success: feed.record.last_success,
+            down_since: feed.record.outage.as_ref().map(|outage| outage.since),
+            error: feed.record.outage.as_ref().map(|outage| outage.error.clone()),
+        });
+        let mut status = Status {
+            format: status::FORMAT,
+            software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
+            agency: config.processing.agency,
+            updated: now,
+            stale_after: Period(config.schedule.poll.0 + CYCLE_ALLOWANCE.0).after(now),
+            healthy: false,
+            problems,
+            sources: sources.collect(),
+            outbox: self.ledger.outbox.len(),
+            backlog: self.agenda.len(),
+            weeks,
+        };
+        status.healthy = status.faults(now).is_empty();
+        status
+    }
+
+    fn open_problem(&self, problem: &Problem, now: Epoch) -> OpenProblem {
+        let deadline =
+            problem.week.map(|week| self.setup.config.schedule.deadline.after(week.end()));
+        let has_lapsed = problem.kind == Kind::WeekOverdue
+            && deadline.is_some_and(|due| OVERDUE_FAULT.after(due) < now);
+        OpenProblem {
+            kind: problem.kind,
+            fault: problem.kind.is_fault() && !has_lapsed,
+            week: problem.week,
+            since: self.ledger.told.get(&problem.key()).map(|told| told.since),
+            title: problem.title.clone(),
+            detail: problem.details.first().cloned(),
+        }
+    }
+}
+
+fn summary(status: &Status, link: String) -> Text {
+    let health = if status.healthy { "healthy" } else { "unhealthy" };
+    let mut lines = vec![format!("epncomb is running and {health}. The latest weeks:")];
+    for week in status.weeks.iter().rev().filter(|week| !week.is_blank()).take(WEEKS_IN_SUMMARY) {
+        let facts = [
+            Some(status::state_name(week.state).to_owned()),
+            week.revision.map(|revision| format!("revision {revision}")),
+            Some(count(week.delivered.len(), "centre")),
+            week.suspect.then(|| "suspect".into()),
+            (!week.missing.is_empty()).then(|| format!("without {}", list(&week.missing))),
+        ];
+        lines.push(format!("  {}: {}", week.week, list(facts.into_iter().flatten())));
+    }
+    lines.extend([String::new(), format!("{} open.", count(status.problems.len(), "problem"))]);
+    lines.extend(status.problems.iter().map(|problem| format!("  {}", problem.title)));
+    lines.extend([String::new(), link]);
+    Text { subject: format!("Weekly summary: {health}"), lines }
+}

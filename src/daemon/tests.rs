@@ -1,0 +1,146 @@
+//! What needs a clock or a combination of the test's own. tests/daemon has the rest.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use super::*;
+use crate::geodesy::DAY_S;
+use crate::simulate::{Options, Simulation};
+use crate::system::disk;
+
+const FIRST: GpsWeek = GpsWeek(2000);
+const HOUR_S: i64 = 3600;
+
+struct Bench {
+    daemon: Daemon,
+    simulation: Simulation,
+    elapsed_s: Arc<AtomicI64>,
+    _runtime: tokio::runtime::Runtime,
+    dir: tempfile::TempDir,
+}
+
+impl Bench {
+    /// Its clock starts two weeks after the end of the first week.
+    fn new(settings: &str) -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let options = Options {
+            stations: 8,
+            centres: 4,
+            frame_share: 1.0,
+            blunders: 0,
+            ..Options::default()
+        };
+        let simulation = Simulation::new(options).unwrap();
+        simulation.frame().write_into(&dir.path().join("mirror")).unwrap();
+        let text = format!(
+            "state-dir = 'state'\nfirst-week = {FIRST}\npublish.dir = 'web'\nalerts.min-free-mb = 0\n\
+             source = [{{ url = 'mirror' }}]\nframe = [{{ name = 'ITRF2020', coordinates = 'mirror/frame.ssc' }}]\n\
+             mail.from = 'a@example.org'\nmail.to = ['b@example.org']\nmail.transport = 'file'\nmail.dir = 'mail'\n{settings}"
+        );
+        fs::write(dir.path().join("settings"), text).unwrap();
+        let (runtime, elapsed_s) = (runtime().unwrap(), Arc::new(AtomicI64::new(0)));
+        let config = Config::load(&dir.path().join("settings")).unwrap();
+        let mut daemon = Daemon::open(config, Control::new(&runtime)).unwrap();
+        let elapsed = Arc::clone(&elapsed_s);
+        daemon.setup.clock = Box::new(move || {
+            FIRST.end().plus_seconds(14 * DAY_S + elapsed.load(Ordering::Relaxed))
+        });
+        Self { daemon, simulation, elapsed_s, _runtime: runtime, dir }
+    }
+
+    fn path(&self, relative: &str) -> PathBuf {
+        self.dir.path().join(relative)
+    }
+
+    fn deliver(&self, week: u16) {
+        self.simulation.write_week(&self.path("mirror"), GpsWeek(FIRST.0 + week)).unwrap();
+    }
+
+    fn poll_after(&mut self, seconds: i64) -> Status {
+        self.elapsed_s.fetch_add(seconds, Ordering::Relaxed);
+        self.daemon.poll(Scope::Due);
+        std::iter::repeat_with(|| self.daemon.work().unwrap())
+            .find(|status| status.backlog == 0)
+            .unwrap()
+    }
+
+    /// The subjects of the mail since the last call.
+    fn take_mail(&self) -> Vec<String> {
+        let subject = |name: String| {
+            let text = fs::read_to_string(self.path("mail").join(name)).unwrap();
+            text.lines()
+                .find_map(|line| line.strip_prefix("Subject: [epncomb] "))
+                .unwrap()
+                .to_owned()
+        };
+        let subjects =
+            disk::names_in(&self.path("mail")).unwrap().into_iter().map(subject).collect();
+        disk::remove_tree(&self.path("mail")).unwrap();
+        subjects
+    }
+}
+
+#[test]
+fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
+    let mut bench = Bench::new("schedule.settle = '0s'");
+    bench.daemon.setup.combine =
+        |job| if job.week == Some(GpsWeek(2001)) { panic!("a bug") } else { job.run() };
+    (0..3).for_each(|week| bench.deliver(week));
+    let status = bench.poll_after(0);
+    assert_eq!(
+        status.weeks.iter().map(|week| week.revision).collect::<Vec<_>>(),
+        [Some(1), None, Some(1)]
+    );
+    assert!(status.weeks[1].reason.as_ref().unwrap().contains("a bug"));
+    assert_eq!(bench.daemon.next_work(), None);
+
+    // In sixteen hours of polls it is tried again after 1, 3, 7 and 15 hours.
+    (0..32).for_each(|_| drop(bench.poll_after(HOUR_S / 2)));
+    assert_eq!(bench.daemon.setup.monitor.failures.get(), 5);
+    assert_eq!(bench.take_mail(), ["Week 2001 failed"]);
+}
+
+#[test]
+fn an_upload_in_progress_is_not_reported_but_a_file_that_stays_bad_is() {
+    let mut bench = Bench::new("");
+    bench.deliver(0);
+    let file = bench.simulation.files(FIRST).remove(0);
+    let path = bench.path("mirror/2000").join(&file.name);
+    for tenths in 1..4 {
+        fs::write(&path, &file.bytes[..file.bytes.len() * tenths / 10]).unwrap();
+        assert_eq!(bench.poll_after(9 * 60).weeks[0].revision, None);
+    }
+    assert_eq!(bench.take_mail(), [""; 0]);
+    assert_eq!(bench.poll_after(10 * 60).weeks[0].revision, Some(1));
+    assert_eq!(bench.take_mail(), [format!("Week 2000: {} was refused", file.name)]);
+}
+
+#[test]
+fn a_file_that_stays_away_for_a_day_is_withdrawn() {
+    let mut bench = Bench::new("schedule.settle = '0s'");
+    bench.deliver(0);
+    bench.poll_after(0);
+    fs::remove_file(bench.path("mirror/2000").join(&bench.simulation.files(FIRST)[0].name))
+        .unwrap();
+    let mut after = |hours| bench.poll_after(hours * HOUR_S).weeks.swap_remove(0);
+    assert_eq!([after(1).revision, after(23).revision], [Some(1); 2]);
+    let week = after(1);
+    assert_eq!((week.revision, week.delivered.len()), (Some(2), 3));
+}
+
+#[test]
+fn a_source_is_reported_after_six_hours_and_an_empty_week_at_its_deadline() {
+    let mut bench = Bench::new("");
+    fs::rename(bench.path("mirror"), bench.path("away")).unwrap();
+    let mut mail_after = |hours| {
+        bench.poll_after(hours * HOUR_S);
+        bench.take_mail().concat()
+    };
+    // The frame lay in the mirror too; the copy in memory stays in use.
+    assert_eq!(mail_after(0), "Cannot read the frame ITRF2020");
+    assert_eq!(mail_after(5), "");
+    assert!(mail_after(1).starts_with("Source"));
+    assert_eq!(mail_after(21 * 24 - 7), "");
+    assert_eq!(mail_after(1), "Week 2000 is overdue");
+}

@@ -1,0 +1,142 @@
+//! The weeks' folders in the web directory.
+//!
+//! A revision is written aside, renamed to `archive/WWWW/N`, and never changed again. Renaming the
+//! link `products/WWWW` then shows all of it at once. The archive alone decides revision numbers.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::geodesy::GpsWeek;
+use crate::product::summary::{self, Official, Summary};
+use crate::store;
+use crate::system::disk::{self, At};
+
+const SUMMARY: &str = "summary.json";
+
+#[derive(Clone, Debug)]
+pub struct Web(PathBuf);
+
+impl Web {
+    pub fn new(dir: &Path) -> Self {
+        Self(dir.to_owned())
+    }
+
+    /// Keeps out a daemon with another state folder, where the file system can lock a folder.
+    pub fn lock(&self) -> Result<File, store::Error> {
+        disk::create_public_dir(&self.0)?;
+        let dir = File::open(&self.0).at(&self.0)?;
+        match store::acquire(&dir) {
+            Ok(false) => Err(store::Error::InUse(self.0.clone())),
+            _ => Ok(dir),
+        }
+    }
+
+    pub fn status(&self) -> PathBuf {
+        self.0.join("status.json")
+    }
+
+    pub fn archived_weeks(&self) -> io::Result<Vec<GpsWeek>> {
+        let names = disk::names_in(&self.0.join("archive"))?;
+        Ok(names.iter().filter_map(|name| name.parse().ok()).collect())
+    }
+
+    /// In rising order.
+    pub fn revisions(&self, week: GpsWeek) -> io::Result<Vec<u32>> {
+        let names = disk::names_in(&self.archive(week))?;
+        let mut revisions: Vec<_> = names.iter().filter_map(|name| name.parse().ok()).collect();
+        revisions.sort_unstable();
+        Ok(revisions)
+    }
+
+    /// The revision that readers see, if it is there.
+    pub fn shown(&self, week: GpsWeek) -> Option<u32> {
+        let link = self.link(week);
+        let revision = fs::read_link(&link).ok()?.file_name()?.to_str()?.parse().ok()?;
+        link.join(SUMMARY).exists().then_some(revision)
+    }
+
+    /// `None` if it is missing or damaged. One from a later release is an error, so that its week
+    /// is left alone.
+    pub fn summary(&self, week: GpsWeek, revision: u32) -> io::Result<Option<Summary>> {
+        let path = self.revision(week, revision).join(SUMMARY);
+        let error = match Summary::read(&path) {
+            Ok(summary) => return Ok(Some(summary)),
+            Err(error) => error,
+        };
+        let json = disk::if_exists(fs::read(&path)).at(&path)?.unwrap_or_default();
+        let json: serde_json::Value = serde_json::from_slice(&json).unwrap_or_default();
+        if json["format"].as_u64().is_some_and(|format| format > summary::FORMAT.into()) {
+            return Err(io::Error::other(error));
+        }
+        tracing::warn!("{error}");
+        Ok(None)
+    }
+
+    /// Has `write` fill a folder, and makes that the week's revision.
+    pub fn publish(
+        &self,
+        week: GpsWeek,
+        revision: u32,
+        write: impl FnOnce(&Path) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let draft = self.archive(week).join(".draft");
+        disk::remove_tree(&draft)?;
+        disk::create_public_dir(&draft)?;
+        if let Err(error) = write(&draft).at(&draft).and_then(|()| disk::sync(&draft)) {
+            // On a full disk the fragments would hold the last free space.
+            let _ = disk::remove_tree(&draft);
+            return Err(error);
+        }
+        disk::rename(&draft, &self.revision(week, revision))?;
+        self.show(week, revision)
+    }
+
+    pub fn show(&self, week: GpsWeek, revision: u32) -> io::Result<()> {
+        let products = self.0.join("products");
+        disk::create_public_dir(&products)?;
+        let draft = products.join(format!(".{week}.new"));
+        disk::if_exists(fs::remove_file(&draft)).at(&draft)?;
+        std::os::unix::fs::symlink(format!("../archive/{week}/{revision}"), &draft).at(&draft)?;
+        disk::rename(&draft, &self.link(week))
+    }
+
+    /// Deletes all but the newest `keep` revisions, and returns whether there were any.
+    pub fn prune(&self, week: GpsWeek, keep: u32) -> io::Result<bool> {
+        let revisions = self.revisions(week)?;
+        let old = &revisions[..revisions.len().saturating_sub(keep as usize)];
+        let bin = self.archive(week).join(".old");
+        for &revision in old {
+            // Renamed first, so that no reader finds half a revision.
+            disk::remove_tree(&bin)?;
+            disk::rename(&self.revision(week, revision), &bin)?;
+        }
+        disk::remove_tree(&bin)?;
+        Ok(!old.is_empty())
+    }
+
+    pub fn has_official(&self, week: GpsWeek) -> bool {
+        self.official(week).exists()
+    }
+
+    pub fn write_official(&self, official: &Official) -> io::Result<()> {
+        disk::create_public_dir(&self.0.join("official"))?;
+        disk::replace_json(&self.official(official.week), official)
+    }
+
+    fn official(&self, week: GpsWeek) -> PathBuf {
+        self.0.join(format!("official/{week}.json"))
+    }
+
+    fn archive(&self, week: GpsWeek) -> PathBuf {
+        self.0.join(format!("archive/{week}"))
+    }
+
+    fn revision(&self, week: GpsWeek, revision: u32) -> PathBuf {
+        self.archive(week).join(revision.to_string())
+    }
+
+    fn link(&self, week: GpsWeek) -> PathBuf {
+        self.0.join(format!("products/{week}"))
+    }
+}

@@ -1,0 +1,143 @@
+//! The records in sled.
+//!
+//! They are read once, at the start; from then on the daemon's memory is the truth and sled follows
+//! it. So a failed write loses nothing: the database is written anew when the disk allows.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::records::{Ledger, SourceRecord, WeekRecord, Weeks};
+use crate::geodesy::GpsWeek;
+use crate::system::{contain, disk};
+
+const WEEK: &str = "week/";
+const SOURCE: &str = "source/";
+const LEDGER: &str = "ledger";
+/// sled's default is 1 GiB.
+const CACHE_BYTES: u64 = 1 << 20;
+/// Only the background flusher calls fsync.
+const FLUSH_EVERY_MS: u64 = 10_000;
+
+pub struct Database {
+    dir: PathBuf,
+    ledger_copy: PathBuf,
+    /// The error says why it cannot be written.
+    tree: Result<sled::Db, String>,
+}
+
+#[derive(Default)]
+pub struct Records {
+    pub weeks: Weeks,
+    pub sources: BTreeMap<String, SourceRecord>,
+    pub ledger: Ledger,
+}
+
+impl Database {
+    pub(super) fn new(dir: PathBuf, ledger_copy: PathBuf) -> Self {
+        Self { dir, ledger_copy, tree: Err("the database is not open".into()) }
+    }
+
+    /// Opens the database. One that cannot be read is set aside and counts as empty.
+    pub fn load(&mut self) -> Records {
+        let read = || self.open().and_then(|tree| Ok((read_all(&tree)?, tree)));
+        let mut records = match contain(read).flatten() {
+            Ok((records, tree)) => {
+                self.tree = Ok(tree);
+                records
+            }
+            Err(error) => {
+                let aside = self.dir.with_extension("damaged");
+                tracing::warn!(
+                    "cannot read {} ({error}); it is kept as {} and rebuilt",
+                    self.dir.display(),
+                    aside.display()
+                );
+                let _ = disk::remove_tree(&aside).and_then(|()| fs::rename(&self.dir, &aside));
+                self.tree = self.open();
+                Records::default()
+            }
+        };
+        // sled answers a damaged log by going back to an earlier state, without a word.
+        let copy = fs::read(&self.ledger_copy).ok();
+        if let Some(copy) = copy.and_then(|json| serde_json::from_slice::<Ledger>(&json).ok())
+            && copy.serial > records.ledger.serial
+        {
+            records.ledger = copy;
+        }
+        records
+    }
+
+    /// Why the database is behind the daemon's memory, if it is.
+    pub fn fault(&self) -> Option<String> {
+        self.tree.as_ref().err().map(|error| format!("{}: {error}", self.dir.display()))
+    }
+
+    /// Starts an empty database in place of one that failed. The caller saves every record again.
+    pub fn start_anew(&mut self) {
+        self.tree =
+            disk::remove_tree(&self.dir).map_err(|e| e.to_string()).and_then(|()| self.open());
+    }
+
+    pub fn save_week(&mut self, week: GpsWeek, record: &WeekRecord) {
+        self.put(&format!("{WEEK}{week}"), record);
+    }
+
+    pub fn save_source(&mut self, url: &str, record: &SourceRecord) {
+        self.put(&format!("{SOURCE}{url}"), record);
+    }
+
+    /// Nothing else records what was mailed, so the ledger also goes to a synced file.
+    pub fn save_ledger(&mut self, ledger: &mut Ledger) {
+        ledger.serial += 1;
+        self.put(LEDGER, ledger);
+        self.flush();
+        if let Err(error) = disk::replace_json(&self.ledger_copy, ledger) {
+            self.tree = Err(error.to_string());
+        }
+    }
+
+    pub fn flush(&mut self) {
+        self.write(|tree| Ok(tree.flush().map(drop)?));
+    }
+
+    fn put(&mut self, key: &str, value: &impl Serialize) {
+        self.write(|tree| Ok(tree.insert(key, serde_json::to_vec(value)?).map(drop)?));
+    }
+
+    fn write(&mut self, action: impl FnOnce(&sled::Db) -> anyhow::Result<()>) {
+        if let Ok(tree) = &self.tree
+            && let Err(error) = action(tree)
+        {
+            tracing::error!("cannot write {}: {error}", self.dir.display());
+            self.tree = Err(error.to_string());
+        }
+    }
+
+    fn open(&self) -> Result<sled::Db, String> {
+        let config = sled::Config::new()
+            .path(&self.dir)
+            .cache_capacity(CACHE_BYTES)
+            .flush_every_ms(Some(FLUSH_EVERY_MS));
+        contain(|| config.open().map_err(|error| error.to_string())).flatten()
+    }
+}
+
+fn read_all(tree: &sled::Db) -> Result<Records, String> {
+    let mut records = Records::default();
+    for entry in tree.iter() {
+        let (key, value) = entry.map_err(|error| error.to_string())?;
+        let key = String::from_utf8_lossy(&key);
+        let damaged = |error: serde_json::Error| format!("{key}: {error}");
+        if let Some(week) = key.strip_prefix(WEEK) {
+            records.weeks.insert(week.parse()?, serde_json::from_slice(&value).map_err(damaged)?);
+        } else if let Some(url) = key.strip_prefix(SOURCE) {
+            records.sources.insert(url.into(), serde_json::from_slice(&value).map_err(damaged)?);
+        } else if key == LEDGER {
+            records.ledger = serde_json::from_slice(&value).map_err(damaged)?;
+        }
+    }
+    Ok(records)
+}

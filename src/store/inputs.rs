@@ -1,0 +1,74 @@
+//! The collected solutions: a folder for each week, with files named by the hash of their text.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::catalogue::Catalogue;
+use crate::geodesy::GpsWeek;
+use crate::system::disk::{self, At};
+
+const CATALOGUE: &str = "catalogue.json";
+
+#[derive(Clone, Debug)]
+pub struct Inputs(PathBuf);
+
+impl Inputs {
+    pub(super) fn new(dir: PathBuf) -> Self {
+        Self(dir)
+    }
+
+    /// Oldest first.
+    pub fn weeks(&self) -> io::Result<Vec<GpsWeek>> {
+        let mut weeks: Vec<_> =
+            disk::names_in(&self.0)?.iter().filter_map(|name| name.parse().ok()).collect();
+        weeks.sort();
+        Ok(weeks)
+    }
+
+    /// A damaged catalogue counts as empty, so that the week is collected again.
+    pub fn catalogue(&self, week: GpsWeek) -> io::Result<Catalogue> {
+        let path = self.dir(week).join(CATALOGUE);
+        let Some(json) = disk::if_exists(fs::read(&path)).at(&path)? else {
+            return Ok(Catalogue::default());
+        };
+        Ok(serde_json::from_slice(&json).unwrap_or_else(|error| {
+            tracing::warn!("{} is damaged ({error}); the week is collected again", path.display());
+            Catalogue::default()
+        }))
+    }
+
+    /// This also syncs the names of the files kept since the last call.
+    pub fn save_catalogue(&self, week: GpsWeek, catalogue: &Catalogue) -> io::Result<()> {
+        disk::create_public_dir(&self.dir(week))?;
+        disk::replace_json(&self.dir(week).join(CATALOGUE), catalogue)
+    }
+
+    pub fn path(&self, week: GpsWeek, sha256: &str) -> PathBuf {
+        self.dir(week).join(sha256)
+    }
+
+    /// Moves a download into the store, compressed as it came.
+    pub fn keep(&self, week: GpsWeek, sha256: &str, download: &Path) -> io::Result<()> {
+        disk::create_public_dir(&self.dir(week))?;
+        disk::sync(download)?;
+        let path = self.path(week, sha256);
+        fs::rename(download, &path).at(&path)
+    }
+
+    /// Deletes the week's files that the catalogue no longer uses.
+    pub fn prune(&self, week: GpsWeek, catalogue: &Catalogue) -> io::Result<()> {
+        for name in disk::names_in(&self.dir(week))? {
+            let is_hash = name.len() == 64 && name.bytes().all(|c| c.is_ascii_hexdigit());
+            if is_hash && !catalogue.held().any(|(_, held)| held.content.sha256 == name) {
+                let path = self.path(week, &name);
+                fs::remove_file(&path).at(&path)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn dir(&self, week: GpsWeek) -> PathBuf {
+        self.0.join(week.to_string())
+    }
+}

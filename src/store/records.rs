@@ -1,0 +1,134 @@
+//! What the database holds. The field names are part of the state folder's format.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+
+pub type Weeks = BTreeMap<GpsWeek, WeekRecord>;
+
+/// The outcome of the last look at a week.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct WeekRecord {
+    /// A digest of the settings and frames of that look. With others the week needs another.
+    pub context: String,
+    /// When time alone calls for another look.
+    pub due: Option<Epoch>,
+    pub delivered: Vec<CentreCode>,
+    pub refused: Vec<RefusedFile>,
+    /// Why the present inputs are not combined yet.
+    pub waiting: Option<String>,
+    pub failure: Option<Failure>,
+    pub published: Option<Published>,
+    /// A digest of all that the official solution's file was made from.
+    pub official: Option<String>,
+    /// The site has yet to show a change.
+    pub site_stale: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RefusedFile {
+    pub file: String,
+    pub centre: Option<CentreCode>,
+    pub reason: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Failure {
+    pub reason: String,
+    pub fingerprint: String,
+    pub attempts: u32,
+    /// When the same inputs are tried again; `None` for the next poll.
+    pub retry: Option<Epoch>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Published {
+    pub revision: u32,
+    pub fingerprint: String,
+    /// Files that passed alone but that the combination could not use.
+    pub left_out: Vec<RefusedFile>,
+    pub outliers: Outliers,
+}
+
+/// The outlier alarm's view of one revision.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outliers {
+    pub overall: Tally,
+    pub centres: BTreeMap<CentreCode, Tally>,
+    pub large_offset_limit: f64,
+    pub rejected_limit: f64,
+    pub suspect: bool,
+    /// For a suspect week, what the mail reports.
+    pub evidence: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub solutions: usize,
+    pub large_offsets: usize,
+    pub rejected: usize,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SourceRecord {
+    /// The weeks listed so far.
+    pub listed: BTreeMap<GpsWeek, Listed>,
+    /// Where the sweeps of old weeks stopped: of those with files, and of those without.
+    pub sweep: [Option<GpsWeek>; 2],
+    pub last_success: Option<Epoch>,
+    pub outage: Option<Outage>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Listed {
+    /// Something was left open, so the next poll lists it again.
+    Unfinished,
+    Done,
+    /// Done, in a local mirror whose folder had this signature.
+    Signed(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outage {
+    pub since: Epoch,
+    pub error: String,
+}
+
+/// What the operators have been told, and what is on its way to them. It is saved as one value, so
+/// that a problem is never marked as told without its letter.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Ledger {
+    /// Rises with each save, which tells the newer of two copies.
+    pub serial: u64,
+    /// When the daemon first ran on this state.
+    pub started: Option<Epoch>,
+    pub last_summary: Option<Epoch>,
+    /// The open problems, by key.
+    pub told: BTreeMap<String, Told>,
+    pub outbox: Vec<Letter>,
+    /// Recipients whose last letter was rejected for good, with the server's reply.
+    pub bounced: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Told {
+    pub since: Epoch,
+    pub week: Option<GpsWeek>,
+    pub all_clear: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Letter {
+    /// Fixed when the letter is written, so that a repeat after a crash can be recognised.
+    pub message_id: String,
+    pub written: Epoch,
+    pub subject: String,
+    pub body: String,
+    pub accepted_by: BTreeSet<String>,
+}
