@@ -92,17 +92,19 @@ impl Fit {
     }
 }
 
-/// Minimises the sum of absolute north, east and up residuals, by reweighting. With too few
+/// Minimises the sum of absolute north, east and up residuals over their errors, by reweighting.
+/// With too few
 /// stations for the model it fits a translation, and with none, nothing.
 pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     /// Residuals below this count as equal, which bounds the weights.
     const SMALL_M: f64 = 2e-5;
+    let importance = |tie: &Tie| tie.variance_m2.mean().sqrt().recip();
     let local = |tie: &Tie| {
         let axes = local_axes(&tie.position_m);
         Equations {
             design: axes * helmert_design(&tie.position_m),
             observed_m: axes * tie.difference_m,
-            weight: Xyz::repeat(1.0),
+            weight: Xyz::repeat(importance(tie)),
         }
     };
     let mut equations: Vec<_> = ties.iter().map(local).collect();
@@ -115,13 +117,13 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
         };
         helmert = fit.helmert;
         let mut sum_m = 0.0;
-        for equation in &mut equations {
+        for (equation, tie) in equations.iter_mut().zip(ties) {
             let residual_m =
                 equation.design * SVector::from(helmert.to_array()) - equation.observed_m;
-            equation.weight = residual_m.map(|m| m.abs().max(SMALL_M).recip());
-            sum_m += residual_m.abs().sum();
+            equation.weight = residual_m.map(|m| importance(tie) / m.abs().max(SMALL_M));
+            sum_m += importance(tie) * residual_m.abs().sum();
         }
-        if last_sum_m - sum_m < 1e-7 * ties.len() as f64 {
+        if last_sum_m - sum_m < 1e-7 * ties.iter().map(importance).sum::<f64>() {
             break;
         }
         last_sum_m = sum_m;

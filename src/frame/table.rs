@@ -86,13 +86,14 @@ fn six_numbers(words: &[&str]) -> Result<(Xyz, Xyz), Cause> {
 fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
     let upper = line.to_ascii_uppercase();
     let words: Vec<_> = upper.split_whitespace().collect();
-    // A name may run into the technique, or end in "GPS" itself.
+    // A name may run into the technique, and a name or a code may itself end like one (WSLR).
     let technique = |word: &&str| {
         ["GPS", "GNSS", "VLBI", "SLR", "DORIS", "LLR"].iter().any(|t| word.ends_with(t))
     };
     let wrong =
         || Cause::field("the row", line, "a DOMES number, name, technique, code and position");
-    let code_at = words.iter().rposition(technique).ok_or_else(wrong)? + 1;
+    let before_x = |three: &[&str]| technique(&three[0]) && three[2].contains('.');
+    let code_at = words.windows(3).position(before_x).ok_or_else(wrong)? + 1;
     // Nine-character names begin with the code.
     let code = words
         .get(code_at)

@@ -66,14 +66,16 @@ impl<'a> Member<'a> {
                 .kept()
                 .filter_map(|(place, station)| Some((place, verdicts.dispute_m(station)?))),
         );
-        let basis = datum::basis_of_groups(
-            &network.positions_m(&centre.stations),
-            &[kept],
-            settings.helmert,
-        );
+        let positions_m = network.positions_m(&centre.stations);
+        let basis = datum::basis_of_groups(&positions_m, &[kept], settings.helmert);
+        // These move the rejected stations too, so that their offsets are what is left over.
+        let motions = datum::basis(&positions_m, settings.helmert);
+        if motions.ncols() != basis.ncols() {
+            return Err(Error::Singular(centre.origin.code.into()));
+        }
 
         let (helmert, first_dispute) = (basis.ncols(), basis.ncols() + 3 * rejected.len());
-        let mut design = basis.clone().resize_horizontally(first_dispute + disputes.len(), 0.0);
+        let mut design = motions.resize_horizontally(first_dispute + disputes.len(), 0.0);
         linalg::rows_of(&rejected)
             .into_iter()
             .enumerate()

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use nalgebra::{DMatrix, DVector, Matrix3};
+use nalgebra::{DMatrix, Matrix3};
 
 use super::outliers::is_large;
 use crate::combine::adjustment::{self, Group};
@@ -17,8 +17,10 @@ use crate::combine::{Error, Settings, datum};
 use crate::geodesy::{MM_PER_M, Xyz, local_axes};
 use crate::sinex::SparseInformation;
 
-/// A frame that states no errors is still not exact.
-const LEAST_FRAME_VARIANCE_M2: f64 = 1e-8;
+/// Of the unmodelled variance. The weights barely change after these.
+const REFINEMENTS: usize = 3;
+/// Stands for our own errors in the first, robust fit, so that no one station can rule it.
+const ROUGH_VARIANCE_M2: f64 = 9e-6;
 
 /// A station that may define the datum.
 #[derive(Clone, Copy)]
@@ -46,7 +48,7 @@ impl Datum {
         let candidate = |&station: &usize| {
             let (frame_m, variance_m2) =
                 network.stations[station].reference_offset().filter(|_| !disputed[station])?;
-            let frame_m2 = Matrix3::from_diagonal(&variance_m2.add_scalar(LEAST_FRAME_VARIANCE_M2));
+            let frame_m2 = Matrix3::from_diagonal(&variance_m2);
             Some(Candidate {
                 station,
                 position_m: network.stations[station].approximate_m,
@@ -115,8 +117,12 @@ fn constrain(
     settings: &Settings,
 ) -> Option<(Vec<usize>, DMatrix<f64>)> {
     let fewest = settings.min_reference_stations;
-    let ties =
-        Vec::from_iter(candidates.iter().map(|c| Tie::unweighted(c.position_m, c.difference_m)));
+    let tie = |c: &Candidate| Tie {
+        position_m: c.position_m,
+        difference_m: c.difference_m,
+        variance_m2: c.frame_m2.diagonal().add_scalar(ROUGH_VARIANCE_M2),
+    };
+    let ties = Vec::from_iter(candidates.iter().map(tie));
     fit::least_squares(&ties, settings.helmert).filter(|_| ties.len() >= fewest)?;
     let robust = fit::least_absolute(&ties, settings.helmert);
     candidates
@@ -129,21 +135,24 @@ fn constrain(
     candidates.retain(|candidate| candidate.difference_m.norm() <= limit_m);
 
     let ours_m2 = Weights::own_errors_m2(&candidates, covariance_m2, settings).1;
-    let unmodelled_m2 = unmodelled_variances_m2(&candidates, &ours_m2, settings);
-    for candidate in &mut candidates {
-        let axes = local_axes(&candidate.position_m);
-        candidate.frame_m2 += axes.transpose() * Matrix3::from_diagonal(&unmodelled_m2) * axes;
-    }
-    let passed = screen(&candidates, Weights::new(&candidates, covariance_m2, settings)?, settings);
+    let mut unmodelled = Unmodelled::from_medians(&candidates, &ours_m2, settings);
+    let passed = screen(
+        &candidates,
+        Weights::new(&candidates, unmodelled, covariance_m2, settings)?,
+        settings,
+    );
     let candidates = linalg::pick(&candidates, &passed);
+    for _ in 0..REFINEMENTS {
+        unmodelled = unmodelled
+            .refined(&candidates, &Weights::new(&candidates, unmodelled, covariance_m2, settings)?);
+    }
 
     // The datum is as uncertain as the frame's errors make it.
-    let estimator = Weights::new(&candidates, covariance_m2, settings)?.half_estimator;
+    let estimator = Weights::new(&candidates, unmodelled, covariance_m2, settings)?.half_estimator;
     let mut frame_m2 = linalg::zeros(estimator.ncols(), estimator.ncols());
-    candidates
-        .iter()
-        .enumerate()
-        .for_each(|(k, candidate)| linalg::add_block(&mut frame_m2, k, &candidate.frame_m2));
+    candidates.iter().enumerate().for_each(|(k, candidate)| {
+        linalg::add_block(&mut frame_m2, k, &unmodelled.total_m2(candidate))
+    });
     let noise = Cholesky::new(linalg::product(
         &estimator,
         &linalg::product(&frame_m2, &estimator.transpose()),
@@ -154,8 +163,8 @@ fn constrain(
 
 /// For differences with covariance `Σ` and Helmert directions `A`.
 struct Weights {
-    /// `Σ⁻¹`
-    matrix: DMatrix<f64>,
+    /// `Σ⁻¹` with the Helmert parameters eliminated.
+    of_residuals: DMatrix<f64>,
     /// `L⁻¹ Aᵀ Σ⁻¹`, where `L Lᵀ = Aᵀ Σ⁻¹ A`.
     half_estimator: DMatrix<f64>,
 }
@@ -178,60 +187,103 @@ impl Weights {
 
     fn new(
         candidates: &[Candidate],
+        unmodelled: Unmodelled,
         covariance_m2: &DMatrix<f64>,
         settings: &Settings,
     ) -> Option<Self> {
         let (basis, mut total_m2) = Self::own_errors_m2(candidates, covariance_m2, settings);
-        candidates
-            .iter()
-            .enumerate()
-            .for_each(|(k, candidate)| linalg::add_block(&mut total_m2, k, &candidate.frame_m2));
-        let matrix = Cholesky::new(total_m2).ok()?.into_inverse();
+        candidates.iter().enumerate().for_each(|(k, candidate)| {
+            linalg::add_block(&mut total_m2, k, &unmodelled.total_m2(candidate))
+        });
+        let mut matrix = Cholesky::new(total_m2).ok()?.into_inverse();
         let weighted = linalg::transposed_product(&basis, &matrix);
         let half_estimator =
             Cholesky::new(linalg::product(&weighted, &basis)).ok()?.forward(weighted);
-        Some(Self { matrix, half_estimator })
+        linalg::add_gram(&mut matrix, -1.0, &half_estimator);
+        Some(Self { of_residuals: matrix, half_estimator })
     }
 }
 
-/// Stations move with the seasons, and frames flatter their own errors. This is the north, east and
-/// up variance to add so that the median residual is as large as the errors say.
-fn unmodelled_variances_m2(
-    candidates: &[Candidate],
-    ours_m2: &DMatrix<f64>,
-    settings: &Settings,
-) -> Xyz {
-    /// The median of χ² with one degree of freedom.
-    const CHI2_MEDIAN: f64 = 0.455;
-    let local = |(k, candidate): (usize, &Candidate)| {
+/// Stations move with the seasons, and frames flatter their own errors. This is the variance that
+/// the reference stations show beyond what is stated.
+#[derive(Clone, Copy)]
+struct Unmodelled {
+    horizontal_m2: f64,
+    vertical_m2: f64,
+}
+
+impl Unmodelled {
+    /// The usual size of the seasonal signal, 1 and 3 mm, and the degrees of freedom that vote for
+    /// it. A dozen stations cannot tell their own scatter well enough to go without.
+    const USUAL: Self = Self { horizontal_m2: 1e-6, vertical_m2: 9e-6 };
+    const USUAL_DOF: f64 = 4.0;
+
+    /// For screening: enough to explain the median residual, and never less than usual.
+    fn from_medians(candidates: &[Candidate], ours_m2: &DMatrix<f64>, settings: &Settings) -> Self {
+        /// The median of χ² with one degree of freedom.
+        const CHI2_MEDIAN: f64 = 0.455;
+        let excess_m2 = |(k, candidate): (usize, &Candidate)| {
+            let axes = local_axes(&candidate.position_m);
+            let stated_m2 =
+                axes * (linalg::block(ours_m2, k) + candidate.frame_m2) * axes.transpose();
+            (axes * candidate.difference_m).map(|m| m * m / CHI2_MEDIAN) - stated_m2.diagonal()
+        };
+        let excess_m2: Vec<Xyz> = candidates.iter().enumerate().map(excess_m2).collect();
+        // An L1 fit makes as many residuals zero as it has parameters.
+        let middle =
+            0.5 + (settings.helmert.parameters() as f64 / (6 * candidates.len()) as f64).min(0.2);
+        let horizontal_m2 = linalg::quantile(excess_m2.iter().flat_map(|m2| [m2.x, m2.y]), middle);
+        let vertical_m2 = linalg::quantile(excess_m2.iter().map(|m2| m2.z), middle);
+        Self {
+            horizontal_m2: horizontal_m2.unwrap_or(0.0).max(Self::USUAL.horizontal_m2),
+            vertical_m2: vertical_m2.unwrap_or(0.0).max(Self::USUAL.vertical_m2),
+        }
+    }
+
+    /// One step of restricted maximum likelihood, on stations that have passed the screening.
+    fn refined(self, candidates: &[Candidate], weights: &Weights) -> Self {
+        let pulls = pulls(candidates, &weights.of_residuals);
+        let (mut seen, mut expected) = (Xyz::zeros(), Xyz::zeros());
+        for (k, candidate) in candidates.iter().enumerate() {
+            let axes = local_axes(&candidate.position_m);
+            seen += (axes * pulls[k]).map(|pull| pull * pull);
+            expected +=
+                (axes * linalg::block(&weights.of_residuals, k) * axes.transpose()).diagonal();
+        }
+        let step = |now_m2: f64, usual_m2: f64, seen: f64, expected: f64| {
+            (now_m2 * now_m2 * seen + Self::USUAL_DOF * usual_m2)
+                / (now_m2 * expected + Self::USUAL_DOF)
+        };
+        Self {
+            horizontal_m2: step(
+                self.horizontal_m2,
+                Self::USUAL.horizontal_m2,
+                seen.xy().sum(),
+                expected.xy().sum(),
+            ),
+            vertical_m2: step(self.vertical_m2, Self::USUAL.vertical_m2, seen.z, expected.z),
+        }
+    }
+
+    /// With the frame's stated errors.
+    fn total_m2(self, candidate: &Candidate) -> Matrix3<f64> {
         let axes = local_axes(&candidate.position_m);
-        (
-            axes * candidate.difference_m,
-            (axes * (linalg::block(ours_m2, k) + candidate.frame_m2) * axes.transpose()).diagonal(),
-        )
-    };
-    let local: Vec<(Xyz, Xyz)> = candidates.iter().enumerate().map(local).collect();
-    // An L1 fit makes as many residuals zero as it has parameters.
-    let zeros = (settings.helmert.parameters() as f64 / (3 * candidates.len()) as f64).min(0.5);
-    let excess = |axes: &[usize]| {
-        let each = local.iter().flat_map(|(residual_m, stated_m2)| {
-            axes.iter().map(move |&k| residual_m[k].powi(2) / CHI2_MEDIAN - stated_m2[k])
-        });
-        linalg::quantile(each, 0.5 + zeros / 2.0).unwrap_or(0.0).max(0.0)
-    };
-    let horizontal_m2 = excess(&[0, 1]);
-    Xyz::new(horizontal_m2, horizontal_m2, excess(&[2]))
+        let local_m2 = Xyz::new(self.horizontal_m2, self.horizontal_m2, self.vertical_m2);
+        candidate.frame_m2 + axes.transpose() * Matrix3::from_diagonal(&local_m2) * axes
+    }
+}
+
+fn pulls(candidates: &[Candidate], weight: &DMatrix<f64>) -> Vec<Xyz> {
+    let differences_m = Vec::from_iter(candidates.iter().map(|c| c.difference_m));
+    linalg::unflatten(&linalg::apply(weight, &linalg::flatten(&differences_m)))
 }
 
 /// Drops the station that fails the leave-one-out test worst, until none fails.
 fn screen(candidates: &[Candidate], weights: Weights, settings: &Settings) -> Vec<usize> {
-    let mut matrix = weights.matrix;
-    linalg::add_gram(&mut matrix, -1.0, &weights.half_estimator);
-    let difference_m: DVector<f64> =
-        linalg::flatten(&Vec::from_iter(candidates.iter().map(|c| c.difference_m)));
+    let mut matrix = weights.of_residuals;
     let mut passed = Vec::from_iter(0..candidates.len());
     while passed.len() > settings.min_reference_stations {
-        let pulls = linalg::unflatten(&linalg::apply(&matrix, &difference_m));
+        let pulls = pulls(candidates, &matrix);
         let failures = passed.iter().filter_map(|&k| {
             let factor = linalg::block(&matrix, k).cholesky()?;
             let offset_m = factor.solve(&pulls[k]);
