@@ -1,32 +1,77 @@
 //! Pages and series, from the weeks' summaries.
+//!
+//! A week's summary is read when the week changes. It gives that week's page, and one line in the
+//! series of each of its stations and centres. All other pages are made from the ends of those
+//! series and from a small [`State`], so one more week costs much the same however many there are.
 
+mod assets;
+mod files;
+mod history;
+mod ingest;
+mod lines;
+mod map;
+mod monuments;
+mod noise;
 pub mod overview;
+mod pages;
+mod published;
+mod rows;
+mod show;
+mod spreadsheet;
+mod state;
+mod station;
+#[cfg(test)]
+mod tests;
+mod trajectory;
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use self::overview::Overview;
+use self::published::Published;
+use self::state::{Cache, State};
 use crate::geodesy::GpsWeek;
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot write {}: {cause}", path.display())]
-pub struct Error {
-    path: PathBuf,
-    cause: std::io::Error,
+pub enum Error {
+    #[error("cannot {action} {}: {cause}", path.display())]
+    Io { action: &'static str, path: PathBuf, cause: std::io::Error },
+    #[error("{} is not as the site wrote it; something else may be writing there", .0.display())]
+    Damaged(PathBuf),
+    #[error("cannot make {}: {cause}", path.display())]
+    Render { path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
 }
 
-/// Brings the site up to date after the weeks in `changed` were published.
+/// Brings the site up to date after the product, archive or official file of the weeks in
+/// `changed` was written. It may be repeated, and it rebuilds whatever it finds missing or damaged.
 pub fn update(
     web_dir: &Path,
-    _cache_dir: &Path,
-    _changed: &[GpsWeek],
+    cache_dir: &Path,
+    changed: &[GpsWeek],
     overview: &Overview,
 ) -> Result<(), Error> {
-    let mut page = String::from("<!doctype html>\n<title>epncomb</title>\n<ul>\n");
-    for overview::WeekOverview { week, state, .. } in overview.weeks.iter().rev() {
-        page += &format!("<li><a href=\"products/{week}/summary.json\">{week}</a> {state:?}\n");
+    let (cache, published) = (Cache::new(cache_dir), Published::list(web_dir)?);
+    let mut state = cache.load();
+    let mut weeks = state.weeks_that_differ_from(&published);
+    weeks.extend(changed);
+    let basis = state.basis_after(&weeks, &published, overview.agency);
+    let usable = cache.was_finished() && state.basis == Some(basis) && state.is_intact(web_dir);
+
+    cache.begin()?;
+    assets::write(web_dir)?;
+    let run = |state: &mut State, weeks: &BTreeSet<GpsWeek>| {
+        let site = pages::Site { dir: web_dir, basis };
+        let touched = ingest::weeks(site, state, &published, weeks, overview)?;
+        pages::write(site, state, &touched, overview)
+    };
+    match usable.then(|| run(&mut state, &weeks)) {
+        None | Some(Err(Error::Damaged(_))) => {
+            tracing::info!(weeks = published.products.len(), "building the web site");
+            state = state.emptied(basis);
+            run(&mut state, &(&published.products | &published.official))?;
+            state.remove_strays(web_dir)?;
+        }
+        Some(outcome) => outcome?,
     }
-    let (partial, path) = (web_dir.join(".index.html"), web_dir.join("index.html"));
-    std::fs::write(&partial, page + "</ul>\n")
-        .and_then(|()| std::fs::rename(&partial, &path))
-        .map_err(|cause| Error { path, cause })
+    cache.finish(&state)
 }

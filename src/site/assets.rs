@@ -1,0 +1,32 @@
+//! The files that all pages share. They are part of the binary.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use super::{Error, files};
+
+macro_rules! embedded {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };
+}
+
+const ASSETS: [(&str, &str); 9] = embedded!(
+    "europe.svg",
+    "icon.svg",
+    "plot.js",
+    "site.css",
+    "site.js",
+    "uPlot.LICENSE.txt",
+    "uPlot.iife.min.js",
+    "uPlot.min.css",
+    "world-atlas.LICENSE.txt"
+);
+
+/// Changes with any asset. Pages put it in their links, so that browsers drop old copies.
+pub static STAMP: LazyLock<u32> = LazyLock::new(|| {
+    ASSETS.iter().fold(0, |stamp, (_, text)| stamp ^ files::checksum(text.as_bytes()))
+});
+
+pub fn write(web_dir: &Path) -> Result<(), Error> {
+    let dir = web_dir.join("assets");
+    ASSETS.iter().try_for_each(|(name, text)| files::put(&dir.join(name), text.as_bytes()))
+}

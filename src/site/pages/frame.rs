@@ -1,0 +1,90 @@
+//! The seven parameters from our solution and from the official one to the frame.
+
+use askama::Template;
+
+use super::{Layout, MENU, Mark, Plots, Section, Site};
+use crate::geodesy::{GpsWeek, Helmert};
+use crate::site::history::EventKind;
+use crate::site::rows::{FrameRow, Rows};
+use crate::site::show::Number;
+use crate::site::state::{FRAME_SERIES, OFFICIAL_FRAME_SERIES, State};
+use crate::site::{Error, files, spreadsheet};
+
+const RECENT_WEEKS: usize = 13;
+const CSV_HEADER: &str = "week,solution,frame,stations,in_frame,used,\
+    tx_mm,ty_mm,tz_mm,scale_ppb,rx_mas,ry_mas,rz_mas,rms_north_mm,rms_east_mm,rms_up_mm\n";
+
+#[derive(Template)]
+#[template(path = "frame.html")]
+struct FramePage<'a> {
+    layout: Layout,
+    /// Oldest first.
+    recent: &'a [(GpsWeek, FrameRow<false>)],
+    /// Each frame with its first and last week.
+    frames: Vec<(&'a str, GpsWeek, GpsWeek)>,
+    spreads: Vec<Spread>,
+    has_official: bool,
+}
+
+/// Of each parameter over all weeks.
+struct Spread {
+    solution: &'static str,
+    weeks: usize,
+    mean: Helmert,
+    deviation: Helmert,
+}
+
+impl Spread {
+    fn of<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> Option<Self> {
+        let average = |value: &dyn Fn(&[f64; 7]) -> f64| {
+            rows.iter().map(|(_, row)| value(&row.helmert)).sum::<f64>() / rows.len() as f64
+        };
+        let mean: [f64; 7] = std::array::from_fn(|k| average(&|values| values[k]));
+        let deviation =
+            std::array::from_fn(|k| average(&|values| (values[k] - mean[k]).powi(2)).sqrt());
+        (!rows.is_empty()).then(|| Self {
+            solution: if OFFICIAL { "Official" } else { "Ours" },
+            weeks: rows.len(),
+            mean: Helmert::from_array(mean),
+            deviation: Helmert::from_array(deviation),
+        })
+    }
+}
+
+pub fn write(site: Site, state: &State) -> Result<(), Error> {
+    let ours = state.frame.all(&site.dir.join(FRAME_SERIES))?;
+    let official = state.official_frame.all(&site.dir.join(OFFICIAL_FRAME_SERIES))?;
+    let csv = [CSV_HEADER.into(), csv_lines(&ours), csv_lines(&official)].concat();
+    files::put(&site.dir.join("frame.csv"), csv.as_bytes())?;
+
+    let frames: Vec<_> = (ours.chunk_by(|a, b| a.1.frame == b.1.frame))
+        .map(|run| (run[0].1.frame.as_str(), run[0].0, run[run.len() - 1].0))
+        .collect();
+    let mut marks = Mark::antenna_models();
+    marks.extend(frames.iter().skip(1).map(|&(name, week, _)| Mark {
+        week,
+        kind: EventKind::Frame,
+        text: format!("Frame: {name}"),
+    }));
+    let series =
+        [state.frame.address(FRAME_SERIES), state.official_frame.address(OFFICIAL_FRAME_SERIES)];
+    let page = FramePage {
+        layout: site.layout(Section::Frame, "Frame").with_plots(&Plots::Frame { marks }, series),
+        recent: &ours[ours.len().saturating_sub(RECENT_WEEKS)..],
+        frames,
+        spreads: Spread::of(&ours).into_iter().chain(Spread::of(&official)).collect(),
+        has_official: !official.is_empty(),
+    };
+    site.put("frame.html", &page)
+}
+
+fn csv_lines<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> String {
+    let solution = if OFFICIAL { "official" } else { "ours" };
+    let line = |(week, row): &(GpsWeek, FrameRow<OFFICIAL>)| {
+        let mut fields = vec![week.0.to_string(), solution.into(), spreadsheet::text(&row.frame)];
+        fields.extend([row.stations, row.in_frame, row.used].map(|count| count.to_string()));
+        fields.extend(row.helmert.iter().chain(&row.rms_mm).map(f64::to_string));
+        spreadsheet::line(&fields)
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,121 @@
+//! The front page, and the list of all weeks.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use askama::Template;
+use serde::Serialize;
+
+use super::{Layout, MENU, Plots, Section, Site};
+use crate::geodesy::{CentreCode, GpsWeek};
+use crate::site::Error;
+use crate::site::overview::{Overview, WeekOverview};
+use crate::site::show::InWords;
+use crate::site::state::{State, WeekFacts};
+
+const GRID_WEEKS: usize = 40;
+
+#[derive(Template)]
+#[template(path = "front.html")]
+struct FrontPage<'a> {
+    layout: Layout,
+    overview: &'a Overview,
+    problems: Vec<String>,
+    latest: Option<(&'a WeekEntry<'a>, &'a WeekFacts)>,
+    /// Oldest first.
+    grid: &'a [WeekEntry<'a>],
+    /// With whether each has a page.
+    centres: Vec<(CentreCode, bool)>,
+}
+
+#[derive(Template)]
+#[template(path = "weeks.html")]
+struct WeekList<'a> {
+    layout: Layout,
+    weeks: &'a [WeekEntry<'a>],
+}
+
+struct WeekEntry<'a> {
+    week: GpsWeek,
+    overview: Option<&'a WeekOverview>,
+    facts: Option<&'a WeekFacts>,
+}
+
+impl WeekEntry<'_> {
+    fn state(&self) -> String {
+        self.overview.map_or("published".into(), |overview| overview.state.in_words())
+    }
+
+    fn is_suspect(&self) -> bool {
+        self.facts.is_some_and(|facts| facts.suspect)
+    }
+
+    /// The state, unless the alarm fired and nothing is worse.
+    fn badge(&self) -> String {
+        if self.is_suspect() && self.state() != "failed" { "suspect".into() } else { self.state() }
+    }
+
+    fn delivery(&self, centre: &CentreCode) -> &'static str {
+        match self.overview {
+            Some(week) if week.delivered.contains(centre) => "delivered",
+            Some(week) if week.missing.contains(centre) => "missing",
+            _ => "unexpected",
+        }
+    }
+
+    fn missing(&self) -> &[CentreCode] {
+        self.overview.map_or(&[], |overview| &overview.missing)
+    }
+
+    fn alarm_counts(&self) -> Option<AlarmCounts> {
+        let tenths = |limit: Option<f64>| limit.map(|limit| (limit * 10.0).round() / 10.0);
+        let facts = self.facts?;
+        Some(AlarmCounts {
+            week: self.week,
+            large: (facts.large_offsets, tenths(self.overview.and_then(|o| o.large_offset_limit))),
+            rejected: (facts.rejected, tenths(self.overview.and_then(|o| o.rejected_limit))),
+            suspect: facts.suspect,
+        })
+    }
+}
+
+/// Each count with the alarm's threshold.
+#[derive(Serialize)]
+pub struct AlarmCounts {
+    week: GpsWeek,
+    large: (usize, Option<f64>),
+    rejected: (usize, Option<f64>),
+    suspect: bool,
+}
+
+pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error> {
+    let known: BTreeMap<_, _> = overview.weeks.iter().map(|week| (week.week, week)).collect();
+    let weeks: Vec<_> = (state.week_pages.keys())
+        .map(|&week| WeekEntry {
+            week,
+            overview: known.get(&week).copied(),
+            facts: state.weeks.get(&week),
+        })
+        .collect();
+    let list = WeekList { layout: site.layout(Section::Weeks, "Weeks"), weeks: &weeks };
+    site.put("weeks/index.html", &list)?;
+
+    let grid = &weeks[weeks.len().saturating_sub(GRID_WEEKS)..];
+    let centres: BTreeSet<_> = (grid.iter().filter_map(|entry| entry.overview))
+        .flat_map(|week| week.delivered.iter().chain(&week.missing))
+        .collect();
+    let unreadable = (state.unreadable.iter())
+        .map(|week| format!("The summary of week {week} cannot be read, so the series lack it."));
+    let plots = Plots::Front { weeks: weeks.iter().filter_map(WeekEntry::alarm_counts).collect() };
+    let page = FrontPage {
+        layout: site.layout(Section::Overview, "Overview").with_plots(&plots, []),
+        overview,
+        problems: overview.problems.iter().cloned().chain(unreadable).collect(),
+        latest: weeks.iter().rev().find_map(|entry| Some((entry, entry.facts?))),
+        grid,
+        centres: centres
+            .into_iter()
+            .map(|code| (*code, state.centres.contains_key(code)))
+            .collect(),
+    };
+    site.put("index.html", &page)
+}

@@ -1,0 +1,91 @@
+//! One station's page.
+
+use askama::Template;
+use rayon::prelude::*;
+
+use super::{Layout, MENU, Mark, Plots, Section, Site};
+use crate::geodesy::{Geodetic, GpsWeek};
+use crate::site::history::{Event, History};
+use crate::site::ingest::Touched;
+use crate::site::rows::{Residual, Rows, StationRow};
+use crate::site::show::{InWords, Number};
+use crate::site::state::State;
+use crate::site::station::{self, Identity, Station};
+use crate::site::{Error, files};
+
+#[derive(Template)]
+#[template(path = "station.html")]
+struct StationPage<'a> {
+    layout: Layout,
+    name: &'a str,
+    frame: &'a str,
+    station: &'a Station,
+    identity: &'a Identity,
+    history: &'a History,
+    place: Geodetic,
+    /// Oldest first.
+    recent: &'a Rows<StationRow>,
+    last_week: GpsWeek,
+    last: &'a StationRow,
+}
+
+impl StationPage<'_> {
+    /// Events of one week share one offset, which stands beside the first of them.
+    fn offset_mm(&self, event: &Event) -> Option<[f64; 3]> {
+        let mut breaks = self.history.events.iter().filter(|other| other.kind.may_shift());
+        let first = breaks.find(|other| other.week == event.week)?;
+        self.history.trajectory.as_ref().filter(|_| first == event)?.offset_mm(event.week)
+    }
+}
+
+pub fn write_touched(site: Site, state: &mut State, touched: &Touched) -> Result<(), Error> {
+    let frame = site.series_frame();
+    state.stations.par_iter_mut().try_for_each(|(name, station)| {
+        match touched.stations.get(name) {
+            Some(&earliest) => {
+                let recent = station.refresh(site.dir, name, earliest, &frame)?;
+                write(site, name, station, &recent, &frame)
+            }
+            None => Ok(()),
+        }
+    })?;
+    state.stations.retain(|_, s| !(s.ours.lines.is_empty() && s.official.lines.is_empty()));
+    Ok(())
+}
+
+fn write(
+    site: Site,
+    name: &str,
+    station: &Station,
+    recent: &Rows<StationRow>,
+    frame: &str,
+) -> Result<(), Error> {
+    let (Some(identity), Some(history), Some((last_week, last))) =
+        (&station.identity, &station.history, recent.last())
+    else {
+        return files::remove(&station::file(site.dir, name, "html"));
+    };
+    let mark = |Event { week, kind, text }: &Event| Mark {
+        week: *week,
+        kind: *kind,
+        text: format!("{}: {text}", kind.title()),
+    };
+    let plots = Plots::Station { history, marks: history.events.iter().map(mark).collect() };
+    let series = [
+        station.ours.address(&format!("{name}.js")),
+        station.official.address(&format!("{name}.official.js")),
+    ];
+    let page = StationPage {
+        layout: site.layout(Section::Stations, identity.code).with_plots(&plots, series),
+        name,
+        frame,
+        station,
+        identity,
+        history,
+        place: Geodetic::from_xyz(&last.xyz_m.into()),
+        recent,
+        last_week: *last_week,
+        last,
+    };
+    site.put(&format!("stations/{name}.html"), &page)
+}

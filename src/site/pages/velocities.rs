@@ -1,0 +1,131 @@
+//! The list of stations, and the maps and table of their velocities.
+
+use askama::Template;
+
+use super::{Layout, MENU, Section, Site};
+use crate::geodesy::{Geodetic, GpsWeek, Realisation, Xyz, eurasia_velocity_m_per_y};
+use crate::site::history::History;
+use crate::site::map::{Map, Pin, Symbol};
+use crate::site::show::Number;
+use crate::site::state::State;
+use crate::site::station::{Identity, Station};
+use crate::site::{Error, files, spreadsheet};
+
+const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
+    first_week,last_week,breaks,seasonal_terms,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
+    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y\n";
+
+#[derive(Template)]
+#[template(path = "stations.html")]
+struct StationList<'a> {
+    layout: Layout,
+    entries: &'a [Entry<'a>],
+}
+
+#[derive(Template)]
+#[template(path = "velocities.html")]
+struct VelocityPage<'a> {
+    layout: Layout,
+    frame: &'a str,
+    rows: &'a [(&'a Entry<'a>, Velocity)],
+}
+
+struct Entry<'a> {
+    name: &'a str,
+    identity: &'a Identity,
+    history: &'a History,
+    place: Geodetic,
+    weeks: usize,
+    last: GpsWeek,
+}
+
+/// North, east and up.
+struct Velocity {
+    mm_per_y: [f64; 3],
+    sigma_mm_per_y: [f64; 3],
+    on_eurasia_mm_per_y: [f64; 3],
+    seasonal: bool,
+    breaks: usize,
+}
+
+impl<'a> Entry<'a> {
+    fn new(name: &'a str, station: &'a Station) -> Option<Self> {
+        let (identity, history) = station.identity.as_ref().zip(station.history.as_ref())?;
+        let (lines, place) = (&station.ours.lines, Geodetic::from_xyz(&history.origin_m.into()));
+        Some(Self { name, identity, history, place, weeks: lines.count, last: lines.span?.1 })
+    }
+
+    /// A series in a frame of unknown version is taken to be in some ITRF.
+    fn velocity(&self, itrf: Option<Realisation>) -> Option<Velocity> {
+        let (trajectory, origin_m) =
+            (self.history.trajectory.as_ref()?, Xyz::from(self.history.origin_m));
+        let itrf = itrf.unwrap_or(Realisation::Itrf2020);
+        let plate_m_per_y = eurasia_velocity_m_per_y(&origin_m)
+            + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
+        let [plate_north, plate_east, _] = self.history.to_local_mm(&plate_m_per_y);
+        let [north, east, up] = trajectory.components.each_ref().map(|c| c.velocity_mm_per_y);
+        Some(Velocity {
+            mm_per_y: [north, east, up],
+            sigma_mm_per_y: trajectory.components.each_ref().map(|c| c.sigma_mm_per_y),
+            on_eurasia_mm_per_y: [north - plate_north, east - plate_east, up],
+            seasonal: trajectory.seasonal,
+            breaks: trajectory.starts.len() - 1,
+        })
+    }
+
+    fn csv_line(&self, velocity: &Velocity, frame: &str) -> String {
+        let mut fields = vec![
+            self.name.to_owned(),
+            self.identity.code.to_string(),
+            self.identity.domes.map(String::from).unwrap_or_default(),
+            spreadsheet::text(&self.identity.description),
+            self.place.latitude_deg.fixed(5),
+            self.place.longitude_deg.fixed(5),
+            spreadsheet::text(frame),
+            self.history.first.0.to_string(),
+            self.history.last.0.to_string(),
+            velocity.breaks.to_string(),
+            velocity.seasonal.to_string(),
+        ];
+        fields.extend(velocity.mm_per_y.iter().chain(&velocity.sigma_mm_per_y).map(|v| v.fixed(3)));
+        spreadsheet::line(&fields)
+    }
+}
+
+impl VelocityPage<'_> {
+    fn map(&self, on_eurasia: bool) -> Map {
+        let any_long = self.rows.iter().any(|(_, velocity)| velocity.seasonal);
+        let pin = |(entry, velocity): &(&Entry, Velocity)| {
+            let vector = if on_eurasia { velocity.on_eurasia_mm_per_y } else { velocity.mm_per_y };
+            let [north, east, up] = vector.map(|value| value.signed(1));
+            Pin {
+                xyz_m: entry.history.origin_m,
+                symbol: Symbol::Valued,
+                vector: Some(vector),
+                ringed: false,
+                faint: any_long && !velocity.seasonal,
+                title: format!("{}: north {north}, east {east}, up {up} mm/y", entry.identity.code),
+                page: entry.name.to_owned(),
+            }
+        };
+        Map::new("", "mm/y", self.rows.iter().map(pin).collect())
+    }
+}
+
+pub fn write(site: Site, state: &State) -> Result<(), Error> {
+    let mut entries: Vec<_> =
+        state.stations.iter().filter_map(|(name, s)| Entry::new(name, s)).collect();
+    entries.sort_by_key(|entry| entry.identity.code);
+    let list =
+        StationList { layout: site.layout(Section::Stations, "Stations"), entries: &entries };
+    site.put("stations/index.html", &list)?;
+
+    let frame = site.series_frame();
+    let rows: Vec<_> =
+        entries.iter().filter_map(|e| Some((e, e.velocity(site.basis.itrf)?))).collect();
+    let lines: String =
+        rows.iter().map(|(entry, velocity)| entry.csv_line(velocity, &frame)).collect();
+    files::put(&site.dir.join("velocities.csv"), [CSV_HEADER, &lines].concat().as_bytes())?;
+    let layout = site.layout(Section::Velocities, "Velocities");
+    site.put("velocities.html", &VelocityPage { layout, frame: &frame, rows: &rows })
+}

@@ -1,0 +1,156 @@
+//! One station's series, its CSV file, and when its whole history is read again.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::history::{self, History};
+use super::lines::{Changes, Lines};
+use super::rows::{OfficialRow, Rows, Series, StationRow};
+use super::show::Number;
+use super::{Error, files, spreadsheet};
+use crate::combine::diagnostics::StationReport;
+use crate::geodesy::{Domes, GpsWeek, StationCode};
+
+/// The weeks in a page's table. The fit never lags by more.
+pub const RECENT_WEEKS: usize = 13;
+/// The fit may lag by one week for each so many in the series, which bounds the weekly work.
+const WEEKS_PER_LAG: usize = 100;
+
+const CSV_HEADER: &str = "week,epoch,x_m,y_m,z_m,north_mm,east_mm,up_mm,sigma_north_mm,\
+    sigma_east_mm,sigma_up_mm,frame,published_frame,centres,check,antenna\n";
+
+/// How a station was named in its latest week.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Identity {
+    week: GpsWeek,
+    pub code: StationCode,
+    pub domes: Option<Domes>,
+    pub description: String,
+}
+
+impl Identity {
+    pub fn new(week: GpsWeek, station: &StationReport) -> Self {
+        let StationReport { code, domes, description, .. } = station;
+        Self { week, code: *code, domes: *domes, description: description.clone() }
+    }
+}
+
+pub struct StationChanges {
+    pub ours: Changes,
+    pub official: Changes,
+    pub identity: Option<Identity>,
+}
+
+impl StationChanges {
+    pub fn absorb(&mut self, later: Self) {
+        self.ours.extend(later.ours);
+        self.official.extend(later.official);
+        self.identity = later.identity.or(self.identity.take());
+    }
+}
+
+/// A station that only the official solution has keeps its series, but gets no page.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Station {
+    pub ours: Series<StationRow>,
+    pub official: Series<OfficialRow>,
+    pub identity: Option<Identity>,
+    pub history: Option<History>,
+    csv: Lines,
+}
+
+pub fn file(web_dir: &Path, name: &str, extension: &str) -> PathBuf {
+    web_dir.join(format!("stations/{name}.{extension}"))
+}
+
+impl Station {
+    pub fn is_intact(&self, web_dir: &Path, name: &str) -> bool {
+        let file = |extension| file(web_dir, name, extension);
+        self.ours.lines.has_right_length(&file("js"))
+            && self.official.lines.has_right_length(&file("official.js"))
+            && self.csv.has_right_length(&file("csv"))
+            && (self.history.is_none() || files::length(&file("html")) > 0)
+    }
+
+    /// Returns the earliest week that is now different, in our series and in the official one.
+    pub fn change(
+        &mut self,
+        web_dir: &Path,
+        name: &str,
+        changes: &StationChanges,
+    ) -> Result<(Option<GpsWeek>, Option<GpsWeek>), Error> {
+        let known = [self.identity.take(), changes.identity.clone()];
+        self.identity = known.into_iter().flatten().max_by_key(|identity| identity.week);
+        Ok((
+            self.ours.change(&file(web_dir, name, "js"), &changes.ours)?,
+            self.official.change(&file(web_dir, name, "official.js"), &changes.official)?,
+        ))
+    }
+
+    /// Brings the history and the CSV file up to date with a series that changed from the week
+    /// `earliest` on, and returns the recent weeks. `frame` names the frame of the series.
+    pub fn refresh(
+        &mut self,
+        web_dir: &Path,
+        name: &str,
+        earliest: Option<GpsWeek>,
+        frame: &str,
+    ) -> Result<Rows<StationRow>, Error> {
+        let series = file(web_dir, name, "js");
+        let recent = self.ours.last(&series, RECENT_WEEKS)?;
+        let Some(earliest) = earliest else { return Ok(recent) };
+        let old_origin_m = self.history.as_ref().map(|history| history.origin_m);
+        let all = match self.history_is_due(name, earliest, &recent) {
+            true => Some(self.ours.all(&series)?),
+            false => None,
+        };
+        if let Some(all) = &all {
+            self.history = History::new(all);
+        }
+
+        let csv = file(web_dir, name, "csv");
+        let Some(history) = &self.history else {
+            self.csv = Lines::default();
+            return files::remove(&csv).map(|()| recent);
+        };
+        let from = if old_origin_m == Some(history.origin_m) { earliest } else { GpsWeek(0) };
+        let old_weeks = self.csv.span.into_iter().flat_map(|(a, b)| a.max(from).0..=b.0);
+        let mut changes: Changes = old_weeks.map(|week| (GpsWeek(week), None)).collect();
+        for (week, row) in all.as_ref().unwrap_or(&recent).iter().filter(|(w, _)| *w >= from) {
+            changes.insert(*week, Some(csv_line(*week, row, history, frame)));
+        }
+        self.csv.change(&csv, CSV_HEADER, &changes)?;
+        Ok(recent)
+    }
+
+    fn history_is_due(&self, name: &str, earliest: GpsWeek, recent: &Rows<StationRow>) -> bool {
+        let (Some(history), Some((first, _)), Some((last, _))) =
+            (&self.history, recent.first(), recent.last())
+        else {
+            return true;
+        };
+        // Stations take turns, so that no single week pays for all of them.
+        let stride = (1 + self.ours.lines.count / WEEKS_PER_LAG).min(RECENT_WEEKS);
+        let phase = files::checksum(name.as_bytes()) as usize % stride;
+        let turn = |week: GpsWeek| (usize::from(week.0) + phase) / stride;
+        earliest <= history.last.max(*first)
+            || turn(*last) != turn(history.last)
+            // Each week after a break still changes its offset.
+            || !history::events(recent).is_empty()
+    }
+}
+
+fn csv_line(week: GpsWeek, row: &StationRow, history: &History, frame: &str) -> String {
+    let mut fields = vec![week.0.to_string(), row.epoch.to_string()];
+    fields.extend(row.xyz_m.map(|m| m.fixed(5)));
+    fields.extend(history.offset_mm(row).into_iter().chain(row.sigma_mm).map(|mm| mm.fixed(2)));
+    fields.extend([
+        spreadsheet::text(if row.common { frame } else { &row.frame }),
+        spreadsheet::text(&row.frame),
+        row.centres.iter().filter(|residual| !residual.2).count().to_string(),
+        row.check.as_str().to_owned(),
+        spreadsheet::text(row.antenna.as_deref().unwrap_or_default()),
+    ]);
+    spreadsheet::line(&fields)
+}

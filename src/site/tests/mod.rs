@@ -1,0 +1,260 @@
+//! The site as the daemon drives it. tests/site runs it from the binary, and in a browser.
+
+mod web;
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+
+use self::web::{Web, centre, summary};
+use super::overview::WeekState;
+use crate::combine::diagnostics::Excluded;
+use crate::geodesy::{GpsWeek, Realisation, Xyz, local_axes};
+use crate::product::summary::{Refusal, Summary};
+
+fn raise(summary: &mut Summary, station: usize, up_mm: f64) {
+    let xyz_m = &mut summary.diagnostics.stations[station].xyz_m;
+    let up = local_axes(&Xyz::from(*xyz_m)).row(2).transpose();
+    *xyz_m = (Xyz::from(*xyz_m) + up * up_mm / 1000.0).into();
+}
+
+fn largest(numbers: &[String]) -> f64 {
+    numbers.iter().map(|text| text.parse::<f64>().unwrap().abs()).fold(0.0, f64::max)
+}
+
+#[test]
+fn the_order_in_which_weeks_arrive_does_not_matter() {
+    let week = |week: u16| summary(week, 2 + usize::from(week % 3));
+    let at_once = Web::of((2000..2040).map(week));
+    let orders: [fn(u16) -> u16; 3] = [|k| k, |k| 39 - k, |k| k * 17 % 40];
+    for order in orders {
+        let mut web = Web::new();
+        (0..40).for_each(|k| web.publish(&week(2000 + order(k))));
+        web.update(&[GpsWeek(2039), GpsWeek(2003)]);
+        web.assert_same_site_as(&at_once);
+    }
+}
+
+#[test]
+fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
+    let mut web = Web::of((2000..2020).map(|week| summary(week, 2 + usize::from(week < 2005))));
+    for week in 2000..2019 {
+        fs::write(web.path(&format!("products/{week}/summary.json")), "spoilt").unwrap();
+    }
+    let before = web.each_file(|path| path.metadata().unwrap().ino());
+    web.publish(&summary(2020, 2));
+    let after = web.each_file(|path| path.metadata().unwrap().ino());
+    let replaced = |name: &str| before[name] != after[name];
+    assert!(replaced("stations/S000.html") && replaced("weeks/2019.html"));
+    for name in ["stations/S000.js", "stations/S000.csv", "stations/S002.html", "weeks/2018.html"] {
+        assert!(!replaced(name), "{name}");
+    }
+    assert_eq!(web.column("stations/S000.csv", "week").len(), 21);
+
+    web.overview.problems.push("The source is down.".into());
+    web.update(&[]);
+    let idle = web.each_file(|path| path.metadata().unwrap().ino());
+    assert_eq!(
+        Vec::from_iter(idle.keys().filter(|&name| idle[name] != after[name])),
+        ["index.html"]
+    );
+}
+
+#[test]
+fn the_fit_of_a_long_series_lags_a_little_but_never_behind_a_break() {
+    let mut web = Web::of((1640..1900).map(|week| summary(week, 1)));
+    let fitted_to =
+        |web: &Web| web.column("velocities.csv", "last_week")[0].parse::<u16>().unwrap();
+    let mut lags = Vec::new();
+    for week in 1900..1906 {
+        web.publish(&summary(week, 1));
+        lags.push(week - fitted_to(&web));
+    }
+    assert_eq!(lags.iter().max(), Some(&2), "{lags:?}");
+    assert_eq!(web.column("stations/S000.csv", "week").len(), 266);
+    for week in 1906..1910 {
+        let mut changed = summary(week, 1);
+        changed.diagnostics.stations[0].equipment.antenna = Some("TRM59800.00".into());
+        raise(&mut changed, 0, 17.0);
+        web.publish(&changed);
+        assert_eq!(fitted_to(&web), week);
+    }
+    let page = web.text("stations/S000.html");
+    assert!(page.contains("LEIAR25.R4 NONE → TRM59800.00 NONE") && page.contains("<td>+17.0</td>"));
+}
+
+#[test]
+fn a_revision_says_what_changed_and_corrects_the_series() {
+    let mut web = Web::of((2000..2003).map(|week| summary(week, 2 + usize::from(week == 2001))));
+    assert!(web.path("stations/S002.html").exists());
+    let mut revised = Summary { revision: 2, ..summary(2001, 2) };
+    revised.inputs[1].sha256 = "another".into();
+    revised.inputs.pop();
+    revised.settings.outlier_rms_ratio = 4.0;
+    raise(&mut revised, 1, 6.0);
+    web.publish(&revised);
+
+    let page = web.text("weeks/2001.html");
+    assert!(page.contains("BKG resubmitted; COE removed; Setting outlier-rms-ratio: 3.0 → 4.0"));
+    assert!(page.contains("S001, 6.0 mm") && page.contains("archive/2001/1/"));
+    assert!((largest(&web.column("stations/S001.csv", "up_mm")) - 6.0).abs() < 0.02);
+    assert!(web.each_file(|_| ()).keys().all(|name| !name.contains("S002")));
+}
+
+#[test]
+fn whatever_is_lost_or_damaged_is_made_again() {
+    let weeks = || (2000..2012).map(|week| summary(week, 2));
+    let sound = Web::of(weeks());
+    let mishaps: [fn(&Web) -> std::io::Result<()>; 7] = [
+        |web| fs::remove_dir_all(web.cache()),
+        |web| fs::write(web.cache().join("site.json"), "{\"version\":"),
+        |web| fs::remove_dir_all(web.path("stations")),
+        |web| fs::remove_dir_all(web.path("assets")),
+        |web| fs::write(web.path("weeks/2003.html"), ""),
+        |web| fs::write(web.path("stations/S001.csv"), &web.text("stations/S001.csv")[..400]),
+        |web| {
+            fs::write(
+                web.path("stations/S000.js"),
+                web.text("stations/S000.js").replace("0.5", "0.6"),
+            )
+        },
+    ];
+    for mishap in mishaps {
+        let mut web = Web::of(weeks().take(11));
+        mishap(&web).unwrap();
+        web.publish(&summary(2011, 2));
+        web.assert_same_site_as(&sound);
+    }
+}
+
+#[test]
+fn an_update_that_failed_half_way_is_completed_by_the_next() {
+    let mut web = Web::of((2000..2003).map(|week| summary(week, 2)));
+    let obstacle = web.path("stations/.S001.html.part");
+    fs::create_dir(&obstacle).unwrap();
+    web.store(&summary(2003, 2));
+    let error =
+        super::update(&web.path(""), &web.cache(), &[GpsWeek(2003)], &web.overview).unwrap_err();
+    assert!(error.to_string().contains("stations/S001.html"), "{error}");
+    fs::remove_dir(obstacle).unwrap();
+    web.update(&[]);
+    web.assert_same_site_as(&Web::of((2000..2004).map(|week| summary(week, 2))));
+}
+
+#[test]
+fn a_week_without_a_readable_product_still_has_a_page_that_says_why() {
+    let mut web = Web::of([summary(2000, 2), summary(2001, 2)]);
+    fs::write(web.path("products/2001/summary.json"), "{").unwrap();
+    web.set_state(2002, WeekState::Failed).reason = Some("too few reference stations".into());
+    web.update(&[GpsWeek(2001)]);
+    assert!(web.text("weeks/2002.html").contains("too few reference stations"));
+    assert!(web.text("weeks/2001.html").contains("cannot be read"));
+    assert!(!web.text("weeks/2001.html").contains(web.path("").to_str().unwrap()));
+    assert!(web.text("index.html").contains("The summary of week 2001 cannot be read"));
+    assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
+}
+
+#[test]
+fn series_stay_in_one_frame_when_the_frame_changes() {
+    let in_itrf2000 = |week| {
+        let mut old = Summary {
+            frame: "IGb00".into(),
+            itrf: Some(Realisation::Itrf2000),
+            ..summary(week, 1)
+        };
+        let station = &mut old.diagnostics.stations[0];
+        station.xyz_m = Realisation::Itrf2020
+            .transform_m(Realisation::Itrf2000, &station.xyz_m.into(), old.epoch)
+            .into();
+        station.frame.as_mut().unwrap().segment = 4;
+        old
+    };
+    let mut web = Web::of((2228..2238).map(in_itrf2000));
+    assert_eq!(web.column("stations/S000.csv", "frame"), ["ITRF2000"; 10]);
+    web.publish(&summary(2238, 1));
+
+    let never_changed = Web::of((2228..2239).map(|week| summary(week, 1)));
+    assert_eq!(web.column("stations/S000.csv", "frame"), ["ITRF2020"; 11]);
+    assert_eq!(
+        web.column("stations/S000.csv", "z_m"),
+        never_changed.column("stations/S000.csv", "z_m")
+    );
+    let page = web.text("stations/S000.html");
+    assert!(page.contains("IGb00 → IGS20") && page.contains("changed to igs20.atx"));
+    assert!(!page.contains("Discontinuity"));
+}
+
+#[test]
+fn a_change_from_a_frame_of_unknown_version_is_a_break() {
+    let unknown = |week| {
+        let mut old = Summary { frame: "Local".into(), itrf: None, ..summary(week, 1) };
+        raise(&mut old, 0, 40.0);
+        old
+    };
+    let web = Web::of((2000..2010).map(unknown).chain((2010..2020).map(|week| summary(week, 1))));
+    assert!(web.text("stations/S000.html").contains("Frame, not transformed"));
+    assert_eq!(web.column("stations/S000.csv", "frame")[9..11], ["Local", "ITRF2020"]);
+    assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.2);
+}
+
+#[test]
+fn a_station_with_a_break_in_the_week_has_one_series() {
+    let mut week = summary(2000, 1);
+    let mut second = week.diagnostics.stations[0].clone();
+    (second.station, second.part) = ("S000_2".into(), 2);
+    week.diagnostics.stations.push(second);
+    let web = Web::of([week]);
+    assert!(web.text("weeks/2000.html").contains("stations/S000.html\">S000_2"));
+    assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
+    assert!(!web.path("stations/S000_2.html").exists());
+}
+
+#[test]
+fn hostile_text_stays_text_in_pages_series_links_and_tables() {
+    const HOSTILE: &str = "=1+1,\"'><evil a=b></script>\n../../x;@y";
+    let hostile = |week: u16| {
+        let text = || format!("{HOSTILE}{}", "!".repeat(usize::from(week / 2008)));
+        let mut summary = Summary { frame: text(), files: vec![text()], ..summary(week, 1) };
+        summary.inputs[0].file = text();
+        summary.refused.push(Refusal { file: text(), centre: None, reason: text() });
+        let found = &mut summary.diagnostics;
+        found.excluded.push(Excluded {
+            centre: centre("BKG"),
+            station: Some(text()),
+            reason: text(),
+        });
+        found.notes.push(text());
+        let station = &mut found.stations[0];
+        (station.station, station.description) = (text(), text());
+        (station.equipment.antenna, station.equipment.receiver) = (Some(text()), Some(text()));
+        summary
+    };
+    let mut web = Web::of((2000..2012).map(hostile));
+    web.overview.problems.push(HOSTILE.into());
+    web.set_state(2011, WeekState::Provisional).reason = Some(HOSTILE.into());
+    web.update(&[]);
+
+    for (name, text) in web.each_file(|path| fs::read_to_string(path).unwrap()) {
+        assert!(name.bytes().all(|c| c.is_ascii_alphanumeric() || b"/.-".contains(&c)), "{name}");
+        assert!(
+            !(name.ends_with(".html") && (text.contains("<evil") || text.contains("\"'"))),
+            "{name}"
+        );
+    }
+    for name in
+        ["index.html", "frame.html", "weeks/2011.html", "stations/S000.html", "stations/index.html"]
+    {
+        assert!(web.text(name).contains("&#60;evil"), "{name}");
+    }
+    assert!(web.text("weeks/2000.html").contains("%0A..%2F..%2Fx"));
+    let line = web.text("stations/S000.js").lines().next().unwrap().to_owned();
+    let json = line.strip_prefix("addRow(\"ours\",2000,").unwrap().strip_suffix(");").unwrap();
+    assert_eq!(serde_json::from_str::<serde_json::Value>(json).unwrap()["receiver"], HOSTILE);
+    for (name, heading) in [
+        ("stations/S000.csv", "antenna"),
+        ("stations/S000.csv", "published_frame"),
+        ("velocities.csv", "description"),
+        ("frame.csv", "frame"),
+    ] {
+        assert!(web.column(name, heading)[0].starts_with("'=1+1,\"'><evil"), "{name}");
+    }
+}
