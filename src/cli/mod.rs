@@ -4,7 +4,10 @@
 //! is done, 1 when it failed, and 2 for wrong usage or settings.
 
 mod check;
+mod combine;
+mod compare;
 mod demo;
+mod inspect;
 mod logging;
 mod manual;
 mod plan;
@@ -37,6 +40,12 @@ enum Command {
     Demo(demo::Args),
     /// Run the daemon: collect, combine, publish and alert
     Run(run::Args),
+    /// Combine one week from local files, with no state
+    Combine(Box<combine::Args>),
+    /// Show what a solution or frame file holds, and whether it can be combined
+    Inspect(inspect::Args),
+    /// Show the Helmert parameters and differences between two solutions or frames
+    Compare(compare::Args),
     /// Show the weeks, sources and alerts, with the daemon up or down
     Status(status::Args),
     /// Show which weeks these settings would recombine, and why
@@ -71,6 +80,9 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         Command::Demo(args) => demo::run(args),
         Command::Run(args) => run::run(args),
+        Command::Combine(args) => combine::run(*args),
+        Command::Inspect(args) => inspect::run(args),
+        Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
@@ -92,6 +104,11 @@ fn report(error: &str, log_format: Option<logging::Format>) {
         Some(logging::Format::Json) => tracing::error!("{error}"),
         _ => drop(writeln!(io::stderr(), "error: {error}")),
     }
+}
+
+/// Unlike `print!`, it does not panic when the reader has gone.
+fn print(text: &str) -> io::Result<()> {
+    io::stdout().write_all(text.as_bytes())
 }
 
 fn exit_code(success: bool) -> ExitCode {
