@@ -7,7 +7,8 @@ use super::Form;
 use super::text::as_printed;
 
 const TIGHT_M: f64 = 1e-4;
-const LOOSE_M: f64 = 1.0;
+/// Not 1 m: on the diagonal of a correlation matrix, a one would not be taken for a sigma.
+const LOOSE_M: f64 = 0.8;
 
 /// A solution with no constraints. Each station has three rows.
 pub struct Free<'a> {

@@ -183,7 +183,7 @@ pub enum Form {
     Minimum,
     /// The same at 0.01 mm, where rounding can leave the freed matrix indefinite
     MinimumTight,
-    /// Covariance, with all stations held to 1 m
+    /// Covariance, with all stations held to 0.8 m
     Loose,
     /// Free normal equations, weighted as Bernese does
     Neq,
