@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Error, files};
 use crate::geodesy::GpsWeek;
+use crate::system::disk::At;
 
 /// Each week's new line, with its line feed; `None` takes the week out.
 pub type Changes = BTreeMap<GpsWeek, Option<String>>;
@@ -59,9 +60,8 @@ impl Lines {
     fn append(&mut self, path: &Path, changes: &Changes) -> Result<(), Error> {
         let lines = changes.iter().filter_map(|(&week, line)| Some((week, line.as_deref()?)));
         let text = self.record(String::new(), lines);
-        (fs::OpenOptions::new().append(true).open(path))
-            .and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(files::failed("append to", path))
+        let mut file = fs::OpenOptions::new().append(true).open(path).at(path)?;
+        Ok(file.write_all(text.as_bytes()).at(path)?)
     }
 
     fn rewrite(

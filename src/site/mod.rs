@@ -34,8 +34,9 @@ use crate::geodesy::GpsWeek;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("cannot {action} {}: {cause}", path.display())]
-    Io { action: &'static str, path: PathBuf, cause: std::io::Error },
+    /// Its message names the file.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
     #[error("{} is not as the site wrote it; something else may be writing there", .0.display())]
     Damaged(PathBuf),
     #[error("cannot make {}: {cause}", path.display())]

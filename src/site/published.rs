@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::{Error, files};
+use super::Error;
 use crate::geodesy::GpsWeek;
 use crate::product::summary::{Official, Summary};
+use crate::system::disk::names_in;
 
 pub struct Published<'a> {
     dir: &'a Path,
@@ -16,7 +17,7 @@ pub struct Published<'a> {
 impl<'a> Published<'a> {
     pub fn list(dir: &'a Path) -> Result<Self, Error> {
         let weeks = |folder: &str, suffix: &str| -> Result<_, Error> {
-            let names = files::names_in(&dir.join(folder))?;
+            let names = names_in(&dir.join(folder))?;
             Ok(names.iter().filter_map(|name| name.strip_suffix(suffix)?.parse().ok()).collect())
         };
         Ok(Self { dir, products: weeks("products", "")?, official: weeks("official", ".json")? })
@@ -43,7 +44,7 @@ impl<'a> Published<'a> {
     /// The archived revisions before this one that can be read, oldest first, one at a time.
     pub fn revisions_before(&self, current: &Summary) -> impl Iterator<Item = Summary> + use<> {
         let dir = self.dir.join(format!("archive/{}", current.week));
-        let names = files::names_in(&dir).unwrap_or_default();
+        let names = names_in(&dir).unwrap_or_default();
         let numbers: BTreeSet<u32> =
             names.iter().filter_map(|n| n.parse().ok()).filter(|&n| n < current.revision).collect();
         (numbers.into_iter())

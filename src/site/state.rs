@@ -12,6 +12,7 @@ use super::station::Station;
 use super::{Error, assets, files};
 use crate::geodesy::{CentreCode, GpsWeek, Realisation};
 use crate::product::Summary;
+use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
 const LAYOUT: u32 = 1;
@@ -149,7 +150,7 @@ impl State {
     pub fn remove_strays(&self, web_dir: &Path) -> Result<(), Error> {
         let sweep = |folder: &str, is_stray: &dyn Fn(&str) -> bool| {
             let dir = web_dir.join(folder);
-            files::names_in(&dir)?.iter().try_for_each(|name| match name.split_once('.') {
+            names_in(&dir)?.iter().try_for_each(|name| match name.split_once('.') {
                 Some((stem, "html" | "js" | "official.js" | "csv")) if is_stray(stem) => {
                     files::remove(&dir.join(name))
                 }
