@@ -1,0 +1,7 @@
+//! The simulator and the web site, through the binary.
+
+mod browser;
+mod mirror;
+mod series;
+mod simulator;
+mod webdriver;
