@@ -71,6 +71,7 @@ fn a_visitor_can_use_every_kind_of_page() {
     }
     find_a_station(&browser, &root);
     read_and_zoom_a_plot(&browser);
+    zoom_and_move_a_map(&browser);
     hostile_text_is_shown_as_text(&browser, &root);
     assert_eq!(browser.console(), json!([]));
 
@@ -151,6 +152,19 @@ fn read_and_zoom_a_plot(browser: &Browser) {
     assert_eq!(weeks_in_view("position"), 12.0);
     browser.mouse_over("#position .u-over", &[20, 20]);
     browser.wait_for_page("weeks/2236.html");
+}
+
+fn zoom_and_move_a_map(browser: &Browser) {
+    let view = |side: &str| {
+        browser
+            .evaluate(&format!("document.querySelector('.map svg').viewBox.baseVal.{side}"))
+            .as_f64()
+            .unwrap()
+    };
+    browser.click(".zoom button");
+    assert_eq!((view("x"), view("width")), (200.0, 400.0));
+    browser.mouse_over(".map svg", &[-240, -190, -140]);
+    assert!(view("x") < 150.0);
 }
 
 fn hostile_text_is_shown_as_text(browser: &Browser, root: &str) {

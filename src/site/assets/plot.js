@@ -263,22 +263,27 @@ class Timeline {
   }
 }
 
-function seriesOptions({ colour, style }) {
-  if (style == "line") return { stroke: colour, width: 1.5, points: { show: false } };
-  return { stroke: colour, paths: () => null, points: { show: (...at) => drawPoints(...at.slice(0, 4), colour, style) } };
+function seriesOptions(trace) {
+  const points = { show: (plot, _series, first, last) => drawPoints(plot, trace, first, last) };
+  return { stroke: trace.colour, width: 1.5, points, ...(trace.style != "line" && { paths: () => null }) };
 }
 
-/** Dots shrink as more weeks come into view. Returns false, which tells uPlot to draw none. */
-function drawPoints(plot, series, first, last, colour, style) {
-  const { ctx, bbox, data } = plot;
-  const perWeek = bbox.width / devicePixelRatio / (last - first + 1);
-  const radius = devicePixelRatio * (style ? 3.5 : Math.min(3, 1.2 + perWeek / 6));
+/**
+ * Dots shrink as more of them come into view. A line gets one where it has a single value between
+ * gaps. Returns false, which tells uPlot to draw no points of its own.
+ */
+function drawPoints(plot, { values, colour, style }, first, last) {
+  const { ctx, bbox } = plot;
+  const isShown = (k) => values[k] != null && (style != "line" || (values[k - 1] ?? values[k + 1]) == null);
+  const shown = Array.from({ length: last - first + 1 }, (_, k) => first + k).filter(isShown);
+  const roomPx = bbox.width / devicePixelRatio / shown.length;
+  const radius = devicePixelRatio * (style == "big" || style == "cross" ? 3.5 : Math.min(3, 1.2 + roomPx / 6));
   ctx.save();
   ctx.beginPath();
-  for (let k = first; k <= last; k++) {
-    const x = plot.valToPos(data[0][k], "x", true);
-    const y = Math.min(Math.max(plot.valToPos(data[series][k], "y", true), bbox.top), bbox.top + bbox.height);
-    if (data[series][k] == null || x < bbox.left || x > bbox.left + bbox.width) continue;
+  for (const k of shown) {
+    const x = plot.valToPos(plot.data[0][k], "x", true);
+    const y = Math.min(Math.max(plot.valToPos(values[k], "y", true), bbox.top), bbox.top + bbox.height);
+    if (x < bbox.left || x > bbox.left + bbox.width) continue;
     if (style == "cross") {
       for (const slope of [radius, -radius]) { ctx.moveTo(x - radius, y - slope); ctx.lineTo(x + radius, y + slope); }
     } else {

@@ -1,4 +1,4 @@
-// Searching and sorting of tables, and what each kind of page plots.
+// Searching and sorting of tables, zooming of maps, and what each kind of page plots.
 // Text from the data only ever becomes a text node.
 "use strict";
 
@@ -201,7 +201,33 @@ function makeSortable(table) {
   });
 }
 
+/** Buttons zoom and a drag moves. Symbols and arrows keep their size, so the key stays true. */
+function makeZoomable(figure) {
+  const [map, buttons] = [figure.querySelector("svg"), figure.querySelector(".zoom")];
+  const view = map.viewBox.baseVal;
+  const { width, height } = view;
+  const pins = [...map.querySelectorAll("a")].map((pin) => [pin, pin.getAttribute("transform")]);
+  const moveTo = (x, y) => {
+    view.x = Math.min(Math.max(x, 0), width - view.width);
+    view.y = Math.min(Math.max(y, 0), height - view.height);
+  };
+  buttons.hidden = false;
+  buttons.onclick = ({ target }) => {
+    const share = Math.min(Math.max((view.width / width) * (target.value ?? 1), 1 / 8), 1);
+    const [x, y] = [view.x + view.width / 2, view.y + view.height / 2];
+    [view.width, view.height] = [share * width, share * height];
+    moveTo(x - view.width / 2, y - view.height / 2);
+    for (const [pin, place] of pins) pin.setAttribute("transform", `${place} scale(${share})`);
+    map.classList.toggle("zoomed", share < 1);
+  };
+  map.onpointermove = ({ buttons: pressed, movementX, movementY }) => {
+    const unitsPerPx = view.width / map.clientWidth;
+    if (pressed == 1) moveTo(view.x - movementX * unitsPerPx, view.y - movementY * unitsPerPx);
+  };
+}
+
 addEventListener("DOMContentLoaded", () => {
+  document.querySelectorAll(".map").forEach(makeZoomable);
   document.querySelectorAll("[data-searches]").forEach(makeSearch);
   document.querySelectorAll("table.sortable").forEach(makeSortable);
   const plots = JSON.parse(document.querySelector("main").dataset.plots ?? "null");

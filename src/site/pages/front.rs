@@ -19,7 +19,8 @@ const GRID_WEEKS: usize = 40;
 struct FrontPage<'a> {
     layout: Layout,
     overview: &'a Overview,
-    problems: Vec<String>,
+    /// Each with the week that it names, if that has a page.
+    problems: Vec<(String, Option<GpsWeek>)>,
     latest: Option<(&'a WeekEntry<'a>, &'a WeekFacts)>,
     /// Oldest first.
     grid: &'a [WeekEntry<'a>],
@@ -105,11 +106,15 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
         .collect();
     let unreadable = (state.unreadable.iter())
         .map(|week| format!("The summary of week {week} cannot be read, so the series lack it."));
+    let with_week = |problem: String| {
+        let week = week_named_in(&problem).filter(|week| state.week_pages.contains_key(week));
+        (problem, week)
+    };
     let plots = Plots::Front { weeks: weeks.iter().filter_map(WeekEntry::alarm_counts).collect() };
     let page = FrontPage {
         layout: site.layout(Section::Overview, "Overview").with_plots(&plots, []),
         overview,
-        problems: overview.problems.iter().cloned().chain(unreadable).collect(),
+        problems: overview.problems.iter().cloned().chain(unreadable).map(with_week).collect(),
         latest: weeks.iter().rev().find_map(|entry| Some((entry, entry.facts?))),
         grid,
         centres: centres
@@ -118,4 +123,10 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
             .collect(),
     };
     site.put("index.html", &page)
+}
+
+fn week_named_in(text: &str) -> Option<GpsWeek> {
+    let mut words = text.split(|c: char| !c.is_ascii_alphanumeric());
+    words.find(|word| word.eq_ignore_ascii_case("week"))?;
+    words.next()?.parse().ok()
 }

@@ -150,6 +150,7 @@ fn a_week_without_a_readable_product_still_has_a_page_that_says_why() {
     assert!(web.text("weeks/2001.html").contains("cannot be read"));
     assert!(!web.text("weeks/2001.html").contains(web.path("").to_str().unwrap()));
     assert!(web.text("index.html").contains("The summary of week 2001 cannot be read"));
+    assert!(web.text("index.html").contains("weeks/2001.html\">Open week"));
     assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
 }
 
