@@ -182,9 +182,11 @@ fn tls_parameters(settings: &MailSettings) -> Result<TlsParameters, Error> {
 async fn by_sendmail(settings: &MailSettings, message: Message) -> Result<(), Error> {
     let command = settings.command.clone().unwrap_or_else(|| "sendmail".into());
     let transport = AsyncSendmailTransport::<Tokio1Executor>::new_with_command(&command);
-    let outcome = transport.send(message).await;
-    outcome
-        .map_err(|error| Error::Unreachable(format!("{}: {}", command.display(), describe(&error))))
+    transport.send(message).await.map_err(|error| {
+        let cause = std::error::Error::source(&error).map(describe).filter(|text| !text.is_empty());
+        let cause = cause.unwrap_or_else(|| "it gave no reason".into());
+        Error::Unreachable(format!("the command {} failed: {cause}", command.display()))
+    })
 }
 
 fn into_folder(settings: &MailSettings, message: &Message) -> Result<(), Error> {

@@ -70,9 +70,7 @@ impl Kind {
                 "Check the path or address in the settings. Weeks wait only if no good copy was \
                  ever read."
             }
-            Self::Settings => {
-                "Run `epncomb check`, mend the file and reload. A restart would fail."
-            }
+            Self::Settings => "Run `epncomb check`, mend the file and reload.",
             Self::Mail => "Check [mail] with `epncomb check --mail`.",
             Self::WeekOverdue => {
                 "Look at the week's folder at the data centre. If no more will come, a lower \

@@ -6,8 +6,8 @@ use std::{fs, io};
 
 use rayon::prelude::*;
 
-use super::Setup;
 use super::feed::Feed;
+use super::{Setup, in_pool};
 use crate::config::Processing;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::{self, InputFile};
@@ -129,6 +129,9 @@ impl<'a> Visit<'a> {
             let path = self.fetch(&mut file, &listing.folder.join(name), downloads.len()).await?;
             downloads.extend(path.map(|path| (file, path)));
         }
+        if downloads.is_empty() {
+            return Ok(());
+        }
         // Of two names for one solution the later is taken last, and so wins.
         downloads.sort_by_key(|(file, _)| file.stamp.modified);
         let (week, catalogue, processing) =
@@ -137,7 +140,7 @@ impl<'a> Visit<'a> {
             let input = InputFile { name: file.name.to_owned(), path: path.clone() };
             contain(|| examine(&input, file.role, week, catalogue, processing)).flatten()
         };
-        let verdicts: Vec<_> = downloads.par_iter().map(judge).collect();
+        let verdicts: Vec<_> = in_pool(|| downloads.par_iter().map(judge).collect());
         downloads
             .into_iter()
             .zip(verdicts)

@@ -58,6 +58,13 @@ pub fn now() -> Epoch {
     jiff::Timestamp::now().into()
 }
 
+/// Runs numerical work on rayon's threads even where there is too little to share out. That keeps
+/// it within `threads`, and keeps faer from setting up its per-thread buffers in each short-lived
+/// thread, which fragments the heap.
+fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    rayon::scope(|_| work())
+}
+
 /// How much a poll lists.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scope {
@@ -211,7 +218,8 @@ impl Daemon {
 
         // Where the newest week has moved on, still newer ones may be waiting behind it.
         let further = agenda::frontier(&self.weeks, &self.setup.config);
-        let further = further.iter().filter(|week| frontier.last().is_some_and(|last| last < week));
+        let further =
+            further.iter().filter(|week| **week > *frontier.last().unwrap_or(&now.week()));
         for (place, feed) in self.feeds.iter_mut().enumerate() {
             further
                 .clone()

@@ -1,6 +1,6 @@
 //! What the daemon would do with some settings and the inputs that it has. Nothing is written.
 
-use super::recipe::{self, Recipe, Wait};
+use super::recipe::{self, Recipe};
 use super::references::References;
 use super::status::Status;
 use super::web::Web;
@@ -46,9 +46,10 @@ pub fn plan(config: &Config) -> anyhow::Result<Vec<Step>> {
                 Ok(format!("changed {}", list(recipe.changes_from(&fingerprint))))
             }
         };
-        let (combines, reason) = match (why, recipe::wait(week, &catalogue, config, super::now())) {
+        let (combines, reason) = match (why, recipe::shortage(week, &catalogue, &config.processing))
+        {
             (Err(lack), _) => (false, lack),
-            (Ok(why), Some(Wait::TooFewCentres(lack))) => (false, format!("{why}, but {lack}")),
+            (Ok(why), Some(lack)) => (false, format!("{why}, but {lack}")),
             (Ok(why), _) => (true, why),
         };
         steps.push(Step { week, combines, reason });

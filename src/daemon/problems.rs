@@ -90,8 +90,7 @@ impl Daemon {
         let is_news =
             !status.is_blank() || self.ledger.started.is_some_and(|started| started <= deadline);
         let is_short = status.delivered.len() < config.processing.combination.min_centres;
-        let is_settling = self.weeks.get(&week).is_some_and(|record| record.due.is_some())
-            || self.feeds.iter().any(|feed| feed.record.outage.is_some()) && !status.is_blank();
+        let is_settling = self.weeks.get(&week).is_some_and(|record| record.due.is_some());
         let stands = self.is_told(Kind::WeekOverdue, &week.to_string())
             || (is_news && is_short && !is_settling);
         (status.revision.is_none() && deadline <= now && stands).then(|| {

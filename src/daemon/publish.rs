@@ -6,8 +6,8 @@ use std::{fs, io, mem};
 
 use rayon::prelude::*;
 
-use super::Setup;
 use super::review::{self, Task};
+use super::{Setup, in_pool};
 use crate::alert::outliers;
 use crate::geodesy::GpsWeek;
 use crate::product::summary::Refusal;
@@ -93,7 +93,7 @@ impl<'a> Publisher<'a> {
             None => contain(|| combine(setup, task))
                 .unwrap_or_else(|panic| Err(Setback::Lasting(panic))),
         };
-        let products: Vec<_> = batch.par_iter().map(combine).collect();
+        let products: Vec<_> = in_pool(|| batch.par_iter().map(combine).collect());
 
         let mut verdicts: Vec<(GpsWeek, Outliers)> = Vec::new();
         let judged: Vec<_> = (products.into_iter())
@@ -113,7 +113,8 @@ impl<'a> Publisher<'a> {
                 .map_err(Setback::Storage)?;
             Ok((product, verdict))
         };
-        let written: Vec<_> = judged.into_par_iter().map(|judged| judged.and_then(write)).collect();
+        let written: Vec<_> =
+            in_pool(|| judged.into_par_iter().map(|judged| judged.and_then(write)).collect());
         for (task, outcome) in batch.into_iter().zip(written) {
             self.conclude(task, outcome);
         }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::references::InForce;
 use crate::combine::{self, Exclusion};
-use crate::config::{Config, Processing};
+use crate::config::Processing;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::product::METHOD_VERSION;
 use crate::store::catalogue::{Catalogue, Held, Role};
@@ -26,13 +26,6 @@ pub struct Recipe<'a> {
     pub exclusions: Vec<Exclusion>,
     pub references: InForce<'a>,
     pub fingerprint: String,
-}
-
-/// Why a week is not combined yet.
-#[derive(Debug, PartialEq)]
-pub enum Wait {
-    TooFewCentres(String),
-    Until(Epoch, String),
 }
 
 impl<'a> Recipe<'a> {
@@ -107,18 +100,20 @@ pub fn delivered(week: GpsWeek, catalogue: &Catalogue, processing: &Processing) 
     centres.into_iter().filter(|centre| !is_excluded(*centre, week, processing)).collect()
 }
 
-pub fn wait(week: GpsWeek, catalogue: &Catalogue, config: &Config, now: Epoch) -> Option<Wait> {
-    let centres = delivered(week, catalogue, &config.processing).len();
-    let needed = config.processing.combination.min_centres;
-    if centres < needed {
-        let have = count(centres, "usable centre");
-        return Some(Wait::TooFewCentres(format!("it has {have}, and min-centres is {needed}")));
-    }
-    let settling = catalogue.changed.map(|changed| config.schedule.settle.after(changed));
+/// Says so if the week has too few centres to be combined.
+pub fn shortage(week: GpsWeek, catalogue: &Catalogue, processing: &Processing) -> Option<String> {
+    let (centres, needed) =
+        (delivered(week, catalogue, processing).len(), processing.combination.min_centres);
+    (centres < needed)
+        .then(|| format!("it has {}, and min-centres is {needed}", count(centres, "usable centre")))
+}
+
+/// Until when, and why, more files may yet be on their way.
+pub fn pause(catalogue: &Catalogue, settle: Period, now: Epoch) -> Option<(Epoch, String)> {
+    let settling = catalogue.changed.map(|changed| settle.after(changed));
     let settling = settling.map(|end| (end, format!("its files are settling until {end}")));
     let fetching = catalogue
         .awaited()
         .map(|(name, since)| (PATIENCE.after(since), format!("{name} has yet to be fetched")));
-    let (end, reason) = settling.into_iter().chain(fetching).max()?;
-    (end > now).then_some(Wait::Until(end, reason))
+    settling.into_iter().chain(fetching).max().filter(|(end, _)| *end > now)
 }

@@ -2,10 +2,10 @@
 
 use std::io;
 
-use super::Setup;
-use super::recipe::{self, Recipe, Wait};
+use super::recipe::{self, Recipe};
 use super::references::InForce;
 use super::settings::KeptInputs;
+use super::{Setup, in_pool};
 use crate::alert::outliers;
 use crate::geodesy::GpsWeek;
 use crate::product::summary::Summary;
@@ -50,6 +50,10 @@ pub fn review<'a>(
     if !is_due(setup, &recipe, &catalogue, record) {
         return Ok(None);
     }
+    if let Some(newest) = newest {
+        // This fails where a later release wrote it, whose work we must not supersede.
+        setup.web.summary(week, newest)?;
+    }
     // A revision that vanished from the web directory comes back under its own number.
     let remembered =
         lost.map_or(0, |lost| lost.revision + u32::from(lost.fingerprint != recipe.fingerprint));
@@ -67,30 +71,30 @@ fn is_due(setup: &Setup, recipe: &Recipe, catalogue: &Catalogue, record: &mut We
         record.failure = None;
         return false;
     }
-    match recipe::wait(recipe.week, catalogue, &setup.config, now) {
+    if let Some((end, reason)) = recipe::pause(catalogue, setup.config.schedule.settle, now) {
+        record.waiting = Some(reason);
+        record.look_again_at(end);
+        return false;
+    }
+    match recipe::shortage(recipe.week, catalogue, &setup.config.processing) {
         // What is published no longer follows from the inputs and settings, and nothing can replace it.
-        Some(Wait::TooFewCentres(reason)) if record.published.is_some() => {
+        Some(reason) if record.published.is_some() => {
             let reason = format!("it needs a revision, but {reason}");
             let fingerprint = recipe.fingerprint.clone();
             record.failure = Some(Failure { reason, fingerprint, attempts: 0, retry: None });
+            false
         }
-        Some(Wait::TooFewCentres(reason)) => {
-            (record.waiting, record.failure) = (Some(reason), None)
-        }
-        Some(Wait::Until(end, reason)) => {
-            tracing::debug!("week {}: {reason}", recipe.week);
-            record.waiting = Some(reason);
-            record.due = Some(record.due.map_or(end, |due| due.min(end)));
+        Some(reason) => {
+            (record.waiting, record.failure) = (Some(reason), None);
+            false
         }
         None => {
             let is_resting = |failure: &Failure| {
                 failure.fingerprint == recipe.fingerprint && failure.retry > Some(now)
             };
-            return record.context != setup.context
-                || !record.failure.as_ref().is_some_and(is_resting);
+            record.context != setup.context || !record.failure.as_ref().is_some_and(is_resting)
         }
     }
-    false
 }
 
 /// Makes the record and the link agree with the archive's newest revision, and returns its number.
@@ -166,7 +170,7 @@ fn note_files(setup: &Setup, week: GpsWeek, catalogue: &Catalogue, record: &mut 
     for (refused, since) in catalogue.refusals() {
         let settled = setup.config.schedule.settle.after(since);
         if settled > setup.now() && !earlier.iter().any(|known| known.file == refused.file) {
-            record.due = Some(record.due.map_or(settled, |due| due.min(settled)));
+            record.look_again_at(settled);
         } else if !record.refused.iter().any(|known| known.file == refused.file) {
             record.refused.push(refused);
         }
@@ -202,21 +206,22 @@ fn update_official(
         return Ok(());
     }
     let read = || product::official(&file, week, references.frame, settings, &processing.limits);
-    record.official = Some(match contain(|| read().map_err(|refusal| refusal.reason)).flatten() {
-        Ok(official) => {
-            setup.web.write_official(&official)?;
-            record.site_stale = true;
-            basis
-        }
-        Err(reason) => {
-            tracing::warn!(
-                "week {week}: cannot show the official {}: {}",
-                held.name,
-                one_line(&reason)
-            );
-            unusable
-        }
-    });
+    record.official =
+        Some(match contain(|| in_pool(read).map_err(|refusal| refusal.reason)).flatten() {
+            Ok(official) => {
+                setup.web.write_official(&official)?;
+                record.site_stale = true;
+                basis
+            }
+            Err(reason) => {
+                tracing::warn!(
+                    "week {week}: cannot show the official {}: {}",
+                    held.name,
+                    one_line(&reason)
+                );
+                unusable
+            }
+        });
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::process::Command;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use super::*;
@@ -143,4 +144,48 @@ fn a_source_is_reported_after_six_hours_and_an_empty_week_at_its_deadline() {
     assert!(mail_after(1).starts_with("Source"));
     assert_eq!(mail_after(21 * 24 - 7), "");
     assert_eq!(mail_after(1), "Week 2000 is overdue");
+}
+
+fn resident_kb() -> u64 {
+    let status = fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
+    line.trim_end_matches("kB").trim().parse().unwrap()
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn five_years_leave_memory_descriptors_and_mail_flat() {
+    // Memory and descriptors belong to the process, so the test needs one to itself.
+    const ALONE: &str = "EPNCOMB_TEST_ALONE";
+    if std::env::var_os(ALONE).is_none() {
+        let mut alone = Command::new(std::env::current_exe().unwrap());
+        let output = alone
+            .args(["five_years_leave_memory", "--nocapture"])
+            .env(ALONE, "1")
+            .output()
+            .unwrap();
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        assert!(output.status.success() && text.contains("1 passed"), "{text}");
+        return println!("{text}");
+    }
+    let mut bench = Bench::new("mail.weekly-summary = true\nschedule.settle = '0s'");
+    let mut years = Vec::new();
+    for year in 0..5 {
+        for week in 52 * year..52 * (year + 1) {
+            bench.deliver(week);
+            let status = bench.poll_after(7 * DAY_S);
+            assert!(status.healthy && status.newest_published().unwrap().week.0 == FIRST.0 + week);
+        }
+        let mail = bench.take_mail();
+        let summaries = mail.iter().filter(|subject| *subject == "Weekly summary: healthy").count();
+        assert_eq!(
+            (summaries, mail.len()),
+            if year == 0 { (51, 51) } else { (52, 52) },
+            "{mail:?}"
+        );
+        years.push((resident_kb(), fs::read_dir("/proc/self/fd").unwrap().count()));
+    }
+    println!("kB and descriptors after each year: {years:?}");
+    assert!(years.iter().all(|(_, descriptors)| *descriptors == years[0].1), "{years:?}");
+    assert!(years[4].0 < years[0].0 + 6000, "{years:?}");
 }

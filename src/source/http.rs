@@ -146,6 +146,9 @@ fn conditional(request: RequestBuilder, known: Option<&Stamp>) -> RequestBuilder
 }
 
 async fn send(request: RequestBuilder) -> Result<Response, Error> {
+    // The last connection goes back to the pool in a task on the runtime's worker. Queueing behind
+    // that task keeps this request from finding the pool empty and opening a second.
+    let _ = tokio::spawn(tokio::task::yield_now()).await;
     request.send().await.map_err(failed)
 }
 

@@ -28,6 +28,12 @@ pub struct WeekRecord {
     pub site_stale: bool,
 }
 
+impl WeekRecord {
+    pub fn look_again_at(&mut self, time: Epoch) {
+        self.due = Some(self.due.map_or(time, |due| due.min(time)));
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RefusedFile {
     pub file: String,
