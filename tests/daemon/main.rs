@@ -1,0 +1,13 @@
+//! The daemon as an operator meets it: the real binary, on simulated solutions, against servers
+//! that each test starts on loopback.
+
+mod alerts;
+mod control;
+mod crashes;
+mod installation;
+mod mail;
+mod publishing;
+mod rig;
+mod servers;
+mod sources;
+mod watching;
