@@ -72,8 +72,13 @@ pub fn groups(centres: &[Aligned], fewest_common: usize) -> Vec<Group> {
         .collect()
 }
 
+/// A station that two groups share goes to the first, so that each group can move by itself.
 pub fn stations_of(groups: &[Group]) -> Vec<Vec<usize>> {
-    groups.iter().map(|group| group.stations.clone()).collect()
+    let mut taken = BTreeSet::new();
+    let own = |group: &Group| {
+        Vec::from_iter(group.stations.iter().copied().filter(|&station| taken.insert(station)))
+    };
+    groups.iter().map(own).filter(|stations| !stations.is_empty()).collect()
 }
 
 /// Names the station, and the centres that have it.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::fit::{self, Fit, ScreenedFit, Tie};
 use super::linalg::{self, Cholesky};
 use super::network::{Network, Origin, Solution};
-use super::settings::{HelmertModel, Settings};
+use super::settings::{HelmertModel, Method, Settings};
 use super::{Error, LeftOut, datum};
 use crate::geodesy::Xyz;
 
@@ -131,12 +131,16 @@ pub fn align(
     settings: &Settings,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<Vec<Aligned>, Error> {
-    let with_errors = solutions.into_par_iter().with_max_len(1).map(|(origin, solution)| {
-        let factor = Cholesky::new(solution.normal.clone())
-            .map_err(|_| (origin.code, "its matrix is singular".into()))?;
-        let basis = datum::basis(&network.positions_m(&solution.stations), HelmertModel::Seven);
-        Ok(Pending { formal_m2: datum::formal_errors_m2(&factor, &basis), origin, solution })
-    });
+    let with_errors =
+        solutions.into_par_iter().with_max_len(1).map(|(mut origin, mut solution)| {
+            let factor = Cholesky::new(solution.normal.clone())
+                .map_err(|_| (origin.code, "its matrix is singular".into()))?;
+            let basis = datum::basis(&network.positions_m(&solution.stations), HelmertModel::Seven);
+            if settings.method == Method::ThreeStep {
+                firm_up(&mut origin, &mut solution, &factor, &basis);
+            }
+            Ok(Pending { formal_m2: datum::formal_errors_m2(&factor, &basis), origin, solution })
+        });
     let (mut aligned, mut waiting) = (Vec::new(), Vec::new());
     for outcome in with_errors.collect::<Vec<Result<_, LeftOut>>>() {
         let Ok(mut centre) = outcome.map_err(|refusal| left_out.push(refusal)) else { continue };
@@ -181,6 +185,22 @@ pub fn align(
     }
     aligned.sort_by_key(|centre| centre.origin.code);
     if aligned.is_empty() { Err(Error::NothingLeft) } else { Ok(aligned) }
+}
+
+/// Eq. 5 takes its datum from the centres' own weight in those directions. Where that is next to
+/// nothing, rounding would move the combination by centimetres.
+fn firm_up(origin: &mut Origin, solution: &mut Solution, factor: &Cholesky, basis: &DMatrix<f64>) {
+    /// Bernese solutions have up to 0.15 m.
+    const LOOSEST_M: f64 = 0.4;
+    /// As little as the smallest repair adds.
+    const WEIGHT_PER_M2: f64 = 1e3;
+    let datum_error_m =
+        factor.forward(basis.clone()).norm() / (solution.stations.len() as f64).sqrt();
+    if datum_error_m > LOOSEST_M {
+        linalg::add_gram(&mut solution.normal, WEIGHT_PER_M2, &basis.transpose());
+        origin.repaired = true;
+        origin.notes.push(format!("its datum is loose by {datum_error_m:.1} m, so a weight of {WEIGHT_PER_M2:e} per m² holds it where it was aligned"));
+    }
 }
 
 /// Each station's median among the aligned centres, and its variances.

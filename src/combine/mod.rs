@@ -37,6 +37,7 @@ use diagnostics::Diagnostics;
 pub const METHOD_VERSION: u32 = 1;
 
 /// One file of one centre. A centre has either one weekly input or several daily ones.
+#[derive(Clone)]
 pub struct Input {
     pub centre: CentreCode,
     /// 0 is Sunday.

@@ -13,7 +13,7 @@ mod text;
 mod write;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use document::*;
 pub use error::{Cause, Error, Fault};

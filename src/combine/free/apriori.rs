@@ -127,7 +127,8 @@ impl<'a> Apriori<'a> {
                 rows.iter().enumerate().filter_map(|(place, row)| Some(((*row)?.index, place)));
             let mut dense = stated.to_dense(places, size);
             if stated.form == Form::Correlation {
-                matrices::correlation_to_covariance(&mut dense, &sigmas);
+                let variance_factor = self.document.statistics.variance_factor.unwrap_or(1.0);
+                matrices::correlation_to_covariance(&mut dense, &sigmas, variance_factor);
             }
             if stated.form == Form::Information {
                 weight.matrix = dense;

@@ -36,10 +36,11 @@ pub fn other_rows<'a>(
 }
 
 /// Turns correlations into covariances. The diagonal should hold standard deviations, but some
-/// writers put variances or ones there; the printed sigmas tell which.
-pub fn correlation_to_covariance(matrix: &mut DMatrix<f64>, sigmas: &[f64]) {
+/// writers put variances or ones there; the printed sigmas, which may lack the variance factor,
+/// tell which.
+pub fn correlation_to_covariance(matrix: &mut DMatrix<f64>, sigmas: &[f64], variance_factor: f64) {
     let diagonal = matrix.diagonal();
-    let fits = |expected: fn(f64) -> f64| {
+    let fits = |expected: &dyn Fn(f64) -> f64| {
         let mut stated = diagonal
             .iter()
             .zip(sigmas)
@@ -48,11 +49,11 @@ pub fn correlation_to_covariance(matrix: &mut DMatrix<f64>, sigmas: &[f64]) {
         stated.peek().is_some()
             && stated.all(|(value, &sigma)| (value / expected(sigma) - 1.0).abs() < SIGMA_TOLERANCE)
     };
-    let scale: Vec<f64> = if fits(|sigma| sigma) {
+    let scale: Vec<f64> = if fits(&|sigma| sigma) || fits(&|sigma| sigma * variance_factor.sqrt()) {
         diagonal.iter().copied().collect()
-    } else if fits(|_| 1.0) {
+    } else if fits(&|_| 1.0) {
         sigmas.into()
-    } else if fits(|sigma| sigma * sigma) {
+    } else if fits(&|sigma| sigma * sigma) {
         diagonal.iter().map(|variance| variance.abs().sqrt()).collect()
     } else {
         diagonal.iter().copied().collect()
@@ -85,7 +86,8 @@ pub fn total_weight(
     if matrix.form == Form::Correlation {
         correlation_to_covariance(
             &mut covariance,
-            &rows.iter().map(|row| row.sigma).collect::<Vec<_>>(),
+            &Vec::from_iter(rows.iter().map(|row| row.sigma)),
+            1.0,
         );
     }
     let variances: Vec<f64> = covariance.diagonal().data.into();

@@ -1,0 +1,91 @@
+//! The daemon on a long archive, site included.
+
+use std::fs;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use crate::run::{self, Cost, median};
+
+const PAPER_SIZE: &str = "--stations 150 --centres 14 --centres-per-station 3.9 --blunders 14";
+const FIRST_WEEK: u32 = 900;
+
+pub fn all(scratch: &Path) -> Result<()> {
+    reprocess(&scratch.join("paper"))?;
+    one_more_week(&scratch.join("long"))
+}
+
+/// Runs the daemon once on the first `count` weeks of a simulated mirror.
+fn publish(mirror: &Path, count: u32) -> Result<Cost> {
+    let settings = fs::read_to_string(mirror.join("epncomb.toml"))?;
+    let line = |line: &str| match line.starts_with("last-week") {
+        true => format!("last-week = {}\n", FIRST_WEEK + count - 1),
+        false => format!("{line}\n"),
+    };
+    fs::write(mirror.join("epncomb.toml"), String::from_iter(settings.lines().map(line)))?;
+    run::measure(run::epncomb("run").args(["--once", "--config"]).arg(mirror.join("epncomb.toml")))
+}
+
+fn reprocess(mirror: &Path) -> Result<()> {
+    run::simulate(mirror, &format!("--weeks 900-1302 {PAPER_SIZE}"))?;
+    let cores = std::thread::available_parallelism()?.get() as f64;
+    for count in [100, 403] {
+        let Cost { wall_s, cpu_s, peak_mb, .. } = publish(mirror, count)?;
+        let busy = 100.0 * cpu_s / wall_s / cores;
+        println!(
+            "| {count} weeks of the paper's size | {wall_s:.1} s, cores {busy:.0} % busy, {peak_mb:.0} MB |"
+        );
+        ["state", "web"].iter().try_for_each(|dir| fs::remove_dir_all(mirror.join(dir)))?;
+    }
+    Ok(())
+}
+
+fn one_more_week(mirror: &Path) -> Result<()> {
+    const REPEATS: u32 = 5;
+    run::simulate(mirror, &format!("--weeks {FIRST_WEEK}-{}", FIRST_WEEK + 1500 + REPEATS))?;
+    let mut costs_s = Vec::new();
+    for count in [50, 1500] {
+        publish(mirror, count)?;
+        let each = (1..=REPEATS).map(|more| Ok(publish(mirror, count + more)?.wall_s));
+        costs_s.push(median(each.collect::<Result<Vec<_>>>()?));
+    }
+    let (few_s, many_s) = (costs_s[0], costs_s[1]);
+    println!(
+        "| One more week of 80 stations, start-up included | {few_s:.2} s after 50 weeks, {many_s:.2} s after 1,500: {:.1} times |",
+        many_s / few_s
+    );
+    idle(mirror)
+}
+
+fn idle(mirror: &Path) -> Result<()> {
+    const WATCH: Duration = Duration::from_secs(30);
+    let mut command = run::epncomb("run");
+    let mut daemon =
+        command.arg("--config").arg(mirror.join("epncomb.toml")).stderr(Stdio::null()).spawn()?;
+    let read = |name: &str| fs::read_to_string(format!("/proc/{}/{name}", daemon.id()));
+    let ticks = || -> Result<u64> {
+        read("stat")?.split(' ').skip(13).take(2).map(|field| Ok(field.parse::<u64>()?)).sum()
+    };
+    let watch = || -> Result<_> {
+        std::thread::sleep(WATCH / 3);
+        let before = ticks()?;
+        std::thread::sleep(WATCH);
+        let status = read("status")?;
+        let resident =
+            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
+        Ok((
+            ticks()? - before,
+            resident.context("the daemon has stopped")?.parse::<f64>()? * 1024.0 / 1e6,
+        ))
+    };
+    let outcome = watch();
+    daemon.kill().and_then(|()| daemon.wait())?;
+    let (ticks, resident_mb) = outcome?;
+    println!(
+        "| Idle daemon with 1,500 weeks | {resident_mb:.0} MB, {} ms of CPU in {WATCH:?} |",
+        10 * ticks
+    );
+    Ok(())
+}

@@ -1,0 +1,65 @@
+//! Measures the release binary, and prints the tables of docs/performance.md and docs/accuracy.md.
+
+mod accuracy;
+mod archive;
+mod large;
+mod run;
+mod week;
+
+use std::path::PathBuf;
+
+use clap::{Parser, ValueEnum};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// One week from gzip to all products
+    Combine,
+    /// One SINEX file of 20 MB
+    Read,
+    /// The daemon on hundreds of weeks
+    Archive,
+    /// One week of 4,000 stations
+    Large,
+    /// Errors against the truth
+    Accuracy,
+}
+
+#[derive(Parser)]
+struct Args {
+    #[arg(default_values = ["combine", "read", "archive", "large"])]
+    parts: Vec<Part>,
+    /// A folder of solutions with frame.ssc and truth.json, in place of simulated weeks
+    #[arg(long, value_name = "DIR")]
+    week: Vec<PathBuf>,
+    /// An installed peer. It is run as `COMMAND --ref FRAME -o OUT FILE...`, and writes OUT.json with
+    /// `xyz_m` by station, `inputs[].file`, `inputs[].rejected` and `seconds.import`
+    #[arg(long, value_name = "COMMAND")]
+    peer: Option<String>,
+    /// A Python that has gnssanalysis, to read the same file with
+    #[arg(long, value_name = "PYTHON")]
+    gnssanalysis: Option<PathBuf>,
+    /// Runs of each short command; the median counts
+    #[arg(long, default_value_t = 5)]
+    runs: usize,
+    /// Passed by `cargo bench`
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+fn main() -> anyhow::Result<()> {
+    let args = Args::parse();
+    if args.parts.iter().any(|&part| part != Part::Accuracy) {
+        println!("| Work | Result |\n|---|---|");
+    }
+    for part in &args.parts {
+        let scratch = tempfile::tempdir()?;
+        match part {
+            Part::Combine => week::combine(&args, scratch.path()),
+            Part::Read => week::read(&args, scratch.path()),
+            Part::Archive => archive::all(scratch.path()),
+            Part::Large => large::measure(scratch.path()),
+            Part::Accuracy => accuracy::table(&args, scratch.path()),
+        }?;
+    }
+    Ok(())
+}
