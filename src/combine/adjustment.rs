@@ -44,18 +44,29 @@ impl Group {
     }
 }
 
-/// Joins groups for as long as two of them share `fewest_common` stations.
-pub fn groups(centres: &[Aligned], fewest_common: usize) -> Vec<Group> {
+/// Joins groups for as long as two of them share enough stations.
+///
+/// The fewest that fix a Helmert transformation fix it poorly. Two groups that are mostly their own,
+/// and have reference stations to spare, are better off each tied to the frame.
+pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Vec<Group> {
+    let fewest = settings.model().fewest_stations();
+    let joined = |a: &BTreeSet<usize>, b: &BTreeSet<usize>| {
+        let common = a.intersection(b).count();
+        let stands_alone = |group: &BTreeSet<usize>| {
+            let references = group
+                .iter()
+                .filter(|&&station| network.stations[station].reference_offset().is_some());
+            group.len() > 2 * common && references.count() >= 2 * settings.min_reference_stations
+        };
+        common >= 2 * fewest || common >= fewest && !(stands_alone(a) && stands_alone(b))
+    };
     let mut groups: Vec<(BTreeSet<usize>, BTreeSet<usize>)> = Vec::new();
     for (index, centre) in centres.iter().enumerate() {
         let (mut members, mut stations) = (
             BTreeSet::from([index]),
             BTreeSet::from_iter(centre.kept().map(|(_, station)| station)),
         );
-        while let Some(tied) = groups
-            .iter()
-            .position(|(_, others)| others.intersection(&stations).count() >= fewest_common)
-        {
+        while let Some(tied) = groups.iter().position(|(_, others)| joined(others, &stations)) {
             let (more_members, more_stations) = groups.remove(tied);
             members.extend(more_members);
             stations.extend(more_stations);

@@ -40,7 +40,7 @@ pub fn adjust(
     stack.solve(centres, &mut offsets_m);
     let (variance_factor, scatter_factor) = factors(centres, &offsets_m, test.has_scatter);
     let mut covariance_m2 = stack.factor.into_inverse();
-    let groups = adjustment::groups(centres, HelmertModel::Seven.fewest_stations());
+    let groups = adjustment::groups(centres, network, settings);
     let basis = datum::basis_of_groups(
         &network.all_positions_m(),
         &adjustment::stations_of(&groups),

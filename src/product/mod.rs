@@ -12,8 +12,8 @@ mod tables;
 
 pub use crate::combine::METHOD_VERSION;
 pub use files::Product;
-pub use input::{InputFile, Vetted, coverage, vet};
+pub use input::{InputFile, coverage, vet};
 pub use job::{Failure, Job};
 pub use official::{official, positions};
 pub use station_file::StationFile;
-pub use summary::{Summary, SummaryError};
+pub use summary::Summary;

@@ -126,11 +126,6 @@ impl<'a> Text<'a> {
         self.hash.clone().map(|hash| hex::encode(hash.finalize()))
     }
 
-    /// The number of the line last returned.
-    pub fn line_number(&self) -> u64 {
-        self.line
-    }
-
     pub fn limits(&self) -> &Limits {
         &self.limits
     }

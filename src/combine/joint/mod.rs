@@ -69,7 +69,7 @@ pub fn adjust(
         .enumerate()
         .for_each(|(station, block)| linalg::add_block(&mut covariance_m2, station, block));
 
-    let groups = adjustment::groups(centres, settings.helmert.fewest_stations());
+    let groups = adjustment::groups(centres, network, settings);
     let basis = datum::basis_of_groups(
         &network.all_positions_m(),
         &adjustment::stations_of(&groups),

@@ -109,18 +109,14 @@ fn separate_networks_are_named_and_each_tied_to_the_frame() {
 }
 
 #[test]
-fn centres_that_share_one_two_or_three_stations_are_combined() {
-    for shared in 1..=3 {
+fn centres_that_share_only_a_few_stations_are_combined() {
+    for shared in 1..=7 {
         let mut trial = Trial::new(Options { frame_share: 0.8, ..full(2) });
         trial.keep_only(0, &Vec::from_iter(0..12 + shared));
         trial.keep_only(1, &Vec::from_iter(12..24));
         for week in BOTH.map(|method| trial.run(method)) {
             let error_mm = trial.rms_error_mm(&week);
-            assert!(
-                week.stations.len() == 24 && error_mm < 4.0,
-                "{shared}: {error_mm} {:?}",
-                week.diagnostics.statistics
-            );
+            assert!(week.stations.len() == 24 && error_mm < 4.0, "{shared}: {error_mm}");
             let sigmas_mm = week.diagnostics.stations.iter().map(|s| s.sigma_mm.length_mm());
             assert!(
                 sigmas_mm.clone().all(|mm| mm < 10.0),
