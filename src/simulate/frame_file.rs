@@ -49,16 +49,27 @@ pub fn text(options: &Options, stations: &[Station]) -> String {
     ]);
     text.site_ids(members());
     text.block("SOLUTION/EPOCHS", segments.iter().map(|&(station, n)| epochs_line(station, n)));
+    if segments.len() > members().count() {
+        let line = |&(station, segment): &(&Station, usize)| {
+            let (start, end) = validity(station, segment);
+            format!("{} P -", site_prefix(station, segment, start, end))
+        };
+        text.block("SOLUTION/DISCONTINUITY", segments.iter().map(line));
+    }
     let epoch = reference_epoch().to_sinex();
     let rows = segments.iter().flat_map(|&(station, n)| parameters(options, station, n, &epoch));
     text.parameters("SOLUTION/ESTIMATE", rows);
     text.finish()
 }
 
-fn epochs_line(station: &Station, segment: usize) -> String {
+fn validity(station: &Station, segment: usize) -> (Epoch, Epoch) {
     let change = |index: usize| station.antenna_changes.get(index).map(|change| change.week);
-    let start = segment.checked_sub(2).and_then(change).unwrap_or(VALID[0]).start();
-    let end = change(segment - 1).unwrap_or(VALID[1]).start();
+    let start = segment.checked_sub(2).and_then(change).unwrap_or(VALID[0]);
+    (start.start(), change(segment - 1).unwrap_or(VALID[1]).start())
+}
+
+fn epochs_line(station: &Station, segment: usize) -> String {
+    let (start, end) = validity(station, segment);
     let middle = start.plus_seconds(end.seconds_since(start) / 2);
     format!("{} {}", site_prefix(station, segment, start, end), middle.to_sinex())
 }
