@@ -101,12 +101,10 @@ fn outliers(found: &Diagnostics) -> Vec<OutlierRow<'_>> {
         let row = OutlierRow { outlier, rejected: false, large: true };
         rows.insert((outlier.centre, &outlier.station), row);
     }
+    // A solution in both lists keeps the figures of the first, which the alert mail quotes.
     for outlier in &found.rejected {
-        let large = rows.contains_key(&(outlier.centre, &outlier.station));
-        rows.insert(
-            (outlier.centre, &outlier.station),
-            OutlierRow { outlier, rejected: true, large },
-        );
+        let row = OutlierRow { outlier, rejected: true, large: false };
+        rows.entry((outlier.centre, &outlier.station)).or_insert(row).rejected = true;
     }
     let mut rows: Vec<_> = rows.into_values().collect();
     let length_mm = |row: &OutlierRow| row.outlier.offset_mm.length_mm();
