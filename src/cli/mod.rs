@@ -91,8 +91,7 @@ pub fn main() -> ExitCode {
     };
     outcome.unwrap_or_else(|error| {
         // A reader such as `head` that has seen enough needs no message.
-        if !error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe)
-        {
+        if error.downcast_ref().map(io::Error::kind) != Some(io::ErrorKind::BrokenPipe) {
             report(&format!("{error:#}"), log_format);
         }
         ExitCode::from(if error.is::<Usage>() || error.is::<config::Error>() { 2 } else { 1 })

@@ -138,8 +138,9 @@ impl Daemon {
     fn poll(&mut self, scope: Scope) {
         let now = self.setup.now();
         self.setup.monitor.polls.inc();
-        self.storage_faults.remove(&Chore::Collecting);
         self.repair_database();
+        let reconciled = self.reconcile();
+        self.note(Chore::Collecting, reconciled.map_err(|error| error.to_string()));
         let scratch = self.setup.state.scratch();
         self.setup
             .control

@@ -71,7 +71,7 @@ impl Monitor {
         if !std::mem::replace(drawn, true) {
             let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} weeks, {eta} left");
             bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-            TERMINAL.add(bar.clone());
+            TERMINAL.add(bar.clone()).tick();
         }
         let (done, all, left) =
             (bar.position(), bar.length().unwrap_or(0), HumanDuration(bar.eta()));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::references::References;
-use super::{Agenda, Chore, Control, Daemon, Feed, Setup, Web};
+use super::{Agenda, Control, Daemon, Feed, Setup, Web};
 use crate::config::{self, Config};
 use crate::store::StateDir;
 use crate::store::records::SourceRecord;
@@ -101,12 +101,10 @@ impl Daemon {
             .bounced
             .retain(|address, _| recipients.clone().any(|to| to.0.email.to_string() == *address));
         self.agenda = Agenda::default();
-        let outcome = self.reconcile();
-        self.note(Chore::Collecting, outcome.map_err(|error| error.to_string()));
     }
 
     /// Puts on the agenda every week on which the database and the files disagree.
-    fn reconcile(&mut self) -> std::io::Result<()> {
+    pub(super) fn reconcile(&mut self) -> std::io::Result<()> {
         let Setup { config, inputs, web, .. } = &self.setup;
         let (stored, archived) = (inputs.weeks()?, web.archived_weeks()?);
         for week in stored.iter().chain(&archived) {

@@ -174,6 +174,34 @@ fn the_watchdog_is_fed_while_the_loop_lives_and_not_while_it_hangs() {
 }
 
 #[test]
+#[ignore = "needs script"]
+fn long_work_shows_the_time_left_at_a_terminal_and_to_systemd() {
+    let mut rig = Rig::new(2296, 2297);
+    let server = Scripted::ftp(&rig.path("mirror"));
+    server.set(Fault::Stalls);
+    rig.sources = vec![format!("url = '{}'\ntimeout = '2s'", server.url())];
+    let systemd = UnixDatagram::bind(rig.path("notify")).unwrap();
+    let (tell, heard) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let mut buffer = [0; 1024];
+        while let Ok(length) = systemd.recv(&mut buffer) {
+            let _ = tell.send(String::from_utf8_lossy(&buffer[..length]).into_owned());
+        }
+    });
+    let line = format!(
+        "stty cols 80 rows 24; '{BINARY}' run --once --config '{}'",
+        rig.write_settings().display()
+    );
+    let mut terminal = Command::new("script");
+    terminal
+        .args(["-qec", &line, "/dev/null"])
+        .env("TERM", "xterm")
+        .env("NOTIFY_SOCKET", rig.path("notify"));
+    assert_says(&expect(&mut terminal, 1), &["1/2 weeks,", "left"]);
+    assert_says(&heard.try_iter().collect::<String>(), &["STATUS=Working: 1 of 2 weeks,", "left"]);
+}
+
+#[test]
 fn the_demo_tells_its_story_and_overwrites_nobodys_files() {
     let rig = Rig::empty(0, 0);
     let demo = |dir: &str, status| {

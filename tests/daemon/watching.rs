@@ -1,4 +1,4 @@
-//! A watched folder. The poll is an hour away in every test.
+//! A running daemon on a watched folder. With `watched` the poll is an hour away.
 
 use std::fs;
 
@@ -53,6 +53,16 @@ fn the_watch_is_renewed_when_the_mirror_is_made_anew() {
     }
     daemon.stop();
     assert_eq!(rig.revisions(), [1, 1, 1]);
+}
+
+#[test]
+fn a_product_that_vanishes_comes_back_at_the_next_poll() {
+    let mut rig = Rig::new(2297, 2297);
+    rig.schedule += "\npoll = '1s'";
+    let daemon = rig.start();
+    fs::remove_file(rig.path("web/products/2297")).unwrap();
+    wait_for("the week", || rig.revision(2297) == 1);
+    daemon.stop();
 }
 
 #[test]
