@@ -57,7 +57,7 @@ fn compression_s(product: &Path) -> Result<f64> {
     let mut encoder =
         flate2::write::DeflateEncoder::new(std::io::sink(), flate2::Compression::new(2));
     let (mut piece, mut total_s) = (Vec::new(), 0.0);
-    while text.by_ref().take(1 << 24).read_to_end(&mut piece)? > 0 {
+    while (&mut text).take(1 << 24).read_to_end(&mut piece)? > 0 {
         let start = Instant::now();
         encoder.write_all(&piece)?;
         total_s += start.elapsed().as_secs_f64();

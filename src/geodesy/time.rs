@@ -114,7 +114,7 @@ impl Epoch {
     /// Day 1 is 1 January. Day 0 and second 86400 occur in real files and mean what they add up to.
     pub fn from_year_day_second(year: i16, day: u16, second: u32) -> Option<Self> {
         let january = Date::new(year, 1, 1).ok()?;
-        (year >= 1900 && year < 2200 && day <= 366 && i64::from(second) <= DAY_S).then(|| {
+        ((1900..2200).contains(&year) && day <= 366 && i64::from(second) <= DAY_S).then(|| {
             Self::from_date(january).plus_seconds((i64::from(day) - 1) * DAY_S + i64::from(second))
         })
     }

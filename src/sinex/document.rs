@@ -90,9 +90,9 @@ impl Point {
     pub const A: Self = Self(*b" A");
 
     pub(super) fn from_field(text: &str) -> Self {
-        match text.trim().to_ascii_uppercase().as_bytes() {
-            &[only] if only.is_ascii_alphanumeric() => Self([b' ', only]),
-            &[a, b] if a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric() => Self([a, b]),
+        match *text.trim().to_ascii_uppercase().as_bytes() {
+            [only] if only.is_ascii_alphanumeric() => Self([b' ', only]),
+            [a, b] if a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric() => Self([a, b]),
             _ => Self::A,
         }
     }

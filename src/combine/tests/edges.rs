@@ -145,7 +145,7 @@ fn a_centre_with_no_reference_stations_is_aligned_to_the_others_or_refused() {
         );
         assert!(trial.rms_error_mm(&week) < 3.0);
     }
-    [0, 1].map(|input| trial.keep_only(input, &references));
+    (0..2).for_each(|input| trial.keep_only(input, &references));
     let (outcome, left_out) = trial.try_run(Method::ThreeStep);
     assert_eq!(outcome.unwrap().stations.len(), references.len());
     assert!(
