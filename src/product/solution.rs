@@ -73,7 +73,7 @@ fn comments(product: &Product) -> Vec<String> {
             comments.extend(scatter.map(|factor| format!("The scatter among the centres is {factor:.2} times their formal variance. The covariance does not include that factor.")));
             if !combination.repaired.is_empty() {
                 let codes = Vec::from_iter(combination.repaired.iter().map(|code| code.as_str())).join(" ");
-                comments.push(format!("The covariance includes weight that was added in the datum of {codes}, , where it was too weak or not positive definite."));
+                comments.push(format!("The covariance includes weight that was added in the datum of {codes}, where it was too weak or not positive definite."));
             }
         }
     }
