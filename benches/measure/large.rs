@@ -54,8 +54,10 @@ fn inversion_s(size: usize) -> Result<f64> {
 /// Deflating the product's text at our level, if all cores shared it perfectly.
 fn compression_s(product: &Path) -> Result<f64> {
     let mut text = flate2::read::GzDecoder::new(File::open(product)?);
-    let mut encoder =
-        flate2::write::DeflateEncoder::new(std::io::sink(), flate2::Compression::new(2));
+    let mut encoder = flate2::write::ZlibEncoder::new_with_compress(
+        std::io::sink(),
+        flate2::Compress::new_with_window_bits(flate2::Compression::new(2), false, 12),
+    );
     let (mut piece, mut total_s) = (Vec::new(), 0.0);
     while (&mut text).take(1 << 24).read_to_end(&mut piece)? > 0 {
         let start = Instant::now();

@@ -1,6 +1,8 @@
 //! A robust combination that needs no weights: each station's median, after an L1 fit of each
 //! solution to those medians. Blunders cannot hide each other in it.
 
+use rayon::prelude::*;
+
 use super::fit::{self, Tie};
 use super::linalg;
 use super::settings::HelmertModel;
@@ -51,7 +53,7 @@ pub fn local_differences_m(
             });
             fit::least_absolute(&ties.collect::<Vec<_>>(), model)
         };
-        let helmerts: Vec<_> = members.iter().map(fit).collect();
+        let helmerts: Vec<_> = members.par_iter().map(fit).collect();
         for (station, votes) in votes.iter_mut().enumerate() {
             let moved = |vote: &Vote| {
                 members[vote.member].offsets_m[vote.place]

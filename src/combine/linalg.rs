@@ -6,6 +6,7 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::{matmul, triangular_inverse, triangular_solve};
 use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector, Matrix3};
+use rayon::prelude::*;
 
 use crate::geodesy::Xyz;
 
@@ -159,6 +160,26 @@ pub fn transposed_product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
     multiply(view(a).transpose(), view(b))
 }
 
+/// `H B`, where `H + Hᵀ` is the symmetric `A`. It costs half of `A B`, and serves for `Bᵀ A B`.
+pub fn half_product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+    let (mut product, halves) = (b.clone(), a.diagonal() / 2.0);
+    for column in product.as_mut_slice().chunks_mut(b.nrows().max(1)) {
+        column.iter_mut().zip(halves.as_slice()).for_each(|(value, half)| *value *= half);
+    }
+    triangular::matmul(
+        view_mut(&mut product),
+        BlockStructure::Rectangular,
+        Accum::Add,
+        view(a),
+        BlockStructure::StrictTriangularLower,
+        view(b),
+        BlockStructure::Rectangular,
+        1.0,
+        threads(a.nrows(), b.ncols()),
+    );
+    product
+}
+
 /// `A x`
 pub fn apply(a: &DMatrix<f64>, x: &DVector<f64>) -> DVector<f64> {
     as_vector(product(a, &as_column(x)))
@@ -181,18 +202,41 @@ pub fn add_gram(matrix: &mut DMatrix<f64>, factor: f64, rows: &DMatrix<f64>) {
     mirror_lower(matrix);
 }
 
-/// In tiles, which keep both triangles in the cache.
 fn mirror_lower(matrix: &mut DMatrix<f64>) {
-    const TILE: usize = 32;
     let size = matrix.nrows();
-    let data = matrix.as_mut_slice();
-    for first_column in (0..size).step_by(TILE) {
-        for first_row in (0..=first_column).step_by(TILE) {
-            for column in first_column..size.min(first_column + TILE) {
-                for row in first_row..column.min(first_row + TILE) {
-                    data[column * size + row] = data[row * size + column];
-                }
-            }
+    if matches!(threads(size, size), Par::Seq) {
+        return mirror(view_mut(matrix));
+    }
+    let (first, upper, lower, second) = view_mut(matrix).split_at_mut(size / 2, size / 2);
+    rayon::join(
+        || transpose_into(upper, lower.as_ref()),
+        || [first, second].into_iter().for_each(mirror),
+    );
+}
+
+/// The side of a square that fits in the cache together with its transpose.
+const TILE: usize = 32;
+
+fn mirror(mut square: MatMut<'_, f64>) {
+    let size = square.nrows();
+    if size <= TILE {
+        for column in 1..size {
+            (0..column).for_each(|row| square[(row, column)] = square[(column, row)]);
+        }
+        return;
+    }
+    let (first, upper, lower, second) = square.split_at_mut(size / 2, size / 2);
+    transpose_into(upper, lower.as_ref());
+    [first, second].into_iter().for_each(mirror);
+}
+
+fn transpose_into(mut target: MatMut<'_, f64>, source: MatRef<'_, f64>) {
+    let (rows, columns) = target.shape();
+    for column in (0..columns).step_by(TILE) {
+        for row in (0..rows).step_by(TILE) {
+            let (height, width) = (TILE.min(rows - row), TILE.min(columns - column));
+            let tile = source.transpose().submatrix(row, column, height, width);
+            target.as_mut().submatrix_mut(row, column, height, width).copy_from(tile);
         }
     }
 }
@@ -218,6 +262,29 @@ pub fn add_at(whole: &mut DMatrix<f64>, rows: &[usize], part: &DMatrix<f64>) {
         let column = &mut whole.as_mut_slice()[column * size..][..size];
         rows.iter().zip(values).for_each(|(&row, value)| column[row] += value);
     }
+}
+
+/// Overwrites the lower triangle of `whole` with the sum of symmetric parts, each at its stations.
+/// Every element is summed in the parts' order, whichever thread has its column.
+pub fn sum_lower(whole: &mut DMatrix<f64>, parts: &[(&[usize], &DMatrix<f64>)]) {
+    let size = whole.nrows();
+    let mut holders = vec![Vec::new(); size / 3];
+    for &(stations, part) in parts {
+        for (place, &station) in stations.iter().enumerate() {
+            holders[station].push((stations, part, place));
+        }
+    }
+    whole.as_mut_slice().par_chunks_mut(size.max(1)).enumerate().for_each(|(index, column)| {
+        let (own, axis) = (index / 3, index % 3);
+        let column = column.as_chunks_mut::<3>().0;
+        column[own..].fill([0.0; 3]);
+        for &(stations, part, place) in &holders[own] {
+            let values = part.as_slice()[(3 * place + axis) * part.nrows()..].as_chunks::<3>().0;
+            for (&station, values) in stations.iter().zip(values).filter(|(k, _)| **k >= own) {
+                (0..3).for_each(|row| column[station][row] += values[row]);
+            }
+        }
+    });
 }
 
 /// The normal matrix of the `kept` rows once the others are eliminated (the Schur complement).

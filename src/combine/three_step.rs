@@ -207,9 +207,8 @@ struct Update {
 impl Stack {
     fn new(centres: &[Aligned], network: &Network) -> Result<Self, Error> {
         let mut normal = linalg::zeros(3 * network.stations.len(), 3 * network.stations.len());
-        centres.iter().for_each(|centre| {
-            linalg::add_at(&mut normal, &linalg::rows_of(&centre.stations), &centre.normal)
-        });
+        let parts = centres.iter().map(|centre| (&centre.stations[..], &centre.normal));
+        linalg::sum_lower(&mut normal, &Vec::from_iter(parts));
         Ok(Self { factor: adjustment::factorise(normal, centres, network)?, update: None })
     }
 

@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, Read, Write};
 
 use flate2::bufread::GzDecoder;
-use flate2::write::DeflateEncoder;
-use flate2::{Compression, Crc};
+use flate2::write::ZlibEncoder;
+use flate2::{Compress, Compression, Crc};
 use rayon::prelude::*;
 
 /// Reads every member, and the zero padding that tapes and some uploaders leave behind them.
@@ -67,6 +67,8 @@ impl<W: Write> GzipWriter<W> {
     const BATCH: usize = 32;
     /// On the digits of a matrix, level 1 is half as large again, and level 6 three times as slow.
     const LEVEL: u32 = 2;
+    /// Digits match far back only by chance, and such a match costs more bits than it saves.
+    const WINDOW_BITS: u8 = 12;
 
     pub fn new(mut output: W) -> io::Result<Self> {
         // Deflate, no name, no time, unknown system.
@@ -94,7 +96,9 @@ impl<W: Write> GzipWriter<W> {
 
     fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Crc)> {
         let bytes = Vec::with_capacity(text.len() / 2);
-        let mut encoder = DeflateEncoder::new(bytes, Compression::new(Self::LEVEL));
+        let headless =
+            Compress::new_with_window_bits(Compression::new(Self::LEVEL), false, Self::WINDOW_BITS);
+        let mut encoder = ZlibEncoder::new_with_compress(bytes, headless);
         encoder.write_all(text)?;
         encoder.flush()?;
         let mut crc = Crc::new();

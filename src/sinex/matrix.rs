@@ -72,6 +72,11 @@ impl Matrix {
         line: u64,
         max_index: usize,
     ) -> Result<(), Cause> {
+        if let Some((row, column, values)) = standard_line(text)
+            && self.continue_row(row, column, values)
+        {
+            return Ok(());
+        }
         let mut rest = text;
         let row = index(&mut rest, "the row", max_index)?;
         let mut column = index(&mut rest, "the column", max_index)?;
@@ -92,6 +97,25 @@ impl Matrix {
             column += 1;
         }
         Ok(())
+    }
+
+    /// Takes three values at once where they carry on a row of a lower triangle, as nearly all
+    /// lines do. Anything else, and every fault, is left to [`Self::push`].
+    fn continue_row(&mut self, row: u32, column: u32, values: [f64; 3]) -> bool {
+        let carries_on = |run: &&mut Run| run.row == row && run.column + run.length == column;
+        let inside = self.lower && column + 2 <= row;
+        let Some(run) = self.runs.last_mut().filter(carries_on).filter(|_| inside) else {
+            return false;
+        };
+        let place = row as usize * (row as usize + 1) / 2 + column as usize;
+        let (word, bits) = (&mut self.given[place / 64], 0b111 << (place % 64));
+        if place % 64 > 61 || *word & bits != 0 {
+            return false;
+        }
+        *word |= bits;
+        run.length += 3;
+        self.values.extend(values);
+        true
     }
 
     fn push(
@@ -176,6 +200,26 @@ pub(super) fn too_many(max: usize) -> Cause {
     Cause::Limit { what: "the number of parameters", limit: max as u64, setting: "max-parameters" }
 }
 
+/// The row and column, from 0, and the values of a full line in the standard's exact columns.
+fn standard_line(text: &[u8]) -> Option<(u32, u32, [f64; 3])> {
+    let (indices, values) = <&[u8; 78]>::try_from(text).ok()?.split_at(12);
+    let index = |field: &[u8]| {
+        let digits = field.strip_prefix(b" ")?.trim_ascii_start();
+        let add = |sum: u32, c: &u8| c.is_ascii_digit().then(|| 10 * sum + u32::from(c - b'0'));
+        digits.iter().try_fold(0, add)?.checked_sub(1)
+    };
+    // Signs come at random, so they are taken without a branch.
+    let value = |field: &[u8]| {
+        let (minus, blank) = (field[1] == b'-', field[1] == b' ');
+        let unsigned = &field[1 + usize::from(minus | blank)..];
+        let size = number::parse_e20(unsigned).or_else(|| fast_float2::parse(unsigned).ok())?;
+        let plain = field[0] == b' ' && matches!(unsigned[0], b'0'..=b'9' | b'.');
+        (plain && size.is_finite()).then(|| f64::from_bits(size.to_bits() | u64::from(minus) << 63))
+    };
+    let values = [value(&values[..22])?, value(&values[22..44])?, value(&values[44..])?];
+    Some((index(&indices[..6])?, index(&indices[6..])?, values))
+}
+
 fn first_word(text: &[u8]) -> (&[u8], &[u8]) {
     text.split_at(text.iter().position(|&c| c == b' ' || c == b'\t').unwrap_or(text.len()))
 }
@@ -204,4 +248,33 @@ fn element(text: &[u8]) -> Result<(f64, &[u8]), Cause> {
     let wrong =
         || Cause::field("the matrix element", &String::from_utf8_lossy(word), "a finite number");
     Ok((number::parse(word).ok_or_else(wrong)?, rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Two elements of a row, and then `line`.
+    fn after_a_line(line: &[u8]) -> Result<Matrix, String> {
+        let mut matrix = Matrix::from_title("L COVA", false, 1).unwrap();
+        matrix.push_line(b" 9 7 7.0", 2, 99).unwrap();
+        matrix.push_line(b" 9 1 1.0", 3, 99).unwrap();
+        matrix.push_line(line, 4, 99).map(|()| matrix).map_err(|cause| cause.to_string())
+    }
+
+    proptest! {
+        #![proptest_config(crate::sinex::tests::seeded(20_000))]
+        #[test]
+        fn a_line_in_exact_columns_is_read_as_one_that_is_shifted(
+            changes in prop::collection::vec((0..78usize, prop::sample::select(b" -+.0259ED")), 0..3)
+        ) {
+            let mut line =
+                *b"     9     2 -1.23456789012345E-06 0.123456789012345E-07  5.00000000000000E+00";
+            prop_assert!(standard_line(&line).is_some());
+            changes.into_iter().for_each(|(place, byte)| line[place] = byte);
+            prop_assert_eq!(after_a_line(&line), after_a_line(&[b" ", &line[..]].concat()));
+        }
+    }
 }

@@ -17,6 +17,53 @@ pub fn parse(text: &[u8]) -> Option<f64> {
     fast_float2::parse(standard).ok().filter(|value: &f64| value.is_finite())
 }
 
+/// Exactly `d.ddddddddddddddE±dd`, where the power of ten is exact too, so that one operation
+/// rounds correctly (Clinger, 1990). That is twice as quick as [`parse`], which takes all the rest.
+pub fn parse_e20(text: &[u8]) -> Option<f64> {
+    const POWERS_OF_TEN: [f64; 23] = {
+        let (mut powers, mut k) = ([1.0; 23], 1);
+        while k < powers.len() {
+            powers[k] = 10.0 * powers[k - 1];
+            k += 1;
+        }
+        powers
+    };
+    let &[
+        whole,
+        b'.',
+        a,
+        b,
+        c,
+        d,
+        e,
+        f,
+        ref low @ ..,
+        b'E',
+        sign @ (b'+' | b'-'),
+        tens @ b'0'..=b'9',
+        ones @ b'0'..=b'9',
+    ] = <&[u8; 20]>::try_from(text).ok()?
+    else {
+        return None;
+    };
+    let digits = eight_digits([b'0', whole, a, b, c, d, e, f])? * 100_000_000 + eight_digits(*low)?;
+    let exponent = usize::from(10 * (tens - b'0') + (ones - b'0'));
+    let decimals = if sign == b'-' { 14 + exponent } else { 14usize.checked_sub(exponent)? };
+    Some(digits as f64 / POWERS_OF_TEN.get(decimals)?)
+}
+
+/// Joins neighbouring digits, then pairs, then fours, each in one step.
+fn eight_digits(text: [u8; 8]) -> Option<u64> {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    let digits = u64::from_le_bytes(text) ^ (EACH * 0x30);
+    if (digits | digits.wrapping_add(EACH * 6)) & (EACH * 0xf0) != 0 {
+        return None;
+    }
+    let pairs = (digits * 10 + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    Some((fours & 0xffff) * 10_000 + (fours >> 32))
+}
+
 pub fn field(what: &'static str, text: &str) -> Result<f64, Cause> {
     parse(text.trim().as_bytes()).ok_or_else(|| Cause::field(what, text, "a finite number"))
 }
@@ -116,11 +163,23 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::sinex::tests::seeded(20_000))]
-        #[test]
-        fn any_number_rounds_as_the_standard_library_s(mantissa in -10.0..10.0, exponent in -25..20) {
-            let (quick, standard) = both_ways(mantissa * 10f64.powi(exponent));
-            prop_assert_eq!(quick, standard);
-        }
+            #![proptest_config(crate::sinex::tests::seeded(20_000))]
+            #[test]
+            fn any_number_rounds_as_the_standard_library_s(mantissa in -10.0..10.0, exponent in -25..20) {
+                let (quick, standard) = both_ways(mantissa * 10f64.powi(exponent));
+                prop_assert_eq!(quick, standard);
     }
+
+            #[test]
+            fn the_usual_spelling_is_read_as_the_standard_library_reads_it(
+                digits in 0..10u64.pow(15), exponent in -8..=14, place in 0..20usize, byte: u8
+            ) {
+                let digits = format!("{digits:015}");
+                let mut text = format!("{}.{}E{exponent:+03}", &digits[..1], &digits[1..]).into_bytes();
+                let standard = |text: &[u8]| str::from_utf8(text).ok()?.parse::<f64>().ok();
+                prop_assert_eq!(parse_e20(&text), standard(&text));
+                text[place] = byte;
+                prop_assert!(parse_e20(&text).is_none_or(|value| Some(value) == standard(&text)));
+            }
+        }
 }

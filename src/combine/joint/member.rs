@@ -102,11 +102,12 @@ impl<'a> Member<'a> {
         Ok(Self { centre, weight, basis, rejected, factor, half_gain })
     }
 
-    pub fn add_to(&self, normal: &mut DMatrix<f64>) {
+    /// What it adds to the normal matrix.
+    pub fn loosely_held(&self) -> DMatrix<f64> {
         let typical = linalg::median(self.centre.normal.diagonal().iter().copied()).unwrap_or(0.0);
         let mut weight = self.weight.clone();
         linalg::add_gram(&mut weight, LOOSE_DATUM * typical, &self.basis.transpose());
-        linalg::add_at(normal, &linalg::rows_of(&self.centre.stations), &weight);
+        weight
     }
 
     pub fn assess(
@@ -118,15 +119,19 @@ impl<'a> Member<'a> {
         let rows = linalg::rows_of(&self.centre.stations);
         let own_m2 = linalg::submatrix(covariance_m2, &rows, &rows);
         let difference_m = linalg::flatten(&differences_m(self.centre, combined_m));
-        let (pull, spread) =
-            (linalg::apply(&self.weight, &difference_m), linalg::product(&own_m2, &self.weight));
+        let (pull, spread) = (
+            linalg::apply(&self.weight, &difference_m),
+            linalg::half_product(&own_m2, &self.weight),
+        );
         let pulls = linalg::unflatten(&pull);
 
         // With g = (W v)ₛ and M = (W - W Q W)ₛₛ, the offset from the others is M⁻¹ g.
         let kept =
             self.centre.kept().filter(|&(_, station)| shared(station)).filter_map(|(place, _)| {
+                let half = linalg::column_products(&self.weight, &spread, place);
                 let redundant = linalg::block(&self.weight, place) * (1.0 + LEAST_REDUNDANCY)
-                    - linalg::column_products(&self.weight, &spread, place);
+                    - half
+                    - half.transpose();
                 let offset_m = redundant.cholesky()?.solve(&pulls[place]);
                 Some(Test { place, offset_m, statistic: offset_m.dot(&pulls[place]) })
             });
@@ -155,7 +160,7 @@ impl<'a> Member<'a> {
         let rank = (3 * self.centre.kept().count()).saturating_sub(self.basis.ncols());
         Assessment {
             squares: difference_m.dot(&pull).max(0.0),
-            redundancy: (rank as f64 - spread.trace()).max(0.0),
+            redundancy: (rank as f64 - 2.0 * spread.trace()).max(0.0),
             kept: kept.collect(),
             rejected: rejected.collect(),
         }

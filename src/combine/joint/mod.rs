@@ -29,27 +29,29 @@ pub fn adjust(
     let mut offsets_m = adjustment::starting_offsets_m(centres, network.stations.len());
     let mut verdicts = Verdicts::new(centres, network.stations.len());
     let (mut passes, mut notes) = (0, Vec::new());
-    let (mut covariance_m2, assessments) = loop {
-        let (covariance_m2, assessments) =
-            solve(centres, &verdicts, &mut offsets_m, network, settings)?;
+    let mut covariance_m2 = linalg::zeros(3 * offsets_m.len(), 3 * offsets_m.len());
+    let assessments = loop {
+        let assessments;
+        (covariance_m2, assessments) =
+            solve(centres, &verdicts, &mut offsets_m, covariance_m2, network, settings)?;
         passes += 1;
         let factors = variance::factors(centres, &equalised, &assessments, noisy, settings);
         let settled = passes >= settings.variance_max_passes
             || factors.iter().all(|factor| (factor - 1.0).abs() < settings.variance_tolerance);
         let changes = verdicts.judge(centres, &assessments, &factors, network, settings);
         if changes.is_empty() && settled {
-            break (covariance_m2, assessments);
+            break assessments;
         } else if passes >= settings.max_passes {
             notes.push(format!(
                 "the weights and the outlier test had not settled after {passes} passes"
             ));
-            break (covariance_m2, assessments);
+            break assessments;
         }
         if passes < settings.variance_max_passes {
-            let robust = variance::capped(&factors, &assessments, &changes, noisy);
+            let steps = variance::steps(&factors, &assessments, &changes, noisy);
             centres
                 .iter_mut()
-                .zip(robust)
+                .zip(steps)
                 .for_each(|(centre, factor)| centre.rescale(factor.recip()));
         }
         verdicts.apply(changes, centres);
@@ -111,10 +113,12 @@ pub fn adjust(
 }
 
 /// One pass: corrects `offsets_m`, and returns its covariance and how each centre fits.
+/// `storage` is the last pass's covariance, since fresh memory costs as much as the sum.
 fn solve(
     centres: &[Aligned],
     verdicts: &Verdicts,
     offsets_m: &mut [Xyz],
+    mut storage: DMatrix<f64>,
     network: &Network,
     settings: &Settings,
 ) -> Result<(DMatrix<f64>, Vec<Assessment>), Error> {
@@ -124,9 +128,11 @@ fn solve(
         .map(|centre| Member::new(centre, verdicts, network, settings));
     let members: Vec<Member<'_>> =
         members.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
-    let mut normal = linalg::zeros(3 * offsets_m.len(), 3 * offsets_m.len());
-    members.iter().for_each(|member| member.add_to(&mut normal));
-    let factor = adjustment::factorise(normal, centres, network)?;
+    let weights: Vec<_> = members.par_iter().with_max_len(1).map(Member::loosely_held).collect();
+    let parts = centres.iter().map(|centre| &centre.stations[..]).zip(&weights);
+    linalg::sum_lower(&mut storage, &Vec::from_iter(parts));
+    drop(weights);
+    let factor = adjustment::factorise(storage, centres, network)?;
     // The second step takes out what the loose datum weight held back in the first.
     for _ in 0..2 {
         let pull = adjustment::pull(

@@ -15,6 +15,9 @@ const LEAST_REDUNDANCY: f64 = 1.0;
 /// same numbers would otherwise vouch for each other without bound.
 const SMALLEST_SHARE: f64 = 1.0 / 25.0;
 
+/// The share by which a step is lengthened. It saves a pass, and leads to the same weights.
+const OVERSHOOT: f64 = 0.25;
+
 /// `vᵀ W v / r` for each centre, with some degrees of freedom added that vote for the equalised
 /// weights. Without those, two or three centres trade weight for ever.
 pub fn factors(
@@ -52,21 +55,25 @@ pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
 }
 
 /// The factors to go on with: capped while there are blunders left to inflate them.
-pub fn capped(
+///
+/// Without blunders they go a little further than they say. A centre with too much weight pulls the
+/// combination towards itself, so a plain step makes up only about three quarters of its error.
+pub fn steps(
     factors: &[f64],
     assessments: &[Assessment],
     changes: &[Change],
     noisy: bool,
 ) -> Vec<f64> {
     let blunders = noisy && changes.iter().any(|change| !matches!(change, Change::Readmit { .. }));
-    let robust = |(&factor, assessment): (&f64, _)| {
+    let typical = linalg::median(factors.iter().copied()).unwrap_or(1.0);
+    let step = |(&factor, assessment): (&f64, _)| {
         if blunders {
             cap(factor, assessment).max(SMALLEST_SHARE * factor.min(1.0))
         } else {
-            factor
+            factor * (factor / typical).clamp(0.5, 2.0).powf(OVERSHOOT)
         }
     };
-    factors.iter().zip(assessments).map(robust).collect()
+    factors.iter().zip(assessments).map(step).collect()
 }
 
 /// The variance factor of the whole adjustment, if it has redundancy.
