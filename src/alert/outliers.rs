@@ -1,8 +1,10 @@
 //! The outlier alarm: a week's counts of large offsets and rejections against those before it.
 
 use super::{Settings, median};
+use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
+use crate::product::Summary;
 use crate::store::records::{Outliers, Tally};
 
 /// From a median absolute deviation to a standard deviation.
@@ -20,6 +22,9 @@ struct Measure {
     fixed_share: fn(&Settings) -> f64,
     /// How much more it scatters than a count of independent events.
     clumping: f64,
+    /// `three-step` rejects half of a centre that is aligned 2 mm off, and the product is none the
+    /// worse. So one centre's limit for such a count is never below the fixed share.
+    feels_alignment: bool,
 }
 
 const LARGE_OFFSETS: Measure = Measure {
@@ -27,6 +32,7 @@ const LARGE_OFFSETS: Measure = Measure {
     count: |tally| tally.large_offsets,
     fixed_share: |settings| settings.large_offset_share,
     clumping: 1.0,
+    feels_alignment: false,
 };
 
 /// Each rejection tightens the test for the next, so they come in runs.
@@ -35,14 +41,16 @@ const REJECTED: Measure = Measure {
     count: |tally| tally.rejected,
     fixed_share: |settings| settings.rejected_share,
     clumping: 2.0,
+    feels_alignment: true,
 };
 
 /// Judges a week. `earlier` are the published weeks before it, newest first.
 pub fn judge<'a>(
-    week: &Diagnostics,
+    summary: &Summary,
     earlier: impl Iterator<Item = &'a Outliers>,
     settings: &Settings,
 ) -> Outliers {
+    let week = &summary.diagnostics;
     let mut baseline: Vec<_> = earlier.take(settings.baseline_weeks).collect();
     // If nearly every week is suspect, that is this network's normal state.
     if baseline.iter().filter(|week| !week.suspect).count() >= settings.min_baseline_weeks {
@@ -57,7 +65,10 @@ pub fn judge<'a>(
         };
         let history: Vec<_> = baseline.iter().filter_map(of).filter(|t| t.solutions > 0).collect();
         let limits = [LARGE_OFFSETS, REJECTED].map(|measure| {
-            let limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
+            let mut limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
+            if centre.is_some() && measure.feels_alignment && summary.method == Method::ThreeStep {
+                limit = limit.max(measure.limit(now.solutions, &[], true, settings));
+            }
             alarms.extend(measure.alarm(centre, &now, limit));
             limit
         });

@@ -3,13 +3,16 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::Context;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::Timestamp;
 
 use super::Usage;
 use crate::combine::Method;
 use crate::config::Processing;
+use crate::daemon::monitor::TERMINAL;
 use crate::frame::{self, Frame};
 use crate::geodesy::{Epoch, FileName, GpsWeek, Realisation, StationCode};
 use crate::product::{InputFile, Job, Product, StationFile};
@@ -136,16 +139,29 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         limits: &processing.limits,
         created: creation_time()?,
     };
+    let spinner = spinner("Combining");
     let outcome = job.run();
     let refused = outcome
         .as_ref()
         .map_or_else(|failure| &failure.refused, |product| &product.summary.refused);
     refused.iter().for_each(|refusal| tracing::warn!("refused {refusal}"));
     let product = outcome?;
+    spinner.set_message("Writing");
     write(&product, &args.out)
         .with_context(|| format!("cannot write to {}", args.out.display()))?;
+    drop(spinner);
     super::print(&describe(&product, &args.out))?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// One week's passes cannot be counted beforehand, so it shows the time spent, not the time left.
+fn spinner(stage: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{spinner} {msg}, {elapsed} so far");
+    let spinner = TERMINAL.add(ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear));
+    spinner.set_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()));
+    spinner.set_message(stage);
+    spinner.enable_steady_tick(Duration::from_millis(200));
+    spinner
 }
 
 /// The week, if all the names that tell one tell the same.

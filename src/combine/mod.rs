@@ -92,7 +92,7 @@ pub fn combine(
     let (mut network, solutions) = network::assemble(inputs, context, left_out)?;
     let mut centres = align::align(solutions, &network, settings, left_out)?;
     gross::screen(&mut centres, &mut network, settings)?;
-    network.keep_observed(&mut centres);
+    network.keep_observed(centres.iter_mut().map(|centre| &mut centre.stations).collect());
     align::equalise(&mut centres, settings);
     let adjustment = match settings.method {
         Method::ThreeStep => three_step::adjust(&mut centres, &network, settings)?,

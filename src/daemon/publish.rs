@@ -127,7 +127,7 @@ impl<'a> Publisher<'a> {
         let fresh =
             batch.iter().filter(|(other, _)| *other < week).map(|(week, verdict)| (*week, verdict));
         let earlier: std::collections::BTreeMap<_, _> = stored.chain(fresh).collect();
-        outliers::judge(&product.summary.diagnostics, earlier.into_values().rev(), settings)
+        outliers::judge(&product.summary, earlier.into_values().rev(), settings)
     }
 
     fn conclude(&mut self, task: Task, outcome: Result<(Product, Outliers), Setback>) {

@@ -116,7 +116,7 @@ fn follow_archive(
     if let Some((revision, summary)) = newest.zip(summary) {
         setup.web.show(week, revision)?;
         let earlier = history(weeks, week).map(|(_, verdict)| verdict);
-        let mut verdict = outliers::judge(&summary.diagnostics, earlier, &setup.config.alerts);
+        let mut verdict = outliers::judge(&summary, earlier, &setup.config.alerts);
         // The published verdict stands, whatever the history now at hand would say.
         if verdict.suspect != summary.suspect {
             verdict.suspect = summary.suspect;

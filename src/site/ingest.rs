@@ -10,7 +10,7 @@ use super::overview::Overview;
 use super::pages::{self, Site, Surroundings};
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, IntoSeriesFrame, OfficialRow, Row, StationRow};
-use super::state::{self, FRAME_SERIES, OFFICIAL_FRAME_SERIES, State, WeekFacts};
+use super::state::{self, FRAME_SERIES, OFFICIAL_FRAME_SERIES, State, Touched, WeekFacts};
 use super::station::{Identity, StationChanges};
 use super::{Error, files};
 use crate::combine::diagnostics::StationReport;
@@ -19,15 +19,6 @@ use crate::product::summary::{Official, Summary};
 
 /// Weeks in memory at once.
 const BATCH: usize = 32;
-
-/// What has to be drawn again.
-#[derive(Default)]
-pub struct Touched {
-    /// Whether anything but the front page has.
-    pub any: bool,
-    /// With the earliest week in which our series changed; `None` if only the official one did.
-    pub stations: BTreeMap<String, Option<GpsWeek>>,
-}
 
 pub struct Week {
     pub week: GpsWeek,

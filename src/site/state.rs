@@ -99,6 +99,15 @@ pub fn centre_file(web_dir: &Path, centre: CentreCode, extension: &str) -> PathB
     web_dir.join(format!("centres/{centre}.{extension}"))
 }
 
+/// What has to be drawn again.
+#[derive(Default)]
+pub struct Touched {
+    /// Whether anything but the front page has.
+    pub any: bool,
+    /// With the earliest week in which our series changed; `None` if only the official one did.
+    pub stations: BTreeMap<String, Option<GpsWeek>>,
+}
+
 impl State {
     /// Only the names of the stations' pages are kept, so that links to them stay right.
     pub fn emptied(self, basis: Basis) -> Self {

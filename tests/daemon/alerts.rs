@@ -14,10 +14,27 @@ fn the_outlier_alarm_tells_bad_weeks_from_a_hundred_quiet_ones() {
     let suspect: Vec<_> =
         (2200..=2306).filter(|week| rig.summary(*week)["suspect"] == true).collect();
     println!("bad weeks: {bad:?}\nsuspect weeks: {suspect:?}");
-    println!("bad weeks: {bad:?}\nsuspect weeks: {suspect:?}");
     assert!(bad.iter().all(|(week, _)| suspect.contains(week)), "{suspect:?}");
     assert!(suspect.len() <= bad.len() + 1, "{suspect:?}");
     rig.expect_mail(&["Week 2202: outlier alarm", "Week 2306: outlier alarm"]);
+}
+
+#[test]
+fn a_centre_that_is_aligned_a_little_off_raises_no_alarm() {
+    let mut rig = Rig::empty(1250, 1259);
+    let network =
+        "--itrf ITRF2000 --stations 150 --centres 14 --growth 900-1302 --antenna-change 30@1200";
+    rig.simulate_into("mirror", &format!("--weeks 1250-1260 {network}"));
+
+    rig.once();
+    rig.weeks.1 = 1260;
+    rig.once();
+    let summary = rig.summary(1260);
+    let loses_half = |centre: &serde_json::Value| {
+        2 * centre["rejected"].as_u64().unwrap() > centre["stations"].as_u64().unwrap()
+    };
+    assert!(summary["centres"].as_array().unwrap().iter().any(loses_half));
+    rig.expect_no_mail();
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use nalgebra::{DMatrix, Matrix3};
 
-use super::outliers::Verdicts;
 use crate::combine::adjustment::differences_m;
 use crate::combine::align::{Aligned, Status};
 use crate::combine::linalg::{self, Cholesky};
@@ -53,7 +52,7 @@ pub struct Assessment {
 impl<'a> Member<'a> {
     pub fn new(
         centre: &'a Aligned,
-        verdicts: &Verdicts,
+        disputes_m: &[Option<Xyz>],
         network: &Network,
         settings: &Settings,
     ) -> Result<Self, Error> {
@@ -62,9 +61,7 @@ impl<'a> Member<'a> {
             (0..centre.status.len()).filter(|&place| centre.status[place] == Status::Rejected),
         );
         let disputes = Vec::from_iter(
-            centre
-                .kept()
-                .filter_map(|(place, station)| Some((place, verdicts.dispute_m(station)?))),
+            centre.kept().filter_map(|(place, station)| Some((place, disputes_m[station]?))),
         );
         let positions_m = network.positions_m(&centre.stations);
         let basis = datum::basis_of_groups(&positions_m, &[kept], settings.helmert);

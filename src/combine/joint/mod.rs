@@ -17,7 +17,7 @@ use super::network::Network;
 use super::{Error, Settings, datum, linalg};
 use crate::geodesy::Xyz;
 use member::{Assessment, Member};
-use outliers::Verdicts;
+use outliers::{Change, Verdicts};
 
 pub fn adjust(
     centres: &mut [Aligned],
@@ -48,7 +48,8 @@ pub fn adjust(
             break assessments;
         }
         if passes < settings.variance_max_passes {
-            let steps = variance::steps(&factors, &assessments, &changes, noisy);
+            let blunders = changes.iter().any(|change| !matches!(change, Change::Readmit { .. }));
+            let steps = variance::steps(&factors, &assessments, noisy && blunders);
             centres
                 .iter_mut()
                 .zip(steps)
@@ -125,7 +126,7 @@ fn solve(
     let members = centres
         .par_iter()
         .with_max_len(1)
-        .map(|centre| Member::new(centre, verdicts, network, settings));
+        .map(|centre| Member::new(centre, verdicts.disputes_m(), network, settings));
     let members: Vec<Member<'_>> =
         members.collect::<Vec<_>>().into_iter().collect::<Result<_, _>>()?;
     let weights: Vec<_> = members.par_iter().with_max_len(1).map(Member::loosely_held).collect();

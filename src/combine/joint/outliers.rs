@@ -35,8 +35,8 @@ impl Verdicts {
         Self { disputes_m: vec![None; stations], readmitted }
     }
 
-    pub fn dispute_m(&self, station: usize) -> Option<Xyz> {
-        self.disputes_m[station]
+    pub fn disputes_m(&self) -> &[Option<Xyz>] {
+        &self.disputes_m
     }
 
     pub fn disputed(&self) -> Vec<bool> {

@@ -1,7 +1,6 @@
 //! Variance components: by how much each centre's variances are still too small.
 
 use super::member::Assessment;
-use super::outliers::Change;
 use crate::combine::align::Aligned;
 use crate::combine::{Settings, linalg};
 
@@ -58,13 +57,7 @@ pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
 ///
 /// Without blunders they go a little further than they say. A centre with too much weight pulls the
 /// combination towards itself, so a plain step makes up only about three quarters of its error.
-pub fn steps(
-    factors: &[f64],
-    assessments: &[Assessment],
-    changes: &[Change],
-    noisy: bool,
-) -> Vec<f64> {
-    let blunders = noisy && changes.iter().any(|change| !matches!(change, Change::Readmit { .. }));
+pub fn steps(factors: &[f64], assessments: &[Assessment], blunders: bool) -> Vec<f64> {
     let typical = linalg::median(factors.iter().copied()).unwrap_or(1.0);
     let step = |(&factor, assessment): (&f64, _)| {
         if blunders {

@@ -10,7 +10,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::align::Aligned;
 use super::diagnostics::{DailyReport, Excluded, MetadataMismatch};
 use super::free::{Counts, FreeStation};
 use super::{Context, Error, Input, LeftOut, linalg};
@@ -329,11 +328,11 @@ impl Network {
     }
 
     /// Drops the stations that no centre has any more, and renumbers the rest.
-    pub fn keep_observed(&mut self, centres: &mut [Aligned]) {
+    pub fn keep_observed(&mut self, mut of_centres: Vec<&mut Vec<usize>>) {
         let observed = Vec::from_iter(BTreeSet::from_iter(
-            centres.iter().flat_map(|centre| centre.stations.iter().copied()),
+            of_centres.iter().flat_map(|stations| stations.iter().copied()),
         ));
-        for station in centres.iter_mut().flat_map(|centre| &mut centre.stations) {
+        for station in of_centres.iter_mut().flat_map(|stations| stations.iter_mut()) {
             *station = observed.partition_point(|earlier| earlier < station);
         }
         let mut numbers = 0..;

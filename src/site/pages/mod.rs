@@ -15,9 +15,8 @@ use serde::Serialize;
 
 pub use self::week::{Surroundings, write_week};
 use super::history::{ANTENNA_MODELS, EventKind};
-use super::ingest::Touched;
 use super::overview::Overview;
-use super::state::{Basis, State};
+use super::state::{Basis, State, Touched};
 use super::{Error, assets, files};
 use crate::geodesy::GpsWeek;
 

@@ -6,10 +6,9 @@ use rayon::prelude::*;
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
 use crate::site::history::{Event, History};
-use crate::site::ingest::Touched;
 use crate::site::rows::{Residual, Rows, StationRow};
 use crate::site::show::{InWords, Number};
-use crate::site::state::State;
+use crate::site::state::{State, Touched};
 use crate::site::station::{self, Identity, Station};
 use crate::site::{Error, files};
 
