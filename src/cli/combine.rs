@@ -16,6 +16,7 @@ use crate::daemon::monitor::TERMINAL;
 use crate::frame::{self, Frame};
 use crate::geodesy::{Epoch, FileName, GpsWeek, Realisation, StationCode};
 use crate::product::{InputFile, Job, Product, StationFile};
+use crate::system::disk;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -185,6 +186,12 @@ fn write(product: &Product, dir: &Path) -> std::io::Result<()> {
     std::fs::create_dir_all(dir)?;
     let staging = tempfile::Builder::new().prefix(".epncomb").tempdir_in(dir)?;
     product.write(staging.path())?;
+    // An earlier run's ETRS89 tables must not pass for this one's.
+    for name in disk::names_in(dir)?.iter().filter(|name| name.starts_with("coordinates-etrf")) {
+        if name.ends_with(".csv") && !product.summary.files.contains(name) {
+            std::fs::remove_file(dir.join(name))?;
+        }
+    }
     for entry in std::fs::read_dir(staging.path())? {
         let entry = entry?;
         std::fs::rename(entry.path(), dir.join(entry.file_name()))?;

@@ -80,7 +80,10 @@ fn load(file: &str, args: &Args) -> anyhow::Result<Frame> {
             &limits,
         )?;
     }
-    frame.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    // A solution's two numbers for a station need no discontinuity list.
+    let relevant =
+        |warning: &&String| is_frame(&frame) || !warning.contains("no discontinuity list");
+    frame.warnings().iter().filter(relevant).for_each(|warning| tracing::warn!("{warning}"));
     Ok(frame)
 }
 

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use nalgebra::{DMatrix, DVector, Matrix3};
 
 use super::align::{Aligned, kept_by_station};
+use super::disputes::{self, Rivals};
 use super::linalg::{self, Cholesky, Indefinite};
 use super::network::Network;
-use super::{Error, Settings};
+use super::{Error, LeftOut, Settings};
 use crate::geodesy::Xyz;
 use crate::sinex::SparseInformation;
 
@@ -21,6 +22,7 @@ pub struct Adjustment {
     pub disputed: Vec<bool>,
     /// The centre, its place, and how far it lies from the others, for each rejected solution.
     pub rejections: Vec<(usize, usize, Xyz)>,
+    pub rivals: Vec<Rivals>,
     pub variance_factor: f64,
     pub scatter_factor: Option<f64>,
     pub passes: usize,
@@ -81,6 +83,47 @@ pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Ve
             stations: Vec::from_iter(stations),
         })
         .collect()
+}
+
+/// Leaves out each group that has too few reference stations to be given a datum of its own.
+pub fn drop_untied(
+    centres: &mut Vec<Aligned>,
+    network: &Network,
+    settings: &Settings,
+    left_out: &mut Vec<LeftOut>,
+) {
+    let (mut untied, needed) = (Vec::new(), settings.min_reference_stations);
+    for group in groups(centres, network, settings) {
+        let count = group
+            .stations
+            .iter()
+            .filter(|&&k| network.stations[k].reference_offset().is_some())
+            .count();
+        let reason = format!(
+            "the network of {} shares too few stations with any other to be joined to it, and has {count} reference stations where {needed} are needed",
+            group.codes(centres)
+        );
+        let codes = group.centres.iter().map(|&centre| centres[centre].origin.code);
+        untied.extend(codes.filter(|_| count < needed).map(|code| (code, reason.clone())));
+    }
+    centres.retain(|centre| untied.iter().all(|(code, _)| *code != centre.origin.code));
+    left_out.extend(untied);
+}
+
+/// Marks the stations at which as many centres were rejected, and agree, as were kept.
+pub fn find_rivals(
+    rejections: &[(usize, usize, Xyz)],
+    disputed: &mut [bool],
+    centres: &[Aligned],
+    network: &Network,
+    settings: &Settings,
+) -> Vec<Rivals> {
+    let rejected =
+        rejections.iter().map(|&(centre, place, m)| (centre, centres[centre].stations[place], m));
+    let rivals =
+        disputes::rivals(rejected, &kept_by_station(centres, disputed.len()), network, settings);
+    rivals.iter().for_each(|rivals| disputed[rivals.station] = true);
+    rivals
 }
 
 /// A station that two groups share goes to the first, so that each group can move by itself.

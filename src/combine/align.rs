@@ -68,24 +68,27 @@ struct Pending {
 }
 
 impl Pending {
-    /// `target` gives a station's offset and its variances.
+    /// `target` gives a station's offset and its variances. Returns the fit and those stations.
     fn fit(
         &self,
         network: &Network,
         settings: &Settings,
         target: impl Fn(usize) -> Option<(Xyz, Xyz)>,
-    ) -> Result<(ScreenedFit, usize), String> {
+    ) -> Result<(ScreenedFit, Vec<usize>), String> {
         let ties = self.solution.stations.iter().enumerate().filter_map(|(place, &station)| {
             let (offset_m, variance_m2) = target(station)?;
-            Some(Tie {
-                position_m: network.stations[station].approximate_m,
-                difference_m: offset_m - self.solution.offsets_m[place],
-                variance_m2: variance_m2 + self.formal_m2[place].diagonal(),
-            })
+            Some((
+                station,
+                Tie {
+                    position_m: network.stations[station].approximate_m,
+                    difference_m: offset_m - self.solution.offsets_m[place],
+                    variance_m2: variance_m2 + self.formal_m2[place].diagonal(),
+                },
+            ))
         });
-        let ties: Vec<_> = ties.collect();
+        let (offered, ties): (Vec<_>, Vec<_>) = ties.unzip();
         match fit::screened(&ties, settings.model(), settings) {
-            Some(fit) if fit.largest_mm <= settings.reference_limit_mm => Ok((fit, ties.len())),
+            Some(fit) if fit.largest_mm <= settings.reference_limit_mm => Ok((fit, offered)),
             Some(fit) => Err(format!(
                 "{} stations, of which even the best {} misfit by {:.0} mm",
                 ties.len(),
@@ -100,6 +103,14 @@ impl Pending {
                 ties.len(),
                 settings.min_reference_stations
             )),
+        }
+    }
+
+    /// `joint` aligns each centre anew, so there only the combination's datum matters.
+    fn note_if_weak(&mut self, references: &[usize], network: &Network, settings: &Settings) {
+        if settings.method == Method::ThreeStep {
+            let why = network.weak_datum(references, &self.solution.stations, HelmertModel::Seven);
+            self.origin.notes.extend(why.map(|why| format!("its alignment {why}")));
         }
     }
 
@@ -147,6 +158,8 @@ pub fn align(
         match centre.fit(network, settings, |station| network.stations[station].reference_offset())
         {
             Ok((found, offered)) => {
+                centre.note_if_weak(&linalg::pick(&offered, &found.used), network, settings);
+                let offered = offered.len();
                 if 2 * found.used.len() < offered {
                     centre.origin.notes.push(format!(
                         "only {} of its {offered} reference stations fit the frame",
@@ -167,7 +180,8 @@ pub fn align(
         let stuck = fits.iter().all(Result::is_err);
         for ((mut centre, why), fit) in std::mem::take(&mut waiting).into_iter().zip(fits) {
             match fit {
-                Ok((found, _)) => {
+                Ok((found, offered)) => {
+                    centre.note_if_weak(&linalg::pick(&offered, &found.used), network, settings);
                     centre.origin.notes.push(format!(
                         "aligned to the other centres, since with the frame it shares {why}"
                     ));

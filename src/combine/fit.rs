@@ -76,6 +76,22 @@ pub fn least_squares(ties: &[Tie], model: HelmertModel) -> Option<Fit> {
     solve(&ties.iter().map(Tie::equations).collect::<Vec<_>>(), model)
 }
 
+/// Where among `positions_m` a fit on `references_m` is least certain, and the error there over
+/// that of the references.
+pub fn magnification(
+    references_m: &[Xyz],
+    positions_m: &[Xyz],
+    model: HelmertModel,
+) -> Option<(usize, f64)> {
+    let ties = Vec::from_iter(references_m.iter().map(|&m| Tie::unweighted(m, Xyz::zeros())));
+    let covariance = least_squares(&ties, model)?.covariance;
+    let factors = positions_m
+        .iter()
+        .map(helmert_design)
+        .map(|a| (a * covariance * a.transpose()).trace().sqrt() / 3f64.sqrt());
+    factors.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
 impl Fit {
     /// The 7 x 3n matrix that takes the ties' differences to the parameters.
     pub fn gain(&self, ties: &[Tie]) -> DMatrix<f64> {
@@ -93,8 +109,7 @@ impl Fit {
 }
 
 /// Minimises the sum of absolute north, east and up residuals over their errors, by reweighting.
-/// With too few
-/// stations for the model it fits a translation, and with none, nothing.
+/// With too few stations for the model it fits a translation, and with none, nothing.
 pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     /// Residuals below this count as equal, which bounds the weights.
     const SMALL_M: f64 = 2e-5;

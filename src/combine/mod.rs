@@ -9,6 +9,7 @@ mod compare;
 mod consensus;
 mod datum;
 pub mod diagnostics;
+mod disputes;
 mod fit;
 mod free;
 mod gross;
@@ -78,7 +79,9 @@ pub enum Error {
     NothingLeft,
     #[error("the normal equations of {0} are singular")]
     Singular(String),
-    #[error("the network of {0} has too few reference stations to be tied to the frame")]
+    #[error(
+        "the network of {0} has too few undisputed reference stations to be tied to the frame; use a denser frame, or exclude these centres"
+    )]
     NoDatum(String),
 }
 
@@ -92,6 +95,10 @@ pub fn combine(
     let (mut network, solutions) = network::assemble(inputs, context, left_out)?;
     let mut centres = align::align(solutions, &network, settings, left_out)?;
     gross::screen(&mut centres, &mut network, settings)?;
+    if settings.method == Method::Joint {
+        adjustment::drop_untied(&mut centres, &network, settings, left_out);
+        centres.first().ok_or(Error::NothingLeft)?;
+    }
     network.keep_observed(centres.iter_mut().map(|centre| &mut centre.stations).collect());
     align::equalise(&mut centres, settings);
     let adjustment = match settings.method {

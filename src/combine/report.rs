@@ -6,7 +6,7 @@ use super::diagnostics::*;
 use super::fit::{self, Tie};
 use super::network::{Network, Station};
 use super::settings::{HelmertModel, Settings};
-use super::{Combination, Error, linalg};
+use super::{Combination, Error, disputes, linalg};
 use crate::geodesy::{CentreCode, Helmert, NeuMm, Xyz};
 use crate::sinex::{Metadata, SiteId, SiteRecord};
 
@@ -213,6 +213,7 @@ impl Week<'_> {
                 2 => Check::TwoAgree,
                 _ => Check::ThreeOrMore,
             };
+            let parties = self.parties(index, &solutions);
             StationReport {
                 station: station.label.clone(),
                 code: station.site.code,
@@ -221,12 +222,12 @@ impl Week<'_> {
                 description: station.description.clone(),
                 data: station.data,
                 xyz_m: position_m.map(|m| (m * 1e6).round() / 1e6).into(),
-                sigma_mm: NeuMm::from_covariance(&self.adjustment.errors_m2[index], &position_m),
+                sigma_mm: disputes::widened(
+                    NeuMm::from_covariance(&self.adjustment.errors_m2[index], &position_m),
+                    &parties,
+                ),
                 check,
-                likely_culprit: frame
-                    .as_ref()
-                    .filter(|_| check == Check::Disputed)
-                    .and_then(|frame| culprit(&solutions, frame)),
+                likely_culprit: frame.as_ref().and_then(|frame| disputes::culprit(&parties, frame)),
                 frame,
                 equipment: station
                     .equipment
@@ -235,6 +236,25 @@ impl Week<'_> {
             }
         };
         self.network.stations.iter().enumerate().zip(solutions).map(report).collect()
+    }
+
+    /// The solutions that are in dispute at a station, if any are.
+    fn parties<'s>(
+        &self,
+        station: usize,
+        solutions: &'s [StationSolution],
+    ) -> Vec<&'s StationSolution> {
+        let rivals = self.adjustment.rivals.iter().filter(|rivals| rivals.station == station);
+        let rivals = Vec::from_iter(
+            rivals
+                .flat_map(|rivals| &rivals.centres)
+                .map(|&centre| self.centres[centre].origin.code),
+        );
+        let is_party = |solution: &&StationSolution| {
+            self.adjustment.disputed[station]
+                && (!solution.rejected || rivals.contains(&solution.centre))
+        };
+        solutions.iter().filter(is_party).collect()
     }
 
     fn statistics(&self) -> Statistics {
@@ -258,30 +278,53 @@ impl Week<'_> {
     }
 
     fn notes(&self) -> Vec<String> {
-        let groups = &self.adjustment.groups;
+        let Adjustment { groups, rivals, constraints, notes, .. } = self.adjustment;
         let separate = (groups.len() > 1).then(|| {
             let each = Vec::from_iter(groups.iter().map(|group| group.codes(self.centres))).join("; ");
-            format!("the centres form {} separate networks, with too few common stations to join them, and each is tied to the frame by itself: {each}", groups.len())
+            format!("the centres form {} separate networks, with too few common stations to join them: {each}", groups.len())
         });
-        self.network.notes.iter().chain(&self.adjustment.notes).cloned().chain(separate).collect()
+        let weak = groups.iter().filter_map(|group| {
+            let own = constraints
+                .as_ref()?
+                .stations
+                .iter()
+                .filter(|station| group.stations.contains(station));
+            let why = self.network.weak_datum(
+                &Vec::from_iter(own.copied()),
+                &group.stations,
+                self.settings.model(),
+            )?;
+            Some(format!("the datum of {} {why}", group.codes(self.centres)))
+        });
+        let codes = |centres: &[usize]| {
+            Vec::from_iter(centres.iter().map(|&centre| self.centres[centre].origin.code.as_str()))
+                .join(" ")
+        };
+        let splits = rivals.iter().map(|rivals| {
+            let station = &self.network.stations[rivals.station];
+            format!(
+                "{} has no majority: its position is that of {}, but {} agree on another, {}",
+                station.label,
+                codes(&Vec::from_iter(self.kept[rivals.station].iter().map(|kept| kept.0))),
+                codes(&rivals.centres),
+                NeuMm::from_offset(&rivals.gap_m, &station.approximate_m)
+            )
+        });
+        self.network
+            .notes
+            .iter()
+            .chain(notes)
+            .cloned()
+            .chain(separate)
+            .chain(weak)
+            .chain(splits)
+            .collect()
     }
 }
 
 /// To nine digits, beyond which two machines need not agree.
 fn significant(value: f64) -> f64 {
     format!("{value:.8e}").parse().unwrap_or(value)
-}
-
-/// The kept centre that lies clearly farther from the frame's position than the others.
-fn culprit(solutions: &[StationSolution], frame: &FrameTie) -> Option<CentreCode> {
-    const CLEARLY: f64 = 1.5;
-    let distance_m = |solution: &StationSolution| {
-        (solution.residual_mm.to_local_m() + frame.residual_mm.to_local_m()).norm()
-    };
-    let mut kept = Vec::from_iter(solutions.iter().filter(|solution| !solution.rejected));
-    kept.sort_by(|a, b| distance_m(b).total_cmp(&distance_m(a)));
-    let [farthest, next, ..] = kept[..] else { return None };
-    (distance_m(farthest) > CLEARLY * distance_m(next)).then_some(farthest.centre)
 }
 
 /// Such as "BKG is 23 mm above the other three centres at WTZR".

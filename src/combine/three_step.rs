@@ -62,16 +62,18 @@ pub fn adjust(
     let offset_m = |centre: &Aligned, place: usize| {
         centre.offsets_m[place] - offsets_m[centre.stations[place]]
     };
-    let rejections = rejected(centres)
+    let rejections: Vec<_> = rejected(centres)
         .map(|(centre, place)| (centre, place, offset_m(&centres[centre], place)))
         .collect();
-    let disputed = test.suspect;
+    let mut disputed = test.suspect;
+    let rivals = adjustment::find_rivals(&rejections, &mut disputed, centres, network, settings);
     Ok(Adjustment {
         offsets_m,
         covariance_m2,
         errors_m2,
         disputed,
         rejections,
+        rivals,
         variance_factor,
         scatter_factor,
         passes,

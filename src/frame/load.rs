@@ -107,6 +107,13 @@ impl Frame {
                 return Err(Fault::from(cause).in_file(path));
             }
             apply_discontinuities(&mut frame.monuments, &list);
+            let (mut all, mut renumbered) = (0, 0);
+            for agrees in frame.monuments.iter().flat_map(Monument::segments_match_list) {
+                (all, renumbered) = (all + 1, renumbered + usize::from(!agrees));
+            }
+            if 10 * renumbered > all {
+                frame.warnings.push(format!("{} numbers {renumbered} of the frame's {all} dated segments otherwise; it seems to belong to another frame", file_name(path)));
+            }
         }
         if let Some(path) = settings.psd.as_ref().map(Path::new) {
             let models = frame.read_companion(path, limits)?;
@@ -118,7 +125,7 @@ impl Frame {
         if settings.discontinuities.is_none() && frame.monuments.iter().any(unlisted) {
             frame.warnings.push(format!(
                 "{}: with no discontinuity list, each station's segment is chosen by its data span",
-                path.display()
+                file_name(path)
             ));
         }
         Ok(frame)
@@ -132,8 +139,7 @@ impl Frame {
             )
             .into());
         }
-        let file_name =
-            Path::new(&settings.coordinates).file_name().unwrap_or_default().to_string_lossy();
+        let file_name = file_name(Path::new(&settings.coordinates));
         let named = Realisation::mentioned_in(&settings.name);
         if let (None, Some(named), Some(stated)) = (settings.itrf, named, coordinates.itrf)
             && named != stated
@@ -146,14 +152,23 @@ impl Frame {
         let itrf =
             settings.itrf.or(coordinates.itrf).or(named).or(Realisation::mentioned_in(&file_name));
         let name = match settings.name.as_str() {
-            "" => itrf.map_or_else(|| file_name.into(), String::from),
+            "" => itrf.map_or_else(|| file_name.clone(), String::from),
             name => name.into(),
         };
-        let warnings = coordinates
-            .warnings
+        let mut warnings =
+            Vec::from_iter(coordinates.warnings.iter().map(|what| format!("{file_name}, {what}")));
+        if let Some((set, stated)) = settings.itrf.zip(coordinates.itrf).filter(|(a, b)| a != b) {
+            warnings.push(format!("{file_name} says that it is in {stated}, but is taken to be in {set}; if that is wrong, so are the ETRS89 positions"));
+        }
+        let unknown = settings
+            .not_reference
             .iter()
-            .map(|what| format!("{}, {what}", settings.coordinates))
-            .collect();
+            .filter(|&&code| coordinates.monuments.iter().all(|m| m.code != code));
+        warnings.extend(
+            unknown.map(|code| {
+                format!("{file_name} has no station {code}, which not-reference names")
+            }),
+        );
         let mut monuments = coordinates.monuments;
         monuments.sort_by_key(|monument| (monument.code, monument.domes));
         Ok(Self { name, itrf, not_reference: settings.not_reference.clone(), monuments, warnings })
@@ -162,10 +177,15 @@ impl Frame {
     fn read_companion(&mut self, path: &Path, limits: &Limits) -> Result<Document, Error> {
         let document = sinex::read_file(path, Matrices::Skip, limits)?;
         self.warnings.extend(
-            warnings_of(&document).iter().map(|what| format!("{}, {what}", path.display())),
+            warnings_of(&document).iter().map(|what| format!("{}, {what}", file_name(path))),
         );
         Ok(document)
     }
+}
+
+/// Warnings are published with the week, so they leave out the folder.
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
 }
 
 /// Bernese keeps `NAME.VEL` beside `NAME.CRD`.

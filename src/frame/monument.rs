@@ -108,6 +108,13 @@ impl Monument {
         }
     }
 
+    /// For each segment with a stated span, whether it holds in the middle of that span.
+    pub(super) fn segments_match_list(&self) -> impl Iterator<Item = bool> {
+        self.segments.iter().filter_map(|segment| {
+            Some(self.segment_number_at(segment.span.middle()?) == Some(segment.number))
+        })
+    }
+
     pub fn segment_count(&self) -> usize {
         self.segments.len()
     }

@@ -102,8 +102,11 @@ pub(super) fn load(
                 middle_day.unwrap_or(0)
             )));
         }
-        Some(name) => name.day,
-        None => day,
+        Some(FileName { day: Some(_), .. }) if day.is_none() => {
+            return Err(refusal("its name says one day, but it holds data of several".into()));
+        }
+        // A weekly file with one day of data is that day, and does not displace the others.
+        _ => day,
     };
     let version = name.map_or(0, |name| name.version);
     Ok((

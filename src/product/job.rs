@@ -55,8 +55,10 @@ impl Job<'_> {
         loaded.retain(|(provenance, _)| {
             provenance.check_week(week).map_err(|refusal| refused.push(refusal)).is_ok()
         });
-        let (mut sources, solutions): (Vec<_>, Vec<_>) =
-            choose(loaded, &mut refused).into_iter().unzip();
+        let mut chosen = choose(loaded, &mut refused);
+        let mut notes = self.frame.warnings().to_vec();
+        notes.extend(drop_copies(&mut chosen, &mut refused));
+        let (mut sources, solutions): (Vec<_>, Vec<_>) = chosen.into_iter().unzip();
 
         let inputs = sources.iter().zip(solutions).map(|(source, solution)| combine::Input {
             centre: source.centre,
@@ -90,6 +92,10 @@ impl Job<'_> {
         let mut diagnostics = std::mem::take(&mut combination.diagnostics);
         sources
             .retain(|source| diagnostics.centres.iter().any(|centre| centre.code == source.centre));
+        diagnostics.notes.extend(notes);
+        let ours =
+            sources.iter().filter(|source| source.centre == self.agency && sources.len() > 1);
+        diagnostics.notes.extend(ours.map(|source| format!("{} has our own agency's code; if it was combined from the other inputs, they count twice", source.file)));
         if self.frame.itrf.is_none() {
             diagnostics.notes.push("the frame's ITRF version is not known, so there are no ETRS89 positions; state it with the itrf setting or --itrf".into());
         }
@@ -155,4 +161,26 @@ fn choose(mut loaded: Vec<Loaded>, refused: &mut Vec<Refusal>) -> Vec<Loaded> {
         }
     }
     chosen
+}
+
+/// One solution under two centres' names would vouch for itself and outweigh the others. It stays
+/// with the centre that its header names. If there are no others it does no harm, and gets a note.
+fn drop_copies(chosen: &mut Vec<Loaded>, refused: &mut Vec<Refusal>) -> Option<String> {
+    let mut owners: BTreeMap<String, String> = BTreeMap::new();
+    for (source, _) in chosen.iter() {
+        if source.header.agency == Some(source.centre) || !owners.contains_key(&source.sha256) {
+            owners.insert(source.sha256.clone(), source.file.clone());
+        }
+    }
+    if owners.len() == 1 && chosen.len() > 1 {
+        return Some("all the inputs are the same file, so their agreement checks nothing".into());
+    }
+    chosen.retain(|(source, _)| {
+        let owner = &owners[&source.sha256];
+        refused.extend(
+            (*owner != source.file).then(|| source.refusal(format!("it is a copy of {owner}"))),
+        );
+        *owner == source.file
+    });
+    None
 }

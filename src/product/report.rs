@@ -55,7 +55,7 @@ fn section(
 fn components(value: Option<NeuMm>) -> String {
     value.map_or_else(
         || format!("{:>8}", "-").repeat(3),
-        |value| value.to_array().map(|mm| format!("{mm:8.2}")).concat(),
+        |value| value.to_array().map(|mm| format!(" {mm:7.2}")).concat(),
     )
 }
 
@@ -198,11 +198,14 @@ fn outliers(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
     let disputed =
         diagnostics.stations.iter().filter(|station| station.check == Check::Disputed).map(
             |station| {
-                let sides = station
-                    .solutions
-                    .iter()
-                    .filter(|solution| !solution.rejected)
-                    .map(|s| format!("{} {}", s.centre, s.residual_mm));
+                let sides = station.solutions.iter().map(|s| {
+                    format!(
+                        "{}{} {}",
+                        s.centre,
+                        if s.rejected { " (rejected)" } else { "" },
+                        s.residual_mm
+                    )
+                });
                 let verdict = station
                     .likely_culprit
                     .map_or("the frame does not say which is wrong".into(), |centre| {

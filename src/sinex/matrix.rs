@@ -156,6 +156,24 @@ impl Matrix {
         Ok(())
     }
 
+    /// The first element, from 1, that an otherwise full triangle lacks. An omitted element means
+    /// zero, but zeros come as whole rows or, in a normal matrix, as whole pairs of stations.
+    pub fn hole(&self) -> Option<(usize, usize)> {
+        let size = self.largest.0;
+        let missing = size * (size + 1) / 2 - self.values.len();
+        if missing == 0
+            || 2 * missing >= size
+            || self.form == Form::Information && missing.is_multiple_of(9)
+        {
+            return None;
+        }
+        let mut triangle =
+            (0..size).flat_map(|high| (0..=high).map(move |low| (high + 1, low + 1))).enumerate();
+        let (_, (high, low)) =
+            triangle.find(|(place, _)| self.given[place / 64] >> (place % 64) & 1 == 0)?;
+        Some(if self.lower { (high, low) } else { (low, high) })
+    }
+
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }

@@ -323,3 +323,45 @@ fn gnssanalysis_reads_our_positions_and_covariance() {
         );
     }
 }
+
+#[test]
+fn a_copy_under_another_centre_s_name_and_a_file_with_a_lost_line_are_refused() {
+    let mut week = simulate(SMALL);
+    week.inputs.push(week.dir.path().join("abc22977.snx"));
+    fs::copy(&week.inputs[3], &week.inputs[4]).unwrap();
+    let text = fs::read_to_string(&week.inputs[0]).unwrap();
+    let lost = text.lines().find(|line| line.starts_with("    30    10 ")).unwrap();
+    fs::write(&week.inputs[0], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
+    let product = Product::by("joint", &week.frame, &week.inputs);
+    let reasons = Vec::from_iter(product.list("refused").iter().map(|r| r["reason"].to_string()));
+    assert!(
+        reasons[0].contains("element (30, 10)") && reasons[1].contains("a copy of GOP"),
+        "{reasons:?}"
+    );
+    assert_eq!(product.list("centres").len(), 3);
+}
+
+#[test]
+fn a_position_averaged_across_a_listed_break_is_noted_and_is_no_reference() {
+    let week = simulate(SMALL);
+    let clean = Product::by("three-step", &week.frame, &week.inputs);
+    let is_reference = |station: &&Value| station["frame"]["reference"] == true;
+    let code = clean.list("stations").iter().find(is_reference).unwrap()["code"].as_str().unwrap();
+    let (header, list) =
+        (fs::read_to_string(&week.frame).unwrap(), week.dir.path().join("soln.snx"));
+    let rows = format!(
+        " {code}  A    1 P 00:000:00000 24:018:00000 P -\n {code}  A    2 P 24:018:00000 00:000:00000 P -"
+    );
+    let header = header.lines().next().unwrap();
+    fs::write(
+        &list,
+        format!("{header}\n+SOLUTION/DISCONTINUITY\n{rows}\n-SOLUTION/DISCONTINUITY\n"),
+    )
+    .unwrap();
+    let product =
+        Product::new(&week.frame, &week.inputs, ["--discontinuities", list.to_str().unwrap()]);
+    assert!(product.list("stations").iter().filter(is_reference).all(|s| s["code"] != code));
+    let notes = product.summary["notes"].to_string();
+    assert!(notes.contains(&format!("{code} has a break in the frame")), "{notes}");
+    assert!(notes.contains("\"soln.snx, line 5: %ENDSNX is missing"), "{notes}");
+}

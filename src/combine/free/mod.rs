@@ -13,7 +13,9 @@ use nalgebra::{DMatrix, DVector};
 pub use stations::FreeStation;
 
 use super::Settings;
+use super::fit::{self, Tie};
 use super::linalg::{self, Cholesky, Indefinite};
+use super::settings::HelmertModel;
 use crate::geodesy::{Span, Xyz};
 use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
 use apriori::Apriori;
@@ -77,6 +79,13 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     }
     let mut notes = document.warnings.clone();
     let filled = |matrix: &&Matrix| !matrix.is_empty();
+    let used = document.normal_matrix.iter().chain(&document.estimate_matrix).find(filled);
+    if let Some((matrix, (row, column))) = used.and_then(|matrix| Some((matrix, matrix.hole()?))) {
+        let cause = format!(
+            "the matrix that starts here is full but for element ({row}, {column}); a line is lost"
+        );
+        return Err(inconsistent(cause, matrix.line));
+    }
     let equations = match (
         document.normal_matrix.as_ref().filter(filled),
         document.estimate_matrix.as_ref().filter(filled),
@@ -101,6 +110,7 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         return Err(inconsistent(cause, station.line));
     }
     notes.extend(repair.clone());
+    notes.extend(strays(&stations, &offsets_m, settings));
 
     let statistics = document.statistics;
     let from_counts = statistics
@@ -124,6 +134,22 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         repaired: repair.is_some(),
         notes,
     })
+}
+
+/// Stations that move by themselves when freed. Their a priori values may be wrong, or not be those
+/// of the equations.
+fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> Vec<String> {
+    if offsets_m.iter().all(|m| (m - offsets_m[0]).norm() <= settings.gross_offset_m) {
+        return Vec::new();
+    }
+    let ties = Vec::from_iter(
+        stations.iter().zip(offsets_m).map(|(station, &m)| Tie::unweighted(station.estimate_m, m)),
+    );
+    let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
+    let moves_m =
+        stations.iter().zip(&ties).map(|(station, tie)| (station, tie.residual_m(helmert).norm()));
+    moves_m.filter(|(_, m)| *m > settings.gross_offset_m).map(|(station, m)| format!(
+        "without constraints {} lies {m:.2} m from its estimate, and the other stations do not; check its a priori value", station.site.code)).collect()
 }
 
 /// Other parameters keep their constraints and are eliminated. In a covariance that only takes

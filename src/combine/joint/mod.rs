@@ -72,6 +72,16 @@ pub fn adjust(
         .enumerate()
         .for_each(|(station, block)| linalg::add_block(&mut covariance_m2, station, block));
 
+    let rejections =
+        Vec::from_iter(assessments.iter().enumerate().flat_map(|(index, assessment)| {
+            assessment.rejected.iter().map(move |test| (index, test.place, test.offset_m))
+        }));
+    let mut disputed = verdicts.disputed();
+    let rivals = adjustment::find_rivals(&rejections, &mut disputed, centres, network, settings);
+    for rivals in &rivals {
+        linalg::add_block(&mut covariance_m2, rivals.station, &rivals.variance_m2());
+    }
+
     let groups = adjustment::groups(centres, network, settings);
     let basis = datum::basis_of_groups(
         &network.all_positions_m(),
@@ -79,7 +89,7 @@ pub fn adjust(
         settings.helmert,
     );
     let errors_m2 = datum::datum_free_blocks_m2(&covariance_m2, &basis);
-    let disputed = verdicts.disputed();
+
     let datum = reference::Datum::choose(
         &groups,
         &offsets_m,
@@ -94,21 +104,18 @@ pub fn adjust(
         transform(centre, &offsets_m, &covariance_m2, &disputed, network, settings)
     });
 
-    let rejections = assessments.iter().enumerate().flat_map(|(index, assessment)| {
-        assessment.rejected.iter().map(move |test| (index, test.place, test.offset_m))
-    });
-    let (rejections, constraints) = (rejections.collect(), Some(constraints));
     Ok(Adjustment {
         offsets_m,
         covariance_m2,
         errors_m2,
         disputed,
         rejections,
+        rivals,
         variance_factor,
         scatter_factor,
         passes,
         groups,
-        constraints,
+        constraints: Some(constraints),
         notes,
     })
 }

@@ -1,11 +1,12 @@
 //! Splits a monument where its position breaks within the week, so that nothing is averaged
 //! across an earthquake or an antenna change.
 
+use std::collections::BTreeMap;
+
 use super::equipment::History;
 use super::{Entry, Monument, Network};
-use crate::combine::Settings;
-use crate::frame::Frame;
-use crate::geodesy::{DAY_S, Epoch};
+use crate::combine::Context;
+use crate::geodesy::{CentreCode, DAY_S, Epoch, Span};
 
 /// Centres date one break up to a day apart.
 const SAME_BREAK_S: i64 = DAY_S * 3 / 2;
@@ -19,11 +20,11 @@ fn middle(entry: &Entry<'_>) -> Epoch {
 /// The entries of each part, in order of time. Most monuments have one part.
 pub(super) fn split<'a>(
     monument: &Monument<'a>,
-    frame: &Frame,
-    settings: &Settings,
+    counting: &[CentreCode],
+    context: Context<'_>,
     network: &mut Network,
 ) -> Vec<Vec<Entry<'a>>> {
-    let breaks = breaks(monument, frame, settings);
+    let breaks = breaks(monument, counting, context);
     for time in &breaks {
         network.notes.push(format!(
             "{} has a break at {time}; its positions before and after are kept apart",
@@ -52,16 +53,40 @@ pub(super) fn split<'a>(
     parts
 }
 
+/// The part of a span in which a break means that it has real data on both sides.
+pub(super) fn core(data: Span) -> Option<(Epoch, Epoch)> {
+    let (start, end) = data.start.zip(data.end)?;
+    let margin_s = (STRADDLE_SHARE * end.seconds_since(start) as f64) as i64;
+    Some((start.plus_seconds(margin_s), end.plus_seconds(-margin_s)))
+}
+
 fn straddles(entry: &Entry<'_>, time: Epoch) -> bool {
-    entry.station.data.start.zip(entry.station.data.end).is_some_and(|(start, end)| {
-        time.seconds_since(start).min(end.seconds_since(time)) as f64
-            > STRADDLE_SHARE * end.seconds_since(start) as f64
-    })
+    core(entry.station.data).is_some_and(|(from, to)| from < time && time < to)
+}
+
+/// The centres whose solution numbers change from most days to the next, and so mark no breaks.
+pub(super) fn centres_that_count_days(
+    monuments: &[Monument<'_>],
+    notes: &mut Vec<String>,
+) -> Vec<CentreCode> {
+    let mut excess: BTreeMap<CentreCode, i64> = BTreeMap::new();
+    for pair in monuments.iter().flat_map(|monument| monument.entries.windows(2)) {
+        if pair[0].input.centre == pair[1].input.centre && pair[0].input.day != pair[1].input.day {
+            let changes = pair[0].station.solution != pair[1].station.solution;
+            *excess.entry(pair[0].input.centre).or_default() += if changes { 1 } else { -1 };
+        }
+    }
+    excess.retain(|_, excess| *excess > 0);
+    notes.extend(excess.keys().map(|centre| {
+        format!("{centre}'s solution numbers count its days, so they mark no breaks")
+    }));
+    excess.into_keys().collect()
 }
 
 /// A break lies between two of one centre's solutions if they have different solution numbers.
 /// Daily files often number every day 1, so there a new antenna or a new segment of the frame tells.
-fn breaks(monument: &Monument<'_>, frame: &Frame, settings: &Settings) -> Vec<Epoch> {
+fn breaks(monument: &Monument<'_>, counting: &[CentreCode], context: Context<'_>) -> Vec<Epoch> {
+    let Context { frame, settings, .. } = context;
     let mut times = Vec::new();
     for entries in monument
         .entries
@@ -74,7 +99,7 @@ fn breaks(monument: &Monument<'_>, frame: &Frame, settings: &Settings) -> Vec<Ep
             &entries[0].station.estimate_m,
             settings.same_name_m,
         );
-        let mut entries = entries.to_vec();
+        let (centre, mut entries) = (entries[0].input.centre, entries.to_vec());
         entries.sort_by_key(middle);
         for pair in entries.windows(2).filter(|pair| middle(&pair[0]) < middle(&pair[1])) {
             let both = [&pair[0], &pair[1]];
@@ -83,22 +108,27 @@ fn breaks(monument: &Monument<'_>, frame: &Frame, settings: &Settings) -> Vec<Ep
                 both.map(|entry| in_frame.and_then(|found| found.segment_number_at(middle(entry))));
             let [old, new] = both
                 .map(|entry| History::of(&[*entry]).at(middle(entry), &entry.station.estimate_m));
-            if before.zip(after).is_some_and(|(a, b)| a != b)
+            if before.zip(after).is_some_and(|(a, b)| a != b) && !counting.contains(&centre)
                 || segments[0] != segments[1]
                 || super::equipment::antenna_differs(&old, &new, settings)
             {
                 let start = pair[1].station.data.start.filter(|&start| start > middle(&pair[0]));
-                times.push(start.unwrap_or(middle(&pair[1])));
+                times.push((start.unwrap_or(middle(&pair[1])), centre));
             }
         }
     }
     times.sort();
-    let mut merged: Vec<Vec<Epoch>> = Vec::new();
-    for time in times {
+    let mut merged: Vec<Vec<(Epoch, CentreCode)>> = Vec::new();
+    for (time, centre) in times {
+        // What one centre gives as two breaks is two.
+        let is_same = |group: &[(Epoch, CentreCode)]| {
+            time.seconds_since(group[0].0) < SAME_BREAK_S
+                && group.iter().all(|other| other.1 != centre)
+        };
         match merged.last_mut() {
-            Some(group) if time.seconds_since(group[0]) < SAME_BREAK_S => group.push(time),
-            _ => merged.push(vec![time]),
+            Some(group) if is_same(group) => group.push((time, centre)),
+            _ => merged.push(vec![(time, centre)]),
         }
     }
-    merged.iter().map(|group| group[(group.len() - 1) / 2]).collect()
+    merged.iter().map(|group| group[(group.len() - 1) / 2].0).collect()
 }

@@ -10,9 +10,6 @@ use crate::combine::linalg::{self, Cholesky};
 use crate::combine::settings::{HelmertModel, Settings};
 use crate::geodesy::{NeuMm, Xyz};
 
-/// Of two days that differ, neither can be called the bad one.
-const FEWEST_TO_JUDGE: usize = 3;
-
 /// A weekly solution, which has no day, passes through.
 pub(super) fn stack(
     mut solutions: Vec<(Option<u8>, Solution)>,
@@ -78,7 +75,8 @@ pub(super) fn stack(
     ))
 }
 
-/// A day is bad for a station if it is far from the median of the days, and most days are not.
+/// A day is bad for a station if it is far from the median of the days. If half of them are, the
+/// median is nowhere, and all are.
 fn drop_bad_days(
     solutions: &mut [Solution],
     days: &[u8],
@@ -92,21 +90,18 @@ fn drop_bad_days(
     let votes =
         consensus::local_differences_m(&members, &network.all_positions_m(), HelmertModel::Seven);
     let (mut bad, mut dropped) = (vec![Vec::new(); solutions.len()], Vec::new());
-    for (station, votes) in
-        network.stations.iter().zip(votes).filter(|(_, votes)| votes.len() >= FEWEST_TO_JUDGE)
-    {
+    for (station, votes) in network.stations.iter().zip(votes) {
         let offsets = votes.iter().map(|vote| (vote, NeuMm::from_local_m(&vote.difference_m)));
-        let far: Vec<_> = offsets
-            .filter(|(_, offset)| {
-                offset.exceeds(settings.bad_day_horizontal_mm, settings.bad_day_vertical_mm)
-            })
-            .collect();
-        for (vote, offset_mm) in far.iter().filter(|_| 2 * far.len() < votes.len()) {
+        let is_far = |(_, offset): &(_, NeuMm)| {
+            offset.exceeds(settings.bad_day_horizontal_mm, settings.bad_day_vertical_mm)
+        };
+        let no_majority = 2 * offsets.clone().filter(is_far).count() >= votes.len();
+        for (vote, offset_mm) in offsets.filter(|day| no_majority || is_far(day)) {
             bad[vote.member].push(vote.place);
             dropped.push(DroppedDay {
                 station: station.label.clone(),
                 day: days[vote.member],
-                offset_mm: *offset_mm,
+                offset_mm,
             });
         }
     }

@@ -1,6 +1,6 @@
 //! Compares what the centres, and the station file, say is installed at a station.
 
-use super::{Entry, Monument, Network, span_of};
+use super::{Entry, Monument, Network, breaks, span_of};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
 use crate::combine::{Context, Settings};
 use crate::geodesy::{CentreCode, Epoch, NeuMm, Span, Xyz};
@@ -139,6 +139,55 @@ pub(super) fn antenna_differs(a: &Equipment, b: &Equipment, settings: &Settings)
     [Item::Antenna, Item::Eccentricity]
         .iter()
         .any(|item| item.agrees(a, b, settings) == Some(false))
+}
+
+/// A change of antenna between daily files is a break, and costs the station to every centre that
+/// averages across it. Where it is outvoted, it costs the station to the centres that state it.
+pub(super) fn drop_contradicted_changes(
+    monument: &mut Monument<'_>,
+    context: Context<'_>,
+    network: &mut Network,
+) {
+    let Some(position_m) = monument.entries.first().map(|entry| entry.station.estimate_m) else {
+        return;
+    };
+    let data = span_of(monument.entries.iter().map(|entry| entry.station.data));
+    // `None` if it names no antenna.
+    let changes = |history: &History| {
+        let states = history.states(network.epoch, &position_m);
+        states[0].antenna.as_ref()?;
+        Some(states.iter().any(|state| antenna_differs(&states[0], state, context.settings)))
+    };
+    let (mut stating, mut denying, mut between_days) = (0, Vec::new(), Vec::new());
+    for entries in monument.entries.chunk_by(|a, b| a.input.centre == b.input.centre) {
+        let own = span_of(entries.iter().map(|entry| entry.station.data));
+        let saw_it_all =
+            breaks::core(data).is_some_and(|(from, to)| own.contains(from) && own.contains(to));
+        match changes(&History::of(entries)) {
+            Some(true) => {
+                stating += 1;
+                between_days.extend(entries[0].input.day.map(|_| entries[0].input.centre));
+            }
+            Some(false) if saw_it_all => denying.push(entries[0].input.centre.as_str()),
+            _ => {}
+        }
+    }
+    if between_days.is_empty() || denying.is_empty() {
+        return;
+    }
+    match context.station_file.and_then(|file| changes(&logged(file, monument, data)?)) {
+        Some(false) => denying.push("the station file"),
+        None if denying.len() > stating => {}
+        _ => return,
+    }
+    let reason = format!(
+        "its days state a change of antenna or eccentricity, and these state none: {}",
+        denying.join(", ")
+    );
+    between_days
+        .iter()
+        .for_each(|&centre| network.exclude(centre, &monument.label, reason.clone()));
+    monument.entries.retain(|entry| !between_days.contains(&entry.input.centre));
 }
 
 struct Witness {

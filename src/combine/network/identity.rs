@@ -94,7 +94,8 @@ fn evidence(a: &Claim<'_>, b: &Claim<'_>, settings: &Settings) -> Option<u8> {
     let same_domes = a.domes.zip(b.domes).map(|(a, b)| a == b);
     let (rank, within_m) = match (a.site.code == b.site.code, same_domes) {
         (true, Some(true)) => (0, settings.same_name_m),
-        (true, None) => (1, settings.same_monument_m),
+        (true, None) if a.site.point == b.site.point => (1, settings.same_monument_m),
+        (true, None) => (1, STRICT_SHARE * settings.same_monument_m),
         (false, Some(true)) => (2, settings.same_monument_m),
         // A mistyped number. With another point code too, it is meant to be another monument.
         (true, Some(false)) if a.site.point == b.site.point => {

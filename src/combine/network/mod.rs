@@ -4,6 +4,7 @@ mod breaks;
 mod daily;
 mod equipment;
 mod identity;
+mod reference;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,10 +13,12 @@ use rayon::prelude::*;
 
 use super::diagnostics::{DailyReport, Excluded, MetadataMismatch};
 use super::free::{Counts, FreeStation};
-use super::{Context, Error, Input, LeftOut, linalg};
+use super::settings::HelmertModel;
+use super::{Context, Error, Input, LeftOut, fit, linalg};
 use crate::frame::Reference;
 use crate::geodesy::{
-    CentreCode, DAY_S, Domes, Epoch, Span, Xyz, eurasia_velocity_m_per_y, on_eurasian_plate,
+    CentreCode, DAY_S, Domes, Epoch, GpsWeek, Span, Xyz, eurasia_velocity_m_per_y,
+    on_eurasian_plate,
 };
 use crate::sinex::{PhaseCentre, Site};
 pub use equipment::History;
@@ -105,7 +108,7 @@ pub fn assemble(
     let excluded = exclude_centres(&mut inputs, context);
     let data = span_of(inputs.iter().map(|input| input.solution.data));
     let mut network = Network {
-        epoch: product_epoch(data).ok_or(Error::NothingLeft)?,
+        epoch: product_epoch(data, context.week).ok_or(Error::NothingLeft)?,
         data,
         stations: Vec::new(),
         phase_centres: inputs
@@ -118,10 +121,13 @@ pub fn assemble(
     };
     // For each input, the network's station at each of its places that is kept.
     let mut members: Vec<Vec<(usize, usize)>> = vec![Vec::new(); inputs.len()];
-    for mut monument in identity::monuments(&inputs, context, &mut network.notes) {
+    let monuments = identity::monuments(&inputs, context, &mut network.notes);
+    let counting = breaks::centres_that_count_days(&monuments, &mut network.notes);
+    for mut monument in monuments {
         network.exclude_station(&mut monument, context);
+        equipment::drop_contradicted_changes(&mut monument, context, &mut network);
         for (part, mut entries) in
-            (1..).zip(breaks::split(&monument, context.frame, context.settings, &mut network))
+            (1..).zip(breaks::split(&monument, &counting, context, &mut network))
         {
             let label = if part == 1 {
                 monument.label.clone()
@@ -179,9 +185,10 @@ fn span_of(spans: impl Iterator<Item = Span> + Clone) -> Span {
     }
 }
 
-/// The middle of the days that have data: Wednesday noon for a whole week.
-fn product_epoch(data: Span) -> Option<Epoch> {
-    let (start, end) = (data.start?.nearest_midnight(), data.end?.nearest_midnight());
+/// The middle of the week's days that have data: Wednesday noon for a whole week.
+fn product_epoch(data: Span, week: GpsWeek) -> Option<Epoch> {
+    let start = data.start?.nearest_midnight().max(week.start());
+    let end = data.end?.nearest_midnight().min(week.end());
     if start < end && data.end?.seconds_since(data.start?) > DAY_S / 2 {
         Span::between(start, end).middle()
     } else {
@@ -196,6 +203,26 @@ impl Network {
 
     pub fn all_positions_m(&self) -> Vec<Xyz> {
         self.stations.iter().map(|station| station.approximate_m).collect()
+    }
+
+    /// Says so if a fit on `references` is barely checked, or reaches far beyond them to `stations`.
+    /// The stated errors are free of the datum, and show neither.
+    pub fn weak_datum(
+        &self,
+        references: &[usize],
+        stations: &[usize],
+        model: HelmertModel,
+    ) -> Option<String> {
+        const CHECKED_FROM: usize = 5;
+        /// Inside a network the factor is below 1.
+        const MOST_MAGNIFIED: f64 = 4.0;
+        let (place, factor) =
+            fit::magnification(&self.positions_m(references), &self.positions_m(stations), model)?;
+        (references.len() < CHECKED_FROM || factor > MOST_MAGNIFIED).then(|| format!(
+        "is weak: it rests on {} stations, and errors of 1 mm in those move {} by {factor:.1} mm, which the stated errors do not show",
+        references.len(),
+        self.stations[stations[place]].label
+    ))
     }
 
     pub fn exclude(&mut self, centre: CentreCode, station: &str, reason: String) {
@@ -221,7 +248,7 @@ impl Network {
     }
 
     fn station(
-        &self,
+        &mut self,
         monument: &Monument<'_>,
         (label, part): (String, u32),
         entries: &[Entry<'_>],
@@ -239,14 +266,9 @@ impl Network {
         } else {
             data.middle().unwrap_or(self.epoch)
         };
-        let in_frame = context.frame.find(
-            monument.site.code,
-            monument.domes,
-            &approximate_m,
-            context.settings.same_name_m,
-        );
-        let barred = |code| context.frame.not_reference.contains(&code);
-        let reference = in_frame.and_then(|found| found.at(valid_at, self.epoch));
+        let found =
+            reference::look_up(monument, &approximate_m, data, (valid_at, self.epoch), context);
+        self.notes.extend(found.caution.map(|caution| format!("{label} {caution}")));
         let plate_motion =
             on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
         let described =
@@ -259,11 +281,11 @@ impl Network {
             description: described.station.description.clone(),
             data,
             approximate_m,
-            in_frame: reference,
-            may_be_reference: !barred(monument.site.code)
-                && !in_frame.is_some_and(|found| barred(found.code)),
-            velocity_m_per_y: reference
-                .and_then(|reference| reference.velocity_m_per_y)
+            in_frame: found.position,
+            may_be_reference: found.may_be_reference,
+            velocity_m_per_y: found
+                .position
+                .and_then(|frame| frame.velocity_m_per_y)
                 .or(plate_motion),
             equipment,
         })
@@ -318,6 +340,14 @@ impl Network {
                 .push(format!("no velocity is known, so these stay at their own epochs: {labels}"));
         }
         let (solution, dailies) = daily::stack(solutions, self, context.settings)?;
+        let dropped = dailies.iter().flat_map(|dailies| &dailies.dropped).map(|bad| &bad.station);
+        let is_lost =
+            |label: &&String| solution.stations.iter().all(|&k| self.stations[k].label != **label);
+        origin.notes.extend(BTreeSet::from_iter(dropped).into_iter().filter(is_lost).map(
+            |label| {
+                format!("its days disagree at {label} with no majority, so none of them is used")
+            },
+        ));
         origin.dailies = dailies;
         match solution.stations.len() {
             count @ 0..3 => {

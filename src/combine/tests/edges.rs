@@ -55,6 +55,53 @@ fn of_two_centres_the_frame_names_the_likelier_culprit() {
 }
 
 #[test]
+fn two_centres_against_two_are_a_dispute_with_an_error_that_covers_it() {
+    for raised in [[0, 1], [2, 3], [0, 2]] {
+        let mut trial = Trial::new(full(4));
+        let code = trial.common_station(true);
+        raised.into_iter().for_each(|input| trial.lift(input, &code, 0.08));
+        for week in BOTH.map(|method| trial.run(method)) {
+            let split = station(&week, &code);
+            assert!(split.check == Check::Disputed && split.sigma_mm.up > 30.0, "{split:?}");
+            assert!(raised.iter().any(|&k| Some(trial.inputs[k].centre) == split.likely_culprit));
+        }
+    }
+}
+
+#[test]
+fn a_datum_on_a_few_neighbours_is_called_weak() {
+    let mut trial = Trial::new(Options { frame_share: 1.0, ..full(3) });
+    let is_weak = |week: Combination| {
+        let of_centres = week.diagnostics.centres.iter().flat_map(|centre| &centre.notes);
+        of_centres.chain(&week.diagnostics.notes).any(|note| note.contains("is weak"))
+    };
+    assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [false; 2]);
+    let mut stations = trial.inputs[0].solution.stations.clone();
+    stations.sort_by(|a, b| a.estimate_m.z.total_cmp(&b.estimate_m.z));
+    trial.frame.not_reference = stations[4..].iter().map(|station| station.site.code).collect();
+    assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [true; 2]);
+}
+
+#[test]
+fn joint_leaves_out_a_network_that_it_cannot_tie_and_publishes_the_rest() {
+    let thin = Options {
+        stations: 60,
+        centres: 6,
+        centres_per_station: 1.2,
+        frame_share: 0.4,
+        seed: 4,
+        ..small()
+    };
+    let trial = Trial::new(thin);
+    let (outcome, left_out) = trial.try_run(Method::Joint);
+    assert!(
+        left_out.len() == 1 && left_out[0].1.contains("reference stations where 3"),
+        "{left_out:?}"
+    );
+    assert_eq!(outcome.unwrap().diagnostics.centres.len(), 5);
+}
+
+#[test]
 fn a_rejection_is_explained_in_an_operator_s_terms() {
     let mut trial = Trial::new(Options { noise: 0.1, ..full(4) });
     let code = trial.common_station(false);

@@ -91,6 +91,60 @@ fn a_station_s_bad_day_is_dropped_and_reported() {
 }
 
 #[test]
+fn days_that_disagree_with_no_majority_are_not_averaged() {
+    let (mut trial, code) = dailies();
+    trial.inputs.retain(|input| input.day < Some(2));
+    trial.lift(0, &code, 100.0);
+    let week = trial.run(Method::Joint);
+    assert!(week.diagnostics.centres[0].notes[0].contains(&format!("days disagree at {code}")));
+    assert!(station(&week, &code).solutions.len() == 2 && trial.largest_error_mm(&week) < 15.0);
+}
+
+fn change_antenna(trial: &mut Trial, input: usize, code: &str) {
+    let antennas = trial.inputs[input].solution.metadata.antennas.iter_mut();
+    antennas.filter(|a| a.site.code.as_str() == code).for_each(|a| a.value.model = "NEW".into());
+}
+
+#[test]
+fn an_antenna_change_that_the_others_contradict_costs_only_its_centre() {
+    let (mut trial, code) = dailies();
+    (3..7).for_each(|input| change_antenna(&mut trial, input, &code));
+    trial.inputs.splice(7.., three().0.inputs.drain(1..));
+    let week = trial.run(Method::ThreeStep);
+    assert_eq!((week.stations.len(), station(&week, &code).solutions.len()), (24, 2));
+    let excluded = &week.diagnostics.excluded;
+    assert!(excluded.len() == 1 && excluded[0].reason.ends_with("state none: BKG, COE"));
+}
+
+#[test]
+fn another_antenna_for_one_day_makes_three_parts() {
+    let (mut trial, code) = dailies();
+    [3, 10, 17].into_iter().for_each(|input| change_antenna(&mut trial, input, &code));
+    let week = trial.run(Method::ThreeStep);
+    let after = station(&week, &format!("{code}_3"));
+    assert_eq!(after.data.start, Some(WEEK.start().plus_seconds(4 * DAY_S)));
+}
+
+#[test]
+fn solution_numbers_that_count_the_days_are_no_breaks() {
+    let (mut trial, _) = dailies();
+    let clean = trial.run(Method::ThreeStep);
+    for (input, number) in trial.inputs[..7].iter_mut().zip(1..) {
+        input.solution.stations.iter_mut().for_each(|station| station.solution = Some(number));
+    }
+    let week = trial.run(Method::ThreeStep);
+    assert!(largest_difference_mm(&week, &clean) < 1e-6 && has_note(&week, "count its days"));
+}
+
+#[test]
+fn a_station_that_the_frame_knows_by_another_domes_number_is_reported() {
+    let (mut trial, _) = three();
+    let code = trial.common_station(true);
+    (0..3).for_each(|input| trial.station_mut(input, &code).domes = "99999M999".parse().ok());
+    assert!(has_note(&trial.run(Method::ThreeStep), &format!("{code} is no reference station")));
+}
+
+#[test]
 fn positions_of_one_day_are_carried_to_the_product_s_epoch() {
     let options = Options {
         noise: 0.0,
@@ -116,11 +170,8 @@ fn a_station_is_not_averaged_across_a_new_solution_number_or_antenna() {
         let (mut trial, code) = dailies();
         for input in (0..21).filter(|input| input % 7 >= 3) {
             trial.lift(input, &code, 0.025);
-            let antennas = trial.inputs[input].solution.metadata.antennas.iter_mut();
             match by_antenna {
-                true => antennas
-                    .filter(|a| a.site.code.as_str() == code)
-                    .for_each(|a| a.value.model = "NEW".into()),
+                true => change_antenna(&mut trial, input, &code),
                 false => trial.station_mut(input, &code).solution = Some(2),
             }
         }

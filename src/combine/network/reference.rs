@@ -1,0 +1,41 @@
+//! Finds a station in the frame, and says why one that the frame names is no reference.
+
+use super::{Monument, breaks};
+use crate::combine::Context;
+use crate::frame::Reference;
+use crate::geodesy::{Epoch, Span, Xyz};
+
+pub(super) struct InFrame {
+    pub position: Option<Reference>,
+    pub may_be_reference: bool,
+    /// To follow the station's label in a note.
+    pub caution: Option<String>,
+}
+
+/// The position at `epoch`, on the segment that holds at `valid_at`.
+pub(super) fn look_up(
+    monument: &Monument<'_>,
+    position_m: &Xyz,
+    data: Span,
+    (valid_at, epoch): (Epoch, Epoch),
+    context: Context<'_>,
+) -> InFrame {
+    let (frame, code) = (context.frame, monument.site.code);
+    let find = |domes| frame.find(code, domes, position_m, context.settings.same_name_m);
+    let Some(found) = find(monument.domes) else {
+        let caution = find(None).and_then(|namesake| namesake.domes).map(|domes| {
+            format!("is no reference station: the frame's {code} has another DOMES number, {domes}")
+        });
+        return InFrame { position: None, may_be_reference: false, caution };
+    };
+    let averaged = breaks::core(data)
+        .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
+    let barred = [code, found.code].iter().any(|code| frame.not_reference.contains(code));
+    InFrame {
+        position: found.at(valid_at, epoch),
+        may_be_reference: !barred && !averaged,
+        caution: averaged.then(|| {
+            "has a break in the frame within this week, and the centres' positions average across it; it is no reference station".into()
+        }),
+    }
+}
