@@ -68,10 +68,11 @@ impl Kind {
             }
             Self::FrameUnavailable => {
                 "Check the path or address in the settings. Weeks wait only if no good copy was \
-                 ever read."
+                 ever read. A local file has no copy but in memory: mend it before the next start, \
+                 which would fail."
             }
             Self::Settings => "Run `epncomb check`, mend the file and reload.",
-            Self::Mail => "Check [mail] with `epncomb check --mail`.",
+            Self::Mail => "Check [mail] with `epncomb check --mail`, and reload.",
             Self::WeekOverdue => {
                 "Look at the week's folder at the data centre. If no more will come, a lower \
                  min-centres lets the week through."

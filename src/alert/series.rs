@@ -131,7 +131,7 @@ fn jump(
             now.centres,
             earlier.len()
         )],
-        all_clear: format!("Station {code} agrees with its recent weeks again: it is back, or has stayed at its new position"),
+        all_clear: format!("Station {code} no longer stands out: it is back, has stayed at its new position, or has a new frame"),
     })
 }
 

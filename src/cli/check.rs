@@ -112,12 +112,20 @@ async fn find_a_week(
     let weeks = || config.weeks_until(now().week().max(config.first_week));
     let tried: Vec<GpsWeek> =
         weeks().rev().take(WEEKS_TRIED).chain(weeks().take(WEEKS_TRIED)).collect();
+    let mut denial = String::new();
     for week in tried {
-        if let Some(listing) = network.list(source, week).await? {
-            return Ok(format!("week {week} has {}", count(listing.files.len(), "solution")));
+        match network.list(source, week).await {
+            Ok(Some(listing)) => {
+                return Ok(format!("week {week} has {}", count(listing.files.len(), "solution")));
+            }
+            Ok(None) => {}
+            Err(source::Error::Denied(why)) => denial = format!(": {why}"),
+            Err(error) => return Err(error.into()),
         }
     }
-    anyhow::bail!("it answers, but has no solution in the first or the newest {WEEKS_TRIED} weeks")
+    anyhow::bail!(
+        "it answers, but has no solution in the first or the newest {WEEKS_TRIED} weeks{denial}"
+    )
 }
 
 async fn find_file(network: &mut Network, url: &str) -> anyhow::Result<String> {

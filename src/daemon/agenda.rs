@@ -71,8 +71,8 @@ pub fn poll(
             || ahead.contains(week)
             || matches!(source.listed.get(week), None | Some(Listed::Unfinished))
     });
-    // During an outage the sweep stands still, so that it passes over nothing.
-    if source.outage.is_none() {
+    // While nothing comes the sweep stands still, so that it passes over nothing.
+    if !source.stalled {
         let (full, empty): (Vec<_>, Vec<_>) =
             old.into_iter().partition(|week| weeks.contains_key(week));
         let turns = usize::from(config.schedule.sweep_weeks.get());

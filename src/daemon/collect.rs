@@ -48,6 +48,8 @@ pub async fn collect(
             week,
             first,
             catalogue: &mut catalogue,
+            served: false,
+            failed: false,
         };
         outcomes.push((place, visit.run().await?));
     }
@@ -81,24 +83,32 @@ struct Visit<'a> {
     /// Whether the source has never been asked for this week.
     first: bool,
     catalogue: &'a mut Catalogue,
+    /// Whether any request for a file worked, and whether any did not.
+    served: bool,
+    failed: bool,
 }
+
+/// Files that the source would not give.
+type Denied<'f> = Vec<(Sighting<'f>, Error)>;
 
 impl<'a> Visit<'a> {
     async fn run(mut self) -> io::Result<Listed> {
         // Taken first, so that a change during the visit makes it differ next time.
         let signature = source::signature(&self.feed.settings, self.week);
+        let had_files = self.catalogue.expects_files_at(self.url);
         let listing = match self.network.list(&self.feed.settings, self.week).await {
             Ok(listing) => listing,
+            // Some servers forbid a folder that does not exist.
+            Err(error @ Error::Denied(_)) if !had_files => {
+                self.feed.note_doubt(format!("week {}: {error}", self.week));
+                None
+            }
             Err(error) => {
                 self.feed.note_failure(&format!("week {}", self.week), &error);
                 return Ok(Listed::Unfinished);
             }
         };
-        self.feed.note_listing(
-            self.week,
-            listing.is_some(),
-            self.catalogue.has_offers_from(self.url),
-        );
+        self.feed.note_listing(self.week, listing.is_some(), had_files);
         let names: Vec<_> =
             listing.iter().flat_map(|l| &l.files).map(|(name, _)| name.as_str()).collect();
         for name in self.catalogue.note_listing(self.url, &names, self.setup.now()) {
@@ -106,10 +116,16 @@ impl<'a> Visit<'a> {
         }
         if let Some(listing) = &listing {
             // Dailies are wanted only where the first round leaves a centre without a weekly file.
-            self.take(listing, |role| !matches!(role, Role::Daily(..))).await?;
-            self.take(listing, |role| matches!(role, Role::Daily(..))).await?;
+            let mut denied = self.take(listing, |role| !matches!(role, Role::Daily(..))).await?;
+            denied.extend(self.take(listing, |role| matches!(role, Role::Daily(..))).await?);
+            self.blame(denied);
+            if !self.failed && !self.feed.is_given_up() {
+                self.catalogue.listed_at_revision = self.setup.web.shown(self.week);
+            }
         }
         Ok(match signature {
+            Some(_) if had_files && listing.is_none() => Listed::Unfinished,
+            _ if self.failed => Listed::Unfinished,
             _ if self.catalogue.is_unfinished_at(self.url) || self.feed.is_given_up() => {
                 Listed::Unfinished
             }
@@ -119,18 +135,29 @@ impl<'a> Visit<'a> {
     }
 
     /// Downloads the new files that have one of the chosen roles, and judges them in parallel.
-    async fn take(&mut self, listing: &Listing, chosen: impl Fn(Role) -> bool) -> io::Result<()> {
-        let mut downloads = Vec::new();
+    async fn take<'f>(
+        &mut self,
+        listing: &'f Listing,
+        chosen: impl Fn(Role) -> bool,
+    ) -> io::Result<Denied<'f>>
+    where
+        'a: 'f,
+    {
+        let (mut downloads, mut denied) = (Vec::new(), Vec::new());
         for (name, parsed) in &listing.files {
             let role = Role::of(parsed)
                 .filter(|role| chosen(*role) && !self.catalogue.is_redundant(*role));
             let Some(role) = role else { continue };
             let mut file = Sighting { role, source: self.url, name, stamp: Stamp::default() };
-            let path = self.fetch(&mut file, &listing.folder.join(name), downloads.len()).await?;
-            downloads.extend(path.map(|path| (file, path)));
+            match self.fetch(&mut file, &listing.folder.join(name), downloads.len()).await {
+                Ok(path) => downloads.extend(path.map(|path| (file, path))),
+                Err(Error::Local(error)) => return Err(error),
+                Err(error @ Error::Denied(_)) => denied.push((file, error)),
+                Err(error) => self.fail(&file, &error),
+            }
         }
         if downloads.is_empty() {
-            return Ok(());
+            return Ok(denied);
         }
         // Of two names for one solution the later is taken last, and so wins.
         downloads.sort_by_key(|(file, _)| file.stamp.modified);
@@ -144,7 +171,25 @@ impl<'a> Visit<'a> {
         downloads
             .into_iter()
             .zip(verdicts)
-            .try_for_each(|((file, path), verdict)| self.record(&file, path, verdict))
+            .try_for_each(|((file, path), verdict)| self.record(&file, path, verdict))?;
+        Ok(denied)
+    }
+
+    /// A file that is withheld is a bad file. If all are, it is the source that is failing.
+    fn blame(&mut self, denied: Denied<'_>) {
+        let all = !self.served && denied.len() > 1;
+        for (file, error) in denied {
+            if all { self.fail(&file, &error) } else { self.refuse(&file, error.to_string(), None) }
+        }
+    }
+
+    fn fail(&mut self, file: &Sighting, error: &Error) {
+        self.failed = true;
+        self.feed.note_failure(file.name, error);
+        // If not even the stamp came, nothing says that a known file has changed.
+        if self.catalogue.known_stamp(file).is_none() || file.stamp != Stamp::default() {
+            self.catalogue.await_file(file, self.setup.now());
+        }
     }
 
     /// Fills in the file's stamp, and returns the place of its download if it was wanted and came.
@@ -153,7 +198,7 @@ impl<'a> Visit<'a> {
         file: &mut Sighting<'_>,
         location: &Location,
         number: usize,
-    ) -> io::Result<Option<PathBuf>> {
+    ) -> Result<Option<PathBuf>, Error> {
         let now = self.setup.now();
         let known = self.catalogue.known_stamp(file).cloned();
         if self.feed.is_given_up() {
@@ -175,28 +220,16 @@ impl<'a> Visit<'a> {
         };
         let outcome = attempt.await;
         self.setup.monitor.beat();
-        match outcome {
-            Ok(None) => self.feed.note_success(),
-            Ok(Some(Download::Whole)) => {
-                self.feed.note_success();
-                self.setup.monitor.downloads.inc();
-                return Ok(Some(target));
-            }
-            Ok(Some(Download::Changing)) => {
-                tracing::info!("week {}: {} is still being written", self.week, file.name);
-                self.catalogue.await_file(file, now);
-            }
-            Err(Error::Local(error)) => return Err(error),
-            Err(error @ Error::Denied(_)) => self.refuse(file, error.to_string(), None),
-            Err(error) => {
-                self.feed.note_failure(file.name, &error);
-                // If not even the stamp came, nothing says that a known file has changed.
-                if known.is_none() || file.stamp != Stamp::default() {
-                    self.catalogue.await_file(file, now);
-                }
-            }
+        let download = outcome?;
+        self.served = true;
+        if download == Some(Download::Changing) {
+            tracing::info!("week {}: {} is still being written", self.week, file.name);
+            self.catalogue.await_file(file, now);
+            return Ok(None);
         }
-        Ok(None)
+        self.feed.note_success();
+        self.setup.monitor.downloads.inc_by(download.is_some().into());
+        Ok(download.map(|_| target))
     }
 
     fn record(

@@ -3,7 +3,7 @@
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::source::{self, Error};
 use crate::store::records::{Listed, Outage, SourceRecord};
-use crate::system::Period;
+use crate::system::{Period, digest};
 
 /// So many failures in a row end a source's turn. Fewer may be the fault of one file or folder.
 const FAILURES_PER_TURN: u32 = 3;
@@ -26,8 +26,8 @@ struct Turn {
     failures_in_a_row: u32,
     given_up: bool,
     found_files: bool,
-    /// A week that had files here before and now has none.
-    emptied: Option<GpsWeek>,
+    /// What is a failure only if no files are found anywhere.
+    doubt: Option<String>,
 }
 
 impl Feed {
@@ -65,10 +65,23 @@ impl Feed {
 
     pub fn note_listing(&mut self, week: GpsWeek, has_files: bool, had_files: bool) {
         self.turn.found_files |= has_files;
-        if had_files && !has_files && !self.is_local() {
-            self.turn.emptied.get_or_insert(week);
+        if had_files && !has_files {
+            self.note_doubt(format!("it lists no files at all, though week {week} had some"));
         }
         self.note_success();
+    }
+
+    pub fn note_doubt(&mut self, why: String) {
+        self.turn.doubt.get_or_insert(why);
+    }
+
+    /// A local mirror's unchanged weeks are not listed, but their files count too.
+    fn has_files(&self) -> bool {
+        let is_filled = |(week, listed): (&GpsWeek, &Listed)| {
+            matches!(listed, Listed::Signed(signature) if *signature != digest(""))
+                && self.is_unchanged(*week)
+        };
+        self.turn.found_files || self.record.listed.iter().rev().any(is_filled)
     }
 
     pub fn note_success(&mut self) {
@@ -89,9 +102,8 @@ impl Feed {
         if !std::mem::take(&mut self.turn.open) {
             return false;
         }
-        let emptied = self.turn.emptied.filter(|_| !self.turn.found_files);
-        let emptied =
-            emptied.map(|week| format!("it lists no files at all, though week {week} had some"));
+        let emptied = self.turn.doubt.take().filter(|_| !self.has_files());
+        self.record.stalled = self.turn.given_up || emptied.is_some();
         let earlier = self.record.outage.take();
         self.lost_turns =
             if self.turn.given_up && !self.is_local() { self.lost_turns + 1 } else { 0 };

@@ -25,7 +25,7 @@ pub mod status;
 mod tests;
 mod web;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -159,7 +159,9 @@ impl Daemon {
                 }
                 _ => agenda::poll(&mut feed.record, &self.weeks, config, now.week()),
             };
-            let changed = due.into_iter().filter(|week| !feed.is_unchanged(*week));
+            let changed = due
+                .into_iter()
+                .filter(|week| scope == Scope::Everything || !feed.is_unchanged(*week));
             // Under other settings a refused file may pass.
             let refused = self
                 .weeks
@@ -209,6 +211,7 @@ impl Daemon {
         let frontier = agenda::frontier(&self.weeks, &self.setup.config);
 
         self.setup.monitor.expect(self.agenda.len());
+        let behind = self.weeks_behind();
         let damaged = self.run_slice();
         self.database.flush();
         if self.setup.control.is_stopping() {
@@ -221,17 +224,25 @@ impl Daemon {
         let further = agenda::frontier(&self.weeks, &self.setup.config);
         let further =
             further.iter().filter(|week| **week > *frontier.last().unwrap_or(&now.week()));
+        let fallen_behind = &self.weeks_behind() - &behind;
         for (place, feed) in self.feeds.iter_mut().enumerate() {
             further
                 .clone()
                 .filter(|week| !feed.is_unchanged(**week))
                 .for_each(|week| self.agenda.list(*week, place));
-            feed.record.listed.extend(damaged.iter().map(|week| (*week, Listed::Unfinished)));
+            fallen_behind.iter().for_each(|week| self.agenda.list(*week, place));
+            feed.record.listed.extend(
+                damaged.iter().chain(&fallen_behind).map(|week| (*week, Listed::Unfinished)),
+            );
         }
         self.setup.monitor.expect(self.agenda.len());
         self.backlog_since = (!self.agenda.is_empty()).then(|| self.backlog_since.unwrap_or(now));
         self.save_feeds();
         Some(self.report())
+    }
+
+    fn weeks_behind(&self) -> BTreeSet<GpsWeek> {
+        self.weeks.iter().filter(|(_, record)| record.behind).map(|(week, _)| *week).collect()
     }
 
     /// Collects on this thread while another publishes. Returns the weeks with damaged inputs.

@@ -32,12 +32,13 @@ pub fn plan(config: &Config) -> anyhow::Result<Vec<Step>> {
     };
     let mut weeks = inputs.weeks()?;
     weeks.retain(|week| config.covers(*week));
-    let mut steps = Vec::new();
+    let (mut steps, mut idle) = (Vec::new(), config.processing.exclusions.clone());
     for week in weeks {
         let catalogue = inputs.catalogue(week)?;
         let recipe = references
             .in_force(&config.processing, week)
             .map(|in_force| Recipe::new(week, &catalogue, in_force, &config.processing));
+        idle.retain(|order| !recipe.as_ref().is_ok_and(|recipe| recipe.exclusions.contains(order)));
         let why = match (recipe, published(week)?) {
             (Err(lack), _) => Err(lack),
             (Ok(_), None) => Ok("it is not published yet".to_owned()),
@@ -53,6 +54,14 @@ pub fn plan(config: &Config) -> anyhow::Result<Vec<Step>> {
             (Ok(why), _) => (true, why),
         };
         steps.push(Step { week, combines, reason });
+    }
+    for order in idle {
+        let names =
+            order.centre.map(String::from).into_iter().chain(order.station.map(String::from));
+        tracing::warn!(
+            "the exclusion of {} matches nothing that has been collected",
+            Vec::from_iter(names).join(" at ")
+        );
     }
     Ok(steps)
 }

@@ -1,5 +1,7 @@
 //! The problems that follow from the daemon's state. docs/alerts.md describes each.
 
+use std::collections::BTreeSet;
+
 use super::status::WeekStatus;
 use super::{Daemon, recipe};
 use crate::alert::{Kind, Problem, series};
@@ -39,6 +41,25 @@ impl Daemon {
             )
         });
         stuck.chain(bounced).collect()
+    }
+
+    /// Where a problem ends without being mended, its all-clear must not say that it was.
+    pub(super) fn correct_all_clears(&mut self, open: &[Problem]) {
+        let open = BTreeSet::from_iter(open.iter().map(Problem::key));
+        for (key, told) in self.ledger.told.iter_mut().filter(|(key, _)| !open.contains(*key)) {
+            let subject = |kind| key.strip_prefix(&Problem::key_of(kind, ""));
+            let since = self.weeks.range(told.week.unwrap_or(GpsWeek(0))..);
+            let mut delivered = since.flat_map(|(_, record)| &record.delivered);
+            if let Some(centre) = subject(Kind::CentreMissing)
+                && !delivered.any(|code| code.as_str() == centre)
+            {
+                told.all_clear = format!("{centre} has not come back, but is no longer expected");
+            } else if let Some(url) = subject(Kind::SourceDown)
+                && self.feeds.iter().all(|feed| feed.settings.url != url)
+            {
+                told.all_clear = format!("Source {url} is no longer in the settings");
+            }
+        }
     }
 
     fn is_told(&self, kind: Kind, subject: &str) -> bool {
@@ -117,7 +138,7 @@ impl Daemon {
         let problem = |centre: &CentreCode| {
             let title = format!("{centre} is missing from week {week}");
             let detail = format!("Its solution was due on {}.", deadline(*week).date());
-            let all_clear = format!("{centre} has delivered, or is no longer expected");
+            let all_clear = format!("{centre} has delivered again");
             Problem {
                 week: Some(*week),
                 ..problem(Kind::CentreMissing, centre.as_str(), title, &detail, all_clear)

@@ -100,6 +100,17 @@ pub fn delivered(week: GpsWeek, catalogue: &Catalogue, processing: &Processing) 
     centres.into_iter().filter(|centre| !is_excluded(*centre, week, processing)).collect()
 }
 
+/// Those of the centres that have daily files, but not for all seven days.
+pub fn incomplete(centres: &[CentreCode], catalogue: &Catalogue) -> Vec<CentreCode> {
+    let days = |centre| {
+        catalogue
+            .inputs()
+            .filter(|(role, _)| matches!(role, Role::Daily(own, _) if *own == centre))
+            .count()
+    };
+    centres.iter().copied().filter(|&centre| (1..7).contains(&days(centre))).collect()
+}
+
 /// Says so if the week has too few centres to be combined.
 pub fn shortage(week: GpsWeek, catalogue: &Catalogue, processing: &Processing) -> Option<String> {
     let (centres, needed) =

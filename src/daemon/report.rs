@@ -34,6 +34,7 @@ impl Daemon {
         let problems = self.problems(&preview.weeks, now);
         if self.backlog_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
             self.backlog_since = self.backlog_since.map(|_| now);
+            self.correct_all_clears(&problems);
             self.write_letters(&problems, &preview, now);
         }
         self.send_letters();

@@ -28,7 +28,7 @@ pub fn review<'a>(
     week: GpsWeek,
     record: &mut WeekRecord,
 ) -> io::Result<Option<Task<'a>>> {
-    (record.due, record.waiting) = (None, None);
+    (record.due, record.waiting, record.behind) = (None, None, false);
     let catalogue = setup.inputs.catalogue(week)?;
     let lost = record.published.clone();
     let newest = follow_archive(setup, weeks, week, &catalogue, record)?;
@@ -36,6 +36,10 @@ pub fn review<'a>(
     prune(setup, week, record);
     if catalogue.is_empty() {
         record.failure = None;
+        record.behind = record.published.is_some();
+        record.waiting = record.behind.then(|| {
+            "its stored files are lost, so it cannot be revised until a source has them".into()
+        });
         return Ok(None);
     }
     let references = match setup.references.in_force(&setup.config.processing, week) {
@@ -50,9 +54,18 @@ pub fn review<'a>(
     if !is_due(setup, &recipe, &catalogue, record) {
         return Ok(None);
     }
-    if let Some(newest) = newest {
-        // This fails where a later release wrote it, whose work we must not supersede.
-        setup.web.summary(week, newest)?;
+    // This fails where a later release wrote it, whose work we must not supersede.
+    let current = newest.map(|newest| setup.web.summary(week, newest)).transpose()?.flatten();
+    // A state folder restored from a backup must not bring back the files of that time.
+    let has_unknown_input =
+        |summary: Summary| summary.inputs.iter().any(|input| !catalogue.has_met(&input.sha256));
+    if catalogue.listed_at_revision < newest && current.is_some_and(has_unknown_input) {
+        record.behind = true;
+        record.waiting = Some(
+            "its stored files are older than its revision, and no source has given them anew"
+                .into(),
+        );
+        return Ok(None);
     }
     // A revision that vanished from the web directory comes back under its own number.
     let remembered =
@@ -166,6 +179,7 @@ pub fn published(summary: &Summary, inputs: &[Held], outliers: Outliers) -> Publ
 /// upload in progress.
 fn note_files(setup: &Setup, week: GpsWeek, catalogue: &Catalogue, record: &mut WeekRecord) {
     record.delivered = recipe::delivered(week, catalogue, &setup.config.processing);
+    record.incomplete = recipe::incomplete(&record.delivered, catalogue);
     let earlier = std::mem::take(&mut record.refused);
     for (refused, since) in catalogue.refusals() {
         let settled = setup.config.schedule.settle.after(since);

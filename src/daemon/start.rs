@@ -56,6 +56,9 @@ impl Daemon {
                 tracing::info!("reloaded {}", config.path.display());
                 (self.setup.config, self.setup.references) = (config, references);
                 (self.settings_fault, self.mail_retry) = (None, None);
+                // A quiet installation may send no mail for months that could show an address mended.
+                self.ledger.bounced.clear();
+                self.database.save_ledger(&mut self.ledger);
                 let sources =
                     self.feeds.drain(..).map(|feed| (feed.settings.url, feed.record)).collect();
                 self.adopt_settings(sources);

@@ -164,15 +164,18 @@ impl WeekStatus {
         now: Epoch,
     ) -> Self {
         let published = record.published.as_ref();
+        let some_days = Some(&record.incomplete).filter(|centres| !centres.is_empty());
+        let some_days =
+            some_days.map(|centres| format!("only some days have come from {}", list(centres)));
+        let late = (!missing.is_empty())
+            .then(|| format!("{} may deliver until {}", list(&missing), deadline.date()));
+        let lacks = Vec::from_iter(late.iter().chain(&some_days).map(String::as_str)).join("; ");
         let (state, reason) = match (&record.failure, &record.waiting, published) {
             (Some(failure), ..) => (WeekState::Failed, Some(failure.reason.clone())),
             (None, Some(reason), _) => (WeekState::Waiting, Some(reason.clone())),
             (None, None, None) => (WeekState::Waiting, Some("no solution has come".into())),
-            _ if missing.is_empty() || now >= deadline => (WeekState::Final, None),
-            _ => (
-                WeekState::Provisional,
-                Some(format!("{} may deliver until {}", list(&missing), deadline.date())),
-            ),
+            _ if lacks.is_empty() || now >= deadline => (WeekState::Final, some_days),
+            _ => (WeekState::Provisional, Some(lacks)),
         };
         let outliers = published.map(|published| &published.outliers);
         let left_out = published.into_iter().flat_map(|published| &published.left_out);

@@ -4,8 +4,7 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use jiff::Timestamp;
-use jiff::fmt::rfc2822::{DateTimeParser, DateTimePrinter};
+use jiff::fmt::rfc2822::DateTimeParser;
 use reqwest::header::{self, HeaderName};
 use reqwest::redirect::{Action, Attempt, Policy};
 use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
@@ -27,6 +26,7 @@ impl Clients {
         let mut response = send(request.timeout(source.timeout.0 * TIMEOUTS_PER_TRANSFER)).await?;
         match response.status() {
             StatusCode::NOT_FOUND | StatusCode::GONE => return Ok(Vec::new()),
+            status @ StatusCode::FORBIDDEN => return Err(denied(status)),
             StatusCode::OK => {}
             status => return Err(unexpected(status)),
         }
@@ -134,14 +134,11 @@ fn follow(attempt: Attempt) -> Action {
     attempt.error(fault)
 }
 
+/// Only by ETag: `If-Modified-Since` would hide a replacement that has an older time.
 fn conditional(request: RequestBuilder, known: Option<&Stamp>) -> RequestBuilder {
-    let since = |stamp: &Stamp| {
-        DateTimePrinter::new().timestamp_to_rfc9110_string(&Timestamp::from(stamp.modified?)).ok()
-    };
-    match (known.and_then(|stamp| stamp.tag.as_ref()), known.and_then(since)) {
-        (Some(tag), _) => request.header(header::IF_NONE_MATCH, tag),
-        (None, Some(time)) => request.header(header::IF_MODIFIED_SINCE, time),
-        (None, None) => request,
+    match known.and_then(|stamp| stamp.tag.as_ref()) {
+        Some(tag) => request.header(header::IF_NONE_MATCH, tag),
+        None => request,
     }
 }
 
@@ -156,10 +153,14 @@ fn expect_file(response: &Response) -> Result<(), Error> {
     match response.status() {
         StatusCode::OK => Ok(()),
         status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND | StatusCode::GONE) => {
-            Err(Error::Denied(format!("the server answers {status}")))
+            Err(denied(status))
         }
         status => Err(unexpected(status)),
     }
+}
+
+fn denied(status: StatusCode) -> Error {
+    Error::Denied(format!("the server answers {status}"))
 }
 
 fn unexpected(status: StatusCode) -> Error {

@@ -32,7 +32,7 @@ pub enum Error {
     /// This request failed; another may work.
     #[error("{}", one_line(.0))]
     Interrupted(String),
-    /// The source works, but will not give this file.
+    /// The source works, but will not give this file or folder.
     #[error("{}", one_line(.0))]
     Denied(String),
     /// Our own copy could not be written.
@@ -69,11 +69,19 @@ impl Network {
         source: &Settings,
         week: GpsWeek,
     ) -> Result<Option<Listing>, Error> {
+        let mut nothing = Ok(None);
         for folder in source.folders(week).map_err(Error::Unreachable)? {
-            let mut names = match &folder {
-                Location::Local(dir) => folder::list(source, dir)?,
-                Location::Ftp(url) => self.ftp.list(source, url).await?,
-                Location::Http(url) => self.http.list(source, url).await?,
+            let listed = match &folder {
+                Location::Local(dir) => folder::list(source, dir),
+                Location::Ftp(url) => self.ftp.list(source, url).await,
+                Location::Http(url) => self.http.list(source, url).await,
+            };
+            let mut names = match listed {
+                Err(error @ Error::Denied(_)) => {
+                    nothing = Err(error);
+                    continue;
+                }
+                listed => listed?,
             };
             names.sort();
             names.dedup();
@@ -83,7 +91,7 @@ impl Network {
                 return Ok(Some(Listing { folder, files }));
             }
         }
-        Ok(None)
+        nothing
     }
 
     /// `known` is the stamp last seen, which makes an HTTP request conditional.

@@ -17,7 +17,11 @@ pub struct WeekRecord {
     /// When time alone calls for another look.
     pub due: Option<Epoch>,
     pub delivered: Vec<CentreCode>,
+    /// Those of them that have sent only some of the days.
+    pub incomplete: Vec<CentreCode>,
     pub refused: Vec<RefusedFile>,
+    /// The stored files are lost, or older than what is published.
+    pub behind: bool,
     /// Why the present inputs are not combined yet.
     pub waiting: Option<String>,
     pub failure: Option<Failure>,
@@ -85,6 +89,8 @@ pub struct SourceRecord {
     pub listed: BTreeMap<GpsWeek, Listed>,
     /// Where the sweeps of old weeks stopped: of those with files, and of those without.
     pub sweep: [Option<GpsWeek>; 2],
+    /// The last turn was given up, or found nothing.
+    pub stalled: bool,
     pub last_success: Option<Epoch>,
     pub outage: Option<Outage>,
 }

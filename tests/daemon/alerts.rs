@@ -157,3 +157,28 @@ fn a_failed_week_leaves_its_last_revision_up_and_stops_no_other() {
     rig.expect_mail(&["no longer fails"]);
     assert_eq!(rig.revisions(), [1, 1]);
 }
+
+#[test]
+fn a_week_from_only_some_of_its_days_is_provisional() {
+    let mut rig = Rig::empty(2297, 2297);
+    rig.schedule += "\ndeadline = '5000w'";
+    rig.simulate("--weeks 2297 --delivery daily");
+    let sunday = rig.file(2297, "BKG");
+    std::fs::rename(&sunday, rig.path("held")).unwrap();
+    assert_says(&rig.once(), &["is provisional: only some days have come from BKG"]);
+    std::fs::rename(rig.path("held"), sunday).unwrap();
+    rig.once();
+    assert_eq!(rig.week_status(2297)["state"], "final");
+}
+
+#[test]
+fn a_centre_that_stays_away_is_not_said_to_have_delivered() {
+    let mut rig = Rig::new(2290, 2292);
+    rig.once();
+    for week in 2293..2297 {
+        rig.weeks.1 = week;
+        rig.simulate(&format!("--weeks {week} --absent GOP@{week}"));
+        rig.once();
+    }
+    assert_says(&rig.take_mail().concat(), &["GOP is missing", "GOP has not come back"]);
+}

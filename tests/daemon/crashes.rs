@@ -255,8 +255,45 @@ fn a_state_folder_of_format_1_opens_with_its_revisions_inputs_and_outbox() {
     );
     rig.frame = "frame.ssc".into();
     assert_says(&rig.run("status", 0), &["2297 final 2 4"]);
-    assert!(!rig.once().contains("damaged"));
+    // The mirror is empty, which is a failure of the source alone.
+    let log = rig.run("run --once", 1);
+    assert!(log.contains("lists no files at all") && !log.contains("damaged"), "{log}");
     // Only the database knows of revision 2. A later method may go on to revision 3.
     assert!(rig.revision(2296) >= 1 && rig.revision(2297) >= 2 && rig.centres(2297).len() == 4);
     assert!(rig.take_mail().iter().any(|mail| mail.contains("was refused")));
+}
+
+#[test]
+fn a_restored_state_folder_does_not_bring_back_superseded_files() {
+    let mut rig = Rig::new(2294, 2297);
+    rig.schedule += "\nrecent-weeks = 1\nsweep-weeks = 1";
+    let server = crate::servers::scripted::Scripted::http(&rig.path("mirror"));
+    rig.use_source(&server.url());
+    rig.once();
+    succeed(
+        std::process::Command::new("cp")
+            .arg("-a")
+            .args(["state", "backup"].map(|dir| rig.path(dir))),
+    );
+    rig.simulate("--weeks 2294 --resubmit BKG@2294");
+    rig.run("run --once --rescan", 0);
+    fs::remove_dir_all(rig.path("state")).unwrap();
+    fs::rename(rig.path("backup"), rig.path("state")).unwrap();
+
+    server.set(crate::servers::scripted::Fault::HangsUp);
+    assert_says(&rig.run("run --once", 1), &["week 2294 is waiting: its stored files are older"]);
+    server.set(Default::default());
+    rig.once();
+    assert_eq!(rig.revisions(), [2, 1, 1, 1]);
+    assert_eq!(rig.week_status(2294)["state"], "final");
+}
+
+#[test]
+fn a_week_whose_catalogue_is_damaged_is_collected_again() {
+    let mut rig = Rig::new(2296, 2297);
+    rig.once();
+    fs::write(rig.path("state/inputs/2296/catalogue.json"), "").unwrap();
+    rig.tables = "[[exclude]]\ncentre = 'BKG'".into();
+    rig.once();
+    assert_eq!((rig.revisions(), rig.centres(2296).len()), (vec![2, 2], 3));
 }

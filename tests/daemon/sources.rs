@@ -85,6 +85,64 @@ fn a_login_page_is_a_failure_of_the_source_and_not_of_a_centre() {
 }
 
 #[test]
+fn a_server_that_withholds_every_file_is_failing_and_no_centre_is_blamed() {
+    survives(HTTP, Fault::ForbidsAllFiles, 1, "403 Forbidden");
+}
+
+#[test]
+fn a_server_that_forbids_missing_folders_is_collected_from_unless_it_forbids_all() {
+    let mut rig = Rig::new(900, 900);
+    fs::rename(rig.path("mirror/0900"), rig.path("mirror/900")).unwrap();
+    rig.weeks.1 = 906;
+    let server = Scripted::http(&rig.path("mirror"));
+    server.set(Fault::ForbidsWhatIsMissing);
+    rig.use_source(&format!("{}/typo", server.base));
+    assert_says(&rig.run("run --once", 1), &["403 Forbidden"]);
+    rig.use_source(&server.url());
+    rig.once();
+    assert_eq!(rig.revision(900), 1);
+}
+
+#[test]
+fn an_emptied_mirror_and_a_mistyped_new_address_are_failures() {
+    let mut rig = Rig::new(2296, 2297);
+    rig.once();
+    let hide = |week| fs::rename(rig.path(&format!("mirror/{week}")), rig.path(week)).unwrap();
+    hide("2297");
+    rig.once();
+    hide("2296");
+    rig.run("run --once", 1);
+    rig.run("run --once", 1);
+
+    let server = Scripted::ftp(&rig.path(""));
+    rig.alerts += "\nsource-down = '0s'";
+    rig.use_source(&format!("{}/typo", server.base));
+    assert_says(&rig.run("run --once", 1), &["lists no files at all"]);
+    rig.expect_mail(&["is down"]);
+    rig.use_source(&server.url());
+    rig.once();
+    rig.expect_mail(&["is no longer in the settings"]);
+}
+
+#[test]
+fn one_file_that_keeps_failing_does_not_stop_the_sweep() {
+    let mut rig = Rig::new(2294, 2297);
+    rig.schedule += "\nrecent-weeks = 1\nsweep-weeks = 1";
+    let server = Scripted::ftp(&rig.path("mirror"));
+    rig.use_source(&server.url());
+    rig.once();
+    server.set(Fault::SendsHalf);
+    set_age(&rig.file(2297, "BKG"), 1);
+    rig.run("run --once", 1);
+    rig.simulate_into("later", &format!("{SMALL} --weeks 2294 --resubmit COE@2294"));
+    let file = rig.file(2294, "COE");
+    fs::rename(rig.path("later/2294").join(name(&file)), &file).unwrap();
+    set_age(&file, 1);
+    (0..3).for_each(|_| drop(rig.run("run --once", 1)));
+    assert_eq!(rig.revisions(), [2, 1, 1, 1]);
+}
+
+#[test]
 fn either_passive_mode_will_do_and_pasv_dials_only_the_server_itself() {
     for fault in [Fault::OnlyEpsv, Fault::OnlyPasv] {
         let mut rig = Rig::new(2297, 2297);

@@ -19,6 +19,9 @@ const WITHDRAWN_AFTER: Period = Period::days(1);
 pub struct Catalogue {
     /// When the centres' files last changed.
     pub changed: Option<Epoch>,
+    /// The revision that was published when a source last gave the whole week.
+    #[serde(default)]
+    pub listed_at_revision: Option<u32>,
     slots: Vec<Slot>,
 }
 
@@ -165,8 +168,16 @@ impl Catalogue {
         })
     }
 
-    pub fn has_offers_from(&self, source: &str) -> bool {
-        self.slots.iter().flat_map(|slot| &slot.offers).any(|offer| offer.source == source)
+    /// Whether the source should have files: it has had some, or has taken the place of all that had.
+    pub fn expects_files_at(&self, source: &str) -> bool {
+        let mut offers = self.slots.iter().flat_map(|slot| &slot.offers).peekable();
+        !self.is_empty() && (offers.peek().is_none() || offers.any(|offer| offer.source == source))
+    }
+
+    /// Whether this content is in use, or has been.
+    pub fn has_met(&self, sha256: &str) -> bool {
+        self.held().any(|(_, held)| held.content.sha256 == sha256)
+            || self.slots.iter().flat_map(|slot| &slot.superseded).any(|hash| hash == sha256)
     }
 
     /// Whether the source should be listed again soon, though nothing may change there.

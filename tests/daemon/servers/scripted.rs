@@ -20,6 +20,9 @@ pub enum Fault {
     /// The file is half there when asked about, and whole once it has been read.
     Grows,
     Forbids,
+    ForbidsAllFiles,
+    /// As object stores do.
+    ForbidsWhatIsMissing,
     ListsNothing,
     OnlyEpsv,
     /// And PASV names another address, as a server behind NAT does.
@@ -221,6 +224,8 @@ impl Scripted {
                     .collect::<String>(),
             ),
             _ if self.fault_for(&path) == Fault::Forbids => start("403 Forbidden", "", 0),
+            Fault::ForbidsAllFiles if path.is_file() => start("403 Forbidden", "", 0),
+            Fault::ForbidsWhatIsMissing if !path.exists() => start("403 Forbidden", "", 0),
             _ if path.is_file() => {
                 let bytes = self.content(&path)?;
                 let tag = format!("\"{}-{}\"", bytes.len(), modified(&path)?.as_nanosecond());
