@@ -78,9 +78,6 @@ pub fn adjust(
         }));
     let mut disputed = verdicts.disputed();
     let rivals = adjustment::find_rivals(&rejections, &mut disputed, centres, network, settings);
-    for rivals in &rivals {
-        linalg::add_block(&mut covariance_m2, rivals.station, &rivals.variance_m2());
-    }
 
     let groups = adjustment::groups(centres, network, settings);
     let basis = datum::basis_of_groups(
@@ -90,6 +87,10 @@ pub fn adjust(
     );
     let errors_m2 = datum::datum_free_blocks_m2(&covariance_m2, &basis);
 
+    // After the errors, or taking out the datum would spread this over all stations.
+    for rivals in &rivals {
+        linalg::add_block(&mut covariance_m2, rivals.station, &rivals.variance_m2());
+    }
     let datum = reference::Datum::choose(
         &groups,
         &offsets_m,
