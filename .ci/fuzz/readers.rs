@@ -1,14 +1,15 @@
 //! What the fuzzers run. epncomb exports none of its modules, so they are compiled in here.
+//! They are in a hidden folder, where `cargo install --git` does not find a second package.
 
 #![allow(dead_code, unused_imports, reason = "only the readers of these modules are used")]
 
-#[path = "../src/combine/mod.rs"]
+#[path = "../../src/combine/mod.rs"]
 mod combine;
-#[path = "../src/frame/mod.rs"]
+#[path = "../../src/frame/mod.rs"]
 mod frame;
-#[path = "../src/geodesy/mod.rs"]
+#[path = "../../src/geodesy/mod.rs"]
 mod geodesy;
-#[path = "../src/sinex/mod.rs"]
+#[path = "../../src/sinex/mod.rs"]
 mod sinex;
 
 use std::io::Read;
