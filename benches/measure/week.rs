@@ -67,7 +67,10 @@ pub fn read(args: &Args, scratch: &Path) -> Result<()> {
     let size_mb = std::io::copy(&mut packed, &mut File::create(&plain)?)? as f64 / 1e6;
     let (mut ours_s, mut theirs_s) = (Vec::new(), Vec::new());
     for _ in 0..args.runs {
-        ours_s.push(run::measure(run::epncomb("inspect").arg("--read-only").arg(&plain))?.wall_s);
+        // The peer is timed after its imports, so our start-up is measured and left out too.
+        let start_s = run::measure(&run::epncomb("--version"))?.wall_s;
+        let whole_s = run::measure(run::epncomb("inspect").arg("--read-only").arg(&plain))?.wall_s;
+        ours_s.push(whole_s - start_s);
         if let Some(python) = &args.gnssanalysis {
             let printed =
                 run::measure(Command::new(python).args(["-c", GNSSANALYSIS]).arg(&plain))?.stdout;
@@ -75,7 +78,7 @@ pub fn read(args: &Args, scratch: &Path) -> Result<()> {
         }
     }
     println!(
-        "| Reading {size_mb:.0} MB of SINEX, whole process | {:.0} MB/s |",
+        "| Reading {size_mb:.0} MB of SINEX, start-up not counted | {:.0} MB/s |",
         size_mb / median(ours_s.clone())
     );
     if !theirs_s.is_empty() {

@@ -114,7 +114,7 @@ impl Matrix {
         }
         *word |= bits;
         run.length += 3;
-        self.values.extend(values);
+        self.values.extend_from_slice(&values);
         true
     }
 
@@ -227,14 +227,15 @@ fn standard_line(text: &[u8]) -> Option<(u32, u32, [f64; 3])> {
         digits.iter().try_fold(0, add)?.checked_sub(1)
     };
     // Signs come at random, so they are taken without a branch.
-    let value = |field: &[u8]| {
+    let value = |field: &[u8; 22]| {
         let (minus, blank) = (field[1] == b'-', field[1] == b' ');
         let unsigned = &field[1 + usize::from(minus | blank)..];
         let size = number::parse_e20(unsigned).or_else(|| fast_float2::parse(unsigned).ok())?;
         let plain = field[0] == b' ' && matches!(unsigned[0], b'0'..=b'9' | b'.');
         (plain && size.is_finite()).then(|| f64::from_bits(size.to_bits() | u64::from(minus) << 63))
     };
-    let values = [value(&values[..22])?, value(&values[22..44])?, value(&values[44..])?];
+    let [first, second, third] = values.as_chunks().0 else { return None };
+    let values = [value(first)?, value(second)?, value(third)?];
     Some((index(&indices[..6])?, index(&indices[6..])?, values))
 }
 

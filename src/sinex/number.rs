@@ -19,6 +19,7 @@ pub fn parse(text: &[u8]) -> Option<f64> {
 
 /// Exactly `d.ddddddddddddddE±dd`, where the power of ten is exact too, so that one operation
 /// rounds correctly (Clinger, 1990). That is twice as quick as [`parse`], which takes all the rest.
+#[inline(always)]
 pub fn parse_e20(text: &[u8]) -> Option<f64> {
     const POWERS_OF_TEN: [f64; 23] = {
         let (mut powers, mut k) = ([1.0; 23], 1);
@@ -28,34 +29,25 @@ pub fn parse_e20(text: &[u8]) -> Option<f64> {
         }
         powers
     };
-    let &[
-        whole,
-        b'.',
-        a,
-        b,
-        c,
-        d,
-        e,
-        f,
-        ref low @ ..,
-        b'E',
-        sign @ (b'+' | b'-'),
-        tens @ b'0'..=b'9',
-        ones @ b'0'..=b'9',
-    ] = <&[u8; 20]>::try_from(text).ok()?
+    let (words, &[b'E', sign @ (b'+' | b'-'), tens @ b'0'..=b'9', ones @ b'0'..=b'9']) =
+        text.as_chunks::<8>()
     else {
         return None;
     };
-    let digits = eight_digits([b'0', whole, a, b, c, d, e, f])? * 100_000_000 + eight_digits(*low)?;
+    let &[high @ [whole, b'.', ..], low] = words else { return None };
+    // The first digit takes the point's place, with a zero before it.
+    let high = u64::from_le_bytes(high) & !0xffff | u64::from(whole) << 8 | u64::from(b'0');
+    let digits = eight_digits(high)? * 100_000_000 + eight_digits(u64::from_le_bytes(low))?;
     let exponent = usize::from(10 * (tens - b'0') + (ones - b'0'));
     let decimals = if sign == b'-' { 14 + exponent } else { 14usize.checked_sub(exponent)? };
     Some(digits as f64 / POWERS_OF_TEN.get(decimals)?)
 }
 
 /// Joins neighbouring digits, then pairs, then fours, each in one step.
-fn eight_digits(text: [u8; 8]) -> Option<u64> {
+#[inline(always)]
+fn eight_digits(text: u64) -> Option<u64> {
     const EACH: u64 = u64::from_le_bytes([1; 8]);
-    let digits = u64::from_le_bytes(text) ^ (EACH * 0x30);
+    let digits = text ^ (EACH * 0x30);
     if (digits | digits.wrapping_add(EACH * 6)) & (EACH * 0xf0) != 0 {
         return None;
     }
