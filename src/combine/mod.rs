@@ -10,6 +10,7 @@ mod consensus;
 mod datum;
 pub mod diagnostics;
 mod disputes;
+mod explain;
 mod fit;
 mod free;
 mod gross;

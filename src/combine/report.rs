@@ -3,12 +3,13 @@
 use super::adjustment::{Adjustment, differences_m};
 use super::align::{Aligned, Status, kept_by_station};
 use super::diagnostics::*;
+use super::explain::explain;
 use super::fit::{self, Tie};
-use super::network::{Network, Station};
+use super::network::{Network, Station, metadata};
 use super::settings::{HelmertModel, Settings};
 use super::{Combination, Error, disputes, linalg};
-use crate::geodesy::{CentreCode, Helmert, NeuMm, Xyz};
-use crate::sinex::{Metadata, SiteId, SiteRecord};
+use crate::geodesy::{Helmert, NeuMm, Xyz};
+use crate::sinex::SiteRecord;
 
 struct Week<'a> {
     network: &'a Network,
@@ -325,82 +326,4 @@ impl Week<'_> {
 /// To nine digits, beyond which two machines need not agree.
 fn significant(value: f64) -> f64 {
     format!("{value:.8e}").parse().unwrap_or(value)
-}
-
-/// Such as "BKG is 23 mm above the other three centres at WTZR".
-fn explain(
-    centre: CentreCode,
-    station: &str,
-    offset_mm: NeuMm,
-    others: &[CentreCode],
-    among_them: bool,
-) -> String {
-    const DIRECTIONS: [[&str; 2]; 3] =
-        [["north of", "south of"], ["east of", "west of"], ["above", "below"]];
-    const NUMBERS: [&str; 8] = ["two", "three", "four", "five", "six", "seven", "eight", "nine"];
-    let mut components = Vec::from_iter(offset_mm.to_array().into_iter().zip(DIRECTIONS));
-    components.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
-    let largest_mm = components[0].0.abs();
-    let phrases =
-        components.iter().filter(|(mm, _)| mm.abs() >= largest_mm / 2.0).map(|&(mm, words)| {
-            format!(
-                "{:.1$} mm {2}",
-                mm.abs(),
-                usize::from(largest_mm < 10.0),
-                words[usize::from(mm < 0.0)]
-            )
-        });
-    let whom = match others {
-        _ if among_them || others.is_empty() => "the combination".into(),
-        [only] => only.to_string(),
-        _ => format!(
-            "the other {} centres",
-            NUMBERS.get(others.len() - 2).map_or(others.len().to_string(), |&word| word.into())
-        ),
-    };
-    format!("{centre} is {} {whom} at {station}", Vec::from_iter(phrases).join(" and "))
-}
-
-/// The SITE blocks of the product, under its own names for the stations.
-fn metadata(network: &Network) -> Metadata {
-    fn renamed<T: Clone>(
-        records: &[SiteRecord<T>],
-        station: &Station,
-    ) -> impl Iterator<Item = SiteRecord<T>> {
-        records.iter().map(|record| SiteRecord {
-            site: station.site,
-            solution: Some(station.part),
-            ..record.clone()
-        })
-    }
-    let mut metadata = Metadata::default();
-    for station in &network.stations {
-        if metadata.sites.last().is_none_or(|last| last.site != station.site) {
-            metadata.sites.push(SiteId {
-                site: station.site,
-                domes: station.domes,
-                description: station.description.clone(),
-            });
-        }
-        metadata.receivers.extend(renamed(&station.equipment.receivers, station));
-        metadata.antennas.extend(renamed(&station.equipment.antennas, station));
-        metadata.eccentricities.extend(renamed(&station.equipment.eccentricities, station));
-    }
-    for antenna in metadata.antennas.iter().map(|record| &record.value) {
-        let same_model = network
-            .phase_centres
-            .iter()
-            .filter(|c| (&c.antenna.model, &c.antenna.radome) == (&antenna.model, &antenna.radome));
-        // An individual calibration goes before the model's, whose serial number is dashes.
-        let calibration = same_model
-            .clone()
-            .find(|c| c.antenna.serial == antenna.serial)
-            .or(same_model.clone().find(|c| c.antenna.serial.bytes().all(|c| c == b'-')));
-        if let Some(calibration) =
-            calibration.filter(|calibration| !metadata.phase_centres.contains(calibration))
-        {
-            metadata.phase_centres.push(calibration.clone());
-        }
-    }
-    metadata
 }

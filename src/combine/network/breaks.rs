@@ -4,14 +4,12 @@
 use std::collections::BTreeMap;
 
 use super::equipment::History;
-use super::{Entry, Monument, Network};
+use super::{Entry, Monument, Network, core_of};
 use crate::combine::Context;
-use crate::geodesy::{CentreCode, DAY_S, Epoch, Span};
+use crate::geodesy::{CentreCode, DAY_S, Epoch};
 
 /// Centres date one break up to a day apart.
 const SAME_BREAK_S: i64 = DAY_S * 3 / 2;
-/// A solution with more of its span than this on each side of a break averages across it.
-const STRADDLE_SHARE: f64 = 0.1;
 
 fn middle(entry: &Entry<'_>) -> Epoch {
     entry.station.data.middle().unwrap_or(entry.station.epoch)
@@ -53,15 +51,8 @@ pub(super) fn split<'a>(
     parts
 }
 
-/// The part of a span in which a break means that it has real data on both sides.
-pub(super) fn core(data: Span) -> Option<(Epoch, Epoch)> {
-    let (start, end) = data.start.zip(data.end)?;
-    let margin_s = (STRADDLE_SHARE * end.seconds_since(start) as f64) as i64;
-    Some((start.plus_seconds(margin_s), end.plus_seconds(-margin_s)))
-}
-
 fn straddles(entry: &Entry<'_>, time: Epoch) -> bool {
-    core(entry.station.data).is_some_and(|(from, to)| from < time && time < to)
+    core_of(entry.station.data).is_some_and(|(from, to)| from < time && time < to)
 }
 
 /// The centres whose solution numbers change from most days to the next, and so mark no breaks.

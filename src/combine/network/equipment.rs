@@ -1,6 +1,6 @@
 //! Compares what the centres, and the station file, say is installed at a station.
 
-use super::{Entry, Monument, Network, breaks, span_of};
+use super::{Entry, Monument, Network, core_of, span_of};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
 use crate::combine::{Context, Settings};
 use crate::geodesy::{CentreCode, Epoch, NeuMm, Span, Xyz};
@@ -162,7 +162,7 @@ pub(super) fn drop_contradicted_changes(
     for entries in monument.entries.chunk_by(|a, b| a.input.centre == b.input.centre) {
         let own = span_of(entries.iter().map(|entry| entry.station.data));
         let saw_it_all =
-            breaks::core(data).is_some_and(|(from, to)| own.contains(from) && own.contains(to));
+            core_of(data).is_some_and(|(from, to)| own.contains(from) && own.contains(to));
         match changes(&History::of(entries)) {
             Some(true) => {
                 stating += 1;

@@ -5,6 +5,7 @@ mod daily;
 mod equipment;
 mod identity;
 mod reference;
+mod site_blocks;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -22,6 +23,7 @@ use crate::geodesy::{
 };
 use crate::sinex::{PhaseCentre, Site};
 pub use equipment::History;
+pub use site_blocks::metadata;
 
 /// A monument, or one side of its break within the week.
 #[derive(Clone, Debug)]
@@ -183,6 +185,15 @@ fn span_of(spans: impl Iterator<Item = Span> + Clone) -> Span {
         start: spans.clone().filter_map(|span| span.start).min(),
         end: spans.filter_map(|span| span.end).max(),
     }
+}
+
+/// The part of a span in which a break means that it has real data on both sides.
+fn core_of(data: Span) -> Option<(Epoch, Epoch)> {
+    /// A solution with more of its span than this on each side of a break averages across it.
+    const STRADDLE_SHARE: f64 = 0.1;
+    let (start, end) = data.start.zip(data.end)?;
+    let margin_s = (STRADDLE_SHARE * end.seconds_since(start) as f64) as i64;
+    Some((start.plus_seconds(margin_s), end.plus_seconds(-margin_s)))
 }
 
 /// The middle of the week's days that have data: Wednesday noon for a whole week.

@@ -1,6 +1,6 @@
 //! Finds a station in the frame, and says why one that the frame names is no reference.
 
-use super::{Monument, breaks};
+use super::{Monument, core_of};
 use crate::combine::Context;
 use crate::frame::Reference;
 use crate::geodesy::{Epoch, Span, Xyz};
@@ -28,7 +28,7 @@ pub(super) fn look_up(
         });
         return InFrame { position: None, may_be_reference: false, caution };
     };
-    let averaged = breaks::core(data)
+    let averaged = core_of(data)
         .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
     let barred = [code, found.code].iter().any(|code| frame.not_reference.contains(code));
     InFrame {

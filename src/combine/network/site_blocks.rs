@@ -1,0 +1,47 @@
+//! The SITE blocks of the product, under its own names for the stations.
+
+use super::{Network, Station};
+use crate::sinex::{Metadata, SiteId, SiteRecord};
+
+pub fn metadata(network: &Network) -> Metadata {
+    fn renamed<T: Clone>(
+        records: &[SiteRecord<T>],
+        station: &Station,
+    ) -> impl Iterator<Item = SiteRecord<T>> {
+        records.iter().map(|record| SiteRecord {
+            site: station.site,
+            solution: Some(station.part),
+            ..record.clone()
+        })
+    }
+    let mut metadata = Metadata::default();
+    for station in &network.stations {
+        if metadata.sites.last().is_none_or(|last| last.site != station.site) {
+            metadata.sites.push(SiteId {
+                site: station.site,
+                domes: station.domes,
+                description: station.description.clone(),
+            });
+        }
+        metadata.receivers.extend(renamed(&station.equipment.receivers, station));
+        metadata.antennas.extend(renamed(&station.equipment.antennas, station));
+        metadata.eccentricities.extend(renamed(&station.equipment.eccentricities, station));
+    }
+    for antenna in metadata.antennas.iter().map(|record| &record.value) {
+        let same_model = network
+            .phase_centres
+            .iter()
+            .filter(|c| (&c.antenna.model, &c.antenna.radome) == (&antenna.model, &antenna.radome));
+        // An individual calibration goes before the model's, whose serial number is dashes.
+        let calibration = same_model
+            .clone()
+            .find(|c| c.antenna.serial == antenna.serial)
+            .or(same_model.clone().find(|c| c.antenna.serial.bytes().all(|c| c == b'-')));
+        if let Some(calibration) =
+            calibration.filter(|calibration| !metadata.phase_centres.contains(calibration))
+        {
+            metadata.phase_centres.push(calibration.clone());
+        }
+    }
+    metadata
+}
