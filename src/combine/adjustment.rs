@@ -41,9 +41,17 @@ pub struct Group {
 
 impl Group {
     pub fn codes(&self, centres: &[Aligned]) -> String {
-        Vec::from_iter(self.centres.iter().map(|&centre| centres[centre].origin.code.as_str()))
-            .join(" ")
+        codes(centres, self.centres.iter().copied())
     }
+}
+
+/// Such as "BEK BKG".
+pub fn codes(centres: &[Aligned], chosen: impl Iterator<Item = usize>) -> String {
+    Vec::from_iter(chosen.map(|centre| centres[centre].origin.code.as_str())).join(" ")
+}
+
+fn count_references<'a>(stations: impl IntoIterator<Item = &'a usize>, network: &Network) -> usize {
+    stations.into_iter().filter(|&&k| network.stations[k].reference_offset().is_some()).count()
 }
 
 /// Joins groups for as long as two of them share enough stations.
@@ -55,10 +63,8 @@ pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Ve
     let joined = |a: &BTreeSet<usize>, b: &BTreeSet<usize>| {
         let common = a.intersection(b).count();
         let stands_alone = |group: &BTreeSet<usize>| {
-            let references = group
-                .iter()
-                .filter(|&&station| network.stations[station].reference_offset().is_some());
-            group.len() > 2 * common && references.count() >= 2 * settings.min_reference_stations
+            group.len() > 2 * common
+                && count_references(group, network) >= 2 * settings.min_reference_stations
         };
         common >= 2 * fewest || common >= fewest && !(stands_alone(a) && stands_alone(b))
     };
@@ -94,11 +100,7 @@ pub fn drop_untied(
 ) {
     let (mut untied, needed) = (Vec::new(), settings.min_reference_stations);
     for group in groups(centres, network, settings) {
-        let count = group
-            .stations
-            .iter()
-            .filter(|&&k| network.stations[k].reference_offset().is_some())
-            .count();
+        let count = count_references(&group.stations, network);
         let reason = format!(
             "the network of {} shares too few stations with any other to be joined to it, and has {count} reference stations where {needed} are needed",
             group.codes(centres)
@@ -142,8 +144,8 @@ pub fn factorise(
     network: &Network,
 ) -> Result<Cholesky, Error> {
     Cholesky::new(normal).map_err(|Indefinite(row)| {
-        let holders = centres.iter().filter(|centre| centre.stations.contains(&(row / 3)));
-        let codes = Vec::from_iter(holders.map(|centre| centre.origin.code.as_str())).join(" ");
+        let holders = (0..centres.len()).filter(|&k| centres[k].stations.contains(&(row / 3)));
+        let codes = codes(centres, holders);
         Error::Singular(format!("{codes} at {}", network.stations[row / 3].label))
     })
 }

@@ -1,6 +1,6 @@
 //! Turns an adjustment into what operators and users read.
 
-use super::adjustment::{Adjustment, differences_m};
+use super::adjustment::{Adjustment, codes, differences_m};
 use super::align::{Aligned, Status, kept_by_station};
 use super::diagnostics::*;
 use super::explain::explain;
@@ -297,17 +297,13 @@ impl Week<'_> {
             )?;
             Some(format!("the datum of {} {why}", group.codes(self.centres)))
         });
-        let codes = |centres: &[usize]| {
-            Vec::from_iter(centres.iter().map(|&centre| self.centres[centre].origin.code.as_str()))
-                .join(" ")
-        };
         let splits = rivals.iter().map(|rivals| {
             let station = &self.network.stations[rivals.station];
             format!(
                 "{} has no majority: its position is that of {}, but {} agree on another, {}",
                 station.label,
-                codes(&Vec::from_iter(self.kept[rivals.station].iter().map(|kept| kept.0))),
-                codes(&rivals.centres),
+                codes(self.centres, self.kept[rivals.station].iter().map(|kept| kept.0)),
+                codes(self.centres, rivals.centres.iter().copied()),
                 NeuMm::from_offset(&rivals.gap_m, &station.approximate_m)
             )
         });

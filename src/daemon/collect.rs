@@ -123,12 +123,13 @@ impl<'a> Visit<'a> {
                 self.catalogue.listed_at_revision = self.setup.web.shown(self.week);
             }
         }
+        let emptied_mirror = signature.is_some() && had_files && listing.is_none();
+        let unfinished = emptied_mirror
+            || self.failed
+            || self.feed.is_given_up()
+            || self.catalogue.is_unfinished_at(self.url);
         Ok(match signature {
-            Some(_) if had_files && listing.is_none() => Listed::Unfinished,
-            _ if self.failed => Listed::Unfinished,
-            _ if self.catalogue.is_unfinished_at(self.url) || self.feed.is_given_up() => {
-                Listed::Unfinished
-            }
+            _ if unfinished => Listed::Unfinished,
             Some(signature) => Listed::Signed(signature),
             None => Listed::Done,
         })

@@ -18,7 +18,7 @@ pub fn parse(text: &[u8]) -> Option<f64> {
 }
 
 /// Exactly `d.ddddddddddddddE±dd`, where the power of ten is exact too, so that one operation
-/// rounds correctly (Clinger, 1990). That is twice as quick as [`parse`], which takes all the rest.
+/// rounds correctly (Clinger, 1990). [`parse`] takes all the rest.
 #[inline(always)]
 pub fn parse_e20(text: &[u8]) -> Option<f64> {
     const POWERS_OF_TEN: [f64; 23] = {
@@ -155,23 +155,23 @@ mod tests {
     }
 
     proptest! {
-            #![proptest_config(crate::sinex::tests::seeded(20_000))]
-            #[test]
-            fn any_number_rounds_as_the_standard_library_s(mantissa in -10.0..10.0, exponent in -25..20) {
-                let (quick, standard) = both_ways(mantissa * 10f64.powi(exponent));
-                prop_assert_eq!(quick, standard);
-    }
-
-            #[test]
-            fn the_usual_spelling_is_read_as_the_standard_library_reads_it(
-                digits in 0..10u64.pow(15), exponent in -8..=14, place in 0..20usize, byte: u8
-            ) {
-                let digits = format!("{digits:015}");
-                let mut text = format!("{}.{}E{exponent:+03}", &digits[..1], &digits[1..]).into_bytes();
-                let standard = |text: &[u8]| str::from_utf8(text).ok()?.parse::<f64>().ok();
-                prop_assert_eq!(parse_e20(&text), standard(&text));
-                text[place] = byte;
-                prop_assert!(parse_e20(&text).is_none_or(|value| Some(value) == standard(&text)));
-            }
+        #![proptest_config(crate::sinex::tests::seeded(20_000))]
+        #[test]
+        fn any_number_rounds_as_the_standard_library_s(mantissa in -10.0..10.0, exponent in -25..20) {
+            let (quick, standard) = both_ways(mantissa * 10f64.powi(exponent));
+            prop_assert_eq!(quick, standard);
         }
+
+        #[test]
+        fn the_usual_spelling_is_read_as_the_standard_library_reads_it(
+            digits in 0..10u64.pow(15), exponent in -8..=14, place in 0..20usize, byte: u8
+        ) {
+            let digits = format!("{digits:015}");
+            let mut text = format!("{}.{}E{exponent:+03}", &digits[..1], &digits[1..]).into_bytes();
+            let standard = |text: &[u8]| str::from_utf8(text).ok()?.parse::<f64>().ok();
+            prop_assert_eq!(parse_e20(&text), standard(&text));
+            text[place] = byte;
+            prop_assert!(parse_e20(&text).is_none_or(|value| Some(value) == standard(&text)));
+        }
+    }
 }

@@ -79,22 +79,19 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     }
     let mut notes = document.warnings.clone();
     let filled = |matrix: &&Matrix| !matrix.is_empty();
-    let used = document.normal_matrix.iter().chain(&document.estimate_matrix).find(filled);
-    if let Some((matrix, (row, column))) = used.and_then(|matrix| Some((matrix, matrix.hole()?))) {
+    let normal_matrix = document.normal_matrix.as_ref().filter(filled);
+    let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(filled)) else {
+        return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
+    };
+    if let Some((row, column)) = matrix.hole() {
         let cause = format!(
             "the matrix that starts here is full but for element ({row}, {column}); a line is lost"
         );
         return Err(inconsistent(cause, matrix.line));
     }
-    let equations = match (
-        document.normal_matrix.as_ref().filter(filled),
-        document.estimate_matrix.as_ref().filter(filled),
-    ) {
-        (Some(matrix), _) => from_normal_equations(&document, matrix, settings, &mut notes)?,
-        (None, Some(matrix)) => from_covariance(&document, matrix, settings, &mut notes)?,
-        (None, None) => {
-            return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
-        }
+    let equations = match normal_matrix {
+        Some(_) => from_normal_equations(&document, matrix, settings, &mut notes)?,
+        None => from_covariance(&document, matrix, settings, &mut notes)?,
     };
     let Equations { stations, mut normal, right } = equations;
     let (factor, repair) = repair::factorise(&mut normal, &stations)?;

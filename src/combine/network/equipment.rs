@@ -148,9 +148,10 @@ pub(super) fn drop_contradicted_changes(
     context: Context<'_>,
     network: &mut Network,
 ) {
-    let Some(position_m) = monument.entries.first().map(|entry| entry.station.estimate_m) else {
+    if monument.entries.iter().all(|entry| entry.input.day.is_none()) {
         return;
-    };
+    }
+    let position_m = monument.entries[0].station.estimate_m;
     let data = span_of(monument.entries.iter().map(|entry| entry.station.data));
     // `None` if it names no antenna.
     let changes = |history: &History| {

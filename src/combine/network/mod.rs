@@ -229,11 +229,13 @@ impl Network {
         const MOST_MAGNIFIED: f64 = 4.0;
         let (place, factor) =
             fit::magnification(&self.positions_m(references), &self.positions_m(stations), model)?;
-        (references.len() < CHECKED_FROM || factor > MOST_MAGNIFIED).then(|| format!(
-        "is weak: it rests on {} stations, and errors of 1 mm in those move {} by {factor:.1} mm, which the stated errors do not show",
-        references.len(),
-        self.stations[stations[place]].label
-    ))
+        let (count, label) = (references.len(), &self.stations[stations[place]].label);
+        (count < CHECKED_FROM || factor > MOST_MAGNIFIED).then(|| {
+            format!(
+                "is weak: it rests on {count} stations, and errors of 1 mm in those move {label} by \
+                 {factor:.1} mm, which the stated errors do not show"
+            )
+        })
     }
 
     pub fn exclude(&mut self, centre: CentreCode, station: &str, reason: String) {
