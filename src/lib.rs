@@ -11,6 +11,7 @@ mod daemon;
 mod frame;
 mod geodesy;
 mod product;
+mod series;
 mod simulate;
 mod sinex;
 mod site;
