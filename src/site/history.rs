@@ -5,17 +5,26 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 
-use super::rows::{Residual, StationRow};
-use super::trajectory::{Sample, Trajectory};
+use super::rows::{Dated, Residual, StationRow};
 use crate::geodesy::{CentreCode, GpsWeek, MM_PER_M, NeuMm, Xyz, local_axes};
+use crate::series::{Sample, Trajectory};
 
-/// The weeks from which the IGS, and the EPN with it, used new antenna models.
-pub const ANTENNA_MODELS: [(GpsWeek, &str); 4] = [
-    (GpsWeek(1400), "igs05.atx"),
-    (GpsWeek(1632), "igs08.atx"),
-    (GpsWeek(1934), "igs14.atx"),
-    (GpsWeek(2238), "igs20.atx"),
+/// A set of antenna models, and the week from which the IGS, and the EPN with it, used it.
+pub struct AntennaModels {
+    pub from: GpsWeek,
+    pub name: &'static str,
+}
+
+pub const ANTENNA_MODELS: [AntennaModels; 4] = [
+    AntennaModels { from: GpsWeek(1400), name: "igs05.atx" },
+    AntennaModels { from: GpsWeek(1632), name: "igs08.atx" },
+    AntennaModels { from: GpsWeek(1934), name: "igs14.atx" },
+    AntennaModels { from: GpsWeek(2238), name: "igs20.atx" },
 ];
+
+fn antenna_models_in(week: GpsWeek) -> Option<&'static str> {
+    ANTENNA_MODELS.iter().rfind(|models| models.from <= week).map(|models| models.name)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -81,19 +90,19 @@ pub struct History {
 }
 
 impl History {
-    pub fn new(rows: &[(GpsWeek, StationRow)]) -> Option<Self> {
-        let ((first, origin), (last, _)) = (rows.first()?, rows.last()?);
+    pub fn new(rows: &[Dated<StationRow>]) -> Option<Self> {
+        let (first, last) = (rows.first()?, rows.last()?);
         let mut history = Self {
-            first: *first,
-            last: *last,
-            origin_m: origin.xyz_m,
-            axes: local_axes(&origin.xyz_m.into()).transpose().into(),
+            first: first.week,
+            last: last.week,
+            origin_m: first.row.xyz_m,
+            axes: local_axes(&first.row.xyz_m.into()).transpose().into(),
             events: events(rows),
             trajectory: None,
             centres: centre_records(rows),
         };
         let samples: Vec<_> = (rows.iter())
-            .map(|(week, row)| Sample {
+            .map(|Dated { week, row }| Sample {
                 week: *week,
                 mm: history.offset_mm(row),
                 sigma_mm: row.sigma_mm,
@@ -115,69 +124,92 @@ impl History {
 }
 
 /// In order of time.
-pub fn events(rows: &[(GpsWeek, StationRow)]) -> Vec<Event> {
+pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
     let mut events = Vec::new();
     let mut add = |week, kind, text| events.push(Event { week, kind, text });
-    for (week, old, new) in changes(rows, |row| row.antenna.as_deref()) {
+    for Change { week, old, new } in changes(rows, |row| row.antenna.as_deref()) {
         add(week, EventKind::Antenna, format!("{old} → {new}"));
     }
-    for (week, old, new) in changes(rows, |row| row.eccentricity_mm) {
+    for Change { week, old, new } in changes(rows, |row| row.eccentricity_mm) {
         let show = |[north, east, up]: [f64; 3]| format!("{north} / {east} / {up}");
         add(week, EventKind::Eccentricity, format!("{} → {} mm", show(old), show(new)));
     }
-    for (week, old, new) in changes(rows, |row| row.receiver.as_deref()) {
+    for Change { week, old, new } in changes(rows, |row| row.receiver.as_deref()) {
         add(week, EventKind::Receiver, format!("{old} → {new}"));
     }
-    // Each frame numbers the segments in its own way.
-    for (week, old, new) in changes(rows, |row| Some((&row.frame, row.segment?))) {
-        if old.0 == new.0 {
+    for Change { week, old, new } in changes(rows, |row| Some((&row.frame, row.segment?))) {
+        let ((old_frame, old_segment), (frame, segment)) = (old, new);
+        // Each frame numbers the segments in its own way.
+        if old_frame == frame {
             add(
                 week,
                 EventKind::Discontinuity,
-                format!("{}, solution {} → {}", new.0, old.1, new.1),
+                format!("{frame}, solution {old_segment} → {segment}"),
             );
         }
     }
-    for (week, old, new) in changes(rows, |row| Some((&row.frame, row.common))) {
-        let kind = if old.1 && new.1 { EventKind::Frame } else { EventKind::UnknownFrame };
-        add(week, kind, format!("{} → {}", old.0, new.0));
+    for Change { week, old, new } in changes(rows, |row| Some((&row.frame, row.common))) {
+        let ((old_frame, was_common), (frame, common)) = (old, new);
+        let kind = if was_common && common { EventKind::Frame } else { EventKind::UnknownFrame };
+        add(week, kind, format!("{old_frame} → {frame}"));
     }
-    let model = |week: GpsWeek| ANTENNA_MODELS.iter().rfind(|(from, _)| *from <= week);
-    for pair in rows.windows(2).filter(|pair| model(pair[0].0) != model(pair[1].0)) {
-        let name = model(pair[1].0).map_or("", |(_, name)| name);
-        add(pair[1].0, EventKind::AntennaModels, format!("The IGS and the EPN changed to {name}"));
+    for [before, after] in rows.array_windows() {
+        let models = antenna_models_in(after.week);
+        if let Some(name) = models.filter(|_| models != antenna_models_in(before.week)) {
+            add(
+                after.week,
+                EventKind::AntennaModels,
+                format!("The IGS and the EPN changed to {name}"),
+            );
+        }
     }
     events.sort_by_key(|event| event.week);
     events
 }
 
-/// Each week in which a value differs from the last one known, with both values.
-fn changes<'a, T: Copy + PartialEq>(
-    rows: &'a [(GpsWeek, StationRow)],
-    value: impl Fn(&'a StationRow) -> Option<T>,
-) -> impl Iterator<Item = (GpsWeek, T, T)> {
-    let mut known = None;
-    rows.iter().filter_map(move |(week, row)| {
-        let new = value(row)?;
-        known.replace(new).filter(|&old| old != new).map(|old| (*week, old, new))
-    })
+struct Change<T> {
+    week: GpsWeek,
+    old: T,
+    new: T,
 }
 
-fn centre_records(rows: &[(GpsWeek, StationRow)]) -> Vec<CentreRecord> {
-    let mut by_centre: BTreeMap<CentreCode, Vec<&Residual>> = BTreeMap::new();
-    for residual in rows.iter().flat_map(|(_, row)| &row.centres) {
-        by_centre.entry(residual.0).or_default().push(residual);
+/// Each week in which a value differs from the last one known.
+fn changes<'a, T: Copy + PartialEq>(
+    rows: &'a [Dated<StationRow>],
+    value: impl Fn(&'a StationRow) -> Option<T>,
+) -> Vec<Change<T>> {
+    let mut changes = Vec::new();
+    let mut known = None;
+    for Dated { week, row } in rows {
+        let Some(new) = value(row) else { continue };
+        if let Some(old) = known.replace(new)
+            && old != new
+        {
+            changes.push(Change { week: *week, old, new });
+        }
     }
-    let record = |(code, residuals): (CentreCode, Vec<&Residual>)| {
-        let kept = || residuals.iter().filter(|Residual(.., rejected)| !rejected);
-        let rms_mm =
-            NeuMm::rms(kept().map(|&&Residual(_, [north, east, up], _)| NeuMm { north, east, up }));
-        CentreRecord {
+    changes
+}
+
+fn centre_records(rows: &[Dated<StationRow>]) -> Vec<CentreRecord> {
+    let mut by_centre: BTreeMap<CentreCode, Vec<&Residual>> = BTreeMap::new();
+    for residual in rows.iter().flat_map(|dated| &dated.row.centres) {
+        by_centre.entry(residual.centre).or_default().push(residual);
+    }
+
+    let mut records = Vec::new();
+    for (code, residuals) in by_centre {
+        let mut kept_mm = Vec::new();
+        for residual in residuals.iter().filter(|residual| !residual.rejected) {
+            let [north, east, up] = residual.mm;
+            kept_mm.push(NeuMm { north, east, up });
+        }
+        records.push(CentreRecord {
             code,
             weeks: residuals.len(),
-            rejected: residuals.len() - kept().count(),
-            rms_mm,
-        }
-    };
-    by_centre.into_iter().map(record).collect()
+            rejected: residuals.len() - kept_mm.len(),
+            rms_mm: NeuMm::rms(kept_mm),
+        });
+    }
+    records
 }

@@ -5,17 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use rayon::prelude::*;
 
 use super::lines::Changes;
-use super::monuments::{Monuments, Sighting};
 use super::overview::Overview;
 use super::pages::{self, Site, Surroundings};
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, IntoSeriesFrame, OfficialRow, Row, StationRow};
 use super::state::{self, FRAME_SERIES, OFFICIAL_FRAME_SERIES, State, Touched, WeekFacts};
-use super::station::{Identity, StationChanges};
+use super::station::{EarliestChange, Identity, StationChanges};
 use super::{Error, files};
 use crate::combine::diagnostics::StationReport;
 use crate::geodesy::GpsWeek;
 use crate::product::summary::{Official, Summary};
+use crate::series::{MonumentRegister, Occupation};
 
 /// Weeks in memory at once.
 const BATCH: usize = 32;
@@ -40,23 +40,24 @@ impl Week {
         Self { week, product, official, station_names: Vec::new(), official_names: Vec::new() }
     }
 
-    fn name_stations(&mut self, monuments: &mut Monuments) {
+    fn name_stations(&mut self, monuments: &mut MonumentRegister) {
         if let Some(Ok(summary)) = &self.product {
             self.station_names = name_parts(monuments, summary);
         }
         let official = self.official.iter().flat_map(|official| &official.stations);
-        let seen = official.map(|s| Sighting::new(s.code, s.domes, s.xyz_m, self.week.middle()));
+        let seen = official.map(|s| Occupation::new(s.code, s.domes, s.xyz_m, self.week.middle()));
         self.official_names = monuments.names(&seen.collect::<Vec<_>>());
     }
 }
 
 /// The parts of a station with a break in the week follow each other, and share one name.
-fn name_parts(monuments: &mut Monuments, summary: &Summary) -> Vec<String> {
+fn name_parts(monuments: &mut MonumentRegister, summary: &Summary) -> Vec<String> {
     let is_next_part = |a: &StationReport, b: &StationReport| {
         (a.code, a.domes) == (b.code, b.domes) && b.part > a.part
     };
     let stations = || summary.diagnostics.stations.chunk_by(is_next_part);
-    let seen = stations().map(|s| Sighting::new(s[0].code, s[0].domes, s[0].xyz_m, summary.epoch));
+    let seen =
+        stations().map(|s| Occupation::new(s[0].code, s[0].domes, s[0].xyz_m, summary.epoch));
     let names = monuments.names(&seen.collect::<Vec<_>>());
     stations().zip(names).flat_map(|(parts, name)| vec![name; parts.len()]).collect()
 }
@@ -82,13 +83,17 @@ pub fn weeks(
 
     for batch in due.chunks(BATCH) {
         let mut weeks: Vec<Week> = batch.par_iter().map(|&w| Week::read(published, w)).collect();
-        weeks.iter_mut().for_each(|week| week.name_stations(&mut state.monuments));
+        for week in &mut weeks {
+            week.name_stations(&mut state.monuments);
+        }
         weeks.par_iter().try_for_each(|week| match surroundings.get(&week.week) {
             Some(around) => pages::write_week(site, week, around, published),
             None => Ok(()),
         })?;
         weeks.retain(|week| changed.contains(&week.week));
-        weeks.iter().for_each(|week| note(state, week));
+        for week in &weeks {
+            note(state, week);
+        }
         change_stations(site, state, &weeks, &mut touched)?;
         change_centres(site, state, &weeks)?;
         change_frame(site, state, &weeks)?;
@@ -141,7 +146,7 @@ fn change_stations(
             Ok((name, station.change(site.dir, name, changes)?))
         })
         .collect::<Result<_, Error>>()?;
-    for (name, (ours, official)) in outcomes {
+    for (name, EarliestChange { ours, official }) in outcomes {
         if ours.or(official).is_some() {
             let earliest = touched.stations.entry(name.clone()).or_default();
             *earliest = earliest.iter().copied().chain(ours).min();

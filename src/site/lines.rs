@@ -18,12 +18,24 @@ use crate::system::disk::At;
 /// Each week's new line, with its line feed; `None` takes the week out.
 pub type Changes = BTreeMap<GpsWeek, Option<String>>;
 
+/// Both ends count.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct WeekSpan {
+    pub first: GpsWeek,
+    pub last: GpsWeek,
+}
+
+impl WeekSpan {
+    fn contains(self, week: GpsWeek) -> bool {
+        self.first <= week && week <= self.last
+    }
+}
+
 /// What is known about such a file. With no weeks there is no file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Lines {
     pub count: usize,
-    /// The first and the last week.
-    pub span: Option<(GpsWeek, GpsWeek)>,
+    pub span: Option<WeekSpan>,
     /// The sum of the lines' checksums, which an append can keep up without reading.
     pub checksum: u32,
     bytes: u64,
@@ -45,12 +57,12 @@ impl Lines {
         header: &str,
         changes: &Changes,
     ) -> Result<Option<GpsWeek>, Error> {
-        let within = |week: &GpsWeek| self.span.is_some_and(|(a, b)| (a..=b).contains(week));
+        let within = |week: &GpsWeek| self.span.is_some_and(|span| span.contains(*week));
         let Some((&earliest, _)) = changes.iter().find(|(w, line)| line.is_some() || within(w))
         else {
             return Ok(None);
         };
-        if self.span.is_some_and(|(_, last)| last < earliest) {
+        if self.span.is_some_and(|span| span.last < earliest) {
             self.append(path, changes)?;
             return Ok(Some(earliest));
         }
@@ -97,7 +109,8 @@ impl Lines {
         for (week, line) in lines {
             text.push_str(line);
             self.count += 1;
-            self.span = Some((self.span.map_or(week, |(first, _)| first), week));
+            let first = self.span.map_or(week, |span| span.first);
+            self.span = Some(WeekSpan { first, last: week });
             self.checksum = add_checksum(self.checksum, line);
         }
         self.bytes += text.len() as u64;

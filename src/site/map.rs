@@ -41,11 +41,16 @@ pub struct Pin {
     pub page: String,
 }
 
+#[derive(Clone, Copy)]
+struct Arrow {
+    length: f64,
+    direction_deg: f64,
+}
+
 struct Placed {
     pin: Pin,
     at: [f64; 2],
-    /// Its length and its direction in degrees.
-    arrow: Option<(f64, f64)>,
+    arrow: Option<Arrow>,
     colour: String,
 }
 
@@ -67,14 +72,14 @@ pub struct Map {
 impl Map {
     pub fn new(root: &'static str, unit: &'static str, mut pins: Vec<Pin>) -> Self {
         let total = pins.len();
-        let place = |pin: &Pin| Geodetic::from_xyz(&pin.xyz_m.into());
+        let geodetic = |pin: &Pin| Geodetic::from_xyz(&pin.xyz_m.into());
         pins.retain(|pin| {
-            let [x, y] = project(place(pin));
+            let [x, y] = project(geodetic(pin));
             (EXTENT[0]..EXTENT[2]).contains(&x) && (EXTENT[1]..EXTENT[3]).contains(&y)
         });
         // What matters most is drawn last.
         pins.sort_by_key(|pin| (pin.symbol as u8, pin.ringed));
-        let [left, top, right, bottom] = view(pins.iter().map(|pin| project(place(pin))));
+        let [left, top, right, bottom] = view(pins.iter().map(|pin| project(geodetic(pin))));
         let zoom = WIDTH / (right - left);
         let on_page = |[x, y]: [f64; 2]| [(x - left) * zoom, (y - top) * zoom];
         let vectors = || pins.iter().filter(|pin| !pin.faint).filter_map(|pin| pin.vector);
@@ -82,10 +87,13 @@ impl Map {
         let key_up = key_value(vectors().map(|[.., up]| up.abs()));
 
         let placed = |pin: Pin| Placed {
-            at: on_page(project(place(&pin))),
+            at: on_page(project(geodetic(&pin))),
             arrow: pin.vector.map(|[north, east, _]| {
                 let length = north.hypot(east) / key_arrow * KEY_ARROW_LENGTH;
-                (length.min(LONGEST_ARROW), direction_deg(place(&pin), north, east))
+                Arrow {
+                    length: length.min(LONGEST_ARROW),
+                    direction_deg: direction_deg(geodetic(&pin), north, east),
+                }
             }),
             colour: pin.vector.map_or(String::new(), |[.., up]| diverging_colour(up / key_up)),
             pin,
@@ -104,28 +112,28 @@ impl Map {
     }
 
     fn has_cut_arrows(&self) -> bool {
-        self.pins.iter().filter_map(|pin| pin.arrow).any(|(length, _)| length >= LONGEST_ARROW)
+        self.pins.iter().filter_map(|pin| pin.arrow).any(|arrow| arrow.length >= LONGEST_ARROW)
     }
 }
 
-fn project(place: Geodetic) -> [f64; 2] {
+fn project(point: Geodetic) -> [f64; 2] {
     let (sin0, cos0) = CENTRE_DEG[0].to_radians().sin_cos();
-    let (sin, cos) = place.latitude_deg.to_radians().sin_cos();
-    let (sin_east, cos_east) = (place.longitude_deg - CENTRE_DEG[1]).to_radians().sin_cos();
+    let (sin, cos) = point.latitude_deg.to_radians().sin_cos();
+    let (sin_east, cos_east) = (point.longitude_deg - CENTRE_DEG[1]).to_radians().sin_cos();
     let k = EARTH_RADIUS * (2.0 / (1.0 + sin0 * sin + cos0 * cos * cos_east)).sqrt();
     [k * cos * sin_east, -k * (cos0 * sin - sin0 * cos * cos_east)]
 }
 
 /// Clockwise from the page's right. Away from the middle of the map, north is not up.
-fn direction_deg(place: Geodetic, north: f64, east: f64) -> f64 {
+fn direction_deg(point: Geodetic, north: f64, east: f64) -> f64 {
     let step_deg = 1e-3 / north.hypot(east).max(f64::MIN_POSITIVE);
     let ahead = Geodetic {
-        latitude_deg: place.latitude_deg + north * step_deg,
-        longitude_deg: place.longitude_deg
-            + east * step_deg / place.latitude_deg.to_radians().cos(),
-        ..place
+        latitude_deg: point.latitude_deg + north * step_deg,
+        longitude_deg: point.longitude_deg
+            + east * step_deg / point.latitude_deg.to_radians().cos(),
+        ..point
     };
-    let (from, to) = (project(place), project(ahead));
+    let (from, to) = (project(point), project(ahead));
     (to[1] - from[1]).atan2(to[0] - from[0]).to_degrees()
 }
 

@@ -10,8 +10,6 @@ mod history;
 mod ingest;
 mod lines;
 mod map;
-mod monuments;
-mod noise;
 pub mod overview;
 mod pages;
 mod published;
@@ -22,7 +20,6 @@ mod state;
 mod station;
 #[cfg(test)]
 mod tests;
-mod trajectory;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

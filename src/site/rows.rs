@@ -26,7 +26,13 @@ pub trait Row: Serialize + DeserializeOwned {
     }
 }
 
-pub type Rows<R> = Vec<(GpsWeek, R)>;
+pub struct Dated<R> {
+    pub week: GpsWeek,
+    pub row: R,
+}
+
+/// Oldest first.
+pub type Rows<R> = Vec<Dated<R>>;
 
 /// What is known about one series' file.
 #[derive(Debug, Serialize, Deserialize)]
@@ -66,7 +72,7 @@ impl<R: Row> Series<R> {
 fn parse<R: Row>(text: &str, path: &Path) -> Result<Rows<R>, Error> {
     let row = |(week, line): (GpsWeek, &str)| {
         let json = line.get(line.find('{')?..)?.strip_suffix(");\n")?;
-        Some((week, serde_json::from_str(json).ok()?))
+        Some(Dated { week, row: serde_json::from_str(json).ok()? })
     };
     let rows: Option<Rows<R>> = by_week(text).map(row).collect();
     rows.ok_or_else(|| Error::Damaged(path.to_owned()))
@@ -74,16 +80,18 @@ fn parse<R: Row>(text: &str, path: &Path) -> Result<Rows<R>, Error> {
 
 /// Takes a week's positions from its own ITRF into that of the series, if both are known.
 #[derive(Clone, Copy)]
-pub struct IntoSeriesFrame(Option<Helmert>);
+pub struct IntoSeriesFrame {
+    helmert: Option<Helmert>,
+}
 
 impl IntoSeriesFrame {
     pub fn new(from: Option<Realisation>, to: Option<Realisation>, epoch: Epoch) -> Self {
-        Self(from.zip(to).map(|(from, to)| from.helmert_to(to, epoch)))
+        Self { helmert: from.zip(to).map(|(from, to)| from.helmert_to(to, epoch)) }
     }
 
     pub fn apply_m(self, xyz_m: [f64; 3]) -> [f64; 3] {
         let position_m = Xyz::from(xyz_m);
-        let shift_m = self.0.unwrap_or_default().shift_m(&position_m);
+        let shift_m = self.helmert.unwrap_or_default().shift_m(&position_m);
         (position_m + shift_m).map(|m| rounded(m, 5)).into()
     }
 }
@@ -107,9 +115,20 @@ pub struct StationRow {
     pub centres: Vec<Residual>,
 }
 
-/// A centre, its residual in millimetres, and whether it was rejected.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Residual(pub CentreCode, pub [f64; 3], pub bool);
+/// One centre's solution minus the combination.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Residual {
+    pub centre: CentreCode,
+    pub mm: [f64; 3],
+    pub rejected: bool,
+}
+
+/// As an array, since the fields' names would double the size of a series.
+impl Serialize for Residual {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.centre, self.mm, self.rejected).serialize(serializer)
+    }
+}
 
 impl Row for StationRow {
     const KIND: &str = "ours";
@@ -125,13 +144,17 @@ impl StationRow {
             sigma_mm: all_rounded(station.sigma_mm.to_array(), 2),
             check: station.check,
             frame: summary.frame.clone(),
-            common: into.0.is_some(),
+            common: into.helmert.is_some(),
             segment: station.frame.as_ref().map(|tie| tie.segment),
             receiver: equipment.receiver.clone(),
             antenna: equipment.antenna.as_ref().map(|antenna| format!("{antenna} {radome}")),
             eccentricity_mm: equipment.eccentricity_mm.map(|mm| all_rounded(mm.to_array(), 1)),
             centres: (station.solutions.iter())
-                .map(|s| Residual(s.centre, all_rounded(s.residual_mm.to_array(), 1), s.rejected))
+                .map(|s| Residual {
+                    centre: s.centre,
+                    mm: all_rounded(s.residual_mm.to_array(), 1),
+                    rejected: s.rejected,
+                })
                 .collect(),
         }
     }

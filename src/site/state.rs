@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::monuments::Monuments;
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, Series};
 use super::station::Station;
 use super::{Error, assets, files};
 use crate::geodesy::{CentreCode, GpsWeek, Realisation};
 use crate::product::Summary;
+use crate::series::MonumentRegister;
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
@@ -79,7 +79,7 @@ pub struct State {
     pub unreadable: BTreeSet<GpsWeek>,
     /// For each week's page, a checksum of what it shows besides the product.
     pub week_pages: BTreeMap<GpsWeek, u32>,
-    pub monuments: Monuments,
+    pub monuments: MonumentRegister,
     /// By the name of the page.
     pub stations: BTreeMap<String, Station>,
     pub centres: BTreeMap<CentreCode, Series<CentreRow>>,

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history::{self, History};
 use super::lines::{Changes, Lines};
-use super::rows::{OfficialRow, Rows, Series, StationRow};
+use super::rows::{Dated, OfficialRow, Rows, Series, StationRow};
 use super::show::Number;
 use super::{Error, files, spreadsheet};
 use crate::combine::diagnostics::StationReport;
@@ -50,6 +50,12 @@ impl StationChanges {
     }
 }
 
+/// The earliest week that is now different, in each of a station's two series.
+pub struct EarliestChange {
+    pub ours: Option<GpsWeek>,
+    pub official: Option<GpsWeek>,
+}
+
 /// A station that only the official solution has keeps its series, but gets no page.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Station {
@@ -73,19 +79,20 @@ impl Station {
             && (self.history.is_none() || files::length(&file("html")) > 0)
     }
 
-    /// Returns the earliest week that is now different, in our series and in the official one.
     pub fn change(
         &mut self,
         web_dir: &Path,
         name: &str,
         changes: &StationChanges,
-    ) -> Result<(Option<GpsWeek>, Option<GpsWeek>), Error> {
+    ) -> Result<EarliestChange, Error> {
         let known = [self.identity.take(), changes.identity.clone()];
         self.identity = known.into_iter().flatten().max_by_key(|identity| identity.week);
-        Ok((
-            self.ours.change(&file(web_dir, name, "js"), &changes.ours)?,
-            self.official.change(&file(web_dir, name, "official.js"), &changes.official)?,
-        ))
+        Ok(EarliestChange {
+            ours: self.ours.change(&file(web_dir, name, "js"), &changes.ours)?,
+            official: self
+                .official
+                .change(&file(web_dir, name, "official.js"), &changes.official)?,
+        })
     }
 
     /// Brings the history and the CSV file up to date with a series that changed from the week
@@ -115,9 +122,12 @@ impl Station {
             return files::remove(&csv).map(|()| recent);
         };
         let from = if old_origin_m == Some(history.origin_m) { earliest } else { GpsWeek(0) };
-        let old_weeks = self.csv.span.into_iter().flat_map(|(a, b)| a.max(from).0..=b.0);
+        let old_weeks =
+            self.csv.span.into_iter().flat_map(|span| span.first.max(from).0..=span.last.0);
         let mut changes: Changes = old_weeks.map(|week| (GpsWeek(week), None)).collect();
-        for (week, row) in all.as_ref().unwrap_or(&recent).iter().filter(|(w, _)| *w >= from) {
+        for Dated { week, row } in
+            all.as_ref().unwrap_or(&recent).iter().filter(|dated| dated.week >= from)
+        {
             changes.insert(*week, Some(csv_line(*week, row, history, frame)));
         }
         self.csv.change(&csv, CSV_HEADER, &changes)?;
@@ -125,7 +135,7 @@ impl Station {
     }
 
     fn history_is_due(&self, name: &str, earliest: GpsWeek, recent: &Rows<StationRow>) -> bool {
-        let (Some(history), Some((first, _)), Some((last, _))) =
+        let (Some(history), Some(first), Some(last)) =
             (&self.history, recent.first(), recent.last())
         else {
             return true;
@@ -134,8 +144,8 @@ impl Station {
         let stride = (1 + self.ours.lines.count / WEEKS_PER_LAG).min(RECENT_WEEKS);
         let phase = files::checksum(name.as_bytes()) as usize % stride;
         let turn = |week: GpsWeek| (usize::from(week.0) + phase) / stride;
-        earliest <= history.last.max(*first)
-            || turn(*last) != turn(history.last)
+        earliest <= history.last.max(first.week)
+            || turn(last.week) != turn(history.last)
             // Each week after a break still changes its offset.
             || !history::events(recent).is_empty()
     }
@@ -148,7 +158,7 @@ fn csv_line(week: GpsWeek, row: &StationRow, history: &History, frame: &str) -> 
     fields.extend([
         spreadsheet::text(if row.common { frame } else { &row.frame }),
         spreadsheet::text(&row.frame),
-        row.centres.iter().filter(|residual| !residual.2).count().to_string(),
+        row.centres.iter().filter(|residual| !residual.rejected).count().to_string(),
         row.check.as_str().to_owned(),
         spreadsheet::text(row.antenna.as_deref().unwrap_or_default()),
     ]);

@@ -4,11 +4,13 @@ use askama::Template;
 
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{CentreCode, GpsWeek, Helmert};
-use crate::site::rows::{CentreRow, Rows};
+use crate::site::lines::WeekSpan;
+use crate::site::rows::{CentreRow, Dated, Rows};
 use crate::site::show::Number;
 use crate::site::state::{self, State};
 use crate::site::{Error, files};
 
+/// Half a year, over which the list of centres averages.
 const RECENT_WEEKS: usize = 26;
 
 #[derive(Template)]
@@ -37,7 +39,7 @@ struct Centre {
 impl Centre {
     /// Over the recent weeks that have the value.
     fn mean(&self, value: impl Fn(&CentreRow) -> Option<f64>, decimals: usize) -> String {
-        let values: Vec<f64> = self.recent.iter().filter_map(|(_, row)| value(row)).collect();
+        let values: Vec<f64> = self.recent.iter().filter_map(|dated| value(&dated.row)).collect();
         match values.len() {
             0 => "–".into(),
             count => (values.iter().sum::<f64>() / count as f64).fixed(decimals),
@@ -64,7 +66,7 @@ pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
     let plots = Plots::Centre { marks: Mark::antenna_models() };
     let mut centres = Vec::new();
     for (&code, series) in &state.centres {
-        let Some((first, last)) = series.lines.span else {
+        let Some(WeekSpan { first, last }) = series.lines.span else {
             files::remove(&state::centre_file(site.dir, code, "html"))?;
             continue;
         };

@@ -5,11 +5,12 @@ use askama::Template;
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{GpsWeek, Helmert};
 use crate::site::history::EventKind;
-use crate::site::rows::{FrameRow, Rows};
+use crate::site::rows::{Dated, FrameRow, Rows};
 use crate::site::show::Number;
 use crate::site::state::{FRAME_SERIES, OFFICIAL_FRAME_SERIES, State};
 use crate::site::{Error, files, spreadsheet};
 
+/// A quarter of a year.
 const RECENT_WEEKS: usize = 13;
 const CSV_HEADER: &str = "week,solution,frame,stations,in_frame,used,\
     tx_mm,ty_mm,tz_mm,scale_ppb,rx_mas,ry_mas,rz_mas,rms_north_mm,rms_east_mm,rms_up_mm\n";
@@ -19,11 +20,16 @@ const CSV_HEADER: &str = "week,solution,frame,stations,in_frame,used,\
 struct FramePage<'a> {
     layout: Layout,
     /// Oldest first.
-    recent: &'a [(GpsWeek, FrameRow<false>)],
-    /// Each frame with its first and last week.
-    frames: Vec<(&'a str, GpsWeek, GpsWeek)>,
+    recent: &'a [Dated<FrameRow<false>>],
+    frames: Vec<FrameInUse<'a>>,
     spreads: Vec<Spread>,
     has_official: bool,
+}
+
+struct FrameInUse<'a> {
+    name: &'a str,
+    first: GpsWeek,
+    last: GpsWeek,
 }
 
 /// Of each parameter over all weeks.
@@ -37,7 +43,7 @@ struct Spread {
 impl Spread {
     fn of<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> Option<Self> {
         let average = |value: &dyn Fn(&[f64; 7]) -> f64| {
-            rows.iter().map(|(_, row)| value(&row.helmert)).sum::<f64>() / rows.len() as f64
+            rows.iter().map(|dated| value(&dated.row.helmert)).sum::<f64>() / rows.len() as f64
         };
         let mean: [f64; 7] = std::array::from_fn(|k| average(&|values| values[k]));
         let deviation =
@@ -57,14 +63,18 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
     let csv = [CSV_HEADER.into(), csv_lines(&ours), csv_lines(&official)].concat();
     files::put(&site.dir.join("frame.csv"), csv.as_bytes())?;
 
-    let frames: Vec<_> = (ours.chunk_by(|a, b| a.1.frame == b.1.frame))
-        .map(|run| (run[0].1.frame.as_str(), run[0].0, run[run.len() - 1].0))
+    let frames: Vec<_> = (ours.chunk_by(|a, b| a.row.frame == b.row.frame))
+        .map(|run| FrameInUse {
+            name: &run[0].row.frame,
+            first: run[0].week,
+            last: run[run.len() - 1].week,
+        })
         .collect();
     let mut marks = Mark::antenna_models();
-    marks.extend(frames.iter().skip(1).map(|&(name, week, _)| Mark {
-        week,
+    marks.extend(frames.iter().skip(1).map(|frame| Mark {
+        week: frame.first,
         kind: EventKind::Frame,
-        text: format!("Frame: {name}"),
+        text: format!("Frame: {}", frame.name),
     }));
     let series =
         [state.frame.address(FRAME_SERIES), state.official_frame.address(OFFICIAL_FRAME_SERIES)];
@@ -80,7 +90,7 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
 
 fn csv_lines<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> String {
     let solution = if OFFICIAL { "official" } else { "ours" };
-    let line = |(week, row): &(GpsWeek, FrameRow<OFFICIAL>)| {
+    let line = |Dated { week, row }: &Dated<FrameRow<OFFICIAL>>| {
         let mut fields = vec![week.0.to_string(), solution.into(), spreadsheet::text(&row.frame)];
         fields.extend([row.stations, row.in_frame, row.used].map(|count| count.to_string()));
         fields.extend(row.helmert.iter().chain(&row.rms_mm).map(f64::to_string));

@@ -12,6 +12,7 @@ use crate::site::overview::{Overview, WeekOverview};
 use crate::site::show::InWords;
 use crate::site::state::{State, WeekFacts};
 
+/// As many as fit across the page.
 const GRID_WEEKS: usize = 40;
 
 #[derive(Template)]

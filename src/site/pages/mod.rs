@@ -134,7 +134,11 @@ impl Mark {
     fn antenna_models() -> Vec<Self> {
         let kind = EventKind::AntennaModels;
         ANTENNA_MODELS
-            .map(|(week, name)| Self { week, kind, text: format!("Antenna models: {name}") })
+            .map(|models| Self {
+                week: models.from,
+                kind,
+                text: format!("Antenna models: {}", models.name),
+            })
             .into()
     }
 }

@@ -106,7 +106,8 @@ fn movement(old: &Summary, new: &Summary) -> Option<Movement> {
             ))
         })
         .collect();
-    let (farthest, by) = moves.iter().max_by(|a, b| a.1.length_mm().total_cmp(&b.1.length_mm()))?;
+    let (farthest, by) =
+        moves.iter().max_by(|(_, a), (_, b)| a.length_mm().total_cmp(&b.length_mm()))?;
     let rms_mm = NeuMm::rms(moves.iter().map(|(_, mm)| *mm))?;
     Some(Movement { rms_mm, farthest: farthest.to_string(), farthest_mm: by.length_mm() })
 }

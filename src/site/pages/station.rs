@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
 use crate::site::history::{Event, History};
-use crate::site::rows::{Residual, Rows, StationRow};
+use crate::site::rows::{Dated, Rows, StationRow};
 use crate::site::show::{InWords, Number};
 use crate::site::state::{State, Touched};
 use crate::site::station::{self, Identity, Station};
@@ -21,7 +21,7 @@ struct StationPage<'a> {
     station: &'a Station,
     identity: &'a Identity,
     history: &'a History,
-    place: Geodetic,
+    geodetic: Geodetic,
     /// Oldest first.
     recent: &'a Rows<StationRow>,
     last_week: GpsWeek,
@@ -59,7 +59,7 @@ fn write(
     recent: &Rows<StationRow>,
     frame: &str,
 ) -> Result<(), Error> {
-    let (Some(identity), Some(history), Some((last_week, last))) =
+    let (Some(identity), Some(history), Some(Dated { week: last_week, row: last })) =
         (&station.identity, &station.history, recent.last())
     else {
         return files::remove(&station::file(site.dir, name, "html"));
@@ -81,7 +81,7 @@ fn write(
         station,
         identity,
         history,
-        place: Geodetic::from_xyz(&last.xyz_m.into()),
+        geodetic: Geodetic::from_xyz(&last.xyz_m.into()),
         recent,
         last_week: *last_week,
         last,

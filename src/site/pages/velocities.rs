@@ -34,7 +34,7 @@ struct Entry<'a> {
     name: &'a str,
     identity: &'a Identity,
     history: &'a History,
-    place: Geodetic,
+    geodetic: Geodetic,
     weeks: usize,
     last: GpsWeek,
 }
@@ -51,8 +51,8 @@ struct Velocity {
 impl<'a> Entry<'a> {
     fn new(name: &'a str, station: &'a Station) -> Option<Self> {
         let (identity, history) = station.identity.as_ref().zip(station.history.as_ref())?;
-        let (lines, place) = (&station.ours.lines, Geodetic::from_xyz(&history.origin_m.into()));
-        Some(Self { name, identity, history, place, weeks: lines.count, last: lines.span?.1 })
+        let (lines, geodetic) = (&station.ours.lines, Geodetic::from_xyz(&history.origin_m.into()));
+        Some(Self { name, identity, history, geodetic, weeks: lines.count, last: lines.span?.last })
     }
 
     /// A series in a frame of unknown version is taken to be in some ITRF.
@@ -79,8 +79,8 @@ impl<'a> Entry<'a> {
             self.identity.code.to_string(),
             self.identity.domes.map(String::from).unwrap_or_default(),
             spreadsheet::text(&self.identity.description),
-            self.place.latitude_deg.fixed(5),
-            self.place.longitude_deg.fixed(5),
+            self.geodetic.latitude_deg.fixed(5),
+            self.geodetic.longitude_deg.fixed(5),
             spreadsheet::text(frame),
             self.history.first.0.to_string(),
             self.history.last.0.to_string(),

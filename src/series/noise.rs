@@ -8,6 +8,16 @@ const TIME_CONSTANTS_WEEKS: [f64; 7] = [0.5, 2.0, 8.0, 32.0, 128.0, 512.0, 2048.
 /// Long enough to show flicker, and short enough that a trajectory takes little of it away.
 const LONG_LAGS_WEEKS: [u16; 4] = [6, 9, 12, 15];
 
+/// Fewer give a semivariance that is mostly chance.
+const LEAST_PAIRS: f64 = 12.0;
+
+/// A residual in millimetres, or a gain.
+#[derive(Clone, Copy)]
+pub struct Weekly {
+    pub week: u16,
+    pub value: f64,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Noise {
     white_mm2: f64,
@@ -19,7 +29,7 @@ impl Noise {
     /// Matches the semivariance of residuals at one week and at some months. `residuals` holds
     /// weeks, in order, and millimetres. With too few pairs all of the scatter counts as flicker,
     /// which gives the larger error.
-    pub fn estimate(residuals: &[(u16, f64)]) -> Self {
+    pub fn estimate(residuals: &[Weekly]) -> Self {
         let short = semivariance(residuals, &[1]);
         if let Some((short, long)) = short.zip(semivariance(residuals, &LONG_LAGS_WEEKS)) {
             let flicker_mm2 = ((long.mm2 - short.mm2) / (long.flicker - short.flicker)).max(0.0);
@@ -28,19 +38,20 @@ impl Noise {
                 white_mm2: (short.mm2 - flicker_mm2 * short.flicker).max(0.0),
             };
         }
-        let squares_mm2: f64 = residuals.iter().map(|(_, mm)| mm * mm).sum();
+        let squares_mm2: f64 = residuals.iter().map(|residual| residual.value.powi(2)).sum();
         let variance_mm2 = squares_mm2 / residuals.len().max(1) as f64;
         Self { white_mm2: 0.0, flicker_mm2: variance_mm2 / flicker_semivariance(1) }
     }
 
     /// The variance of the sum of `gain` times the series. `gains` holds weeks, in order.
-    pub fn variance_of_sum(self, gains: &[(u16, f64)]) -> f64 {
-        let squares: f64 = gains.iter().map(|(_, gain)| gain * gain).sum();
+    pub fn variance_of_sum(self, gains: &[Weekly]) -> f64 {
+        let squares: f64 = gains.iter().map(|gain| gain.value.powi(2)).sum();
         let correlated = |tau_weeks: f64| {
             let (weekly, mut carried, mut cross) = ((-1.0 / tau_weeks).exp(), 0.0, 0.0);
             for pair in gains.windows(2) {
-                carried = (carried + pair[0].1) * weekly.powi(i32::from(pair[1].0 - pair[0].0));
-                cross += carried * pair[1].1;
+                carried =
+                    (carried + pair[0].value) * weekly.powi(i32::from(pair[1].week - pair[0].week));
+                cross += carried * pair[1].value;
             }
             squares + 2.0 * cross
         };
@@ -55,16 +66,15 @@ struct Semivariance {
     flicker: f64,
 }
 
-fn semivariance(residuals: &[(u16, f64)], lags_weeks: &[u16]) -> Option<Semivariance> {
-    const LEAST_PAIRS: f64 = 12.0;
+fn semivariance(residuals: &[Weekly], lags_weeks: &[u16]) -> Option<Semivariance> {
     let (mut pairs, mut mm2, mut flicker) = (0.0, 0.0, 0.0);
     for &lag in lags_weeks {
         let (unit, mut later) = (flicker_semivariance(lag), residuals.iter().peekable());
-        for &(week, mm) in residuals {
-            while later.next_if(|other| other.0 < week + lag).is_some() {}
-            if let Some((_, other_mm)) = later.peek().filter(|other| other.0 == week + lag) {
+        for &Weekly { week, value: mm } in residuals {
+            while later.next_if(|other| other.week < week + lag).is_some() {}
+            if let Some(other) = later.peek().filter(|other| other.week == week + lag) {
                 pairs += 1.0;
-                mm2 += (mm - other_mm).powi(2) / 2.0;
+                mm2 += (mm - other.value).powi(2) / 2.0;
                 flicker += unit;
             }
         }

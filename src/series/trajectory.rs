@@ -7,7 +7,7 @@ use std::ops::Range;
 use nalgebra::Matrix5;
 use serde::{Deserialize, Serialize};
 
-use super::noise::Noise;
+use super::noise::{Noise, Weekly};
 use crate::geodesy::GpsWeek;
 
 const YEARS_PER_WEEK: f64 = 7.0 / 365.25;
@@ -19,10 +19,13 @@ const LEAST_SEASONAL_WEEKS: usize = 104;
 const ASSUMED_ANNUAL_MM: [f64; 3] = [1.5, 1.5, 4.0];
 /// Cauchy's weight function, tuned to 95 % efficiency for normal errors.
 const CAUCHY_SIGMAS: f64 = 2.385;
+/// For normal errors, the standard deviation over the median absolute value.
 const SIGMA_PER_MEDIAN: f64 = 1.4826;
+/// Normal errors pass it once in three centuries of weeks.
 const OUTLIER_SIGMAS: f64 = 4.0;
 /// The series are rounded to this.
 const LEAST_SIGMA_MM: f64 = 0.01;
+/// The weights settle in about five.
 const MAX_PASSES: usize = 20;
 
 /// Years since the first week, then the cosine and sine of the annual and the semi-annual angle.
@@ -203,19 +206,21 @@ impl<'a> Design<'a> {
 
     fn report(&self, axis: usize, pass: &Pass, weights: &[f64], outlier_mm: f64) -> Component {
         let weeks = self.samples.iter().map(|sample| sample.week.0);
-        let kept: Vec<(u16, f64)> = (weeks.zip(pass.residuals_mm.iter().copied()))
-            .filter(|(_, mm)| mm.abs() <= outlier_mm)
+        let kept: Vec<Weekly> = (weeks.zip(pass.residuals_mm.iter().copied()))
+            .map(|(week, value)| Weekly { week, value })
+            .filter(|residual| residual.value.abs() <= outlier_mm)
             .collect();
         // The velocity is the sum of these gains times the values.
-        let gains: Vec<(u16, f64)> = (self.centred(axis, &pass.means))
-            .map(|(k, terms, _)| {
-                (self.samples[k].week.0, weights[k] * dot(&pass.velocity_row, &terms))
+        let gains: Vec<Weekly> = (self.centred(axis, &pass.means))
+            .map(|(k, terms, _)| Weekly {
+                week: self.samples[k].week.0,
+                value: weights[k] * dot(&pass.velocity_row, &terms),
             })
             .collect();
         let mut variance = Noise::estimate(&kept).variance_of_sum(&gains);
         if !self.seasonal {
             let leak = |wave: fn(f64) -> f64| -> f64 {
-                gains.iter().map(|&(week, gain)| gain * wave(annual_angle(GpsWeek(week)))).sum()
+                gains.iter().map(|gain| gain.value * wave(annual_angle(GpsWeek(gain.week)))).sum()
             };
             variance +=
                 (ASSUMED_ANNUAL_MM[axis] * leak(f64::cos).hypot(leak(f64::sin))).powi(2) / 2.0;
@@ -229,7 +234,9 @@ impl<'a> Design<'a> {
                 .iter()
                 .map(|(terms, mm)| mm - dot(terms, &pass.estimate))
                 .collect(),
-            rms_mm: (kept.iter().map(|(_, mm)| mm * mm).sum::<f64>() / kept.len() as f64).sqrt(),
+            rms_mm: (kept.iter().map(|residual| residual.value.powi(2)).sum::<f64>()
+                / kept.len() as f64)
+                .sqrt(),
             outliers: self.samples.len() - kept.len(),
         }
     }
