@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{CentreCode, Domes, Helmert, NeuMm, Span, StationCode};
+use crate::geodesy::{CentreCode, Domes, Helmert, LongName, NeuMm, Span, StationCode};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Diagnostics {
@@ -147,6 +147,9 @@ pub struct StationReport {
     pub station: String,
     pub code: StationCode,
     pub domes: Option<Domes>,
+    /// Where an input or the frame gives one.
+    #[serde(default)]
+    pub long_name: Option<LongName>,
     /// From 1. Above 1 only after a break within the week.
     pub part: u32,
     /// Free text from an input.

@@ -219,6 +219,7 @@ impl Week<'_> {
                 station: station.label.clone(),
                 code: station.site.code,
                 domes: station.domes,
+                long_name: station.long_name,
                 part: station.part,
                 description: station.description.clone(),
                 data: station.data,

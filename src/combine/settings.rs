@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{CentreCode, GpsWeek, StationCode, WeekRange};
+use crate::geodesy::{CentreCode, GpsWeek, KnownAs, StationName, WeekRange};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -185,7 +185,7 @@ impl Settings {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Exclusion {
     pub centre: Option<CentreCode>,
-    pub station: Option<StationCode>,
+    pub station: Option<StationName>,
     #[serde(default)]
     pub weeks: WeekRange,
     #[serde(default)]
@@ -194,10 +194,10 @@ pub struct Exclusion {
 
 impl Exclusion {
     /// Whether it takes this station out of this centre's solution.
-    pub fn covers(&self, week: GpsWeek, centre: CentreCode, station: StationCode) -> bool {
+    pub fn covers(&self, week: GpsWeek, centre: CentreCode, station: &KnownAs) -> bool {
         self.weeks.contains(week)
             && self.centre.is_none_or(|code| code == centre)
-            && self.station.is_none_or(|code| code == station)
+            && self.station.is_none_or(|name| name.means(station))
     }
 
     /// Why it cannot be used, if so.

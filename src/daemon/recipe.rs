@@ -38,7 +38,10 @@ impl<'a> Recipe<'a> {
         let touches = |exclusion: &&Exclusion| {
             catalogue.inputs().any(|(role, held)| {
                 let covers = |centre| {
-                    held.content.stations.iter().any(|&code| exclusion.covers(week, centre, code))
+                    held.content
+                        .stations
+                        .iter()
+                        .any(|&code| exclusion.covers(week, centre, &code.into()))
                 };
                 role.centre().is_some_and(covers)
             })

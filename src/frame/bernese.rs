@@ -6,7 +6,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::monument::{Monument, Segment, Validity};
-use crate::geodesy::{Domes, Epoch, Span, StationCode, Xyz};
+use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
 use crate::sinex::{Cause, Fault, parse_number};
 
 const DATUM: &str = "LOCAL GEODETIC DATUM:";
@@ -88,6 +88,7 @@ pub(super) fn monuments(lines: &[String], velocities: &[Row]) -> Result<Vec<Monu
         let monument = Monument {
             code: row.code,
             domes: row.domes,
+            long_name: LongName::mentioned_in(&row.name, row.code),
             point: None,
             segments: vec![segment.checked(row.code).map_err(|cause| cause.at(row.line))?],
             validity: Validity::Windows,

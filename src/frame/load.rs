@@ -163,7 +163,7 @@ impl Frame {
         let unknown = settings
             .not_reference
             .iter()
-            .filter(|&&code| coordinates.monuments.iter().all(|m| m.code != code));
+            .filter(|name| !coordinates.monuments.iter().any(|m| name.means(&m.known_as())));
         warnings.extend(
             unknown.map(|code| {
                 format!("{file_name} has no station {code}, which not-reference names")

@@ -11,6 +11,8 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
+
 use sha2::{Digest, Sha256};
 
 pub use crate::sinex::Error;
@@ -19,13 +21,15 @@ pub use monument::{Monument, Reference};
 pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
 
-use crate::geodesy::{DAY_S, Domes, GpsWeek, Realisation, StationCode, Xyz};
+use crate::geodesy::{
+    DAY_S, Domes, GpsWeek, KnownAs, LongName, Realisation, StationCode, StationName, Xyz,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct Frame {
     pub name: String,
     pub itrf: Option<Realisation>,
-    pub not_reference: Vec<StationCode>,
+    pub not_reference: Vec<StationName>,
     /// In the order of their codes.
     monuments: Vec<Monument>,
     warnings: Vec<String>,
@@ -38,6 +42,11 @@ impl Frame {
 
     pub fn monuments(&self) -> &[Monument] {
         &self.monuments
+    }
+
+    /// Whether `not-reference` names this station.
+    pub fn bars(&self, station: &KnownAs) -> bool {
+        self.not_reference.iter().any(|name| name.means(station))
     }
 
     /// The monument with this DOMES number, or with this code where a number is missing.
@@ -64,6 +73,10 @@ impl Frame {
     pub fn digest_at(&self, week: GpsWeek) -> String {
         let mut hash = Sha256::new();
         hash.update(format!("{:?} {:?}", self.name, self.itrf.map(String::from)));
+        // Which station a name means depends on the centres' files too, so every name counts.
+        for name in BTreeSet::from_iter(&self.not_reference) {
+            hash.update(format!("not {name} "));
+        }
         for monument in &self.monuments {
             let mut last_segment = None;
             for day in 0..7 {
@@ -75,7 +88,8 @@ impl Frame {
                 let Some(reference) = monument.at(noon, week.middle()) else { continue };
                 hash.update(monument.code.as_str());
                 hash.update(monument.domes.as_ref().map_or("", Domes::as_str));
-                hash.update([day as u8, u8::from(self.not_reference.contains(&monument.code))]);
+                hash.update(monument.long_name.as_ref().map_or("", LongName::as_str));
+                hash.update([day as u8]);
                 hash.update(reference.segment.to_le_bytes());
                 let velocity = reference.velocity_m_per_y.unwrap_or_default();
                 // Rounded to a micrometre, so that another machine's logarithm gives the same hash.

@@ -2,7 +2,7 @@
 
 use super::post_seismic::Term;
 use crate::geodesy::{
-    Domes, Epoch, Span, StationCode, Xyz, eurasia_velocity_m_per_y, local_axes,
+    Domes, Epoch, KnownAs, LongName, Span, StationCode, Xyz, eurasia_velocity_m_per_y, local_axes,
     near_earth_s_surface, on_eurasian_plate,
 };
 use crate::sinex::{Cause, Point};
@@ -52,6 +52,7 @@ pub(super) enum Validity {
 pub struct Monument {
     pub code: StationCode,
     pub domes: Option<Domes>,
+    pub long_name: Option<LongName>,
     /// Tables have none.
     pub(super) point: Option<Point>,
     pub(super) segments: Vec<Segment>,
@@ -69,6 +70,10 @@ pub struct Reference {
 }
 
 impl Monument {
+    pub fn known_as(&self) -> KnownAs {
+        KnownAs { long_names: Vec::from_iter(self.long_name), ..self.code.into() }
+    }
+
     /// The position at `epoch` on the segment that holds at `valid_at`.
     /// `None` if the frame has no coordinates for that segment.
     pub fn at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {

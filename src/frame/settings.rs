@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{GpsWeek, Realisation, StationCode};
+use crate::geodesy::{GpsWeek, Realisation, StationName};
 
 /// Each file is a path or a URL. Whoever fetches a URL hands on a copy with the local path.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ pub struct Settings {
     pub itrf: Option<Realisation>,
     /// Stations that are combined but never used for alignment.
     #[serde(default)]
-    pub not_reference: Vec<StationCode>,
+    pub not_reference: Vec<StationName>,
 }
 
 impl Settings {

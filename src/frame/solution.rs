@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::monument::{Monument, Segment, Validity};
-use crate::geodesy::Xyz;
+use crate::geodesy::{LongName, Xyz};
 use crate::sinex::{Cause, Document, Fault, Kind, Parameter, Site};
 
 /// The rows of X, Y, Z and of their velocities.
@@ -21,8 +21,7 @@ pub(super) fn monuments(document: &Document) -> Result<Vec<Monument>, Fault> {
             return Err(Cause::Inconsistent(format!("{} is given twice", row.kind)).at(row.line));
         }
     }
-    let domes: HashMap<_, _> =
-        document.metadata.sites.iter().map(|id| (id.site, id.domes)).collect();
+    let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
     let spans: HashMap<_, _> = document
         .epochs
         .iter()
@@ -55,7 +54,10 @@ pub(super) fn monuments(document: &Document) -> Result<Vec<Monument>, Fault> {
         };
         let monument = monuments.entry(site).or_insert_with(|| Monument {
             code: site.code,
-            domes: domes.get(&site).copied().flatten(),
+            domes: ids.get(&site).and_then(|id| id.domes),
+            long_name: ids
+                .get(&site)
+                .and_then(|id| LongName::mentioned_in(&id.description, site.code)),
             point: Some(site.point),
             segments: Vec::new(),
             validity: Validity::DataSpans,

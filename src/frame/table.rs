@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 
 use super::monument::{Monument, Segment, Validity};
-use crate::geodesy::{Domes, Epoch, Span, StationCode, Xyz};
+use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
 use crate::sinex::{Cause, Fault, parse_number};
 
 struct Row {
@@ -64,6 +64,7 @@ pub(super) fn monuments(lines: &[String]) -> Result<Vec<Monument>, Fault> {
         let monument = monuments.entry((code, domes)).or_insert_with(|| Monument {
             code,
             domes,
+            long_name: LongName::mentioned_in(line, code),
             point: None,
             segments: Vec::new(),
             validity,

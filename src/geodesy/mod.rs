@@ -5,13 +5,15 @@ mod helmert;
 mod itrf;
 mod local;
 mod names;
+mod station_name;
 mod time;
 
 pub use file_name::FileName;
 pub use helmert::{Helmert, helmert_design};
 pub use itrf::{Realisation, eurasia_velocity_m_per_y, on_eurasian_plate};
 pub use local::{Geodetic, NeuMm, local_axes, near_earth_s_surface};
-pub use names::{CentreCode, Domes, StationCode};
+pub use names::{CentreCode, Domes, LongName, StationCode};
+pub use station_name::{KnownAs, StationName};
 pub use time::{DAY_S, Epoch, GpsWeek, Span, WeekRange};
 
 /// An Earth-centred position, offset or velocity. The variable's name gives the unit.

@@ -78,6 +78,30 @@ fixed_code!(
 );
 
 fixed_code!(
+    /// A station's code, a digit each for the monument and the receiver, and the country.
+    LongName, 9, "a nine-character name such as WTZR00DEU",
+    |name| {
+        name.len() == 9
+            && name[..4].iter().all(u8::is_ascii_alphanumeric)
+            && name[4..6].iter().all(u8::is_ascii_digit)
+            && name[6..].iter().all(u8::is_ascii_alphabetic)
+    }
+);
+
+impl LongName {
+    pub fn code(self) -> StationCode {
+        let [a, b, c, d, ..] = self.0;
+        StationCode([a, b, c, d])
+    }
+
+    /// SINEX has no field for it, so producers put it in the station's description.
+    pub fn mentioned_in(text: &str, code: StationCode) -> Option<Self> {
+        let words = text.split(|c: char| !c.is_ascii_alphanumeric());
+        words.filter_map(|word| word.parse().ok()).find(|name: &Self| name.code() == code)
+    }
+}
+
+fixed_code!(
     /// A monument's DOMES number: five digits, `M` or `S`, three digits.
     Domes, 9, "a DOMES number such as 14201M010",
     |code| {

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use jiff::Timestamp;
 
 use super::Summary;
-use crate::geodesy::{Domes, Geodetic, Realisation, Xyz};
+use crate::geodesy::{Domes, Geodetic, LongName, Realisation, Xyz};
 
 const COLUMNS: &str = "station,domes,x_m,y_m,z_m,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
-                       latitude_deg,longitude_deg,height_m,centres,check,reference,frame,epoch";
+                       latitude_deg,longitude_deg,height_m,centres,check,reference,frame,epoch,long_name";
 
 pub(super) fn coordinates(
     summary: &Summary,
@@ -27,12 +27,13 @@ pub(super) fn coordinates(
             (position_m.into(), station.sigma_mm.to_array());
         writeln!(
             out,
-            "{},{},{x:.6},{y:.6},{z:.6},{north:.3},{east:.3},{up:.3},{latitude_deg:.10},{longitude_deg:.10},{height_m:.5},{},{},{},{frame},{epoch}",
+            "{},{},{x:.6},{y:.6},{z:.6},{north:.3},{east:.3},{up:.3},{latitude_deg:.10},{longitude_deg:.10},{height_m:.5},{},{},{},{frame},{epoch},{}",
             station.station,
             station.domes.as_ref().map_or("", Domes::as_str),
             station.solutions.iter().filter(|solution| !solution.rejected).count(),
             station.check.as_str(),
             station.frame.as_ref().is_some_and(|frame| frame.reference),
+            station.long_name.as_ref().map_or("", LongName::as_str),
         )?;
     }
     Ok(())

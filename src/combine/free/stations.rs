@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::{inconsistent, matrices};
-use crate::geodesy::{Domes, Epoch, Span, Xyz};
+use crate::geodesy::{Domes, Epoch, LongName, Span, Xyz};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
 
 /// Fewer have no shape once seven parameters are taken out.
@@ -21,6 +21,12 @@ pub struct FreeStation {
     /// As published, with the constraints.
     pub estimate_m: Xyz,
     pub line: u64,
+}
+
+impl FreeStation {
+    pub fn long_name(&self) -> Option<LongName> {
+        LongName::mentioned_in(&self.description, self.site.code)
+    }
 }
 
 /// The stations, and the X, Y and Z rows of each.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{Entry, Monument};
 use crate::combine::{Context, Input, Settings, linalg};
-use crate::geodesy::{Domes, StationCode, Xyz};
+use crate::geodesy::{Domes, KnownAs, LongName, StationCode, Xyz};
 use crate::sinex::{Point, Site};
 
 /// Where the names disagree, positions must agree to this share of `same-monument-m`.
@@ -208,7 +208,16 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<String
         )
     }));
     let entries = cluster.iter().flat_map(|claim| claim.entries.iter().copied()).collect();
-    Monument { label: site.code.into(), site, domes, entries }
+    let stated = |claim: &Claim<'_>| claim.entries[0].station.long_name();
+    let of_frame = in_frame(site.code, domes).and_then(|found| found.long_name);
+    let long_names =
+        Vec::from_iter(cluster.iter().filter_map(|claim| stated(claim)).chain(of_frame));
+    let has_our_code = |name: &LongName| name.code() == site.code;
+    let long_name =
+        elect(cluster, |claim| stated(claim).filter(has_our_code), |name| Some(name) == of_frame)
+            .or(long_names.first().copied());
+    let known_as = KnownAs { long_names, ..site.code.into() };
+    Monument { label: site.code.into(), site, domes, long_name, known_as, entries }
 }
 
 /// Gives monuments that share a code point codes and labels of their own.
@@ -217,7 +226,9 @@ fn tell_apart(namesakes: &mut [Monument<'_>], notes: &mut Vec<String>) {
     let (mut spare, mut taken) =
         (Point::all().filter(|point| !stated.contains(point)), BTreeSet::new());
     let (origin_m, mut described) = (namesakes[0].entries[0].station.estimate_m, Vec::new());
+    let long_names = Vec::from_iter(namesakes.iter().filter_map(|monument| monument.long_name));
     for monument in namesakes.iter_mut() {
+        monument.known_as.namesakes.clone_from(&long_names);
         if !taken.insert(monument.site.point) {
             monument.site.point = spare.next().unwrap_or(monument.site.point);
         }

@@ -18,8 +18,8 @@ use super::settings::HelmertModel;
 use super::{Context, Error, Input, LeftOut, fit, linalg};
 use crate::frame::Reference;
 use crate::geodesy::{
-    CentreCode, DAY_S, Domes, Epoch, GpsWeek, Span, Xyz, eurasia_velocity_m_per_y,
-    on_eurasian_plate,
+    CentreCode, DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, Span, Xyz,
+    eurasia_velocity_m_per_y, on_eurasian_plate,
 };
 use crate::sinex::{PhaseCentre, Site};
 pub use equipment::History;
@@ -31,6 +31,7 @@ pub struct Station {
     pub label: String,
     pub site: Site,
     pub domes: Option<Domes>,
+    pub long_name: Option<LongName>,
     pub part: u32,
     pub description: String,
     pub data: Span,
@@ -98,6 +99,9 @@ struct Monument<'a> {
     label: String,
     site: Site,
     domes: Option<Domes>,
+    long_name: Option<LongName>,
+    /// Our code for it, and every long name that an input or the frame gives it.
+    known_as: KnownAs,
     entries: Vec<Entry<'a>>,
 }
 
@@ -248,12 +252,12 @@ impl Network {
     /// An operator may know the station by the centre's code for it or by ours.
     fn exclude_station(&mut self, monument: &mut Monument<'_>, context: Context<'_>) {
         monument.entries.retain(|entry| {
-            let (centre, codes) =
-                (entry.input.centre, [entry.station.site.code, monument.site.code]);
+            let (centre, mut known_as) = (entry.input.centre, monument.known_as.clone());
+            known_as.codes.push(entry.station.site.code);
             let order = context
                 .exclusions
                 .iter()
-                .find(|order| codes.iter().any(|&code| order.covers(context.week, centre, code)));
+                .find(|order| order.covers(context.week, centre, &known_as));
             order
                 .inspect(|order| self.exclude(centre, &monument.label, order.reason.clone()))
                 .is_none()
@@ -290,6 +294,7 @@ impl Network {
             label,
             site: monument.site,
             domes: monument.domes,
+            long_name: monument.long_name,
             part,
             description: described.station.description.clone(),
             data,

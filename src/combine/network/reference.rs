@@ -30,7 +30,9 @@ pub(super) fn look_up(
     };
     let averaged = core_of(data)
         .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
-    let barred = [code, found.code].iter().any(|code| frame.not_reference.contains(code));
+    let mut known_as = monument.known_as.clone();
+    known_as.codes.push(found.code);
+    let barred = frame.bars(&known_as);
     InFrame {
         position: found.at(valid_at, epoch),
         may_be_reference: !barred && !averaged,

@@ -78,7 +78,8 @@ fn a_datum_on_a_few_neighbours_is_called_weak() {
     assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [false; 2]);
     let mut stations = trial.inputs[0].solution.stations.clone();
     stations.sort_by(|a, b| a.estimate_m.z.total_cmp(&b.estimate_m.z));
-    trial.frame.not_reference = stations[4..].iter().map(|station| station.site.code).collect();
+    trial.frame.not_reference =
+        stations[4..].iter().map(|station| station.site.code.into()).collect();
     assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [true; 2]);
 }
 
