@@ -68,8 +68,8 @@ impl Kind {
             }
             Self::FrameUnavailable => {
                 "Check the path or address in the settings. Weeks wait only if no good copy was \
-                 ever read. A local file has no copy but in memory: mend it before the next start, \
-                 which would fail."
+                 ever read. A local file has no copy but in memory, so after a restart its weeks wait \
+                 until it is mended."
             }
             Self::Settings => "Run `epncomb check`, mend the file and reload.",
             Self::Mail => "Check [mail] with `epncomb check --mail`, and reload.",

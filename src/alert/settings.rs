@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use lettre::message::Mailbox;
 use serde::Deserialize;
 
-use crate::system::{Period, Secret, one_line};
+use crate::system::{Period, Secret, one_line, tls};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -174,6 +174,25 @@ impl MailSettings {
         })
     }
 
+    /// Each address once.
+    pub fn recipients(&self) -> Vec<lettre::Address> {
+        let mut addresses = Vec::new();
+        for to in &self.to {
+            if !addresses.contains(&to.0.email) {
+                addresses.push(to.0.email.clone());
+            }
+        }
+        addresses
+    }
+
+    /// What is wrong with the files that the table names. A credential is not among them: it
+    /// exists only inside the unit, where `check` does not run.
+    pub fn file_faults(&self) -> Vec<String> {
+        let password = Secret::read(self.password_file.as_deref(), None).err();
+        let certificates = self.ca_file.as_deref().and_then(|file| tls::certificates(file).err());
+        password.into_iter().chain(certificates).map(|fault| format!("[mail]: {fault}")).collect()
+    }
+
     fn is_local(&self) -> bool {
         self.host == "localhost" || self.host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
     }
@@ -191,7 +210,6 @@ impl MailSettings {
                 "transport \"file\" needs dir",
             ),
             (exposed, "tls = \"none\" would send the password in clear to another machine"),
-            (self.ca_file.as_ref().is_some_and(|file| !file.is_file()), "ca-file does not exist"),
         ];
         let failed =
             checks.into_iter().filter(|(failed, _)| *failed).map(|(_, text)| text.to_owned());

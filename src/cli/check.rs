@@ -145,10 +145,12 @@ async fn send_test(settings: &MailSettings) -> Vec<Trial> {
     let letter =
         digest::letter(&Text { subject: "Test message".into(), lines }, settings, 0, now());
     let mut trials = Vec::new();
-    for recipients in mail::envelopes(settings) {
+    let mut courier = mail::Courier::new(settings);
+    for recipients in courier.envelopes(settings.recipients()) {
         let what = format!("mail to {}", crate::system::list(&recipients));
-        let outcome = mail::send(settings, &letter, recipients).await;
+        let outcome = courier.send(&letter, &recipients).await;
         trials.push((what, outcome.map(|()| "accepted".into()).map_err(Into::into)));
     }
+    courier.hang_up().await;
     trials
 }

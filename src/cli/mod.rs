@@ -10,6 +10,7 @@ mod demo;
 mod inspect;
 mod logging;
 mod manual;
+mod outbox;
 mod plan;
 mod run;
 mod simulate;
@@ -48,6 +49,8 @@ enum Command {
     Compare(compare::Args),
     /// Show the weeks, sources and alerts, with the daemon up or down
     Status(status::Args),
+    /// List, retry or drop the mail that has not been sent
+    Outbox(outbox::Args),
     /// Show which weeks these settings would recombine, and why
     Plan(plan::Args),
     /// List every fault in the settings
@@ -84,6 +87,7 @@ pub fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),
+        Command::Outbox(args) => outbox::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
         Command::Simulate(args) => simulate::run(args),

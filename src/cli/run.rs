@@ -10,7 +10,7 @@ use crate::daemon::{self, Control, Scope, service};
 pub struct Args {
     #[command(flatten)]
     config: ConfigFile,
-    /// Do all that is due, send the mail and exit: with 1 if a source or a week failed
+    /// Do all that is due, send the mail and exit: with 1 if a source, a week, the disk or the mail failed
     #[arg(long)]
     once: bool,
     /// Start by listing every week, not only the recent ones and the sweep's turn
@@ -22,7 +22,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let runtime = daemon::runtime()?;
     let control = Control::new(&runtime);
     control.obey_signals()?;
-    let config = Config::load(&args.config.path)?;
+    let config = Config::load_for_running(&args.config.path)?;
     let scope = if args.rescan { Scope::Everything } else { Scope::Start };
     let outcome = if args.once {
         service::run_once(config, &control, scope)

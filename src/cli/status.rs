@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use serde_json::json;
 
 use super::ConfigFile;
-use crate::config::Config;
+use crate::config;
 use crate::daemon::status::{Status, WeekStatus, state_name};
 use crate::site::overview::WeekState;
 use crate::store::StateDir;
@@ -27,8 +27,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let config = Config::load_for_reading(&args.config.path)?;
-    let state = StateDir::inspect(&config.state_dir)?;
+    let state = StateDir::inspect(&config::state_dir(&args.config.path)?)?;
     let (status, running) = (Status::read(&state.snapshot())?, state.is_in_use());
     let faults = match &status {
         Some(status) => status.faults(crate::daemon::now()),

@@ -116,12 +116,30 @@ impl Processing {
     }
 }
 
+/// Finds the state folder for a command that needs nothing else, whatever other faults there are.
+pub fn state_dir(path: &Path) -> Result<PathBuf, Error> {
+    let error = match Config::load_for_reading(path) {
+        Ok(config) => return Ok(config.state_dir),
+        Err(error) => error,
+    };
+    let text = std::fs::read(path).map(|bytes| sinex::decode_text(&bytes).to_string());
+    let dir = text.ok().and_then(|text| parse::top_level_text(&text, "state-dir"));
+    let (Some(dir), Ok(absolute)) = (dir, std::path::absolute(path)) else { return Err(error) };
+    tracing::warn!("{} has faults, which `epncomb check` lists", path.display());
+    Ok(absolute.parent().unwrap_or(&absolute).join(dir))
+}
+
 impl Config {
     /// Reads the settings, and checks the files and passwords that they name.
     pub fn load(path: &Path) -> Result<Self, Error> {
         Self::load_with(path, |file, dropped| {
-            [file.processing_faults(), file.daemon_faults(dropped), file.access_faults()].concat()
+            [file.running_faults(dropped), file.file_faults()].concat()
         })
+    }
+
+    /// For the daemon, which waits for a file that is missing, since its disk may be mounted late.
+    pub fn load_for_running(path: &Path) -> Result<Self, Error> {
+        Self::load_with(path, File::running_faults)
     }
 
     /// For commands that only report, whose user need not be able to read the passwords.
@@ -268,25 +286,43 @@ impl File {
         faults
     }
 
-    /// Faults in addresses, and in the files that the settings name.
-    fn access_faults(&self) -> Vec<String> {
-        let mut faults = Vec::new();
+    /// Every fault that only a change of the settings can mend.
+    fn running_faults(&self, dropped: &[String]) -> Vec<String> {
+        let mut faults = [self.processing_faults(), self.daemon_faults(dropped)].concat();
         for (place, source) in (1..).zip(&self.source) {
             faults.extend(source.faults().iter().map(|fault| format!("source {place}: {fault}")));
         }
-        let mut check = |owner: &str, file: &str| match Location::parse(file) {
-            Ok(Location::Local(path)) if !path.is_file() => {
-                faults.push(format!("{owner}: there is no file {file}"));
-            }
-            Ok(_) => {}
-            Err(fault) => faults.push(format!("{owner}: {fault}")),
-        };
-        for mut frame in self.frame.iter().cloned() {
-            let owner = format!("frame {}", frame.name);
-            frame.files_mut().for_each(|file| check(&owner, file));
+        for (owner, file) in self.reference_files() {
+            faults.extend(Location::parse(&file).err().map(|fault| format!("{owner}: {fault}")));
         }
-        self.station_file.iter().for_each(|file| check("station-file", file));
         faults.extend(self.mail.iter().flat_map(MailSettings::faults));
         faults
+    }
+
+    /// Faults in the files that the settings name.
+    fn file_faults(&self) -> Vec<String> {
+        let mut faults = Vec::new();
+        for (place, source) in (1..).zip(&self.source) {
+            let found = source.file_faults();
+            faults.extend(found.iter().map(|fault| format!("source {place}: {fault}")));
+        }
+        for (owner, file) in self.reference_files() {
+            if !Location::is_url(&file) && !Path::new(&file).is_file() {
+                faults.push(format!("{owner}: there is no file {file}"));
+            }
+        }
+        faults.extend(self.mail.iter().flat_map(MailSettings::file_faults));
+        faults
+    }
+
+    /// The paths and URLs of the frames and the station file, each after the name of its owner.
+    fn reference_files(&self) -> Vec<(String, String)> {
+        let mut files = Vec::new();
+        for mut frame in self.frame.iter().cloned() {
+            let owner = format!("frame {}", frame.name);
+            files.extend(frame.files_mut().map(|file| (owner.clone(), file.clone())));
+        }
+        files.extend(self.station_file.iter().map(|file| ("station-file".into(), file.clone())));
+        files
     }
 }

@@ -48,6 +48,13 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Parsed<T> {
     parsed
 }
 
+/// The text of one key, from a file that need not even be valid TOML.
+pub fn top_level_text(text: &str, key: &str) -> Option<String> {
+    let (document, _faults) = DeTable::parse_recoverable(text);
+    let (_, value) = document.get_ref().iter().find(|(name, _)| name.get_ref() == key)?;
+    value.get_ref().as_str().map(str::to_owned)
+}
+
 /// Removes the innermost entry that covers `offset`, and returns its key.
 fn drop_entry(table: &mut DeTable<'_>, offset: usize) -> Option<String> {
     let inner = table.iter_mut().find_map(|(key, value)| drop_within(key.get_ref(), value, offset));

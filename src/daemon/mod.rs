@@ -11,6 +11,7 @@ mod feed;
 mod listener;
 pub mod monitor;
 pub mod plan;
+mod postbox;
 mod problems;
 mod publish;
 mod recipe;
@@ -34,6 +35,7 @@ use self::agenda::Agenda;
 pub use self::control::{Control, runtime};
 use self::feed::Feed;
 use self::monitor::Monitor;
+use self::postbox::Postbox;
 use self::publish::Publisher;
 use self::references::References;
 use self::status::Status;
@@ -45,7 +47,7 @@ use crate::product::{self, Job, Product};
 use crate::source::{Change, Network};
 use crate::store::records::{Ledger, Listed, Weeks};
 use crate::store::{Database, Inputs, StateDir};
-use crate::system::{Period, digest};
+use crate::system::digest;
 
 /// A backlog is worked in slices, between which the site and status are brought up to date and new
 /// weeks go to the front. The first is short, so that the newest week soon has its page.
@@ -110,6 +112,7 @@ impl Setup {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Chore {
     Collecting,
+    Web,
     Site,
     Status,
 }
@@ -127,10 +130,10 @@ struct Daemon {
     samples: Vec<Sample>,
     storage_faults: BTreeMap<Chore, String>,
     settings_fault: Option<String>,
-    mail_fault: Option<String>,
-    /// When the outbox is tried again, and the pause before that.
-    mail_retry: Option<(Epoch, Period)>,
-    _locks: [File; 2],
+    postbox: Postbox,
+    /// Until the web directory can be written, the daemon only reports that it cannot.
+    web_lock: Option<File>,
+    _state_lock: File,
 }
 
 impl Daemon {
@@ -199,7 +202,7 @@ impl Daemon {
             return Some(Duration::ZERO);
         }
         let timers = self.weeks.values().filter_map(|record| record.due);
-        let next = timers.chain(self.mail_retry.map(|(at, _)| at)).min()?;
+        let next = timers.chain(self.postbox.next_attempt()).min()?;
         Some(Duration::from_secs(next.seconds_since(self.setup.now()).max(1).unsigned_abs()))
     }
 
@@ -315,12 +318,13 @@ impl Daemon {
         };
     }
 
-    /// Whether a source, a week, a frame or our own disk is failing.
+    /// Whether a source, a week, a frame, our own disk or the mail is failing.
     fn has_failures(&self) -> bool {
         self.feeds.iter().any(|feed| feed.record.outage.is_some())
             || self.weeks.values().any(|record| record.failure.is_some())
             || self.setup.references.iter().any(|reference| !reference.is_usable())
             || !self.storage_faults.is_empty()
             || self.database.fault().is_some()
+            || self.postbox.problem().is_some()
     }
 }

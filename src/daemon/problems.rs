@@ -26,23 +26,6 @@ impl Daemon {
         problems
     }
 
-    /// The problems with mail itself, which only the status can show.
-    pub(super) fn mail_problems(&self) -> Vec<Problem> {
-        let stuck = self.mail_fault.iter().map(|error| {
-            problem(Kind::Mail, "", "Mail cannot be sent".into(), error, String::new())
-        });
-        let bounced = self.ledger.bounced.iter().map(|(recipient, reply)| {
-            problem(
-                Kind::Mail,
-                "recipient",
-                format!("The mail server rejects {recipient}"),
-                reply,
-                String::new(),
-            )
-        });
-        stuck.chain(bounced).collect()
-    }
-
     /// Where a problem ends without being mended, its all-clear must not say that it was.
     pub(super) fn correct_all_clears(&mut self, open: &[Problem]) {
         let open = BTreeSet::from_iter(open.iter().map(Problem::key));

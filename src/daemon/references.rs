@@ -97,6 +97,11 @@ impl References {
         network.close().await;
     }
 
+    /// Whether a local file that could not be read has appeared or changed.
+    pub fn may_be_mended(&self) -> bool {
+        self.iter().any(|r| r.unreadable.is_some() && r.urls().is_empty() && r.stamps() != r.tried)
+    }
+
     /// Changes whenever one of the files does.
     pub fn digest(&self) -> String {
         digest(&self.0.iter().map(|r| format!("{} {}", r.tried, r.is_usable())).collect::<String>())
@@ -153,16 +158,26 @@ impl Reference {
         self.wanted.files().into_iter().filter(|file| Location::is_url(file)).collect()
     }
 
-    fn reread(&mut self) {
-        let local = self.wanted.with_urls_at(|url| place_in(&self.cache, url));
+    fn local(&self) -> Wanted {
+        self.wanted.with_urls_at(|url| place_in(&self.cache, url))
+    }
+
+    fn stamps(&self) -> String {
         let stamp = |file: &String| fs::metadata(file).ok().map(|metadata| Stamp::from(&metadata));
-        let stamps = format!("{:?}", local.files().iter().map(stamp).collect::<Vec<_>>());
-        let awaited = self.urls().iter().any(|url| !place_in(&self.cache, url).exists());
-        if awaited || stamps == self.tried {
+        format!("{:?}", self.local().files().iter().map(stamp).collect::<Vec<_>>())
+    }
+
+    fn reread(&mut self) {
+        let stamps = self.stamps();
+        if self.urls().iter().any(|url| !place_in(&self.cache, url).exists()) {
+            return;
+        }
+        // A read may also fail for a cause that leaves no trace on the file.
+        if stamps == self.tried && self.unreadable.is_none() {
             return;
         }
         self.tried = stamps;
-        self.unreadable = match local.load(&self.limits) {
+        self.unreadable = match self.local().load(&self.limits) {
             Ok(loaded) => {
                 if let Loaded::Frame(frame) = &loaded {
                     frame.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));

@@ -1,11 +1,9 @@
 //! The end of a cycle: the site, the mail and the status.
 
-use std::time::Duration;
-
 use super::status::{self, OpenProblem, SourceStatus, Status, WeekStatus};
-use super::{Chore, Daemon};
+use super::{Chore, Daemon, postbox};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Kind, Problem, mail, series};
+use crate::alert::{Kind, Problem, series};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::site;
 use crate::system::{Period, contain, count, describe, disk, list};
@@ -14,13 +12,10 @@ use crate::system::{Period, contain, count, describe, disk, list};
 const LONGEST_SILENCE: Period = Period::days(1);
 const SUMMARY_EVERY: Period = Period::days(7);
 const WEEKS_IN_SUMMARY: usize = 8;
-const FIRST_MAIL_RETRY: Period = Period::minutes(1);
 /// How long a cycle may take before the status counts as stale.
 const CYCLE_ALLOWANCE: Period = Period::minutes(30);
 /// A week that never came stops counting against health this long after its deadline.
 const OVERDUE_FAULT: Period = Period::days(28);
-/// A letter in flight at a stop gets this long, since cutting it off could mean sending it twice.
-const MAIL_GRACE: Duration = Duration::from_secs(5);
 
 impl Daemon {
     /// The site comes first, so that the links in a mail work when it arrives.
@@ -29,7 +24,9 @@ impl Daemon {
         self.sample_recent_weeks();
         let weeks = status::survey(&self.weeks, &self.setup.config, now);
         let preview = self.status(&self.problems(&weeks, now), weeks, now);
-        self.update_site(&preview);
+        if self.web_lock.is_some() {
+            self.update_site(&preview);
+        }
 
         let problems = self.problems(&preview.weeks, now);
         if self.backlog_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
@@ -37,15 +34,14 @@ impl Daemon {
             self.correct_all_clears(&problems);
             self.write_letters(&problems, &preview, now);
         }
-        self.send_letters();
+        self.postbox.empty(&self.setup, &mut self.ledger, &mut self.database);
 
         let status = self.status(&problems, preview.weeks, self.setup.now());
-        let written = [self.setup.state.snapshot(), self.setup.web.status()]
-            .map(|path| disk::replace_json(&path, &status));
-        self.note(
-            Chore::Status,
-            written.into_iter().collect::<Result<(), _>>().map_err(|e| e.to_string()),
-        );
+        let mut written = disk::replace_json(&self.setup.state.snapshot(), &status);
+        if self.web_lock.is_some() {
+            written = written.and(disk::replace_json(&self.setup.web.status(), &status));
+        }
+        self.note(Chore::Status, written.map_err(|error| error.to_string()));
         self.setup.monitor.show(&status);
         status
     }
@@ -94,7 +90,13 @@ impl Daemon {
                 .publish
                 .link(&published.map_or("index.html".into(), |week| format!("weeks/{week}.html")))
         };
+        // Without the web directory nothing is looked at, so nothing can be seen to have ended.
+        let is_unseen = |key: &String| {
+            self.web_lock.is_none() && problems.iter().all(|problem| problem.key() != *key)
+        };
+        let unseen: Vec<_> = self.ledger.told.extract_if(.., |key, _| is_unseen(key)).collect();
         let mut texts = Vec::from_iter(digest::announce(&mut self.ledger, problems, link, now));
+        self.ledger.told.extend(unseen);
         if let Some(settings) = &config.mail {
             let last = self.ledger.last_summary.or(self.ledger.started);
             if settings.weekly_summary && last.is_none_or(|last| SUMMARY_EVERY.after(last) <= now) {
@@ -106,32 +108,8 @@ impl Daemon {
         }
         if self.ledger != before {
             self.database.save_ledger(&mut self.ledger);
-            self.mail_retry = None;
+            self.postbox.hurry();
         }
-    }
-
-    fn send_letters(&mut self) {
-        let (setup, now) = (&self.setup, self.setup.now());
-        let Some(settings) = setup.config.mail.as_ref().filter(|_| !self.ledger.outbox.is_empty())
-        else {
-            (self.mail_retry, self.mail_fault) = (None, None);
-            return;
-        };
-        if self.mail_retry.is_some_and(|(at, _)| now < at) {
-            return;
-        }
-        let waiting = self.ledger.outbox.len();
-        let delivery =
-            mail::deliver(&mut self.ledger, settings, |ledger| self.database.save_ledger(ledger));
-        let outcome = setup.control.unless_stopped(MAIL_GRACE, delivery);
-        setup.monitor.letters.inc_by((waiting - self.ledger.outbox.len()) as u64);
-        self.mail_fault = outcome.and_then(Result::err).map(|error| error.to_string());
-        self.mail_retry = self.mail_fault.as_ref().map(|error| {
-            tracing::error!("cannot send mail, which stays in the outbox: {error}");
-            let pause = self.mail_retry.map_or(FIRST_MAIL_RETRY, |(_, pause)| Period(2 * pause.0));
-            let pause = pause.min(setup.config.schedule.poll);
-            (pause.after(setup.now()), pause)
-        });
     }
 
     fn status(&self, problems: &[Problem], weeks: Vec<WeekStatus>, now: Epoch) -> Status {
@@ -139,9 +117,8 @@ impl Daemon {
         let newest = self.weeks.keys().next_back().map_or(0, |week| week.0);
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(config.schedule.recent_weeks.get()) > newest;
-        let mail_problems = self.mail_problems();
-        let open =
-            problems.iter().chain(&mail_problems).map(|problem| self.open_problem(problem, now));
+        let open = problems.iter().map(|problem| self.open_problem(problem, now));
+        let open = open.chain(self.postbox.problem()).chain(postbox::warnings(&self.ledger));
         // Old findings stay on their weeks' pages, and in `weeks`.
         let mut problems: Vec<_> =
             open.filter(|open| open.fault || open.week.is_none_or(is_recent)).collect();
@@ -163,6 +140,7 @@ impl Daemon {
             problems,
             sources: sources.collect(),
             outbox: self.ledger.outbox.len(),
+            set_aside: self.ledger.set_aside.len(),
             backlog: self.agenda.len(),
             weeks,
         };

@@ -9,7 +9,7 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::monitor::{notify, watchdog_interval};
-use super::{Control, Daemon, Scope, listener};
+use super::{Control, Daemon, Scope, Setup, listener};
 use crate::config::Config;
 use crate::source::{Change, Watch};
 
@@ -18,10 +18,17 @@ const QUIET: Duration = Duration::from_millis(300);
 const LONGEST_BURST: Duration = Duration::from_secs(10);
 /// How often a mirror that has vanished is looked for.
 const MIRROR_RETRY: Duration = Duration::from_secs(2);
+/// How often an idle daemon looks for an order to the outbox, and for a frame that it lacks.
+const GLANCE: Duration = Duration::from_secs(1);
+const WEB_RETRY: Duration = Duration::from_secs(5);
 
 /// Does all that is due and returns whether it went well.
 pub fn run_once(config: Config, control: &Control, scope: Scope) -> anyhow::Result<bool> {
     let mut daemon = Daemon::open(config, control.clone())?;
+    if daemon.web_lock.is_none() {
+        daemon.report();
+        return Ok(false);
+    }
     daemon.poll(scope);
     loop {
         let Some(status) = daemon.work() else { return Ok(false) };
@@ -48,6 +55,36 @@ pub fn run(config: Config, control: &Control, scope: Scope) -> anyhow::Result<()
         control.runtime.block_on(listener::start(health.listen, Arc::clone(&monitor)))?;
     }
     notify(&[NotifyState::Ready]);
+    if await_web(&mut daemon, control)? {
+        serve(&mut daemon, control, scope);
+    }
+    notify(&[NotifyState::Stopping]);
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// Stays up and reports until the web directory can be written. False if it was told to stop.
+fn await_web(daemon: &mut Daemon, control: &Control) -> anyhow::Result<bool> {
+    while !daemon.take_web()? {
+        daemon.report();
+        let waiting = async {
+            tokio::select! {
+                () = control.reload_requested() => true,
+                () = sleep(WEB_RETRY.min(daemon.setup.config.schedule.poll.0)) => false,
+                () = keep_beating(|| daemon.setup.monitor.beat()) => false,
+            }
+        };
+        match control.unless_stopped(Duration::ZERO, waiting) {
+            None => return Ok(false),
+            Some(true) => drop(reload(daemon)),
+            Some(false) => {}
+        }
+    }
+    Ok(true)
+}
+
+fn serve(daemon: &mut Daemon, control: &Control, scope: Scope) {
+    let monitor = Arc::clone(&daemon.setup.monitor);
     let mut mirrors = Mirrors::default();
     let mut poll = Some(scope);
     let mut next_poll = Instant::now();
@@ -69,24 +106,37 @@ pub fn run(config: Config, control: &Control, scope: Scope) -> anyhow::Result<()
                 () = control.reload_requested() => true,
                 () = sleep_until(wake) => false,
                 () = mirrors.changed(&daemon.setup.config) => false,
+                () = news(&daemon.setup) => false,
                 () = keep_beating(|| monitor.beat()) => false,
             }
         };
-        let Some(reload) = control.unless_stopped(Duration::ZERO, waiting) else { break };
-        poll = (Instant::now() >= next_poll).then_some(Scope::Due);
-        if reload {
-            if let Ok(time) = NotifyState::monotonic_usec_now() {
-                notify(&[NotifyState::Reloading, time]);
-            }
-            if daemon.reload() {
-                (mirrors, poll) = (Mirrors::default(), Some(Scope::Start));
-            }
-            notify(&[NotifyState::Ready]);
+        let Some(must_reload) = control.unless_stopped(Duration::ZERO, waiting) else { break };
+        let is_due = Instant::now() >= next_poll || daemon.setup.references.may_be_mended();
+        poll = is_due.then_some(Scope::Due);
+        if must_reload && reload(daemon) {
+            (mirrors, poll) = (Mirrors::default(), Some(Scope::Start));
         }
     }
-    notify(&[NotifyState::Stopping]);
-    tracing::info!("stopped");
-    Ok(())
+}
+
+/// Returns whether the new settings were taken.
+fn reload(daemon: &mut Daemon) -> bool {
+    if let Ok(time) = NotifyState::monotonic_usec_now() {
+        notify(&[NotifyState::Reloading, time]);
+    }
+    let taken = daemon.reload();
+    notify(&[NotifyState::Ready]);
+    taken
+}
+
+/// Returns when the operator has done something that should not wait for the next poll.
+async fn news(setup: &Setup) {
+    loop {
+        sleep(GLANCE).await;
+        if setup.references.may_be_mended() || !setup.state.orders().pending().is_empty() {
+            return;
+        }
+    }
 }
 
 /// This runs on the loop's own thread, and only while the loop has nothing to do.

@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 
 use super::references::References;
-use super::{Agenda, Control, Daemon, Feed, Setup, Web};
+use super::{Agenda, Chore, Control, Daemon, Feed, Postbox, Setup, Web};
 use crate::config::{self, Config};
-use crate::store::StateDir;
 use crate::store::records::SourceRecord;
-use crate::system::one_line;
+use crate::store::{self, StateDir};
+use crate::system::{disk, one_line};
 
 impl Daemon {
     pub(super) fn open(config: Config, control: Control) -> anyhow::Result<Self> {
         config.processing.limit_threads();
         let state = StateDir::inspect(&config.state_dir)?;
-        let references = readable_references(&config, &state)?;
+        let references = References::read(&config, &state);
         let web = Web::new(&config.publish.dir);
-        let locks = [state.lock()?, web.lock()?];
+        let state_lock = state.lock()?;
         let mut database = state.database();
         let records = database.load();
         let setup = Setup {
@@ -41,12 +41,37 @@ impl Daemon {
             samples: Vec::new(),
             storage_faults: BTreeMap::new(),
             settings_fault: None,
-            mail_fault: None,
-            mail_retry: None,
-            _locks: locks,
+            postbox: Postbox::default(),
+            web_lock: None,
+            _state_lock: state_lock,
         };
         daemon.adopt_settings(records.sources);
+        daemon.take_web()?;
         Ok(daemon)
+    }
+
+    /// Returns whether the web directory is ours to write. It may be on a disk that is mounted
+    /// late, so only another daemon's lock on it is an error.
+    pub(super) fn take_web(&mut self) -> Result<bool, store::Error> {
+        if self.web_lock.is_some() {
+            return Ok(true);
+        }
+        let dir = &self.setup.config.publish.dir;
+        let taken = self.setup.web.lock().and_then(|lock| Ok(disk::probe(dir).map(|()| lock)?));
+        match taken {
+            Ok(lock) => {
+                self.web_lock = Some(lock);
+                self.note(Chore::Web, Ok(()));
+            }
+            Err(error @ store::Error::InUse(_)) => return Err(error),
+            Err(error) => {
+                let fault = format!("all work waits until publish.dir can be written: {error}");
+                if self.storage_faults.get(&Chore::Web) != Some(&fault) {
+                    self.note(Chore::Web, Err(fault));
+                }
+            }
+        }
+        Ok(self.web_lock.is_some())
     }
 
     /// Reads the settings again, and returns whether they were taken.
@@ -55,7 +80,8 @@ impl Daemon {
             Ok((config, references)) => {
                 tracing::info!("reloaded {}", config.path.display());
                 (self.setup.config, self.setup.references) = (config, references);
-                (self.settings_fault, self.mail_retry) = (None, None);
+                self.settings_fault = None;
+                self.postbox.hurry();
                 // A quiet installation may send no mail for months that could show an address mended.
                 self.ledger.bounced.clear();
                 self.database.save_ledger(&mut self.ledger);
@@ -75,7 +101,7 @@ impl Daemon {
 
     fn read_new_settings(&self) -> Result<(Config, References), config::Error> {
         let old = &self.setup.config;
-        let new = Config::load(&old.path)?;
+        let new = Config::load_for_running(&old.path)?;
         let fixed = [
             ("state-dir", new.state_dir == old.state_dir),
             ("publish.dir", new.publish.dir == old.publish.dir),
@@ -88,7 +114,14 @@ impl Daemon {
         if !faults.is_empty() {
             return Err(config::Error { path: new.path, faults });
         }
-        let references = readable_references(&new, &self.setup.state)?;
+        // Settings that work are not given up for ones whose files cannot be read.
+        let references = References::read(&new, &self.setup.state);
+        let known = unreadable_files(old, &self.setup.references);
+        let mut faults = unreadable_files(&new, &references);
+        faults.retain(|fault| !known.contains(fault));
+        if !faults.is_empty() {
+            return Err(config::Error { path: new.path, faults });
+        }
         Ok((new, references))
     }
 
@@ -138,13 +171,9 @@ impl Daemon {
     }
 }
 
-/// A local file that cannot be read is a fault of the settings. A download may mend itself.
-fn readable_references(config: &Config, state: &StateDir) -> Result<References, config::Error> {
-    let references = References::read(config, state);
-    let faults = references.local_faults();
-    if faults.is_empty() {
-        Ok(references)
-    } else {
-        Err(config::Error { path: config.path.clone(), faults })
-    }
+fn unreadable_files(config: &Config, references: &References) -> Vec<String> {
+    let mut faults = references.local_faults();
+    faults.extend(config.sources.iter().flat_map(|source| source.file_faults()));
+    faults.extend(config.mail.iter().flat_map(|mail| mail.file_faults()));
+    faults
 }

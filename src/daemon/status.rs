@@ -34,6 +34,9 @@ pub struct Status {
     pub sources: Vec<SourceStatus>,
     /// Letters that wait to be accepted.
     pub outbox: usize,
+    /// Letters that were refused for good.
+    #[serde(default)]
+    pub set_aside: usize,
     /// Weeks that wait for a look.
     pub backlog: usize,
     /// Oldest first.

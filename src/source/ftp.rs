@@ -16,8 +16,8 @@ use tokio::time::timeout;
 use url::Url;
 
 use super::sink::TIMEOUTS_PER_TRANSFER;
-use super::{Error, LONGEST_LISTING_BYTES, Settings, Sink, tls};
-use crate::system::Stamp;
+use super::{Error, LONGEST_LISTING_BYTES, Settings, Sink};
+use crate::system::{Stamp, tls};
 
 const GOODBYE: Duration = Duration::from_secs(2);
 

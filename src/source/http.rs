@@ -11,8 +11,8 @@ use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
 use url::Url;
 
 use super::sink::TIMEOUTS_PER_TRANSFER;
-use super::{Error, LONGEST_LISTING_BYTES, Settings, Sink, links, tls};
-use crate::system::{Stamp, describe};
+use super::{Error, LONGEST_LISTING_BYTES, Settings, Sink, links};
+use crate::system::{Stamp, describe, tls};
 
 const MOST_REDIRECTS: usize = 5;
 

@@ -6,7 +6,6 @@ mod http;
 mod links;
 mod settings;
 mod sink;
-mod tls;
 mod watch;
 
 use std::io;

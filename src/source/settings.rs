@@ -8,7 +8,7 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::geodesy::GpsWeek;
-use crate::system::{Period, Secret};
+use crate::system::{Period, Secret, tls};
 
 const WEEK: &str = "{week}";
 
@@ -60,9 +60,15 @@ impl Settings {
             Location::parse(&self.url.replace(WEEK, "0")).err(),
             self.timeout.0.is_zero().then(|| "timeout must be above zero".to_owned()),
             Secret::fault(self.user.is_some(), file, credential),
-            self.ca_file.as_deref().and_then(|file| super::tls::certificates(file).err()),
         ];
         faults.into_iter().flatten().collect()
+    }
+
+    /// What is wrong with the files that the table names.
+    pub fn file_faults(&self) -> Vec<String> {
+        let password = Secret::read(self.password_file.as_deref(), None).err();
+        let certificates = self.ca_file.as_deref().and_then(|file| tls::certificates(file).err());
+        password.into_iter().chain(certificates).collect()
     }
 
     pub fn password(&self) -> Result<Option<Secret>, String> {

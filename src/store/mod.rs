@@ -6,6 +6,7 @@
 //! inputs/WWWW/   a week's solutions, named by hash, and their catalogue
 //! db/            sled: the record of each week and source, and the mail ledger
 //! ledger.json    a synced copy of the ledger
+//! outbox.*       orders that `epncomb outbox` has left for the daemon
 //! status.json    what `status` and `plan` read, since sled admits one process
 //! frames/        downloaded frames
 //! site/          the site's cache
@@ -17,6 +18,7 @@
 pub mod catalogue;
 mod database;
 mod inputs;
+pub mod outbox;
 pub mod records;
 
 use std::fs::{self, File, TryLockError};
@@ -91,7 +93,24 @@ impl StateDir {
     }
 
     pub fn database(&self) -> Database {
-        Database::new(self.0.join("db"), self.0.join("ledger.json"))
+        Database::new(self.0.join("db"), self.ledger_copy())
+    }
+
+    /// For a command that runs beside the daemon.
+    pub fn read_ledger(&self) -> io::Result<records::Ledger> {
+        let path = self.ledger_copy();
+        let Some(json) = disk::if_exists(fs::read(&path)).at(&path)? else {
+            return Ok(records::Ledger::default());
+        };
+        serde_json::from_slice(&json).map_err(io::Error::from).at(&path)
+    }
+
+    fn ledger_copy(&self) -> PathBuf {
+        self.0.join("ledger.json")
+    }
+
+    pub fn orders(&self) -> outbox::Orders {
+        outbox::Orders(self.0.clone())
     }
 
     pub fn snapshot(&self) -> PathBuf {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::system::digest;
 
 pub type Weeks = BTreeMap<GpsWeek, WeekRecord>;
 
@@ -126,6 +127,22 @@ pub struct Ledger {
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
+    /// Letters that were refused for good. They stay until the operator retries or drops them.
+    pub set_aside: Vec<SetAside>,
+}
+
+impl Ledger {
+    /// Those that wait, and those set aside.
+    pub fn letters(&self) -> impl Iterator<Item = &Letter> {
+        self.outbox.iter().chain(self.set_aside.iter().map(|aside| &aside.letter))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SetAside {
+    pub letter: Letter,
+    /// Who did not get it, each with the server's reply.
+    pub replies: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -143,4 +160,11 @@ pub struct Letter {
     pub subject: String,
     pub body: String,
     pub accepted_by: BTreeSet<String>,
+}
+
+impl Letter {
+    /// A short name for the operator to type.
+    pub fn id(&self) -> String {
+        digest(&self.message_id)[..8].to_owned()
+    }
 }

@@ -85,6 +85,12 @@ pub fn create_public_dir(dir: &Path) -> io::Result<()> {
     }
 }
 
+/// Fails unless a file can be made in the folder.
+pub fn probe(dir: &Path) -> io::Result<()> {
+    let path = dir.join(".probe");
+    File::create(&path).and_then(|_| fs::remove_file(&path)).at(dir)
+}
+
 pub fn remove_tree(dir: &Path) -> io::Result<()> {
     if_exists(fs::remove_dir_all(dir)).map(drop).at(dir)
 }

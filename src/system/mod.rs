@@ -1,9 +1,11 @@
-//! What the service's modules share: durable files, durations, secrets and safe text.
+//! What the service's modules share: durable files, connections, durations, secrets and safe text.
 
 pub mod disk;
+pub mod net;
 mod period;
 mod secret;
 mod stamp;
+pub mod tls;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

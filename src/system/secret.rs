@@ -35,8 +35,7 @@ impl Secret {
             }
             (true, None, None) => Some("user needs password-file or password-credential".into()),
             (false, Some(_), _) | (false, _, Some(_)) => Some("a password needs a user".into()),
-            // A credential exists only inside the unit, where `check` does not run.
-            _ => Self::read(file, None).err(),
+            _ => None,
         }
     }
 

@@ -32,14 +32,14 @@ fn a_letter_waits_out_a_server_that_is_down_silent_or_answers_451() {
             "host = '127.0.0.1'\nport = {}\ntimeout = '1s'",
             dead.base.rsplit(':').next().unwrap()
         );
-        assert_says(&rig.once(), &["stays in the outbox"]);
+        assert_says(&rig.run("run --once", 1), &["stays in the outbox"]);
     }
     rig.mail = smtp.settings();
     for (mood, code) in
         [(Mood::Closed, "(421)"), (Mood::Defers, "(451)"), (Mood::Rejects(""), "(550)")]
     {
         smtp.set(mood);
-        assert_says(&rig.once(), &[code]);
+        assert_says(&rig.run("run --once", 1), &[code]);
         assert_says(
             &rig.run("status --check", 1),
             &["Mail cannot be sent", "The outbox holds 1 mail"],
@@ -64,7 +64,7 @@ fn one_rejected_recipient_does_not_cost_the_others_their_mail() {
     rig.once();
     let recipients: Vec<_> = smtp.take().into_iter().map(|message| message.to).collect();
     assert_eq!(recipients, [["a@example.org"], ["b@example.org"]]);
-    assert_says(&rig.run("status", 0), &["rejects gone@example.org"]);
+    assert_says(&rig.run("status --check", 0), &["rejects gone@example.org"]);
     assert_eq!(rig.status()["outbox"], 0);
 }
 
@@ -73,7 +73,7 @@ fn the_outbox_outlives_the_database() {
     let smtp = Smtp::start();
     smtp.set(Mood::Closed);
     let rig = with_alert(smtp.settings());
-    rig.once();
+    rig.run("run --once", 1);
     fs::remove_dir_all(rig.path("state/db")).unwrap();
     smtp.set(Mood::Accepts);
     rig.once();
@@ -127,19 +127,19 @@ fn outside_text_adds_no_header_or_command_and_no_password_leaks() {
 fn starttls_needs_a_trusted_certificate_and_takes_its_password_from_a_credential() {
     let mut rig = with_alert(String::new());
     let smtp = Smtp::start_with(Some(&Certificate::make(&rig)));
-    let run = |rig: &Rig, password: &str| {
+    let run = |rig: &Rig, password: &str, status| {
         fs::write(rig.path("smtp"), password).unwrap();
-        succeed(rig.command("run --once").env("CREDENTIALS_DIRECTORY", rig.path("")))
+        expect(rig.command("run --once").env("CREDENTIALS_DIRECTORY", rig.path("")), status)
     };
     let login = "tls = 'starttls'\nuser = 'epncomb'\npassword-credential = 'smtp'\n";
     rig.mail = Smtp::start().settings() + login;
-    assert_says(&run(&rig, PASSWORD), &["STARTTLS is not supported"]);
+    assert_says(&run(&rig, PASSWORD, 1), &["STARTTLS is not supported"]);
     rig.mail = smtp.settings() + login;
-    assert_says(&run(&rig, PASSWORD), &["certificate"]);
+    assert_says(&run(&rig, PASSWORD, 1), &["certificate"]);
     rig.mail += "ca-file = 'certificate.pem'";
-    assert_says(&run(&rig, "wrong"), &["the login was refused"]);
+    assert_says(&run(&rig, "wrong", 1), &["the login was refused"]);
     assert!(smtp.take().is_empty());
-    run(&rig, PASSWORD);
+    run(&rig, PASSWORD, 0);
     assert_eq!(smtp.take().len(), 1);
 }
 

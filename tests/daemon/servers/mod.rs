@@ -1,6 +1,7 @@
 //! Servers on loopback: real ones, and scripted ones for the faults that real ones will not show.
 
 pub mod debian;
+pub mod relay;
 pub mod scripted;
 pub mod smtp;
 

@@ -1,0 +1,106 @@
+//! When the outbox is tried, and what the status says of mail, which cannot report on itself.
+
+use std::time::Duration;
+
+use super::Setup;
+use super::status::OpenProblem;
+use crate::alert::{Kind, mail};
+use crate::geodesy::Epoch;
+use crate::store::Database;
+use crate::store::outbox::Orders;
+use crate::store::records::Ledger;
+use crate::system::{Period, count};
+
+const FIRST_PAUSE: Period = Period::minutes(1);
+/// A letter in flight at a stop gets this long, since cutting it off could mean sending it twice.
+const GRACE: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub struct Postbox {
+    /// Why letters remain.
+    fault: Option<String>,
+    retry: Option<Retry>,
+}
+
+#[derive(Clone, Copy)]
+struct Retry {
+    at: Epoch,
+    pause: Period,
+}
+
+impl Postbox {
+    /// Ends the pause after a failure.
+    pub fn hurry(&mut self) {
+        self.retry = None;
+    }
+
+    pub fn next_attempt(&self) -> Option<Epoch> {
+        self.retry.map(|retry| retry.at)
+    }
+
+    /// Carries out the operator's orders, and sends what is due.
+    pub fn empty(&mut self, setup: &Setup, ledger: &mut Ledger, database: &mut Database) {
+        self.obey(&setup.state.orders(), ledger, database);
+        let Some(settings) = setup.config.mail.as_ref().filter(|_| !ledger.outbox.is_empty())
+        else {
+            *self = Self::default();
+            return;
+        };
+        if self.retry.is_some_and(|retry| setup.now() < retry.at) {
+            return;
+        }
+
+        let waiting = ledger.outbox.len();
+        let save = |ledger: &mut Ledger| database.save_ledger(ledger);
+        let delivery = mail::deliver(ledger, settings, save, || setup.monitor.beat());
+        let outcome = setup.control.unless_stopped(GRACE, delivery);
+        setup.monitor.letters.inc_by((waiting - ledger.outbox.len()) as u64);
+
+        let Some(Err(error)) = outcome else {
+            *self = Self::default();
+            return;
+        };
+        tracing::error!("cannot send mail, which stays in the outbox: {error}");
+        let pause = self.retry.map_or(FIRST_PAUSE, |retry| Period(2 * retry.pause.0));
+        let pause = pause.min(setup.config.schedule.poll);
+        self.retry = Some(Retry { at: pause.after(setup.now()), pause });
+        self.fault = Some(error.to_string());
+    }
+
+    fn obey(&mut self, orders: &Orders, ledger: &mut Ledger, database: &mut Database) {
+        for order in orders.pending() {
+            order.carry_out(ledger);
+            database.save_ledger(ledger);
+            match orders.tick_off(&order) {
+                Ok(()) => self.hurry(),
+                Err(error) => tracing::error!("cannot delete an order to the outbox: {error}"),
+            }
+        }
+    }
+
+    /// The fault, while letters are stuck.
+    pub fn problem(&self) -> Option<OpenProblem> {
+        let error = self.fault.clone()?;
+        Some(OpenProblem { fault: true, ..warning("Mail cannot be sent".into(), error) })
+    }
+}
+
+/// What the server has refused for good. Other mail still passes, so the service is healthy.
+pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
+    let mut warnings = Vec::new();
+    for (recipient, reply) in &ledger.bounced {
+        warnings.push(warning(format!("The mail server rejects {recipient}"), reply.clone()));
+    }
+    if let Some(last) = ledger.set_aside.last() {
+        let title = format!("{} refused and set aside", count(ledger.set_aside.len(), "mail"));
+        let reply = last.replies.values().next().map_or("", String::as_str);
+        let detail = format!("\"{}\": {reply}. See `epncomb outbox`.", last.letter.subject);
+        warnings.push(warning(title, detail));
+    }
+    warnings
+}
+
+fn warning(title: String, detail: String) -> OpenProblem {
+    let detail = Some(detail);
+    OpenProblem { kind: Kind::Mail, fault: false, week: None, since: None, title, detail }
+}
