@@ -1,8 +1,9 @@
 //! `epncomb check`.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use rustix::fs::Access;
 
@@ -13,18 +14,21 @@ use crate::config::{self, Config};
 use crate::daemon::references::References;
 use crate::daemon::{self, now};
 use crate::geodesy::GpsWeek;
-use crate::source::{self, Location, Network};
+use crate::product::{self, InputFile};
+use crate::source::{self, Download, Found, Listing, Location, Network, Pacing};
 use crate::store::StateDir;
 use crate::system::count;
 
 /// So many of the newest weeks are tried, and of the first.
 const WEEKS_TRIED: usize = 10;
+/// One centre's bad file says nothing about the source.
+const FILES_TRIED: usize = 3;
 
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
     config: ConfigFile,
-    /// Also list a week at each source, and ask for each frame that is a URL
+    /// Also download and read a solution from each source, and download each frame that is a URL
     #[arg(long)]
     connect: bool,
     /// Also send a test message
@@ -37,7 +41,8 @@ type Trial = (String, anyhow::Result<String>);
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let config = Config::load(&args.config.path)?;
-    let references = References::read(&config, &StateDir::inspect(&config.state_dir)?);
+    let state = StateDir::inspect(&config.state_dir)?;
+    let references = References::read(&config, &state);
     let mut faults = references.local_faults();
     if args.mail && config.mail.is_none() {
         faults.push("--mail needs a [mail] table".into());
@@ -52,7 +57,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut trials = Vec::new();
     let runtime = daemon::runtime()?;
     if args.connect {
-        trials.extend(runtime.block_on(connect(&config, &references)));
+        trials.extend(runtime.block_on(connect(&config, &references, &state))?);
     }
     if let Some(settings) = config.mail.as_ref().filter(|_| args.mail) {
         trials.extend(runtime.block_on(send_test(settings)));
@@ -90,53 +95,105 @@ fn notes(config: &Config) -> Vec<String> {
         .collect()
 }
 
-async fn connect(config: &Config, references: &References) -> Vec<Trial> {
-    let mut network = Network::default();
+async fn connect(
+    config: &Config,
+    references: &References,
+    state: &StateDir,
+) -> io::Result<Vec<Trial>> {
+    let scratch = tempfile::tempdir()?;
+    let network = Network::new(Pacing::read_from(state.pacing()), Arc::new(|| ()));
+    let mut probe = Probe { network, config, target: scratch.path().join("download") };
     let mut trials = Vec::new();
     for source in &config.sources {
-        trials.push((source.url.clone(), find_a_week(&mut network, source, config).await));
+        trials.push((source.url.clone(), probe.try_source(source).await));
     }
     for url in references.iter().flat_map(|reference| reference.urls()) {
-        let outcome = find_file(&mut network, &url).await;
+        let outcome = probe.try_file(&url).await;
         trials.push((url, outcome));
     }
-    network.close().await;
-    trials
+    probe.network.close().await;
+    Ok(trials)
 }
 
-async fn find_a_week(
-    network: &mut Network,
-    source: &source::Settings,
-    config: &Config,
-) -> anyhow::Result<String> {
-    let weeks = || config.weeks_until(now().week().max(config.first_week));
-    let tried: Vec<GpsWeek> =
-        weeks().rev().take(WEEKS_TRIED).chain(weeks().take(WEEKS_TRIED)).collect();
-    let mut denial = String::new();
-    for week in tried {
-        match network.list(source, week).await {
-            Ok(Some(listing)) => {
-                return Ok(format!("week {week} has {}", count(listing.files.len(), "solution")));
+struct Probe<'a> {
+    network: Network,
+    config: &'a Config,
+    /// Where each download goes.
+    target: PathBuf,
+}
+
+impl Probe<'_> {
+    async fn try_source(&mut self, source: &source::Settings) -> anyhow::Result<String> {
+        let (week, listing) = self.find_a_week(source).await?;
+        let found = format!("week {week} has {}", count(listing.files.len(), "solution"));
+        let mut files = Vec::from_iter(&listing.files);
+        files.sort_by_key(|(_, parsed)| (parsed.official, parsed.day.is_some()));
+        let mut failure = String::new();
+        for (name, _) in files.into_iter().take(FILES_TRIED) {
+            match self.read_solution(source, &listing.folder.join(name), week).await {
+                Ok(()) => return Ok(format!("{found}, and {name} was downloaded and read")),
+                Err(error) => failure = format!("{name}: {error}"),
             }
-            Ok(None) => {}
-            Err(source::Error::Denied(why)) => denial = format!(": {why}"),
-            Err(error) => return Err(error.into()),
+        }
+        anyhow::bail!("{found}, but none that was tried can be used; {failure}")
+    }
+
+    async fn find_a_week(
+        &mut self,
+        source: &source::Settings,
+    ) -> anyhow::Result<(GpsWeek, Listing)> {
+        let weeks = || self.config.weeks_until(now().week().max(self.config.first_week));
+        let mut tried: Vec<GpsWeek> = weeks().rev().take(WEEKS_TRIED).collect();
+        tried.extend(weeks().take(WEEKS_TRIED.min(weeks().count() - tried.len())));
+        let mut refusal = String::new();
+        for week in tried {
+            match self.network.list(source, week).await {
+                Ok(Found::Solutions(listing)) => return Ok((week, listing)),
+                Ok(Found::Nothing | Found::OtherPage) => {}
+                Err(error @ (source::Error::Denied(_) | source::Error::Faulty(_))) => {
+                    refusal = format!(": {error}");
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        anyhow::bail!(
+            "it answers, but has no solution in the first or the newest {WEEKS_TRIED} weeks{refusal}"
+        )
+    }
+
+    async fn read_solution(
+        &mut self,
+        source: &source::Settings,
+        file: &Location,
+        week: GpsWeek,
+    ) -> anyhow::Result<()> {
+        let download = self.download(source, file).await?;
+        let processing = &self.config.processing;
+        let input = InputFile { name: file.name(), path: self.target.clone() };
+        match product::vet(&input, week, &processing.combination, &processing.limits) {
+            Ok(_) => Ok(()),
+            Err(refusal) => {
+                Err(download.shortfall.map_or(anyhow::anyhow!(refusal.reason), Into::into))
+            }
         }
     }
-    anyhow::bail!(
-        "it answers, but has no solution in the first or the newest {WEEKS_TRIED} weeks{denial}"
-    )
-}
 
-async fn find_file(network: &mut Network, url: &str) -> anyhow::Result<String> {
-    let location = Location::parse(url).map_err(anyhow::Error::msg)?;
-    let stamp = network.stamp(&source::Settings::anonymous(url), &location, None).await?;
-    match (stamp.bytes, location) {
-        (Some(bytes), _) => Ok(format!("{bytes} bytes")),
-        (None, Location::Ftp(_)) => {
-            anyhow::bail!("the server gives no size, so the file may not exist")
+    async fn try_file(&mut self, url: &str) -> anyhow::Result<String> {
+        let location = Location::parse(url).map_err(anyhow::Error::msg)?;
+        match self.download(&source::Settings::anonymous(url), &location).await?.shortfall {
+            Some(error) => Err(error.into()),
+            None => Ok(format!("{} bytes", std::fs::metadata(&self.target)?.len())),
         }
-        (None, _) => Ok("it exists".into()),
+    }
+
+    async fn download(
+        &mut self,
+        source: &source::Settings,
+        file: &Location,
+    ) -> anyhow::Result<Download> {
+        let max_bytes = self.config.processing.limits.max_text_bytes;
+        let download = self.network.download(source, file, &self.target, max_bytes).await?;
+        download.ok_or_else(|| anyhow::anyhow!("it changed while it was read"))
     }
 }
 

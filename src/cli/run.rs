@@ -13,7 +13,7 @@ pub struct Args {
     /// Do all that is due, send the mail and exit: with 1 if a source, a week, the disk or the mail failed
     #[arg(long)]
     once: bool,
-    /// Start by listing every week, not only the recent ones and the sweep's turn
+    /// Start by listing every week, and downloading every file again to compare its content
     #[arg(long)]
     rescan: bool,
 }

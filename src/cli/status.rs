@@ -1,5 +1,6 @@
 //! `epncomb status`.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -7,7 +8,7 @@ use serde_json::json;
 
 use super::ConfigFile;
 use crate::config;
-use crate::daemon::status::{Status, WeekStatus, state_name};
+use crate::daemon::status::{FolderState, SourceStatus, Status, WeekStatus, state_name};
 use crate::site::overview::WeekState;
 use crate::store::StateDir;
 use crate::system::{count, list};
@@ -65,6 +66,7 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
         if let Some((since, error)) = source.down_since.zip(source.error.as_ref()) {
             writeln!(out, "        since {since}: {error}")?;
         }
+        print_unlisted(out, source)?;
     }
     if !status.problems.is_empty() {
         writeln!(out, "\nAlerts")?;
@@ -79,6 +81,27 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
         problem.detail.iter().try_for_each(|detail| writeln!(out, "           {detail}"))?;
     }
     print_weeks(out, &status.weeks)
+}
+
+/// One line for each answer, with its weeks in runs such as 2290-2297.
+fn print_unlisted(out: &mut impl Write, source: &SourceStatus) -> io::Result<()> {
+    let runs = source.unlisted.chunk_by(|a, b| a.week.0 + 1 == b.week.0 && a.answer == b.answer);
+    let mut weeks_by_answer = BTreeMap::<_, Vec<String>>::new();
+    for run in runs {
+        let (first, last) = (&run[0], &run[run.len() - 1]);
+        let state = match first.state {
+            FolderState::Forbidden => "forbidden",
+            FolderState::Failing => "not listed",
+        };
+        weeks_by_answer.entry((state, &first.answer)).or_default().push(match run.len() {
+            1 => first.week.to_string(),
+            _ => format!("{}-{}", first.week, last.week),
+        });
+    }
+    for ((state, answer), weeks) in weeks_by_answer {
+        writeln!(out, "        {state}: {} ({answer})", list(weeks))?;
+    }
+    Ok(())
 }
 
 fn print_weeks(out: &mut impl Write, weeks: &[WeekStatus]) -> io::Result<()> {

@@ -1,18 +1,26 @@
 //! One source as the daemon knows it: what has been listed, and how it has been answering.
 
+use std::collections::BTreeSet;
+
+use super::rota::Rota;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::source::{self, Error};
-use crate::store::records::{Listed, Outage, SourceRecord};
+use crate::store::records::{Listed, Outage, SourceRecord, Unlisted};
 use crate::system::{Period, digest};
 
-/// So many failures in a row end a source's turn. Fewer may be the fault of one file or folder.
-const FAILURES_PER_TURN: u32 = 3;
+/// After so many requests in a row without a proper answer, we see whether the server still gives
+/// any. Fewer may be the fault of one file or folder.
+const INTERRUPTIONS_BEFORE_DOUBT: u32 = 3;
+/// A poll that has asked for so many weeks and got only errors is not repeated at once.
+const WASTED_LISTINGS: usize = 100;
 const LONGEST_BACK_OFF: Period = Period::hours(2);
 
 pub struct Feed {
     pub settings: source::Settings,
     pub record: SourceRecord,
     turn: Turn,
+    /// The weeks whose files are all to be read again, whatever their stamps say.
+    distrusted: BTreeSet<GpsWeek>,
     /// Turns in a row that had to be given up.
     lost_turns: u32,
     polls_to_skip: u64,
@@ -23,16 +31,31 @@ pub struct Feed {
 struct Turn {
     open: bool,
     error: Option<String>,
-    failures_in_a_row: u32,
+    interruptions_in_a_row: u32,
     given_up: bool,
+    /// It was given up because the server asked us to wait, which sets its own pause.
+    banned: bool,
     found_files: bool,
-    /// What is a failure only if no files are found anywhere.
+    /// A folder has lost all its files. That is a failure only if no files are found anywhere.
+    emptied: Option<String>,
+    /// The first odd answer for a week that may simply have no folder. That is a failure only of
+    /// a source that has never had files.
     doubt: Option<String>,
+    /// The weeks with such an answer. They are asked for again until the source has shown files.
+    doubted: BTreeSet<GpsWeek>,
+    rota: Rota,
 }
 
 impl Feed {
     pub fn new(settings: source::Settings, record: SourceRecord) -> Self {
-        Self { settings, record, turn: Turn::default(), lost_turns: 0, polls_to_skip: 0 }
+        Self {
+            settings,
+            record,
+            turn: Turn::default(),
+            distrusted: BTreeSet::new(),
+            lost_turns: 0,
+            polls_to_skip: 0,
+        }
     }
 
     pub fn is_local(&self) -> bool {
@@ -47,6 +70,38 @@ impl Feed {
         }
         self.turn = Turn { open: true, ..Turn::default() };
         true
+    }
+
+    /// Shares out the turn's requests among the known files of these weeks.
+    pub fn plan(&mut self, weeks: &[GpsWeek]) {
+        let folders = weeks.iter().filter_map(|week| self.record.folders.get(week));
+        let files = folders.map(|folder| folder.files).sum();
+        self.turn.rota = if self.is_local() {
+            Rota::Local
+        } else if self.settings.is_http() {
+            Rota::Http { files }
+        } else {
+            Rota::Ftp { files }
+        };
+    }
+
+    pub fn rota(&self) -> Rota {
+        self.turn.rota
+    }
+
+    pub fn distrust(&mut self, weeks: impl IntoIterator<Item = GpsWeek>) {
+        if !self.is_local() {
+            self.distrusted.extend(weeks);
+        }
+    }
+
+    /// It holds for one visit.
+    pub fn take_distrust(&mut self, week: GpsWeek) -> bool {
+        self.distrusted.remove(&week)
+    }
+
+    pub fn has_had_files(&self) -> bool {
+        !self.record.folders.is_empty()
     }
 
     pub fn is_given_up(&self) -> bool {
@@ -66,13 +121,29 @@ impl Feed {
     pub fn note_listing(&mut self, week: GpsWeek, has_files: bool, had_files: bool) {
         self.turn.found_files |= has_files;
         if had_files && !has_files {
-            self.note_doubt(format!("it lists no files at all, though week {week} had some"));
+            let why = format!("it lists no files at all, though week {week} had some");
+            self.turn.emptied.get_or_insert(why);
         }
         self.note_success();
     }
 
-    pub fn note_doubt(&mut self, why: String) {
-        self.turn.doubt.get_or_insert(why);
+    /// Keeps the answer for the status, and returns whether the week had none before.
+    pub fn note_unlisted(&mut self, week: GpsWeek, error: &Error) -> bool {
+        let forbidden = matches!(error, Error::Denied(_));
+        let unlisted = Unlisted { forbidden, answer: error.to_string() };
+        self.record.unlisted.insert(week, unlisted).is_none()
+    }
+
+    pub fn note_doubt(&mut self, week: GpsWeek, why: &str) {
+        self.turn
+            .doubt
+            .get_or_insert_with(|| format!("no week has a solution; week {week}: {why}"));
+        self.note_success();
+    }
+
+    /// The week counts as listed if the source turns out to work.
+    pub fn defer_verdict(&mut self, week: GpsWeek) {
+        self.turn.doubted.insert(week);
     }
 
     /// A local mirror's unchanged weeks are not listed, but their files count too.
@@ -85,16 +156,27 @@ impl Feed {
     }
 
     pub fn note_success(&mut self) {
-        self.turn.failures_in_a_row = 0;
+        self.turn.interruptions_in_a_row = 0;
     }
 
     /// `what` names the folder or file.
     pub fn note_failure(&mut self, what: &str, error: &Error) {
         tracing::warn!("{}: {what}: {error}", self.settings.url);
-        self.turn.failures_in_a_row += 1;
-        self.turn.given_up = matches!(error, Error::Unreachable(_))
-            || self.turn.failures_in_a_row >= FAILURES_PER_TURN;
+        match error {
+            Error::Unreachable(_) => self.turn.given_up = true,
+            Error::Busy(_) => (self.turn.given_up, self.turn.banned) = (true, true),
+            Error::Interrupted(_) => self.turn.interruptions_in_a_row += 1,
+            Error::Faulty(_) | Error::Denied(_) | Error::Local(_) => self.note_success(),
+        }
         self.turn.error.get_or_insert_with(|| format!("{what}: {error}"));
+    }
+
+    pub fn may_be_dead(&self) -> bool {
+        !self.turn.given_up && self.turn.interruptions_in_a_row >= INTERRUPTIONS_BEFORE_DOUBT
+    }
+
+    pub fn give_up(&mut self) {
+        self.turn.given_up = true;
     }
 
     /// Settles whether the source is up. Returns whether it has just gone down.
@@ -102,13 +184,20 @@ impl Feed {
         if !std::mem::take(&mut self.turn.open) {
             return false;
         }
-        let emptied = self.turn.doubt.take().filter(|_| !self.has_files());
-        self.record.stalled = self.turn.given_up || emptied.is_some();
-        let earlier = self.record.outage.take();
-        self.lost_turns =
-            if self.turn.given_up && !self.is_local() { self.lost_turns + 1 } else { 0 };
+        let doubt = self.turn.doubt.take().filter(|_| !self.has_had_files());
+        let barren = self.turn.emptied.take().or(doubt).filter(|_| !self.has_files());
+        self.record.stalled = self.turn.given_up || barren.is_some();
+        let doubted = std::mem::take(&mut self.turn.doubted);
+        let is_lost = (self.turn.given_up && !self.turn.banned)
+            || (barren.is_some() && doubted.len() >= WASTED_LISTINGS);
+        if !self.record.stalled && (self.turn.found_files || self.turn.error.is_none()) {
+            self.record.listed.extend(doubted.into_iter().map(|week| (week, Listed::Done)));
+        }
+
+        self.lost_turns = if is_lost && !self.is_local() { self.lost_turns + 1 } else { 0 };
         self.polls_to_skip = back_off(self.lost_turns, poll);
-        match self.turn.error.clone().or(emptied) {
+        let earlier = self.record.outage.take();
+        match self.turn.error.clone().or(barren) {
             Some(error) => {
                 let since = earlier.as_ref().map_or(now, |outage| outage.since);
                 self.record.outage = Some(Outage { since, error });
@@ -133,8 +222,6 @@ fn back_off(lost_turns: u32, poll: Period) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeSet;
-
     use super::*;
 
     #[test]

@@ -18,6 +18,7 @@ mod recipe;
 pub mod references;
 mod report;
 mod review;
+mod rota;
 pub mod service;
 pub mod settings;
 mod start;
@@ -44,7 +45,7 @@ use crate::alert::series::Sample;
 use crate::config::Config;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::{self, Job, Product};
-use crate::source::{Change, Network};
+use crate::source::{Change, Network, Pacing};
 use crate::store::records::{Ledger, Listed, Weeks};
 use crate::store::{Database, Inputs, StateDir};
 use crate::system::digest;
@@ -74,6 +75,7 @@ pub enum Scope {
     Due,
     /// Also the whole of each local mirror, whose events were missed while we were not watching.
     Start,
+    /// Every week, and every file at a server is read again.
     Everything,
 }
 
@@ -95,6 +97,11 @@ struct Setup {
 impl Setup {
     fn now(&self) -> Epoch {
         (self.clock)()
+    }
+
+    fn network(&self) -> Network {
+        let monitor = Arc::clone(&self.monitor);
+        Network::new(Pacing::kept_in(self.state.pacing()), Arc::new(move || monitor.beat()))
     }
 
     fn update_context(&mut self) {
@@ -144,12 +151,13 @@ impl Daemon {
         self.repair_database();
         let reconciled = self.reconcile();
         self.note(Chore::Collecting, reconciled.map_err(|error| error.to_string()));
-        let scratch = self.setup.state.scratch();
-        self.setup
-            .control
-            .unless_stopped(Duration::ZERO, self.setup.references.refresh(&scratch, now));
+        let (scratch, mut network) = (self.setup.state.scratch(), self.setup.network());
+        let refreshing = self.setup.references.refresh(&mut network, &scratch, now);
+        self.setup.control.unless_stopped(Duration::ZERO, refreshing);
+        self.setup.control.runtime.block_on(network.close());
         self.setup.update_context();
 
+        let behind = self.weeks_behind();
         let Setup { config, context, .. } = &self.setup;
         for (place, feed) in self.feeds.iter_mut().enumerate() {
             if !feed.begin_turn() {
@@ -162,6 +170,12 @@ impl Daemon {
                 }
                 _ => agenda::poll(&mut feed.record, &self.weeks, config, now.week()),
             };
+            feed.plan(&due);
+            feed.distrust(
+                due.iter()
+                    .copied()
+                    .filter(|week| scope == Scope::Everything || behind.contains(week)),
+            );
             let changed = due
                 .into_iter()
                 .filter(|week| scope == Scope::Everything || !feed.is_unchanged(*week));
@@ -233,6 +247,7 @@ impl Daemon {
                 .clone()
                 .filter(|week| !feed.is_unchanged(**week))
                 .for_each(|week| self.agenda.list(*week, place));
+            feed.distrust(fallen_behind.iter().copied());
             fallen_behind.iter().for_each(|week| self.agenda.list(*week, place));
             feed.record.listed.extend(
                 damaged.iter().chain(&fallen_behind).map(|week| (*week, Listed::Unfinished)),
@@ -260,8 +275,9 @@ impl Daemon {
             .map(|(week, _)| *week);
         let (queue, queued) = mpsc::sync_channel(QUEUE_WEEKS);
         let publisher = Publisher::new(setup, &mut self.weeks, &mut self.database);
+        let mut network = setup.network();
         let collecting = async {
-            let (queue, mut network) = (queue, Network::default());
+            let queue = queue;
             while let Some((week, sources)) = self.agenda.next(newest_ready) {
                 match collect::collect(setup, &mut network, &mut self.feeds, week, &sources).await {
                     Ok(catalogue) => {
@@ -282,13 +298,15 @@ impl Daemon {
                     break;
                 }
             }
-            network.close().await;
         };
-        std::thread::scope(|scope| {
+        let damaged = std::thread::scope(|scope| {
             let publishing = scope.spawn(|| publisher.run(queued));
             setup.control.unless_stopped(Duration::ZERO, collecting);
             publishing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
+        });
+        // Even at a stop, so that no server goes on counting us as connected.
+        setup.control.runtime.block_on(network.close());
+        damaged
     }
 
     fn save_feeds(&mut self) {

@@ -85,16 +85,14 @@ impl References {
     }
 
     /// Asks the servers when that is due, and rereads whatever has changed.
-    pub async fn refresh(&mut self, scratch: &Path, now: Epoch) {
-        let mut network = Network::default();
+    pub async fn refresh(&mut self, network: &mut Network, scratch: &Path, now: Epoch) {
         for reference in &mut self.0 {
             if reference.next_check.is_none_or(|next| next <= now) {
-                let fetched = reference.fetch(&mut network, scratch).await;
+                let fetched = reference.fetch(network, scratch).await;
                 reference.note_fetch(fetched, now);
             }
             reference.reread();
         }
-        network.close().await;
     }
 
     /// Whether a local file that could not be read has appeared or changed.
@@ -231,18 +229,19 @@ impl Reference {
             .ok()
             .filter(|_| copy.exists() && self.unreadable.is_none())
             .and_then(|json| serde_json::from_slice(&json).ok());
-        let stamp = network.stamp(&source, &location, known.as_ref()).await?;
-        if known.is_some_and(|known| known.vouches_for(&stamp)) {
+        if let Some(known) = known.filter(Stamp::shows_changes)
+            && network.stamp(&source, &location, Some(&known)).await? == known
+        {
             return Ok(None);
         }
         let target = place_in(scratch, url);
         fs::create_dir_all(target.parent().unwrap_or(scratch))?;
-        match network
-            .download(&source, &location, &stamp, &target, self.limits.max_text_bytes)
-            .await?
-        {
-            Download::Whole => Ok(Some(stamp)),
-            Download::Changing => anyhow::bail!("it changed while it was read"),
+        match network.download(&source, &location, &target, self.limits.max_text_bytes).await? {
+            None => anyhow::bail!("it changed while it was read"),
+            Some(Download { shortfall: Some(error), .. }) => Err(error.into()),
+            Some(Download { stamp, steady: true, .. }) => Ok(Some(stamp)),
+            // A stamp that cannot be trusted is not kept, so the file is read at each check.
+            Some(_) => Ok(Some(Stamp::default())),
         }
     }
 

@@ -123,13 +123,8 @@ impl Daemon {
         let mut problems: Vec<_> =
             open.filter(|open| open.fault || open.week.is_none_or(is_recent)).collect();
         problems.sort_by_key(|problem| (!problem.fault, problem.kind));
-        let sources = self.feeds.iter().map(|feed| SourceStatus {
-            url: feed.settings.url.clone(),
-            up: feed.record.outage.is_none(),
-            last_success: feed.record.last_success,
-            down_since: feed.record.outage.as_ref().map(|outage| outage.since),
-            error: feed.record.outage.as_ref().map(|outage| outage.error.clone()),
-        });
+        let sources =
+            self.feeds.iter().map(|feed| SourceStatus::new(&feed.settings.url, &feed.record));
         let mut status = Status {
             format: status::FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
@@ -144,6 +139,7 @@ impl Daemon {
             backlog: self.agenda.len(),
             weeks,
         };
+        status.explain_forbidden_weeks();
         status.healthy = status.faults(now).is_empty();
         status
     }

@@ -131,6 +131,10 @@ impl Daemon {
             Feed::new(settings.clone(), sources.remove(&settings.url).unwrap_or_default())
         };
         self.feeds = config.sources.iter().map(feed).collect();
+        for feed in &mut self.feeds {
+            feed.record.folders.retain(|week, _| config.covers(*week));
+            feed.record.unlisted.retain(|week, _| config.covers(*week));
+        }
         self.weeks.retain(|week, _| config.covers(*week));
         let recipients = config.mail.iter().flat_map(|mail| &mail.to);
         self.ledger

@@ -13,7 +13,7 @@ use crate::alert::Kind;
 use crate::config::Config;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::site::overview::{Overview, WeekOverview, WeekState};
-use crate::store::records::{RefusedFile, WeekRecord, Weeks};
+use crate::store::records::{RefusedFile, SourceRecord, WeekRecord, Weeks};
 use crate::system::{disk, list};
 
 pub const FORMAT: u32 = 1;
@@ -61,6 +61,42 @@ pub struct SourceStatus {
     pub last_success: Option<Epoch>,
     pub down_since: Option<Epoch>,
     pub error: Option<String>,
+    /// The weeks whose folder it would not list, oldest first.
+    #[serde(default)]
+    pub unlisted: Vec<UnlistedWeek>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct UnlistedWeek {
+    pub week: GpsWeek,
+    pub state: FolderState,
+    pub answer: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FolderState {
+    Forbidden,
+    /// The server answers with an error, or sends us elsewhere.
+    Failing,
+}
+
+impl SourceStatus {
+    pub fn new(url: &str, record: &SourceRecord) -> Self {
+        let unlisted = record.unlisted.iter().map(|(week, unlisted)| UnlistedWeek {
+            week: *week,
+            state: if unlisted.forbidden { FolderState::Forbidden } else { FolderState::Failing },
+            answer: unlisted.answer.clone(),
+        });
+        Self {
+            url: url.into(),
+            up: record.outage.is_none(),
+            last_success: record.last_success,
+            down_since: record.outage.as_ref().map(|outage| outage.since),
+            error: record.outage.as_ref().map(|outage| outage.error.clone()),
+            unlisted: unlisted.collect(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -110,6 +146,18 @@ impl Status {
             faults.push(format!("The daemon has not finished a cycle since {}", self.updated));
         }
         faults
+    }
+
+    /// An empty week whose folder we may not see must not read as one that nobody has delivered.
+    pub fn explain_forbidden_weeks(&mut self) {
+        for source in &self.sources {
+            for unlisted in source.unlisted.iter().filter(|u| u.state == FolderState::Forbidden) {
+                let same = self.weeks.iter_mut().find(|week| week.week == unlisted.week);
+                if let Some(week) = same.filter(|week| week.is_blank()) {
+                    week.reason = Some(format!("its folder is forbidden at {}", source.url));
+                }
+            }
+        }
     }
 
     pub fn newest_published(&self) -> Option<&WeekStatus> {

@@ -16,7 +16,10 @@ pub fn list(source: &Settings, dir: &Path) -> Result<Vec<String>, Error> {
     {
         return Err(Error::Unreachable(format!("{}: {error}", root.display())));
     }
-    disk::names_in(dir).map_err(|error| Error::Interrupted(error.to_string()))
+    disk::names_in(dir).map_err(|error| match error.kind() {
+        io::ErrorKind::PermissionDenied => Error::Denied(error.to_string()),
+        _ => Error::Faulty(error.to_string()),
+    })
 }
 
 pub fn stamp(path: &Path) -> Result<Stamp, Error> {
@@ -28,12 +31,14 @@ pub fn stamp(path: &Path) -> Result<Stamp, Error> {
     Ok(Stamp::from(&metadata))
 }
 
-pub fn download(path: &Path, sink: &mut Sink) -> Result<(), Error> {
+pub fn download(path: &Path, sink: &mut Sink) -> Result<Stamp, Error> {
+    let stamp = stamp(path)?;
+    sink.expect(&stamp)?;
     let mut file = File::open(path).map_err(unreadable)?;
     let mut buffer = vec![0; 1 << 16];
     loop {
         match file.read(&mut buffer).map_err(unreadable)? {
-            0 => return Ok(()),
+            0 => return Ok(stamp),
             length => sink.write(&buffer[..length])?,
         }
     }

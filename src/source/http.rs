@@ -1,9 +1,11 @@
 //! HTTP and HTTPS. Proxies come from the environment.
 
+use std::collections::HashSet;
 use std::collections::hash_map::{Entry, HashMap};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::Timestamp;
 use jiff::fmt::rfc2822::DateTimeParser;
 use reqwest::header::{self, HeaderName};
 use reqwest::redirect::{Action, Attempt, Policy};
@@ -11,25 +13,27 @@ use reqwest::{Client, Method, RequestBuilder, Response, StatusCode};
 use url::Url;
 
 use super::sink::TIMEOUTS_PER_TRANSFER;
-use super::{Error, LONGEST_LISTING_BYTES, Settings, Sink, links};
+use super::{Busy, Entries, Error, LONGEST_LISTING_BYTES, Settings, Sink, links};
 use crate::system::{Stamp, describe, tls};
 
 const MOST_REDIRECTS: usize = 5;
 
-/// One client for each certificate file and time limit; sources that agree share connections.
 #[derive(Default)]
-pub struct Clients(HashMap<(Option<PathBuf>, Duration), Client>);
+pub struct Clients {
+    /// One for each certificate file and time limit; sources that agree share connections.
+    clients: HashMap<(Option<PathBuf>, Duration), Client>,
+    /// The sources at which GET has worked where HEAD did not.
+    without_head: HashSet<String>,
+}
 
 impl Clients {
-    pub async fn list(&mut self, source: &Settings, folder: &Url) -> Result<Vec<String>, Error> {
+    pub async fn list(&mut self, source: &Settings, folder: &Url) -> Result<Entries, Error> {
         let request = self.request(source, Method::GET, &with_slash(folder))?;
         let mut response = send(request.timeout(source.timeout.0 * TIMEOUTS_PER_TRANSFER)).await?;
-        match response.status() {
-            StatusCode::NOT_FOUND | StatusCode::GONE => return Ok(Vec::new()),
-            status @ StatusCode::FORBIDDEN => return Err(denied(status)),
-            StatusCode::OK => {}
-            status => return Err(unexpected(status)),
+        if matches!(response.status(), StatusCode::NOT_FOUND | StatusCode::GONE) {
+            return Ok(Entries::Missing);
         }
+        expect_ok(&response)?;
         let mut page = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             page.extend_from_slice(&chunk);
@@ -37,32 +41,29 @@ impl Clients {
                 return Err(Error::Interrupted("the index page does not end".into()));
             }
         }
-        Ok(links::children(&String::from_utf8_lossy(&page), &with_slash(response.url())))
+        let html = String::from_utf8_lossy(&page).into_owned();
+        Ok(Entries::Page { names: links::children(&html, &with_slash(response.url())), html })
     }
 
+    /// Servers refuse HEAD in many ways, or answer it with nothing. Then the headers of a GET
+    /// serve, whose body is left unread.
     pub async fn stamp(
         &mut self,
         source: &Settings,
         file: &Url,
         known: Option<&Stamp>,
     ) -> Result<Stamp, Error> {
-        let mut response =
-            send(conditional(self.request(source, Method::HEAD, file)?, known)).await?;
-        if matches!(response.status().as_u16(), 403 | 405 | 501) {
-            // Some servers do not serve HEAD. The body of the GET is left unread.
-            response = send(conditional(self.request(source, Method::GET, file)?, known)).await?;
+        if !self.without_head.contains(&source.url) {
+            match self.headers(source, Method::HEAD, file, known).await {
+                Ok(stamp) if stamp.bytes.is_some_and(|bytes| bytes > 0) => return Ok(stamp),
+                Ok(stamp) if stamp.bytes.is_none() && stamp.shows_changes() => return Ok(stamp),
+                Err(error @ (Error::Busy(_) | Error::Unreachable(_))) => return Err(error),
+                _ => {}
+            }
         }
-        if let (StatusCode::NOT_MODIFIED, Some(known)) = (response.status(), known) {
-            return Ok(known.clone());
-        }
-        expect_file(&response)?;
-        Ok(Stamp {
-            bytes: text(&response, header::CONTENT_LENGTH).and_then(|text| text.parse().ok()),
-            modified: text(&response, header::LAST_MODIFIED)
-                .and_then(|text| DateTimeParser::new().parse_timestamp(text).ok())
-                .map(Into::into),
-            tag: text(&response, header::ETAG).map(str::to_owned),
-        })
+        let stamp = self.headers(source, Method::GET, file, known).await?;
+        self.without_head.insert(source.url.clone());
+        Ok(stamp)
     }
 
     pub async fn download(
@@ -70,19 +71,41 @@ impl Clients {
         source: &Settings,
         file: &Url,
         sink: &mut Sink,
-    ) -> Result<(), Error> {
+    ) -> Result<Stamp, Error> {
         let mut response = send(self.request(source, Method::GET, file)?).await?;
-        expect_file(&response)?;
+        expect_ok(&response)?;
+        let stamp = stamp_of(&response);
+        sink.expect(&stamp)?;
         let labelled_html =
             text(&response, header::CONTENT_TYPE).is_some_and(|t| t.contains("html"));
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             // The label alone will not do: some servers give it to every unknown suffix.
             if labelled_html && sink.bytes() == 0 && chunk.trim_ascii_start().starts_with(b"<") {
-                return Err(Error::Interrupted("the server sent a web page, not the file".into()));
+                return Err(Error::Faulty("the server sent a web page, not the file".into()));
             }
             sink.write(&chunk)?;
         }
-        Ok(())
+        Ok(stamp)
+    }
+
+    /// Conditional only by ETag: `If-Modified-Since` would hide a replacement with an older time.
+    async fn headers(
+        &mut self,
+        source: &Settings,
+        method: Method,
+        file: &Url,
+        known: Option<&Stamp>,
+    ) -> Result<Stamp, Error> {
+        let mut request = self.request(source, method, file)?;
+        if let Some(tag) = known.and_then(Stamp::strong_tag) {
+            request = request.header(header::IF_NONE_MATCH, tag);
+        }
+        let response = send(request).await?;
+        if let (StatusCode::NOT_MODIFIED, Some(known)) = (response.status(), known) {
+            return Ok(known.clone());
+        }
+        expect_ok(&response)?;
+        Ok(stamp_of(&response))
     }
 
     fn request(
@@ -91,7 +114,7 @@ impl Clients {
         method: Method,
         url: &Url,
     ) -> Result<RequestBuilder, Error> {
-        let client = match self.0.entry((source.ca_file.clone(), source.timeout.0)) {
+        let client = match self.clients.entry((source.ca_file.clone(), source.timeout.0)) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(client(source).map_err(Error::Unreachable)?),
         };
@@ -134,14 +157,6 @@ fn follow(attempt: Attempt) -> Action {
     attempt.error(fault)
 }
 
-/// Only by ETag: `If-Modified-Since` would hide a replacement that has an older time.
-fn conditional(request: RequestBuilder, known: Option<&Stamp>) -> RequestBuilder {
-    match known.and_then(|stamp| stamp.tag.as_ref()) {
-        Some(tag) => request.header(header::IF_NONE_MATCH, tag),
-        None => request,
-    }
-}
-
 async fn send(request: RequestBuilder) -> Result<Response, Error> {
     // The last connection goes back to the pool in a task on the runtime's worker. Queueing behind
     // that task keeps this request from finding the pool empty and opening a second.
@@ -149,30 +164,62 @@ async fn send(request: RequestBuilder) -> Result<Response, Error> {
     request.send().await.map_err(failed)
 }
 
-fn expect_file(response: &Response) -> Result<(), Error> {
-    match response.status() {
-        StatusCode::OK => Ok(()),
-        status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND | StatusCode::GONE) => {
-            Err(denied(status))
+fn stamp_of(response: &Response) -> Stamp {
+    Stamp {
+        bytes: text(response, header::CONTENT_LENGTH).and_then(|text| text.parse().ok()),
+        modified: text(response, header::LAST_MODIFIED).and_then(date).map(Into::into),
+        tag: text(response, header::ETAG).map(str::to_owned),
+    }
+}
+
+fn expect_ok(response: &Response) -> Result<(), Error> {
+    let status = response.status();
+    let answer = format!("the server answers {status}");
+    let retry_after = text(response, header::RETRY_AFTER)
+        .and_then(|value| retry_after(value, text(response, header::DATE)));
+    Err(match (status.as_u16(), retry_after) {
+        (200, _) => return Ok(()),
+        (429, _) | (400.., Some(_)) => {
+            Error::Busy(Busy { answer, retry_after, may_be_the_path: false })
         }
-        status => Err(unexpected(status)),
-    }
+        (503, None) => Error::Busy(Busy { answer, retry_after, may_be_the_path: true }),
+        (403 | 404 | 410, _) => Error::Denied(answer),
+        // A wrong password must not be tried on every week.
+        (401, _) => Error::Interrupted(answer),
+        (407, _) => Error::Unreachable(answer),
+        _ => Error::Faulty(answer),
+    })
 }
 
-fn denied(status: StatusCode) -> Error {
-    Error::Denied(format!("the server answers {status}"))
+/// Seconds, or a date. That is measured on the server's own clock, which may differ from ours.
+fn retry_after(value: &str, server_date: Option<&str>) -> Option<Duration> {
+    if let Ok(seconds) = value.trim().parse::<f64>() {
+        return Duration::try_from_secs_f64(seconds.min(f64::from(u32::MAX))).ok();
+    }
+    let now = server_date.and_then(date).unwrap_or_else(Timestamp::now);
+    let wait = Duration::try_from(date(value)?.duration_since(now)).unwrap_or_default();
+    // The date has lost its fraction of a second.
+    Some(wait + Duration::from_secs(1))
 }
 
-fn unexpected(status: StatusCode) -> Error {
-    let text = format!("the server answers {status}");
-    match status.as_u16() {
-        401 | 407 | 429 | 503 => Error::Unreachable(text),
-        _ => Error::Interrupted(text),
-    }
+/// In any of the three forms of RFC 9110, 5.6.7.
+fn date(text: &str) -> Option<Timestamp> {
+    let old_form = |format| {
+        let time = jiff::civil::DateTime::strptime(format, text).ok()?;
+        jiff::tz::Offset::UTC.to_timestamp(time).ok()
+    };
+    let usual = DateTimeParser::new().relaxed_weekday(true).parse_timestamp(text).ok();
+    usual.or_else(|| old_form("%A, %d-%b-%y %T GMT")).or_else(|| old_form("%a %b %e %T %Y"))
 }
 
 fn failed(error: reqwest::Error) -> Error {
-    let kind = if error.is_connect() { Error::Unreachable } else { Error::Interrupted };
+    let kind = if error.is_connect() {
+        Error::Unreachable
+    } else if error.is_redirect() {
+        Error::Faulty
+    } else {
+        Error::Interrupted
+    };
     kind(describe(&error.without_url()))
 }
 
@@ -184,4 +231,22 @@ fn with_slash(folder: &Url) -> Url {
     let mut url = folder.clone();
     url.set_path(&format!("{}/", folder.path().trim_end_matches('/')));
     url
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date_on_the_servers_clock() {
+        let wait_s = |value| {
+            retry_after(value, Some("Sun, 06 Nov 1994 08:49:07 GMT")).map(|wait| wait.as_secs())
+        };
+        assert_eq!(wait_s(" 120"), Some(120));
+        assert_eq!(wait_s("Sun, 06 Nov 1994 08:49:37 GMT"), Some(31));
+        assert_eq!(wait_s("Sunday, 06-Nov-94 08:49:37 GMT"), Some(31));
+        assert_eq!(wait_s("Sun Nov  6 08:49:37 1994"), Some(31));
+        assert_eq!(wait_s("Sun, 06 Nov 1994 08:00:00 GMT"), Some(1));
+        assert_eq!([wait_s("soon"), wait_s("-5")], [None; 2]);
+    }
 }

@@ -4,17 +4,22 @@ mod folder;
 mod ftp;
 mod http;
 mod links;
+mod network;
+mod pacing;
 mod settings;
 mod sink;
 mod watch;
 
 use std::io;
-use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
 
 use crate::geodesy::{FileName, GpsWeek};
 use crate::system::{Stamp, one_line};
 
 pub use folder::signature;
+pub use network::Network;
+pub use pacing::Pacing;
 pub use settings::{Location, Settings};
 use sink::Sink;
 pub use watch::{Change, Watch};
@@ -22,15 +27,24 @@ pub use watch::{Change, Watch};
 /// Far above any folder of one week, and small enough to hold.
 const LONGEST_LISTING_BYTES: usize = 16 << 20;
 
+/// Called as data arrive and during a pause, to show that we are not hanging.
+pub type Beat = Arc<dyn Fn() + Send + Sync>;
+
 /// The variants differ in who is to blame, and so in what is worth trying next.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// Nothing more can be expected of the source for now.
     #[error("{}", one_line(.0))]
     Unreachable(String),
-    /// This request failed; another may work.
+    /// The server wants to be left alone for a while.
+    #[error("{}", one_line(&.0.answer))]
+    Busy(Busy),
+    /// No proper answer came. Another request may get one.
     #[error("{}", one_line(.0))]
     Interrupted(String),
+    /// The server answered this request with an error, or with a page in place of what was asked.
+    #[error("{}", one_line(.0))]
+    Faulty(String),
     /// The source works, but will not give this file or folder.
     #[error("{}", one_line(.0))]
     Denied(String),
@@ -39,105 +53,55 @@ pub enum Error {
     Local(io::Error),
 }
 
+#[derive(Debug)]
+pub struct Busy {
+    pub answer: String,
+    pub retry_after: Option<Duration>,
+    /// A bare 503, which some servers also give for one path that they cannot serve.
+    pub may_be_the_path: bool,
+}
+
+/// What a source has for a week.
+#[derive(Debug)]
+pub enum Found {
+    Solutions(Listing),
+    /// No folder, or one without solutions.
+    Nothing,
+    /// A web page without solutions: an empty folder, or a landing page.
+    OtherPage,
+}
+
 /// The solutions in one week's folder.
 #[derive(Debug)]
 pub struct Listing {
     pub folder: Location,
     /// Never empty. Each name has one of the EPN's patterns, so none is a path.
     pub files: Vec<(String, FileName)>,
+    /// A digest of what the listing says of them, which on an index page includes sizes and dates.
+    pub digest: String,
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Download {
-    Whole,
-    /// The file changed while it was read, as during an upload.
-    Changing,
+/// Any folder, as one kind of server shows it.
+enum Entries {
+    Names(Vec<String>),
+    Page {
+        names: Vec<String>,
+        html: String,
+    },
+    Missing,
+    /// FTP has one reply for both.
+    MissingOrForbidden(String),
 }
 
-/// The open connections, at most one to a host. Requests take turns, since each borrows this.
-#[derive(Default)]
-pub struct Network {
-    ftp: ftp::Sessions,
-    http: http::Clients,
-}
-
-impl Network {
-    /// `None` if the week has no folder, or no solution in it.
-    pub async fn list(
-        &mut self,
-        source: &Settings,
-        week: GpsWeek,
-    ) -> Result<Option<Listing>, Error> {
-        let mut nothing = Ok(None);
-        for folder in source.folders(week).map_err(Error::Unreachable)? {
-            let listed = match &folder {
-                Location::Local(dir) => folder::list(source, dir),
-                Location::Ftp(url) => self.ftp.list(source, url).await,
-                Location::Http(url) => self.http.list(source, url).await,
-            };
-            let mut names = match listed {
-                Err(error @ Error::Denied(_)) => {
-                    nothing = Err(error);
-                    continue;
-                }
-                listed => listed?,
-            };
-            names.sort();
-            names.dedup();
-            let files: Vec<_> =
-                names.into_iter().filter_map(|name| recognise(name, week)).collect();
-            if !files.is_empty() {
-                return Ok(Some(Listing { folder, files }));
-            }
-        }
-        nothing
-    }
-
-    /// `known` is the stamp last seen, which makes an HTTP request conditional.
-    pub async fn stamp(
-        &mut self,
-        source: &Settings,
-        file: &Location,
-        known: Option<&Stamp>,
-    ) -> Result<Stamp, Error> {
-        match file {
-            Location::Local(path) => folder::stamp(path),
-            Location::Ftp(url) => self.ftp.stamp(source, url).await,
-            Location::Http(url) => self.http.stamp(source, url, known).await,
-        }
-    }
-
-    /// Copies the file that has `stamp` to `target`, and checks that all of it came.
-    pub async fn download(
-        &mut self,
-        source: &Settings,
-        file: &Location,
-        stamp: &Stamp,
-        target: &Path,
-        max_bytes: u64,
-    ) -> Result<Download, Error> {
-        let mut sink = Sink::create(target, stamp, max_bytes, source.timeout.0)?;
-        match file {
-            Location::Local(path) => folder::download(path, &mut sink)?,
-            Location::Ftp(url) => self.ftp.download(source, url, &mut sink).await?,
-            Location::Http(url) => self.http.download(source, url, &mut sink).await?,
-        }
-        if self.stamp(source, file, Some(stamp)).await? != *stamp {
-            return Ok(Download::Changing);
-        }
-        match stamp.bytes {
-            Some(bytes) if bytes != sink.bytes() => Err(Error::Interrupted(format!(
-                "the transfer ended after {} of {bytes} bytes",
-                sink.bytes()
-            ))),
-            _ => Ok(Download::Whole),
-        }
-    }
-
-    /// Says goodbye, so that no server holds a connection for us between polls.
-    pub async fn close(self) {
-        self.ftp.close().await;
-    }
+/// A file that has been read.
+#[derive(Debug)]
+pub struct Download {
+    /// What the server says of it now.
+    pub stamp: Stamp,
+    /// False if the server's word on it changed, or was untrue, while its content stayed the same.
+    pub steady: bool,
+    /// Set if less came than was promised. Only the content can tell whether it is whole.
+    pub shortfall: Option<Error>,
 }
 
 fn recognise(name: String, week: GpsWeek) -> Option<(String, FileName)> {

@@ -82,6 +82,16 @@ impl Settings {
         names.iter().map(|name| Location::parse(&self.url.replace(WEEK, name))).collect()
     }
 
+    /// Whether all the weeks' folders lie side by side in one.
+    pub fn ends_with_week(&self) -> bool {
+        let (above, _) = self.url.trim_end_matches('/').rsplit_once('/').unwrap_or_default();
+        !above.contains(WEEK)
+    }
+
+    pub fn is_http(&self) -> bool {
+        matches!(Location::parse(&self.url.replace(WEEK, "0")), Ok(Location::Http(_)))
+    }
+
     /// For a local mirror, the folder above all weeks.
     pub fn root(&self) -> Option<PathBuf> {
         let above = Path::new(&self.url).iter();
@@ -138,6 +148,33 @@ impl Location {
                 Err(format!("{other}: is not supported; use ftp, ftps, http, https or a path"))
             }
         }
+    }
+
+    /// The server and its port, if it is on one.
+    pub fn host(&self) -> Option<String> {
+        let (Self::Ftp(url) | Self::Http(url)) = self else { return None };
+        Some(format!("{}:{}", url.host_str()?, url.port_or_known_default().unwrap_or(21)))
+    }
+
+    pub fn name(&self) -> String {
+        let path = match self {
+            Self::Local(path) => path.to_string_lossy(),
+            Self::Ftp(url) | Self::Http(url) => percent_decode_str(url.path()).decode_utf8_lossy(),
+        };
+        path.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_owned()
+    }
+
+    pub fn parent(&self) -> Self {
+        let mut parent = self.clone();
+        match &mut parent {
+            Self::Local(path) => drop(path.pop()),
+            Self::Ftp(url) | Self::Http(url) => {
+                if let Ok(mut segments) = url.path_segments_mut() {
+                    segments.pop_if_empty().pop();
+                }
+            }
+        }
+        parent
     }
 
     /// A name within this folder.

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::Error;
+use super::{Beat, Error};
 use crate::system::Stamp;
 use crate::system::disk::At;
 
@@ -21,18 +21,16 @@ pub struct Sink {
     max_bytes: u64,
     started: Instant,
     grace: Duration,
+    beat: Beat,
 }
 
 impl Sink {
     pub fn create(
         path: &Path,
-        stamp: &Stamp,
         max_bytes: u64,
         timeout: Duration,
+        beat: Beat,
     ) -> Result<Self, Error> {
-        if stamp.bytes.is_some_and(|bytes| bytes > max_bytes) {
-            return Err(too_large(max_bytes));
-        }
         Ok(Self {
             file: File::create(path).at(path).map_err(Error::Local)?,
             path: path.to_owned(),
@@ -40,10 +38,20 @@ impl Sink {
             max_bytes,
             started: Instant::now(),
             grace: timeout * TIMEOUTS_PER_TRANSFER,
+            beat,
         })
     }
 
+    /// Refuses a file by its announced size, before any of it is sent.
+    pub fn expect(&self, stamp: &Stamp) -> Result<(), Error> {
+        match stamp.bytes {
+            Some(bytes) if bytes > self.max_bytes => Err(too_large(self.max_bytes)),
+            _ => Ok(()),
+        }
+    }
+
     pub fn write(&mut self, chunk: &[u8]) -> Result<(), Error> {
+        (self.beat)();
         self.bytes += chunk.len() as u64;
         if self.bytes > self.max_bytes {
             return Err(too_large(self.max_bytes));

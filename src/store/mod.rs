@@ -8,6 +8,7 @@
 //! ledger.json    a synced copy of the ledger
 //! outbox.*       orders that `epncomb outbox` has left for the daemon
 //! status.json    what `status` and `plan` read, since sled admits one process
+//! pacing.json    the servers that have asked us to wait, and until when
 //! frames/        downloaded frames
 //! site/          the site's cache
 //! tmp/           downloads in progress
@@ -115,6 +116,10 @@ impl StateDir {
 
     pub fn snapshot(&self) -> PathBuf {
         self.0.join("status.json")
+    }
+
+    pub fn pacing(&self) -> PathBuf {
+        self.0.join("pacing.json")
     }
 
     pub fn frames(&self) -> PathBuf {

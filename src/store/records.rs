@@ -94,6 +94,27 @@ pub struct SourceRecord {
     pub stalled: bool,
     pub last_success: Option<Epoch>,
     pub outage: Option<Outage>,
+    /// The weeks in which it has shown solutions.
+    pub folders: BTreeMap<GpsWeek, Folder>,
+    /// The weeks whose folder it would not list when last asked.
+    pub unlisted: BTreeMap<GpsWeek, Unlisted>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Folder {
+    /// They decide whose turn it is to be asked about.
+    pub visits: usize,
+    /// Those that we have a use for.
+    pub files: usize,
+    /// Of the listing, when all of its files were last asked about.
+    pub digest: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Unlisted {
+    pub forbidden: bool,
+    pub answer: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::geodesy::Epoch;
 
-/// A file whose stamp is as before is not read again.
+/// Only a hint: it decides when a file is read again, and the content decides the rest.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stamp {
     pub bytes: Option<u64>,
@@ -17,9 +17,23 @@ pub struct Stamp {
 }
 
 impl Stamp {
-    /// A server that tells nothing about a file proves nothing by telling it twice.
-    pub fn vouches_for(&self, other: &Self) -> bool {
-        self == other && *self != Self::default()
+    /// Whether it would differ for another file of the same size. A weak entity tag need not.
+    pub fn shows_changes(&self) -> bool {
+        self.modified.is_some() || self.strong_tag().is_some()
+    }
+
+    pub fn strong_tag(&self) -> Option<&str> {
+        self.tag.as_deref().filter(|tag| !tag.starts_with("W/"))
+    }
+
+    /// Whether the two differ in something that both of them give.
+    pub fn contradicts(&self, other: &Self) -> bool {
+        fn differ<T: PartialEq>(one: &Option<T>, other: &Option<T>) -> bool {
+            one.is_some() && other.is_some() && one != other
+        }
+        differ(&self.bytes, &other.bytes)
+            || differ(&self.modified, &other.modified)
+            || differ(&self.tag, &other.tag)
     }
 }
 

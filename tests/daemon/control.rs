@@ -174,6 +174,32 @@ fn the_watchdog_is_fed_while_the_loop_lives_and_not_while_it_hangs() {
 }
 
 #[test]
+fn a_long_transfer_keeps_feeding_the_watchdog() {
+    let mut rig = Rig::new(2297, 2297);
+    let server = Scripted::http(&rig.path("mirror"));
+    rig.use_source(&server.url());
+    server.set(Fault::Trickles);
+    let systemd = UnixDatagram::bind(rig.path("notify")).unwrap();
+    systemd.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+    let mut shell = Command::new("sh");
+    shell.args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", BINARY]);
+    let mut command = rig.command_from(shell, "run");
+    command.env("WATCHDOG_USEC", "300000").env("NOTIFY_SOCKET", rig.path("notify"));
+    let daemon = rig.spawn(command);
+
+    let (mut requests, mut pings_in_transfer) = (Vec::new(), 0);
+    while !requests.iter().any(|request: &String| request.contains("COE")) {
+        systemd.recv(&mut [0; 1024]).unwrap();
+        requests.extend(server.take_requests());
+        let last = requests.last().map_or("", String::as_str);
+        pings_in_transfer += usize::from(last.starts_with("GET") && last.contains("BKG"));
+    }
+    // The file comes in twenty pieces. Without pings between them there would be two at most.
+    assert!(pings_in_transfer >= 5, "{pings_in_transfer}");
+    daemon.stop();
+}
+
+#[test]
 #[ignore = "needs script"]
 fn long_work_shows_the_time_left_at_a_terminal_and_to_systemd() {
     let mut rig = Rig::new(2296, 2297);

@@ -16,7 +16,7 @@ use crate::rig::*;
 const KILLS: usize = 200;
 
 /// Reads a week as a client does that resolves its address once.
-fn assert_whole(link: &Path) {
+pub fn assert_whole(link: &Path) {
     let dir = fs::canonicalize(link).unwrap();
     let sums = fs::read_to_string(dir.join("SHA256SUMS")).unwrap();
     assert_eq!(sums.lines().count() + 1, entries(&dir).len());
@@ -26,7 +26,7 @@ fn assert_whole(link: &Path) {
 }
 
 /// Every revision's numbers and decisions, without its creation time.
-fn products(rig: &Rig) -> BTreeMap<String, String> {
+pub fn products(rig: &Rig) -> BTreeMap<String, String> {
     let archive = rig.path("web/archive");
     let timeless = |(path, bytes): (std::path::PathBuf, Vec<u8>)| {
         let text = match path.extension()?.to_str()? {
@@ -45,7 +45,7 @@ fn products(rig: &Rig) -> BTreeMap<String, String> {
 }
 
 /// A new week, a bad one, a resubmission and a corrupt file, in turn.
-fn change_mirror(rig: &Rig, step: u16) {
+pub fn change_mirror(rig: &Rig, step: u16) {
     let week = rig.weeks.0 + step / 4 * 2;
     match step % 4 {
         0 => rig.simulate(&format!("--weeks {week}")),

@@ -311,3 +311,66 @@ fn it_works_against_nginx_with_conditional_requests_on_one_connection() {
         "{requests:#?}"
     );
 }
+
+#[test]
+#[ignore = "needs nginx and openssl"]
+fn a_self_signed_certificate_is_trusted_only_for_the_host_that_it_names() {
+    let mut rig = Rig::new(2297, 2297);
+    for (names, status) in [
+        ("-subj /CN=127.0.0.1", 0),
+        ("-subj /CN=x -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE", 0),
+        ("-subj /CN=other.example", 1),
+        ("-subj /CN=127.0.0.1 -addext subjectAltName=DNS:other.example", 1),
+    ] {
+        let server = Service::nginx(&rig, &Certificate::make_for(&rig, names));
+        rig.use_source(&format!("https://127.0.0.1:{}", server.port));
+        rig.sources[0] += "\nca-file = 'certificate.pem'";
+        rig.run("check --connect", status);
+        // Another certificate with the same names is not the server's.
+        Certificate::make_for(&rig, names);
+        assert_says(&rig.run("check --connect", 1), &["certificate"]);
+    }
+}
+
+#[test]
+fn http_goes_through_a_socks_proxy() {
+    let mut rig = Rig::new(2297, 2297);
+    let origin = Scripted::http(&rig.path("mirror"));
+    let (_runtime, proxy_port) = crate::servers::socks::lead_to(&origin.base);
+    // Nothing listens there, so only the proxy can lead to the files.
+    rig.use_source(&format!("http://127.0.0.1:{}", crate::servers::listen().1));
+    for scheme in ["socks5", "socks5h"] {
+        let proxy = format!("{scheme}://127.0.0.1:{proxy_port}");
+        succeed(rig.command("run --once --rescan").env("all_proxy", proxy));
+        assert_eq!(origin.take_downloads().len(), 4);
+    }
+}
+
+#[test]
+fn check_fails_where_no_solution_can_be_downloaded_and_read() {
+    let mut rig = Rig::new(2297, 2297);
+    let server = Scripted::http(&rig.path("mirror"));
+    rig.use_source(&server.url());
+    rig.weeks.1 = 2299;
+    server.set(Fault::WeekAnswers("500 Oops"));
+    truncate(&rig.file(2297, "BEK"));
+    assert_says(&rig.run("check --connect", 0), &["BKG0EPNFIN", "was downloaded and read"]);
+    server.set(Fault::ForbidsAllFiles);
+    assert_says(&rig.run("check --connect", 1), &["403 Forbidden"]);
+    server.set(Fault::None);
+    truncate(&rig.file(2297, "BKG"));
+    truncate(&rig.file(2297, "COE"));
+    assert_says(&rig.run("check --connect", 1), &["none that was tried can be used"]);
+    assert!(!rig.path("state").exists());
+}
+
+#[test]
+fn an_epsv_port_that_never_answers_is_left_for_pasv() {
+    let mut rig = Rig::new(2296, 2297);
+    let server = Scripted::ftp(&rig.path("mirror"));
+    rig.sources = vec![format!("url = '{}'\ntimeout = '2s'", server.url())];
+    server.set(Fault::DeadEpsvPort);
+    rig.once();
+    assert_eq!(rig.revisions(), [1, 1]);
+    assert_eq!(server.take_requests().iter().filter(|request| *request == "EPSV").count(), 1);
+}

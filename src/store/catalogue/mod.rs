@@ -4,11 +4,13 @@
 //! source first offers one. A source that merely goes down or comes back changes nothing, so two
 //! that disagree cannot make a week flip back and forth.
 
+mod evidence;
 #[cfg(test)]
 mod tests;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::evidence::Evidence;
 use super::records::RefusedFile;
 use crate::geodesy::{CentreCode, Epoch, FileName, StationCode};
 use crate::system::{Period, Stamp};
@@ -88,6 +90,9 @@ struct Offer {
     /// Of the last good content read under this name.
     sha256: Option<String>,
     absent_since: Option<Epoch>,
+    /// How often in a row the stamp has changed while the content did not.
+    #[serde(default)]
+    false_alarms: u8,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -124,6 +129,14 @@ pub struct Sighting<'a> {
     pub source: &'a str,
     pub name: &'a str,
     pub stamp: Stamp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Need {
+    Nothing,
+    /// Its stamp is to be noted, with [`Catalogue::keep_spare`].
+    Spare,
+    Download,
 }
 
 impl Catalogue {
@@ -190,43 +203,41 @@ impl Catalogue {
     }
 
     pub fn known_stamp(&self, file: &Sighting) -> Option<&Stamp> {
-        self.slot(file.role)?.offer(file).map(|offer| &offer.stamp)
+        self.offer(file).map(|offer| &offer.stamp)
     }
 
-    /// Whether to download the file. `is_stored` tells whether our copy of a hash still exists.
-    pub fn wants(
-        &mut self,
+    /// What to do about a file that has this stamp. `is_stored` tells whether our copy of a hash
+    /// still exists.
+    pub fn need(
+        &self,
         file: &Sighting,
         ranking: &Ranking,
         rules: &str,
         is_stored: impl Fn(&str) -> bool,
-    ) -> bool {
-        let slot = self.slot_mut(file.role);
+    ) -> Need {
+        let Some(slot) = self.slot(file.role) else { return Need::Download };
         let known = slot.offer(file);
         let usable = slot.held.as_ref().filter(|held| is_stored(&held.content.sha256));
         let place = ranking.place(Some(file.source));
-        let unchanged = known.filter(|offer| offer.stamp.vouches_for(&file.stamp));
+        let unchanged = known.filter(|offer| offer.stamp == file.stamp);
+        let download_if = |wanted| if wanted { Need::Download } else { Need::Nothing };
         match unchanged.map(|offer| &offer.state) {
-            Some(State::Good) => return usable.is_none(),
-            Some(State::Refused { rules: judged, .. }) => return judged.as_deref() != Some(rules),
+            Some(State::Good) => return download_if(usable.is_none()),
+            Some(State::Refused { rules: judged, .. }) => {
+                return download_if(judged.as_deref() != Some(rules));
+            }
             Some(State::Spare) => {
-                return usable.is_none_or(|held| place < ranking.place(held.source.as_deref()));
+                let outranks = |held: &Held| place < ranking.place(held.source.as_deref());
+                return download_if(usable.is_none_or(outranks));
             }
             Some(State::Awaited { .. }) | None => {}
         }
-        // While the preferred source is down, only a file that has changed here is news.
-        let outranked = slot.offers.iter().any(|other| {
-            let other_place = ranking.place(Some(&other.source));
-            other_place < place
-                && other.state == State::Good
-                && other.absent_since.is_none()
-                && (known.is_none() || ranking.0[other_place].1)
-        });
-        if outranked && usable.is_some() {
-            slot.note(file, State::Spare);
-            return false;
-        }
-        true
+        if usable.is_some() && slot.outranks(file, ranking) { Need::Spare } else { Need::Download }
+    }
+
+    /// Records a file that need not be read, since a more preferred source has the solution.
+    pub fn keep_spare(&mut self, file: &Sighting) {
+        self.slot_mut(file.role).note(file, State::Spare);
     }
 
     /// Records that the file could not be fetched this time.
@@ -321,6 +332,10 @@ impl Catalogue {
             .filter(|(_, offer)| offer.absent_since.is_none())
     }
 
+    fn offer(&self, file: &Sighting) -> Option<&Offer> {
+        self.slot(file.role)?.offer(file)
+    }
+
     fn slot(&self, role: Role) -> Option<&Slot> {
         self.slots.iter().find(|slot| slot.role == role)
     }
@@ -341,10 +356,24 @@ impl Slot {
         self.offers.iter().find(|offer| offer.is(file))
     }
 
+    /// Whether a more preferred source has the solution. While that one is down, a file that has
+    /// changed here is news.
+    fn outranks(&self, file: &Sighting, ranking: &Ranking) -> bool {
+        let (place, is_known) = (ranking.place(Some(file.source)), self.offer(file).is_some());
+        self.offers.iter().any(|other| {
+            let other_place = ranking.place(Some(&other.source));
+            other_place < place
+                && other.state == State::Good
+                && other.absent_since.is_none()
+                && (!is_known || ranking.0[other_place].1)
+        })
+    }
+
     fn note(&mut self, file: &Sighting, state: State) -> &mut Offer {
         let sha256 = self.offer(file).and_then(|offer| offer.sha256.clone());
+        let false_alarms = self.offer(file).map_or(0, |offer| offer.false_alarms);
         let (source, name, stamp) = (file.source.into(), file.name.into(), file.stamp.clone());
-        let offer = Offer { source, name, stamp, state, sha256, absent_since: None };
+        let offer = Offer { source, name, stamp, state, sha256, absent_since: None, false_alarms };
         let place =
             self.offers.iter().position(|offer| offer.is(file)).unwrap_or(self.offers.len());
         if place == self.offers.len() {

@@ -19,7 +19,10 @@ impl Bench {
         let role = Role::of(&FileName::parse(name).unwrap()).unwrap();
         let stamp = Stamp { bytes: Some(edition), ..Stamp::default() };
         let file = Sighting { role, source, name, stamp };
-        if self.catalogue.wants(&file, &ranking, "rules", |_| true) {
+        let need = self.catalogue.need(&file, &ranking, "rules", |_| true);
+        if need == Need::Spare {
+            self.catalogue.keep_spare(&file);
+        } else if need == Need::Download {
             self.downloads += 1;
             if sha256 == "corrupt" {
                 self.catalogue.refuse(&file, "cut short".into(), Some("rules"), hour(0));

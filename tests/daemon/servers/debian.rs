@@ -14,11 +14,14 @@ pub struct Certificate {
 }
 
 impl Certificate {
-    /// Self-signed, for 127.0.0.1.
+    /// Self-signed for 127.0.0.1, and marked as an authority, as openssl does unless told otherwise.
     pub fn make(rig: &Rig) -> Self {
+        Self::make_for(rig, "-subj /CN=test -addext subjectAltName=IP:127.0.0.1")
+    }
+
+    pub fn make_for(rig: &Rig, names: &str) -> Self {
         let (certificate, key) = (rig.path("certificate.pem"), rig.path("key.pem"));
-        let flags = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test \
-            -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
+        let flags = format!("req -x509 -newkey rsa:2048 -nodes -days 2 {names}");
         succeed(
             Command::new("openssl")
                 .args(flags.split_whitespace())

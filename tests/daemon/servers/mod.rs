@@ -1,9 +1,11 @@
 //! Servers on loopback: real ones, and scripted ones for the faults that real ones will not show.
 
 pub mod debian;
+pub mod limiter;
 pub mod relay;
 pub mod scripted;
 pub mod smtp;
+pub mod socks;
 
 use std::net::TcpListener;
 use std::path::Path;

@@ -5,7 +5,9 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
+use super::limiter::{Limit, Limiter};
 use crate::rig::{entries, name};
 
 /// Faults of a transfer strike BKG's files only.
@@ -31,12 +33,39 @@ pub enum Fault {
     SendsLoginPage,
     /// The refusal quotes the password, and tries to start a mail header.
     RefusesLogin,
+    /// A file takes two seconds to send.
+    Trickles,
+    /// Too many requests are answered with 429, 503 or 421, by the limit's rules.
+    Limits(Limit),
+    /// No MDTM and no ETag.
+    GivesOnlySizes,
+    /// An ETag that is marked as weak, and is only the size.
+    WeakTag,
+    /// The ETag, or the answer to MDTM, is new at each request.
+    RestlessStamp,
+    /// The ETag or date never changes.
+    FrozenStamp,
+    /// HEAD gets this status and this size, whatever the file is. SIZE gets the size.
+    HeadAnswers(&'static str, usize),
+    /// The index page gives each file's time, and its own.
+    DatedIndex,
+    /// A week without a folder gets this status, as does any week whose folder holds `trouble`.
+    WeekAnswers(&'static str),
+    /// Every request gets this status.
+    AlwaysAnswers(&'static str),
+    /// The port that EPSV names takes the connection, and nothing is ever sent.
+    DeadEpsvPort,
 }
+
+/// For `WeekAnswers`, in place of a status.
+pub const NO_ANSWER: &str = "hang up";
 
 #[derive(Default)]
 struct Script {
     fault: Fault,
     requests: Vec<String>,
+    serial: i64,
+    limiter: Limiter,
 }
 
 #[derive(Clone)]
@@ -67,6 +96,12 @@ impl Scripted {
     /// The requests since the last call.
     pub fn take_requests(&self) -> Vec<String> {
         std::mem::take(&mut self.script.lock().unwrap().requests)
+    }
+
+    /// How many requests were refused by the limit, and how many of those came during a ban.
+    pub fn refusals(&self) -> (usize, usize) {
+        let limiter = &self.script.lock().unwrap().limiter;
+        (limiter.bans, limiter.trespasses)
     }
 
     /// The files sent since the last call.
@@ -109,6 +144,46 @@ impl Scripted {
         self.script.lock().unwrap().requests.push(request.into());
     }
 
+    fn limit_broken(&self) -> Option<Limit> {
+        let Fault::Limits(limit) = self.fault() else { return None };
+        (!self.script.lock().unwrap().limiter.admits(limit)).then_some(limit)
+    }
+
+    /// The time that the server claims for a file.
+    fn time(&self, path: &Path) -> io::Result<jiff::Timestamp> {
+        let script = &mut *self.script.lock().unwrap();
+        script.serial += 1;
+        match script.fault {
+            Fault::RestlessStamp => Ok(jiff::Timestamp::from_second(script.serial).unwrap()),
+            Fault::FrozenStamp => Ok(jiff::Timestamp::UNIX_EPOCH),
+            _ => modified(path),
+        }
+    }
+
+    fn trouble_at(&self, path: &Path) -> Option<&'static str> {
+        match self.fault() {
+            Fault::AlwaysAnswers(status) => Some(status),
+            Fault::WeekAnswers(status) if !path.exists() || path.join("trouble").exists() => {
+                Some(status)
+            }
+            _ => None,
+        }
+    }
+
+    fn index_page(&self, folder: &Path) -> io::Result<String> {
+        let mut page = String::new();
+        for name in self.names(folder) {
+            page += &format!("<a href=\"{name}\">x</a>");
+            if self.fault() == Fault::DatedIndex {
+                page += &format!(" {}\n", modified(&folder.join(name))?);
+            }
+        }
+        if self.fault() == Fault::DatedIndex {
+            page += &jiff::Timestamp::now().to_string();
+        }
+        Ok(page)
+    }
+
     fn names(&self, folder: &Path) -> Vec<String> {
         let listed = entries(folder).into_iter().filter(|_| self.fault() != Fault::ListsNothing);
         listed.map(|path| name(&path)).collect()
@@ -127,6 +202,10 @@ impl Scripted {
         match self.fault_for(path) {
             Fault::Stalls => data.write_all(half).and_then(|()| wait_for_hangup(data)),
             Fault::SendsHalf => data.write_all(half),
+            Fault::Trickles => bytes.chunks(bytes.len() / 20).try_for_each(|chunk| {
+                std::thread::sleep(Duration::from_millis(100));
+                data.write_all(chunk)
+            }),
             Fault::Grows => {
                 self.set(Fault::None);
                 data.write_all(bytes)
@@ -140,20 +219,35 @@ impl Scripted {
         let ((data, port), mut folder) = (super::listen(), self.root.clone());
         // Whoever dials the address that PASV names is never served.
         let _decoy = TcpListener::bind(("127.0.0.2", port));
+        let (_dead, dead_port) = super::listen();
+        let mut is_dead = false;
         say("220 ready")?;
         for line in BufReader::new(&control).lines() {
             let line = line?;
             self.note(&line);
             let (verb, argument) = line.split_once(' ').unwrap_or((&line, ""));
             let path = self.root.join(argument.trim_start_matches('/'));
+            if verb != "QUIT" && self.limit_broken().is_some() {
+                return say("421 too many commands");
+            }
+            let trouble = self.trouble_at(&path).filter(|_| verb == "CWD");
+            if matches!(verb, "EPSV" | "PASV") {
+                is_dead = (verb, self.fault()) == ("EPSV", Fault::DeadEpsvPort);
+            }
             let reply = match (verb, self.fault()) {
+                _ if trouble == Some(NO_ANSWER) => return Ok(()),
+                _ if trouble.is_some() => trouble.unwrap().into(),
+                ("EPSV", _) if is_dead => format!("229 passive (|||{dead_port}|)"),
+                ("NLST" | "RETR", _) if is_dead => "150 here it comes".into(),
+                ("MDTM", Fault::GivesOnlySizes) => "502 no".into(),
+                ("SIZE", Fault::HeadAnswers(_, size)) => format!("213 {size}"),
                 ("USER", _) => "331 password".into(),
                 ("PASS", Fault::RefusesLogin) => format!(
                     "530-{argument} is wrong\r\n\r.\rBcc: x@example.org\r\n.\r\nRCPT TO:<x@example.org>\r\n530 no"
                 ),
                 ("PASS", _) => "230 in".into(),
                 ("TYPE", _) => "200 binary".into(),
-                ("QUIT", _) => "221 bye".into(),
+                ("QUIT", _) => return say("221 bye"),
                 ("EPSV", Fault::OnlyPasv) | ("PASV", Fault::OnlyEpsv) => "502 no".into(),
                 ("EPSV", _) => format!("229 passive (|||{port}|)"),
                 ("PASV", _) => format!("227 passive (127,0,0,2,{},{})", port / 256, port % 256),
@@ -163,7 +257,7 @@ impl Scripted {
                 }
                 ("SIZE", _) if path.is_file() => format!("213 {}", self.content(&path)?.len()),
                 ("MDTM", _) if path.is_file() => {
-                    format!("213 {}", modified(&path)?.strftime("%Y%m%d%H%M%S"))
+                    format!("213 {}", self.time(&path)?.strftime("%Y%m%d%H%M%S"))
                 }
                 ("NLST", _) => {
                     say("150 names")?;
@@ -209,33 +303,46 @@ impl Scripted {
             start("200 OK", "Content-Type: text/html\r\n", html.len())?;
             (&stream).write_all(if request.starts_with("GET") { html.as_bytes() } else { b"" })
         };
+        if let Some(limit) = self.limit_broken() {
+            return start(limit.status, &limit.retry_after(), 0);
+        }
+        match self.trouble_at(&path).filter(|_| target != "login") {
+            Some(NO_ANSWER) => return Ok(()),
+            Some("200 OK") => return page("<a href=\"/about\">Welcome</a>"),
+            Some(status) => return start(status, "Location: /login\r\n", 0),
+            None => {}
+        }
         match self.fault() {
+            Fault::HeadAnswers(status, size) if request.starts_with("HEAD") => {
+                start(status, "", size)
+            }
             Fault::RedirectsToLogin if target != "login" => {
                 start("302 Found", "Location: /login\r\n", 0)
             }
             _ if target == "login" || self.fault_for(&path) == Fault::SendsLoginPage => {
                 page("<form>Log in</form>")
             }
-            _ if path.is_dir() => page(
-                &self
-                    .names(&path)
-                    .iter()
-                    .map(|n| format!("<a href=\"{n}\">x</a>"))
-                    .collect::<String>(),
-            ),
+            _ if path.is_dir() => page(&self.index_page(&path)?),
             _ if self.fault_for(&path) == Fault::Forbids => start("403 Forbidden", "", 0),
             Fault::ForbidsAllFiles if path.is_file() => start("403 Forbidden", "", 0),
             Fault::ForbidsWhatIsMissing if !path.exists() => start("403 Forbidden", "", 0),
             _ if path.is_file() => {
                 let bytes = self.content(&path)?;
-                let tag = format!("\"{}-{}\"", bytes.len(), modified(&path)?.as_nanosecond());
+                let tag = match self.fault() {
+                    Fault::WeakTag => format!("W/\"{}\"", bytes.len()),
+                    _ => format!("\"{}-{}\"", bytes.len(), self.time(&path)?.as_second()),
+                };
                 if head
                     .iter()
                     .any(|line| line.eq_ignore_ascii_case(&format!("if-none-match: {tag}")))
                 {
                     return start("304 Not Modified", "", 0);
                 }
-                start("200 OK", &format!("ETag: {tag}\r\n"), bytes.len())?;
+                let header = match self.fault() {
+                    Fault::GivesOnlySizes => String::new(),
+                    _ => format!("ETag: {tag}\r\n"),
+                };
+                start("200 OK", &header, bytes.len())?;
                 if request.starts_with("GET") { self.send(&path, &bytes, &stream) } else { Ok(()) }
             }
             _ => start("404 Not Found", "", 0),
