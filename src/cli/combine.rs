@@ -14,7 +14,7 @@ use crate::combine::Method;
 use crate::config::Processing;
 use crate::daemon::monitor::TERMINAL;
 use crate::frame::{self, Frame};
-use crate::geodesy::{Epoch, FileName, GpsWeek, Realisation, StationName};
+use crate::geodesy::{Epoch, FileName, FrameName, GpsWeek, StationName};
 use crate::product::{InputFile, Job, Product, StationFile};
 use crate::system::disk;
 
@@ -61,7 +61,7 @@ struct FrameArgs {
     psd: Option<String>,
     /// The frame's ITRF version, such as ITRF2020, where its file does not tell
     #[arg(long, value_name = "NAME")]
-    itrf: Option<Realisation>,
+    itrf: Option<FrameName>,
     /// Stations that are combined but never used for alignment, as WTZR or WTZR00DEU
     #[arg(long, value_name = "CODES", value_delimiter = ',')]
     not_reference: Vec<StationName>,

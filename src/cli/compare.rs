@@ -37,7 +37,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (a, b) = (load(&args.a, &args)?, load(&args.b, &args)?);
     // A frame has no epoch of its own to speak of, so it goes to the solution's.
     let epoch_of_b = || {
-        b.monuments().first().and_then(Monument::epoch).filter(|_| is_frame(&a) && !is_frame(&b))
+        b.monuments()
+            .first()
+            .and_then(Monument::epoch)
+            .filter(|_| a.is_long_term && !b.is_long_term)
     };
     let epoch: Option<Epoch> = args.week.map(GpsWeek::middle).or_else(epoch_of_b);
     let mut positions = product::positions(a.monuments(), epoch);
@@ -60,17 +63,13 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn is_frame(frame: &Frame) -> bool {
-    frame.monuments().iter().any(Monument::has_velocity)
-}
-
 fn load(file: &str, args: &Args) -> anyhow::Result<Frame> {
     let (bare, limits) = (
         frame::Settings { coordinates: file.into(), ..frame::Settings::default() },
         Limits::default(),
     );
     let mut frame = Frame::load(&bare, &limits)?;
-    if is_frame(&frame) && (args.discontinuities.is_some() || args.psd.is_some()) {
+    if frame.is_long_term && (args.discontinuities.is_some() || args.psd.is_some()) {
         frame = Frame::load(
             &frame::Settings {
                 discontinuities: args.discontinuities.clone(),
@@ -80,10 +79,9 @@ fn load(file: &str, args: &Args) -> anyhow::Result<Frame> {
             &limits,
         )?;
     }
-    // A solution's two numbers for a station need no discontinuity list.
-    let relevant =
-        |warning: &&String| is_frame(&frame) || !warning.contains("no discontinuity list");
-    frame.warnings().iter().filter(relevant).for_each(|warning| tracing::warn!("{warning}"));
+    for warning in frame.warnings() {
+        tracing::warn!("{warning}");
+    }
     Ok(frame)
 }
 

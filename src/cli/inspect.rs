@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::combine;
 use crate::config::Processing;
-use crate::frame::{self, Coordinates, Monument};
+use crate::frame::{self, Coordinates, Frame, Monument};
 use crate::geodesy::{CentreCode, Epoch, GpsWeek, Realisation, Span, StationCode};
 use crate::product;
 use crate::sinex::{self, Document, Fault, Form, Kind, Matrices, Text};
@@ -52,7 +52,16 @@ struct Description {
     reason: Option<String>,
     repaired: bool,
     warnings: Vec<String>,
+    /// For a frame, the same warnings for programs.
+    frame_warnings: Vec<FrameWarning>,
     free_positions: Vec<FreePosition>,
+}
+
+#[derive(Serialize)]
+struct FrameWarning {
+    kind: &'static str,
+    positions_in_doubt: bool,
+    text: String,
 }
 
 #[derive(Serialize)]
@@ -98,16 +107,48 @@ impl Description {
         let in_file = |fault: Fault| fault.in_file(path);
         let mut text = Text::open(path, &processing.limits)?;
         if !text.starts_as_sinex().map_err(in_file)? {
-            self.frame(&frame::read_coordinates(&mut text).map_err(in_file)?);
-            return Ok(());
+            let coordinates = frame::read_coordinates(&mut text).map_err(in_file)?;
+            self.frame(&coordinates);
+            return self.check_frame(coordinates).map_err(in_file);
         }
         let document = sinex::read(&mut text, Matrices::OfSolutions).map_err(in_file)?;
-        let coordinates = Coordinates::from_sinex(&document).map_err(in_file)?;
-        self.sinex(&document, &coordinates);
+        self.sinex(&document);
+        match Coordinates::from_sinex(&document) {
+            Ok(coordinates) if self.kind == "frame" => {
+                self.positions(&coordinates);
+                self.check_frame(coordinates).map_err(in_file)?;
+            }
+            Ok(coordinates) if self.kind == "solution" => self.positions(&coordinates),
+            Err(fault) if self.kind == "frame" || self.kind == "solution" && read_only => {
+                return Err(in_file(fault));
+            }
+            // Whether a solution can be combined is for freeing it to say, as it is in `combine`.
+            _ => {}
+        }
         match self.kind {
             "solution" if !read_only => self.try_to_free(document, processing),
             "solution" => {}
             kind => self.refuse(format!("it is a {kind}, not a centre's solution")),
+        }
+        Ok(())
+    }
+
+    fn check_frame(&mut self, coordinates: Coordinates) -> Result<(), Fault> {
+        if coordinates.monuments.is_empty() {
+            self.warnings = coordinates.concerns.iter().map(ToString::to_string).collect();
+            return Ok(());
+        }
+        let settings =
+            frame::Settings { coordinates: self.file.clone(), ..frame::Settings::default() };
+        let frame = Frame::new(&settings, coordinates)?;
+        self.warnings =
+            frame.warnings().iter().map(|warning| warning.concern.to_string()).collect();
+        for warning in frame.warnings() {
+            self.frame_warnings.push(FrameWarning {
+                kind: warning.kind(),
+                positions_in_doubt: warning.puts_positions_in_doubt(),
+                text: warning.to_string(),
+            });
         }
         Ok(())
     }
@@ -127,8 +168,8 @@ impl Description {
 
     fn positions(&mut self, coordinates: &Coordinates) {
         let monuments = &coordinates.monuments;
-        (self.stations, self.itrf, self.warnings) =
-            (monuments.len(), coordinates.itrf, coordinates.warnings.clone());
+        self.stations = monuments.len();
+        self.itrf = coordinates.known_name.map(|name| name.realisation);
         self.epoch = monuments.first().and_then(Monument::epoch);
         let segments: usize = monuments.iter().map(Monument::segment_count).sum();
         self.contents
@@ -137,8 +178,10 @@ impl Description {
             .extend(monuments.iter().any(Monument::has_velocity).then(|| "velocities".into()));
     }
 
-    fn sinex(&mut self, document: &Document, coordinates: &Coordinates) {
-        self.positions(coordinates);
+    fn sinex(&mut self, document: &Document) {
+        self.warnings = document.notes();
+        self.warnings
+            .extend(document.unfinished_at.map(|line| frame::Concern::NoEnd { line }.to_string()));
         let header = &document.header;
         self.format = format!("SINEX {}", header.version);
         (self.agency, self.data, self.simulated) =
@@ -146,7 +189,7 @@ impl Description {
         self.software = document.software().map(String::from);
         self.parameters = document.estimates.len().max(document.normal_vector.len());
         let terms = frame::count_post_seismic_terms(document);
-        self.kind = if coordinates.monuments.iter().any(Monument::has_velocity) {
+        self.kind = if document.is_frame() {
             "frame"
         } else if terms > 0 {
             self.contents.push(format!("{terms} post-seismic terms"));

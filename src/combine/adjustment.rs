@@ -10,7 +10,7 @@ use super::linalg::{self, Cholesky, Indefinite};
 use super::network::Network;
 use super::{Error, LeftOut, Settings};
 use crate::geodesy::Xyz;
-use crate::sinex::SparseInformation;
+use crate::sinex::Constraints;
 
 /// The centres' `offsets_m`, `fit`, `scale` and `status` are part of the result too.
 pub struct Adjustment {
@@ -27,7 +27,7 @@ pub struct Adjustment {
     pub scatter_factor: Option<f64>,
     pub passes: usize,
     pub groups: Vec<Group>,
-    pub constraints: Option<SparseInformation>,
+    pub constraints: Option<Constraints>,
     pub notes: Vec<String>,
 }
 

@@ -152,6 +152,9 @@ pub struct StationReport {
     pub long_name: Option<LongName>,
     /// From 1. Above 1 only after a break within the week.
     pub part: u32,
+    /// In the SINEX file. `None` in a summary from before this key, where it is `part`.
+    #[serde(default)]
+    pub solution_number: Option<u32>,
     /// Free text from an input.
     pub description: String,
     pub data: Span,

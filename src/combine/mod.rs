@@ -32,7 +32,7 @@ pub use settings::{Exclusion, Method, Settings};
 
 use crate::frame::Frame;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek, Span, Xyz};
-use crate::sinex::{Metadata, SiteRecord, SparseInformation};
+use crate::sinex::{Constraints, Metadata, SiteRecord};
 use diagnostics::Diagnostics;
 
 /// Raised by any change that alters results, so that the daemon recombines what it has published.
@@ -66,7 +66,7 @@ pub struct Combination {
     pub stations: Vec<SiteRecord<Xyz>>,
     pub metadata: Metadata,
     pub covariance_m2: DMatrix<f64>,
-    pub constraints: Option<SparseInformation>,
+    pub constraints: Option<Constraints>,
     /// Centres whose matrices were given added weight in their datum.
     pub repaired: Vec<CentreCode>,
 }

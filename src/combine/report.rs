@@ -62,7 +62,7 @@ pub fn report(
     let positions =
         network.stations.iter().zip(&adjustment.offsets_m).map(|(station, offset_m)| SiteRecord {
             site: station.site,
-            solution: Some(station.part),
+            solution: Some(station.solution_number),
             span: station.data,
             value: station.approximate_m + offset_m,
         });
@@ -221,6 +221,7 @@ impl Week<'_> {
                 domes: station.domes,
                 long_name: station.long_name,
                 part: station.part,
+                solution_number: Some(station.solution_number),
                 description: station.description.clone(),
                 data: station.data,
                 xyz_m: position_m.map(|m| (m * 1e6).round() / 1e6).into(),

@@ -6,8 +6,9 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::monument::{Monument, Segment, Validity};
+use super::warning::BadEntry;
 use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
-use crate::sinex::{Cause, Fault, parse_number};
+use crate::sinex::{Cause, parse_number};
 
 const DATUM: &str = "LOCAL GEODETIC DATUM:";
 
@@ -21,25 +22,65 @@ pub(super) struct Row {
     flagged: bool,
 }
 
-/// What follows the datum's label, in capitals: its name, and in a CRD file the epoch.
-pub(super) fn datum(lines: &[String]) -> Option<String> {
-    lines
-        .iter()
-        .take(12)
-        .find_map(|line| Some(line.to_ascii_uppercase().split_once(DATUM)?.1.into()))
+/// What follows the datum's label.
+pub(super) struct Datum<'a> {
+    pub name: &'a str,
+    /// Empty in a VEL file.
+    epoch: &'a str,
+}
+
+pub(super) fn datum(lines: &[String]) -> Option<Datum<'_>> {
+    lines.iter().take(12).find_map(|line| {
+        let (_, rest) = split_at_label(line, DATUM)?;
+        let (name, epoch) = split_at_label(rest, "EPOCH:").unwrap_or((rest, ""));
+        Some(Datum { name: name.trim(), epoch: epoch.trim() })
+    })
+}
+
+/// The text before and after a label in any letter case.
+fn split_at_label<'a>(text: &'a str, label: &str) -> Option<(&'a str, &'a str)> {
+    let start = text.to_ascii_uppercase().find(label)?;
+    Some((&text[..start], &text[start + label.len()..]))
+}
+
+impl Datum<'_> {
+    pub fn epoch(&self) -> Result<Epoch, Cause> {
+        let wrong = || Cause::field("the epoch", self.epoch, "a time such as 2010-01-01 00:00:00");
+        let civil: DateTime = self.epoch.replace("  ", " 0").parse().map_err(|_| wrong())?;
+        Ok(Epoch::from(Offset::UTC.to_timestamp(civil).map_err(|_| wrong())?))
+    }
 }
 
 pub(super) fn holds_velocities(lines: &[String]) -> bool {
     lines.iter().take(12).any(|line| line.to_ascii_uppercase().contains("VX (M/Y)"))
 }
 
-pub(super) fn rows(lines: &[String]) -> Result<Vec<Row>, Fault> {
+pub(super) fn rows(lines: &[String], bad: &mut Vec<BadEntry>) -> Vec<Row> {
     let body = (1..)
         .zip(lines)
-        .skip_while(|(_, line)| !line.to_ascii_uppercase().contains("STATION NAME"));
-    body.filter(|(_, line)| line.trim_start().starts_with(|c: char| c.is_ascii_digit()))
-        .map(|(number, line)| row(line, number).map_err(|cause| cause.at(number)))
-        .collect()
+        .skip_while(|(_, line)| !line.to_ascii_uppercase().contains("STATION NAME"))
+        .skip(1);
+    let mut rows = Vec::new();
+    for (number, line) in body.filter(|(_, line)| is_row(line)) {
+        match row(line, number) {
+            Ok(row) => rows.push(row),
+            Err(cause) => {
+                let code = line.split_whitespace().nth(1).and_then(code);
+                bad.push(BadEntry::new(code, None, number, cause));
+            }
+        }
+    }
+    rows
+}
+
+/// A row starts with its number, which overflows to asterisks after 999.
+fn is_row(line: &str) -> bool {
+    let line = line.trim_start();
+    line.starts_with(|c: char| c.is_ascii_digit()) || line.starts_with("*** ") && line.contains('.')
+}
+
+fn code(name: &str) -> Option<StationCode> {
+    name.chars().take(4).collect::<String>().parse().ok()
 }
 
 fn row(line: &str, number: u64) -> Result<Row, Cause> {
@@ -56,22 +97,21 @@ fn row(line: &str, number: u64) -> Result<Row, Cause> {
     Ok(Row {
         line: number,
         name: words[..first].join(" ").to_ascii_uppercase(),
-        code: words[0].chars().take(4).collect::<String>().parse().map_err(|_| wrong())?,
+        code: code(words[0]).ok_or_else(wrong)?,
         domes: words[first - 1].parse().ok(),
         values: Xyz::new(value(0)?, value(1)?, value(2)?),
         flagged: words.len() > first + 3,
     })
 }
 
-pub(super) fn monuments(lines: &[String], velocities: &[Row]) -> Result<Vec<Monument>, Fault> {
-    let datum = datum(lines).unwrap_or_default();
-    let stated = datum.split_once("EPOCH:").map_or("", |(_, epoch)| epoch);
-    let wrong_epoch = || Cause::field("the epoch", stated, "a time such as 2010-01-01 00:00:00");
-    let civil: DateTime = stated.trim().replace("  ", " 0").parse().map_err(|_| wrong_epoch())?;
-    let epoch = Epoch::from(Offset::UTC.to_timestamp(civil).map_err(|_| wrong_epoch())?);
-
+pub(super) fn monuments(
+    lines: &[String],
+    epoch: Epoch,
+    velocities: &[Row],
+    bad: &mut Vec<BadEntry>,
+) -> Vec<Monument> {
     let velocities: HashMap<_, _> = velocities.iter().map(|row| (&row.name, row.values)).collect();
-    let rows = rows(lines)?;
+    let rows = rows(lines, bad);
     // Where others have a flag, a row without one is an a priori value that was never estimated.
     let flags_are_used = rows.iter().any(|row| row.flagged);
     let mut monuments = BTreeMap::new();
@@ -85,18 +125,19 @@ pub(super) fn monuments(lines: &[String], velocities: &[Row]) -> Result<Vec<Monu
             velocity_sigma_m_per_y: Xyz::zeros(),
             span: Span::default(),
         };
-        let monument = Monument {
-            code: row.code,
-            domes: row.domes,
-            long_name: LongName::mentioned_in(&row.name, row.code),
-            point: None,
-            segments: vec![segment.checked(row.code).map_err(|cause| cause.at(row.line))?],
-            validity: Validity::Windows,
-            post_seismic: Vec::new(),
+        let mut monument = Monument::new(row.code, row.domes, Validity::Windows);
+        monument.long_name = LongName::mentioned_in(&row.name, row.code);
+        let checked = match monuments.contains_key(&row.name) {
+            true => Err(Cause::Inconsistent(format!("{} is given twice", row.code))),
+            false => segment.checked(row.code),
         };
-        if monuments.insert(&row.name, monument).is_some() {
-            return Err(Cause::Inconsistent(format!("{} is given twice", row.code)).at(row.line));
+        match checked {
+            Ok(segment) => {
+                monument.segments.push(segment);
+                monuments.insert(&row.name, monument);
+            }
+            Err(cause) => bad.push(BadEntry::new(Some(row.code), row.domes, row.line, cause)),
         }
     }
-    Ok(monuments.into_values().collect())
+    monuments.into_values().collect()
 }

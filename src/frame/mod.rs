@@ -1,12 +1,17 @@
 //! Where a reference station is at an epoch.
 
+mod bad_entries;
 mod bernese;
+mod coordinates;
+mod discontinuities;
 mod load;
 mod monument;
 mod post_seismic;
 mod settings;
 mod solution;
 mod table;
+mod velocities;
+mod warning;
 
 #[cfg(test)]
 mod tests;
@@ -16,32 +21,79 @@ use std::collections::BTreeSet;
 use sha2::{Digest, Sha256};
 
 pub use crate::sinex::Error;
-pub use load::{Coordinates, read_coordinates};
+pub use coordinates::{Coordinates, read_coordinates};
 pub use monument::{Monument, Reference};
 pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
+pub use warning::{Concern, Warning};
 
 use crate::geodesy::{
-    DAY_S, Domes, GpsWeek, KnownAs, LongName, Realisation, StationCode, StationName, Xyz,
+    DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, Realisation, StationCode, StationName, Xyz,
 };
+use crate::sinex::{Point, Site};
+
+/// A datum's name for a frame that has none. It claims only the ellipsoid.
+const UNNAMED_DATUM: &str = "GRS80";
 
 #[derive(Clone, Debug, Default)]
 pub struct Frame {
+    /// Its own, or else its file's.
     pub name: String,
+    has_own_name: bool,
     pub itrf: Option<Realisation>,
     pub not_reference: Vec<StationName>,
+    /// False for a day's or a week's solution that serves as a frame.
+    pub is_long_term: bool,
     /// In the order of their codes.
     monuments: Vec<Monument>,
-    warnings: Vec<String>,
+    /// It may have stations for which there are no coordinates.
+    list: discontinuities::List,
+    warnings: Vec<Warning>,
 }
 
 impl Frame {
-    pub fn warnings(&self) -> &[String] {
+    pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
 
     pub fn monuments(&self) -> &[Monument] {
         &self.monuments
+    }
+
+    /// Its name where a datum's is wanted, which a file's is not.
+    pub fn datum_name(&self) -> &str {
+        if self.has_own_name { &self.name } else { UNNAMED_DATUM }
+    }
+
+    /// The solution number under which a reader will find a station's segment at `epoch`.
+    /// `found` is the station's monument in the frame, and `taken` the numbers of its earlier parts.
+    pub fn solution_number(
+        &self,
+        site: Site,
+        found: Option<&Monument>,
+        epoch: Epoch,
+        taken: &[u32],
+    ) -> u32 {
+        let (holding, windows) = match found {
+            Some(monument) => (monument.segment_number_at(epoch), monument.windows()),
+            None => {
+                let windows = self.listed_only(site);
+                (discontinuities::number_at(windows, epoch), windows.to_vec())
+            }
+        };
+        discontinuities::solution_number(holding, &windows, epoch, taken)
+    }
+
+    /// A list has no DOMES numbers. If the frame has the site, the list's rows are that monument's.
+    fn listed_only(&self, site: Site) -> &[discontinuities::Window] {
+        let is_site = |monument: &Monument| {
+            monument.code == site.code && monument.point.is_none_or(|point| point == site.point)
+        };
+        if self.monuments.iter().any(is_site) { &[] } else { self.list.windows(site) }
+    }
+
+    fn has_code(&self, code: StationCode) -> bool {
+        self.monuments.iter().any(|monument| monument.code == code)
     }
 
     /// Whether `not-reference` names this station.
@@ -72,12 +124,23 @@ impl Frame {
     /// A hash of all that a week takes from the frame. Edits that concern other weeks leave it alone.
     pub fn digest_at(&self, week: GpsWeek) -> String {
         let mut hash = Sha256::new();
-        hash.update(format!("{:?} {:?}", self.name, self.itrf.map(String::from)));
+        hash.update(format!(
+            "{:?} {:?} {:?}",
+            self.name,
+            self.datum_name(),
+            self.itrf.map(String::from)
+        ));
         // Which station a name means depends on the centres' files too, so every name counts.
         for name in BTreeSet::from_iter(&self.not_reference) {
             hash.update(format!("not {name} "));
         }
+        for site in self.list.sites() {
+            hash.update(self.numbering(site, None, week));
+        }
         for monument in &self.monuments {
+            let site = Site { code: monument.code, point: monument.point.unwrap_or(Point::A) };
+            hash.update(self.numbering(site, Some(monument), week));
+            hash.update(monument.long_name.as_ref().map_or("", LongName::as_str));
             let mut last_segment = None;
             for day in 0..7 {
                 let noon = week.start().plus_seconds(day * DAY_S + DAY_S / 2);
@@ -88,7 +151,6 @@ impl Frame {
                 let Some(reference) = monument.at(noon, week.middle()) else { continue };
                 hash.update(monument.code.as_str());
                 hash.update(monument.domes.as_ref().map_or("", Domes::as_str));
-                hash.update(monument.long_name.as_ref().map_or("", LongName::as_str));
                 hash.update([day as u8]);
                 hash.update(reference.segment.to_le_bytes());
                 let velocity = reference.velocity_m_per_y.unwrap_or_default();
@@ -99,5 +161,20 @@ impl Frame {
             }
         }
         hex::encode(hash.finalize())
+    }
+
+    /// The numbers that a station gets on each day of a week. Empty if they are those of a station
+    /// that the frame does not know.
+    fn numbering(&self, site: Site, found: Option<&Monument>, week: GpsWeek) -> String {
+        let mut numbers = Vec::new();
+        for day in 0..7 {
+            let noon = week.start().plus_seconds(day * DAY_S + DAY_S / 2);
+            numbers.push(self.solution_number(site, found, noon, &[]));
+        }
+        if numbers == [1; 7] {
+            String::new()
+        } else {
+            format!("{} {} {numbers:?}", site.code, site.point)
+        }
     }
 }

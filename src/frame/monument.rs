@@ -1,5 +1,6 @@
 //! One monument of a frame: its linear segments, and which of them holds when.
 
+use super::discontinuities::{self, Window};
 use super::post_seismic::Term;
 use crate::geodesy::{
     Domes, Epoch, KnownAs, LongName, Span, StationCode, Xyz, eurasia_velocity_m_per_y, local_axes,
@@ -45,7 +46,7 @@ pub(super) enum Validity {
     /// The spans only say when there were data.
     DataSpans,
     /// A discontinuity list gives the solution number for each span.
-    Listed(Vec<(Span, u32)>),
+    Listed(Vec<Window>),
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +59,8 @@ pub struct Monument {
     pub(super) segments: Vec<Segment>,
     pub(super) validity: Validity,
     pub(super) post_seismic: Vec<Term>,
+    /// Whether one of its entries is bad, so that it has no position.
+    pub(super) withdrawn: bool,
 }
 
 /// A monument's place in the frame at one epoch.
@@ -70,6 +73,19 @@ pub struct Reference {
 }
 
 impl Monument {
+    pub(super) fn new(code: StationCode, domes: Option<Domes>, validity: Validity) -> Self {
+        Self {
+            code,
+            domes,
+            long_name: None,
+            point: None,
+            segments: Vec::new(),
+            validity,
+            post_seismic: Vec::new(),
+            withdrawn: false,
+        }
+    }
+
     pub fn known_as(&self) -> KnownAs {
         KnownAs { long_names: Vec::from_iter(self.long_name), ..self.code.into() }
     }
@@ -77,7 +93,7 @@ impl Monument {
     /// The position at `epoch` on the segment that holds at `valid_at`.
     /// `None` if the frame has no coordinates for that segment.
     pub fn at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
-        let segment = self.segment_at(valid_at)?;
+        let segment = self.segment_at(valid_at).filter(|_| !self.withdrawn)?;
         let years = epoch.years_since(segment.epoch);
         let velocity = match segment.velocity_m_per_y {
             Some(velocity) => velocity,
@@ -106,11 +122,23 @@ impl Monument {
     /// The solution number that holds, whether or not the frame has coordinates for it.
     pub fn segment_number_at(&self, epoch: Epoch) -> Option<u32> {
         match &self.validity {
-            Validity::Listed(list) => {
-                list.iter().find(|(span, _)| span.contains(epoch)).map(|row| row.1)
-            }
+            Validity::Listed(windows) => discontinuities::number_at(windows, epoch),
             _ => self.segment_at(epoch).map(|segment| segment.number),
         }
+    }
+
+    /// Every number that the list or the frame has for it.
+    pub(super) fn windows(&self) -> Vec<Window> {
+        let mut windows = match &self.validity {
+            Validity::Listed(windows) => windows.clone(),
+            Validity::Windows | Validity::DataSpans => Vec::new(),
+        };
+        windows.extend(
+            self.segments
+                .iter()
+                .map(|segment| Window { span: segment.span, number: segment.number }),
+        );
+        windows
     }
 
     /// For each segment with a stated span, whether it holds in the middle of that span.
@@ -150,7 +178,8 @@ impl Monument {
                     self.segments.iter().filter(|segment| segment.span.start <= Some(epoch));
                 let Some(last) = begun.max_by_key(|segment| (segment.span.start, segment.number))
                 else {
-                    return numbered(1);
+                    // Before its data a frame may lack a segment. A solution has no earlier one.
+                    return if self.has_velocity() { numbered(1) } else { self.segments.first() };
                 };
                 // After its data, a segment holds unless the numbers show that the next is missing.
                 let next_is_missing = self.segments.iter().any(|later| later.number > last.number)

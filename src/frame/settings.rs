@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{GpsWeek, Realisation, StationName};
+use crate::geodesy::{FrameName, GpsWeek, StationName};
 
 /// Each file is a path or a URL. Whoever fetches a URL hands on a copy with the local path.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -17,7 +17,7 @@ pub struct Settings {
     pub discontinuities: Option<String>,
     pub psd: Option<String>,
     /// The ITRF version, where neither the name nor the file tells it.
-    pub itrf: Option<Realisation>,
+    pub itrf: Option<FrameName>,
     /// Stations that are combined but never used for alignment.
     #[serde(default)]
     pub not_reference: Vec<StationName>,

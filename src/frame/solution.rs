@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::monument::{Monument, Segment, Validity};
-use crate::geodesy::{LongName, Xyz};
-use crate::sinex::{Cause, Document, Fault, Kind, Parameter, Site};
+use super::warning::BadEntry;
+use crate::geodesy::{Epoch, LongName, Span, Xyz};
+use crate::sinex::{Cause, Document, Kind, Parameter, Site};
 
 /// The rows of X, Y, Z and of their velocities.
 type Rows<'a> = [Option<&'a Parameter>; 6];
 
-pub(super) fn monuments(document: &Document) -> Result<Vec<Monument>, Fault> {
+pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Monument> {
     let mut rows: BTreeMap<(Site, u32), Rows<'_>> = BTreeMap::new();
     for row in &document.estimates {
         let (site, slot) = match row.kind {
@@ -18,7 +19,8 @@ pub(super) fn monuments(document: &Document) -> Result<Vec<Monument>, Fault> {
             Kind::Other { .. } => continue,
         };
         if rows.entry((site, row.solution.unwrap_or(1))).or_default()[slot].replace(row).is_some() {
-            return Err(Cause::Inconsistent(format!("{} is given twice", row.kind)).at(row.line));
+            let cause = Cause::Inconsistent(format!("{} is given twice", row.kind));
+            bad.push(BadEntry::new(Some(site.code), None, row.line, cause));
         }
     }
     let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
@@ -30,42 +32,53 @@ pub(super) fn monuments(document: &Document) -> Result<Vec<Monument>, Fault> {
 
     let mut monuments: BTreeMap<Site, Monument> = BTreeMap::new();
     for (&(site, number), rows) in &rows {
-        let Some(first) = rows.iter().flatten().next() else { continue };
-        let wrong = |what| {
-            Cause::Inconsistent(format!("{}, solution {number}, {what}", site.code)).at(first.line)
-        };
-        let (position_m, sigma_m) =
-            vector(&rows[..3]).ok_or_else(|| wrong("lacks a coordinate"))?;
-        let velocity = vector(&rows[3..]);
-        if velocity.is_none() && rows[3..].iter().any(Option::is_some) {
-            return Err(wrong("lacks a component of its velocity"));
-        }
-        let segment = Segment {
-            number,
-            epoch: first
-                .epoch
-                .or(document.header.data.middle())
-                .ok_or_else(|| wrong("has no epoch"))?,
-            position_m,
-            sigma_m,
-            velocity_m_per_y: velocity.map(|(value, _)| value),
-            velocity_sigma_m_per_y: velocity.unwrap_or_default().1,
-            span: spans.get(&(site, number)).copied().unwrap_or_default(),
-        };
-        let monument = monuments.entry(site).or_insert_with(|| Monument {
-            code: site.code,
-            domes: ids.get(&site).and_then(|id| id.domes),
-            long_name: ids
-                .get(&site)
-                .and_then(|id| LongName::mentioned_in(&id.description, site.code)),
-            point: Some(site.point),
-            segments: Vec::new(),
-            validity: Validity::DataSpans,
-            post_seismic: Vec::new(),
+        let monument = monuments.entry(site).or_insert_with(|| {
+            let id = ids.get(&site);
+            Monument {
+                long_name: id.and_then(|id| LongName::mentioned_in(&id.description, site.code)),
+                point: Some(site.point),
+                ..Monument::new(site.code, id.and_then(|id| id.domes), Validity::DataSpans)
+            }
         });
-        monument.segments.push(segment.checked(site.code).map_err(|cause| cause.at(first.line))?);
+        let span = spans.get(&(site, number)).copied().unwrap_or_default();
+        let found = segment(rows, number, span, document.header.data.middle()).map_err(|what| {
+            Cause::Inconsistent(format!("{}, solution {number}, {what}", site.code))
+        });
+        match found.and_then(|segment| segment.checked(site.code)) {
+            Ok(segment) => monument.segments.push(segment),
+            Err(cause) => {
+                let line = rows.iter().flatten().next().map_or(0, |row| row.line);
+                bad.push(BadEntry::new(Some(site.code), None, line, cause));
+            }
+        }
     }
-    Ok(monuments.into_values().collect())
+    monuments.into_values().collect()
+}
+
+fn segment(
+    rows: &Rows<'_>,
+    number: u32,
+    span: Span,
+    file_epoch: Option<Epoch>,
+) -> Result<Segment, &'static str> {
+    let (position_m, sigma_m) = vector(&rows[..3]).ok_or("lacks a coordinate")?;
+    let velocity = vector(&rows[3..]);
+    if velocity.is_none() && rows[3..].iter().any(Option::is_some) {
+        return Err("lacks a component of its velocity");
+    }
+    let [x, y, z] = [0, 1, 2].map(|axis| rows[axis].and_then(|row| row.epoch));
+    if velocity.is_some() && (x != y || x != z) {
+        return Err("has coordinates of different epochs");
+    }
+    Ok(Segment {
+        number,
+        epoch: x.or(file_epoch).ok_or("has no epoch")?,
+        position_m,
+        sigma_m,
+        velocity_m_per_y: velocity.map(|(value, _)| value),
+        velocity_sigma_m_per_y: velocity.unwrap_or_default().1,
+        span,
+    })
 }
 
 /// The values and their standard deviations.

@@ -9,8 +9,9 @@
 use std::collections::BTreeMap;
 
 use super::monument::{Monument, Segment, Validity};
+use super::warning::BadEntry;
 use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
-use crate::sinex::{Cause, Fault, parse_number};
+use crate::sinex::{Cause, parse_number};
 
 struct Row {
     code: StationCode,
@@ -29,7 +30,15 @@ pub(super) fn title(lines: &[String]) -> String {
     upper.take_while(|line| !line.contains("DOMES NB")).collect::<Vec<_>>().join(" ")
 }
 
-pub(super) fn monuments(lines: &[String]) -> Result<Vec<Monument>, Fault> {
+/// The word after the EPN's `REFERENCE FRAME:`, or nothing.
+pub(super) fn frame_name(title: &str) -> &str {
+    title
+        .split_once("REFERENCE FRAME:")
+        .and_then(|(_, rest)| rest.split_whitespace().next())
+        .unwrap_or("")
+}
+
+pub(super) fn monuments(lines: &[String], bad: &mut Vec<BadEntry>) -> Vec<Monument> {
     let title = title(lines);
     let after_epoch = title.split_once("EPOCH").map_or("", |(_, rest)| rest);
     let epoch = after_epoch
@@ -45,34 +54,73 @@ pub(super) fn monuments(lines: &[String]) -> Result<Vec<Monument>, Fault> {
             line.trim_start().starts_with(|c: char| c.is_ascii_digit())
                 || line.split_whitespace().filter_map(|word| parse_number(word.as_bytes())).count()
                     >= 6
-        });
+        })
+        .peekable();
     let mut monuments = BTreeMap::new();
     while let Some((number, line)) = rows.next() {
-        let mut row = position_row(line, epoch).map_err(|cause| cause.at(number))?;
-        let no_velocity =
-            || Cause::Inconsistent(format!("{} has no row of velocities", row.code)).at(number);
-        let (velocity_number, velocities) = rows.next().ok_or_else(no_velocity)?;
-        let words: Vec<_> = velocities.split_whitespace().collect();
-        if words.len() > 8 || words.first() != line.split_whitespace().next().as_ref() {
-            return Err(no_velocity());
+        let velocities = rows.next_if(|(_, next)| is_velocity_row_of(next, line));
+        match solution(line, number, velocities, epoch) {
+            Ok(Row { code, domes, segment, validity }) => {
+                let monument = monuments.entry((code, domes)).or_insert_with(|| Monument {
+                    long_name: LongName::mentioned_in(line, code),
+                    ..Monument::new(code, domes, validity)
+                });
+                monument.segments.push(segment);
+            }
+            Err((number, cause)) => {
+                let upper = line.to_ascii_uppercase();
+                let words = Vec::from_iter(upper.split_whitespace());
+                let domes = words.first().and_then(|word| word.parse().ok());
+                let code = code_place(&words).and_then(|place| code(words[place]));
+                bad.push(BadEntry::new(code, domes, number, cause));
+            }
         }
-        let (velocity, sigma) = six_numbers(&words[words.len().saturating_sub(6)..])
-            .map_err(|cause| cause.at(velocity_number))?;
-        (row.segment.velocity_m_per_y, row.segment.velocity_sigma_m_per_y) =
-            (Some(velocity), sigma);
-        let Row { code, domes, segment, validity } = row;
-        let monument = monuments.entry((code, domes)).or_insert_with(|| Monument {
-            code,
-            domes,
-            long_name: LongName::mentioned_in(line, code),
-            point: None,
-            segments: Vec::new(),
-            validity,
-            post_seismic: Vec::new(),
-        });
-        monument.segments.push(segment.checked(code).map_err(|cause| cause.at(number))?);
     }
-    Ok(monuments.into_values().collect())
+    monuments.into_values().collect()
+}
+
+fn is_velocity_row_of(line: &str, position_line: &str) -> bool {
+    /// A DOMES number, perhaps the station's class, and six values.
+    const MOST_WORDS: usize = 8;
+    line.split_whitespace().count() <= MOST_WORDS
+        && line.split_whitespace().next() == position_line.split_whitespace().next()
+}
+
+/// One solution from its two rows, or the number of the line at fault and the cause.
+fn solution(
+    line: &str,
+    number: u64,
+    velocities: Option<(u64, &String)>,
+    table_epoch: Option<Epoch>,
+) -> Result<Row, (u64, Cause)> {
+    let mut row = position_row(line, table_epoch).map_err(|cause| (number, cause))?;
+    let Some((velocity_number, velocities)) = velocities else {
+        return Err((
+            number,
+            Cause::Inconsistent(format!("{} has no row of velocities", row.code)),
+        ));
+    };
+    let words = Vec::from_iter(velocities.split_whitespace());
+    let (velocity, sigma) = six_numbers(&words[words.len().saturating_sub(6)..])
+        .map_err(|cause| (velocity_number, cause))?;
+    let segment =
+        Segment { velocity_m_per_y: Some(velocity), velocity_sigma_m_per_y: sigma, ..row.segment };
+    row.segment = segment.checked(row.code).map_err(|cause| (number, cause))?;
+    Ok(row)
+}
+
+/// The code is the word between the technique and X. A name may run into the technique, and a name
+/// or a code may itself end like one (WSLR).
+fn code_place(words: &[&str]) -> Option<usize> {
+    const TECHNIQUES: [&str; 6] = ["GPS", "GNSS", "VLBI", "SLR", "DORIS", "LLR"];
+    let is_technique = |word: &str| TECHNIQUES.iter().any(|technique| word.ends_with(technique));
+    let before_x = |three: &[&str]| is_technique(three[0]) && three[2].contains(['.', '*']);
+    Some(words.windows(3).position(before_x)? + 1)
+}
+
+/// Nine-character names begin with the code.
+fn code(word: &str) -> Option<StationCode> {
+    word.get(..word.len().min(4))?.parse().ok()
 }
 
 fn six_numbers(words: &[&str]) -> Result<(Xyz, Xyz), Cause> {
@@ -87,19 +135,10 @@ fn six_numbers(words: &[&str]) -> Result<(Xyz, Xyz), Cause> {
 fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
     let upper = line.to_ascii_uppercase();
     let words: Vec<_> = upper.split_whitespace().collect();
-    // A name may run into the technique, and a name or a code may itself end like one (WSLR).
-    let technique = |word: &&str| {
-        ["GPS", "GNSS", "VLBI", "SLR", "DORIS", "LLR"].iter().any(|t| word.ends_with(t))
-    };
     let wrong =
         || Cause::field("the row", line, "a DOMES number, name, technique, code and position");
-    let before_x = |three: &[&str]| technique(&three[0]) && three[2].contains('.');
-    let code_at = words.windows(3).position(before_x).ok_or_else(wrong)? + 1;
-    // Nine-character names begin with the code.
-    let code = words
-        .get(code_at)
-        .and_then(|word| word.get(..word.len().min(4))?.parse().ok())
-        .ok_or_else(wrong)?;
+    let code_at = code_place(&words).ok_or_else(wrong)?;
+    let code = code(words[code_at]).ok_or_else(wrong)?;
     let (position_m, sigma_m) = six_numbers(&words[code_at + 1..])?;
 
     let rest = &words[code_at + 7..];

@@ -93,7 +93,7 @@ fn a_station_whose_valid_segment_has_no_coordinates_is_not_in_the_frame() {
     };
     let by_data = load(EPN_TABLE, &[]).unwrap();
     assert_eq!(segments(&by_data), [Some(1), None, None, Some(3), Some(3)]);
-    assert!(by_data.warnings()[0].contains("no discontinuity list"));
+    assert!(by_data.warnings().iter().any(|warning| warning.kind() == "no-discontinuity-list"));
     let rows = [
         ("1", "00:000", "06:001"),
         ("2", "06:001", "07:001"),

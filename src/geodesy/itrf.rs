@@ -29,16 +29,16 @@ pub enum Realisation {
 use Realisation::*;
 
 /// Each realisation's own name, then the frames that share its origin, scale and orientation.
-const NAMES: [(Realisation, &[&str]); 12] = [
+pub(super) const NAMES: [(Realisation, &[&str]); 12] = [
     (Itrf93, &["ITRF93"]),
     (Itrf94, &["ITRF94"]),
-    (Itrf96, &["ITRF96"]),
+    (Itrf96, &["ITRF96", "IGS96"]),
     (Itrf97, &["ITRF97", "IGS97"]),
-    (Itrf2000, &["ITRF2000", "ITRF00", "IGS00", "IGB00"]),
+    (Itrf2000, &["ITRF2000", "ITRF00", "IGS00", "IGb00"]),
     (Itrf2005, &["ITRF2005", "ITRF05", "IGS05"]),
-    (Itrf2008, &["ITRF2008", "ITRF08", "IGS08", "IGB08"]),
-    (Itrf2014, &["ITRF2014", "ITRF14", "IGS14", "IGB14"]),
-    (Itrf2020, &["ITRF2020", "ITRF20", "IGS20", "IGB20", "IGC20"]),
+    (Itrf2008, &["ITRF2008", "ITRF08", "IGS08", "IGb08"]),
+    (Itrf2014, &["ITRF2014", "ITRF14", "IGS14", "IGb14"]),
+    (Itrf2020, &["ITRF2020", "ITRF20", "IGS20", "IGb20", "IGc20"]),
     (Etrf2000, &["ETRF2000"]),
     (Etrf2014, &["ETRF2014"]),
     (Etrf2020, &["ETRF2020"]),
@@ -46,15 +46,6 @@ const NAMES: [(Realisation, &[&str]); 12] = [
 
 impl Realisation {
     pub const ETRS89: [Self; 3] = [Etrf2000, Etrf2014, Etrf2020];
-
-    /// The realisation that a name or title such as `EPN_A_IGb08.SNX` mentions.
-    /// `None` if it mentions none, or two that differ.
-    pub fn mentioned_in(text: &str) -> Option<Self> {
-        let mut found =
-            text.split(|c: char| !c.is_ascii_alphanumeric()).filter_map(|w| w.parse().ok());
-        let first = found.next()?;
-        found.all(|other: Self| other == first).then_some(first)
-    }
 
     /// The parameters that take a position from this realisation to `target` at an epoch.
     pub fn helmert_to(self, target: Self, epoch: Epoch) -> Helmert {
@@ -208,10 +199,7 @@ mod tests {
     }
 
     #[test]
-    fn a_name_tells_the_realisation_only_if_it_is_unambiguous() {
-        assert_eq!(Realisation::mentioned_in("EPN_A_IGb08_no_COVA.SNX"), Some(Itrf2008));
-        assert_eq!(Realisation::mentioned_in("frame.ssc"), None);
-        assert_eq!(Realisation::mentioned_in("IGS20 in ETRF2000"), None);
+    fn each_realisation_is_written_under_its_own_name() {
         for (realisation, names) in NAMES {
             assert_eq!(realisation.to_string(), names[0]);
         }

@@ -20,6 +20,8 @@ pub struct Product {
     pub summary: Summary,
     pub(super) combination: Combination,
     pub(super) sources: Vec<Provenance>,
+    /// The frame's name, unless that is a file's.
+    pub(super) datum: String,
 }
 
 #[derive(Clone, Copy)]
@@ -72,7 +74,7 @@ impl Product {
             let hash = write_file(&dir.join(name), |out| match *content {
                 Content::Sinex => solution::write(self, out),
                 Content::Report => report::write(summary, out),
-                Content::Bernese => tables::bernese(summary, out),
+                Content::Bernese => tables::bernese(summary, &self.datum, out),
                 Content::Table(transformation) => tables::coordinates(summary, transformation, out),
                 Content::Summary => serde_json::to_writer_pretty(&mut *out, summary)
                     .map_err(io::Error::from)

@@ -56,7 +56,7 @@ impl Job<'_> {
             provenance.check_week(week).map_err(|refusal| refused.push(refusal)).is_ok()
         });
         let mut chosen = choose(loaded, &mut refused);
-        let mut notes = self.frame.warnings().to_vec();
+        let mut notes = Vec::from_iter(self.frame.warnings().iter().map(ToString::to_string));
         notes.extend(drop_copies(&mut chosen, &mut refused));
         let (mut sources, solutions): (Vec<_>, Vec<_>) = chosen.into_iter().unzip();
 
@@ -119,7 +119,7 @@ impl Job<'_> {
             settings: self.settings.clone(),
             diagnostics,
         };
-        Ok(Product { summary, combination, sources })
+        Ok(Product { summary, combination, sources, datum: self.frame.datum_name().into() })
     }
 }
 

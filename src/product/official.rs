@@ -7,7 +7,7 @@ use super::summary::{self, Official, OfficialStation, Refusal};
 use crate::combine::{self, Position, Settings};
 use crate::frame::{Coordinates, Frame, Monument};
 use crate::geodesy::{Epoch, GpsWeek, NeuMm};
-use crate::sinex::{Cause, Limits, Matrices};
+use crate::sinex::{Cause, Limits, Loss, Matrices};
 
 /// Each monument at `epoch`, or without one at its own.
 pub fn positions(monuments: &[Monument], epoch: Option<Epoch>) -> Vec<Position> {
@@ -41,6 +41,10 @@ pub fn official(
         document.header.data.middle().map(Epoch::week).filter(|&other| other != week)
     {
         return Err(file.refusal(format!("it holds data of week {other}, not of week {week}")));
+    }
+    // What is shown as the official solution must be all of it.
+    if let Some(damage) = document.damage.iter().find(|damage| damage.loss == Loss::Estimate) {
+        return Err(file.refusal(damage.fault()));
     }
     let coordinates = Coordinates::from_sinex(&document).map_err(|fault| file.refusal(fault))?;
     let positions = positions(&coordinates.monuments, Some(week.middle()));

@@ -63,8 +63,8 @@ fn comments(product: &Product) -> Vec<String> {
     let mut comments = Vec::new();
     match (&combination.constraints, summary.diagnostics.statistics.scatter_factor) {
         (Some(constraints), _) => comments.push(format!(
-            "The datum is set by minimum constraints on {} stations of {}. Subtracting SOLUTION/MATRIX_APRIORI from the inverse \
-             covariance removes them, and leaves a weight in the datum of about a millionth of a station's.",
+            "The datum is set by minimum constraints on {} stations of {}, each of which is also held to 1 m. Subtracting the \
+             inverse of SOLUTION/MATRIX_APRIORI from the inverse covariance removes both, and leaves a weight in the datum of about a millionth of a station's.",
             constraints.stations.len(),
             summary.frame
         )),

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use jiff::Timestamp;
 
 use super::Summary;
+use crate::combine::diagnostics::StationReport;
 use crate::geodesy::{Domes, Geodetic, LongName, Realisation, Xyz};
 
 const COLUMNS: &str = "station,domes,x_m,y_m,z_m,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
@@ -47,7 +48,7 @@ fn plain(name: &str) -> String {
 
 /// The flag is W for a reference station and A for another. A CRD file has one row for each name,
 /// so after a break within the week it has the later position.
-pub(super) fn bernese(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
+pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> io::Result<()> {
     let kind = if summary.simulated { "Simulated combination" } else { "Combination" };
     let title = format!(
         "{kind} {} of GPS week {}, revision {}",
@@ -56,16 +57,13 @@ pub(super) fn bernese(summary: &Summary, out: &mut impl Write) -> io::Result<()>
     writeln!(out, "{title:64} {}", Timestamp::from(summary.created).strftime("%d-%^b-%y %H:%M"))?;
     writeln!(out, "{}", "-".repeat(80))?;
     let epoch = Timestamp::from(summary.epoch).strftime("%Y-%m-%d %H:%M:%S");
-    writeln!(out, "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n", plain(&summary.frame))?;
+    writeln!(out, "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n", plain(datum))?;
     writeln!(out, "NUM  STATION NAME           X (M)          Y (M)          Z (M)     FLAG\n")?;
-    let stations =
-        summary.diagnostics.stations.chunk_by(|_, next| next.part > 1).filter_map(<[_]>::last);
-    for (number, station) in (1..).zip(stations) {
-        let label =
-            station.station.strip_suffix(&format!("_{}", station.part)).unwrap_or(&station.station);
-        let name = station
-            .domes
-            .map_or_else(|| label.into(), |domes| format!("{:4} {domes}", station.code));
+    let parts =
+        summary.diagnostics.stations.chunk_by(|a, b| monument_label(a) == monument_label(b));
+    let stations = Vec::from_iter(parts.filter_map(<[_]>::last));
+    for (number, station) in (1..).zip(&stations) {
+        let name = bernese_name(station, &stations);
         let flag =
             if station.frame.as_ref().is_some_and(|frame| frame.reference) { 'W' } else { 'A' };
         let [x, y, z] = station.xyz_m;
@@ -73,4 +71,24 @@ pub(super) fn bernese(summary: &Summary, out: &mut impl Write) -> io::Result<()>
         writeln!(out, "{:3}  {name:16}{x:15.5}{y:15.5}{z:15.5}    {flag}", number % 1000)?;
     }
     Ok(())
+}
+
+/// The label without the part that a break in the week adds.
+fn monument_label(station: &StationReport) -> &str {
+    let label = station.station.as_str();
+    match station.part {
+        1 => label,
+        part => label.strip_suffix(&format!("_{part}")).unwrap_or(label),
+    }
+}
+
+/// The code and the DOMES number, or where that is not unique the label in the code's place.
+fn bernese_name(station: &StationReport, all: &[&StationReport]) -> String {
+    const WIDTH: usize = 16;
+    let label = monument_label(station);
+    let Some(domes) = station.domes else { return label.into() };
+    let twins =
+        all.iter().filter(|other| (other.code, other.domes) == (station.code, station.domes));
+    let first = if twins.count() > 1 { label } else { station.code.as_str() };
+    Some(format!("{first:4} {domes}")).filter(|name| name.len() <= WIDTH).unwrap_or(label.into())
 }

@@ -2,8 +2,14 @@
 
 use std::fmt;
 
-use super::Matrix;
-use crate::geodesy::{CentreCode, Domes, Epoch, Realisation, Span, StationCode};
+use super::{Damage, Matrix};
+use crate::geodesy::{CentreCode, DAY_S, Domes, Epoch, Geodetic, Span, StationCode};
+
+/// Warnings, damaged lines and FILE/REFERENCE lines that are kept or shown of one file.
+pub(super) const MOST_KEPT: usize = 20;
+
+/// Weekly arcs run a day over at each end.
+const LONGEST_SOLUTION_S: i64 = 9 * DAY_S;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Document {
@@ -12,6 +18,8 @@ pub struct Document {
     pub reference: Vec<String>,
     pub statistics: Statistics,
     pub metadata: Metadata,
+    /// The approximate positions of SITE/ID, where they can be read.
+    pub places: Vec<(Site, Geodetic)>,
     pub epochs: Vec<SiteRecord<()>>,
     /// The position rows of SOLUTION/DISCONTINUITY.
     pub discontinuities: Vec<SiteRecord<()>>,
@@ -24,6 +32,8 @@ pub struct Document {
     /// The number of the last line, if that is not `%ENDSNX` although every block is closed.
     pub unfinished_at: Option<u64>,
     pub warnings: Vec<String>,
+    /// Rows about stations and parameters that could not be read, or only in part.
+    pub damage: Vec<Damage>,
 }
 
 impl Document {
@@ -39,8 +49,24 @@ impl Document {
         self.reference.iter().any(|line| line.to_ascii_lowercase().contains("simulated"))
     }
 
-    pub fn stated_frame(&self) -> Option<Realisation> {
-        self.reference_entry("REFERENCE FRAME").and_then(Realisation::mentioned_in)
+    pub fn stated_frame(&self) -> Option<&str> {
+        self.reference_entry("REFERENCE FRAME")
+    }
+
+    /// A frame has velocities. So may a solution, but its data are of a week at most.
+    pub fn is_frame(&self) -> bool {
+        let spans = || self.epochs.iter().map(|row| row.span);
+        let start = self.header.data.start.or_else(|| spans().filter_map(|span| span.start).min());
+        let end = self.header.data.end.or_else(|| spans().filter_map(|span| span.end).max());
+        let length_s = start.zip(end).map(|(start, end)| end.seconds_since(start));
+        self.estimates.iter().any(|row| matches!(row.kind, Kind::Velocity(..)))
+            && !length_s.is_some_and(|length_s| (1..=LONGEST_SOLUTION_S).contains(&length_s))
+    }
+
+    /// The warnings, and the first damaged lines.
+    pub fn notes(&self) -> Vec<String> {
+        let damaged = self.damage.iter().take(MOST_KEPT).map(Damage::to_string);
+        self.warnings.iter().cloned().chain(damaged).collect()
     }
 }
 
@@ -190,8 +216,14 @@ pub struct Parameter {
     pub kind: Kind,
     pub solution: Option<u32>,
     pub epoch: Option<Epoch>,
+    /// In lower case. Empty for positions and velocities, which are in metres and metres per year.
+    pub unit: String,
+    /// Whether the constraint code is 0 or 1.
+    pub constrained: bool,
     pub value: f64,
-    /// Zero if not stated.
+    /// Zero if not stated, or if `sigma_is_lost`.
     pub sigma: f64,
+    /// Whether the field has overflowed or is garbled.
+    pub sigma_is_lost: bool,
     pub line: u64,
 }

@@ -21,34 +21,44 @@ struct Run {
     length: u32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Triangle {
+    Lower,
+    Upper,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Matrix {
     pub form: Form,
     /// The line of the block's title.
     pub line: u64,
-    lower: bool,
+    /// `None` until an element shows it, if the title does not.
+    triangle: Option<Triangle>,
     runs: Vec<Run>,
     values: Vec<f64>,
     /// One bit for each element of the triangle that has been given.
     given: Vec<u64>,
+    /// The same for zeros right of the diagonal, which may be elements or may only fill a line.
+    zeros: Vec<u64>,
     /// The largest index, from 1, and the first line that has it.
     largest: (usize, u64),
 }
 
 impl Matrix {
-    /// From the words after a block's name, such as `L COVA`.
+    /// From the words after a block's name, such as `L COVA`. The letter may be missing.
     pub(super) fn from_title(
         words: &str,
         normal_equations: bool,
         line: u64,
     ) -> Result<Self, Cause> {
-        let mut parts = words.split_whitespace();
-        let lower = match parts.next() {
-            Some("L") => true,
-            Some("U") => false,
-            _ => return Err(Cause::field("the matrix's triangle", words, "L or U")),
+        let (letters, others): (Vec<_>, Vec<_>) =
+            words.split_whitespace().partition(|word| matches!(*word, "L" | "U"));
+        let triangle = match letters[..] {
+            ["L"] => Some(Triangle::Lower),
+            ["U"] => Some(Triangle::Upper),
+            _ => None,
         };
-        let form = match parts.next() {
+        let form = match others.first().copied() {
             _ if normal_equations => Form::Information,
             Some("COVA") => Form::Covariance,
             Some("CORR") => Form::Correlation,
@@ -61,8 +71,16 @@ impl Matrix {
                 ));
             }
         };
-        let (runs, values, given) = (Vec::new(), Vec::new(), Vec::new());
-        Ok(Self { form, line, lower, runs, values, given, largest: (0, line) })
+        Ok(Self {
+            form,
+            line,
+            triangle,
+            runs: Vec::new(),
+            values: Vec::new(),
+            given: Vec::new(),
+            zeros: Vec::new(),
+            largest: (0, line),
+        })
     }
 
     /// Takes a row, a column and up to three values.
@@ -103,7 +121,7 @@ impl Matrix {
     /// lines do. Anything else, and every fault, is left to [`Self::push`].
     fn continue_row(&mut self, row: u32, column: u32, values: [f64; 3]) -> bool {
         let carries_on = |run: &&mut Run| run.row == row && run.column + run.length == column;
-        let inside = self.lower && column + 2 <= row;
+        let inside = self.triangle == Some(Triangle::Lower) && column + 2 <= row;
         let Some(run) = self.runs.last_mut().filter(carries_on).filter(|_| inside) else {
             return false;
         };
@@ -126,18 +144,33 @@ impl Matrix {
         line: u64,
         max: usize,
     ) -> Result<(), Cause> {
-        let (high, low) = if self.lower { (row, column) } else { (column, row) };
+        let (high, low) = (row.max(column), row.min(column));
+        let place = high * (high + 1) / 2 + low;
         let problem =
             |what| Cause::Inconsistent(format!("element ({}, {}) {what}", row + 1, column + 1));
-        // Some writers fill up a row's last line with zeros.
-        if value == 0.0 && (low > high || column > row) {
+        // Some writers fill up a row's last line with zeros, so these show no triangle and no size.
+        if value == 0.0 && column > row {
+            if self.triangle != Some(Triangle::Lower) {
+                self.zeros.resize(self.zeros.len().max(place / 64 + 1), 0);
+                self.zeros[place / 64] |= 1 << (place % 64);
+            }
             return Ok(());
-        } else if low > high {
-            return Err(problem("lies outside the triangle that the block's title names"));
-        } else if high >= max {
+        }
+        if row != column {
+            let side = if row > column { Triangle::Lower } else { Triangle::Upper };
+            match *self.triangle.get_or_insert(side) == side {
+                true => {}
+                false if value == 0.0 => return Ok(()),
+                false => {
+                    return Err(problem(
+                        "lies outside the triangle of the block's title or earlier lines",
+                    ));
+                }
+            }
+        }
+        if high >= max {
             return Err(too_many(max));
         }
-        let place = high * (high + 1) / 2 + low;
         if high >= self.largest.0 {
             self.largest = (high + 1, line);
             self.given.resize((high + 1) * (high + 2) / 128 + 1, 0);
@@ -156,22 +189,28 @@ impl Matrix {
         Ok(())
     }
 
-    /// The first element, from 1, that an otherwise full triangle lacks. An omitted element means
-    /// zero, but zeros come as whole rows or, in a normal matrix, as whole pairs of stations.
+    /// The first element, from 1, that an otherwise full triangle lacks. It means zero, but may be
+    /// a lost line: zeros mostly come as whole rows or, in a normal matrix, as pairs of stations.
     pub fn hole(&self) -> Option<(usize, usize)> {
-        let size = self.largest.0;
-        let missing = size * (size + 1) / 2 - self.values.len();
-        if missing == 0
-            || 2 * missing >= size
-            || self.form == Form::Information && missing.is_multiple_of(9)
-        {
+        let (size, upper) = (self.largest.0, self.triangle != Some(Triangle::Lower));
+        if self.values.len() == size * (size + 1) / 2 {
             return None;
         }
-        let mut triangle =
-            (0..size).flat_map(|high| (0..=high).map(move |low| (high + 1, low + 1))).enumerate();
-        let (_, (high, low)) =
-            triangle.find(|(place, _)| self.given[place / 64] >> (place % 64) & 1 == 0)?;
-        Some(if self.lower { (high, low) } else { (low, high) })
+        let is_set = |bits: &[u64], place: usize| {
+            bits.get(place / 64).is_some_and(|word| word >> (place % 64) & 1 == 1)
+        };
+        let mut missing = Vec::new();
+        let triangle = (1..=size).flat_map(|high| (1..=high).map(move |low| (high, low)));
+        for (place, (high, low)) in triangle.enumerate() {
+            if !(is_set(&self.given, place) || upper && is_set(&self.zeros, place)) {
+                missing.push(if upper { (low, high) } else { (high, low) });
+            }
+            if 2 * missing.len() >= size {
+                return None;
+            }
+        }
+        let whole_pairs = self.form == Form::Information && missing.len().is_multiple_of(9);
+        missing.first().copied().filter(|_| !whole_pairs)
     }
 
     pub fn is_empty(&self) -> bool {

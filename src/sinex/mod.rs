@@ -1,5 +1,6 @@
 //! Bytes to a solution and back, with decompression.
 
+mod damage;
 mod document;
 mod error;
 mod gzip;
@@ -7,6 +8,7 @@ mod limits;
 mod lzw;
 mod matrix;
 mod number;
+mod parameter;
 mod read;
 mod records;
 mod text;
@@ -15,6 +17,7 @@ mod write;
 #[cfg(test)]
 pub mod tests;
 
+pub use damage::{Damage, Loss};
 pub use document::*;
 pub use error::{Cause, Error, Fault};
 pub use gzip::GzipWriter;
@@ -23,4 +26,4 @@ pub use matrix::{Form, Matrix};
 pub use number::parse as parse_number;
 pub use read::{Matrices, read, read_file};
 pub use text::{Text, content_hash, decode_text};
-pub use write::{Output, SparseInformation};
+pub use write::{Constraints, Output};

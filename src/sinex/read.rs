@@ -3,20 +3,22 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use super::document::MOST_KEPT;
 use super::matrix::too_many;
 use super::records::{self, NameWidth};
 use super::text::decode_line;
-use super::{Cause, Document, Error, Fault, Kind, Limits, Matrix, Parameter, Text};
-
-/// Warnings and FILE/REFERENCE lines kept from one file.
-const MOST_KEPT: usize = 20;
+use super::{
+    Cause, Damage, Document, Error, Fault, Kind, Limits, Loss, Matrix, Parameter, Text, parameter,
+};
+use crate::geodesy::StationCode;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Matrices {
     Read,
-    /// Passed over without being held, whatever their size.
+    /// Passed over without being held, whatever their size. Rows then stand by themselves, and a
+    /// bad one is only listed as damage.
     Skip,
-    /// Passed over in a frame, which its velocities betray, and else read.
+    /// Passed over in a frame, and else read.
     OfSolutions,
 }
 
@@ -50,7 +52,10 @@ pub fn read(text: &mut Text<'_>, matrices: Matrices) -> Result<Document, Fault> 
         Place::BetweenBlocks => parser.document.unfinished_at = Some(parser.line),
         Place::AfterEnd => {}
     }
-    check_indices(&parser.document)?;
+    if parser.wants_matrices() {
+        check_losses(&mut parser.document)?;
+        check_indices(&parser.document)?;
+    }
     Ok(parser.document)
 }
 
@@ -180,7 +185,11 @@ impl Parser {
             return Err(Cause::NotSinex(line.chars().take(40).collect()));
         }
         self.place = Place::BetweenBlocks;
-        self.document.header = records::header(line)?;
+        let mut lost = Vec::new();
+        self.document.header = records::header(line, &mut lost)?;
+        for cause in lost {
+            self.warn(&format!("{cause}; the stations' own times are used"));
+        }
         Ok(())
     }
 
@@ -203,9 +212,8 @@ impl Parser {
     }
 
     fn wants_matrices(&self) -> bool {
-        let is_frame =
-            || self.document.estimates.iter().any(|row| matches!(row.kind, Kind::Velocity(..)));
-        self.matrices == Matrices::Read || self.matrices == Matrices::OfSolutions && !is_frame()
+        self.matrices == Matrices::Read
+            || self.matrices == Matrices::OfSolutions && !self.document.is_frame()
     }
 
     fn open_matrix(&mut self, which: Which, words: &str) -> Result<(), Cause> {
@@ -243,23 +251,18 @@ impl Parser {
                 self.title
             )));
         }
-        match self.record(block, line) {
-            // Equipment does not enter the positions, so one bad line of it does not cost the file.
-            Err(cause)
-                if matches!(
-                    block,
-                    Block::Receiver
-                        | Block::Antenna
-                        | Block::PhaseCentre
-                        | Block::Eccentricity
-                        | Block::SiteId
-                ) =>
-            {
-                self.warn(&format!("{cause}; this line of {} is ignored", self.title));
-                Ok(())
+        match (self.record(block, line), block) {
+            (Ok(()), _) => {}
+            (Err(cause), Block::Matrix(_)) => return Err(cause),
+            (Err(cause), Block::Epochs | Block::Discontinuity) => {
+                self.damage(records::columns(line, 2, 5).parse().ok(), Loss::Detail, &cause);
             }
-            outcome => outcome,
+            // Equipment and statistics do not enter the positions.
+            (Err(cause), _) => {
+                self.warn(&format!("{cause}; this line of {} is ignored", self.title))
+            }
         }
+        Ok(())
     }
 
     fn record(&mut self, block: Block, line: &str) -> Result<(), Cause> {
@@ -271,22 +274,52 @@ impl Parser {
             }
             Block::Comment => records::statistics_in_comment(line, &mut document.statistics),
             Block::Statistics => records::statistic(line, &mut document.statistics)?,
-            Block::SiteId => metadata.sites.push(records::site_id(line)?),
+            Block::SiteId => {
+                let id = records::site_id(line)?;
+                document.places.extend(records::place(line).map(|place| (id.site, place)));
+                metadata.sites.push(id);
+            }
             Block::Receiver => metadata.receivers.push(width.receiver(line)?),
             Block::Antenna => metadata.antennas.push(width.antenna(line)?),
             Block::PhaseCentre => metadata.phase_centres.push(width.phase_centre(line)?),
             Block::Eccentricity => metadata.eccentricities.push(records::eccentricity(line)?),
             Block::Epochs => document.epochs.push(records::site_record(line, ())?),
             Block::Discontinuity => document.discontinuities.extend(records::discontinuity(line)?),
-            Block::Estimate => document.estimates.push(records::parameter(line, self.line)?),
-            Block::Apriori => document.apriori.push(records::parameter(line, self.line)?),
-            Block::NormalVector => {
-                document.normal_vector.push(records::parameter(line, self.line)?)
-            }
+            Block::Estimate | Block::Apriori | Block::NormalVector => self.parameter(block, line),
             Block::Matrix(_) => return Err(Cause::field("the line", line, "a row of a matrix")),
             Block::Reference | Block::Unused => {}
         }
         Ok(())
+    }
+
+    fn parameter(&mut self, block: Block, line: &str) {
+        let row_loss = if block == Block::Estimate { Loss::Estimate } else { Loss::Row };
+        let code = parameter::station_code(line);
+        let row = match parameter::read(line, self.line) {
+            Ok(row) => row,
+            Err(cause) => return self.damage(code, row_loss, &cause),
+        };
+        if let Some(cause) = row.lost_value {
+            // Of the other estimates only the covariances are used. An a priori value of zero is
+            // judged later, like any that is far from its estimate.
+            let is_position = matches!(row.parameter.kind, Kind::Position(..));
+            if block == Block::NormalVector || block == Block::Estimate && is_position {
+                return self.damage(code, row_loss, &cause);
+            }
+            self.damage(code, Loss::Detail, &cause);
+        }
+        for cause in row.lost_details {
+            self.damage(code, Loss::Detail, &cause);
+        }
+        match block {
+            Block::Estimate => self.document.estimates.push(row.parameter),
+            Block::Apriori => self.document.apriori.push(row.parameter),
+            _ => self.document.normal_vector.push(row.parameter),
+        }
+    }
+
+    fn damage(&mut self, code: Option<StationCode>, loss: Loss, cause: &Cause) {
+        self.document.damage.push(Damage { line: self.line, code, loss, cause: cause.to_string() });
     }
 
     fn warn(&mut self, what: &str) {
@@ -303,6 +336,19 @@ impl Parser {
             Place::BeforeHeader | Place::AfterEnd => None,
         }
     }
+}
+
+/// A matrix cannot be used without all its rows. Normal equations need no estimates.
+fn check_losses(document: &mut Document) -> Result<(), Fault> {
+    let has_equations = document.normal_matrix.as_ref().is_some_and(|matrix| !matrix.is_empty());
+    for damage in &document.damage {
+        match damage.loss {
+            Loss::Detail => {}
+            Loss::Estimate if has_equations => document.estimate_matrix = None,
+            Loss::Estimate | Loss::Row => return Err(damage.fault()),
+        }
+    }
+    Ok(())
 }
 
 /// Blocks come in any order, so a matrix's indices can be judged only at the end.

@@ -2,10 +2,10 @@
 
 use super::document::*;
 use super::{Cause, number};
-use crate::geodesy::{Epoch, Span};
+use crate::geodesy::{Epoch, Geodetic, Span};
 
 /// Columns count characters from 1, with both ends included. A short line has blanks beyond its end.
-fn columns(line: &str, first: usize, last: usize) -> &str {
+pub fn columns(line: &str, first: usize, last: usize) -> &str {
     let byte = |column: usize| match line.is_ascii() {
         true => column.min(line.len()),
         false => line.char_indices().nth(column).map_or(line.len(), |(byte, _)| byte),
@@ -13,47 +13,75 @@ fn columns(line: &str, first: usize, last: usize) -> &str {
     line[byte(first - 1)..byte(last)].trim()
 }
 
-fn from_column(line: &str, first: usize) -> &str {
+pub fn from_column(line: &str, first: usize) -> &str {
     columns(line, first, usize::MAX)
 }
 
-fn time(what: &'static str, text: &str) -> Result<Option<Epoch>, Cause> {
+pub fn time(what: &'static str, text: &str) -> Result<Option<Epoch>, Cause> {
     Epoch::parse_sinex(text)
         .map_err(|_| Cause::field(what, text, "a time of the form YY:DDD:SSSSS"))
 }
 
-fn site(code: &str, point: &str) -> Result<Site, Cause> {
+pub fn site(code: &str, point: &str) -> Result<Site, Cause> {
     let wrong = |_| Cause::field("the station's code", code, "up to four letters or digits");
     Ok(Site { code: code.parse().map_err(wrong)?, point: Point::from_field(point) })
 }
 
-pub fn header(line: &str) -> Result<Header, Cause> {
+/// A time that cannot be read is left open, and its cause added to `lost`.
+pub fn header(line: &str, lost: &mut Vec<Cause>) -> Result<Header, Cause> {
     let line = line.trim_start();
     let version = columns(line, 7, 10);
     if !version.parse().is_ok_and(|version: f64| (0.05..=2.02).contains(&version)) {
         return Err(Cause::Version(version.into()));
     }
+    let mut time_at = |what, first| {
+        time(what, columns(line, first, first + 11)).map_err(|cause| lost.push(cause)).ok()?
+    };
     Ok(Header {
         version: version.into(),
         agency: columns(line, 12, 14).parse().ok(),
         created: Epoch::parse_sinex(columns(line, 16, 27)).unwrap_or_default(),
         data_agency: columns(line, 29, 31).parse().ok(),
-        data: Span {
-            start: time("the data's start", columns(line, 33, 44))?,
-            end: time("the data's end", columns(line, 46, 57))?,
-        },
+        data: Span { start: time_at("the data's start", 33), end: time_at("the data's end", 46) },
         parameters: columns(line, 61, 65).parse().unwrap_or(0),
         constraint: columns(line, 67, 67).parse().unwrap_or(2),
     })
 }
 
-/// The approximate position is not read: the estimates give it, and producers overrun its columns.
 pub fn site_id(line: &str) -> Result<SiteId, Cause> {
     Ok(SiteId {
         site: site(columns(line, 2, 5), columns(line, 7, 8))?,
         domes: columns(line, 10, 18).parse().ok(),
         description: columns(line, 22, 43).replace(char::is_control, " "),
     })
+}
+
+/// The approximate position of a row of SITE/ID. Producers overrun its columns, so it is read by
+/// its words.
+pub fn place(line: &str) -> Option<Geodetic> {
+    let spaced = from_column(line, 44).replace('-', " -");
+    let numbers: Vec<f64> = spaced
+        .split_whitespace()
+        .map(|word| number::parse(word.as_bytes()))
+        .collect::<Option<_>>()?;
+    let ([longitude, latitude], &[height_m]) = numbers.as_chunks::<3>() else { return None };
+    let degrees = |[degrees, minutes, seconds]: &[f64; 3]| {
+        let size = degrees.abs() + minutes.abs() / 60.0 + seconds.abs() / 3600.0;
+        let negative = [degrees, minutes, seconds].iter().any(|part| part.is_sign_negative());
+        if negative { -size } else { size }
+    };
+    let place =
+        Geodetic { latitude_deg: degrees(latitude), longitude_deg: degrees(longitude), height_m };
+    // Zeros are how SINEX writes an unknown number.
+    (place.latitude_deg != 0.0 || place.longitude_deg != 0.0).then_some(place)
+}
+
+/// Blanks or dashes mean that there is none.
+pub fn solution_number(text: &str) -> Result<Option<u32>, Cause> {
+    if text.bytes().all(|c| c == b'-') {
+        return Ok(None);
+    }
+    text.parse().map(Some).map_err(|_| Cause::field("the solution number", text, "a whole number"))
 }
 
 pub fn site_record<T>(line: &str, value: T) -> Result<SiteRecord<T>, Cause> {
@@ -70,7 +98,17 @@ pub fn site_record<T>(line: &str, value: T) -> Result<SiteRecord<T>, Cause> {
 
 /// `None` for a velocity's row.
 pub fn discontinuity(line: &str) -> Result<Option<SiteRecord<()>>, Cause> {
-    columns(line, 43, 43).eq_ignore_ascii_case("P").then(|| site_record(line, ())).transpose()
+    match columns(line, 43, 43) {
+        "P" | "p" => {}
+        kind if kind.starts_with(|c: char| c.is_ascii_alphabetic()) => return Ok(None),
+        kind => return Err(Cause::field("the discontinuity's kind", kind, "P or V")),
+    }
+    solution_number(columns(line, 10, 13))?;
+    let row = site_record(line, ())?;
+    if row.span.start.zip(row.span.end).is_some_and(|(start, end)| start > end) {
+        return Err(Cause::Inconsistent("the segment ends before it starts".into()));
+    }
+    Ok(Some(row))
 }
 
 /// The width of an equipment name: 16 before version 1.00, and 20 with the radome since.
@@ -135,6 +173,9 @@ pub fn eccentricity(line: &str) -> Result<SiteRecord<Eccentricity>, Cause> {
     site_record(line, eccentricity)
 }
 
+/// Far more observations than any solution has.
+const LARGEST_STATISTIC: f64 = 1e13;
+
 pub fn statistic(line: &str, statistics: &mut Statistics) -> Result<(), Cause> {
     let slot = match columns(line, 2, 31).to_ascii_uppercase().as_str() {
         "NUMBER OF OBSERVATIONS" => &mut statistics.observations,
@@ -144,9 +185,13 @@ pub fn statistic(line: &str, statistics: &mut Statistics) -> Result<(), Cause> {
         "VARIANCE FACTOR" => &mut statistics.variance_factor,
         _ => return Ok(()),
     };
+    let text = from_column(line, 32);
+    let value = number::field("the statistic", text)?;
+    if !(0.0..LARGEST_STATISTIC).contains(&value) {
+        return Err(Cause::field("the statistic", text, "a possible count, sigma or factor"));
+    }
     // Zero is how SINEX writes an unknown number.
-    *slot =
-        Some(number::field("the statistic", from_column(line, 32))?).filter(|&value| value > 0.0);
+    *slot = (value > 0.0).then_some(value);
     Ok(())
 }
 
@@ -154,47 +199,10 @@ pub fn statistic(line: &str, statistics: &mut Statistics) -> Result<(), Cause> {
 pub fn statistics_in_comment(line: &str, statistics: &mut Statistics) {
     let after = |label| {
         let word = line.split_once(label)?.1.split_whitespace().next()?;
-        number::parse(word.as_bytes()).filter(|&value| value > 0.0)
+        number::parse(word.as_bytes()).filter(|&value| value > 0.0 && value < LARGEST_STATISTIC)
     };
     if after("RMS OF UNIT WEIGHT:").is_some() {
         statistics.observations = statistics.observations.or(after("# OBS:"));
         statistics.unknowns = statistics.unknowns.or(after("# UNKNOWNS:"));
     }
-}
-
-/// A row of ESTIMATE, APRIORI or NORMAL_EQUATION_VECTOR.
-pub fn parameter(line: &str, line_number: u64) -> Result<Parameter, Cause> {
-    // Version 0.05 has four columns for the type, not six. The epoch's first colon tells which.
-    let narrow = if columns(line, 28, 28) == ":" { 2 } else { 0 };
-    let field = |first: usize, last: usize| columns(line, first - narrow, last - narrow);
-    let index = columns(line, 1, 6);
-    let wrong_index = || Cause::field("the index", index, "an index from 1 upwards");
-    let index = index.parse().ok().filter(|&index| index > 0).ok_or_else(wrong_index)?;
-    let epoch = time("the epoch", field(28, 39))?;
-
-    let name = columns(line, 8, 13 - narrow).to_ascii_uppercase();
-    let (code, point, unit) = (field(15, 18), field(20, 21), field(41, 44).to_ascii_lowercase());
-    let kind = match (name.as_bytes(), unit.as_str()) {
-        ([b'S', b'T', b'A', axis @ b'X'..=b'Z'], "m") => {
-            Kind::Position(site(code, point)?, usize::from(axis - b'X'))
-        }
-        ([b'V', b'E', b'L', axis @ b'X'..=b'Z'], "m/y" | "m/yr" | "m/a") => {
-            Kind::Velocity(site(code, point)?, usize::from(axis - b'X'))
-        }
-        ([b'S', b'T', b'A', b'X'..=b'Z'], _) => return Err(Cause::field("the unit", &unit, "m")),
-        ([b'V', b'E', b'L', b'X'..=b'Z'], _) => return Err(Cause::field("the unit", &unit, "m/y")),
-        _ => Kind::Other { name, code: code.to_ascii_uppercase(), point: Point::from_field(point) },
-    };
-
-    let mut numbers = from_column(line, 47 - narrow).split_whitespace();
-    let value = number::field("the value", numbers.next().unwrap_or(""))?;
-    let sigma =
-        numbers.next().map_or(Ok(0.0), |text| number::field("the standard deviation", text))?;
-    if sigma < 0.0 {
-        return Err(Cause::field("the standard deviation", &sigma.to_string(), "zero or more"));
-    } else if let Some(extra) = numbers.next() {
-        return Err(Cause::field("the rest of the line", extra, "blank"));
-    }
-    let solution = field(23, 26).parse().ok();
-    Ok(Parameter { index, kind, solution, epoch, value, sigma, line: line_number })
 }

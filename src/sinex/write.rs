@@ -12,15 +12,15 @@ use crate::geodesy::{CentreCode, Epoch, Geodetic, Span, Xyz};
 /// Matrix elements in one piece of work: about half a megabyte of text.
 const PIECE_ELEMENTS: usize = 20_000;
 
-/// Weights on some of the stations.
+/// Constraints on some of the stations.
 #[derive(Clone, Debug)]
-pub struct SparseInformation {
+pub struct Constraints {
     /// Ascending places in the solution's list of stations.
     pub stations: Vec<usize>,
-    /// The positions that the weights pull towards.
+    /// The positions that they pull towards.
     pub apriori_m: Vec<Xyz>,
-    /// Three rows for each of them, in 1/m².
-    pub matrix: DMatrix<f64>,
+    /// Three rows for each of them.
+    pub covariance_m2: DMatrix<f64>,
 }
 
 /// A station solution to be written.
@@ -40,7 +40,7 @@ pub struct Output<'a> {
     /// Each station with its data span and its position in metres.
     pub stations: Vec<SiteRecord<Xyz>>,
     pub covariance_m2: &'a DMatrix<f64>,
-    pub constraints: Option<&'a SparseInformation>,
+    pub constraints: Option<&'a Constraints>,
 }
 
 enum Piece<'a> {
@@ -62,8 +62,8 @@ impl Output<'_> {
         pieces.extend(matrix_block("SOLUTION/MATRIX_ESTIMATE L COVA", self.covariance_m2, &all));
         if let Some(constraints) = self.constraints {
             pieces.extend(matrix_block(
-                "SOLUTION/MATRIX_APRIORI L INFO",
-                &constraints.matrix,
+                "SOLUTION/MATRIX_APRIORI L COVA",
+                &constraints.covariance_m2,
                 &constrained,
             ));
         }
@@ -207,9 +207,15 @@ impl Output<'_> {
             stated,
         );
 
-        let held = |station| {
+        // The a priori value and sigma of a coordinate that is constrained.
+        let held = |index: usize| {
             let constraints = self.constraints?;
-            Some(constraints.apriori_m[constraints.stations.binary_search(&station).ok()?])
+            let place = constraints.stations.binary_search(&(index / 3)).ok()?;
+            let row = 3 * place + index % 3;
+            Some((
+                constraints.apriori_m[place][index % 3],
+                constraints.covariance_m2[(row, row)].sqrt(),
+            ))
         };
         let row = |index: usize, value_m: f64, sigma_m: f64| {
             let station = &self.stations[index / 3];
@@ -224,7 +230,7 @@ impl Output<'_> {
                 station.site.point,
                 station.solution.unwrap_or(1),
                 self.epoch.to_sinex(),
-                if held(index / 3).is_some() { 1 } else { 2 },
+                if held(index).is_some() { 1 } else { 2 },
                 String::from_utf8_lossy(&numbers),
             )
         };
@@ -236,7 +242,10 @@ impl Output<'_> {
             .clone()
             .map(|i| row(i, position_m(i)[i % 3], self.covariance_m2[(i, i)].sqrt()));
         out.block("SOLUTION/ESTIMATE", legend, estimates);
-        let apriori = indices.map(|i| row(i, held(i / 3).unwrap_or(position_m(i))[i % 3], 0.0));
+        let apriori = indices.map(|i| {
+            let (value_m, sigma_m) = held(i).unwrap_or((position_m(i)[i % 3], 0.0));
+            row(i, value_m, sigma_m)
+        });
         out.block("SOLUTION/APRIORI", legend, apriori);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use nalgebra::DMatrix;
 
-use super::{inconsistent, indefinite, matrices};
+use super::{inconsistent, indefinite, inner, matrices, possible};
 use crate::combine::Settings;
 use crate::combine::linalg::{self, Cholesky};
 use crate::geodesy::MM_PER_M;
@@ -60,8 +60,9 @@ impl<'a> Apriori<'a> {
         notes: &mut Vec<String>,
     ) -> Self {
         let lookup = Lookup::new(&document.apriori, parameters);
-        let mut orphans =
-            document.apriori.iter().filter(|row| !lookup.asked.contains_key(&row.kind));
+        let apriori = Self { document, lookup };
+        let orphans = apriori.orphans();
+        let mut orphans = orphans.iter().filter(|row| inner::helmert_column(row).is_none());
         if let Some(first) = orphans.next() {
             let count = 1 + orphans.count();
             notes.push(format!(
@@ -69,7 +70,17 @@ impl<'a> Apriori<'a> {
                 first.kind
             ));
         }
-        Self { document, lookup }
+        apriori
+    }
+
+    /// The rows about something that has no estimate.
+    pub fn orphans(&self) -> Vec<&'a Parameter> {
+        let rows = self.document.apriori.iter();
+        rows.filter(|row| !self.lookup.asked.contains_key(&row.kind)).collect()
+    }
+
+    pub fn variance_factor(&self) -> Option<f64> {
+        self.document.statistics.variance_factor
     }
 
     pub fn row(&self, parameter: &Parameter) -> Option<&'a Parameter> {
@@ -123,6 +134,7 @@ impl<'a> Apriori<'a> {
         let mut weight = Weight { matrix: linalg::zeros(size, size), variances: vec![0.0; size] };
         if let Some(stated) = &self.document.apriori_matrix {
             self.check_rows_are_listed()?;
+            possible::check_diagonal(stated, &self.document.apriori)?;
             let places =
                 rows.iter().enumerate().filter_map(|(place, row)| Some(((*row)?.index, place)));
             let mut dense = stated.to_dense(places, size);
@@ -142,6 +154,15 @@ impl<'a> Apriori<'a> {
             }
         }
         for (k, sigma) in sigmas.into_iter().enumerate() {
+            if let Some(row) =
+                rows[k].filter(|row| row.sigma_is_lost && weight.matrix[(k, k)] == 0.0)
+            {
+                let cause = format!(
+                    "the a priori sigma of {} cannot be read and no matrix states it, so its constraint cannot be removed",
+                    row.kind
+                );
+                return Err(inconsistent(cause, row.line));
+            }
             if weight.matrix[(k, k)] == 0.0 && sigma > 0.0 {
                 weight.variances[k] = sigma * sigma * self.sigma_factor();
                 weight.matrix[(k, k)] = weight.variances[k].recip();

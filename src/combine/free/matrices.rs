@@ -2,19 +2,20 @@
 
 use nalgebra::DMatrix;
 
-use super::{inconsistent, indefinite};
+use super::{inconsistent, indefinite, possible};
 use crate::combine::linalg::{self, Cholesky};
+use crate::geodesy::Xyz;
 use crate::sinex::{Fault, Form, Matrix, Parameter};
 
 /// Sigmas are printed to five or six digits, so a ratio that is 2 % off is no rounding.
 const SIGMA_TOLERANCE: f64 = 0.02;
 
-/// By the file's indices. The reader has checked that none is beyond `size`.
+/// By the file's indices, as far as `size`.
 pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
     let mut diagonal = vec![0.0; size];
     matrix
         .elements()
-        .filter(|(row, column, _)| row == column)
+        .filter(|(row, column, _)| row == column && *row < size)
         .for_each(|(k, _, value)| diagonal[k] = value);
     diagonal
 }
@@ -74,6 +75,12 @@ pub fn total_weight(
             linalg::eliminate(&dense(matrix, &with_others), &Vec::from_iter(0..rows.len()))
                 .map_err(indefinite("the information matrix", &with_others))?;
         let blocks = Cholesky::new(weight.clone()).ok().map(|factor| factor.inverse_blocks());
+        if blocks.is_none() {
+            let positions_m =
+                Vec::from_iter(rows.chunks(3).map(|xyz| Xyz::from_fn(|axis, _| xyz[axis].value)));
+            possible::check_normal(&weight, &positions_m)
+                .map_err(indefinite("the information matrix", rows))?;
+        }
         let variances: Option<Vec<f64>> =
             blocks.map(|blocks| blocks.iter().flat_map(|b| [b.m11, b.m22, b.m33]).collect());
         // The inverse of a nearly singular matrix is made of rounding, and proves nothing.

@@ -4,8 +4,11 @@
 //! `dx = x - x₀`, the free equations are `N = C⁻¹ - P₀` and `b = C⁻¹ dx - N dx = P₀ dx`.
 
 mod apriori;
+mod inner;
 mod matrices;
+mod possible;
 mod repair;
+mod scale;
 mod stations;
 
 use nalgebra::{DMatrix, DVector};
@@ -19,6 +22,7 @@ use super::settings::HelmertModel;
 use crate::geodesy::{Span, Xyz};
 use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
 use apriori::Apriori;
+use repair::Origin;
 
 /// Station positions with no constraints.
 #[derive(Clone, Debug)]
@@ -77,24 +81,31 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     if let Some(line) = document.unfinished_at {
         return Err(Cause::NoEnd.at(line));
     }
-    let mut notes = document.warnings.clone();
+    let mut notes = document.notes();
     let filled = |matrix: &&Matrix| !matrix.is_empty();
     let normal_matrix = document.normal_matrix.as_ref().filter(filled);
     let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(filled)) else {
         return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
     };
-    if let Some((row, column)) = matrix.hole() {
-        let cause = format!(
-            "the matrix that starts here is full but for element ({row}, {column}); a line is lost"
-        );
-        return Err(inconsistent(cause, matrix.line));
-    }
-    let equations = match normal_matrix {
-        Some(_) => from_normal_equations(&document, matrix, settings, &mut notes)?,
-        None => from_covariance(&document, matrix, settings, &mut notes)?,
+    // SINEX lets a writer omit zeros. But a lost line looks the same, and may explain a refusal.
+    let hole = matrix.hole().map(|(row, column)| {
+        format!("the matrix of line {} is full but for element ({row}, {column})", matrix.line)
+    });
+    let with_hole = |fault: Fault| match &hole {
+        Some(hole) => {
+            let cause = format!("{}; {hole}, so a line is probably lost", fault.cause);
+            Fault { cause: Cause::Inconsistent(cause), ..fault }
+        }
+        None => fault,
     };
-    let Equations { stations, mut normal, right } = equations;
-    let (factor, repair) = repair::factorise(&mut normal, &stations)?;
+    let equations = match normal_matrix {
+        Some(_) => from_normal_equations(&document, matrix, settings, &mut notes),
+        None => from_covariance(&document, matrix, settings, &mut notes),
+    };
+    let Equations { stations, mut normal, right } = equations.map_err(with_hole)?;
+    let origin = if normal_matrix.is_some() { Origin::Stated } else { Origin::Freed };
+    let (factor, repair) = repair::factorise(&mut normal, &stations, origin).map_err(with_hole)?;
+    notes.extend(hole.map(|hole| format!("{hole}; it is taken as zero, but a line could be lost")));
     let offsets_m = linalg::unflatten(&factor.solve_vector(&right));
     // Even a loose solution is only metres off. More comes of numbers that do not belong together.
     if let Some((station, _)) =
@@ -117,7 +128,9 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     let degrees_of_freedom =
         from_counts.or(statistics.degrees_of_freedom).filter(|f| (0.0..1e15).contains(f));
     let counts = degrees_of_freedom.map_or_else(Counts::default, |degrees_of_freedom| Counts {
-        observations: statistics.observations.unwrap_or(degrees_of_freedom + right.len() as f64),
+        observations: statistics
+            .observations
+            .unwrap_or(degrees_of_freedom + statistics.unknowns.unwrap_or(right.len() as f64)),
         degrees_of_freedom,
     });
     let data = stations::data_span(&document.header, &stations);
@@ -157,11 +170,14 @@ fn from_covariance(
     settings: &Settings,
     notes: &mut Vec<String>,
 ) -> Result<Equations, Fault> {
+    possible::check_diagonal(matrix, &document.estimates)?;
     let (stations, rows) = stations::collect(document, &document.estimates, matrix, notes)?;
     let (mut normal, variances_m2) = matrices::total_weight(matrix, &document.estimates, &rows)?;
     let apriori = Apriori::new(document, &document.estimates, notes);
     let prior = apriori.weight(&rows)?;
     prior.check_against(&normal, variances_m2.as_deref(), &rows, notes)?;
+
+    let inner = inner::Constraints::stated(&apriori, &rows)?;
 
     let mut shift_m = DVector::zeros(rows.len());
     for (k, row) in rows.iter().enumerate() {
@@ -169,11 +185,16 @@ fn from_covariance(
         shift_m[k] = row.value
             - apriori.value_m(row, row.value, matters, settings, notes)?.unwrap_or(row.value);
     }
-    if document.header.constraint < 2 && prior.matrix.diagonal().amax() == 0.0 {
+    if document.header.constraint < 2 && prior.matrix.diagonal().amax() == 0.0 && inner.is_none() {
         notes.push("its header says that it is constrained, but it states no constraints on positions, so none were removed".into());
     }
     normal -= &prior.matrix;
-    Ok(Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m) })
+    let mut equations =
+        Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m) };
+    if let Some(inner) = inner {
+        notes.extend(inner.remove(&mut equations, &shift_m));
+    }
+    Ok(equations)
 }
 
 fn from_normal_equations(
@@ -182,13 +203,22 @@ fn from_normal_equations(
     settings: &Settings,
     notes: &mut Vec<String>,
 ) -> Result<Equations, Fault> {
+    possible::check_diagonal(matrix, &document.normal_vector)?;
     let (mut stations, rows) = stations::collect(document, &document.normal_vector, matrix, notes)?;
     let apriori = Apriori::new(document, &document.normal_vector, notes);
     let others = matrices::other_rows(matrix, &document.normal_vector, &rows);
     let all = [&rows[..], &others].concat();
-    // Bernese weights its equations to the phase measurements' sigma.
-    let scale = document.statistics.phase_sigma_m.map_or(1.0, |sigma_m| sigma_m.powi(-2));
-    let mut normal = matrices::dense(matrix, &all) * scale;
+    let estimates = apriori::Lookup::new(&document.estimates, &document.normal_vector);
+    let mut normal = matrices::dense(matrix, &all);
+    let printed_m = rows.iter().filter_map(|row| Some(estimates.get(row)?.sigma));
+    let unit_sigma_m = scale::unit_sigma_m(
+        document.statistics.phase_sigma_m,
+        &normal.diagonal().as_slice()[..rows.len()],
+        printed_m,
+        notes,
+    );
+    let scale = unit_sigma_m.powi(-2);
+    normal *= scale;
     let whole_right = DVector::from_iterator(all.len(), all.iter().map(|row| row.value * scale));
     let mut right = whole_right.rows(0, rows.len()).into_owned();
     if !others.is_empty() {
@@ -203,7 +233,6 @@ fn from_normal_equations(
     }
 
     // The equations are written about the a priori values. Move them to the estimates.
-    let estimates = apriori::Lookup::new(&document.estimates, &document.normal_vector);
     let mut shift_m = DVector::zeros(rows.len());
     for (k, row) in rows.iter().enumerate() {
         let missing = || {

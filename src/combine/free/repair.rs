@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{FreeStation, inconsistent};
+use super::{FreeStation, inconsistent, possible};
 use crate::combine::datum;
 use crate::combine::linalg::{self, Cholesky, Indefinite};
 use crate::combine::settings::HelmertModel;
@@ -13,10 +13,19 @@ use crate::sinex::Fault;
 /// A datum this much weaker than a station is rounding that happened to come out positive.
 const WEAKEST_DATUM: f64 = 1e12;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// Normal equations as the file has them.
+    Stated,
+    /// A difference of two weights, with the rounding of both.
+    Freed,
+}
+
 /// The factor of `normal`, and a note if `normal` had to be changed to have one.
 pub fn factorise(
     normal: &mut DMatrix<f64>,
     stations: &[FreeStation],
+    origin: Origin,
 ) -> Result<(Cholesky, Option<String>), Fault> {
     if let Some(station) =
         stations.iter().find(|station| !near_earth_s_surface(&station.estimate_m))
@@ -36,6 +45,16 @@ pub fn factorise(
         }
         Ok(_) => {}
         Err(at) => failed = at,
+    }
+    if origin == Origin::Stated
+        && let Err(Indefinite(row)) = possible::check_normal(normal, &positions_m)
+    {
+        let station = &stations[row / 3];
+        let cause = format!(
+            "its normal matrix is not positive definite at {}, and not through rounding or its datum; the file is damaged",
+            station.site.code
+        );
+        return Err(inconsistent(cause, station.line));
     }
     for (basis, name) in [
         (seven.columns(0, 3), "three translations"),

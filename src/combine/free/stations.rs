@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{inconsistent, matrices};
+use super::{inconsistent, matrices, possible};
 use crate::geodesy::{Domes, Epoch, LongName, Span, Xyz};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
 
@@ -37,10 +37,20 @@ pub fn collect<'a>(
     notes: &mut Vec<String>,
 ) -> Result<(Vec<FreeStation>, Vec<&'a Parameter>), Fault> {
     let mut found: BTreeMap<(Site, Option<u32>), [Option<&Parameter>; 3]> = BTreeMap::new();
+    let mut numbers: HashMap<Site, Vec<Option<u32>>> = HashMap::new();
     for row in rows {
-        if let Kind::Position(site, axis) = row.kind
-            && found.entry((site, row.solution)).or_default()[axis].replace(row).is_some()
-        {
+        if let Kind::Position(site, _) = row.kind {
+            numbers.entry(site).or_default().push(row.solution);
+        }
+    }
+    for row in rows {
+        let Kind::Position(site, axis) = row.kind else { continue };
+        // A row that has lost its number still belongs with the only two others of its site.
+        let solution = match numbers[&site][..] {
+            [x, y, z] => row.solution.or(x).or(y).or(z),
+            _ => row.solution,
+        };
+        if found.entry((site, solution)).or_default()[axis].replace(row).is_some() {
             return Err(inconsistent(
                 format!("{} is given twice with one solution number", row.kind),
                 row.line,
@@ -67,6 +77,9 @@ pub fn collect<'a>(
                 site.code
             ));
             continue;
+        }
+        if let Some(row) = [x, y, z].iter().find(|row| diagonal[row.index - 1] == 0.0) {
+            return Err(possible::impossible_diagonal(row, 0.0));
         }
         let span =
             spans.get(&(site, solution)).or(spans.get(&(site, None))).copied().unwrap_or_default();

@@ -11,16 +11,22 @@ use super::outliers::is_large;
 use crate::combine::adjustment::{self, Group};
 use crate::combine::align::Aligned;
 use crate::combine::fit::{self, Tie};
-use crate::combine::linalg::{self, Cholesky};
+use crate::combine::linalg::{self, Cholesky, Indefinite};
 use crate::combine::network::Network;
 use crate::combine::{Error, Settings, datum};
 use crate::geodesy::{MM_PER_M, Xyz, local_axes};
-use crate::sinex::SparseInformation;
+use crate::sinex::Constraints;
 
 /// Of the unmodelled variance. The weights barely change after these.
 const REFINEMENTS: usize = 3;
 /// Stands for our own errors in the first, robust fit, so that no one station can rule it.
 const ROUGH_VARIANCE_M2: f64 = 9e-6;
+/// Minimum constraints alone have no covariance. As in Bernese, each coordinate of a reference is
+/// also held this loosely: a millionth of its own weight, which moves it by nanometres.
+const LOOSE_VARIANCE_M2: f64 = 1.0;
+/// SINEX prints the constraints' covariance at least this finely. It is rounded before it is
+/// applied, so that what a reader removes is exactly what was added.
+const PRINTED_PER_M2: f64 = 1e14;
 
 /// A station that may define the datum.
 #[derive(Clone, Copy)]
@@ -70,43 +76,50 @@ impl Datum {
         offsets_m: &mut [Xyz],
         covariance_m2: &mut DMatrix<f64>,
         network: &Network,
-    ) -> Result<SparseInformation, Error> {
-        let count = self.0.iter().map(|(_, rows)| rows.nrows()).sum();
-        let (mut design, mut first) = (linalg::zeros(covariance_m2.nrows(), count), 0);
-        for (stations, rows) in &self.0 {
-            for (own, row) in linalg::rows_of(stations).into_iter().enumerate() {
-                design.view_mut((row, first), (1, rows.nrows())).tr_copy_from(&rows.column(own));
-            }
-            first += rows.nrows();
-        }
-        let frame_m =
-            |station: usize| network.stations[station].frame_offset().unwrap_or_default().0;
-        let misfit_m = linalg::flatten(&Vec::from_iter(
-            (0..offsets_m.len()).map(|station| frame_m(station) - offsets_m[station]),
-        ));
-        let spread = linalg::product(covariance_m2, &design);
-        let innovation =
-            linalg::transposed_product(&design, &spread) + DMatrix::identity(count, count);
-        let factor = Cholesky::new(innovation).map_err(|_| Error::Singular("the datum".into()))?;
-        adjustment::correct(
-            offsets_m,
-            &linalg::apply(&spread, &factor.solve_vector(&design.tr_mul(&misfit_m))),
-        );
-        linalg::add_gram(covariance_m2, -1.0, &factor.forward(spread.transpose()));
-
+    ) -> Result<Constraints, Error> {
         let stations = Vec::from_iter(BTreeSet::from_iter(
             self.0.iter().flat_map(|(stations, _)| stations.iter().copied()),
         ));
-        let rows =
-            linalg::submatrix(&design, &linalg::rows_of(&stations), &Vec::from_iter(0..count))
-                .transpose();
-        let mut matrix = linalg::zeros(rows.ncols(), rows.ncols());
-        linalg::add_gram(&mut matrix, 1.0, &rows);
+        let singular = |_| Error::Singular("the datum".into());
+        let apriori_m2 = self.covariance_m2(&stations).map_err(singular)?;
+        let frame_m =
+            |station: usize| network.stations[station].frame_offset().unwrap_or_default().0;
+        let misfit_m = linalg::flatten(&Vec::from_iter(
+            stations.iter().map(|&station| frame_m(station) - offsets_m[station]),
+        ));
+
+        let (rows, all) = (linalg::rows_of(&stations), Vec::from_iter(0..covariance_m2.nrows()));
+        let spread = linalg::submatrix(covariance_m2, &all, &rows);
+        let innovation = linalg::submatrix(covariance_m2, &rows, &rows) + &apriori_m2;
+        let factor = Cholesky::new(innovation).map_err(singular)?;
+        adjustment::correct(offsets_m, &linalg::apply(&spread, &factor.solve_vector(&misfit_m)));
+        linalg::add_gram(covariance_m2, -1.0, &factor.forward(spread.transpose()));
+
         let apriori_m = stations
             .iter()
             .map(|&station| network.stations[station].approximate_m + frame_m(station))
             .collect();
-        Ok(SparseInformation { stations, apriori_m, matrix })
+        Ok(Constraints { stations, apriori_m, covariance_m2: apriori_m2 })
+    }
+
+    /// `(Bᵀ B + I / v)⁻¹` on these stations, for the loose variance `v`, by Woodbury's identity.
+    fn covariance_m2(&self, stations: &[usize]) -> Result<DMatrix<f64>, Indefinite> {
+        let (count, size) = (self.0.iter().map(|(_, rows)| rows.nrows()).sum(), 3 * stations.len());
+        let (mut design, mut first) = (linalg::zeros(count, size), 0);
+        for (own_stations, rows) in &self.0 {
+            for (own, station) in own_stations.iter().enumerate() {
+                let place = stations.partition_point(|other| other < station);
+                design
+                    .view_mut((first, 3 * place), (rows.nrows(), 3))
+                    .copy_from(&rows.columns(3 * own, 3));
+            }
+            first += rows.nrows();
+        }
+        let inner = linalg::product(&design, &design.transpose())
+            + DMatrix::identity(count, count) / LOOSE_VARIANCE_M2;
+        let mut share = DMatrix::identity(size, size);
+        linalg::add_gram(&mut share, -1.0, &Cholesky::new(inner)?.forward(design));
+        Ok(share.map(|share| (share * LOOSE_VARIANCE_M2 * PRINTED_PER_M2).round() / PRINTED_PER_M2))
     }
 }
 

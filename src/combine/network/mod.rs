@@ -33,6 +33,8 @@ pub struct Station {
     pub domes: Option<Domes>,
     pub long_name: Option<LongName>,
     pub part: u32,
+    /// In the numbering of the frame and its discontinuity list.
+    pub solution_number: u32,
     pub description: String,
     pub data: Span,
     /// What every offset of this station is measured from.
@@ -285,6 +287,11 @@ impl Network {
         };
         let found =
             reference::look_up(monument, &approximate_m, data, (valid_at, self.epoch), context);
+        let earlier_parts =
+            self.stations.iter().rev().take_while(|other| other.site == monument.site);
+        let taken = Vec::from_iter(earlier_parts.map(|other| other.solution_number));
+        let solution_number =
+            context.frame.solution_number(monument.site, found.monument, valid_at, &taken);
         self.notes.extend(found.caution.map(|caution| format!("{label} {caution}")));
         let plate_motion =
             on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
@@ -296,6 +303,7 @@ impl Network {
             domes: monument.domes,
             long_name: monument.long_name,
             part,
+            solution_number,
             description: described.station.description.clone(),
             data,
             approximate_m,

@@ -2,10 +2,11 @@
 
 use super::{Monument, core_of};
 use crate::combine::Context;
-use crate::frame::Reference;
+use crate::frame::{self, Reference};
 use crate::geodesy::{Epoch, Span, Xyz};
 
-pub(super) struct InFrame {
+pub(super) struct InFrame<'a> {
+    pub monument: Option<&'a frame::Monument>,
     pub position: Option<Reference>,
     pub may_be_reference: bool,
     /// To follow the station's label in a note.
@@ -13,20 +14,20 @@ pub(super) struct InFrame {
 }
 
 /// The position at `epoch`, on the segment that holds at `valid_at`.
-pub(super) fn look_up(
+pub(super) fn look_up<'a>(
     monument: &Monument<'_>,
     position_m: &Xyz,
     data: Span,
     (valid_at, epoch): (Epoch, Epoch),
-    context: Context<'_>,
-) -> InFrame {
+    context: Context<'a>,
+) -> InFrame<'a> {
     let (frame, code) = (context.frame, monument.site.code);
     let find = |domes| frame.find(code, domes, position_m, context.settings.same_name_m);
     let Some(found) = find(monument.domes) else {
         let caution = find(None).and_then(|namesake| namesake.domes).map(|domes| {
             format!("is no reference station: the frame's {code} has another DOMES number, {domes}")
         });
-        return InFrame { position: None, may_be_reference: false, caution };
+        return InFrame { monument: None, position: None, may_be_reference: false, caution };
     };
     let averaged = core_of(data)
         .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
@@ -34,6 +35,7 @@ pub(super) fn look_up(
     known_as.codes.push(found.code);
     let barred = frame.bars(&known_as);
     InFrame {
+        monument: Some(found),
         position: found.at(valid_at, epoch),
         may_be_reference: !barred && !averaged,
         caution: averaged.then(|| {

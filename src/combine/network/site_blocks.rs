@@ -1,7 +1,7 @@
 //! The SITE blocks of the product, under its own names for the stations.
 
 use super::{Network, Station};
-use crate::sinex::{Metadata, SiteId, SiteRecord};
+use crate::sinex::{Antenna, Metadata, PhaseCentre, SiteId, SiteRecord};
 
 pub fn metadata(network: &Network) -> Metadata {
     fn renamed<T: Clone>(
@@ -10,7 +10,7 @@ pub fn metadata(network: &Network) -> Metadata {
     ) -> impl Iterator<Item = SiteRecord<T>> {
         records.iter().map(|record| SiteRecord {
             site: station.site,
-            solution: Some(station.part),
+            solution: Some(station.solution_number),
             ..record.clone()
         })
     }
@@ -28,20 +28,29 @@ pub fn metadata(network: &Network) -> Metadata {
         metadata.eccentricities.extend(renamed(&station.equipment.eccentricities, station));
     }
     for antenna in metadata.antennas.iter().map(|record| &record.value) {
-        let same_model = network
-            .phase_centres
-            .iter()
-            .filter(|c| (&c.antenna.model, &c.antenna.radome) == (&antenna.model, &antenna.radome));
-        // An individual calibration goes before the model's, whose serial number is dashes.
-        let calibration = same_model
-            .clone()
-            .find(|c| c.antenna.serial == antenna.serial)
-            .or(same_model.clone().find(|c| c.antenna.serial.bytes().all(|c| c == b'-')));
-        if let Some(calibration) =
-            calibration.filter(|calibration| !metadata.phase_centres.contains(calibration))
+        if let Some(calibration) = calibration(antenna, &network.phase_centres)
+            && !metadata.phase_centres.contains(calibration)
         {
             metadata.phase_centres.push(calibration.clone());
         }
     }
     metadata
+}
+
+/// The row that applies to an antenna. An individual calibration goes before the model's. By the
+/// IGS's rule, a radome that was never calibrated counts as none.
+fn calibration<'a>(antenna: &Antenna, rows: &'a [PhaseCentre]) -> Option<&'a PhaseCentre> {
+    let is_unstated = |text: &str| text.bytes().all(|c| c == b'-');
+    let rank = |row: &PhaseCentre| {
+        let Antenna { model, radome, serial } = &row.antenna;
+        let other_radome = *radome != antenna.radome;
+        let other_serial = *serial != antenna.serial;
+        let other_unit = other_serial && !is_unstated(serial);
+        let applies = *model == antenna.model
+            && (!other_radome || radome == "NONE" || is_unstated(radome))
+            && (!other_unit || is_unstated(&antenna.serial));
+        applies.then_some((other_unit, other_radome, other_serial))
+    };
+    let ranked = rows.iter().filter_map(|row| Some((rank(row)?, row)));
+    ranked.min_by_key(|(rank, _)| *rank).map(|(_, row)| row)
 }

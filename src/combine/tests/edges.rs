@@ -222,8 +222,9 @@ fn the_translation_model_estimates_and_constrains_three_parameters() {
             .iter()
             .all(|c| c.helmert.to_array()[3..] == [0.0; 4] && c.helmert_sigma.tx_mm > 0.0)
     );
-    let constraints = week.constraints.unwrap().matrix;
-    assert_eq!(constraints.rank(1e-9 * constraints.amax()), 3);
+    // Every other direction is held only to a metre.
+    let variances_m2 = week.constraints.unwrap().covariance_m2.symmetric_eigenvalues();
+    assert_eq!(variances_m2.iter().filter(|&&m2| m2 < 0.999).count(), 3);
 }
 
 #[test]

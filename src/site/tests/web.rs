@@ -79,6 +79,7 @@ fn station(week: GpsWeek, index: usize) -> StationReport {
         |code| StationSolution { centre: centre(code), residual_mm: mm, rejected: false };
     StationReport {
         long_name: None,
+        solution_number: None,
         station: format!("S{index:03}"),
         code: format!("S{index:03}").parse().unwrap(),
         domes: format!("{:05}M001", 10_000 + index).parse().ok(),

@@ -1,0 +1,97 @@
+//! A discontinuity list: which solution number holds when.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::monument::{Monument, Validity};
+use super::warning::Concern;
+use crate::geodesy::{Epoch, Span, StationCode};
+use crate::sinex::{Document, Point, Site};
+
+/// Lists are revised, and a few segments with them. A tenth is another list.
+const FOREIGN_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Window {
+    pub span: Span,
+    pub number: u32,
+}
+
+pub(super) fn number_at(windows: &[Window], epoch: Epoch) -> Option<u32> {
+    windows.iter().find(|window| window.span.contains(epoch)).map(|window| window.number)
+}
+
+/// The solution number that holds at `epoch`, or one that no segment has. `taken` are those of a
+/// station's earlier parts in the same week: a break that the frame lacks starts a new number.
+pub(super) fn solution_number(
+    holding: Option<u32>,
+    windows: &[Window],
+    epoch: Epoch,
+    taken: &[u32],
+) -> u32 {
+    if let Some(number) = holding.filter(|number| !taken.contains(number)) {
+        return number;
+    }
+    let begun = windows.iter().filter(|window| window.span.start <= Some(epoch));
+    let last = begun.map(|window| window.number).chain(taken.iter().copied()).max().unwrap_or(0);
+    let is_free = |number: &u32| windows.iter().all(|window| window.number != *number);
+    (last + 1..).find(is_free).unwrap_or(last)
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct List(BTreeMap<StationCode, BTreeMap<Point, Vec<Window>>>);
+
+impl List {
+    pub fn of(document: &Document) -> Self {
+        let mut list = Self::default();
+        for row in &document.discontinuities {
+            let windows =
+                list.0.entry(row.site.code).or_default().entry(row.site.point).or_default();
+            windows.push(Window { span: row.span, number: row.solution.unwrap_or(1) });
+        }
+        list
+    }
+
+    /// Empty for a site that it lacks.
+    pub fn windows(&self, site: Site) -> &[Window] {
+        self.0.get(&site.code).and_then(|points| points.get(&site.point)).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn sites(&self) -> impl Iterator<Item = Site> {
+        self.0
+            .iter()
+            .flat_map(|(&code, points)| points.keys().map(move |&point| Site { code, point }))
+    }
+
+    /// A monument that the list lacks, or names ambiguously, keeps the spans of its own file.
+    pub fn apply(&self, monuments: &mut [Monument]) {
+        let mut namesakes: HashMap<StationCode, usize> = HashMap::new();
+        for monument in monuments.iter() {
+            *namesakes.entry(monument.code).or_default() += 1;
+        }
+        for monument in monuments {
+            let Some(points) = self.0.get(&monument.code) else { continue };
+            let windows = match monument.point {
+                Some(point) => points.get(&point),
+                None if points.len() == 1 && namesakes[&monument.code] == 1 => {
+                    points.values().next()
+                }
+                None => None,
+            };
+            if let Some(windows) = windows {
+                monument.validity = Validity::Listed(windows.clone());
+            }
+        }
+    }
+}
+
+/// After a list has been applied: says so if it puts many segments at other times than their data.
+pub(super) fn check_numbering(monuments: &[Monument]) -> Option<Concern> {
+    let (mut segments, mut renumbered) = (0, 0);
+    let usable = monuments.iter().filter(|monument| !monument.withdrawn);
+    for agrees in usable.flat_map(Monument::segments_match_list) {
+        segments += 1;
+        renumbered += usize::from(!agrees);
+    }
+    (renumbered as f64 > FOREIGN_SHARE * segments as f64)
+        .then_some(Concern::ForeignDiscontinuityList { renumbered, segments })
+}
