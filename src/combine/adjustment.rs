@@ -50,7 +50,10 @@ pub fn codes(centres: &[Aligned], chosen: impl Iterator<Item = usize>) -> String
     Vec::from_iter(chosen.map(|centre| centres[centre].origin.code.as_str())).join(" ")
 }
 
-fn count_references<'a>(stations: impl IntoIterator<Item = &'a usize>, network: &Network) -> usize {
+pub fn count_references<'a>(
+    stations: impl IntoIterator<Item = &'a usize>,
+    network: &Network,
+) -> usize {
     stations.into_iter().filter(|&&k| network.stations[k].reference_offset().is_some()).count()
 }
 
@@ -59,6 +62,16 @@ fn count_references<'a>(stations: impl IntoIterator<Item = &'a usize>, network: 
 /// The fewest that fix a Helmert transformation fix it poorly. Two groups that are mostly their own,
 /// and have reference stations to spare, are better off each tied to the frame.
 pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Vec<Group> {
+    let kept = |centre: &Aligned| centre.kept().map(|(_, station)| station).collect();
+    groups_of(centres.iter().map(kept).collect(), network, settings)
+}
+
+/// The same from each centre's stations.
+pub fn groups_of(
+    stations_of_centres: Vec<BTreeSet<usize>>,
+    network: &Network,
+    settings: &Settings,
+) -> Vec<Group> {
     let fewest = settings.model().fewest_stations();
     let joined = |a: &BTreeSet<usize>, b: &BTreeSet<usize>| {
         let common = a.intersection(b).count();
@@ -69,11 +82,8 @@ pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Ve
         common >= 2 * fewest || common >= fewest && !(stands_alone(a) && stands_alone(b))
     };
     let mut groups: Vec<(BTreeSet<usize>, BTreeSet<usize>)> = Vec::new();
-    for (index, centre) in centres.iter().enumerate() {
-        let (mut members, mut stations) = (
-            BTreeSet::from([index]),
-            BTreeSet::from_iter(centre.kept().map(|(_, station)| station)),
-        );
+    for (index, mut stations) in stations_of_centres.into_iter().enumerate() {
+        let mut members = BTreeSet::from([index]);
         while let Some(tied) = groups.iter().position(|(_, others)| joined(others, &stations)) {
             let (more_members, more_stations) = groups.remove(tied);
             members.extend(more_members);
@@ -91,13 +101,8 @@ pub fn groups(centres: &[Aligned], network: &Network, settings: &Settings) -> Ve
         .collect()
 }
 
-/// Leaves out each group that has too few reference stations to be given a datum of its own.
-pub fn drop_untied(
-    centres: &mut Vec<Aligned>,
-    network: &Network,
-    settings: &Settings,
-    left_out: &mut Vec<LeftOut>,
-) {
+/// The centres of each group that has too few reference stations to be given a datum of its own.
+pub fn untied(centres: &[Aligned], network: &Network, settings: &Settings) -> Vec<LeftOut> {
     let (mut untied, needed) = (Vec::new(), settings.min_reference_stations);
     for group in groups(centres, network, settings) {
         let count = count_references(&group.stations, network);
@@ -108,8 +113,7 @@ pub fn drop_untied(
         let codes = group.centres.iter().map(|&centre| centres[centre].origin.code);
         untied.extend(codes.filter(|_| count < needed).map(|code| (code, reason.clone())));
     }
-    centres.retain(|centre| untied.iter().all(|(code, _)| *code != centre.origin.code));
-    left_out.extend(untied);
+    untied
 }
 
 /// Marks the stations at which as many centres were rejected, and agree, as were kept.

@@ -3,11 +3,12 @@
 use nalgebra::{DMatrix, Matrix3};
 use rayon::prelude::*;
 
+use super::finding::{Cause, Finding};
 use super::fit::{self, Fit, ScreenedFit, Tie};
 use super::linalg::{self, Cholesky};
 use super::network::{Network, Origin, Solution};
 use super::settings::{HelmertModel, Method, Settings};
-use super::{Error, LeftOut, datum};
+use super::{LeftOut, datum};
 use crate::geodesy::Xyz;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,7 +30,8 @@ pub struct Aligned {
     pub status: Vec<Status>,
     /// From the free solution to `offsets_m`.
     pub fit: Fit,
-    pub reference_stations: usize,
+    /// The labels of the frame's stations in that fit.
+    pub references: Vec<String>,
 }
 
 impl Aligned {
@@ -109,12 +111,13 @@ impl Pending {
     /// `joint` aligns each centre anew, so there only the combination's datum matters.
     fn note_if_weak(&mut self, references: &[usize], network: &Network, settings: &Settings) {
         if settings.method == Method::ThreeStep {
-            let why = network.weak_datum(references, &self.solution.stations, HelmertModel::Seven);
-            self.origin.notes.extend(why.map(|why| format!("its alignment {why}")));
+            let (code, stations) = (self.origin.code, &self.solution.stations);
+            let weak = network.weak_datum(code.into(), references, stations, HelmertModel::Seven);
+            self.origin.findings.extend(weak.map(|weak| Finding { centre: Some(code), ..weak }));
         }
     }
 
-    fn into_aligned(self, fit: Fit, reference_stations: usize, network: &Network) -> Aligned {
+    fn into_aligned(self, fit: Fit, references: &[usize], network: &Network) -> Aligned {
         let Solution { stations, mut offsets_m, normal } = self.solution;
         for (offset_m, position_m) in offsets_m.iter_mut().zip(network.positions_m(&stations)) {
             *offset_m += fit.helmert.shift_m(&position_m);
@@ -129,7 +132,7 @@ impl Pending {
             formal_m2: self.formal_m2,
             status,
             fit,
-            reference_stations,
+            references: references.iter().map(|&k| network.stations[k].label.clone()).collect(),
         }
     }
 }
@@ -141,7 +144,7 @@ pub fn align(
     network: &Network,
     settings: &Settings,
     left_out: &mut Vec<LeftOut>,
-) -> Result<Vec<Aligned>, Error> {
+) -> Vec<Aligned> {
     let with_errors =
         solutions.into_par_iter().with_max_len(1).map(|(mut origin, mut solution)| {
             let factor = Cholesky::new(solution.normal.clone())
@@ -155,18 +158,21 @@ pub fn align(
     let (mut aligned, mut waiting) = (Vec::new(), Vec::new());
     for outcome in with_errors.collect::<Vec<Result<_, LeftOut>>>() {
         let Ok(mut centre) = outcome.map_err(|refusal| left_out.push(refusal)) else { continue };
-        match centre.fit(network, settings, |station| network.stations[station].reference_offset())
-        {
+        let reference = |station: usize| {
+            let offset = network.stations[station].reference_offset();
+            offset.filter(|_| !centre.origin.not_reference.contains(&station))
+        };
+        match centre.fit(network, settings, reference) {
             Ok((found, offered)) => {
-                centre.note_if_weak(&linalg::pick(&offered, &found.used), network, settings);
-                let offered = offered.len();
-                if 2 * found.used.len() < offered {
-                    centre.origin.notes.push(format!(
-                        "only {} of its {offered} reference stations fit the frame",
-                        found.used.len()
-                    ));
+                let used = linalg::pick(&offered, &found.used);
+                centre.note_if_weak(&used, network, settings);
+                if 2 * used.len() < offered.len() {
+                    let cause =
+                        Cause::FewReferencesFit { used: used.len(), offered: offered.len() };
+                    let finding = Finding::of_centre(centre.origin.code, Vec::new(), cause);
+                    centre.origin.findings.push(finding);
                 }
-                aligned.push(centre.into_aligned(found.fit, found.used.len(), network));
+                aligned.push(centre.into_aligned(found.fit, &used, network));
             }
             Err(why) => waiting.push((centre, why)),
         }
@@ -185,7 +191,7 @@ pub fn align(
                     centre.origin.notes.push(format!(
                         "aligned to the other centres, since with the frame it shares {why}"
                     ));
-                    aligned.push(centre.into_aligned(found.fit, 0, network));
+                    aligned.push(centre.into_aligned(found.fit, &[], network));
                 }
                 Err(too) if stuck => {
                     let reason = format!(
@@ -198,7 +204,7 @@ pub fn align(
         }
     }
     aligned.sort_by_key(|centre| centre.origin.code);
-    if aligned.is_empty() { Err(Error::NothingLeft) } else { Ok(aligned) }
+    aligned
 }
 
 /// Eq. 5 takes its datum from the centres' own weight in those directions. Where that is next to

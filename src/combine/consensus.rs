@@ -26,12 +26,30 @@ pub struct Vote {
     pub difference_m: Xyz,
 }
 
+/// By station.
+pub struct Consensus {
+    pub votes: Vec<Vec<Vote>>,
+    pub medians_m: Vec<Xyz>,
+}
+
 /// The votes at each of the network's stations.
 pub fn local_differences_m(
     members: &[Member<'_>],
     positions_m: &[Xyz],
     model: HelmertModel,
 ) -> Vec<Vec<Vote>> {
+    // The approximate positions are medians of the estimates, and serve for the first round.
+    refine(members, positions_m, model, vec![Xyz::zeros(); positions_m.len()], ROUNDS).votes
+}
+
+/// Fits each member to `medians_m` and takes the medians anew, for some rounds.
+pub fn refine(
+    members: &[Member<'_>],
+    positions_m: &[Xyz],
+    model: HelmertModel,
+    mut medians_m: Vec<Xyz>,
+    rounds: usize,
+) -> Consensus {
     let axes: Vec<_> = positions_m.iter().map(local_axes).collect();
     let mut votes = vec![Vec::new(); positions_m.len()];
     for (member, solution) in members.iter().enumerate() {
@@ -39,9 +57,7 @@ pub fn local_differences_m(
             votes[station].push(Vote { member, place, difference_m: Xyz::zeros() });
         }
     }
-    // The approximate positions are medians of the estimates, and serve for the first round.
-    let mut medians_m = vec![Xyz::zeros(); positions_m.len()];
-    for _ in 0..ROUNDS {
+    for _ in 0..rounds {
         let fit = |member: &Member<'_>| {
             let shared = member
                 .stations
@@ -68,5 +84,5 @@ pub fn local_differences_m(
             medians_m[station] = axes[station].transpose() * median_m;
         }
     }
-    votes
+    Consensus { votes, medians_m }
 }

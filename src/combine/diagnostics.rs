@@ -19,8 +19,32 @@ pub struct Diagnostics {
     pub metadata_mismatches: Vec<MetadataMismatch>,
     /// Decisions and cautions about the week as a whole, such as which stations were taken as one.
     pub notes: Vec<String>,
+    /// Those of the notes that the operators have to hear of.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
     /// In the order of their labels.
     pub stations: Vec<StationReport>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Warning {
+    pub kind: WarningKind,
+    /// Whether it marks the week as suspect.
+    pub suspect: bool,
+    pub centre: Option<CentreCode>,
+    pub stations: Vec<String>,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum WarningKind {
+    /// A centre's file misstates its constraints or errors, or disagrees with the others.
+    FileDistrusted,
+    /// The product failed a check, and no file could be blamed.
+    Unconfirmed,
+    /// The tie to the frame is poor, or the frame itself is in doubt.
+    WeakDatum,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

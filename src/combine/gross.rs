@@ -2,8 +2,9 @@
 //! correlations they would drag the neighbouring stations along.
 
 use super::align::{Aligned, Status, kept_by_station};
+use super::finding::some_of;
 use super::network::Network;
-use super::{Error, Settings, linalg};
+use super::{LeftOut, Settings, linalg};
 use crate::geodesy::Xyz;
 
 /// Rejects the solutions far from the majority. Where there is no majority the frame decides,
@@ -12,7 +13,7 @@ pub fn screen(
     centres: &mut [Aligned],
     network: &mut Network,
     settings: &Settings,
-) -> Result<(), Error> {
+) -> Result<(), LeftOut> {
     let mut withheld = vec![Vec::new(); centres.len()];
     for (station, solutions) in
         kept_by_station(centres, network.stations.len()).into_iter().enumerate()
@@ -60,11 +61,18 @@ pub fn screen(
         centres.iter_mut().zip(withheld).filter(|(_, withheld)| !withheld.is_empty())
     {
         let kept = linalg::complement(&withheld, centre.stations.len());
-        let singular = || Error::Singular(centre.origin.code.into());
+        if kept.len() < 3 {
+            let labels =
+                withheld.iter().map(|&place| &network.stations[centre.stations[place]].label);
+            let reason = format!(
+                "without {}, on which the centres disagree, only {} of its stations are left, and three are needed",
+                some_of(&Vec::from_iter(labels)),
+                kept.len()
+            );
+            return Err((centre.origin.code, reason));
+        }
         centre.normal = linalg::eliminate(&centre.normal, &linalg::rows_of(&kept))
-            .ok()
-            .filter(|_| kept.len() >= 3)
-            .ok_or_else(singular)?;
+            .map_err(|_| (centre.origin.code, "its matrix is singular".to_owned()))?;
         centre.stations = linalg::pick(&centre.stations, &kept);
         centre.offsets_m = linalg::pick(&centre.offsets_m, &kept);
         centre.formal_m2 = linalg::pick(&centre.formal_m2, &kept);

@@ -5,12 +5,15 @@
 
 mod adjustment;
 mod align;
+mod attempt;
 mod compare;
 mod consensus;
 mod datum;
 pub mod diagnostics;
 mod disputes;
+mod errors;
 mod explain;
+mod finding;
 mod fit;
 mod free;
 mod gross;
@@ -18,8 +21,10 @@ mod joint;
 mod linalg;
 mod network;
 mod report;
+mod roster;
 mod settings;
 mod three_step;
+mod trust;
 
 #[cfg(test)]
 mod tests;
@@ -33,12 +38,14 @@ pub use settings::{Exclusion, Method, Settings};
 use crate::frame::Frame;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek, Span, Xyz};
 use crate::sinex::{Constraints, Metadata, SiteRecord};
+use attempt::Setback;
 use diagnostics::Diagnostics;
+use roster::Roster;
 
 /// Raised by any change that alters results, so that the daemon recombines what it has published.
-pub const METHOD_VERSION: u32 = 1;
+pub const METHOD_VERSION: u32 = 2;
 
-/// One file of one centre. A centre has either one weekly input or several daily ones.
+/// One file of one centre: its week, or one of its days.
 #[derive(Clone)]
 pub struct Input {
     pub centre: CentreCode,
@@ -72,7 +79,7 @@ pub struct Combination {
 }
 
 /// A centre that could not take part, and why.
-pub type LeftOut = (CentreCode, String);
+type LeftOut = (CentreCode, String);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -86,25 +93,40 @@ pub enum Error {
     NoDatum(String),
 }
 
-/// Combines one week. Centres that have to be left out are added to `left_out`, also on failure.
-pub fn combine(
-    inputs: Vec<Input>,
-    context: Context<'_>,
-    left_out: &mut Vec<LeftOut>,
-) -> Result<Combination, Error> {
-    let settings = context.settings;
-    let (mut network, solutions) = network::assemble(inputs, context, left_out)?;
-    let mut centres = align::align(solutions, &network, settings, left_out)?;
-    gross::screen(&mut centres, &mut network, settings)?;
-    if settings.method == Method::Joint {
-        adjustment::drop_untied(&mut centres, &network, settings, left_out);
-        centres.first().ok_or(Error::NothingLeft)?;
-    }
-    network.keep_observed(centres.iter_mut().map(|centre| &mut centre.stations).collect());
-    align::equalise(&mut centres, settings);
-    let adjustment = match settings.method {
-        Method::ThreeStep => three_step::adjust(&mut centres, &network, settings)?,
-        Method::Joint => joint::adjust(&mut centres, &network, settings)?,
+/// What came of a week's inputs.
+pub struct Outcome {
+    pub combination: Result<Combination, Error>,
+    /// The inputs that were tried and could not be used, also on failure.
+    pub left_out: Vec<LeftOutInput>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct LeftOutInput {
+    pub centre: CentreCode,
+    pub day: Option<u8>,
+    pub reason: String,
+}
+
+/// Combines one week. Each centre takes part with its weekly input, or else with its daily ones.
+///
+/// An input that cannot be used costs only itself: it is left out, and the week is combined again
+/// as if it had never come.
+pub fn combine(inputs: Vec<Input>, context: Context<'_>) -> Outcome {
+    let mut roster = Roster::new(inputs, context);
+    let combination = loop {
+        match attempt::run(roster.inputs(), context) {
+            Ok(week) => match trust::cross_check(&week, roster.inputs(), context) {
+                Some(verdict) => roster.follow(verdict),
+                None => break Ok(roster.annotate(week)),
+            },
+            Err(Setback::Distrusted(verdict)) => roster.follow(verdict),
+            Err(Setback::HiddenConstraints(centre)) => roster.release(centre),
+            Err(Setback::Unusable(centres)) => roster.leave_out(centres),
+            Err(Setback::Failed(error)) => match roster.obstacle(context) {
+                Some(centre) => roster.leave_out(vec![(centre, format!("with it, {error}"))]),
+                None => break Err(error),
+            },
+        }
     };
-    report::report(network, centres, adjustment, settings)
+    Outcome { combination, left_out: roster.into_left_out() }
 }

@@ -7,7 +7,7 @@ use super::explain::explain;
 use super::fit::{self, Tie};
 use super::network::{Network, Station, metadata};
 use super::settings::{HelmertModel, Settings};
-use super::{Combination, Error, disputes, linalg};
+use super::{Combination, Error, disputes, errors, linalg};
 use crate::geodesy::{Helmert, NeuMm, Xyz};
 use crate::sinex::SiteRecord;
 
@@ -58,6 +58,7 @@ pub fn report(
         excluded: network.excluded.clone(),
         metadata_mismatches: network.mismatches.clone(),
         notes: week.notes(),
+        warnings: Vec::new(),
     };
     let positions =
         network.stations.iter().zip(&adjustment.offsets_m).map(|(station, offset_m)| SiteRecord {
@@ -171,7 +172,7 @@ impl Week<'_> {
             CentreReport {
                 code: centre.origin.code,
                 stations: centre.stations.len(),
-                reference_stations: centre.reference_stations,
+                reference_stations: centre.references.len(),
                 helmert: centre.fit.helmert.rounded(),
                 helmert_sigma: centre.fit.sigma().rounded(),
                 scale_factor: significant(centre.scale),
@@ -201,6 +202,7 @@ impl Week<'_> {
                 });
             }
         }
+        let errors_m = errors::stated_m(self.adjustment, self.centres, self.network);
         let report = |((index, station), solutions): ((usize, &Station), Vec<StationSolution>)| {
             let position_m = station.approximate_m + self.adjustment.offsets_m[index];
             let frame = self.tie(index).zip(station.in_frame).map(|(tie, frame)| FrameTie {
@@ -225,10 +227,7 @@ impl Week<'_> {
                 description: station.description.clone(),
                 data: station.data,
                 xyz_m: position_m.map(|m| (m * 1e6).round() / 1e6).into(),
-                sigma_mm: disputes::widened(
-                    NeuMm::from_covariance(&self.adjustment.errors_m2[index], &position_m),
-                    &parties,
-                ),
+                sigma_mm: disputes::widened(NeuMm::from_local_m(&errors_m[index]), &parties),
                 check,
                 likely_culprit: frame.as_ref().and_then(|frame| disputes::culprit(&parties, frame)),
                 frame,
@@ -281,23 +280,10 @@ impl Week<'_> {
     }
 
     fn notes(&self) -> Vec<String> {
-        let Adjustment { groups, rivals, constraints, notes, .. } = self.adjustment;
+        let Adjustment { groups, rivals, notes, .. } = self.adjustment;
         let separate = (groups.len() > 1).then(|| {
             let each = Vec::from_iter(groups.iter().map(|group| group.codes(self.centres))).join("; ");
             format!("the centres form {} separate networks, with too few common stations to join them: {each}", groups.len())
-        });
-        let weak = groups.iter().filter_map(|group| {
-            let own = constraints
-                .as_ref()?
-                .stations
-                .iter()
-                .filter(|station| group.stations.contains(station));
-            let why = self.network.weak_datum(
-                &Vec::from_iter(own.copied()),
-                &group.stations,
-                self.settings.model(),
-            )?;
-            Some(format!("the datum of {} {why}", group.codes(self.centres)))
         });
         let splits = rivals.iter().map(|rivals| {
             let station = &self.network.stations[rivals.station];
@@ -309,15 +295,7 @@ impl Week<'_> {
                 NeuMm::from_offset(&rivals.gap_m, &station.approximate_m)
             )
         });
-        self.network
-            .notes
-            .iter()
-            .chain(notes)
-            .cloned()
-            .chain(separate)
-            .chain(weak)
-            .chain(splits)
-            .collect()
+        self.network.notes.iter().chain(notes).cloned().chain(separate).chain(splits).collect()
     }
 }
 

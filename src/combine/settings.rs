@@ -65,6 +65,7 @@ pub struct Settings {
     pub min_reference_stations: usize,
     pub weak_station_ratio: f64,
     pub gross_offset_m: f64,
+    pub influence_limit_mm: f64,
 
     pub outlier_rms_ratio: f64,
     pub outlier_floor_mm: f64,
@@ -101,6 +102,7 @@ impl Default for Settings {
             min_reference_stations: 3,
             weak_station_ratio: 10.0,
             gross_offset_m: 0.25,
+            influence_limit_mm: 3.0,
             outlier_rms_ratio: 3.0,
             outlier_floor_mm: 0.01,
             keep_solutions: 2,
@@ -140,6 +142,7 @@ impl Settings {
             ("bad-day-vertical-mm", self.bad_day_vertical_mm),
             ("reference-limit-mm", self.reference_limit_mm),
             ("gross-offset-m", self.gross_offset_m),
+            ("influence-limit-mm", self.influence_limit_mm),
             ("outlier-rms-ratio", self.outlier_rms_ratio),
             ("outlier-floor-mm", self.outlier_floor_mm),
             ("variance-prior-dof", self.variance_prior_dof),
@@ -198,6 +201,11 @@ impl Exclusion {
         self.weeks.contains(week)
             && self.centre.is_none_or(|code| code == centre)
             && self.station.is_none_or(|name| name.means(station))
+    }
+
+    /// The centre that it takes out of this week altogether, if it does.
+    pub fn whole_centre(&self, week: GpsWeek) -> Option<CentreCode> {
+        self.centre.filter(|_| self.station.is_none() && self.weeks.contains(week))
     }
 
     /// Why it cannot be used, if so.

@@ -73,15 +73,14 @@ impl Job<'_> {
             exclusions: self.exclusions,
             station_file,
         };
-        let mut left_out = Vec::new();
-        let outcome = combine::combine(inputs.collect(), context, &mut left_out);
-        for (centre, reason) in left_out {
-            refused.extend(
-                sources
-                    .iter()
-                    .filter(|source| source.centre == centre)
-                    .map(|source| source.refusal(reason.clone())),
-            );
+        let combine::Outcome { combination: outcome, left_out } =
+            combine::combine(inputs.collect(), context);
+        for left in left_out {
+            let is_it =
+                |source: &mut Provenance| (source.centre, source.day) == (left.centre, left.day);
+            for source in sources.extract_if(.., is_it) {
+                refused.push(source.refusal(left.reason.clone()));
+            }
         }
         refused.sort_by(|a, b| a.file.cmp(&b.file));
         let mut combination = match outcome {
@@ -90,8 +89,10 @@ impl Job<'_> {
         };
 
         let mut diagnostics = std::mem::take(&mut combination.diagnostics);
-        sources
-            .retain(|source| diagnostics.centres.iter().any(|centre| centre.code == source.centre));
+        sources.retain(|source| {
+            let mut centres = diagnostics.centres.iter();
+            centres.any(|c| c.code == source.centre && c.dailies.is_some() == source.day.is_some())
+        });
         diagnostics.notes.extend(notes);
         let ours =
             sources.iter().filter(|source| source.centre == self.agency && sources.len() > 1);
@@ -112,7 +113,7 @@ impl Job<'_> {
             frame: self.frame.name.clone(),
             itrf: self.frame.itrf,
             simulated: sources.iter().any(|source| source.simulated),
-            suspect: false,
+            suspect: diagnostics.warnings.iter().any(|warning| warning.suspect),
             files: files::Names::new(self.agency, week, self.frame.itrf).all(),
             inputs: sources.iter().map(listed).collect(),
             refused,
@@ -156,7 +157,6 @@ fn choose(mut loaded: Vec<Loaded>, refused: &mut Vec<Refusal>) -> Vec<Loaded> {
                     last.file, last.centre
                 )));
             }
-            Some(last) if last.day.is_none() => {}
             _ => chosen.push((provenance, solution)),
         }
     }

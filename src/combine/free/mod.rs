@@ -4,11 +4,13 @@
 //! `dx = x - x₀`, the free equations are `N = C⁻¹ - P₀` and `b = C⁻¹ dx - N dx = P₀ dx`.
 
 mod apriori;
+mod hidden;
 mod inner;
 mod matrices;
 mod possible;
 mod repair;
 mod scale;
+mod solve;
 mod stations;
 
 use nalgebra::{DMatrix, DVector};
@@ -22,7 +24,7 @@ use super::settings::HelmertModel;
 use crate::geodesy::{Span, Xyz};
 use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
 use apriori::Apriori;
-use repair::Origin;
+use solve::{Held, PossibleRelease, Solved};
 
 /// Station positions with no constraints.
 #[derive(Clone, Debug)]
@@ -38,7 +40,22 @@ pub struct FreeSolution {
     pub metadata: Metadata,
     /// Whether weight was added in the datum to make `normal` positive definite.
     pub repaired: bool,
+    /// Constraints that the file did not state, and that were found and removed.
+    pub released: Option<Held>,
+    pub possible_release: Option<Box<PossibleRelease>>,
+    /// Whether the file's own matrix was distrusted, and replaced.
+    pub has_ordinary_matrix: bool,
     pub notes: Vec<String>,
+}
+
+impl FreeSolution {
+    /// Takes the constraints that the file may be hiding as real, and removes them.
+    pub(super) fn release(&mut self) {
+        if let Some(release) = self.possible_release.take() {
+            (self.offsets_m, self.normal) = (release.offsets_m, release.normal);
+            self.released = Some(release.held);
+        }
+    }
 }
 
 /// What a solution adds to eq. 6. Both are zero for a file without statistics.
@@ -102,21 +119,10 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         Some(_) => from_normal_equations(&document, matrix, settings, &mut notes),
         None => from_covariance(&document, matrix, settings, &mut notes),
     };
-    let Equations { stations, mut normal, right } = equations.map_err(with_hole)?;
-    let origin = if normal_matrix.is_some() { Origin::Stated } else { Origin::Freed };
-    let (factor, repair) = repair::factorise(&mut normal, &stations, origin).map_err(with_hole)?;
+    let Equations { stations, normal, right } = equations.map_err(with_hole)?;
+    let Solved { offsets_m, normal, repair, released, possible_release } =
+        solve::solve(&document, &stations, normal, right).map_err(with_hole)?;
     notes.extend(hole.map(|hole| format!("{hole}; it is taken as zero, but a line could be lost")));
-    let offsets_m = linalg::unflatten(&factor.solve_vector(&right));
-    // Even a loose solution is only metres off. More comes of numbers that do not belong together.
-    if let Some((station, _)) =
-        stations.iter().zip(&offsets_m).find(|(_, m)| !m.iter().all(|m| m.abs() < 1e5))
-    {
-        let cause = format!(
-            "without constraints {} moves by over 100 km; the file is damaged",
-            station.site.code
-        );
-        return Err(inconsistent(cause, station.line));
-    }
     notes.extend(repair.clone());
     notes.extend(strays(&stations, &offsets_m, settings));
 
@@ -130,7 +136,7 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     let counts = degrees_of_freedom.map_or_else(Counts::default, |degrees_of_freedom| Counts {
         observations: statistics
             .observations
-            .unwrap_or(degrees_of_freedom + statistics.unknowns.unwrap_or(right.len() as f64)),
+            .unwrap_or(degrees_of_freedom + statistics.unknowns.unwrap_or(normal.nrows() as f64)),
         degrees_of_freedom,
     });
     let data = stations::data_span(&document.header, &stations);
@@ -142,6 +148,9 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         counts,
         metadata: document.metadata,
         repaired: repair.is_some(),
+        released,
+        possible_release,
+        has_ordinary_matrix: false,
         notes,
     })
 }

@@ -13,12 +13,13 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::diagnostics::{DailyReport, Excluded, MetadataMismatch};
-use super::free::{Counts, FreeStation};
+use super::finding::{Cause, Finding};
+use super::free::{Counts, FreeSolution, FreeStation};
 use super::settings::HelmertModel;
 use super::{Context, Error, Input, LeftOut, fit, linalg};
 use crate::frame::Reference;
 use crate::geodesy::{
-    CentreCode, DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, Span, Xyz,
+    CentreCode, DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, MM_PER_M, Span, Xyz,
     eurasia_velocity_m_per_y, on_eurasian_plate,
 };
 use crate::sinex::{PhaseCentre, Site};
@@ -85,6 +86,11 @@ pub struct Origin {
     pub repaired: bool,
     pub dailies: Option<DailyReport>,
     pub notes: Vec<String>,
+    pub findings: Vec<Finding>,
+    /// Whether its own matrix was distrusted, and replaced.
+    pub has_ordinary_matrix: bool,
+    /// Stations that only this centre has far from the frame, and is not aligned on.
+    pub not_reference: Vec<usize>,
 }
 
 /// One station of one input.
@@ -107,13 +113,12 @@ struct Monument<'a> {
     entries: Vec<Entry<'a>>,
 }
 
+/// `inputs` are in the order of their centres and days.
 pub fn assemble(
-    mut inputs: Vec<Input>,
+    inputs: &[Input],
     context: Context<'_>,
     left_out: &mut Vec<LeftOut>,
 ) -> Result<(Network, Vec<(Origin, Solution)>), Error> {
-    inputs.sort_by_key(|input| (input.centre, input.day));
-    let excluded = exclude_centres(&mut inputs, context);
     let data = span_of(inputs.iter().map(|input| input.solution.data));
     let mut network = Network {
         epoch: product_epoch(data, context.week).ok_or(Error::NothingLeft)?,
@@ -123,13 +128,13 @@ pub fn assemble(
             .iter()
             .flat_map(|input| input.solution.metadata.phase_centres.clone())
             .collect(),
-        excluded,
+        excluded: Vec::new(),
         mismatches: Vec::new(),
         notes: Vec::new(),
     };
     // For each input, the network's station at each of its places that is kept.
     let mut members: Vec<Vec<(usize, usize)>> = vec![Vec::new(); inputs.len()];
-    let monuments = identity::monuments(&inputs, context, &mut network.notes);
+    let monuments = identity::monuments(inputs, context, &mut network.notes);
     let counting = breaks::centres_that_count_days(&monuments, &mut network.notes);
     for mut monument in monuments {
         network.exclude_station(&mut monument, context);
@@ -156,7 +161,7 @@ pub fn assemble(
     }
     let mut by_centre: BTreeMap<CentreCode, Vec<_>> = BTreeMap::new();
     inputs
-        .into_iter()
+        .iter()
         .zip(members)
         .for_each(|pair| by_centre.entry(pair.0.centre).or_default().push(pair));
     let outcomes: Vec<_> = by_centre
@@ -169,21 +174,16 @@ pub fn assemble(
     Ok((network, solutions.collect()))
 }
 
-fn exclude_centres(inputs: &mut Vec<Input>, context: Context<'_>) -> Vec<Excluded> {
-    let mut excluded = Vec::new();
-    for order in context
-        .exclusions
-        .iter()
-        .filter(|order| order.station.is_none() && order.weeks.contains(context.week))
-    {
-        if let Some(centre) =
-            order.centre.filter(|&centre| inputs.iter().any(|input| input.centre == centre))
-        {
-            inputs.retain(|input| input.centre != centre);
-            excluded.push(Excluded { centre, station: None, reason: order.reason.clone() });
-        }
-    }
-    excluded
+/// One finding for all of a centre's files from which hidden constraints were removed.
+fn released<'a>(
+    centre: CentreCode,
+    solutions: impl Iterator<Item = &'a FreeSolution>,
+) -> Option<Finding> {
+    let released: Vec<_> = solutions.filter_map(|solution| solution.released.as_ref()).collect();
+    let sigma_mm = linalg::median(released.iter().map(|held| held.sigma_m * MM_PER_M))?;
+    let stations = BTreeSet::from_iter(released.iter().flat_map(|held| &held.stations));
+    let stations = stations.into_iter().map(ToString::to_string).collect();
+    Some(Finding::of_centre(centre, stations, Cause::HiddenConstraints { sigma_mm }))
 }
 
 fn span_of(spans: impl Iterator<Item = Span> + Clone) -> Span {
@@ -226,21 +226,21 @@ impl Network {
     /// The stated errors are free of the datum, and show neither.
     pub fn weak_datum(
         &self,
+        of: String,
         references: &[usize],
         stations: &[usize],
         model: HelmertModel,
-    ) -> Option<String> {
+    ) -> Option<Finding> {
         const CHECKED_FROM: usize = 5;
         /// Inside a network the factor is below 1.
         const MOST_MAGNIFIED: f64 = 4.0;
         let (place, factor) =
             fit::magnification(&self.positions_m(references), &self.positions_m(stations), model)?;
         let (count, label) = (references.len(), &self.stations[stations[place]].label);
-        (count < CHECKED_FROM || factor > MOST_MAGNIFIED).then(|| {
-            format!(
-                "is weak: it rests on {count} stations, and errors of 1 mm in those move {label} by \
-                 {factor:.1} mm, which the stated errors do not show"
-            )
+        (count < CHECKED_FROM || factor > MOST_MAGNIFIED).then(|| Finding {
+            centre: None,
+            stations: vec![label.clone()],
+            cause: Cause::WeakDatum { of, references: count, magnification: factor },
         })
     }
 
@@ -321,7 +321,7 @@ impl Network {
     fn centre(
         &self,
         code: CentreCode,
-        inputs: Vec<(Input, Vec<(usize, usize)>)>,
+        inputs: Vec<(&Input, Vec<(usize, usize)>)>,
         context: Context<'_>,
     ) -> Result<(Origin, Solution), String> {
         let mut origin = Origin {
@@ -330,11 +330,15 @@ impl Network {
             repaired: false,
             dailies: None,
             notes: Vec::new(),
+            findings: Vec::new(),
+            has_ordinary_matrix: inputs.iter().any(|(input, _)| input.solution.has_ordinary_matrix),
+            not_reference: Vec::new(),
         };
+        origin.findings.extend(released(code, inputs.iter().map(|(input, _)| &input.solution)));
         let (mut solutions, mut unmoved) = (Vec::new(), BTreeSet::new());
         for (input, members) in inputs {
             let (free, prefix) =
-                (input.solution, input.day.map(|day| format!("day {day}: ")).unwrap_or_default());
+                (&input.solution, input.day.map(|day| format!("day {day}: ")).unwrap_or_default());
             origin.counts = origin.counts.plus(free.counts);
             origin.repaired |= free.repaired;
             origin.notes.extend(free.notes.iter().map(|note| format!("{prefix}{note}")));
@@ -353,7 +357,7 @@ impl Network {
             let offsets_m = offsets_m.collect();
             let (stations, places): (Vec<_>, Vec<_>) = members.into_iter().unzip();
             let normal = match places.iter().copied().eq(0..free.stations.len()) {
-                true => free.normal,
+                true => free.normal.clone(),
                 false => linalg::eliminate(&free.normal, &linalg::rows_of(&places))
                     .map_err(|_| "its matrix is singular")?,
             };

@@ -1,11 +1,13 @@
 //! The combination against the simulator's truth.
 
 mod accuracy;
+mod distrust;
 mod edges;
 mod freeing;
 mod stations;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::diagnostics::StationReport;
 use super::fit::{self, Tie};
@@ -37,10 +39,11 @@ fn read(text: &[u8]) -> Document {
 }
 
 /// A simulated week, whose free solutions a test may change before combining them.
+#[derive(Clone)]
 struct Trial {
     inputs: Vec<Input>,
     frame: Frame,
-    truth: Truth,
+    truth: Arc<Truth>,
     settings: Settings,
     exclusions: Vec<Exclusion>,
     station_file: Option<Metadata>,
@@ -62,7 +65,7 @@ impl Trial {
         Self {
             inputs: simulation.files(WEEK).iter().map(input).collect(),
             frame: Frame::new(&frame::Settings::default(), coordinates).unwrap(),
-            truth: simulation.truth(WEEK),
+            truth: simulation.truth(WEEK).into(),
             settings,
             exclusions: Vec::new(),
             station_file: None,
@@ -73,9 +76,9 @@ impl Trial {
         let settings = Settings { method, ..self.settings.clone() };
         let (frame, exclusions, station_file) =
             (&self.frame, &self.exclusions, self.station_file.as_ref());
-        let mut left_out = Vec::new();
         let context = Context { week: WEEK, frame, settings: &settings, exclusions, station_file };
-        (combine(self.inputs.clone(), context, &mut left_out), left_out)
+        let Outcome { combination, left_out } = combine(self.inputs.clone(), context);
+        (combination, left_out.into_iter().map(|input| (input.centre, input.reason)).collect())
     }
 
     fn run(&self, method: Method) -> Combination {

@@ -1,0 +1,169 @@
+//! What the checks find, and the operators have to hear of.
+
+use std::fmt;
+
+use super::diagnostics::{Warning, WarningKind};
+use crate::geodesy::{CentreCode, NeuMm};
+
+/// A sentence names this many stations. The warning's list has all.
+const MOST_NAMED: usize = 12;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Finding {
+    pub centre: Option<CentreCode>,
+    /// Labels, the worst first.
+    pub stations: Vec<String>,
+    pub cause: Cause,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cause {
+    /// Constraints that the file did not state were found, and removed.
+    HiddenConstraints { sigma_mm: f64 },
+    /// There may be such constraints, at stations that no other centre checks.
+    PossibleConstraints { effect_mm: f64 },
+    /// The centre's matrix was replaced by an ordinary one.
+    OverconfidentMatrix { effect_mm: f64 },
+    /// The centre was left out, since it is far from centres that agree with each other.
+    FarFromOthers { compared: usize },
+    /// The centre was left out, since it bent or shifted the product.
+    MovesProduct { effect_mm: f64 },
+    /// Centres disagree nearly everywhere, and nothing says which is right.
+    NoAgreement { compared: usize },
+    /// The product departs from the second opinion, and no one centre explains it.
+    Unconfirmed { gap_mm: f64 },
+    /// The product is shifted against a robust fit to the frame, and no one centre explains it.
+    NetworkShifted { shift_mm: f64 },
+    /// A reference station is not where the frame has it, but shapes the datum.
+    MovedReference { offset_mm: NeuMm, shifts_network: bool },
+    /// Most reference stations are beyond the limit even after a robust fit.
+    FrameMisfit { references: usize },
+    /// The fit to the frame is barely checked, or reaches far beyond its references.
+    WeakDatum { of: String, references: usize, magnification: f64 },
+    /// Most of a centre's reference stations were dropped from its alignment.
+    FewReferencesFit { used: usize, offered: usize },
+}
+
+impl Finding {
+    pub fn of_centre(centre: CentreCode, stations: Vec<String>, cause: Cause) -> Self {
+        Self { centre: Some(centre), stations, cause }
+    }
+
+    /// Whether a user should think twice before relying on the week.
+    pub fn makes_week_suspect(&self) -> bool {
+        use Cause::*;
+        !matches!(
+            self.cause,
+            HiddenConstraints { .. }
+                | MovedReference { shifts_network: false, .. }
+                | WeakDatum { .. }
+                | FewReferencesFit { .. }
+        )
+    }
+
+    pub fn to_warning(&self) -> Warning {
+        use Cause::*;
+        let kind = match self.cause {
+            HiddenConstraints { .. }
+            | PossibleConstraints { .. }
+            | OverconfidentMatrix { .. }
+            | FarFromOthers { .. }
+            | MovesProduct { .. } => WarningKind::FileDistrusted,
+            NoAgreement { .. }
+            | Unconfirmed { .. }
+            | NetworkShifted { .. }
+            | FrameMisfit { .. } => WarningKind::Unconfirmed,
+            MovedReference { .. } | WeakDatum { .. } | FewReferencesFit { .. } => {
+                WarningKind::WeakDatum
+            }
+        };
+        Warning {
+            kind,
+            suspect: self.makes_week_suspect(),
+            centre: self.centre,
+            stations: self.stations.clone(),
+            text: self.to_string(),
+        }
+    }
+}
+
+/// Such as "GRAZ, ONSA and 3 more".
+pub fn some_of(labels: &[impl ToString]) -> String {
+    let named: Vec<String> = labels.iter().take(MOST_NAMED).map(ToString::to_string).collect();
+    match labels.len() - named.len() {
+        0 => named.join(", "),
+        more => format!("{} and {more} more", named.join(", ")),
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let centre = self.centre.map(String::from).unwrap_or_default();
+        let (stations, count) = (some_of(&self.stations), self.stations.len());
+        match &self.cause {
+            Cause::HiddenConstraints { sigma_mm } => write!(
+                f,
+                "{centre} does not state its constraints rightly: a weight like a constraint of \
+                 {sigma_mm:.2} mm was found at {stations}, and removed"
+            ),
+            Cause::PossibleConstraints { effect_mm } => write!(
+                f,
+                "{centre} may hold {stations} by constraints that it does not state. No other \
+                 centre can tell; if so, they are up to {effect_mm:.1} mm off"
+            ),
+            Cause::OverconfidentMatrix { effect_mm } => write!(
+                f,
+                "{centre}'s matrix claims too much, and pulled the combination by up to \
+                 {effect_mm:.1} mm at {stations}; an ordinary matrix was used in its place"
+            ),
+            Cause::FarFromOthers { compared } => write!(
+                f,
+                "{centre} is left out: it is far from the other centres at {count} of the \
+                 {compared} stations compared ({stations})"
+            ),
+            Cause::MovesProduct { effect_mm } => write!(
+                f,
+                "{centre} is left out: it disagrees with the other centres, and pulled the \
+                 combination by up to {effect_mm:.1} mm at {stations}"
+            ),
+            Cause::NoAgreement { compared } => write!(
+                f,
+                "{centre} is far from the only other centre at {count} of the {compared} stations \
+                 compared ({stations}), and the frame does not say which is right"
+            ),
+            Cause::Unconfirmed { gap_mm } => {
+                write!(
+                    f,
+                    "at {stations} the combination is up to {gap_mm:.1} mm from the centres' median"
+                )?;
+                match self.centre {
+                    Some(_) => write!(f, "; {centre} lies farthest that way"),
+                    None => Ok(()),
+                }
+            }
+            Cause::NetworkShifted { shift_mm } => write!(
+                f,
+                "the network lies {shift_mm:.1} mm from where a robust fit to the frame puts it; \
+                 the reference stations that fit worst are {stations}"
+            ),
+            Cause::FrameMisfit { references } => write!(
+                f,
+                "the combination does not fit the frame: {count} of its {references} reference \
+                 stations are too far from it ({stations})"
+            ),
+            Cause::MovedReference { offset_mm, .. } => write!(
+                f,
+                "the reference station {stations} is not where the frame has it ({offset_mm}), but \
+                 stays in the datum; if it has moved, list it in not-reference"
+            ),
+            Cause::WeakDatum { of, references, magnification } => write!(
+                f,
+                "the datum of {of} is weak: it rests on {references} stations, and errors of 1 mm \
+                 in those move {stations} by {magnification:.1} mm, which the stated errors do not show"
+            ),
+            Cause::FewReferencesFit { used, offered } => {
+                write!(f, "only {used} of {centre}'s {offered} reference stations fit the frame")
+            }
+        }
+    }
+}

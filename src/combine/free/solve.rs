@@ -1,0 +1,151 @@
+//! From free normal equations to positions, with whatever constraints are still hidden in them.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::hidden::{self, Hidden, Release};
+use super::repair::{self, Origin};
+use super::{FreeStation, inconsistent};
+use crate::combine::finding::some_of;
+use crate::combine::fit::{self, Tie};
+use crate::combine::linalg::{self, Cholesky};
+use crate::combine::settings::HelmertModel;
+use crate::geodesy::{StationCode, Xyz};
+use crate::sinex::{Document, Fault};
+
+/// Even a loose solution is only metres off. More comes of numbers that do not belong together.
+const FARTHEST_M: f64 = 1e5;
+/// A priori values may be in another frame, such as ETRS89, and so a metre from the free solution.
+const PLAUSIBLE_SHIFT_M: f64 = 1.5;
+/// A shift of this many times its error takes a force that moves a single station by a centimetre.
+const IMPLAUSIBLE_SIGMAS: f64 = 400.0;
+
+pub struct Solved {
+    pub offsets_m: Vec<Xyz>,
+    pub normal: DMatrix<f64>,
+    /// A note, if weight was added in the datum.
+    pub repair: Option<String>,
+    pub released: Option<Held>,
+    pub possible_release: Option<Box<PossibleRelease>>,
+}
+
+/// Stations that a file held without saying so.
+#[derive(Clone, Debug)]
+pub struct Held {
+    pub stations: Vec<StationCode>,
+    pub sigma_m: f64,
+}
+
+/// What the solution would be without weak constraints that it may be hiding.
+#[derive(Clone, Debug)]
+pub struct PossibleRelease {
+    pub held: Held,
+    pub offsets_m: Vec<Xyz>,
+    pub normal: DMatrix<f64>,
+    /// The most that it moves a station against the others.
+    pub effect_m: f64,
+}
+
+pub fn solve(
+    document: &Document,
+    stations: &[FreeStation],
+    normal: DMatrix<f64>,
+    right: DVector<f64>,
+) -> Result<Solved, Fault> {
+    let released = |release: Release| -> Result<(Solved, Held), Fault> {
+        let (solved, _) = positions(stations, release.normal, &release.right, Origin::Freed)?;
+        Ok((solved, Held { stations: release.held, sigma_m: release.sigma_m }))
+    };
+    let possible = match hidden::examine(document, stations, &normal, &right) {
+        Hidden::None => None,
+        Hidden::Possible(release) => released(release).ok(),
+        Hidden::Certain(release) => {
+            let (solved, held) = released(release)?;
+            return Ok(Solved { released: Some(held), ..solved });
+        }
+        Hidden::Unremovable(stuck) => {
+            let cause = format!(
+                "it holds {} by constraints that it does not state, and they cannot be removed: {}",
+                some_of(&stuck.held),
+                stuck.obstacle
+            );
+            return Err(inconsistent(cause, 0));
+        }
+    };
+
+    let is_stated = document.normal_matrix.as_ref().is_some_and(|matrix| !matrix.is_empty());
+    let origin = if is_stated { Origin::Stated } else { Origin::Freed };
+    let (mut solved, factor) = positions(stations, normal, &right, origin)?;
+    if origin == Origin::Freed && solved.repair.is_none() {
+        check_balance(stations, &solved.offsets_m, &factor, &right)?;
+    }
+    solved.possible_release = possible.map(|(other, held)| {
+        let effect_m = largest_bend_m(stations, &solved.offsets_m, &other.offsets_m);
+        Box::new(PossibleRelease {
+            held,
+            offsets_m: other.offsets_m,
+            normal: other.normal,
+            effect_m,
+        })
+    });
+    Ok(solved)
+}
+
+fn positions(
+    stations: &[FreeStation],
+    mut normal: DMatrix<f64>,
+    right: &DVector<f64>,
+    origin: Origin,
+) -> Result<(Solved, Cholesky), Fault> {
+    let (factor, repair) = repair::factorise(&mut normal, stations, origin)?;
+    let offsets_m = linalg::unflatten(&factor.solve_vector(right));
+    for (station, offset_m) in stations.iter().zip(&offsets_m) {
+        if !offset_m.iter().all(|m| m.abs() < FARTHEST_M) {
+            let cause = format!(
+                "without constraints {} moves by over 100 km; the file is damaged",
+                station.site.code
+            );
+            return Err(inconsistent(cause, station.line));
+        }
+    }
+    Ok((Solved { offsets_m, normal, repair, released: None, possible_release: None }, factor))
+}
+
+/// The stated constraints pull against each other, since the network hardly resists a translation.
+/// One a priori value that is written wrongly upsets that balance, and sends the network far away.
+fn check_balance(
+    stations: &[FreeStation],
+    offsets_m: &[Xyz],
+    factor: &Cholesky,
+    right: &DVector<f64>,
+) -> Result<(), Fault> {
+    let count = stations.len() as f64;
+    let shift_m = offsets_m.iter().sum::<Xyz>() / count;
+    if shift_m.norm() <= PLAUSIBLE_SHIFT_M {
+        return Ok(());
+    }
+    let along = linalg::flatten(&vec![shift_m.normalize() / count; stations.len()]);
+    let sigma_m = factor.forward(linalg::as_column(&along)).norm();
+    if shift_m.norm() <= IMPLAUSIBLE_SIGMAS * sigma_m {
+        return Ok(());
+    }
+
+    let forces = linalg::unflatten(right);
+    let push = |k: &usize| forces[*k].dot(&shift_m);
+    let strongest = (0..stations.len()).max_by(|a, b| push(a).total_cmp(&push(b))).unwrap_or(0);
+    let cause = format!(
+        "without its constraints the network moves by {:.1} m, so an a priori value is not the one \
+         that was applied; that of {} pulls hardest",
+        shift_m.norm(),
+        stations[strongest].site.code
+    );
+    Err(inconsistent(cause, stations[strongest].line))
+}
+
+fn largest_bend_m(stations: &[FreeStation], before_m: &[Xyz], after_m: &[Xyz]) -> f64 {
+    let mut ties = Vec::new();
+    for (k, station) in stations.iter().enumerate() {
+        ties.push(Tie::unweighted(station.estimate_m, after_m[k] - before_m[k]));
+    }
+    let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
+    ties.iter().map(|tie| tie.residual_m(helmert).norm()).fold(0.0, f64::max)
+}

@@ -1,0 +1,78 @@
+//! The second opinion: a combination that trusts no covariance. Each centre is fitted robustly to
+//! the others, and each station takes the median.
+
+use crate::combine::adjustment;
+use crate::combine::align::Aligned;
+use crate::combine::consensus::{self, Consensus, Member};
+use crate::combine::linalg;
+use crate::combine::network::Network;
+use crate::combine::settings::HelmertModel;
+use crate::geodesy::Xyz;
+
+/// The centres are aligned already, so the medians barely move after this many.
+const ROUNDS: usize = 2;
+/// GNSS heights scatter about this many times as much as north or east.
+const HEIGHT_RATIO: f64 = 3.0;
+/// From a median absolute value to a standard deviation.
+pub const MAD_TO_SIGMA: f64 = 1.4826;
+
+pub struct SecondOpinion {
+    pub consensus: Consensus,
+    /// For each centre, its stations that another centre has too.
+    pub comparisons: Vec<Vec<Comparison>>,
+}
+
+/// One centre against the others at one station. Vectors are north, east and up.
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    pub station: usize,
+    /// From the median of the others.
+    pub difference_m: Xyz,
+    /// Between two of the others, if there are two.
+    pub among_others_m: Option<Xyz>,
+}
+
+impl SecondOpinion {
+    pub fn new(centres: &[Aligned], network: &Network) -> Self {
+        let members: Vec<_> = centres
+            .iter()
+            .map(|centre| Member { stations: &centre.stations, offsets_m: &centre.offsets_m })
+            .collect();
+        let start_m = adjustment::starting_offsets_m(centres, network.stations.len());
+        let positions_m = network.all_positions_m();
+        let consensus =
+            consensus::refine(&members, &positions_m, HelmertModel::Seven, start_m, ROUNDS);
+
+        let mut comparisons = vec![Vec::new(); centres.len()];
+        for (station, votes) in consensus.votes.iter().enumerate() {
+            for (turn, vote) in votes.iter().enumerate().filter(|_| votes.len() > 1) {
+                // Starting after this centre gives each one another pair of witnesses.
+                let others = votes[turn + 1..].iter().chain(&votes[..turn]);
+                let others_m: Vec<Xyz> = others.map(|other| other.difference_m).collect();
+                comparisons[vote.member].push(Comparison {
+                    station,
+                    difference_m: vote.difference_m - linalg::median_vector(&others_m),
+                    among_others_m: others_m.get(1).map(|second_m| others_m[0] - second_m),
+                });
+            }
+        }
+        Self { consensus, comparisons }
+    }
+
+    /// How much one centre usually differs from the others, north, east and up.
+    pub fn scatter_m(&self) -> Xyz {
+        let all = self.comparisons.iter().flatten();
+        robust_sigma_m(&Vec::from_iter(all.map(|comparison| comparison.difference_m)))
+    }
+}
+
+/// The standard deviation of each component about zero, which blunders do not inflate.
+pub fn robust_sigma_m(values_m: &[Xyz]) -> Xyz {
+    let sizes_m: Vec<Xyz> = values_m.iter().map(Xyz::abs).collect();
+    linalg::median_vector(&sizes_m) * MAD_TO_SIGMA
+}
+
+/// The length of a north, east and up vector, with the height counted as much as its noise allows.
+pub fn size_m(local_m: &Xyz) -> f64 {
+    Xyz::new(local_m.x, local_m.y, local_m.z / HEIGHT_RATIO).norm()
+}

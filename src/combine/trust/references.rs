@@ -1,0 +1,241 @@
+//! Reference stations that are not where the frame has them.
+//!
+//! Among few references, seven parameters absorb most of one station's move, and its residual stays
+//! under the paper's 3 cm. So each is also compared with what the others alone say of it. That
+//! uses typical errors, and no centre's covariance.
+
+use std::collections::BTreeMap;
+
+use nalgebra::{SMatrix, SVector};
+use rayon::prelude::*;
+
+use crate::combine::finding::{Cause, Finding};
+use crate::combine::network::{Network, Origin, Solution};
+use crate::combine::{Settings, adjustment, linalg};
+use crate::geodesy::{MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
+
+/// From this many reference stations in a network, the paper's rule stands as it is.
+const AMPLE_REFERENCES: usize = 10;
+/// How far a sound station lies from the frame in a week, north, east and up.
+const USUAL_MM: Xyz = Xyz::new(1.5, 1.5, 4.5);
+/// The orbits fix a GNSS solution's scale and orientation about this well, in ppb and mas. Knowing
+/// that keeps a tilt from absorbing a station's move.
+const USUAL_DATUM: [f64; 4] = [3.0, 0.7, 0.7, 0.7];
+/// For solutions or frames that are scaled or turned by more.
+const ANY_DATUM: [f64; 4] = [1e4; 4];
+/// A station stands out if its χ² of three degrees of freedom exceeds this: one in 60,000 does by chance.
+const SIGNIFICANT_CHI2: f64 = 25.0;
+/// It is the one to blame only if no other explains the misfit to within this much χ².
+const CLEARLY_CHI2: f64 = 6.0;
+/// Stations fit as sound ones do while their errors are under twice the usual.
+const SOUND_FACTOR: f64 = 4.0;
+
+/// A reference station that the other references contradict.
+#[derive(Clone, Copy)]
+struct Moved {
+    station: usize,
+    /// The solution minus the frame, after a fit on the others.
+    offset_mm: NeuMm,
+    /// Whether the misfit cannot as well be another station's.
+    is_clear: bool,
+}
+
+impl Moved {
+    fn is_beyond_limit(&self, settings: &Settings) -> bool {
+        self.is_clear && self.offset_mm.length_mm() > settings.reference_limit_mm
+    }
+}
+
+/// What the screening leaves for the report.
+#[derive(Default)]
+pub struct Screening {
+    /// Stations that have moved and are still references, with what to say if the datum keeps them.
+    pub doubted: Vec<Finding>,
+}
+
+/// In a network with few reference stations, takes those that have clearly moved out of the datum:
+/// for all centres if most of them see it, and else for those that do.
+pub fn screen(
+    solutions: &mut [(Origin, Solution)],
+    network: &mut Network,
+    settings: &Settings,
+) -> Screening {
+    let found: Vec<Vec<Moved>> =
+        solutions.par_iter().map(|(_, solution)| moved(solution, network, settings)).collect();
+    let members = solutions.iter().map(|(_, solution)| solution.stations.iter().copied().collect());
+    let mut screening = Screening::default();
+    for group in adjustment::groups_of(members.collect(), network, settings) {
+        let mut references = adjustment::count_references(&group.stations, network);
+        let is_small = references < AMPLE_REFERENCES;
+        let seen: Vec<Moved> = group.centres.iter().flat_map(|&k| found[k].clone()).collect();
+        let holders = |station| {
+            group.centres.iter().filter(|&&k| solutions[k].1.stations.contains(&station)).count()
+        };
+        for one in by_majority(&seen, holders) {
+            let station = &mut network.stations[one.station];
+            let (label, offset_mm) = (station.label.clone(), one.offset_mm);
+            let is_beyond = one.is_beyond_limit(settings);
+            if is_small && is_beyond && references > settings.min_reference_stations {
+                station.may_be_reference = false;
+                references -= 1;
+                network.notes.push(format!(
+                    "{label} is no reference station: the others put it at {offset_mm} from the frame's position"
+                ));
+            } else if is_small || is_beyond {
+                let shifts_network = is_small
+                    && offset_mm.length_mm() / references as f64 > settings.influence_limit_mm;
+                let cause = Cause::MovedReference { offset_mm, shifts_network };
+                screening.doubted.push(Finding { centre: None, stations: vec![label], cause });
+            }
+        }
+        for &centre in group.centres.iter().filter(|_| is_small) {
+            let (origin, solution) = &mut solutions[centre];
+            let own = found[centre].iter().filter(|one| one.is_beyond_limit(settings));
+            let own: Vec<usize> = own.map(|one| one.station).collect();
+            let others = solution.stations.iter().filter(|station| !own.contains(station));
+            if adjustment::count_references(others, network) >= settings.min_reference_stations {
+                origin.not_reference = own;
+            }
+        }
+    }
+    screening
+}
+
+/// The solution's reference stations that have a large offset from what the others say.
+fn moved(solution: &Solution, network: &Network, settings: &Settings) -> Vec<Moved> {
+    let references = observations(solution, network);
+    let is_large = |moved: &Moved| {
+        moved.offset_mm.exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
+    };
+    for datum in [USUAL_DATUM, ANY_DATUM] {
+        let (mut found, fits) = outliers(&references, datum);
+        found.retain(is_large);
+        if fits || datum == ANY_DATUM {
+            return found;
+        }
+    }
+    Vec::new()
+}
+
+/// The stations that more than half of their centres find moved, each with the median offset.
+fn by_majority(moved: &[Moved], holders: impl Fn(usize) -> usize) -> Vec<Moved> {
+    let mut by_station: BTreeMap<usize, Vec<Moved>> = BTreeMap::new();
+    for one in moved {
+        by_station.entry(one.station).or_default().push(*one);
+    }
+    let mut agreed = Vec::new();
+    for (station, seen) in by_station {
+        if 2 * seen.len() > holders(station) {
+            let offsets_m: Vec<Xyz> = seen.iter().map(|one| one.offset_mm.to_local_m()).collect();
+            let offset_mm = NeuMm::from_local_m(&linalg::median_vector(&offsets_m));
+            agreed.push(Moved {
+                station,
+                offset_mm,
+                is_clear: seen.iter().any(|one| one.is_clear),
+            });
+        }
+    }
+    agreed
+}
+
+/// One reference station's north, east and up equations.
+struct Observation {
+    station: usize,
+    design: SMatrix<f64, 3, 7>,
+    difference_m: Xyz,
+    sums: Sums,
+}
+
+/// Normal equations of the seven parameters, and the weighted sum of squares.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    normal: SMatrix<f64, 7, 7>,
+    right: SVector<f64, 7>,
+    squares: f64,
+}
+
+impl Sums {
+    fn add(mut self, other: &Self, sign: f64) -> Self {
+        self.normal += sign * other.normal;
+        self.right += sign * other.right;
+        self.squares += sign * other.squares;
+        self
+    }
+
+    /// The parameters, and the χ² that they leave.
+    fn solve(&self) -> Option<(SVector<f64, 7>, f64)> {
+        let parameters = self.normal.cholesky()?.solve(&self.right);
+        Some((parameters, self.squares - parameters.dot(&self.right)))
+    }
+}
+
+fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
+    let mut references = Vec::new();
+    for (&station, offset_m) in solution.stations.iter().zip(&solution.offsets_m) {
+        if let Some((frame_m, variance_m2)) = network.stations[station].reference_offset() {
+            references.push((station, offset_m - frame_m, variance_m2.mean()));
+        }
+    }
+    // Without the common shift and about the network's middle, the sums keep their digits.
+    let common_m = linalg::median_vector(&Vec::from_iter(references.iter().map(|r| r.1)));
+    let middle_m = linalg::median_vector(&network.positions_m(&solution.stations));
+
+    let mut observations = Vec::new();
+    for (station, difference_m, frame_m2) in references {
+        let position_m = network.stations[station].approximate_m;
+        let axes = local_axes(&position_m);
+        let design = axes * helmert_design(&(position_m - middle_m));
+        let difference_m = axes * (difference_m - common_m);
+        let weight = USUAL_MM.map(|mm| ((mm / MM_PER_M).powi(2) + frame_m2).recip());
+        let weighted = design.transpose() * SMatrix::from_diagonal(&weight);
+        let sums = Sums {
+            normal: weighted * design,
+            right: weighted * difference_m,
+            squares: difference_m.dot(&weight.component_mul(&difference_m)),
+        };
+        observations.push(Observation { station, design, difference_m, sums });
+    }
+    observations
+}
+
+/// Takes out the worst station, again and again, since two that have moved can hide each other.
+/// Returns those up to the last that stood out, and whether the rest fit as sound stations do.
+fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
+    let mut total = Sums::default();
+    for (k, sigma) in datum.into_iter().enumerate() {
+        total.normal[(3 + k, 3 + k)] = sigma.powi(-2);
+    }
+    total = references.iter().fold(total, |total, one| total.add(&one.sums, 1.0));
+    let parameters = if datum == ANY_DATUM { 7.0 } else { 3.0 };
+    let factor = |chi2: f64, stations: usize| chi2 / (3.0 * stations as f64 - parameters).max(1.0);
+    let Some((_, mut chi2)) = total.solve() else { return (Vec::new(), false) };
+
+    let mut left: Vec<&Observation> = references.iter().collect();
+    let (mut taken, mut found) = (Vec::new(), Vec::new());
+    let mut final_factor = factor(chi2, left.len());
+    while 2 * (left.len().saturating_sub(1)) > references.len() {
+        let without = |k: usize| Some((k, total.add(&left[k].sums, -1.0).solve()?));
+        let mut trials: Vec<_> = (0..left.len()).filter_map(without).collect();
+        trials.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
+        let [(worst, (helmert, rest)), (_, (_, runner_up)), ..] = trials[..] else { break };
+        if chi2 - rest < SIGNIFICANT_CHI2 {
+            break;
+        }
+        let station = left.remove(worst);
+        total = total.add(&station.sums, -1.0);
+        taken.push(station);
+
+        let rest_factor = factor(rest, left.len());
+        if chi2 - rest > SIGNIFICANT_CHI2 * rest_factor {
+            let is_clear = runner_up - rest > CLEARLY_CHI2 * rest_factor.max(1.0);
+            let moved = |one: &&Observation| Moved {
+                station: one.station,
+                offset_mm: NeuMm::from_local_m(&(one.difference_m - one.design * helmert)),
+                is_clear,
+            };
+            (found, final_factor) = (taken.iter().map(moved).collect(), rest_factor);
+        }
+        chi2 = rest;
+    }
+    (found, final_factor < SOUND_FACTOR)
+}
