@@ -5,10 +5,14 @@
 
 #[path = "../../src/combine/mod.rs"]
 mod combine;
+#[path = "../../src/fingerprint.rs"]
+mod fingerprint;
 #[path = "../../src/frame/mod.rs"]
 mod frame;
 #[path = "../../src/geodesy/mod.rs"]
 mod geodesy;
+#[path = "../../src/select/mod.rs"]
+mod select;
 #[path = "../../src/sinex/mod.rs"]
 mod sinex;
 

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::{Kind, MailSettings, Problem};
-use crate::geodesy::{Epoch, GpsWeek};
+use crate::geodesy::Epoch;
+use crate::select::ProductId;
 use crate::store::records::{Ledger, Letter, Told};
 use crate::system::{count, digest, one_line};
 
@@ -20,11 +21,11 @@ pub struct Text {
 }
 
 /// Brings the ledger in line with the open problems, and words what has begun and ended.
-/// `link` gives the address of a week's page, or of the front page.
+/// `link` gives the address of a product's page, or of the front page.
 pub fn announce(
     ledger: &mut Ledger,
     open: &[Problem],
-    link: impl Fn(Option<GpsWeek>) -> String,
+    link: impl Fn(Option<ProductId>) -> String,
     now: Epoch,
 ) -> Option<Text> {
     let open: BTreeMap<_, _> = open.iter().map(|problem| (problem.key(), problem)).collect();
@@ -34,10 +35,14 @@ pub fn announce(
     for (key, problem) in open {
         ledger.told.entry(key).or_insert_with(|| {
             begun.push(problem);
-            Told { since: now, week: problem.week, all_clear: problem.all_clear.clone() }
+            Told {
+                since: now,
+                week: problem.product.map(ProductId::week),
+                all_clear: problem.all_clear.clone(),
+            }
         });
     }
-    begun.sort_by_key(|problem| (problem.kind, std::cmp::Reverse(problem.week)));
+    begun.sort_by_key(|problem| (problem.kind, std::cmp::Reverse(problem.product)));
     for problem in &begun {
         let detail = problem.details.first().map_or("", String::as_str);
         tracing::warn!("alert: {}. {}", one_line(&problem.title), one_line(detail));
@@ -66,14 +71,14 @@ pub fn announce(
 fn section(
     kind: Kind,
     problems: &[&Problem],
-    link: impl Fn(Option<GpsWeek>) -> String,
+    link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
     let (in_full, in_brief) = problems.split_at(problems.len().min(MOST_IN_FULL));
     let mut lines = Vec::new();
     for problem in in_full {
         lines.push(problem.title.clone());
         lines.extend(problem.details.iter().map(|detail| format!("  {detail}")));
-        lines.extend(problem.week.map(|week| format!("  {}", link(Some(week)))));
+        lines.extend(problem.product.map(|id| format!("  {}", link(Some(id)))));
         lines.push(String::new());
     }
     if !in_brief.is_empty() {
@@ -114,12 +119,14 @@ fn wrap(line: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::geodesy::GpsWeek;
 
     fn failed(week: u16) -> Problem {
         Problem {
             kind: Kind::WeekFailed,
             subject: week.to_string(),
-            week: Some(GpsWeek(week)),
+            product: Some(ProductId::weekly(GpsWeek(week))),
+            is_fault: true,
             title: format!("Week {week} failed"),
             details: vec!["why".into()],
             all_clear: format!("Week {week} works"),

@@ -4,6 +4,7 @@
 //! state, and [`digest::announce`] mails the difference from what has been told. So a crash can
 //! neither lose an alert nor raise it twice.
 
+pub mod cautions;
 pub mod digest;
 pub mod mail;
 pub mod outliers;
@@ -12,7 +13,7 @@ mod settings;
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::GpsWeek;
+use crate::select::ProductId;
 
 pub use settings::{MailSettings, Settings};
 
@@ -20,18 +21,24 @@ pub use settings::{MailSettings, Settings};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
+    FileDistrusted,
+    Unconfirmed,
     Outliers,
     Storage,
     DiskSpace,
     WeekFailed,
+    RevisionDamaged,
     SourceDown,
     FrameUnavailable,
     Settings,
     Mail,
     WeekOverdue,
     FileRefused,
+    FileWithdrawn,
     CentreMissing,
     FrameStale,
+    WeakDatum,
+    StationDisputed,
     StationJump,
 }
 
@@ -39,7 +46,18 @@ impl Kind {
     /// Whether the service is failing at its job, as opposed to reporting on the data.
     pub fn is_fault(self) -> bool {
         use Kind::*;
-        !matches!(self, Outliers | FileRefused | CentreMissing | FrameStale | StationJump)
+        matches!(
+            self,
+            Storage
+                | DiskSpace
+                | WeekFailed
+                | RevisionDamaged
+                | SourceDown
+                | FrameUnavailable
+                | Settings
+                | Mail
+                | WeekOverdue
+        )
     }
 
     /// As in status.json.
@@ -50,6 +68,32 @@ impl Kind {
 
     fn advice(self) -> &'static str {
         match self {
+            Self::FileDistrusted => {
+                "The week is published, with the file mended or left out as described. Send this to \
+                 the centre and ask it to resubmit; the week is then revised."
+            }
+            Self::Unconfirmed => {
+                "The week is published, marked as suspect. Look at these stations on its page, and \
+                 add an [[exclude]] table for the solutions that are wrong."
+            }
+            Self::WeakDatum => {
+                "Positions may be shifted by more than their stated errors. Check the frame's files, \
+                 list stations that have moved in not-reference, or use a denser frame. Later weeks \
+                 with the same weakness are not reported."
+            }
+            Self::StationDisputed => {
+                "Compare the centres' antennas and eccentricities with the site log, and add an \
+                 [[exclude]] table for the one that is wrong. Later weeks of the same dispute are \
+                 not reported."
+            }
+            Self::FileWithdrawn => {
+                "Ask the centre whether it meant to. The week is revised without the file, and again \
+                 if the file comes back."
+            }
+            Self::RevisionDamaged => {
+                "These files could not be made again. Check the disk, and restore them from a \
+                 backup, or delete that revision's folder."
+            }
             Self::Outliers => {
                 "The week is published, marked as suspect. If one centre is the cause, ask it to \
                  resubmit, or add an [[exclude]] table and reload; the week is then revised."
@@ -101,8 +145,10 @@ pub struct Problem {
     pub kind: Kind,
     /// Which one of its kind it is. It is told once for as long as this stays the same.
     pub subject: String,
-    /// The week to whose page the mail links.
-    pub week: Option<GpsWeek>,
+    /// The product to whose page the mail links.
+    pub product: Option<ProductId>,
+    /// Whether it makes the service unhealthy.
+    pub is_fault: bool,
     pub title: String,
     pub details: Vec<String>,
     /// What to say when it is over.
@@ -110,6 +156,23 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// With one line of detail, and about no product.
+    pub fn new(kind: Kind, subject: &str, title: String, detail: &str, all_clear: String) -> Self {
+        Self {
+            kind,
+            subject: subject.into(),
+            product: None,
+            is_fault: kind.is_fault(),
+            title,
+            details: vec![detail.into()],
+            all_clear,
+        }
+    }
+
+    pub fn about(self, product: ProductId) -> Self {
+        Self { product: Some(product), ..self }
+    }
+
     pub fn key_of(kind: Kind, subject: &str) -> String {
         format!("{}/{subject}", kind.name())
     }

@@ -8,6 +8,7 @@ use super::{Kind, Problem, Settings, median};
 use crate::combine::diagnostics::{FrameFit, StationReport};
 use crate::geodesy::{Domes, GpsWeek, NeuMm, StationCode, Xyz};
 use crate::product::summary::Summary;
+use crate::select::ProductId;
 
 /// The newest week, and the twelve that it is compared with.
 pub const WEEKS: usize = 13;
@@ -124,7 +125,8 @@ fn jump(
     (beyond && agreed).then(|| Problem {
         kind: Kind::StationJump,
         subject: code.to_string(),
-        week: Some(week),
+        product: Some(ProductId::weekly(week)),
+        is_fault: false,
         title: format!("Station {code} has jumped"),
         details: vec![format!(
             "In week {week} its {} centres agree that it lies {offset} from the trend of the {} weeks before.",
@@ -157,7 +159,8 @@ fn stale_frame(present: &[Sample], settings: &Settings, margin: f64) -> Option<P
     stale.then(|| Problem {
         kind: Kind::FrameStale,
         subject: newest.frame.clone(),
-        week: Some(newest.week),
+        product: Some(ProductId::weekly(newest.week)),
+        is_fault: false,
         title: format!("The frame {} looks stale", newest.frame),
         details: vec![format!(
             "The last {PRESENT_WEEKS} weeks were aligned on {used} reference stations, with an RMS of \

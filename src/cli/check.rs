@@ -10,10 +10,9 @@ use rustix::fs::Access;
 use super::ConfigFile;
 use crate::alert::digest::{self, Text};
 use crate::alert::{MailSettings, mail};
-use crate::config::{self, Config};
-use crate::daemon::references::References;
-use crate::daemon::{self, now};
-use crate::geodesy::GpsWeek;
+use crate::config;
+use crate::daemon::{self, References, now};
+use crate::geodesy::{GpsWeek, Span};
 use crate::product::{self, InputFile};
 use crate::source::{self, Download, Found, Listing, Location, Network, Pacing};
 use crate::store::StateDir;
@@ -40,7 +39,7 @@ pub struct Args {
 type Trial = (String, anyhow::Result<String>);
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let config = Config::load(&args.config.path)?;
+    let config = config::load(&args.config.path)?;
     let state = StateDir::inspect(&config.state_dir)?;
     let references = References::read(&config, &state);
     let mut faults = references.local_faults();
@@ -73,7 +72,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 /// What may be a mistake, but need not be: the daemon may run as another user, or later.
-fn notes(config: &Config) -> Vec<String> {
+fn notes(config: &daemon::Settings) -> Vec<String> {
     let is_writable = |dir: &Path| {
         let existing = dir.ancestors().find(|dir| dir.exists());
         existing
@@ -96,7 +95,7 @@ fn notes(config: &Config) -> Vec<String> {
 }
 
 async fn connect(
-    config: &Config,
+    config: &daemon::Settings,
     references: &References,
     state: &StateDir,
 ) -> io::Result<Vec<Trial>> {
@@ -117,7 +116,7 @@ async fn connect(
 
 struct Probe<'a> {
     network: Network,
-    config: &'a Config,
+    config: &'a daemon::Settings,
     /// Where each download goes.
     target: PathBuf,
 }
@@ -170,7 +169,7 @@ impl Probe<'_> {
         let download = self.download(source, file).await?;
         let processing = &self.config.processing;
         let input = InputFile { name: file.name(), path: self.target.clone() };
-        match product::vet(&input, week, &processing.combination, &processing.limits) {
+        match product::vet(&input, Span::Week(week), &processing.combination, &processing.limits) {
             Ok(_) => Ok(()),
             Err(refusal) => {
                 Err(download.shortfall.map_or(anyhow::anyhow!(refusal.reason), Into::into))

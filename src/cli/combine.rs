@@ -11,11 +11,12 @@ use jiff::Timestamp;
 
 use super::Usage;
 use crate::combine::Method;
-use crate::config::Processing;
-use crate::daemon::monitor::TERMINAL;
+use crate::config;
+use crate::daemon::TERMINAL;
 use crate::frame::{self, Frame};
-use crate::geodesy::{Epoch, FileName, FrameName, GpsWeek, StationName};
+use crate::geodesy::{Epoch, FrameName, GpsWeek, StationName};
 use crate::product::{InputFile, Job, Product, StationFile};
+use crate::select::{FileName, ProductId};
 use crate::system::disk;
 
 #[derive(clap::Args)]
@@ -104,7 +105,7 @@ fn local(file: &str) -> Result<&Path, Usage> {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut processing =
-        args.config.as_deref().map(Processing::load).transpose()?.unwrap_or_default();
+        args.config.as_deref().map(config::load_processing).transpose()?.unwrap_or_default();
     processing.combination.method = args.method.unwrap_or(processing.combination.method);
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
@@ -130,14 +131,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         station_file.map(|path| StationFile::load(path, &processing.limits)).transpose()?;
 
     let job = Job {
-        agency: processing.agency,
-        week: args.week,
+        product: args.week.map(ProductId::weekly),
         inputs: &inputs,
         frame: &frame,
-        settings: &processing.combination,
-        exclusions: &processing.exclusions,
         station_file: station_file.as_ref(),
-        limits: &processing.limits,
+        processing: &processing,
         created: creation_time()?,
     };
     let spinner = spinner("Combining");
@@ -230,9 +228,11 @@ fn describe(product: &Product, dir: &Path) -> String {
         .centres
         .iter()
         .flat_map(|centre| centre.notes.iter().map(|note| format!("{}: {note}", centre.code)));
-    lines.extend(
-        diagnostics.notes.iter().cloned().chain(of_centres).map(|note| format!("Note: {note}")),
-    );
+    for note in diagnostics.notes.iter().cloned().chain(of_centres) {
+        let is_warning = diagnostics.warnings.iter().any(|warning| warning.text == note);
+        lines.push(format!("{}: {note}", if is_warning { "Warning" } else { "Note" }));
+    }
+    lines.extend(summary.suspicion().map(|why| format!("SUSPECT: {why}")));
     lines.push(format!("Written to {}\n", dir.display()));
     lines.join("\n")
 }

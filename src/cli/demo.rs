@@ -12,7 +12,7 @@ use tokio::net::TcpListener;
 use tower_http::services::ServeDir;
 
 use super::Usage;
-use crate::config::Config;
+use crate::config;
 use crate::daemon::status::{Status, WeekStatus, state_name};
 use crate::daemon::{self, Control, Scope, service};
 use crate::geodesy::{CentreCode, GpsWeek};
@@ -53,7 +53,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let config = story.prepare()?;
     std::thread::scope(|scope| {
         let daemon = scope.spawn(|| {
-            let outcome = service::run(config, &control, Scope::Start);
+            let outcome = service::run(config, super::run::reread, &control, Scope::Start);
             control.stop();
             outcome
         });
@@ -114,7 +114,7 @@ impl Story {
         Ok(Simulation::new(options)?)
     }
 
-    fn prepare(&self) -> anyhow::Result<Config> {
+    fn prepare(&self) -> anyhow::Result<daemon::Settings> {
         let (first, url, path) =
             (self.weeks_before(WEEKS), &self.url, self.dir.join("epncomb.toml"));
         let settings = format!(
@@ -136,7 +136,7 @@ impl Story {
         for week in first.0..self.bad_week.0 {
             simulation.write_week(&self.mirror(), GpsWeek(week))?;
         }
-        Ok(Config::load(&path)?)
+        Ok(config::load(&path)?)
     }
 
     fn tell(&self, once: bool) -> anyhow::Result<()> {
@@ -249,5 +249,5 @@ fn code(centre: &str) -> anyhow::Result<CentreCode> {
 }
 
 fn say(line: &str) -> io::Result<()> {
-    daemon::monitor::TERMINAL.suspend(|| writeln!(io::stdout(), "{line}"))
+    daemon::TERMINAL.suspend(|| writeln!(io::stdout(), "{line}"))
 }

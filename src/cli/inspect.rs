@@ -7,10 +7,10 @@ use std::process::ExitCode;
 use serde::Serialize;
 
 use crate::combine;
-use crate::config::Processing;
+use crate::config;
 use crate::frame::{self, Coordinates, Frame, Monument};
-use crate::geodesy::{CentreCode, Epoch, GpsWeek, Realisation, Span, StationCode};
-use crate::product;
+use crate::geodesy::{CentreCode, Epoch, GpsWeek, Interval, Realisation, StationCode};
+use crate::product::{self, Processing};
 use crate::sinex::{self, Document, Fault, Form, Kind, Matrices, Text};
 
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ struct Description {
     agency: Option<CentreCode>,
     software: Option<String>,
     simulated: bool,
-    data: Span,
+    data: Interval,
     week: Option<GpsWeek>,
     epoch: Option<Epoch>,
     itrf: Option<Realisation>,
@@ -71,7 +71,8 @@ struct FreePosition {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let processing = args.config.as_deref().map(Processing::load).transpose()?.unwrap_or_default();
+    let processing =
+        args.config.as_deref().map(config::load_processing).transpose()?.unwrap_or_default();
     let mut descriptions = Vec::new();
     for path in &args.files {
         let mut description =
@@ -216,8 +217,8 @@ impl Description {
             Err(fault) => return self.refuse(fault.to_string()),
         };
         match product::coverage(&solution) {
-            Ok((week, _)) => (self.combinable, self.week) = (Some(true), Some(week)),
-            Err(reason) => self.refuse(reason),
+            Ok(span) => (self.combinable, self.week) = (Some(true), Some(span.week())),
+            Err(misdated) => self.refuse(misdated.to_string()),
         }
         let positions = solution.stations.iter().zip(&solution.offsets_m);
         let free = positions.map(|(station, offset_m)| FreePosition {
@@ -225,8 +226,9 @@ impl Description {
             xyz_m: (station.estimate_m + offset_m).into(),
         });
         self.free_positions = free.collect();
-        (self.stations, self.repaired, self.warnings) =
-            (solution.stations.len(), solution.repaired, solution.notes);
+        (self.stations, self.repaired) = (solution.stations.len(), solution.repaired);
+        self.warnings = solution.notes.iter().map(ToString::to_string).collect();
+        self.warnings.extend(solution.released.iter().map(ToString::to_string));
     }
 
     fn text(&self) -> String {

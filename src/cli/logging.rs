@@ -10,7 +10,7 @@ use tracing_subscriber::fmt::time::FormatTime;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::daemon::monitor::TERMINAL;
+use crate::daemon::TERMINAL;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Format {

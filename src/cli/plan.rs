@@ -4,8 +4,10 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use super::ConfigFile;
-use crate::config::Config;
-use crate::daemon::plan::plan;
+use crate::config;
+use crate::daemon::plan;
+use crate::daemon::status::Status;
+use crate::store::StateDir;
 use crate::system::count;
 
 #[derive(clap::Args)]
@@ -15,11 +17,14 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let steps = plan(&Config::load_for_reading(&args.config.path)?)?;
+    let settings = config::load_for_reading(&args.config.path)?;
+    // The last status spares reading every summary, but it may be a cycle behind.
+    let status = Status::read(&StateDir::inspect(&settings.state_dir)?.snapshot())?;
+    let steps = plan(&settings, |id, revision| status.as_ref()?.fingerprint(id, revision))?;
     let mut out = io::stdout().lock();
     for step in &steps {
         let action = if step.combines { "combine" } else { "wait" };
-        writeln!(out, "{}  {action:<7}  {}", step.week, step.reason)?;
+        writeln!(out, "{}  {action:<7}  {}", step.product.key(), step.reason)?;
     }
     let combined = steps.iter().filter(|step| step.combines).count();
     writeln!(

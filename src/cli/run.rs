@@ -1,9 +1,10 @@
 //! `epncomb run`.
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use super::ConfigFile;
-use crate::config::Config;
+use crate::config;
 use crate::daemon::{self, Control, Scope, service};
 
 #[derive(clap::Args)]
@@ -22,14 +23,19 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let runtime = daemon::runtime()?;
     let control = Control::new(&runtime);
     control.obey_signals()?;
-    let config = Config::load_for_running(&args.config.path)?;
+    let settings = config::load_for_running(&args.config.path)?;
     let scope = if args.rescan { Scope::Everything } else { Scope::Start };
     let outcome = if args.once {
-        service::run_once(config, &control, scope)
+        service::run_once(settings, &control, scope)
     } else {
-        service::run(config, &control, scope).map(|()| true)
+        service::run(settings, reread, &control, scope).map(|()| true)
     };
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
     outcome.map(super::exit_code)
+}
+
+/// How a running daemon reads its settings again.
+pub fn reread(path: &Path) -> anyhow::Result<daemon::Settings> {
+    Ok(config::load_for_running(path)?)
 }

@@ -8,6 +8,7 @@ use super::align::{Aligned, kept_by_station};
 use super::disputes::{self, Rivals};
 use super::linalg::{self, Cholesky, Indefinite};
 use super::network::Network;
+use super::note::Note;
 use super::{Error, LeftOut, Settings};
 use crate::geodesy::Xyz;
 use crate::sinex::Constraints;
@@ -28,7 +29,7 @@ pub struct Adjustment {
     pub passes: usize,
     pub groups: Vec<Group>,
     pub constraints: Option<Constraints>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// Centres that are tied together by common stations.

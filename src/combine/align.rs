@@ -7,6 +7,7 @@ use super::finding::{Cause, Finding};
 use super::fit::{self, Fit, ScreenedFit, Tie};
 use super::linalg::{self, Cholesky};
 use super::network::{Network, Origin, Solution};
+use super::note::CentreNote;
 use super::settings::{HelmertModel, Method, Settings};
 use super::{LeftOut, datum};
 use crate::geodesy::Xyz;
@@ -188,9 +189,7 @@ pub fn align(
             match fit {
                 Ok((found, offered)) => {
                     centre.note_if_weak(&linalg::pick(&offered, &found.used), network, settings);
-                    centre.origin.notes.push(format!(
-                        "aligned to the other centres, since with the frame it shares {why}"
-                    ));
+                    centre.origin.notes.push(CentreNote::AlignedToOthers(why));
                     aligned.push(centre.into_aligned(found.fit, &[], network));
                 }
                 Err(too) if stuck => {
@@ -219,7 +218,9 @@ fn firm_up(origin: &mut Origin, solution: &mut Solution, factor: &Cholesky, basi
     if datum_error_m > LOOSEST_M {
         linalg::add_gram(&mut solution.normal, WEIGHT_PER_M2, &basis.transpose());
         origin.repaired = true;
-        origin.notes.push(format!("its datum is loose by {datum_error_m:.1} m, so a weight of {WEIGHT_PER_M2:e} per m² holds it where it was aligned"));
+        origin
+            .notes
+            .push(CentreNote::LooseDatum { error_m: datum_error_m, weight_per_m2: WEIGHT_PER_M2 });
     }
 }
 

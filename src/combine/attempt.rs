@@ -112,6 +112,7 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
     let can_blame = departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME;
     let suspects = if can_blame { evidence.likeliest_culprits(&departure) } else { Vec::new() };
 
+    findings.append(&mut network.findings);
     findings.extend(centres.iter().flat_map(|centre| centre.origin.findings.clone()));
     findings.extend(datum_findings(doubted, &adjustment, &centres, &network, settings));
     findings.extend(departure.findings());

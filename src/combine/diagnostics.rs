@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{CentreCode, Domes, Helmert, LongName, NeuMm, Span, StationCode};
+use crate::geodesy::{CentreCode, Domes, Helmert, Interval, LongName, NeuMm, StationCode};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Diagnostics {
@@ -19,6 +19,9 @@ pub struct Diagnostics {
     pub metadata_mismatches: Vec<MetadataMismatch>,
     /// Decisions and cautions about the week as a whole, such as which stations were taken as one.
     pub notes: Vec<String>,
+    /// A stable name for each of the notes. A summary from before this key has none.
+    #[serde(default)]
+    pub note_kinds: Vec<String>,
     /// Those of the notes that the operators have to hear of.
     #[serde(default)]
     pub warnings: Vec<Warning>,
@@ -26,9 +29,23 @@ pub struct Diagnostics {
     pub stations: Vec<StationReport>,
 }
 
+impl Diagnostics {
+    pub fn add_note(&mut self, kind: &str, note: &impl ToString) {
+        self.notes.push(note.to_string());
+        self.note_kinds.push(kind.into());
+    }
+
+    /// Whether a check has marked the product as suspect.
+    pub fn is_suspect(&self) -> bool {
+        self.warnings.iter().any(|warning| warning.suspect)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Warning {
     pub kind: WarningKind,
+    /// The kind of its note.
+    pub note_kind: String,
     /// Whether it marks the week as suspect.
     pub suspect: bool,
     pub centre: Option<CentreCode>,
@@ -45,6 +62,8 @@ pub enum WarningKind {
     Unconfirmed,
     /// The tie to the frame is poor, or the frame itself is in doubt.
     WeakDatum,
+    /// A station is not published, since its centres differ grossly and none can be preferred.
+    StationWithheld,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -96,6 +115,8 @@ pub struct CentreReport {
     pub dailies: Option<DailyReport>,
     /// Repairs and quirks met in its files.
     pub notes: Vec<String>,
+    #[serde(default)]
+    pub note_kinds: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -181,7 +202,7 @@ pub struct StationReport {
     pub solution_number: Option<u32>,
     /// Free text from an input.
     pub description: String,
-    pub data: Span,
+    pub data: Interval,
     /// At the product's epoch.
     pub xyz_m: [f64; 3],
     /// Datum-free, and scaled to the scatter among the centres.

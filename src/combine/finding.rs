@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::diagnostics::{Warning, WarningKind};
+use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
 
 /// A sentence names this many stations. The warning's list has all.
@@ -42,6 +43,32 @@ pub enum Cause {
     WeakDatum { of: String, references: usize, magnification: f64 },
     /// Most of a centre's reference stations were dropped from its alignment.
     FewReferencesFit { used: usize, offered: usize },
+    /// The frame's own files are not to be believed.
+    Frame(frame::Warning),
+    /// A station's centres differ grossly, and neither a majority nor the frame decides.
+    StationWithheld { reason: String },
+}
+
+impl Cause {
+    /// Its name in `summary.json`, which never changes.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::HiddenConstraints { .. } => "hidden-constraints",
+            Self::PossibleConstraints { .. } => "possible-constraints",
+            Self::OverconfidentMatrix { .. } => "overconfident-matrix",
+            Self::FarFromOthers { .. } => "far-from-others",
+            Self::MovesProduct { .. } => "moves-product",
+            Self::NoAgreement { .. } => "no-agreement",
+            Self::Unconfirmed { .. } => "unconfirmed",
+            Self::NetworkShifted { .. } => "network-shifted",
+            Self::MovedReference { .. } => "moved-reference",
+            Self::FrameMisfit { .. } => "frame-misfit",
+            Self::WeakDatum { .. } => "weak-datum",
+            Self::FewReferencesFit { .. } => "few-references-fit",
+            Self::Frame(warning) => warning.kind(),
+            Self::StationWithheld { .. } => "station-withheld",
+        }
+    }
 }
 
 impl Finding {
@@ -58,6 +85,7 @@ impl Finding {
                 | MovedReference { shifts_network: false, .. }
                 | WeakDatum { .. }
                 | FewReferencesFit { .. }
+                | StationWithheld { .. }
         )
     }
 
@@ -73,12 +101,14 @@ impl Finding {
             | Unconfirmed { .. }
             | NetworkShifted { .. }
             | FrameMisfit { .. } => WarningKind::Unconfirmed,
-            MovedReference { .. } | WeakDatum { .. } | FewReferencesFit { .. } => {
+            MovedReference { .. } | WeakDatum { .. } | FewReferencesFit { .. } | Frame(_) => {
                 WarningKind::WeakDatum
             }
+            StationWithheld { .. } => WarningKind::StationWithheld,
         };
         Warning {
             kind,
+            note_kind: self.cause.kind().into(),
             suspect: self.makes_week_suspect(),
             centre: self.centre,
             stations: self.stations.clone(),
@@ -164,6 +194,8 @@ impl fmt::Display for Finding {
             Cause::FewReferencesFit { used, offered } => {
                 write!(f, "only {used} of {centre}'s {offered} reference stations fit the frame")
             }
+            Cause::Frame(warning) => warning.fmt(f),
+            Cause::StationWithheld { reason } => write!(f, "{stations} is not published: {reason}"),
         }
     }
 }

@@ -2,7 +2,7 @@
 //! correlations they would drag the neighbouring stations along.
 
 use super::align::{Aligned, Status, kept_by_station};
-use super::finding::some_of;
+use super::finding::{Cause, Finding, some_of};
 use super::network::Network;
 use super::{LeftOut, Settings, linalg};
 use crate::geodesy::Xyz;
@@ -51,7 +51,8 @@ pub fn screen(
             .fold(0.0, f64::max);
         let reason =
             format!("{codes} differ by {apart_m:.2} m at {label}, and nothing says which is right");
-        network.notes.push(format!("{label} is not published: {reason}"));
+        let cause = Cause::StationWithheld { reason: reason.clone() };
+        network.findings.push(Finding { centre: None, stations: vec![label.clone()], cause });
         for (centre, place) in solutions {
             network.exclude(centres[centre].origin.code, &label, reason.clone());
             withheld[centre].push(place);

@@ -20,6 +20,7 @@ mod gross;
 mod joint;
 mod linalg;
 mod network;
+mod note;
 mod report;
 mod roster;
 mod settings;
@@ -33,10 +34,11 @@ use nalgebra::DMatrix;
 
 pub use compare::{Comparison, Position, compare};
 pub use free::{FreeSolution, unconstrain};
-pub use settings::{Exclusion, Method, Settings};
+pub use settings::{Method, Settings};
 
 use crate::frame::Frame;
-use crate::geodesy::{CentreCode, Epoch, GpsWeek, Span, Xyz};
+use crate::geodesy::{CentreCode, Epoch, Interval, Span, Xyz};
+use crate::select::Exclusion;
 use crate::sinex::{Constraints, Metadata, SiteRecord};
 use attempt::Setback;
 use diagnostics::Diagnostics;
@@ -57,7 +59,7 @@ pub struct Input {
 /// All that a week depends on, beside its inputs.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
-    pub week: GpsWeek,
+    pub span: Span,
     pub frame: &'a Frame,
     pub settings: &'a Settings,
     pub exclusions: &'a [Exclusion],
@@ -67,7 +69,7 @@ pub struct Context<'a> {
 
 pub struct Combination {
     pub epoch: Epoch,
-    pub data: Span,
+    pub data: Interval,
     pub diagnostics: Diagnostics,
     /// Positions in metres, in the order of the diagnostics' stations and of the covariance.
     pub stations: Vec<SiteRecord<Xyz>>,
@@ -117,7 +119,7 @@ pub fn combine(inputs: Vec<Input>, context: Context<'_>) -> Outcome {
         match attempt::run(roster.inputs(), context) {
             Ok(week) => match trust::cross_check(&week, roster.inputs(), context) {
                 Some(verdict) => roster.follow(verdict),
-                None => break Ok(roster.annotate(week)),
+                None => break Ok(roster.annotate(week, context.frame)),
             },
             Err(Setback::Distrusted(verdict)) => roster.follow(verdict),
             Err(Setback::HiddenConstraints(centre)) => roster.release(centre),

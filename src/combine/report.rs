@@ -1,11 +1,12 @@
 //! Turns an adjustment into what operators and users read.
 
-use super::adjustment::{Adjustment, codes, differences_m};
+use super::adjustment::{Adjustment, differences_m};
 use super::align::{Aligned, Status, kept_by_station};
 use super::diagnostics::*;
 use super::explain::explain;
 use super::fit::{self, Tie};
 use super::network::{Network, Station, metadata};
+use super::note::Note;
 use super::settings::{HelmertModel, Settings};
 use super::{Combination, Error, disputes, errors, linalg};
 use crate::geodesy::{Helmert, NeuMm, Xyz};
@@ -48,6 +49,7 @@ pub fn report(
             .map(|&(centre, place, offset_m)| week.outlier(centre, place, &offset_m)),
     );
     let large_offsets = week.large_offsets();
+    let notes = week.notes();
     let diagnostics = Diagnostics {
         statistics: week.statistics(),
         centres: week.centre_reports(&large_offsets),
@@ -57,7 +59,8 @@ pub fn report(
         large_offsets,
         excluded: network.excluded.clone(),
         metadata_mismatches: network.mismatches.clone(),
-        notes: week.notes(),
+        notes: notes.iter().map(ToString::to_string).collect(),
+        note_kinds: notes.iter().map(|note| note.kind().into()).collect(),
         warnings: Vec::new(),
     };
     let positions =
@@ -184,7 +187,8 @@ impl Week<'_> {
                     .filter(|outlier| outlier.centre == centre.origin.code)
                     .count(),
                 dailies: centre.origin.dailies.clone(),
-                notes: centre.origin.notes.clone(),
+                notes: centre.origin.notes.iter().map(ToString::to_string).collect(),
+                note_kinds: centre.origin.notes.iter().map(|note| note.kind().into()).collect(),
             }
         };
         self.centres.iter().map(report).collect()
@@ -279,23 +283,24 @@ impl Week<'_> {
         }
     }
 
-    fn notes(&self) -> Vec<String> {
+    fn notes(&self) -> Vec<Note> {
         let Adjustment { groups, rivals, notes, .. } = self.adjustment;
-        let separate = (groups.len() > 1).then(|| {
-            let each = Vec::from_iter(groups.iter().map(|group| group.codes(self.centres))).join("; ");
-            format!("the centres form {} separate networks, with too few common stations to join them: {each}", groups.len())
-        });
-        let splits = rivals.iter().map(|rivals| {
+        let code = |centre: &usize| self.centres[*centre].origin.code;
+        let mut notes = [self.network.notes.clone(), notes.clone()].concat();
+        if groups.len() > 1 {
+            let each = groups.iter().map(|group| group.centres.iter().map(code).collect());
+            notes.push(Note::SeparateNetworks(each.collect()));
+        }
+        for rivals in rivals {
             let station = &self.network.stations[rivals.station];
-            format!(
-                "{} has no majority: its position is that of {}, but {} agree on another, {}",
-                station.label,
-                codes(self.centres, self.kept[rivals.station].iter().map(|kept| kept.0)),
-                codes(self.centres, rivals.centres.iter().copied()),
-                NeuMm::from_offset(&rivals.gap_m, &station.approximate_m)
-            )
-        });
-        self.network.notes.iter().chain(notes).cloned().chain(separate).chain(splits).collect()
+            notes.push(Note::NoMajority {
+                station: station.label.clone(),
+                kept: self.kept[rivals.station].iter().map(|kept| code(&kept.0)).collect(),
+                rejected: rivals.centres.iter().map(code).collect(),
+                gap_mm: NeuMm::from_offset(&rivals.gap_m, &station.approximate_m),
+            });
+        }
+        notes
     }
 }
 

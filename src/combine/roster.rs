@@ -2,9 +2,10 @@
 
 use super::attempt::Attempt;
 use super::diagnostics::Excluded;
-use super::finding::Finding;
+use super::finding::{Cause, Finding};
 use super::trust::{Remedy, Verdict};
 use super::{Combination, Context, Input, LeftOut, LeftOutInput};
+use crate::frame::Frame;
 use crate::geodesy::CentreCode;
 
 pub struct Roster {
@@ -22,7 +23,7 @@ impl Roster {
         inputs.sort_by_key(|input| (input.centre, input.day));
         let mut excluded = Vec::new();
         for order in context.exclusions {
-            if let Some(centre) = order.whole_centre(context.week)
+            if let Some(centre) = order.whole_centre(context.span.week())
                 && inputs.iter().any(|input| input.centre == centre)
             {
                 inputs.retain(|input| input.centre != centre);
@@ -83,12 +84,21 @@ impl Roster {
     }
 
     /// The last attempt's combination, with all that was found on the way to it.
-    pub fn annotate(&self, week: Attempt) -> Combination {
+    pub fn annotate(&self, week: Attempt, frame: &Frame) -> Combination {
         let mut combination = week.combination;
         let diagnostics = &mut combination.diagnostics;
         diagnostics.excluded.splice(0..0, self.excluded.iter().cloned());
-        for finding in self.findings.iter().chain(&week.findings) {
-            diagnostics.notes.push(finding.to_string());
+        let mut findings = [self.findings.clone(), week.findings].concat();
+        for warning in frame.warnings() {
+            if warning.puts_positions_in_doubt() {
+                let cause = Cause::Frame(warning.clone());
+                findings.push(Finding { centre: None, stations: Vec::new(), cause });
+            } else {
+                diagnostics.add_note(warning.kind(), warning);
+            }
+        }
+        for finding in findings {
+            diagnostics.add_note(finding.cause.kind(), &finding);
             diagnostics.warnings.push(finding.to_warning());
         }
         combination

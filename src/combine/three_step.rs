@@ -6,6 +6,7 @@ use super::adjustment::{self, Adjustment, differences_m};
 use super::align::{Aligned, Status, kept_by_station};
 use super::linalg::{self, Cholesky};
 use super::network::Network;
+use super::note::Note;
 use super::settings::{HelmertModel, Settings};
 use super::{Error, datum};
 use crate::geodesy::{MM_PER_M, Xyz, local_axes};
@@ -28,7 +29,7 @@ pub fn adjust(
         if test.to_reject.is_empty() {
             break test;
         } else if passes == settings.max_passes {
-            notes.push(format!("the outlier test had not settled after {passes} passes"));
+            notes.push(Note::NotSettled { method: settings.method, passes });
             break test;
         }
         let lost = eliminate(centres, &test.to_reject, size)?;

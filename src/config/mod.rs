@@ -13,13 +13,13 @@ use serde::Deserialize;
 use crate::alert::{self, MailSettings};
 use crate::daemon::settings::{Health, Publish, Retention, Schedule};
 use crate::geodesy::{CentreCode, GpsWeek};
+use crate::product::Processing;
+use crate::select::Exclusion;
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
-use crate::{combine, frame};
+use crate::{combine, daemon, frame};
 
-const DEFAULT_AGENCY: &str = "CMB";
 const DEFAULT_MEMORY_MB: u64 = 2048;
-const LAST_WEEK: GpsWeek = GpsWeek(9999);
 
 /// Every fault of a settings file.
 #[derive(Debug, thiserror::Error)]
@@ -33,38 +33,6 @@ impl fmt::Display for Error {
         let lines = self.faults.iter().map(|fault| format!("{}: {fault}", self.path.display()));
         f.write_str(&lines.collect::<Vec<_>>().join("\n"))
     }
-}
-
-/// The settings that decide how a week is combined. All paths are absolute.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Processing {
-    pub agency: CentreCode,
-    pub combination: combine::Settings,
-    pub exclusions: Vec<combine::Exclusion>,
-    /// In the order of their first weeks. Their files may be URLs.
-    pub frames: Vec<frame::Settings>,
-    /// A path or URL.
-    pub station_file: Option<String>,
-    pub limits: Limits,
-    pub threads: Option<NonZeroUsize>,
-}
-
-/// All that the daemon needs.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Config {
-    pub path: PathBuf,
-    pub processing: Processing,
-    pub state_dir: PathBuf,
-    pub first_week: GpsWeek,
-    pub last_week: Option<GpsWeek>,
-    pub memory_mb: u64,
-    pub sources: Vec<source::Settings>,
-    pub schedule: Schedule,
-    pub publish: Publish,
-    pub retention: Retention,
-    pub alerts: alert::Settings,
-    pub mail: Option<MailSettings>,
-    pub health: Option<Health>,
 }
 
 /// The file as written, in which anything may be missing.
@@ -81,7 +49,7 @@ struct File {
     source: Vec<source::Settings>,
     frame: Vec<frame::Settings>,
     combination: combine::Settings,
-    exclude: Vec<combine::Exclusion>,
+    exclude: Vec<Exclusion>,
     limits: Limits,
     schedule: Schedule,
     publish: Option<Publish>,
@@ -91,35 +59,32 @@ struct File {
     health: Option<Health>,
 }
 
-impl Default for Processing {
-    fn default() -> Self {
-        File::default().processing()
-    }
+/// Reads the settings, and checks the files and passwords that they name.
+pub fn load(path: &Path) -> Result<daemon::Settings, Error> {
+    load_with(path, |file, dropped| [file.running_faults(dropped), file.file_faults()].concat())
 }
 
-impl Processing {
-    /// Reads a file that need not hold the daemon's settings, or any.
-    pub fn load(path: &Path) -> Result<Self, Error> {
-        File::load(path, |file, _| file.processing_faults()).map(|file| file.processing())
-    }
+/// For the daemon, which waits for a file that is missing, since its disk may be mounted late.
+pub fn load_for_running(path: &Path) -> Result<daemon::Settings, Error> {
+    load_with(path, File::running_faults)
+}
 
-    /// The place in `frames` of the last one whose first week has come.
-    pub fn frame_index(&self, week: GpsWeek) -> Option<usize> {
-        self.frames.iter().rposition(|frame| frame.from_week.is_none_or(|first| first <= week))
-    }
+/// For commands that only report, whose user need not be able to read the passwords.
+pub fn load_for_reading(path: &Path) -> Result<daemon::Settings, Error> {
+    load_with(path, |file, dropped| {
+        [file.processing_faults(), file.daemon_faults(dropped)].concat()
+    })
+}
 
-    /// Sizes rayon's global pool. Only the first call in a process has an effect.
-    pub fn limit_threads(&self) {
-        if let Some(threads) = self.threads {
-            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global();
-        }
-    }
+/// Reads a file that need not hold the daemon's settings, or any.
+pub fn load_processing(path: &Path) -> Result<Processing, Error> {
+    File::load(path, |file, _| file.processing_faults()).map(|file| file.processing())
 }
 
 /// Finds the state folder for a command that needs nothing else, whatever other faults there are.
 pub fn state_dir(path: &Path) -> Result<PathBuf, Error> {
-    let error = match Config::load_for_reading(path) {
-        Ok(config) => return Ok(config.state_dir),
+    let error = match load_for_reading(path) {
+        Ok(settings) => return Ok(settings.state_dir),
         Err(error) => error,
     };
     let text = std::fs::read(path).map(|bytes| sinex::decode_text(&bytes).to_string());
@@ -129,60 +94,27 @@ pub fn state_dir(path: &Path) -> Result<PathBuf, Error> {
     Ok(absolute.parent().unwrap_or(&absolute).join(dir))
 }
 
-impl Config {
-    /// Reads the settings, and checks the files and passwords that they name.
-    pub fn load(path: &Path) -> Result<Self, Error> {
-        Self::load_with(path, |file, dropped| {
-            [file.running_faults(dropped), file.file_faults()].concat()
-        })
-    }
-
-    /// For the daemon, which waits for a file that is missing, since its disk may be mounted late.
-    pub fn load_for_running(path: &Path) -> Result<Self, Error> {
-        Self::load_with(path, File::running_faults)
-    }
-
-    /// For commands that only report, whose user need not be able to read the passwords.
-    pub fn load_for_reading(path: &Path) -> Result<Self, Error> {
-        Self::load_with(path, |file, dropped| {
-            [file.processing_faults(), file.daemon_faults(dropped)].concat()
-        })
-    }
-
-    fn load_with(
-        path: &Path,
-        check: impl Fn(&File, &[String]) -> Vec<String>,
-    ) -> Result<Self, Error> {
-        let file = File::load(path, check)?;
-        // The check has refused a file that lacks any of the three required values.
-        Ok(Self {
-            path: path.to_owned(),
-            processing: file.processing(),
-            state_dir: file.state_dir.unwrap_or_default(),
-            first_week: file.first_week.unwrap_or(LAST_WEEK),
-            publish: file.publish.unwrap_or_default(),
-            last_week: file.last_week,
-            memory_mb: file.memory_mb.unwrap_or(DEFAULT_MEMORY_MB),
-            sources: file.source,
-            schedule: file.schedule,
-            retention: file.retention,
-            alerts: file.alerts,
-            mail: file.mail,
-            health: file.health,
-        })
-    }
-
-    pub fn covers(&self, week: GpsWeek) -> bool {
-        (self.first_week..=self.last_week.unwrap_or(LAST_WEEK)).contains(&week)
-    }
-
-    /// The configured weeks up to and including `horizon`.
-    pub fn weeks_until(
-        &self,
-        horizon: GpsWeek,
-    ) -> impl DoubleEndedIterator<Item = GpsWeek> + use<> {
-        (self.first_week.0..=horizon.min(self.last_week.unwrap_or(LAST_WEEK)).0).map(GpsWeek)
-    }
+fn load_with(
+    path: &Path,
+    check: impl Fn(&File, &[String]) -> Vec<String>,
+) -> Result<daemon::Settings, Error> {
+    let file = File::load(path, check)?;
+    // The check has refused a file that lacks any of the three required values.
+    Ok(daemon::Settings {
+        path: path.to_owned(),
+        processing: file.processing(),
+        state_dir: file.state_dir.unwrap_or_default(),
+        first_week: file.first_week.unwrap_or(GpsWeek::LAST),
+        publish: file.publish.unwrap_or_default(),
+        last_week: file.last_week,
+        memory_mb: file.memory_mb.unwrap_or(DEFAULT_MEMORY_MB),
+        sources: file.source,
+        schedule: file.schedule,
+        retention: file.retention,
+        alerts: file.alerts,
+        mail: file.mail,
+        health: file.health,
+    })
 }
 
 impl File {
@@ -213,9 +145,8 @@ impl File {
     }
 
     fn processing(&self) -> Processing {
-        let default_agency = || DEFAULT_AGENCY.parse().expect("the default is a valid code");
         Processing {
-            agency: self.agency.unwrap_or_else(default_agency),
+            agency: self.agency.unwrap_or(Processing::default().agency),
             combination: self.combination.clone(),
             exclusions: self.exclude.clone(),
             frames: self.frame.clone(),
@@ -227,7 +158,7 @@ impl File {
 
     fn processing_faults(&self) -> Vec<String> {
         let mut faults = self.combination.faults();
-        faults.extend(self.exclude.iter().filter_map(combine::Exclusion::fault).map(String::from));
+        faults.extend(self.exclude.iter().filter_map(Exclusion::fault).map(String::from));
         for pair in self.frame.windows(2).filter(|pair| pair[0].from_week == pair[1].from_week) {
             let (first, second) = (&pair[0].name, &pair[1].name);
             faults.push(format!("the frames {first} and {second} have the same from-week"));
@@ -258,7 +189,7 @@ impl File {
             .map(|(.., fault)| fault.to_owned())
             .collect();
         if let Some(first) = self.first_week {
-            if first > self.last_week.unwrap_or(LAST_WEEK) {
+            if first > self.last_week.unwrap_or(GpsWeek::LAST) {
                 faults.push(format!("first-week {first} is after the last week"));
             }
             if let Some(from) = self.frame.first().and_then(|f| f.from_week).filter(|w| *w > first)

@@ -22,13 +22,13 @@ fn write(bytes: &[u8]) -> (tempfile::TempDir, PathBuf) {
 }
 
 fn faults(text: &str) -> Vec<String> {
-    Config::load(&write(text.as_bytes()).1).unwrap_err().faults
+    load(&write(text.as_bytes()).1).unwrap_err().faults
 }
 
 #[test]
 fn relative_paths_start_at_the_files_folder() {
     let (dir, path) = write(LEAST.as_bytes());
-    let config = Config::load(&path).unwrap();
+    let config = load(&path).unwrap();
     assert_eq!(config.state_dir, dir.path().join("state"));
     assert_eq!(config.sources[0].root(), Some(dir.path().join("mirror")));
     assert_eq!(Path::new(&config.processing.frames[0].coordinates), dir.path().join("frame.ssc"));
@@ -43,7 +43,7 @@ fn settings_saved_on_windows_load() {
     let latin1: Vec<u8> = text.chars().map(|c| c as u8).chain([0x1a]).collect();
     for bytes in [marked.into_bytes(), utf16, latin1] {
         let (dir, path) = write(&bytes);
-        assert_eq!(Config::load(&path).unwrap().publish.dir, dir.path().join("wéb"));
+        assert_eq!(load(&path).unwrap().publish.dir, dir.path().join("wéb"));
     }
 }
 
@@ -79,15 +79,15 @@ fn a_misplaced_password_is_not_repeated() {
 #[test]
 fn combining_needs_none_of_the_daemons_settings() {
     let (_dir, path) = write(b"[combination]\nmethod = \"joint\"\n");
-    assert_eq!(Processing::load(&path).unwrap().combination.method, combine::Method::Joint);
-    assert_eq!(Config::load(&path).unwrap_err().faults.len(), 5);
+    assert_eq!(load_processing(&path).unwrap().combination.method, combine::Method::Joint);
+    assert_eq!(load(&path).unwrap_err().faults.len(), 5);
 }
 
 #[test]
 fn a_week_takes_the_last_frame_that_has_come() {
     let later = "[[frame]]\nname = \"IGb20\"\nfrom-week = 2352\ncoordinates = \"frame.ssc\"\n";
     let (_dir, path) = write(LEAST.replace("[[source]]", &format!("{later}[[source]]")).as_bytes());
-    let processing = Processing::load(&path).unwrap();
+    let processing = load_processing(&path).unwrap();
     let name = |week| &processing.frames[processing.frame_index(GpsWeek(week)).unwrap()].name;
     assert_eq!([name(2351), name(2352)], ["IGS20", "IGb20"]);
 }

@@ -1,54 +1,45 @@
-//! The loop, its signals and its health.
+//! The service: three parts that share no mutable state, and the loop above them.
 //!
-//! The daemon does one thing: where a week's fingerprint differs from the published one, it
-//! combines and publishes. Polls, file events and timers only put weeks on the [`Agenda`].
-//! [`Daemon::work`] then collects those weeks, hands them to the publisher, and reports.
+//! The daemon does one thing: where a product's fingerprint differs from the published one, it
+//! combines and publishes. Polls, file events and timers only put weeks on the collector's agenda.
+//! [`Daemon::work`] then has those weeks collected, their products published, and the outcome reported.
 
-mod agenda;
 mod collect;
 mod control;
-mod feed;
-mod listener;
-pub mod monitor;
-pub mod plan;
-mod postbox;
-mod problems;
+mod mirrors;
+mod monitor;
 mod publish;
-mod recipe;
-pub mod references;
+mod references;
+mod reload;
 mod report;
-mod review;
-mod rota;
 pub mod service;
 pub mod settings;
-mod start;
-pub mod status;
+mod setup;
 #[cfg(test)]
 mod tests;
 mod web;
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use self::agenda::Agenda;
+use self::collect::Collector;
+pub use self::collect::Scope;
 pub use self::control::{Control, runtime};
-use self::feed::Feed;
-use self::monitor::Monitor;
-use self::postbox::Postbox;
-use self::publish::Publisher;
-use self::references::References;
-use self::status::Status;
-use self::web::Web;
-use crate::alert::series::Sample;
-use crate::config::Config;
-use crate::geodesy::{Epoch, GpsWeek};
-use crate::product::{self, Job, Product};
-use crate::source::{Change, Network, Pacing};
-use crate::store::records::{Ledger, Listed, Weeks};
-use crate::store::{Database, Inputs, StateDir};
-use crate::system::digest;
+pub use self::monitor::TERMINAL;
+pub use self::publish::plan;
+use self::publish::{Publisher, Request};
+pub use self::references::References;
+pub use self::report::status;
+use self::report::status::Status;
+use self::report::{Reporter, Situation};
+pub use self::settings::Settings;
+use self::setup::Setup;
+pub use self::setup::now;
+use crate::geodesy::Epoch;
+use crate::source::Change;
+use crate::store::{self, Database, Records, StateDir};
+use crate::system::one_line;
 
 /// A backlog is worked in slices, between which the site and status are brought up to date and new
 /// weeks go to the front. The first is short, so that the newest week soon has its page.
@@ -57,179 +48,106 @@ const SLICE: Duration = Duration::from_secs(60);
 /// How many weeks collecting may be ahead of publishing.
 const QUEUE_WEEKS: usize = 8;
 
-pub fn now() -> Epoch {
-    jiff::Timestamp::now().into()
-}
-
-/// Runs numerical work on rayon's threads even where there is too little to share out. That keeps
-/// it within `threads`, and keeps faer from setting up its per-thread buffers in each short-lived
-/// thread, which fragments the heap.
-fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    rayon::scope(|_| work())
-}
-
-/// How much a poll lists.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scope {
-    /// The recent weeks, and the sweep's turn of old ones.
-    Due,
-    /// Also the whole of each local mirror, whose events were missed while we were not watching.
-    Start,
-    /// Every week, and every file at a server is read again.
-    Everything,
-}
-
-/// What collecting and publishing both read, and neither changes.
-struct Setup {
-    config: Config,
-    references: References,
-    /// A digest of the software, settings and references. Each week is reviewed when it changes.
-    context: String,
-    state: StateDir,
-    inputs: Inputs,
-    web: Web,
-    control: Control,
-    monitor: Arc<Monitor>,
-    clock: Box<dyn Fn() -> Epoch + Send + Sync>,
-    combine: fn(&Job) -> Result<Product, product::Failure>,
-}
-
-impl Setup {
-    fn now(&self) -> Epoch {
-        (self.clock)()
-    }
-
-    fn network(&self) -> Network {
-        let monitor = Arc::clone(&self.monitor);
-        Network::new(Pacing::kept_in(self.state.pacing()), Arc::new(move || monitor.beat()))
-    }
-
-    fn update_context(&mut self) {
-        let Config { processing, retention, schedule, .. } = &self.config;
-        let (version, method, files) =
-            (env!("CARGO_PKG_VERSION"), product::METHOD_VERSION, self.references.digest());
-        self.context = digest(&format!(
-            "{version} {method} {processing:?} {retention:?} {:?} {files}",
-            schedule.settle
-        ));
-    }
-}
-
-/// The kinds of writing whose failure belongs to no one week.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Chore {
-    Collecting,
-    Web,
-    Site,
-    Status,
-}
-
 struct Daemon {
     setup: Setup,
+    /// Lent to the part that is at work.
     database: Database,
-    weeks: Weeks,
-    feeds: Vec<Feed>,
-    ledger: Ledger,
-    agenda: Agenda,
+    collector: Collector,
+    publisher: Publisher,
+    reporter: Reporter,
     /// Since when the agenda has not been empty at the end of a slice.
     backlog_since: Option<Epoch>,
-    /// The newest published weeks, newest first.
-    samples: Vec<Sample>,
-    storage_faults: BTreeMap<Chore, String>,
+    /// Why the last reload was refused.
     settings_fault: Option<String>,
-    postbox: Postbox,
-    /// Until the web directory can be written, the daemon only reports that it cannot.
-    web_lock: Option<File>,
     _state_lock: File,
 }
 
 impl Daemon {
-    /// Puts on the agenda what a poll should list, and the failed weeks that may be tried again.
-    fn poll(&mut self, scope: Scope) {
-        let now = self.setup.now();
-        self.setup.monitor.polls.inc();
-        self.repair_database();
-        let reconciled = self.reconcile();
-        self.note(Chore::Collecting, reconciled.map_err(|error| error.to_string()));
-        let (scratch, mut network) = (self.setup.state.scratch(), self.setup.network());
-        let refreshing = self.setup.references.refresh(&mut network, &scratch, now);
-        self.setup.control.unless_stopped(Duration::ZERO, refreshing);
-        self.setup.control.runtime.block_on(network.close());
-        self.setup.update_context();
+    fn open(settings: Settings, control: Control) -> anyhow::Result<Self> {
+        settings.processing.limit_threads();
+        let state = StateDir::inspect(&settings.state_dir)?;
+        let state_lock = state.lock()?;
+        let mut database = state.database();
+        let Records { products, sources, ledger } = database.load();
+        let mut daemon = Self {
+            collector: Collector::new(&settings, sources),
+            publisher: Publisher::new(&settings, products),
+            reporter: Reporter::new(&settings, ledger),
+            setup: Setup::new(settings, state, control),
+            database,
+            backlog_since: None,
+            settings_fault: None,
+            _state_lock: state_lock,
+        };
+        daemon.take_web()?;
+        Ok(daemon)
+    }
 
-        let behind = self.weeks_behind();
-        let Setup { config, context, .. } = &self.setup;
-        for (place, feed) in self.feeds.iter_mut().enumerate() {
-            if !feed.begin_turn() {
-                continue;
+    /// Returns whether the web directory is ours to write.
+    fn take_web(&mut self) -> Result<bool, store::Error> {
+        self.publisher.take_web(&self.setup)
+    }
+
+    /// Reads the settings again, and returns whether they were taken.
+    fn reload(&mut self, read: reload::Reader) -> bool {
+        match reload::read_again(read, &self.setup) {
+            Ok((settings, references)) => {
+                tracing::info!("reloaded {}", settings.path.display());
+                self.collector.adopt(&settings);
+                self.publisher.adopt(&settings);
+                self.reporter.start_afresh(&mut self.database);
+                (self.setup.settings, self.setup.references) = (settings, references);
+                self.settings_fault = None;
             }
-            let due = match scope {
-                Scope::Everything => agenda::all_weeks(&self.weeks, config, now.week()),
-                Scope::Start if feed.is_local() => {
-                    agenda::all_weeks(&self.weeks, config, now.week())
-                }
-                _ => agenda::poll(&mut feed.record, &self.weeks, config, now.week()),
-            };
-            feed.plan(&due);
-            feed.distrust(
-                due.iter()
-                    .copied()
-                    .filter(|week| scope == Scope::Everything || behind.contains(week)),
-            );
-            let changed = due
-                .into_iter()
-                .filter(|week| scope == Scope::Everything || !feed.is_unchanged(*week));
-            // Under other settings a refused file may pass.
-            let refused = self
-                .weeks
-                .iter()
-                .filter(|(_, record)| record.context != *context && !record.refused.is_empty());
-            changed
-                .chain(refused.map(|(week, _)| *week))
-                .for_each(|week| self.agenda.list(week, place));
+            Err(error) => {
+                let faults = one_line(&error.to_string().replace('\n', "; "));
+                tracing::error!("the old settings stay in use: {faults}");
+                self.settings_fault = Some(faults);
+            }
         }
-        for (week, record) in &self.weeks {
-            if record.context != *context
-                || record.failure.as_ref().is_some_and(|failure| failure.retry <= Some(now))
-            {
-                self.agenda.review(*week);
-            }
+        self.settings_fault.is_none()
+    }
+
+    /// Puts on the agenda the weeks that a poll lists, and those whose products need a look.
+    fn poll(&mut self, scope: Scope) {
+        self.setup.monitor.polls.inc();
+        if self.database.fault().is_some() {
+            // After a failed write, the whole database is written anew from memory.
+            self.database.start_anew();
+            self.publisher.save_all(&mut self.database);
+            self.reporter.save(&mut self.database);
+        }
+        self.setup.refresh();
+        self.collector.plan_poll(&self.setup, &self.publisher.needs(&self.setup), scope);
+        for week in self.publisher.weeks_to_review(&self.setup, scope == Scope::Everything) {
+            self.collector.pass_on(week);
         }
     }
 
-    /// Puts on the agenda what a file event points to.
-    fn notice(&mut self, place: usize, change: Change) {
-        let (config, feed) = (&self.setup.config, &mut self.feeds[place]);
-        let weeks = match change {
-            Change::Week(week) => vec![week],
-            Change::Unknown => agenda::all_weeks(&self.weeks, config, self.setup.now().week()),
-        };
-        feed.begin_turn();
-        let changed =
-            weeks.into_iter().filter(|week| config.covers(*week) && !feed.is_unchanged(*week));
-        changed.for_each(|week| self.agenda.list(week, place));
+    /// Puts on the agenda what a file event at a source points to.
+    fn notice(&mut self, source: usize, change: Change) {
+        self.collector.notice(&self.setup, &self.publisher.needs(&self.setup), source, change);
     }
 
     /// How long until there is work that no poll or event brings, if there will be any.
     fn next_work(&self) -> Option<Duration> {
-        if !self.agenda.is_empty() {
+        if self.collector.backlog() > 0 {
             return Some(Duration::ZERO);
         }
-        let timers = self.weeks.values().filter_map(|record| record.due);
-        let next = timers.chain(self.postbox.next_attempt()).min()?;
+        let timers = self.publisher.timers().map(|(_, due)| due);
+        let next = timers.chain(self.reporter.next_attempt()).min()?;
         Some(Duration::from_secs(next.seconds_since(self.setup.now()).max(1).unsigned_abs()))
     }
 
     /// Works on the agenda for one slice, and reports. `None` if it was told to stop.
     fn work(&mut self) -> Option<Status> {
         let now = self.setup.now();
-        let due = self.weeks.iter().filter(|(_, record)| record.due.is_some_and(|due| due <= now));
-        due.for_each(|(week, _)| self.agenda.review(*week));
-        let frontier = agenda::frontier(&self.weeks, &self.setup.config);
-
-        self.setup.monitor.expect(self.agenda.len());
-        let behind = self.weeks_behind();
-        let damaged = self.run_slice();
+        for (id, _) in self.publisher.timers().filter(|(_, due)| *due <= now) {
+            self.collector.pass_on(id.week());
+        }
+        self.setup.monitor.expect(self.collector.backlog());
+        let before = self.publisher.needs(&self.setup);
+        let requests = self.collect_and_publish(&before);
         self.database.flush();
         if self.setup.control.is_stopping() {
             // The listings are not saved, since some of their weeks have not been reviewed.
@@ -237,112 +155,59 @@ impl Daemon {
             return None;
         }
 
-        // Where the newest week has moved on, still newer ones may be waiting behind it.
-        let further = agenda::frontier(&self.weeks, &self.setup.config);
-        let further =
-            further.iter().filter(|week| **week > *frontier.last().unwrap_or(&now.week()));
-        let fallen_behind = &self.weeks_behind() - &behind;
-        for (place, feed) in self.feeds.iter_mut().enumerate() {
-            further
-                .clone()
-                .filter(|week| !feed.is_unchanged(**week))
-                .for_each(|week| self.agenda.list(*week, place));
-            feed.distrust(fallen_behind.iter().copied());
-            fallen_behind.iter().for_each(|week| self.agenda.list(*week, place));
-            feed.record.listed.extend(
-                damaged.iter().chain(&fallen_behind).map(|week| (*week, Listed::Unfinished)),
-            );
+        for request in requests {
+            match request {
+                Request::FetchAgain(week) => self.collector.list_at_next_poll(week),
+                Request::Dailies { week, weeklies } => {
+                    self.collector.fetch_dailies(&self.setup, week, &weeklies);
+                }
+            }
         }
-        self.setup.monitor.expect(self.agenda.len());
-        self.backlog_since = (!self.agenda.is_empty()).then(|| self.backlog_since.unwrap_or(now));
-        self.save_feeds();
+        self.collector.follow_up(&self.setup, &before, &self.publisher.needs(&self.setup));
+        let backlog = self.collector.backlog();
+        self.setup.monitor.expect(backlog);
+        self.backlog_since = (backlog > 0).then(|| self.backlog_since.unwrap_or(now));
+        self.collector.end_turns(&self.setup, &mut self.database);
         Some(self.report())
     }
 
-    fn weeks_behind(&self) -> BTreeSet<GpsWeek> {
-        self.weeks.iter().filter(|(_, record)| record.behind).map(|(week, _)| *week).collect()
-    }
-
-    /// Collects on this thread while another publishes. Returns the weeks with damaged inputs.
-    fn run_slice(&mut self) -> Vec<GpsWeek> {
+    /// Collects on this thread while another publishes.
+    fn collect_and_publish(&mut self, needs: &collect::Needs) -> Vec<Request> {
         let end = Instant::now() + if self.backlog_since.is_some() { SLICE } else { FIRST_SLICE };
-        let setup = &self.setup;
-        let enough = setup.config.processing.combination.min_centres;
-        let mut newest_ready = self
-            .weeks
-            .iter()
-            .rfind(|(_, record)| record.delivered.len() >= enough)
-            .map(|(week, _)| *week);
         let (queue, queued) = mpsc::sync_channel(QUEUE_WEEKS);
-        let publisher = Publisher::new(setup, &mut self.weeks, &mut self.database);
-        let mut network = setup.network();
-        let collecting = async {
-            let queue = queue;
-            while let Some((week, sources)) = self.agenda.next(newest_ready) {
-                match collect::collect(setup, &mut network, &mut self.feeds, week, &sources).await {
-                    Ok(catalogue) => {
-                        review::prune_inputs(setup, week, &catalogue);
-                        if recipe::delivered(week, &catalogue, &setup.config.processing).len()
-                            >= enough
-                        {
-                            newest_ready = newest_ready.max(Some(week));
-                        }
-                    }
-                    Err(error) => {
-                        tracing::error!("week {week}: cannot store its files: {error}");
-                        self.storage_faults.insert(Chore::Collecting, error.to_string());
-                    }
-                }
-                if queue.send(week).is_err() || Instant::now() >= end || setup.control.is_stopping()
-                {
-                    break;
-                }
-            }
-        };
-        let damaged = std::thread::scope(|scope| {
-            let publishing = scope.spawn(|| publisher.run(queued));
-            setup.control.unless_stopped(Duration::ZERO, collecting);
+        let Self { setup, database, collector, publisher, .. } = self;
+        let setup = &*setup;
+        std::thread::scope(|scope| {
+            let publishing = scope.spawn(|| publisher.run(setup, database, queued));
+            collector.run(setup, needs, queue, end);
             publishing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        });
-        // Even at a stop, so that no server goes on counting us as connected.
-        setup.control.runtime.block_on(network.close());
-        damaged
+        })
     }
 
-    fn save_feeds(&mut self) {
-        let (poll, now) = (self.setup.config.schedule.poll, self.setup.now());
-        let mut gone_down = Vec::new();
-        for feed in &mut self.feeds {
-            if (self.agenda.is_empty() || feed.is_given_up()) && feed.end_turn(poll, now) {
-                gone_down.extend(
-                    feed.record
-                        .outage
-                        .as_ref()
-                        .map(|o| format!("{} is failing: {}", feed.settings.url, o.error)),
-                );
-            }
-            self.database.save_source(&feed.settings.url, &feed.record);
-        }
-        gone_down.iter().for_each(|failure| tracing::warn!("{failure}. {}", self.stand_ins()));
-    }
-
-    fn note(&mut self, chore: Chore, outcome: Result<(), String>) {
-        match outcome {
-            Ok(()) => self.storage_faults.remove(&chore),
-            Err(error) => {
-                tracing::error!("{error}");
-                self.storage_faults.insert(chore, error)
-            }
+    fn report(&mut self) -> Status {
+        let faults =
+            self.collector.storage_fault().into_iter().chain(self.publisher.storage_fault());
+        let situation = Situation {
+            setup: &self.setup,
+            products: self.publisher.products(),
+            sources: self.collector.sources(),
+            backlog: self.collector.backlog(),
+            backlog_since: self.backlog_since,
+            has_web: self.publisher.has_web(),
+            storage_faults: faults.chain(self.database.fault()).collect(),
+            settings_fault: self.settings_fault.as_deref(),
         };
+        let report = self.reporter.report(&situation, &mut self.database);
+        self.publisher.note_drawn(&report.drawn, &mut self.database);
+        report.status
     }
 
-    /// Whether a source, a week, a frame, our own disk or the mail is failing.
+    /// Whether a source, a product, a frame, our own disk or the mail is failing.
     fn has_failures(&self) -> bool {
-        self.feeds.iter().any(|feed| feed.record.outage.is_some())
-            || self.weeks.values().any(|record| record.failure.is_some())
+        self.collector.has_failures()
+            || self.publisher.has_failures()
+            || self.reporter.has_failures()
             || self.setup.references.iter().any(|reference| !reference.is_usable())
-            || !self.storage_faults.is_empty()
             || self.database.fault().is_some()
-            || self.postbox.problem().is_some()
     }
 }

@@ -7,7 +7,7 @@ use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressStyle};
 use prometheus_client::metrics::counter::Counter;
 use sd_notify::NotifyState;
 
-use super::status::Status;
+use super::report::status::Status;
 use crate::system::count;
 
 /// Logs are written through this, so that they do not tear the bar. It draws only on a terminal.

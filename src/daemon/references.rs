@@ -5,10 +5,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::config::{Config, Processing};
+use super::Settings;
 use crate::frame::{self, Frame};
 use crate::geodesy::{Epoch, GpsWeek};
-use crate::product::StationFile;
+use crate::product::{Processing, StationFile};
 use crate::sinex::Limits;
 use crate::source::{self, Download, Location, Network};
 use crate::store::StateDir;
@@ -48,18 +48,26 @@ enum Loaded {
 /// What one week is aligned to and checked against.
 #[derive(Clone, Copy)]
 pub struct InForce<'a> {
-    pub frame_name: &'a str,
     pub frame: &'a Frame,
     pub station_file: Option<&'a StationFile>,
 }
 
+/// Why a week has to wait.
+#[derive(Debug, thiserror::Error)]
+pub enum Lacking {
+    #[error("{0} is not available")]
+    Unavailable(String),
+    #[error("no frame applies to it")]
+    NoFrame,
+}
+
 impl References {
     /// Reads the local files and cached downloads that the configured weeks use.
-    pub fn read(config: &Config, state: &StateDir) -> Self {
-        let processing = &config.processing;
-        let first = processing.frame_index(config.first_week).unwrap_or(0);
+    pub fn read(settings: &Settings, state: &StateDir) -> Self {
+        let processing = &settings.processing;
+        let first = processing.frame_index(settings.first_week).unwrap_or(0);
         let frames = processing.frames[first..].iter().filter(|frame| {
-            frame.from_week.zip(config.last_week).is_none_or(|(from, last)| from <= last)
+            frame.from_week.zip(settings.last_week).is_none_or(|(from, last)| from <= last)
         });
         let wanted = frames
             .cloned()
@@ -105,12 +113,11 @@ impl References {
         digest(&self.0.iter().map(|r| format!("{} {}", r.tried, r.is_usable())).collect::<String>())
     }
 
-    /// The error says what the week has to wait for.
     pub fn in_force<'a>(
         &'a self,
         processing: &'a Processing,
         week: GpsWeek,
-    ) -> Result<InForce<'a>, String> {
+    ) -> Result<InForce<'a>, Lacking> {
         let settings = processing.frame_index(week).map(|index| &processing.frames[index]);
         let (mut frame, mut station_file) = (None, None);
         for reference in &self.0 {
@@ -118,11 +125,10 @@ impl References {
                 (Wanted::Frame(wanted), _) if Some(wanted) != settings => {}
                 (_, Some(Loaded::Frame(loaded))) => frame = Some(&**loaded),
                 (_, Some(Loaded::Stations(loaded))) => station_file = Some(loaded),
-                (_, None) => return Err(format!("{} is not available", reference.name())),
+                (_, None) => return Err(Lacking::Unavailable(reference.name())),
             }
         }
-        let (settings, frame) = settings.zip(frame).ok_or("no frame applies to it")?;
-        Ok(InForce { frame_name: &settings.name, frame, station_file })
+        Ok(InForce { frame: frame.ok_or(Lacking::NoFrame)?, station_file })
     }
 }
 

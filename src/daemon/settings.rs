@@ -1,5 +1,4 @@
-//! The `[schedule]`, `[publish]`, `[retention]` and `[health]` settings.
-//! docs/settings.md explains each key.
+//! The daemon's settings. docs/settings.md explains each key.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::{NonZeroU16, NonZeroU32};
@@ -8,8 +7,54 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use url::Url;
 
-use crate::geodesy::CentreCode;
+use crate::alert::{self, MailSettings};
+use crate::geodesy::{CentreCode, GpsWeek};
+use crate::product::Processing;
+use crate::select::{self, ProductId};
+use crate::source;
 use crate::system::Period;
+
+/// All that the daemon needs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// The file that they were read from.
+    pub path: PathBuf,
+    pub processing: Processing,
+    pub state_dir: PathBuf,
+    pub first_week: GpsWeek,
+    pub last_week: Option<GpsWeek>,
+    pub memory_mb: u64,
+    pub sources: Vec<source::Settings>,
+    pub schedule: Schedule,
+    pub publish: Publish,
+    pub retention: Retention,
+    pub alerts: alert::Settings,
+    pub mail: Option<MailSettings>,
+    pub health: Option<Health>,
+}
+
+impl Settings {
+    pub fn covers(&self, week: GpsWeek) -> bool {
+        (self.first_week..=self.last_week.unwrap_or(GpsWeek::LAST)).contains(&week)
+    }
+
+    /// The configured weeks up to and including `horizon`.
+    pub fn weeks_until(
+        &self,
+        horizon: GpsWeek,
+    ) -> impl DoubleEndedIterator<Item = GpsWeek> + use<> {
+        (self.first_week.0..=horizon.min(self.last_week.unwrap_or(GpsWeek::LAST)).0).map(GpsWeek)
+    }
+
+    /// The products that are made from one week's folder.
+    pub fn products_of(&self, week: GpsWeek) -> Vec<ProductId> {
+        self.covers(week).then_some(ProductId::weekly(week)).into_iter().collect()
+    }
+
+    pub fn excludes(&self, centre: CentreCode, id: ProductId) -> bool {
+        select::is_excluded(centre, id.week(), &self.processing.exclusions)
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]

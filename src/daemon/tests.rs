@@ -1,14 +1,17 @@
 //! What needs a clock or a combination of the test's own. tests/daemon has the rest.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use super::*;
-use crate::geodesy::DAY_S;
+use crate::geodesy::{DAY_S, GpsWeek};
+use crate::product::Processing;
+use crate::select::ProductId;
 use crate::simulate::{Options, Simulation};
-use crate::system::disk;
+use crate::system::{Period, disk};
 
 const FIRST: GpsWeek = GpsWeek(2000);
 const HOUR_S: i64 = 3600;
@@ -21,9 +24,42 @@ struct Bench {
     dir: tempfile::TempDir,
 }
 
+fn settings(dir: &Path) -> Settings {
+    let path = |name: &str| dir.join(name).display().to_string();
+    let frame = format!("name = 'ITRF2020'\ncoordinates = '{}'", path("mirror/frame.ssc"));
+    let mail = format!(
+        "from = 'a@example.org'\nto = ['b@example.org']\ntransport = 'file'\ndir = '{}'",
+        path("mail")
+    );
+    let mut source: crate::source::Settings = toml::from_str("url = 'mirror'").unwrap();
+    source.resolve(dir);
+    Settings {
+        path: dir.join("settings"),
+        processing: Processing {
+            frames: vec![toml::from_str(&frame).unwrap()],
+            ..Processing::default()
+        },
+        state_dir: dir.join("state"),
+        first_week: FIRST,
+        last_week: None,
+        memory_mb: 2048,
+        sources: vec![source],
+        schedule: Default::default(),
+        publish: settings::Publish { dir: dir.join("web"), url: None },
+        retention: Default::default(),
+        alerts: toml::from_str("min-free-mb = 0").unwrap(),
+        mail: Some(toml::from_str(&mail).unwrap()),
+        health: None,
+    }
+}
+
+fn without_settling(settings: &mut Settings) {
+    settings.schedule.settle = Period::minutes(0);
+}
+
 impl Bench {
     /// Its clock starts two weeks after the end of the first week.
-    fn new(settings: &str) -> Self {
+    fn new(adjust: impl FnOnce(&mut Settings)) -> Self {
         let dir = tempfile::tempdir().unwrap();
         let options = Options {
             stations: 8,
@@ -34,15 +70,10 @@ impl Bench {
         };
         let simulation = Simulation::new(options).unwrap();
         simulation.frame().write_into(&dir.path().join("mirror")).unwrap();
-        let text = format!(
-            "state-dir = 'state'\nfirst-week = {FIRST}\npublish.dir = 'web'\nalerts.min-free-mb = 0\n\
-             source = [{{ url = 'mirror' }}]\nframe = [{{ name = 'ITRF2020', coordinates = 'mirror/frame.ssc' }}]\n\
-             mail.from = 'a@example.org'\nmail.to = ['b@example.org']\nmail.transport = 'file'\nmail.dir = 'mail'\n{settings}"
-        );
-        fs::write(dir.path().join("settings"), text).unwrap();
+        let mut all = settings(dir.path());
+        adjust(&mut all);
         let (runtime, elapsed_s) = (runtime().unwrap(), Arc::new(AtomicI64::new(0)));
-        let config = Config::load(&dir.path().join("settings")).unwrap();
-        let mut daemon = Daemon::open(config, Control::new(&runtime)).unwrap();
+        let mut daemon = Daemon::open(all, Control::new(&runtime)).unwrap();
         let elapsed = Arc::clone(&elapsed_s);
         daemon.setup.clock = Box::new(move || {
             FIRST.end().plus_seconds(14 * DAY_S + elapsed.load(Ordering::Relaxed))
@@ -84,9 +115,14 @@ impl Bench {
 
 #[test]
 fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
-    let mut bench = Bench::new("schedule.settle = '0s'");
-    bench.daemon.setup.combine =
-        |job| if job.week == Some(GpsWeek(2001)) { panic!("a bug") } else { job.run() };
+    let mut bench = Bench::new(without_settling);
+    bench.daemon.setup.combine = |job| {
+        if job.product == Some(ProductId::weekly(GpsWeek(2001))) {
+            panic!("a bug")
+        } else {
+            job.run()
+        }
+    };
     (0..3).for_each(|week| bench.deliver(week));
     let status = bench.poll_after(0);
     assert_eq!(
@@ -104,7 +140,7 @@ fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
 
 #[test]
 fn an_upload_in_progress_is_not_reported_but_a_file_that_stays_bad_is() {
-    let mut bench = Bench::new("");
+    let mut bench = Bench::new(|_| ());
     bench.deliver(0);
     let file = bench.simulation.files(FIRST).remove(0);
     let path = bench.path("mirror/2000").join(&file.name);
@@ -119,7 +155,7 @@ fn an_upload_in_progress_is_not_reported_but_a_file_that_stays_bad_is() {
 
 #[test]
 fn a_file_that_stays_away_for_a_day_is_withdrawn() {
-    let mut bench = Bench::new("schedule.settle = '0s'");
+    let mut bench = Bench::new(without_settling);
     bench.deliver(0);
     bench.poll_after(0);
     fs::remove_file(bench.path("mirror/2000").join(&bench.simulation.files(FIRST)[0].name))
@@ -128,11 +164,18 @@ fn a_file_that_stays_away_for_a_day_is_withdrawn() {
     assert_eq!([after(1).revision, after(23).revision], [Some(1); 2]);
     let week = after(1);
     assert_eq!((week.revision, week.delivered.len()), (Some(2), 3));
+
+    after(1);
+    let name = bench.simulation.files(FIRST).remove(0).name;
+    assert_eq!(bench.take_mail(), [format!("Week 2000: {name} was withdrawn")]);
+    bench.deliver(0);
+    assert_eq!(bench.poll_after(HOUR_S).weeks[0].revision, Some(3));
+    assert!(bench.take_mail().concat().starts_with("All clear: Week 2000: the withdrawn"));
 }
 
 #[test]
 fn a_source_is_reported_after_six_hours_and_an_empty_week_at_its_deadline() {
-    let mut bench = Bench::new("");
+    let mut bench = Bench::new(|_| ());
     fs::rename(bench.path("mirror"), bench.path("away")).unwrap();
     let mut mail_after = |hours| {
         bench.poll_after(hours * HOUR_S);
@@ -168,7 +211,10 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
         assert!(output.status.success() && text.contains("1 passed"), "{text}");
         return println!("{text}");
     }
-    let mut bench = Bench::new("mail.weekly-summary = true\nschedule.settle = '0s'");
+    let mut bench = Bench::new(|settings| {
+        without_settling(settings);
+        settings.mail.as_mut().unwrap().weekly_summary = true;
+    });
     let mut years = Vec::new();
     for year in 0..5 {
         for week in 52 * year..52 * (year + 1) {

@@ -1,4 +1,4 @@
-//! The weeks' folders in the web directory.
+//! The products' folders in the web directory.
 //!
 //! A revision is written aside, renamed to `archive/WWWW/N`, and never changed again. Renaming the
 //! link `products/WWWW` then shows all of it at once. The archive alone decides revision numbers.
@@ -7,12 +7,12 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::geodesy::GpsWeek;
+use crate::geodesy::{GpsWeek, Span};
+use crate::product::SUMMARY;
 use crate::product::summary::{self, Official, Summary};
+use crate::select::{ProductId, ProductKind};
 use crate::store;
 use crate::system::disk::{self, At};
-
-const SUMMARY: &str = "summary.json";
 
 #[derive(Clone, Debug)]
 pub struct Web(PathBuf);
@@ -42,24 +42,27 @@ impl Web {
     }
 
     /// In rising order.
-    pub fn revisions(&self, week: GpsWeek) -> io::Result<Vec<u32>> {
-        let names = disk::names_in(&self.archive(week))?;
+    pub fn revisions(&self, id: ProductId) -> io::Result<Vec<u32>> {
+        let names = disk::names_in(&self.archive(id))?;
         let mut revisions: Vec<_> = names.iter().filter_map(|name| name.parse().ok()).collect();
         revisions.sort_unstable();
         Ok(revisions)
     }
 
     /// The revision that readers see, if it is there.
-    pub fn shown(&self, week: GpsWeek) -> Option<u32> {
-        let link = self.link(week);
-        let revision = fs::read_link(&link).ok()?.file_name()?.to_str()?.parse().ok()?;
-        link.join(SUMMARY).exists().then_some(revision)
+    pub fn shown(&self, id: ProductId) -> Option<u32> {
+        self.linked(id).filter(|_| self.link(id).join(SUMMARY).exists())
     }
 
-    /// `None` if it is missing or damaged. One from a later release is an error, so that its week
+    /// The revision that the product's link names.
+    pub fn linked(&self, id: ProductId) -> Option<u32> {
+        fs::read_link(self.link(id)).ok()?.file_name()?.to_str()?.parse().ok()
+    }
+
+    /// `None` if it is missing or damaged. One from a later release is an error, so that its product
     /// is left alone.
-    pub fn summary(&self, week: GpsWeek, revision: u32) -> io::Result<Option<Summary>> {
-        let path = self.revision(week, revision).join(SUMMARY);
+    pub fn summary(&self, id: ProductId, revision: u32) -> io::Result<Option<Summary>> {
+        let path = self.revision(id, revision).join(SUMMARY);
         let error = match Summary::read(&path) {
             Ok(summary) => return Ok(Some(summary)),
             Err(error) => error,
@@ -73,14 +76,13 @@ impl Web {
         Ok(None)
     }
 
-    /// Has `write` fill a folder, and makes that the week's revision.
-    pub fn publish(
+    /// Has `write` fill a folder that readers do not see.
+    pub fn draft(
         &self,
-        week: GpsWeek,
-        revision: u32,
+        id: ProductId,
         write: impl FnOnce(&Path) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let draft = self.archive(week).join(".draft");
+    ) -> io::Result<PathBuf> {
+        let draft = self.archive(id).join(".draft");
         disk::remove_tree(&draft)?;
         disk::create_public_dir(&draft)?;
         if let Err(error) = write(&draft).at(&draft).and_then(|()| disk::sync(&draft)) {
@@ -88,28 +90,42 @@ impl Web {
             let _ = disk::remove_tree(&draft);
             return Err(error);
         }
-        disk::rename(&draft, &self.revision(week, revision))?;
-        self.show(week, revision)
+        Ok(draft)
     }
 
-    pub fn show(&self, week: GpsWeek, revision: u32) -> io::Result<()> {
-        let products = self.0.join("products");
-        disk::create_public_dir(&products)?;
-        let draft = products.join(format!(".{week}.new"));
+    /// Has `write` fill a folder, and makes that the product's revision.
+    pub fn publish(
+        &self,
+        id: ProductId,
+        revision: u32,
+        write: impl FnOnce(&Path) -> io::Result<()>,
+    ) -> io::Result<()> {
+        disk::rename(&self.draft(id, write)?, &self.revision(id, revision))?;
+        self.show(id, revision)
+    }
+
+    pub fn show(&self, id: ProductId, revision: u32) -> io::Result<()> {
+        let link = self.link(id);
+        let name = link.file_name().unwrap_or_default().to_string_lossy();
+        let draft = link.with_file_name(format!(".{name}.new"));
+        let depth = link.components().count() - self.0.components().count() - 1;
+        let target = format!("{}archive/{}/{revision}", "../".repeat(depth), id.key());
+
+        disk::create_public_dir(link.parent().unwrap_or(&self.0))?;
         disk::if_exists(fs::remove_file(&draft)).at(&draft)?;
-        std::os::unix::fs::symlink(format!("../archive/{week}/{revision}"), &draft).at(&draft)?;
-        disk::rename(&draft, &self.link(week))
+        std::os::unix::fs::symlink(target, &draft).at(&draft)?;
+        disk::rename(&draft, &link)
     }
 
     /// Deletes all but the newest `keep` revisions, and returns whether there were any.
-    pub fn prune(&self, week: GpsWeek, keep: u32) -> io::Result<bool> {
-        let revisions = self.revisions(week)?;
+    pub fn prune(&self, id: ProductId, keep: u32) -> io::Result<bool> {
+        let revisions = self.revisions(id)?;
         let old = &revisions[..revisions.len().saturating_sub(keep as usize)];
-        let bin = self.archive(week).join(".old");
+        let bin = self.archive(id).join(".old");
         for &revision in old {
             // Renamed first, so that no reader finds half a revision.
             disk::remove_tree(&bin)?;
-            disk::rename(&self.revision(week, revision), &bin)?;
+            disk::rename(&self.revision(id, revision), &bin)?;
         }
         disk::remove_tree(&bin)?;
         Ok(!old.is_empty())
@@ -128,15 +144,18 @@ impl Web {
         self.0.join(format!("official/{week}.json"))
     }
 
-    fn archive(&self, week: GpsWeek) -> PathBuf {
-        self.0.join(format!("archive/{week}"))
+    fn archive(&self, id: ProductId) -> PathBuf {
+        self.0.join("archive").join(id.key())
     }
 
-    fn revision(&self, week: GpsWeek, revision: u32) -> PathBuf {
-        self.archive(week).join(revision.to_string())
+    pub fn revision(&self, id: ProductId, revision: u32) -> PathBuf {
+        self.archive(id).join(revision.to_string())
     }
 
-    fn link(&self, week: GpsWeek) -> PathBuf {
-        self.0.join(format!("products/{week}"))
+    fn link(&self, id: ProductId) -> PathBuf {
+        match (id.kind, id.span) {
+            (ProductKind::Final, Span::Week(week)) => self.0.join(format!("products/{week}")),
+            (ProductKind::Final, Span::Day(..)) => self.0.join(id.key()),
+        }
     }
 }

@@ -7,7 +7,7 @@ use jiff::tz::Offset;
 
 use super::monument::{Monument, Segment, Validity};
 use super::warning::BadEntry;
-use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
+use crate::geodesy::{Domes, Epoch, Interval, LongName, StationCode, Xyz};
 use crate::sinex::{Cause, parse_number};
 
 const DATUM: &str = "LOCAL GEODETIC DATUM:";
@@ -123,7 +123,7 @@ pub(super) fn monuments(
             sigma_m: Xyz::zeros(),
             velocity_m_per_y: velocities.get(&row.name).copied(),
             velocity_sigma_m_per_y: Xyz::zeros(),
-            span: Span::default(),
+            span: Interval::default(),
         };
         let mut monument = Monument::new(row.code, row.domes, Validity::Windows);
         monument.long_name = LongName::mentioned_in(&row.name, row.code);

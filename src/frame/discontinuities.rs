@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::monument::{Monument, Validity};
 use super::warning::Concern;
-use crate::geodesy::{Epoch, Span, StationCode};
+use crate::geodesy::{Epoch, Interval, StationCode};
 use crate::sinex::{Document, Point, Site};
 
 /// Lists are revised, and a few segments with them. A tenth is another list.
@@ -12,7 +12,7 @@ const FOREIGN_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Window {
-    pub span: Span,
+    pub span: Interval,
     pub number: u32,
 }
 

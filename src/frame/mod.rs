@@ -3,6 +3,7 @@
 mod bad_entries;
 mod bernese;
 mod coordinates;
+mod digest;
 mod discontinuities;
 mod load;
 mod monument;
@@ -16,10 +17,6 @@ mod warning;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
-
-use sha2::{Digest, Sha256};
-
 pub use crate::sinex::Error;
 pub use coordinates::{Coordinates, read_coordinates};
 pub use monument::{Monument, Reference};
@@ -27,10 +24,8 @@ pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
 pub use warning::{Concern, Warning};
 
-use crate::geodesy::{
-    DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, Realisation, StationCode, StationName, Xyz,
-};
-use crate::sinex::{Point, Site};
+use crate::geodesy::{Domes, Epoch, KnownAs, Realisation, StationCode, StationName, Xyz};
+use crate::sinex::Site;
 
 /// A datum's name for a frame that has none. It claims only the ellipsoid.
 const UNNAMED_DATUM: &str = "GRS80";
@@ -119,62 +114,5 @@ impl Frame {
             .filter(|((_, distance_m), _)| *distance_m <= within_m)
             .min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
             .map(|(_, monument)| monument)
-    }
-
-    /// A hash of all that a week takes from the frame. Edits that concern other weeks leave it alone.
-    pub fn digest_at(&self, week: GpsWeek) -> String {
-        let mut hash = Sha256::new();
-        hash.update(format!(
-            "{:?} {:?} {:?}",
-            self.name,
-            self.datum_name(),
-            self.itrf.map(String::from)
-        ));
-        // Which station a name means depends on the centres' files too, so every name counts.
-        for name in BTreeSet::from_iter(&self.not_reference) {
-            hash.update(format!("not {name} "));
-        }
-        for site in self.list.sites() {
-            hash.update(self.numbering(site, None, week));
-        }
-        for monument in &self.monuments {
-            let site = Site { code: monument.code, point: monument.point.unwrap_or(Point::A) };
-            hash.update(self.numbering(site, Some(monument), week));
-            hash.update(monument.long_name.as_ref().map_or("", LongName::as_str));
-            let mut last_segment = None;
-            for day in 0..7 {
-                let noon = week.start().plus_seconds(day * DAY_S + DAY_S / 2);
-                let segment = monument.segment_number_at(noon);
-                if last_segment.replace(segment) == Some(segment) {
-                    continue;
-                }
-                let Some(reference) = monument.at(noon, week.middle()) else { continue };
-                hash.update(monument.code.as_str());
-                hash.update(monument.domes.as_ref().map_or("", Domes::as_str));
-                hash.update([day as u8]);
-                hash.update(reference.segment.to_le_bytes());
-                let velocity = reference.velocity_m_per_y.unwrap_or_default();
-                // Rounded to a micrometre, so that another machine's logarithm gives the same hash.
-                for value in [reference.position_m, velocity, reference.sigma_m].iter().flatten() {
-                    hash.update(((value * 1e6).round() as i64).to_le_bytes());
-                }
-            }
-        }
-        hex::encode(hash.finalize())
-    }
-
-    /// The numbers that a station gets on each day of a week. Empty if they are those of a station
-    /// that the frame does not know.
-    fn numbering(&self, site: Site, found: Option<&Monument>, week: GpsWeek) -> String {
-        let mut numbers = Vec::new();
-        for day in 0..7 {
-            let noon = week.start().plus_seconds(day * DAY_S + DAY_S / 2);
-            numbers.push(self.solution_number(site, found, noon, &[]));
-        }
-        if numbers == [1; 7] {
-            String::new()
-        } else {
-            format!("{} {} {numbers:?}", site.code, site.point)
-        }
     }
 }

@@ -3,8 +3,8 @@
 use super::discontinuities::{self, Window};
 use super::post_seismic::Term;
 use crate::geodesy::{
-    Domes, Epoch, KnownAs, LongName, Span, StationCode, Xyz, eurasia_velocity_m_per_y, local_axes,
-    near_earth_s_surface, on_eurasian_plate,
+    Domes, Epoch, Interval, KnownAs, LongName, StationCode, Xyz, eurasia_velocity_m_per_y,
+    local_axes, near_earth_s_surface, on_eurasian_plate,
 };
 use crate::sinex::{Cause, Point};
 
@@ -19,7 +19,7 @@ pub(super) struct Segment {
     pub sigma_m: Xyz,
     pub velocity_m_per_y: Option<Xyz>,
     pub velocity_sigma_m_per_y: Xyz,
-    pub span: Span,
+    pub span: Interval,
 }
 
 impl Segment {
@@ -159,6 +159,11 @@ impl Monument {
     /// The epoch of the first segment's position.
     pub fn epoch(&self) -> Option<Epoch> {
         self.segments.first().map(|segment| segment.epoch)
+    }
+
+    /// Where it is at any time, to a few metres.
+    pub fn approximate_m(&self) -> Option<Xyz> {
+        self.segments.first().map(|segment| segment.position_m)
     }
 
     pub(super) fn distance_m(&self, position_m: &Xyz) -> f64 {

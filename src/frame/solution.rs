@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::monument::{Monument, Segment, Validity};
 use super::warning::BadEntry;
-use crate::geodesy::{Epoch, LongName, Span, Xyz};
+use crate::geodesy::{Epoch, Interval, LongName, Xyz};
 use crate::sinex::{Cause, Document, Kind, Parameter, Site};
 
 /// The rows of X, Y, Z and of their velocities.
@@ -58,7 +58,7 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
 fn segment(
     rows: &Rows<'_>,
     number: u32,
-    span: Span,
+    span: Interval,
     file_epoch: Option<Epoch>,
 ) -> Result<Segment, &'static str> {
     let (position_m, sigma_m) = vector(&rows[..3]).ok_or("lacks a coordinate")?;

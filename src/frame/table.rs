@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use super::monument::{Monument, Segment, Validity};
 use super::warning::BadEntry;
-use crate::geodesy::{Domes, Epoch, LongName, Span, StationCode, Xyz};
+use crate::geodesy::{Domes, Epoch, Interval, LongName, StationCode, Xyz};
 use crate::sinex::{Cause, parse_number};
 
 struct Row {
@@ -178,7 +178,7 @@ fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
         sigma_m,
         velocity_m_per_y: None,
         velocity_sigma_m_per_y: Xyz::zeros(),
-        span: Span { start, end },
+        span: Interval { start, end },
     };
     Ok(Row { code, domes: words[0].parse().ok(), segment, validity })
 }

@@ -2,6 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::geodesy::{Epoch, NeuMm};
+use crate::geodesy::{GpsWeek, Span};
 use crate::sinex::{Limits, Text};
 
 const OLD_TABLE: &str = "\
@@ -162,8 +163,14 @@ fn a_week_s_digest_changes_only_with_what_that_week_uses() {
         load(OLD_TABLE, &[]).unwrap(),
         load(&OLD_TABLE.replace("4000000.100", "4000000.101"), &[]).unwrap(),
     );
-    assert_eq!(frame.digest_at(GpsWeek(1227)), edited.digest_at(GpsWeek(1227)));
-    assert_ne!(frame.digest_at(GpsWeek(2297)), edited.digest_at(GpsWeek(2297)));
+    assert_eq!(
+        frame.digest_at(Span::Week(GpsWeek(1227))),
+        edited.digest_at(Span::Week(GpsWeek(1227)))
+    );
+    assert_ne!(
+        frame.digest_at(Span::Week(GpsWeek(2297))),
+        edited.digest_at(Span::Week(GpsWeek(2297)))
+    );
 }
 
 #[test]

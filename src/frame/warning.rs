@@ -62,20 +62,13 @@ impl Warning {
         }
     }
 
-    /// Whether wrong reference positions may be in use, so that the product's may be wrong too.
+    /// Whether most reference positions may be wrong, and with them the product's. A fault at a few
+    /// stations is not: they drop out of the fit.
     pub fn puts_positions_in_doubt(&self) -> bool {
-        match self.concern {
-            Concern::ImplausibleVelocities(_)
-            | Concern::NoPostSeismicFile(_)
-            | Concern::UnmatchedPostSeismic(_)
-            | Concern::ForeignDiscontinuityList { .. } => true,
-            Concern::SkippedText(_)
-            | Concern::NoEnd { .. }
-            | Concern::BadEntry(_)
-            | Concern::NoDiscontinuityList
-            | Concern::ItrfOverridden { .. }
-            | Concern::UnknownNotReference(_) => false,
-        }
+        matches!(
+            self.concern,
+            Concern::ImplausibleVelocities(_) | Concern::ForeignDiscontinuityList { .. }
+        )
     }
 }
 

@@ -1,24 +1,24 @@
 //! Time, names, local axes and similarity transformations: what every other module speaks in.
 
-mod file_name;
 mod frame_name;
 mod helmert;
 mod itrf;
 mod local;
 mod names;
 mod plates;
+mod span;
 mod station_name;
 mod time;
 
-pub use file_name::FileName;
 pub use frame_name::FrameName;
 pub use helmert::{Helmert, helmert_design};
 pub use itrf::{Realisation, eurasia_velocity_m_per_y, on_eurasian_plate};
 pub use local::{Geodetic, NeuMm, local_axes, near_earth_s_surface};
 pub use names::{CentreCode, Domes, LongName, StationCode};
 pub use plates::plate_velocity_m_per_y;
+pub use span::Span;
 pub use station_name::{KnownAs, StationName};
-pub use time::{DAY_S, Epoch, GpsWeek, Span, WeekRange};
+pub use time::{DAY_S, Epoch, GpsWeek, Interval, WeekRange};
 
 /// An Earth-centred position, offset or velocity. The variable's name gives the unit.
 pub type Xyz = nalgebra::Vector3<f64>;

@@ -19,6 +19,9 @@ const GPS_START_UNIX_S: i64 = 315_964_800;
 pub struct GpsWeek(pub u16);
 
 impl GpsWeek {
+    /// File names have four digits for the week.
+    pub const LAST: Self = Self(9999);
+
     /// Sunday, 00:00.
     pub fn start(self) -> Epoch {
         Epoch(i64::from(self.0) * WEEK_S)
@@ -46,7 +49,7 @@ impl FromStr for GpsWeek {
 
     fn from_str(text: &str) -> Result<Self, String> {
         match text.trim().parse() {
-            Ok(week) if week < 10_000 => Ok(Self(week)),
+            Ok(week) if week <= Self::LAST.0 => Ok(Self(week)),
             _ => Err(format!("{text:?} is not a GPS week from 0 to 9999")),
         }
     }
@@ -215,12 +218,12 @@ impl fmt::Display for Epoch {
 
 /// From `start` up to but not including `end`. A missing end is open.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Span {
+pub struct Interval {
     pub start: Option<Epoch>,
     pub end: Option<Epoch>,
 }
 
-impl Span {
+impl Interval {
     pub fn between(start: Epoch, end: Epoch) -> Self {
         Self { start: Some(start), end: Some(end) }
     }

@@ -1,4 +1,4 @@
-//! The names of a week's files, and their way to disk.
+//! The names of a product's files, and their way to disk.
 
 use std::fs::{File, Permissions};
 use std::io::{self, BufWriter, Write};
@@ -11,12 +11,14 @@ use sha2::{Digest, Sha256};
 use super::input::Provenance;
 use super::{Summary, report, solution, tables};
 use crate::combine::Combination;
-use crate::geodesy::{CentreCode, GpsWeek, Realisation};
+use crate::geodesy::{CentreCode, Realisation};
+use crate::select::{ProductId, ProductKind};
 
-const SUMMARY: &str = "summary.json";
-const CHECKSUMS: &str = "SHA256SUMS";
+pub const SUMMARY: &str = "summary.json";
+pub const CHECKSUMS: &str = "SHA256SUMS";
 
 pub struct Product {
+    pub id: ProductId,
     pub summary: Summary,
     pub(super) combination: Combination,
     pub(super) sources: Vec<Provenance>,
@@ -37,10 +39,13 @@ enum Content {
 pub(super) struct Names(Vec<(String, Content)>);
 
 impl Names {
-    pub fn new(agency: CentreCode, week: GpsWeek, itrf: Option<Realisation>) -> Self {
-        let sunday = week.start().date();
-        let stem =
-            format!("{agency}0OPSSNX_{}{:03}0000_07D_07D", sunday.year(), sunday.day_of_year());
+    pub fn new(agency: CentreCode, id: ProductId, itrf: Option<Realisation>) -> Self {
+        let campaign = match id.kind {
+            ProductKind::Final => "OPS",
+        };
+        let (first, days) = (id.span.start().date(), id.span.days());
+        let (year, day) = (first.year(), first.day_of_year());
+        let stem = format!("{agency}0{campaign}SNX_{year}{day:03}0000_{days:02}D_{days:02}D");
         let mut names = vec![
             (format!("{stem}_SOL.SNX.gz"), Content::Sinex),
             (format!("{stem}_SUM.SUM"), Content::Report),
@@ -68,7 +73,7 @@ impl Product {
     /// Writes every file into `dir`, readable by all and synced.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
         let summary = &self.summary;
-        let mut names = Names::new(summary.agency, summary.week, summary.itrf).0;
+        let mut names = Names::new(summary.agency, self.id, summary.itrf).0;
         names.push((SUMMARY.into(), Content::Summary));
         let lines = names.par_iter().with_max_len(1).map(|(name, content)| {
             let hash = write_file(&dir.join(name), |out| match *content {

@@ -2,14 +2,12 @@
 
 use std::path::PathBuf;
 
+use super::coverage::{self, coverage};
 use super::summary::Refusal;
 use crate::combine::{self, FreeSolution, Settings};
-use crate::geodesy::{CentreCode, DAY_S, Epoch, FileName, GpsWeek, Span, StationCode};
+use crate::geodesy::{CentreCode, Span};
+use crate::select::{Content, FileName, PlaceKm};
 use crate::sinex::{self, Document, Header, Limits, Matrices, Text};
-
-/// Daily arcs run to 30 hours, and weekly ones a day over at each end.
-const LONGEST_DAY_S: i64 = DAY_S * 3 / 2;
-const LONGEST_WEEK_S: i64 = 9 * DAY_S;
 
 #[derive(Clone, Debug)]
 pub struct InputFile {
@@ -44,35 +42,34 @@ impl InputFile {
 pub(super) struct Provenance {
     pub file: String,
     pub centre: CentreCode,
-    pub week: GpsWeek,
-    pub day: Option<u8>,
-    pub version: u8,
+    /// By its data.
+    pub span: Span,
     pub header: Header,
     pub sha256: String,
     pub simulated: bool,
 }
 
 impl Provenance {
-    pub fn refusal(&self, reason: String) -> Refusal {
-        Refusal { file: self.file.clone(), centre: Some(self.centre), reason }
+    pub fn refusal(&self, reason: impl ToString) -> Refusal {
+        Refusal { file: self.file.clone(), centre: Some(self.centre), reason: reason.to_string() }
     }
 
-    pub fn check_week(&self, week: GpsWeek) -> Result<(), Refusal> {
-        match self.week == week {
-            true => Ok(()),
-            false => {
-                Err(self
-                    .refusal(format!("it holds data of week {}, not of week {week}", self.week)))
-            }
-        }
+    pub fn check_within(&self, span: Span) -> Result<(), Refusal> {
+        coverage::check_within(self.span, span).map_err(|misdated| self.refusal(misdated))
     }
+}
+
+/// A file that is usable by itself.
+pub(super) struct Loaded {
+    pub provenance: Provenance,
+    pub solution: FreeSolution,
 }
 
 pub(super) fn load(
     file: &InputFile,
     settings: &Settings,
     limits: &Limits,
-) -> Result<(Provenance, FreeSolution), Refusal> {
+) -> Result<Loaded, Refusal> {
     let name = FileName::parse(&file.name);
     if name.is_some_and(|name| name.official) {
         return Err(file.refusal(
@@ -83,101 +80,39 @@ pub(super) fn load(
     let (header, simulated) = (document.header.clone(), document.says_simulated());
     let no_centre = || file.refusal("neither its name nor its header gives a centre's code");
     let centre = name.map(|name| name.centre).or(header.agency).ok_or_else(no_centre)?;
-    let refusal = |reason: String| Refusal { centre: Some(centre), ..file.refusal(reason) };
-    let solution =
-        combine::unconstrain(document, settings).map_err(|fault| refusal(fault.to_string()))?;
+    let refusal =
+        |reason: &dyn std::error::Error| Refusal { centre: Some(centre), ..file.refusal(reason) };
 
-    let (week, day) = coverage(&solution).map_err(refusal)?;
-    let middle_day = solution.data.middle().map(Epoch::day_of_week);
-    let day = match name {
-        Some(name) if name.week != week => {
-            return Err(refusal(format!(
-                "it holds data of week {week}, but its name says week {}",
-                name.week
-            )));
-        }
-        Some(FileName { day: Some(named), .. }) if middle_day != Some(named) => {
-            return Err(refusal(format!(
-                "its data are centred on day {} of the week, but its name says day {named}",
-                middle_day.unwrap_or(0)
-            )));
-        }
-        Some(FileName { day: Some(_), .. }) if day.is_none() => {
-            return Err(refusal("its name says one day, but it holds data of several".into()));
-        }
-        // A weekly file with one day of data is that day, and does not displace the others.
-        _ => day,
-    };
-    let version = name.map_or(0, |name| name.version);
-    Ok((
-        Provenance {
-            file: file.name.clone(),
-            centre,
-            week,
-            day,
-            version,
-            header,
-            sha256,
-            simulated,
-        },
-        solution,
-    ))
-}
-
-/// The week of a solution's data, and the day if it has only one.
-pub fn coverage(solution: &FreeSolution) -> Result<(GpsWeek, Option<u8>), String> {
-    let Span { start: Some(start), end: Some(end) } = solution.data else {
-        return Err("it does not say when its data are from".into());
-    };
-    let length_s = end.seconds_since(start);
-    if !(0..=LONGEST_WEEK_S).contains(&length_s) {
-        return Err(format!("its data run from {start} to {end}, which is not a day or a week"));
+    let solution = combine::unconstrain(document, settings).map_err(|fault| refusal(&fault))?;
+    let span = coverage(&solution).map_err(|misdated| refusal(&misdated))?;
+    if let Some(name) = &name {
+        coverage::check_name(name, span, solution.data).map_err(|misdated| refusal(&misdated))?;
     }
-    let middle = start.plus_seconds(length_s / 2);
-    let around = Span::between(
-        middle.week().start().plus_seconds(-DAY_S),
-        middle.week().end().plus_seconds(DAY_S),
-    );
-    if let Some(stray) = solution
-        .stations
-        .iter()
-        .find(|station| !around.contains(station.data.middle().unwrap_or(station.epoch)))
-    {
-        return Err(format!(
-            "its header is of week {}, but the data of {} are of another week",
-            middle.week(),
-            stray.site.code
-        ));
-    }
-    if let Some(stray) = solution.stations.iter().find(|station| !around.contains(station.epoch)) {
-        return Err(format!(
-            "line {}: its data are of week {}, but the position of {} is for {}",
-            stray.line,
-            middle.week(),
-            stray.site.code,
-            stray.epoch
-        ));
-    }
-    Ok((middle.week(), (length_s <= LONGEST_DAY_S).then(|| middle.day_of_week())))
-}
-
-/// What a usable file holds.
-#[derive(Clone, Debug)]
-pub struct Vetted {
-    pub stations: Vec<StationCode>,
-    pub parameters: usize,
+    let provenance =
+        Provenance { file: file.name.clone(), centre, span, header, sha256, simulated };
+    Ok(Loaded { provenance, solution })
 }
 
 /// Does all that can be done with one file alone, to learn whether it is usable.
 pub fn vet(
     file: &InputFile,
-    week: GpsWeek,
+    span: Span,
     settings: &Settings,
     limits: &Limits,
-) -> Result<Vetted, Refusal> {
-    let (provenance, solution) = load(file, settings, limits)?;
-    provenance.check_week(week)?;
-    let mut stations: Vec<_> = solution.stations.iter().map(|station| station.site.code).collect();
-    stations.dedup();
-    Ok(Vetted { stations, parameters: solution.normal.nrows() })
+) -> Result<Content, Refusal> {
+    let Loaded { provenance, solution } = load(file, settings, limits)?;
+    provenance.check_within(span)?;
+    let mut places = Vec::new();
+    for station in &solution.stations {
+        places.push((station.site.code, PlaceKm::of(&station.estimate_m)));
+    }
+    places.dedup();
+    let (stations, places_km) = places.into_iter().unzip();
+    Ok(Content {
+        sha256: provenance.sha256,
+        stations,
+        parameters: 3 * solution.stations.len(),
+        places_km,
+        created: provenance.header.created,
+    })
 }

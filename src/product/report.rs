@@ -85,8 +85,11 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     if summary.simulated {
         writeln!(out, "SIMULATED: these are not real positions.")?;
     }
-    if summary.suspect {
-        writeln!(out, "SUSPECT: this week has unusually many outliers.")?;
+    if let Some(why) = summary.suspicion() {
+        writeln!(out, "SUSPECT: {why}.")?;
+    }
+    for warning in &diagnostics.warnings {
+        writeln!(out, "WARNING: {}.", warning.text.replace(char::is_control, " "))?;
     }
     let checked =
         |check| diagnostics.stations.iter().filter(|station| station.check == check).count();

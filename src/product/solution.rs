@@ -77,8 +77,8 @@ fn comments(product: &Product) -> Vec<String> {
             }
         }
     }
-    if summary.suspect {
-        comments.push("SUSPECT: this week has unusually many outliers. See the report.".into());
+    if let Some(why) = summary.suspicion() {
+        comments.push(format!("SUSPECT: {why}. See the report."));
     }
     comments
 }

@@ -1,12 +1,10 @@
 //! A SINEX file of the stations' logged equipment, such as the EPN's.
 
-use std::fmt::Debug;
 use std::path::Path;
 
-use sha2::{Digest, Sha256};
-
-use crate::geodesy::GpsWeek;
-use crate::sinex::{self, Cause, Fault, Limits, Matrices, Metadata, SiteRecord};
+use crate::fingerprint::Encoder;
+use crate::geodesy::Span;
+use crate::sinex::{self, Cause, Eccentricity, Fault, Limits, Matrices, Metadata, SiteRecord};
 
 #[derive(Debug)]
 pub struct StationFile {
@@ -25,34 +23,47 @@ impl StationFile {
         Ok(Self { metadata })
     }
 
-    /// A hash of what it says about one week. The file grows daily, and that must not revise old weeks.
-    pub fn digest_at(&self, week: GpsWeek) -> String {
-        let (metadata, mut hash) = (&self.metadata, Sha256::new());
-        hash_week(&mut hash, &metadata.receivers, week, |receiver| receiver.model.clone());
-        hash_week(&mut hash, &metadata.antennas, week, |antenna| {
-            (antenna.model.clone(), antenna.radome.clone())
-        });
-        hash_week(&mut hash, &metadata.eccentricities, week, |eccentricity| *eccentricity);
-        hex::encode(hash.finalize())
+    /// A hash of what it says about one span. The file grows daily, and that must not revise old weeks.
+    pub fn digest_at(&self, span: Span) -> String {
+        let mut encoder = Encoder::default();
+        for receiver in &self.metadata.receivers {
+            if encode_place(&mut encoder, "receiver", receiver, span) {
+                encoder.text(&receiver.value.model);
+            }
+        }
+        for antenna in &self.metadata.antennas {
+            if encode_place(&mut encoder, "antenna", antenna, span) {
+                encoder.text(&antenna.value.model);
+                encoder.text(&antenna.value.radome);
+            }
+        }
+        for eccentricity in &self.metadata.eccentricities {
+            if encode_place(&mut encoder, "eccentricity", eccentricity, span) {
+                let (axes, values_m) = match eccentricity.value {
+                    Eccentricity::UpNorthEastM(values_m) => ("UNE", values_m),
+                    Eccentricity::XyzM(values_m) => ("XYZ", values_m),
+                };
+                encoder.text(axes);
+                for value_m in values_m {
+                    encoder.length(value_m);
+                }
+            }
+        }
+        encoder.finish()
     }
 }
 
-fn hash_week<T, V: Debug>(
-    hash: &mut Sha256,
-    records: &[SiteRecord<T>],
-    week: GpsWeek,
-    value: impl Fn(&T) -> V,
-) {
-    for record in records {
-        let start = record.span.start.unwrap_or(week.start()).max(week.start());
-        let end = record.span.end.unwrap_or(week.end()).min(week.end());
-        if start < end {
-            hash.update(format!(
-                "{} {} {start} {end} {:?}\n",
-                record.site.code,
-                record.site.point,
-                value(&record.value)
-            ));
-        }
+/// If the record holds within the span, encodes whose it is and when, and returns true.
+fn encode_place<T>(encoder: &mut Encoder, item: &str, record: &SiteRecord<T>, span: Span) -> bool {
+    let start = record.span.start.unwrap_or(span.start()).max(span.start());
+    let end = record.span.end.unwrap_or(span.end()).min(span.end());
+    if start >= end {
+        return false;
     }
+    encoder.text(item);
+    encoder.text(record.site.code.as_str());
+    encoder.text(&record.site.point.to_string());
+    encoder.whole(start.seconds_since(span.start()));
+    encoder.whole(end.seconds_since(span.start()));
+    true
 }

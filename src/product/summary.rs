@@ -30,7 +30,7 @@ pub struct Summary {
     pub itrf: Option<Realisation>,
     /// Whether any input says that it is simulated.
     pub simulated: bool,
-    /// Whether the outlier alarm fired for this revision. Only the daemon sets it.
+    /// Whether one of the warnings says so, or the daemon's outlier alarm fired.
     pub suspect: bool,
     /// The week's other files, by name.
     pub files: Vec<String>,
@@ -121,6 +121,14 @@ fn read<T: DeserializeOwned>(path: &Path, format: impl Fn(&T) -> u32) -> Result<
 impl Summary {
     pub fn read(path: &Path) -> Result<Self, SummaryError> {
         read(path, |summary: &Self| summary.format)
+    }
+
+    /// Why it is suspect, if it is.
+    pub fn suspicion(&self) -> Option<&'static str> {
+        self.suspect.then_some(match self.diagnostics.is_suspect() {
+            true => "a check of its inputs or its frame failed",
+            false => "this week has unusually many outliers",
+        })
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Damage, Matrix};
-use crate::geodesy::{CentreCode, DAY_S, Domes, Epoch, Geodetic, Span, StationCode};
+use crate::geodesy::{CentreCode, DAY_S, Domes, Epoch, Geodetic, Interval, StationCode};
 
 /// Warnings, damaged lines and FILE/REFERENCE lines that are kept or shown of one file.
 pub(super) const MOST_KEPT: usize = 20;
@@ -76,7 +76,7 @@ pub struct Header {
     pub agency: Option<CentreCode>,
     pub created: Option<Epoch>,
     pub data_agency: Option<CentreCode>,
-    pub data: Span,
+    pub data: Interval,
     pub parameters: usize,
     /// 0 tight, 1 significant, 2 none.
     pub constraint: u8,
@@ -148,7 +148,7 @@ pub struct SiteId {
 pub struct SiteRecord<T> {
     pub site: Site,
     pub solution: Option<u32>,
-    pub span: Span,
+    pub span: Interval,
     pub value: T,
 }
 

@@ -25,5 +25,5 @@ pub use limits::Limits;
 pub use matrix::{Form, Matrix};
 pub use number::parse as parse_number;
 pub use read::{Matrices, read, read_file};
-pub use text::{Text, content_hash, decode_text};
+pub use text::{Text, content_hash, decode_text, hash_of_text};
 pub use write::{Constraints, Output};

@@ -2,7 +2,7 @@
 
 use super::document::*;
 use super::{Cause, number};
-use crate::geodesy::{Epoch, Geodetic, Span};
+use crate::geodesy::{Epoch, Geodetic, Interval};
 
 /// Columns count characters from 1, with both ends included. A short line has blanks beyond its end.
 pub fn columns(line: &str, first: usize, last: usize) -> &str {
@@ -42,7 +42,10 @@ pub fn header(line: &str, lost: &mut Vec<Cause>) -> Result<Header, Cause> {
         agency: columns(line, 12, 14).parse().ok(),
         created: Epoch::parse_sinex(columns(line, 16, 27)).unwrap_or_default(),
         data_agency: columns(line, 29, 31).parse().ok(),
-        data: Span { start: time_at("the data's start", 33), end: time_at("the data's end", 46) },
+        data: Interval {
+            start: time_at("the data's start", 33),
+            end: time_at("the data's end", 46),
+        },
         parameters: columns(line, 61, 65).parse().unwrap_or(0),
         constraint: columns(line, 67, 67).parse().unwrap_or(2),
     })
@@ -88,7 +91,7 @@ pub fn site_record<T>(line: &str, value: T) -> Result<SiteRecord<T>, Cause> {
     Ok(SiteRecord {
         site: site(columns(line, 2, 5), columns(line, 7, 8))?,
         solution: columns(line, 10, 13).parse().ok(),
-        span: Span {
+        span: Interval {
             start: time("the start", columns(line, 17, 28))?,
             end: time("the end", columns(line, 30, 41))?,
         },

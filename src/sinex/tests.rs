@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::geodesy::{Geodetic, GpsWeek, Span};
+use crate::geodesy::{Geodetic, GpsWeek, Interval};
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -227,7 +227,7 @@ proptest! {
         seed in 1.0..2.0f64,
     ) {
         let (week, size) = (GpsWeek(2297), 3 * places.len());
-        let data = Span::between(week.start(), week.end());
+        let data = Interval::between(week.start(), week.end());
         let stations = Vec::from_iter(places.iter().enumerate().map(|(k, &(latitude_deg, longitude_deg, height_m))| SiteRecord {
             site: Site { code: format!("S{k:03}").parse().unwrap(), point: Point::A },
             solution: Some(1),

@@ -73,8 +73,18 @@ pub fn decode_text(bytes: &[u8]) -> String {
 
 /// The SHA-256 of a file's decompressed text, in hexadecimal.
 pub fn content_hash(path: &Path, limits: &Limits) -> Result<String, Error> {
-    let mut text = Text::open(path, limits)?.hashed();
-    while text.fill().map_err(|cause| Fault::from(cause).in_file(path))? {
+    hash(Text::open(path, limits)?).map_err(|fault| fault.in_file(path))
+}
+
+/// The same of a file in memory, however long its text is.
+pub fn hash_of_text(bytes: &[u8]) -> Result<String, Fault> {
+    let unlimited = Limits { max_text_bytes: u64::MAX, ..Limits::default() };
+    hash(Text::new(bytes, &unlimited)?)
+}
+
+fn hash(text: Text<'_>) -> Result<String, Fault> {
+    let mut text = text.hashed();
+    while text.fill()? {
         text.start = text.end;
     }
     Ok(text.sha256().unwrap_or_default())

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 
 use super::document::*;
 use super::{GzipWriter, number};
-use crate::geodesy::{CentreCode, Epoch, Geodetic, Span, Xyz};
+use crate::geodesy::{CentreCode, Epoch, Geodetic, Interval, Xyz};
 
 /// Matrix elements in one piece of work: about half a megabyte of text.
 const PIECE_ELEMENTS: usize = 20_000;
@@ -27,7 +27,7 @@ pub struct Constraints {
 pub struct Output<'a> {
     pub agency: CentreCode,
     pub created: Epoch,
-    pub data: Span,
+    pub data: Interval,
     pub epoch: Epoch,
     /// The keys and texts of FILE/REFERENCE.
     pub reference: Vec<(&'static str, String)>,
@@ -299,7 +299,7 @@ fn time(epoch: Option<Epoch>) -> String {
 
 fn prefix<T>(record: &SiteRecord<T>) -> String {
     let solution = record.solution.map_or_else(|| "----".into(), |number| number.to_string());
-    let (Site { code, point }, Span { start, end }) = (record.site, record.span);
+    let (Site { code, point }, Interval { start, end }) = (record.site, record.span);
     format!(" {code:4} {point:>2} {solution:>4} P {} {}", time(start), time(end))
 }
 

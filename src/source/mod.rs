@@ -14,7 +14,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::geodesy::{FileName, GpsWeek};
+use crate::geodesy::GpsWeek;
+use crate::select::FileName;
 use crate::system::{Stamp, one_line};
 
 pub use folder::signature;

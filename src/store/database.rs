@@ -9,11 +9,12 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::records::{Ledger, SourceRecord, WeekRecord, Weeks};
-use crate::geodesy::GpsWeek;
+use super::records::{Ledger, ProductRecord, Products, SourceRecord};
+use crate::select::ProductId;
 use crate::system::{contain, disk};
 
-const WEEK: &str = "week/";
+/// Before the key of any product.
+const PRODUCT: &str = "week/";
 const SOURCE: &str = "source/";
 const LEDGER: &str = "ledger";
 /// sled's default is 1 GiB.
@@ -30,7 +31,7 @@ pub struct Database {
 
 #[derive(Default)]
 pub struct Records {
-    pub weeks: Weeks,
+    pub products: Products,
     pub sources: BTreeMap<String, SourceRecord>,
     pub ledger: Ledger,
 }
@@ -81,8 +82,8 @@ impl Database {
             disk::remove_tree(&self.dir).map_err(|e| e.to_string()).and_then(|()| self.open());
     }
 
-    pub fn save_week(&mut self, week: GpsWeek, record: &WeekRecord) {
-        self.put(&format!("{WEEK}{week}"), record);
+    pub fn save_product(&mut self, id: ProductId, record: &ProductRecord) {
+        self.put(&format!("{PRODUCT}{}", id.key()), record);
     }
 
     pub fn save_source(&mut self, url: &str, record: &SourceRecord) {
@@ -131,8 +132,8 @@ fn read_all(tree: &sled::Db) -> Result<Records, String> {
         let (key, value) = entry.map_err(|error| error.to_string())?;
         let key = String::from_utf8_lossy(&key);
         let damaged = |error: serde_json::Error| format!("{key}: {error}");
-        if let Some(week) = key.strip_prefix(WEEK) {
-            records.weeks.insert(week.parse()?, serde_json::from_slice(&value).map_err(damaged)?);
+        if let Some(id) = key.strip_prefix(PRODUCT).and_then(ProductId::from_key) {
+            records.products.insert(id, serde_json::from_slice(&value).map_err(damaged)?);
         } else if let Some(url) = key.strip_prefix(SOURCE) {
             records.sources.insert(url.into(), serde_json::from_slice(&value).map_err(damaged)?);
         } else if key == LEDGER {

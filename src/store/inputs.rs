@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::catalogue::Catalogue;
 use crate::geodesy::GpsWeek;
+use crate::sinex;
 use crate::system::disk::{self, At};
 
 const CATALOGUE: &str = "catalogue.json";
@@ -56,11 +57,23 @@ impl Inputs {
         fs::rename(download, &path).at(&path)
     }
 
+    /// Reads a stored file, and deletes it if it is not what its name says. Returns whether it is
+    /// there and sound. One that cannot be read may be the only copy, so it stays and is an error.
+    pub fn verify(&self, week: GpsWeek, sha256: &str) -> io::Result<bool> {
+        let path = self.path(week, sha256);
+        let Some(bytes) = disk::if_exists(fs::read(&path)).at(&path)? else { return Ok(false) };
+        if sinex::hash_of_text(&bytes).is_ok_and(|hash| hash == sha256) {
+            return Ok(true);
+        }
+        fs::remove_file(&path).at(&path)?;
+        Ok(false)
+    }
+
     /// Deletes the week's files that the catalogue no longer uses.
     pub fn prune(&self, week: GpsWeek, catalogue: &Catalogue) -> io::Result<()> {
         for name in disk::names_in(&self.dir(week))? {
             let is_hash = name.len() == 64 && name.bytes().all(|c| c.is_ascii_hexdigit());
-            if is_hash && !catalogue.held().any(|(_, held)| held.content.sha256 == name) {
+            if is_hash && !catalogue.may_use(&name) {
                 let path = self.path(week, &name);
                 fs::remove_file(&path).at(&path)?;
             }

@@ -4,7 +4,7 @@
 //! format         the version of this layout
 //! lock           held by the one daemon that may write
 //! inputs/WWWW/   a week's solutions, named by hash, and their catalogue
-//! db/            sled: the record of each week and source, and the mail ledger
+//! db/            sled: the record of each product and source, and the mail ledger
 //! ledger.json    a synced copy of the ledger
 //! outbox.*       orders that `epncomb outbox` has left for the daemon
 //! status.json    what `status` and `plan` read, since sled admits one process
@@ -29,7 +29,7 @@ use std::time::Duration;
 
 use crate::system::disk::{self, At};
 
-pub use database::Database;
+pub use database::{Database, Records};
 pub use inputs::Inputs;
 
 /// The layout that this release writes, and the newest that it opens.

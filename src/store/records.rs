@@ -5,15 +5,25 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
-use crate::system::digest;
+use crate::select::ProductId;
+use crate::system::{digest, list};
 
-pub type Weeks = BTreeMap<GpsWeek, WeekRecord>;
+pub type Products = BTreeMap<ProductId, ProductRecord>;
 
-/// The outcome of the last look at a week.
+/// The published products like this one that lie before it, newest first.
+pub fn earlier(
+    products: &Products,
+    id: ProductId,
+) -> impl Iterator<Item = (ProductId, &Published)> {
+    let alike = products.range(..id).rev().take_while(move |(other, _)| other.is_like(id));
+    alike.filter_map(|(other, record)| Some((*other, record.published.as_ref()?)))
+}
+
+/// The outcome of the last look at a product.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct WeekRecord {
-    /// A digest of the settings and frames of that look. With others the week needs another.
+pub struct ProductRecord {
+    /// A digest of the settings and frames of that look. With others the product needs another.
     pub context: String,
     /// When time alone calls for another look.
     pub due: Option<Epoch>,
@@ -31,9 +41,18 @@ pub struct WeekRecord {
     pub official: Option<String>,
     /// The site has yet to show a change.
     pub site_stale: bool,
+    /// The names of the files that the sources no longer have.
+    pub withdrawn: Vec<String>,
+    pub audit: Audit,
 }
 
-impl WeekRecord {
+impl ProductRecord {
+    /// Whether the revision that readers see has a lost or damaged file.
+    pub fn is_damaged(&self) -> bool {
+        let shown = self.published.as_ref().map(|published| published.revision);
+        shown.is_some_and(|revision| self.audit.damaged.contains_key(&revision))
+    }
+
     pub fn look_again_at(&mut self, time: Epoch) {
         self.due = Some(self.due.map_or(time, |due| due.min(time)));
     }
@@ -62,6 +81,47 @@ pub struct Published {
     /// Files that passed alone but that the combination could not use.
     pub left_out: Vec<RefusedFile>,
     pub outliers: Outliers,
+    #[serde(default)]
+    pub cautions: Vec<Caution>,
+    /// With it the revision can be made again, even if its summary is lost.
+    #[serde(default)]
+    pub created: Option<Epoch>,
+}
+
+impl Published {
+    pub fn is_suspect(&self) -> bool {
+        self.outliers.suspect || self.cautions.iter().any(|caution| caution.suspect)
+    }
+}
+
+/// Something in a revision that the operators have to hear of.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Caution {
+    pub topic: Topic,
+    /// The centre, the station or the kind of note that it is about.
+    pub subject: String,
+    pub suspect: bool,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Topic {
+    FileDistrusted,
+    Unconfirmed,
+    WeakDatum,
+    StationDisputed,
+}
+
+/// The last comparison of a product's archived files with their checksums.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Audit {
+    pub time: Option<Epoch>,
+    /// A digest of the files' names, sizes and times. While it stays the same they are not read.
+    pub stamp: String,
+    /// For each revision that has any, the files that are lost or damaged.
+    pub damaged: BTreeMap<u32, Vec<String>>,
 }
 
 /// The outlier alarm's view of one revision.
@@ -98,6 +158,17 @@ pub struct SourceRecord {
     pub folders: BTreeMap<GpsWeek, Folder>,
     /// The weeks whose folder it would not list when last asked.
     pub unlisted: BTreeMap<GpsWeek, Unlisted>,
+}
+
+impl SourceRecord {
+    /// Says which of these sources, each with its address, carry on while another is down.
+    pub fn stand_ins(sources: &[(&str, &Self)]) -> String {
+        let up = sources.iter().filter(|(_, record)| record.outage.is_none());
+        match list(up.map(|(url, _)| url)) {
+            none if none.is_empty() => "No other source is working".into(),
+            urls => format!("Failing over to {urls}"),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use nalgebra::DMatrix;
 
-use super::{inconsistent, indefinite, inner, matrices, possible};
+use super::{FileNote, inconsistent, indefinite, inner, matrices, possible};
 use crate::combine::Settings;
 use crate::combine::linalg::{self, Cholesky};
 use crate::geodesy::MM_PER_M;
@@ -57,7 +57,7 @@ impl<'a> Apriori<'a> {
     pub fn new(
         document: &'a Document,
         parameters: &'a [Parameter],
-        notes: &mut Vec<String>,
+        notes: &mut Vec<FileNote>,
     ) -> Self {
         let lookup = Lookup::new(&document.apriori, parameters);
         let apriori = Self { document, lookup };
@@ -65,10 +65,7 @@ impl<'a> Apriori<'a> {
         let mut orphans = orphans.iter().filter(|row| inner::helmert_column(row).is_none());
         if let Some(first) = orphans.next() {
             let count = 1 + orphans.count();
-            notes.push(format!(
-                "{count} a priori rows have no estimate and are ignored; the first is {}",
-                first.kind
-            ));
+            notes.push(FileNote::UnmatchedApriori { count, first: first.kind.clone() });
         }
         apriori
     }
@@ -95,7 +92,7 @@ impl<'a> Apriori<'a> {
         estimate_m: f64,
         matters: bool,
         settings: &Settings,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<FileNote>,
     ) -> Result<Option<f64>, Fault> {
         let Some(row) = self.row(parameter) else { return Ok(None) };
         let near = |value_m: &f64| (value_m - estimate_m).abs() <= settings.absurd_apriori_m;
@@ -110,19 +107,18 @@ impl<'a> Apriori<'a> {
         let mended = Some(row.value * 10f64.powf(power))
             .filter(|value_m| (value_m - estimate_m).abs() < 1e-4 * estimate_m.abs())
             .filter(near);
-        match mended {
-            None if matters => {
-                return Err(inconsistent(
-                    format!("{absurd}, and the solution depends on it"),
-                    row.line,
-                ));
-            }
-            None => notes
-                .push(format!("line {}: {absurd}; the estimate is used in its place", row.line)),
-            Some(_) => {
-                notes.push(format!("line {}: {absurd}; its exponent was corrected", row.line))
-            }
+        if mended.is_none() && matters {
+            return Err(inconsistent(
+                format!("{absurd}, and the solution depends on it"),
+                row.line,
+            ));
         }
+        notes.push(FileNote::AbsurdApriori {
+            line: row.line,
+            kind: row.kind.clone(),
+            value_m: row.value,
+            is_corrected: mended.is_some(),
+        });
         Ok(mended)
     }
 
@@ -206,7 +202,7 @@ impl Weight {
         total: &DMatrix<f64>,
         variances_m2: Option<&[f64]>,
         rows: &[&Parameter],
-        notes: &mut Vec<String>,
+        notes: &mut Vec<FileNote>,
     ) -> Result<(), Fault> {
         const CLEARLY_BELOW: f64 = 0.9;
         const PRINTED_ROUNDING_M: f64 = 5e-9;
@@ -244,7 +240,7 @@ impl Weight {
             }
         }
         if worst_mm > 0.1 {
-            notes.push(format!("its constraints are so tight that rounding may move a freed position by {worst_mm:.1} mm"));
+            notes.push(FileNote::TightConstraints { rounding_mm: worst_mm });
         }
         Ok(())
     }

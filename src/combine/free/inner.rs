@@ -7,8 +7,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Equations;
 use super::apriori::Apriori;
+use super::{Equations, FileNote};
 use crate::combine::linalg::{self, Cholesky};
 use crate::geodesy::{MM_PER_M, Xyz, helmert_design};
 use crate::sinex::{Fault, Kind, Parameter};
@@ -119,12 +119,10 @@ impl Constraints {
 
     /// `shift_m` is the estimates minus the a priori values. Returns a note unless they were
     /// removed exactly.
-    pub fn remove(&self, equations: &mut Equations, shift_m: &DVector<f64>) -> Option<String> {
-        let names = linalg::pick(&NAMES, &self.columns).join(", ");
+    pub fn remove(&self, equations: &mut Equations, shift_m: &DVector<f64>) -> Option<FileNote> {
+        let parameters = linalg::pick(&NAMES, &self.columns).join(", ");
         let Ok(factor) = Cholesky::new(equations.normal.clone()) else {
-            return Some(format!(
-                "its inner constraints on {names} are ignored: its other constraints account for all its datum"
-            ));
+            return Some(FileNote::InnerConstraintsIgnored { parameters });
         };
         let positions_m =
             Vec::from_iter(equations.stations.iter().map(|station| station.estimate_m));
@@ -137,9 +135,7 @@ impl Constraints {
             }
             _ => {
                 self.loosen(equations, &factor, &positions_m)?;
-                Some(format!(
-                    "its inner constraints on {names} do not fit its covariance, or are too tight to be removed; its shape is kept, and its datum is given an error of {LOOSENED_M} m"
-                ))
+                Some(FileNote::InnerConstraintsLoosened { parameters, error_m: LOOSENED_M })
             }
         }
     }

@@ -7,6 +7,7 @@ mod apriori;
 mod hidden;
 mod inner;
 mod matrices;
+mod note;
 mod possible;
 mod repair;
 mod scale;
@@ -15,15 +16,17 @@ mod stations;
 
 use nalgebra::{DMatrix, DVector};
 
+pub use note::FileNote;
 pub use stations::FreeStation;
 
 use super::Settings;
 use super::fit::{self, Tie};
 use super::linalg::{self, Cholesky, Indefinite};
 use super::settings::HelmertModel;
-use crate::geodesy::{Span, Xyz};
+use crate::geodesy::{Interval, Xyz};
 use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
 use apriori::Apriori;
+use note::Hole;
 use solve::{Held, PossibleRelease, Solved};
 
 /// Station positions with no constraints.
@@ -35,7 +38,7 @@ pub struct FreeSolution {
     pub offsets_m: Vec<Xyz>,
     /// Positive definite, in 1/m².
     pub normal: DMatrix<f64>,
-    pub data: Span,
+    pub data: Interval,
     pub counts: Counts,
     pub metadata: Metadata,
     /// Whether weight was added in the datum to make `normal` positive definite.
@@ -45,7 +48,7 @@ pub struct FreeSolution {
     pub possible_release: Option<Box<PossibleRelease>>,
     /// Whether the file's own matrix was distrusted, and replaced.
     pub has_ordinary_matrix: bool,
-    pub notes: Vec<String>,
+    pub notes: Vec<FileNote>,
 }
 
 impl FreeSolution {
@@ -98,16 +101,15 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     if let Some(line) = document.unfinished_at {
         return Err(Cause::NoEnd.at(line));
     }
-    let mut notes = document.notes();
+    let mut notes: Vec<FileNote> =
+        document.notes().into_iter().map(FileNote::SkippedText).collect();
     let filled = |matrix: &&Matrix| !matrix.is_empty();
     let normal_matrix = document.normal_matrix.as_ref().filter(filled);
     let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(filled)) else {
         return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
     };
     // SINEX lets a writer omit zeros. But a lost line looks the same, and may explain a refusal.
-    let hole = matrix.hole().map(|(row, column)| {
-        format!("the matrix of line {} is full but for element ({row}, {column})", matrix.line)
-    });
+    let hole = matrix.hole().map(|(row, column)| Hole { line: matrix.line, row, column });
     let with_hole = |fault: Fault| match &hole {
         Some(hole) => {
             let cause = format!("{}; {hole}, so a line is probably lost", fault.cause);
@@ -122,7 +124,7 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     let Equations { stations, normal, right } = equations.map_err(with_hole)?;
     let Solved { offsets_m, normal, repair, released, possible_release } =
         solve::solve(&document, &stations, normal, right).map_err(with_hole)?;
-    notes.extend(hole.map(|hole| format!("{hole}; it is taken as zero, but a line could be lost")));
+    notes.extend(hole.map(FileNote::MissingElement));
     notes.extend(repair.clone());
     notes.extend(strays(&stations, &offsets_m, settings));
 
@@ -157,7 +159,7 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
 
 /// Stations that move by themselves when freed. Their a priori values may be wrong, or not be those
 /// of the equations.
-fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> Vec<String> {
+fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> Vec<FileNote> {
     if offsets_m.iter().all(|m| (m - offsets_m[0]).norm() <= settings.gross_offset_m) {
         return Vec::new();
     }
@@ -165,10 +167,14 @@ fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> V
         stations.iter().zip(offsets_m).map(|(station, &m)| Tie::unweighted(station.estimate_m, m)),
     );
     let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
-    let moves_m =
-        stations.iter().zip(&ties).map(|(station, tie)| (station, tie.residual_m(helmert).norm()));
-    moves_m.filter(|(_, m)| *m > settings.gross_offset_m).map(|(station, m)| format!(
-        "without constraints {} lies {m:.2} m from its estimate, and the other stations do not; check its a priori value", station.site.code)).collect()
+    let mut strays = Vec::new();
+    for (station, tie) in stations.iter().zip(&ties) {
+        let distance_m = tie.residual_m(helmert).norm();
+        if distance_m > settings.gross_offset_m {
+            strays.push(FileNote::Stray { station: station.site.code, distance_m });
+        }
+    }
+    strays
 }
 
 /// Other parameters keep their constraints and are eliminated. In a covariance that only takes
@@ -177,7 +183,7 @@ fn from_covariance(
     document: &Document,
     matrix: &Matrix,
     settings: &Settings,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<FileNote>,
 ) -> Result<Equations, Fault> {
     possible::check_diagonal(matrix, &document.estimates)?;
     let (stations, rows) = stations::collect(document, &document.estimates, matrix, notes)?;
@@ -195,7 +201,7 @@ fn from_covariance(
             - apriori.value_m(row, row.value, matters, settings, notes)?.unwrap_or(row.value);
     }
     if document.header.constraint < 2 && prior.matrix.diagonal().amax() == 0.0 && inner.is_none() {
-        notes.push("its header says that it is constrained, but it states no constraints on positions, so none were removed".into());
+        notes.push(FileNote::NoStatedConstraints);
     }
     normal -= &prior.matrix;
     let mut equations =
@@ -210,7 +216,7 @@ fn from_normal_equations(
     document: &Document,
     matrix: &Matrix,
     settings: &Settings,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<FileNote>,
 ) -> Result<Equations, Fault> {
     possible::check_diagonal(matrix, &document.normal_vector)?;
     let (mut stations, rows) = stations::collect(document, &document.normal_vector, matrix, notes)?;

@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{FreeStation, inconsistent, possible};
+use super::{FileNote, FreeStation, inconsistent, possible};
 use crate::combine::datum;
 use crate::combine::linalg::{self, Cholesky, Indefinite};
 use crate::combine::settings::HelmertModel;
@@ -26,7 +26,7 @@ pub fn factorise(
     normal: &mut DMatrix<f64>,
     stations: &[FreeStation],
     origin: Origin,
-) -> Result<(Cholesky, Option<String>), Fault> {
+) -> Result<(Cholesky, Option<FileNote>), Fault> {
     if let Some(station) =
         stations.iter().find(|station| !near_earth_s_surface(&station.estimate_m))
     {
@@ -73,10 +73,8 @@ pub fn factorise(
                 Err(at) => failed = at,
                 Ok(factor) => {
                     *normal = weighted(10.0 * weight);
-                    let note = format!(
-                        "repaired: without constraints its matrix is not positive definite, so a weight of {:e} per m² was added to the {name}",
-                        10.0 * weight
-                    );
+                    let note =
+                        FileNote::Repaired { weight_per_m2: 10.0 * weight, directions: name };
                     return Ok((factor, Some(note)));
                 }
             }

@@ -3,8 +3,8 @@
 
 use std::ops::RangeInclusive;
 
+use super::FileNote;
 use crate::combine::linalg;
-use crate::geodesy::MM_PER_M;
 
 const BERNESE_SIGMA_M: f64 = 0.001;
 
@@ -22,7 +22,7 @@ pub fn unit_sigma_m(
     stated_m: Option<f64>,
     diagonal: &[f64],
     printed_sigmas_m: impl Iterator<Item = f64>,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<FileNote>,
 ) -> f64 {
     let declared_m = stated_m.unwrap_or(1.0);
     let Some(weight) = linalg::median(diagonal.iter().copied()) else { return declared_m };
@@ -45,14 +45,12 @@ pub fn unit_sigma_m(
         _ => others_m.next().unwrap_or(declared_m),
     };
     if chosen_m != declared_m {
-        let stated = stated_m.map_or("no PHASE MEASUREMENTS SIGMA".into(), |sigma_m| {
-            format!("its PHASE MEASUREMENTS SIGMA of {sigma_m:e} m")
+        notes.push(FileNote::UnitOfWeight {
+            stated_m,
+            stated_error_m: error_m(declared_m),
+            taken_m: chosen_m,
+            error_m: error_m(chosen_m),
         });
-        notes.push(format!(
-            "with {stated} its normal equations would give errors of {:.1e} mm; they are taken as weighted to {chosen_m} m, which gives {:.2} mm",
-            MM_PER_M * error_m(declared_m),
-            MM_PER_M * error_m(chosen_m),
-        ));
     }
     chosen_m
 }

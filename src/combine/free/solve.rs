@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::hidden::{self, Hidden, Release};
 use super::repair::{self, Origin};
-use super::{FreeStation, inconsistent};
+use super::{FileNote, FreeStation, inconsistent};
 use crate::combine::finding::some_of;
 use crate::combine::fit::{self, Tie};
 use crate::combine::linalg::{self, Cholesky};
@@ -23,7 +23,7 @@ pub struct Solved {
     pub offsets_m: Vec<Xyz>,
     pub normal: DMatrix<f64>,
     /// A note, if weight was added in the datum.
-    pub repair: Option<String>,
+    pub repair: Option<FileNote>,
     pub released: Option<Held>,
     pub possible_release: Option<Box<PossibleRelease>>,
 }

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{inconsistent, matrices, possible};
-use crate::geodesy::{Domes, Epoch, LongName, Span, Xyz};
+use super::{FileNote, inconsistent, matrices, possible};
+use crate::geodesy::{Domes, Epoch, Interval, LongName, Xyz};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
 
 /// Fewer have no shape once seven parameters are taken out.
@@ -15,7 +15,7 @@ pub struct FreeStation {
     pub solution: Option<u32>,
     pub domes: Option<Domes>,
     pub description: String,
-    pub data: Span,
+    pub data: Interval,
     /// When the position holds.
     pub epoch: Epoch,
     /// As published, with the constraints.
@@ -34,7 +34,7 @@ pub fn collect<'a>(
     document: &Document,
     rows: &'a [Parameter],
     matrix: &Matrix,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<FileNote>,
 ) -> Result<(Vec<FreeStation>, Vec<&'a Parameter>), Fault> {
     let mut found: BTreeMap<(Site, Option<u32>), [Option<&Parameter>; 3]> = BTreeMap::new();
     let mut numbers: HashMap<Site, Vec<Option<u32>>> = HashMap::new();
@@ -72,10 +72,7 @@ pub fn collect<'a>(
             ));
         };
         if [x, y, z].iter().all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0) {
-            notes.push(format!(
-                "{} is left out: it has no errors, so it was fixed or not observed",
-                site.code
-            ));
+            notes.push(FileNote::StationWithoutErrors(site.code));
             continue;
         }
         if let Some(row) = [x, y, z].iter().find(|row| diagonal[row.index - 1] == 0.0) {
@@ -83,7 +80,7 @@ pub fn collect<'a>(
         }
         let span =
             spans.get(&(site, solution)).or(spans.get(&(site, None))).copied().unwrap_or_default();
-        let data = Span { start: span.start.or(header.start), end: span.end.or(header.end) };
+        let data = Interval { start: span.start.or(header.start), end: span.end.or(header.end) };
         let no_epoch = || inconsistent(format!("{} has no epoch", site.code), line);
         stations.push(FreeStation {
             site,
@@ -108,8 +105,8 @@ pub fn collect<'a>(
 }
 
 /// The header's span, or the stations' where the header has zeros. Both ends are always known.
-pub fn data_span(header: &Header, stations: &[FreeStation]) -> Span {
-    Span {
+pub fn data_span(header: &Header, stations: &[FreeStation]) -> Interval {
+    Interval {
         start: header.data.start.or(stations.iter().map(|s| s.data.start.unwrap_or(s.epoch)).min()),
         end: header.data.end.or(stations.iter().map(|s| s.data.end.unwrap_or(s.epoch)).max()),
     }

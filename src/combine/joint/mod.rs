@@ -14,6 +14,7 @@ use super::adjustment::{self, Adjustment, differences_m};
 use super::align::{Aligned, kept_by_station};
 use super::fit::{self, Tie};
 use super::network::Network;
+use super::note::Note;
 use super::{Error, Settings, datum, linalg};
 use crate::geodesy::Xyz;
 use member::{Assessment, Member};
@@ -42,9 +43,7 @@ pub fn adjust(
         if changes.is_empty() && settled {
             break assessments;
         } else if passes >= settings.max_passes {
-            notes.push(format!(
-                "the weights and the outlier test had not settled after {passes} passes"
-            ));
+            notes.push(Note::NotSettled { method: settings.method, passes });
             break assessments;
         }
         if passes < settings.variance_max_passes {

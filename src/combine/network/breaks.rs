@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::equipment::History;
 use super::{Entry, Monument, Network, core_of};
 use crate::combine::Context;
+use crate::combine::note::Note;
 use crate::geodesy::{CentreCode, DAY_S, Epoch};
 
 /// Centres date one break up to a day apart.
@@ -23,11 +24,8 @@ pub(super) fn split<'a>(
     network: &mut Network,
 ) -> Vec<Vec<Entry<'a>>> {
     let breaks = breaks(monument, counting, context);
-    for time in &breaks {
-        network.notes.push(format!(
-            "{} has a break at {time}; its positions before and after are kept apart",
-            monument.label
-        ));
+    for &time in &breaks {
+        network.notes.push(Note::Break { station: monument.label.clone(), time });
     }
     let mut parts: Vec<Vec<Entry<'a>>> = vec![Vec::new(); breaks.len() + 1];
     for entry in &monument.entries {
@@ -58,7 +56,7 @@ fn straddles(entry: &Entry<'_>, time: Epoch) -> bool {
 /// The centres whose solution numbers change from most days to the next, and so mark no breaks.
 pub(super) fn centres_that_count_days(
     monuments: &[Monument<'_>],
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Vec<CentreCode> {
     let mut excess: BTreeMap<CentreCode, i64> = BTreeMap::new();
     for pair in monuments.iter().flat_map(|monument| monument.entries.windows(2)) {
@@ -68,9 +66,7 @@ pub(super) fn centres_that_count_days(
         }
     }
     excess.retain(|_, excess| *excess > 0);
-    notes.extend(excess.keys().map(|centre| {
-        format!("{centre}'s solution numbers count its days, so they mark no breaks")
-    }));
+    notes.extend(excess.keys().copied().map(Note::NumbersCountDays));
     excess.into_keys().collect()
 }
 

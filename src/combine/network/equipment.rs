@@ -3,7 +3,7 @@
 use super::{Entry, Monument, Network, core_of, span_of};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
 use crate::combine::{Context, Settings};
-use crate::geodesy::{CentreCode, Epoch, NeuMm, Span, Xyz};
+use crate::geodesy::{CentreCode, Epoch, Interval, NeuMm, Xyz};
 use crate::sinex::{Antenna, Eccentricity, Metadata, Receiver, Site, SiteRecord};
 
 /// One source's records of one station.
@@ -19,10 +19,10 @@ fn extend<T: Clone + PartialEq>(
     history: &mut Vec<SiteRecord<T>>,
     records: &[SiteRecord<T>],
     site: Site,
-    data: Span,
+    data: Interval,
 ) {
     for record in records.iter().filter(|record| record.site == site) {
-        let span = Span {
+        let span = Interval {
             start: record.span.start.max(data.start),
             end: record.span.end.into_iter().chain(data.end).min(),
         };
@@ -49,7 +49,7 @@ impl History {
         history
     }
 
-    fn add(&mut self, metadata: &Metadata, site: Site, data: Span) {
+    fn add(&mut self, metadata: &Metadata, site: Site, data: Interval) {
         extend(&mut self.receivers, &metadata.receivers, site, data);
         extend(&mut self.antennas, &metadata.antennas, site, data);
         extend(&mut self.eccentricities, &metadata.eccentricities, site, data);
@@ -296,7 +296,7 @@ fn verdict(
     })
 }
 
-fn logged(file: &Metadata, monument: &Monument<'_>, data: Span) -> Option<History> {
+fn logged(file: &Metadata, monument: &Monument<'_>, data: Interval) -> Option<History> {
     let id =
         file.sites.iter().filter(|id| id.site.code == monument.site.code).find(|id| {
             match id.domes.zip(monument.domes) {

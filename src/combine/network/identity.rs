@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{Entry, Monument};
+use crate::combine::note::{Name, Namesake, Note};
 use crate::combine::{Context, Input, Settings, linalg};
 use crate::geodesy::{Domes, KnownAs, LongName, StationCode, Xyz};
 use crate::sinex::{Point, Site};
@@ -24,7 +25,7 @@ struct Claim<'a> {
 pub(super) fn monuments<'a>(
     inputs: &'a [Input],
     context: Context<'_>,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Vec<Monument<'a>> {
     let mut claims = claims(inputs);
     remove_common_shifts(&mut claims, inputs.len(), context.settings);
@@ -173,7 +174,7 @@ fn elect<T: Ord + Copy>(
         .map(|(value, _)| value)
 }
 
-fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<String>) -> Monument<'a> {
+fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>) -> Monument<'a> {
     let first = cluster[0];
     let in_frame = |code: StationCode, domes| {
         context.frame.find(code, domes, &first.position_m, context.settings.same_name_m)
@@ -192,21 +193,17 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<String
     );
     let site = site.unwrap_or(first.site);
 
-    let describe = |code, domes: Option<Domes>| {
-        domes.map_or(format!("{code} with no DOMES number"), |domes| format!("{code} {domes}"))
-    };
-    let deviants =
-        cluster.iter().filter(|claim| (claim.site.code, claim.domes) != (site.code, domes));
-    let deviants = BTreeSet::from_iter(
-        deviants
-            .map(|claim| (claim.entries[0].input.centre, describe(claim.site.code, claim.domes))),
-    );
-    notes.extend(deviants.iter().map(|(centre, theirs)| {
-        format!(
-            "{centre}'s {theirs} is taken as {}, which lies at the same place",
-            describe(site.code, domes)
-        )
-    }));
+    let ours = Name { code: site.code, domes };
+    let mut names = BTreeSet::new();
+    for claim in cluster {
+        names.insert((
+            claim.entries[0].input.centre,
+            Name { code: claim.site.code, domes: claim.domes },
+        ));
+    }
+    for (centre, theirs) in names.into_iter().filter(|(_, theirs)| *theirs != ours) {
+        notes.push(Note::Renamed { centre, theirs, ours });
+    }
     let entries = cluster.iter().flat_map(|claim| claim.entries.iter().copied()).collect();
     let stated = |claim: &Claim<'_>| claim.entries[0].station.long_name();
     let of_frame = in_frame(site.code, domes).and_then(|found| found.long_name);
@@ -221,7 +218,7 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<String
 }
 
 /// Gives monuments that share a code point codes and labels of their own.
-fn tell_apart(namesakes: &mut [Monument<'_>], notes: &mut Vec<String>) {
+fn tell_apart(namesakes: &mut [Monument<'_>], notes: &mut Vec<Note>) {
     let stated: BTreeSet<Point> = namesakes.iter().map(|monument| monument.site.point).collect();
     let (mut spare, mut taken) =
         (Point::all().filter(|point| !stated.contains(point)), BTreeSet::new());
@@ -233,19 +230,13 @@ fn tell_apart(namesakes: &mut [Monument<'_>], notes: &mut Vec<String>) {
             monument.site.point = spare.next().unwrap_or(monument.site.point);
         }
         monument.label = format!("{}_{}", monument.site.code, monument.site.point);
-        let centres =
-            BTreeSet::from_iter(monument.entries.iter().map(|entry| entry.input.centre.as_str()));
-        described.push(format!(
-            "{} ({}, from {}, {:.2} m from the first)",
-            monument.label,
-            monument.domes.as_ref().map_or("no DOMES number", Domes::as_str),
-            Vec::from_iter(centres).join(" "),
-            (monument.entries[0].station.estimate_m - origin_m).norm(),
-        ));
+        let centres = BTreeSet::from_iter(monument.entries.iter().map(|entry| entry.input.centre));
+        described.push(Namesake {
+            site: monument.site,
+            domes: monument.domes,
+            centres: centres.into_iter().collect(),
+            from_first_m: (monument.entries[0].station.estimate_m - origin_m).norm(),
+        });
     }
-    notes.push(format!(
-        "the code {} names different monuments, which are kept apart: {}",
-        namesakes[0].site.code,
-        described.join("; ")
-    ));
+    notes.push(Note::Namesakes { code: namesakes[0].site.code, monuments: described });
 }

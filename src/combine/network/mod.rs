@@ -15,11 +15,12 @@ use rayon::prelude::*;
 use super::diagnostics::{DailyReport, Excluded, MetadataMismatch};
 use super::finding::{Cause, Finding};
 use super::free::{Counts, FreeSolution, FreeStation};
+use super::note::{CentreNote, Note};
 use super::settings::HelmertModel;
 use super::{Context, Error, Input, LeftOut, fit, linalg};
 use crate::frame::Reference;
 use crate::geodesy::{
-    CentreCode, DAY_S, Domes, Epoch, GpsWeek, KnownAs, LongName, MM_PER_M, Span, Xyz,
+    CentreCode, DAY_S, Domes, Epoch, Interval, KnownAs, LongName, MM_PER_M, Span, Xyz,
     eurasia_velocity_m_per_y, on_eurasian_plate,
 };
 use crate::sinex::{PhaseCentre, Site};
@@ -37,7 +38,7 @@ pub struct Station {
     /// In the numbering of the frame and its discontinuity list.
     pub solution_number: u32,
     pub description: String,
-    pub data: Span,
+    pub data: Interval,
     /// What every offset of this station is measured from.
     pub approximate_m: Xyz,
     pub in_frame: Option<Reference>,
@@ -63,12 +64,13 @@ impl Station {
 
 pub struct Network {
     pub epoch: Epoch,
-    pub data: Span,
+    pub data: Interval,
     pub stations: Vec<Station>,
     pub phase_centres: Vec<PhaseCentre>,
     pub excluded: Vec<Excluded>,
     pub mismatches: Vec<MetadataMismatch>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
+    pub findings: Vec<Finding>,
 }
 
 /// Free positions of some of the network's stations, at its epoch.
@@ -85,7 +87,7 @@ pub struct Origin {
     pub counts: Counts,
     pub repaired: bool,
     pub dailies: Option<DailyReport>,
-    pub notes: Vec<String>,
+    pub notes: Vec<CentreNote>,
     pub findings: Vec<Finding>,
     /// Whether its own matrix was distrusted, and replaced.
     pub has_ordinary_matrix: bool,
@@ -121,7 +123,7 @@ pub fn assemble(
 ) -> Result<(Network, Vec<(Origin, Solution)>), Error> {
     let data = span_of(inputs.iter().map(|input| input.solution.data));
     let mut network = Network {
-        epoch: product_epoch(data, context.week).ok_or(Error::NothingLeft)?,
+        epoch: product_epoch(data, context.span).ok_or(Error::NothingLeft)?,
         data,
         stations: Vec::new(),
         phase_centres: inputs
@@ -131,6 +133,7 @@ pub fn assemble(
         excluded: Vec::new(),
         mismatches: Vec::new(),
         notes: Vec::new(),
+        findings: Vec::new(),
     };
     // For each input, the network's station at each of its places that is kept.
     let mut members: Vec<Vec<(usize, usize)>> = vec![Vec::new(); inputs.len()];
@@ -186,15 +189,15 @@ fn released<'a>(
     Some(Finding::of_centre(centre, stations, Cause::HiddenConstraints { sigma_mm }))
 }
 
-fn span_of(spans: impl Iterator<Item = Span> + Clone) -> Span {
-    Span {
+fn span_of(spans: impl Iterator<Item = Interval> + Clone) -> Interval {
+    Interval {
         start: spans.clone().filter_map(|span| span.start).min(),
         end: spans.filter_map(|span| span.end).max(),
     }
 }
 
 /// The part of a span in which a break means that it has real data on both sides.
-fn core_of(data: Span) -> Option<(Epoch, Epoch)> {
+fn core_of(data: Interval) -> Option<(Epoch, Epoch)> {
     /// A solution with more of its span than this on each side of a break averages across it.
     const STRADDLE_SHARE: f64 = 0.1;
     let (start, end) = data.start.zip(data.end)?;
@@ -202,12 +205,12 @@ fn core_of(data: Span) -> Option<(Epoch, Epoch)> {
     Some((start.plus_seconds(margin_s), end.plus_seconds(-margin_s)))
 }
 
-/// The middle of the week's days that have data: Wednesday noon for a whole week.
-fn product_epoch(data: Span, week: GpsWeek) -> Option<Epoch> {
-    let start = data.start?.nearest_midnight().max(week.start());
-    let end = data.end?.nearest_midnight().min(week.end());
+/// The middle of the span's days that have data: Wednesday noon for a whole week.
+fn product_epoch(data: Interval, span: Span) -> Option<Epoch> {
+    let start = data.start?.nearest_midnight().max(span.start());
+    let end = data.end?.nearest_midnight().min(span.end());
     if start < end && data.end?.seconds_since(data.start?) > DAY_S / 2 {
-        Span::between(start, end).middle()
+        Interval::between(start, end).middle()
     } else {
         data.middle()
     }
@@ -259,7 +262,7 @@ impl Network {
             let order = context
                 .exclusions
                 .iter()
-                .find(|order| order.covers(context.week, centre, &known_as));
+                .find(|order| order.covers(context.span.week(), centre, &known_as));
             order
                 .inspect(|order| self.exclude(centre, &monument.label, order.reason.clone()))
                 .is_none()
@@ -285,14 +288,20 @@ impl Network {
         } else {
             data.middle().unwrap_or(self.epoch)
         };
-        let found =
-            reference::look_up(monument, &approximate_m, data, (valid_at, self.epoch), context);
+        let found = reference::look_up(
+            monument,
+            &label,
+            &approximate_m,
+            data,
+            (valid_at, self.epoch),
+            context,
+        );
         let earlier_parts =
             self.stations.iter().rev().take_while(|other| other.site == monument.site);
         let taken = Vec::from_iter(earlier_parts.map(|other| other.solution_number));
         let solution_number =
             context.frame.solution_number(monument.site, found.monument, valid_at, &taken);
-        self.notes.extend(found.caution.map(|caution| format!("{label} {caution}")));
+        self.notes.extend(found.caution);
         let plate_motion =
             on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
         let described =
@@ -337,11 +346,12 @@ impl Network {
         origin.findings.extend(released(code, inputs.iter().map(|(input, _)| &input.solution)));
         let (mut solutions, mut unmoved) = (Vec::new(), BTreeSet::new());
         for (input, members) in inputs {
-            let (free, prefix) =
-                (&input.solution, input.day.map(|day| format!("day {day}: ")).unwrap_or_default());
+            let (free, day) = (&input.solution, input.day);
             origin.counts = origin.counts.plus(free.counts);
             origin.repaired |= free.repaired;
-            origin.notes.extend(free.notes.iter().map(|note| format!("{prefix}{note}")));
+            origin
+                .notes
+                .extend(free.notes.iter().cloned().map(|note| CentreNote::OfFile { day, note }));
             let offsets_m = members.iter().map(|&(station, place)| {
                 let (ours, theirs) = (&self.stations[station], &free.stations[place]);
                 if ours.velocity_m_per_y.is_none()
@@ -364,20 +374,16 @@ impl Network {
             solutions.push((input.day, Solution { stations, offsets_m, normal }));
         }
         if !unmoved.is_empty() {
-            let labels = Vec::from_iter(unmoved).join(", ");
-            origin
-                .notes
-                .push(format!("no velocity is known, so these stay at their own epochs: {labels}"));
+            let stations = unmoved.into_iter().map(String::from).collect();
+            origin.notes.push(CentreNote::NoVelocity { stations });
         }
         let (solution, dailies) = daily::stack(solutions, self, context.settings)?;
         let dropped = dailies.iter().flat_map(|dailies| &dailies.dropped).map(|bad| &bad.station);
         let is_lost =
             |label: &&String| solution.stations.iter().all(|&k| self.stations[k].label != **label);
-        origin.notes.extend(BTreeSet::from_iter(dropped).into_iter().filter(is_lost).map(
-            |label| {
-                format!("its days disagree at {label} with no majority, so none of them is used")
-            },
-        ));
+        for label in BTreeSet::from_iter(dropped).into_iter().filter(is_lost) {
+            origin.notes.push(CentreNote::DaysDisagree { station: label.clone() });
+        }
         origin.dailies = dailies;
         match solution.stations.len() {
             count @ 0..3 => {

@@ -2,31 +2,32 @@
 
 use super::{Monument, core_of};
 use crate::combine::Context;
+use crate::combine::note::Note;
 use crate::frame::{self, Reference};
-use crate::geodesy::{Epoch, Span, Xyz};
+use crate::geodesy::{Epoch, Interval, Xyz};
 
 pub(super) struct InFrame<'a> {
     pub monument: Option<&'a frame::Monument>,
     pub position: Option<Reference>,
     pub may_be_reference: bool,
-    /// To follow the station's label in a note.
-    pub caution: Option<String>,
+    pub caution: Option<Note>,
 }
 
 /// The position at `epoch`, on the segment that holds at `valid_at`.
 pub(super) fn look_up<'a>(
     monument: &Monument<'_>,
+    label: &str,
     position_m: &Xyz,
-    data: Span,
+    data: Interval,
     (valid_at, epoch): (Epoch, Epoch),
     context: Context<'a>,
 ) -> InFrame<'a> {
     let (frame, code) = (context.frame, monument.site.code);
     let find = |domes| frame.find(code, domes, position_m, context.settings.same_name_m);
     let Some(found) = find(monument.domes) else {
-        let caution = find(None).and_then(|namesake| namesake.domes).map(|domes| {
-            format!("is no reference station: the frame's {code} has another DOMES number, {domes}")
-        });
+        let caution = find(None)
+            .and_then(|namesake| namesake.domes)
+            .map(|domes| Note::OtherDomesInFrame { station: label.into(), code, domes });
         return InFrame { monument: None, position: None, may_be_reference: false, caution };
     };
     let averaged = core_of(data)
@@ -38,8 +39,6 @@ pub(super) fn look_up<'a>(
         monument: Some(found),
         position: found.at(valid_at, epoch),
         may_be_reference: !barred && !averaged,
-        caution: averaged.then(|| {
-            "has a break in the frame within this week, and the centres' positions average across it; it is no reference station".into()
-        }),
+        caution: averaged.then(|| Note::BreakInFrame { station: label.into() }),
     }
 }

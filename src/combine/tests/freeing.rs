@@ -157,7 +157,7 @@ fn a_file_with_no_a_priori_rows_is_taken_as_it_is_with_a_note() {
     let solution = try_free(document).unwrap();
     assert!(
         solution.offsets_m.iter().all(|m| m.norm() == 0.0)
-            && solution.notes[0].contains("none were removed")
+            && solution.notes[0].to_string().contains("none were removed")
     );
 }
 
@@ -175,11 +175,13 @@ fn an_absurd_a_priori_value_is_mended_dropped_or_refused() {
         let mended = with(form, |m| 10.0 * m).unwrap();
         assert!(
             apart_mm(&mended, &free(&file(1, form))) < 0.01
-                && mended.notes[0].contains("exponent was corrected")
+                && mended.notes[0].to_string().contains("exponent was corrected")
         );
     }
     assert!(
-        with(Form::Loose, |_| 0.0).unwrap().notes[0].contains("the estimate is used in its place")
+        with(Form::Loose, |_| 0.0).unwrap().notes[0]
+            .to_string()
+            .contains("the estimate is used in its place")
     );
     assert!(with(Form::Neq, |_| 0.0).unwrap_err().contains("the solution depends on it"));
 }

@@ -14,7 +14,8 @@ use super::fit::{self, Tie};
 use super::settings::HelmertModel;
 use super::*;
 use crate::frame;
-use crate::geodesy::{FileName, MM_PER_M, NeuMm};
+use crate::geodesy::{GpsWeek, MM_PER_M, NeuMm};
+use crate::select::FileName;
 use crate::simulate::{Options, Simulation, Truth};
 use crate::sinex::{self, Document, Limits, Matrices, Text};
 
@@ -76,7 +77,13 @@ impl Trial {
         let settings = Settings { method, ..self.settings.clone() };
         let (frame, exclusions, station_file) =
             (&self.frame, &self.exclusions, self.station_file.as_ref());
-        let context = Context { week: WEEK, frame, settings: &settings, exclusions, station_file };
+        let context = Context {
+            span: Span::Week(WEEK),
+            frame,
+            settings: &settings,
+            exclusions,
+            station_file,
+        };
         let Outcome { combination, left_out } = combine(self.inputs.clone(), context);
         (combination, left_out.into_iter().map(|input| (input.centre, input.reason)).collect())
     }

@@ -11,11 +11,14 @@ use rayon::prelude::*;
 
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::network::{Network, Origin, Solution};
+use crate::combine::note::Note;
 use crate::combine::{Settings, adjustment, linalg};
 use crate::geodesy::{MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
 
 /// From this many reference stations in a network, the paper's rule stands as it is.
 const AMPLE_REFERENCES: usize = 10;
+/// Among ample references, one that shifts their mean by less is not worth a warning.
+const NOTICEABLE_SHIFT_MM: f64 = 1.0;
 /// How far a sound station lies from the frame in a week, north, east and up.
 const USUAL_MM: Xyz = Xyz::new(1.5, 1.5, 4.5);
 /// The orbits fix a GNSS solution's scale and orientation about this well, in ppb and mas. Knowing
@@ -60,8 +63,10 @@ pub fn screen(
     network: &mut Network,
     settings: &Settings,
 ) -> Screening {
-    let found: Vec<Vec<Moved>> =
-        solutions.par_iter().map(|(_, solution)| moved(solution, network, settings)).collect();
+    let found: Vec<Vec<Moved>> = solutions
+        .par_iter()
+        .map(|(origin, solution)| moved(origin, solution, network, settings))
+        .collect();
     let members = solutions.iter().map(|(_, solution)| solution.stations.iter().copied().collect());
     let mut screening = Screening::default();
     for group in adjustment::groups_of(members.collect(), network, settings) {
@@ -75,15 +80,13 @@ pub fn screen(
             let station = &mut network.stations[one.station];
             let (label, offset_mm) = (station.label.clone(), one.offset_mm);
             let is_beyond = one.is_beyond_limit(settings);
+            let shift_mm = offset_mm.length_mm() / references as f64;
             if is_small && is_beyond && references > settings.min_reference_stations {
                 station.may_be_reference = false;
                 references -= 1;
-                network.notes.push(format!(
-                    "{label} is no reference station: the others put it at {offset_mm} from the frame's position"
-                ));
-            } else if is_small || is_beyond {
-                let shifts_network = is_small
-                    && offset_mm.length_mm() / references as f64 > settings.influence_limit_mm;
+                network.notes.push(Note::ReferenceMoved { station: label, offset_mm });
+            } else if is_small || is_beyond && shift_mm > NOTICEABLE_SHIFT_MM {
+                let shifts_network = is_small && shift_mm > settings.influence_limit_mm;
                 let cause = Cause::MovedReference { offset_mm, shifts_network };
                 screening.doubted.push(Finding { centre: None, stations: vec![label], cause });
             }
@@ -102,10 +105,19 @@ pub fn screen(
 }
 
 /// The solution's reference stations that have a large offset from what the others say.
-fn moved(solution: &Solution, network: &Network, settings: &Settings) -> Vec<Moved> {
+fn moved(
+    origin: &Origin,
+    solution: &Solution,
+    network: &Network,
+    settings: &Settings,
+) -> Vec<Moved> {
+    // The limits are for a week. Fewer days scatter more.
+    let days = origin.dailies.as_ref().map_or(7, |dailies| dailies.days.len());
+    let scatter = (7.0 / days as f64).sqrt();
     let references = observations(solution, network);
     let is_large = |moved: &Moved| {
-        moved.offset_mm.exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
+        let horizontal_mm = scatter * settings.large_horizontal_mm;
+        moved.offset_mm.exceeds(horizontal_mm, scatter * settings.large_vertical_mm)
     };
     for datum in [USUAL_DATUM, ANY_DATUM] {
         let (mut found, fits) = outliers(&references, datum);

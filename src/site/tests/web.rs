@@ -66,6 +66,7 @@ fn centre_report(code: &str, stations: usize) -> CentreReport {
         large_offsets: 0,
         dailies: None,
         notes: Vec::new(),
+        note_kinds: Vec::new(),
     }
 }
 
@@ -85,7 +86,7 @@ fn station(week: GpsWeek, index: usize) -> StationReport {
         domes: format!("{:05}M001", 10_000 + index).parse().ok(),
         part: 1,
         description: "Somewhere".into(),
-        data: Span::between(week.start(), week.end()),
+        data: Interval::between(week.start(), week.end()),
         xyz_m: (place_m + drift_m).into(),
         sigma_mm: mm,
         check: Check::ThreeOrMore,

@@ -5,14 +5,19 @@
 //! that disagree cannot make a week flip back and forth.
 
 mod evidence;
+mod slot;
 #[cfg(test)]
 mod tests;
+
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::evidence::Evidence;
+use self::slot::{Offer, Slot, State};
 use super::records::RefusedFile;
-use crate::geodesy::{CentreCode, Epoch, FileName, StationCode};
+use crate::geodesy::{CentreCode, Epoch};
+use crate::select::{Content, Exclusion, ProductId, Role, is_excluded};
 use crate::system::{Period, Stamp};
 
 const WITHDRAWN_AFTER: Period = Period::days(1);
@@ -25,43 +30,12 @@ pub struct Catalogue {
     #[serde(default)]
     pub listed_at_revision: Option<u32>,
     slots: Vec<Slot>,
-}
-
-/// The part that a file plays in its week, whatever its name or source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Role {
-    Weekly(CentreCode),
-    Daily(CentreCode, u8),
-    Official,
-}
-
-impl Role {
-    /// `None` for the official dailies, of which we make no use.
-    pub fn of(name: &FileName) -> Option<Self> {
-        match (name.official, name.day) {
-            (true, None) => Some(Self::Official),
-            (true, Some(_)) => None,
-            (false, None) => Some(Self::Weekly(name.centre)),
-            (false, Some(day)) => Some(Self::Daily(name.centre, day)),
-        }
-    }
-
-    pub fn centre(self) -> Option<CentreCode> {
-        match self {
-            Self::Weekly(centre) | Self::Daily(centre, _) => Some(centre),
-            Self::Official => None,
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Slot {
-    role: Role,
-    held: Option<Held>,
-    /// Hashes that were held before, which a lagging mirror must not bring back.
-    superseded: Vec<String>,
-    offers: Vec<Offer>,
+    /// The hashes of weekly files that a combination could not use as a week.
+    #[serde(default)]
+    unusable_weeklies: Vec<String>,
+    /// The files that were in use until their source let go of them, by name.
+    #[serde(default)]
+    withdrawn: Vec<(Role, String)>,
 }
 
 /// The last good version of a solution.
@@ -71,46 +45,6 @@ pub struct Held {
     /// `None` once that source has withdrawn it.
     source: Option<String>,
     pub content: Content,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Content {
-    pub sha256: String,
-    pub stations: Vec<StationCode>,
-    pub parameters: usize,
-}
-
-/// One file at one source.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Offer {
-    source: String,
-    name: String,
-    stamp: Stamp,
-    state: State,
-    /// Of the last good content read under this name.
-    sha256: Option<String>,
-    absent_since: Option<Epoch>,
-    /// How often in a row the stamp has changed while the content did not.
-    #[serde(default)]
-    false_alarms: u8,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum State {
-    /// Not read, because a more preferred source has the solution.
-    Spare,
-    /// Wanted, but it has not come yet.
-    Awaited {
-        since: Epoch,
-    },
-    Good,
-    /// `rules` is a digest of what judged it; `None` if it could not even be read.
-    Refused {
-        since: Epoch,
-        reason: String,
-        rules: Option<String>,
-    },
 }
 
 /// The sources in order of preference, each with whether it answers.
@@ -144,7 +78,7 @@ impl Catalogue {
         self.slots.is_empty()
     }
 
-    pub fn held(&self) -> impl Iterator<Item = (Role, &Held)> {
+    fn held(&self) -> impl Iterator<Item = (Role, &Held)> {
         self.slots.iter().filter_map(|slot| Some((slot.role, slot.held.as_ref()?)))
     }
 
@@ -152,19 +86,52 @@ impl Catalogue {
         self.slot(role)?.held.as_ref()
     }
 
-    /// Whether the role is a daily whose centre has a weekly file.
+    /// Whether the role is a daily whose centre has a weekly file, of which nothing bad is known.
     pub fn is_redundant(&self, role: Role) -> bool {
-        matches!(role, Role::Daily(centre, _) if self.held_as(Role::Weekly(centre)).is_some())
+        let Role::Daily(centre, _) = role else { return false };
+        let weekly = self.held_as(Role::Weekly(centre));
+        weekly.is_some_and(|held| !self.is_unusable_weekly(&held.content.sha256))
     }
 
-    /// What a combination takes: each centre's weekly file, or else its dailies.
-    pub fn inputs(&self) -> impl Iterator<Item = (Role, &Held)> {
-        self.held().filter(|(role, _)| *role != Role::Official && !self.is_redundant(*role))
+    pub fn is_unusable_weekly(&self, sha256: &str) -> bool {
+        self.unusable_weeklies.iter().any(|hash| hash == sha256)
     }
 
-    /// The centres' refused files, each with the time since which it has been as it is.
-    pub fn refusals(&self) -> impl Iterator<Item = (RefusedFile, Epoch)> {
-        self.live_offers().filter_map(|(slot, offer)| match &offer.state {
+    /// From now on the dailies of this file's centre are wanted too.
+    pub fn note_unusable_weekly(&mut self, sha256: &str) {
+        if !self.is_unusable_weekly(sha256) {
+            self.unusable_weeklies.push(sha256.into());
+        }
+    }
+
+    /// The files that a product is made of.
+    pub fn inputs(&self, id: ProductId) -> impl Iterator<Item = (Role, &Held)> {
+        self.held().filter(move |(role, _)| self.counts_for(id, *role))
+    }
+
+    /// The centres with a usable file, but for excluded ones.
+    pub fn delivered(&self, id: ProductId, exclusions: &[Exclusion]) -> Vec<CentreCode> {
+        let centres = BTreeSet::from_iter(self.inputs(id).filter_map(|(role, _)| role.centre()));
+        centres.into_iter().filter(|centre| !is_excluded(*centre, id.week(), exclusions)).collect()
+    }
+
+    /// The product's files that have been withdrawn, and have not come back.
+    pub fn withdrawn(&self, id: ProductId) -> impl Iterator<Item = &(Role, String)> {
+        self.withdrawn.iter().filter(move |(role, _)| self.counts_for(id, *role))
+    }
+
+    fn counts_for(&self, id: ProductId, role: Role) -> bool {
+        id.takes(role) && !(id.is_weekly() && self.is_redundant(role))
+    }
+
+    /// Whether a stored file with this hash is still needed.
+    pub fn may_use(&self, sha256: &str) -> bool {
+        self.slots.iter().any(|slot| slot.may_use(sha256))
+    }
+
+    /// The product's refused files, each with the time since which it has been as it is.
+    pub fn refusals(&self, id: ProductId) -> impl Iterator<Item = (RefusedFile, Epoch)> {
+        self.live_offers(id).filter_map(|(slot, offer)| match &offer.state {
             State::Refused { since, reason, .. } => {
                 let (file, centre) = (offer.name.clone(), slot.role.centre());
                 Some((RefusedFile { file, centre, reason: reason.clone() }, *since))
@@ -174,8 +141,8 @@ impl Catalogue {
     }
 
     /// Listed files that have not come, and for which there is no other version.
-    pub fn awaited(&self) -> impl Iterator<Item = (&str, Epoch)> {
-        self.live_offers().filter_map(|(slot, offer)| match offer.state {
+    pub fn awaited(&self, id: ProductId) -> impl Iterator<Item = (&str, Epoch)> {
+        self.live_offers(id).filter_map(|(slot, offer)| match offer.state {
             State::Awaited { since } if slot.held.is_none() => Some((offer.name.as_str(), since)),
             _ => None,
         })
@@ -272,28 +239,8 @@ impl Catalogue {
 
     /// Records a good file. Returns whether it became the version in use.
     pub fn accept(&mut self, file: &Sighting, content: Content, ranking: &Ranking) -> bool {
-        let slot = self.slot_mut(file.role);
-        let before = slot.note(file, State::Good).sha256.replace(content.sha256.clone());
-        if let Some(held) = &mut slot.held {
-            let holder = held.source.as_deref();
-            if held.content.sha256 == content.sha256 {
-                if ranking.place(Some(file.source)) <= ranking.place(holder) {
-                    (held.name, held.source) = (file.name.into(), Some(file.source.into()));
-                }
-                return false;
-            }
-            let touched = before.as_ref() == Some(&content.sha256);
-            let lagging = slot.superseded.contains(&content.sha256) && holder != Some(file.source);
-            let older = version(file.name) < version(&held.name);
-            if holder.is_some() && (touched || lagging || older) {
-                return false;
-            }
-            slot.superseded.retain(|hash| *hash != held.content.sha256);
-            slot.superseded.push(held.content.sha256.clone());
-        }
-        slot.held =
-            Some(Held { name: file.name.into(), source: Some(file.source.into()), content });
-        true
+        self.withdrawn.retain(|(role, _)| *role != file.role);
+        self.slot_mut(file.role).accept(file, content, ranking)
     }
 
     /// Takes in a source's successful listing, and returns the names of the files withdrawn.
@@ -310,7 +257,9 @@ impl Catalogue {
                     && offer.absent_since.is_some_and(|since| WITHDRAWN_AFTER.after(since) <= now)
             };
             if slot.offers.extract_if(.., expired).count() > 0 {
-                withdrawn.extend(slot.release());
+                let Some(name) = slot.release() else { continue };
+                self.withdrawn.push((slot.role, name.clone()));
+                withdrawn.push(name);
             }
         }
         self.slots.retain(|slot| slot.held.is_some() || !slot.offers.is_empty());
@@ -324,10 +273,10 @@ impl Catalogue {
         }
     }
 
-    fn live_offers(&self) -> impl Iterator<Item = (&Slot, &Offer)> {
+    fn live_offers(&self, id: ProductId) -> impl Iterator<Item = (&Slot, &Offer)> {
         self.slots
             .iter()
-            .filter(|slot| slot.role != Role::Official && !self.is_redundant(slot.role))
+            .filter(move |slot| self.counts_for(id, slot.role))
             .flat_map(|slot| slot.offers.iter().map(move |offer| (slot, offer)))
             .filter(|(_, offer)| offer.absent_since.is_none())
     }
@@ -349,65 +298,4 @@ impl Catalogue {
             });
         &mut self.slots[place]
     }
-}
-
-impl Slot {
-    fn offer(&self, file: &Sighting) -> Option<&Offer> {
-        self.offers.iter().find(|offer| offer.is(file))
-    }
-
-    /// Whether a more preferred source has the solution. While that one is down, a file that has
-    /// changed here is news.
-    fn outranks(&self, file: &Sighting, ranking: &Ranking) -> bool {
-        let (place, is_known) = (ranking.place(Some(file.source)), self.offer(file).is_some());
-        self.offers.iter().any(|other| {
-            let other_place = ranking.place(Some(&other.source));
-            other_place < place
-                && other.state == State::Good
-                && other.absent_since.is_none()
-                && (!is_known || ranking.0[other_place].1)
-        })
-    }
-
-    fn note(&mut self, file: &Sighting, state: State) -> &mut Offer {
-        let sha256 = self.offer(file).and_then(|offer| offer.sha256.clone());
-        let false_alarms = self.offer(file).map_or(0, |offer| offer.false_alarms);
-        let (source, name, stamp) = (file.source.into(), file.name.into(), file.stamp.clone());
-        let offer = Offer { source, name, stamp, state, sha256, absent_since: None, false_alarms };
-        let place =
-            self.offers.iter().position(|offer| offer.is(file)).unwrap_or(self.offers.len());
-        if place == self.offers.len() {
-            self.offers.push(offer);
-        } else {
-            self.offers[place] = offer;
-        }
-        &mut self.offers[place]
-    }
-
-    /// After a withdrawal: lets go of the held version if nothing is offered in its place, and
-    /// returns its name. Otherwise it stays until the remaining offers have been read.
-    fn release(&mut self) -> Option<String> {
-        let held = self.held.as_mut()?;
-        if self.offers.iter().any(|offer| offer.sha256.as_ref() == Some(&held.content.sha256)) {
-            return None;
-        }
-        if self.offers.is_empty() {
-            return self.held.take().map(|held| held.name);
-        }
-        held.source = None;
-        for offer in self.offers.iter_mut().filter(|offer| offer.state == State::Good) {
-            offer.state = State::Spare;
-        }
-        None
-    }
-}
-
-impl Offer {
-    fn is(&self, file: &Sighting) -> bool {
-        self.source == file.source && self.name == file.name
-    }
-}
-
-fn version(name: &str) -> u8 {
-    FileName::parse(name).map_or(0, |parsed| parsed.version)
 }

@@ -1,5 +1,6 @@
 use super::*;
 use crate::geodesy::GpsWeek;
+use crate::select::FileName;
 
 const NAME: &str = "bkg12277.snx.Z";
 const OTHER: &str = "gop12277.snx.Z";
@@ -27,15 +28,21 @@ impl Bench {
             if sha256 == "corrupt" {
                 self.catalogue.refuse(&file, "cut short".into(), Some("rules"), hour(0));
             } else {
-                let content = Content { sha256: sha256.into(), stations: vec![], parameters: 0 };
+                // A hash such as "a@3" is of a file that was made at that hour.
+                let created = sha256.split_once('@').map(|(_, at)| hour(at.parse().unwrap()));
+                let content = Content { sha256: sha256.into(), created, ..Content::default() };
                 self.catalogue.accept(&file, content, &ranking);
             }
         }
     }
 
     fn in_use(&self) -> Vec<&str> {
-        self.catalogue.inputs().map(|(_, held)| held.content.sha256.as_str()).collect()
+        self.catalogue.inputs(weekly()).map(|(_, held)| held.content.sha256.as_str()).collect()
     }
+}
+
+fn weekly() -> ProductId {
+    ProductId::weekly(GpsWeek(1227))
 }
 
 fn hour(hour: i64) -> Epoch {
@@ -88,7 +95,7 @@ fn a_corrupt_file_is_read_once_and_another_source_may_stand_in() {
     bench.offer("a", NAME, 1, "corrupt");
     bench.offer("b", NAME, 1, "good");
     assert_eq!((bench.in_use(), bench.downloads), (vec!["good"], 2));
-    assert_eq!(bench.catalogue.refusals().count(), 1);
+    assert_eq!(bench.catalogue.refusals(weekly()).count(), 1);
 }
 
 #[test]
@@ -133,4 +140,29 @@ fn a_higher_version_digit_wins_in_either_order() {
     bench.offer("a", &name(1), 1, "one");
     bench.offer("a", &name(0), 1, "zero");
     assert_eq!(bench.in_use(), ["one"]);
+}
+
+#[test]
+fn of_two_names_at_one_source_the_later_made_counts_whenever_it_came() {
+    const PLAIN: &str = "bkg12277.snx";
+    let mut bench = Bench::default();
+    bench.offer("a", NAME, 1, "z@5");
+    bench.offer("a", PLAIN, 1, "plain@3");
+    assert_eq!(bench.in_use(), ["z@5"]);
+    bench.offer("a", NAME, 2, "z@1");
+    assert_eq!(bench.in_use(), ["plain@3"]);
+    assert!(bench.catalogue.may_use("z@1") && !bench.catalogue.may_use("z@5"));
+    bench.offer("a", PLAIN, 2, "plain@0");
+    assert_eq!(bench.in_use(), ["z@1"]);
+}
+
+#[test]
+fn dailies_count_for_as_long_as_the_unusable_weekly_file_stays() {
+    let mut bench = Bench::default();
+    bench.offer("a", "bkg12270.snx.Z", 1, "sunday");
+    bench.offer("a", NAME, 1, "bad week");
+    bench.catalogue.note_unusable_weekly("bad week");
+    assert_eq!(bench.in_use(), ["bad week", "sunday"]);
+    bench.offer("a", NAME, 2, "good week");
+    assert_eq!(bench.in_use(), ["good week"]);
 }

@@ -14,8 +14,9 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
-use super::monitor::Monitor;
 use super::status::{Status, state_name};
+use crate::daemon::monitor::Monitor;
+use crate::daemon::now;
 use crate::site::overview::WeekState;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -32,7 +33,7 @@ pub async fn start(address: SocketAddr, monitor: Arc<Monitor>) -> anyhow::Result
 }
 
 async fn health(State(monitor): State<Arc<Monitor>>) -> impl IntoResponse {
-    match monitor.with_status(|status| status.map(|status| status.faults(super::now()))) {
+    match monitor.with_status(|status| status.map(|status| status.faults(now()))) {
         Some(faults) if faults.is_empty() => (StatusCode::OK, "ok\n".to_owned()),
         Some(faults) => (StatusCode::SERVICE_UNAVAILABLE, faults.join("\n") + "\n"),
         None => (StatusCode::SERVICE_UNAVAILABLE, "starting\n".to_owned()),
@@ -51,7 +52,9 @@ async fn metrics(State(monitor): State<Arc<Monitor>>) -> impl IntoResponse {
         registry.register(name, help, counter.clone());
     }
     monitor.with_status(|status| {
-        status.into_iter().for_each(|status| add_gauges(&mut registry, status))
+        if let Some(status) = status {
+            add_gauges(&mut registry, status);
+        }
     });
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry)
@@ -63,7 +66,7 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
     let newest = status.newest_published();
     let problems = |fault| status.problems.iter().filter(|problem| problem.fault == fault).count();
     let gauges = [
-        ("healthy", "1 if /healthz is ok", Some(status.faults(super::now()).is_empty().into())),
+        ("healthy", "1 if /healthz is ok", Some(status.faults(now()).is_empty().into())),
         (
             "last_cycle_timestamp_seconds",
             "End of the last cycle",

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::Setup;
 use super::status::OpenProblem;
 use crate::alert::{Kind, mail};
+use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::store::Database;
 use crate::store::outbox::Orders;
@@ -41,7 +41,7 @@ impl Postbox {
     /// Carries out the operator's orders, and sends what is due.
     pub fn empty(&mut self, setup: &Setup, ledger: &mut Ledger, database: &mut Database) {
         self.obey(&setup.state.orders(), ledger, database);
-        let Some(settings) = setup.config.mail.as_ref().filter(|_| !ledger.outbox.is_empty())
+        let Some(settings) = setup.settings.mail.as_ref().filter(|_| !ledger.outbox.is_empty())
         else {
             *self = Self::default();
             return;
@@ -62,7 +62,7 @@ impl Postbox {
         };
         tracing::error!("cannot send mail, which stays in the outbox: {error}");
         let pause = self.retry.map_or(FIRST_PAUSE, |retry| Period(2 * retry.pause.0));
-        let pause = pause.min(setup.config.schedule.poll);
+        let pause = pause.min(setup.settings.schedule.poll);
         self.retry = Some(Retry { at: pause.after(setup.now()), pause });
         self.fault = Some(error.to_string());
     }

@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::config::Config;
+use crate::daemon::Settings;
 use crate::geodesy::GpsWeek;
-use crate::store::records::{Listed, SourceRecord, Weeks};
+use crate::store::records::{Listed, SourceRecord};
 
 /// How far past the newest week with files each poll looks.
 const LOOK_AHEAD: u16 = 4;
 /// A week without a folder costs one request, so the sweep takes more of those.
 const EMPTY_WEEKS_PER_FULL: usize = 4;
 
-/// The weeks that need a look, each with the sources to list first, by their place in the settings.
+/// The weeks that need a look, each with the sources to list first, by their index in the settings.
 #[derive(Default)]
 pub struct Agenda(BTreeMap<GpsWeek, BTreeSet<usize>>);
 
@@ -28,10 +28,6 @@ impl Agenda {
         self.0.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     /// Goes down from the top as far as `newest_ready`, so that an import does not hold up the
     /// present. Then goes up from the oldest, so that the outlier alarm has each week's history.
     pub fn next(&mut self, newest_ready: Option<GpsWeek>) -> Option<(GpsWeek, BTreeSet<usize>)> {
@@ -41,31 +37,31 @@ impl Agenda {
 }
 
 /// The weeks just after the newest that has files.
-pub fn frontier(weeks: &Weeks, config: &Config) -> Vec<GpsWeek> {
-    let newest = weeks.keys().next_back();
+pub fn frontier(weeks: &BTreeSet<GpsWeek>, settings: &Settings) -> Vec<GpsWeek> {
+    let newest = weeks.last();
     let ahead = newest.into_iter().flat_map(|week| (1..=LOOK_AHEAD).map(|n| GpsWeek(week.0 + n)));
-    ahead.filter(|week| config.covers(*week)).collect()
+    ahead.filter(|week| settings.covers(*week)).collect()
 }
 
 /// Every week that could have files by now.
-pub fn all_weeks(weeks: &Weeks, config: &Config, today: GpsWeek) -> Vec<GpsWeek> {
-    let known = frontier(weeks, config).pop().or(weeks.keys().next_back().copied());
-    config.weeks_until(today.max(config.first_week).max(known.unwrap_or(today))).collect()
+pub fn all_weeks(weeks: &BTreeSet<GpsWeek>, settings: &Settings, today: GpsWeek) -> Vec<GpsWeek> {
+    let known = frontier(weeks, settings).pop().or(weeks.last().copied());
+    settings.weeks_until(today.max(settings.first_week).max(known.unwrap_or(today))).collect()
 }
 
 /// What one poll lists at a source: the recent weeks, a few old ones in turn, and any that it has
 /// not finished. Once all have been listed, their number does not depend on the archive's size.
 pub fn poll(
     source: &mut SourceRecord,
-    weeks: &Weeks,
-    config: &Config,
+    weeks: &BTreeSet<GpsWeek>,
+    settings: &Settings,
     today: GpsWeek,
 ) -> Vec<GpsWeek> {
-    let all = all_weeks(weeks, config, today);
-    let span = config.schedule.recent_weeks.get();
+    let all = all_weeks(weeks, settings, today);
+    let span = settings.schedule.recent_weeks.get();
     // Recent by the calendar, and by the data, which in a copy of an archive may be years older.
-    let ends = [all.last(), weeks.keys().next_back()];
-    let ahead = frontier(weeks, config);
+    let ends = [all.last(), weeks.last()];
+    let ahead = frontier(weeks, settings);
     let (mut due, old): (Vec<_>, Vec<_>) = all.iter().copied().partition(|week| {
         ends.iter().flatten().any(|end| end.0.checked_sub(week.0).is_some_and(|age| age < span))
             || ahead.contains(week)
@@ -74,8 +70,8 @@ pub fn poll(
     // While nothing comes the sweep stands still, so that it passes over nothing.
     if !source.stalled {
         let (full, empty): (Vec<_>, Vec<_>) =
-            old.into_iter().partition(|week| weeks.contains_key(week));
-        let turns = usize::from(config.schedule.sweep_weeks.get());
+            old.into_iter().partition(|week| weeks.contains(week));
+        let turns = usize::from(settings.schedule.sweep_weeks.get());
         due.extend(sweep(&full, &mut source.sweep[0], turns));
         due.extend(sweep(&empty, &mut source.sweep[1], turns * EMPTY_WEEKS_PER_FULL));
     }
@@ -106,7 +102,9 @@ mod tests {
     #[test]
     fn the_newest_ready_week_comes_first_and_then_the_oldest() {
         let mut agenda = Agenda::default();
-        (1..=6).for_each(|week| agenda.review(GpsWeek(week)));
+        for week in 1..=6 {
+            agenda.review(GpsWeek(week));
+        }
         let order = std::iter::from_fn(|| agenda.next(Some(GpsWeek(5))).map(|(week, _)| week.0));
         assert_eq!(order.collect::<Vec<_>>(), [6, 5, 1, 2, 3, 4]);
     }

@@ -1,6 +1,6 @@
 //! What the name of a file at a data centre says: whose final solution it is, and of which days.
 
-use super::{CentreCode, Epoch, GpsWeek};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileName {

@@ -2,24 +2,19 @@
 //!
 //! The field names are its keys. The daemon writes it to the state folder and the web directory.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Context, bail};
 use serde::{Deserialize, Serialize};
 
-use super::recipe;
 use crate::alert::Kind;
-use crate::config::Config;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::select::ProductId;
 use crate::site::overview::{Overview, WeekOverview, WeekState};
-use crate::store::records::{RefusedFile, SourceRecord, WeekRecord, Weeks};
-use crate::system::{disk, list};
+use crate::store::records::{RefusedFile, SourceRecord};
+use crate::system::disk;
 
 pub const FORMAT: u32 = 1;
-/// A centre is expected if it delivered more than half of so many weeks before.
-const LEARNING_WEEKS: usize = 8;
-const FEWEST_LEARNING_WEEKS: usize = 3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Status {
@@ -160,6 +155,12 @@ impl Status {
         }
     }
 
+    /// That of a product, if this is its revision.
+    pub fn fingerprint(&self, id: ProductId, revision: u32) -> Option<String> {
+        let week = self.weeks.iter().find(|week| ProductId::weekly(week.week) == id)?;
+        week.fingerprint.clone().filter(|_| week.revision == Some(revision))
+    }
+
     pub fn newest_published(&self) -> Option<&WeekStatus> {
         self.weeks.iter().rfind(|week| week.revision.is_some())
     }
@@ -206,46 +207,6 @@ impl WeekStatus {
             && self.refused.is_empty()
             && self.revision.is_none()
     }
-
-    fn new(
-        week: GpsWeek,
-        record: &WeekRecord,
-        missing: Vec<CentreCode>,
-        deadline: Epoch,
-        now: Epoch,
-    ) -> Self {
-        let published = record.published.as_ref();
-        let some_days = Some(&record.incomplete).filter(|centres| !centres.is_empty());
-        let some_days =
-            some_days.map(|centres| format!("only some days have come from {}", list(centres)));
-        let late = (!missing.is_empty())
-            .then(|| format!("{} may deliver until {}", list(&missing), deadline.date()));
-        let lacks = Vec::from_iter(late.iter().chain(&some_days).map(String::as_str)).join("; ");
-        let (state, reason) = match (&record.failure, &record.waiting, published) {
-            (Some(failure), ..) => (WeekState::Failed, Some(failure.reason.clone())),
-            (None, Some(reason), _) => (WeekState::Waiting, Some(reason.clone())),
-            (None, None, None) => (WeekState::Waiting, Some("no solution has come".into())),
-            _ if lacks.is_empty() || now >= deadline => (WeekState::Final, some_days),
-            _ => (WeekState::Provisional, Some(lacks)),
-        };
-        let outliers = published.map(|published| &published.outliers);
-        let left_out = published.into_iter().flat_map(|published| &published.left_out);
-        Self {
-            week,
-            state,
-            reason,
-            revision: published.map(|published| published.revision),
-            fingerprint: published.map(|published| published.fingerprint.clone()),
-            suspect: outliers.is_some_and(|outliers| outliers.suspect),
-            delivered: record.delivered.clone(),
-            missing,
-            refused: record.refused.iter().chain(left_out).cloned().collect(),
-            large_offsets: outliers
-                .map(|o| Count { count: o.overall.large_offsets, limit: o.large_offset_limit }),
-            rejected: outliers
-                .map(|o| Count { count: o.overall.rejected, limit: o.rejected_limit }),
-        }
-    }
 }
 
 pub fn state_name(state: WeekState) -> &'static str {
@@ -255,37 +216,4 @@ pub fn state_name(state: WeekState) -> &'static str {
         WeekState::Final => "final",
         WeekState::Failed => "failed",
     }
-}
-
-/// The state of every configured week that has ended, or has files.
-pub fn survey(weeks: &Weeks, config: &Config, now: Epoch) -> Vec<WeekStatus> {
-    let ended = GpsWeek(now.week().0.saturating_sub(1));
-    let horizon = weeks.keys().next_back().map_or(ended, |newest| ended.max(*newest));
-    let blank = WeekRecord::default();
-    let status = |week| {
-        let record = weeks.get(&week).unwrap_or(&blank);
-        let mut missing = expected(weeks, week, config);
-        missing.retain(|centre| {
-            !record.delivered.contains(centre)
-                && !recipe::is_excluded(*centre, week, &config.processing)
-        });
-        WeekStatus::new(week, record, missing, config.schedule.deadline.after(week.end()), now)
-    };
-    config.weeks_until(horizon).map(status).collect()
-}
-
-fn expected(weeks: &Weeks, week: GpsWeek, config: &Config) -> Vec<CentreCode> {
-    if let Some(centres) = &config.schedule.expected_centres {
-        return centres.clone();
-    }
-    let earlier = weeks.range(..week).rev().map(|(_, record)| &record.delivered);
-    let earlier: Vec<_> =
-        earlier.filter(|centres| !centres.is_empty()).take(LEARNING_WEEKS).collect();
-    let mut deliveries = BTreeMap::<_, usize>::new();
-    for centre in earlier.iter().copied().flatten() {
-        *deliveries.entry(*centre).or_default() += 1;
-    }
-    deliveries
-        .retain(|_, count| earlier.len() >= FEWEST_LEARNING_WEEKS && 2 * *count > earlier.len());
-    deliveries.into_keys().collect()
 }

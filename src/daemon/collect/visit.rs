@@ -6,18 +6,18 @@ use std::{fs, io};
 
 use rayon::prelude::*;
 
+use super::examine::{examine, rules};
 use super::feed::Feed;
 use super::rota::{Look, Turn};
-use super::{Setup, in_pool};
-use crate::config::Processing;
+use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::{Epoch, GpsWeek};
-use crate::product::{self, InputFile};
-use crate::sinex;
+use crate::product::InputFile;
+use crate::select::{Content, ProductId, Role};
 use crate::source::{self, Download, Error, Found, Listing, Location, Network};
-use crate::store::catalogue::{Catalogue, Content, Evidence, Need, Ranking, Role, Sighting};
+use crate::store::catalogue::{Catalogue, Evidence, Need, Ranking, Sighting};
 use crate::store::records::{Folder, Listed};
 use crate::system::disk::At;
-use crate::system::{Stamp, contain, describe, digest, one_line};
+use crate::system::{Stamp, contain, one_line};
 
 /// After so many of a week's files have timed out or broken off, the others wait for the next poll.
 const INTERRUPTIONS_PER_VISIT: usize = 6;
@@ -74,16 +74,6 @@ pub async fn collect(
         record.folders.extend(outcome.folder.map(|folder| (week, folder)));
     }
     Ok(catalogue)
-}
-
-/// A digest of all that decides whether a file is refused. Under other rules it is tried again.
-fn rules(processing: &Processing) -> String {
-    digest(&format!(
-        "{} {:?} {:?}",
-        env!("CARGO_PKG_VERSION"),
-        processing.limits,
-        processing.combination
-    ))
 }
 
 /// One look at one week at one source.
@@ -246,7 +236,8 @@ impl<'a> Visit<'a> {
         if !self.failed && !self.feed.is_given_up() {
             folder.digest = listing.digest.clone();
             if self.is_certain {
-                self.catalogue.listed_at_revision = self.setup.web.shown(self.week);
+                self.catalogue.listed_at_revision =
+                    self.setup.web.shown(ProductId::weekly(self.week));
             }
         }
         Ok(folder)
@@ -290,10 +281,8 @@ impl<'a> Visit<'a> {
         if downloads.is_empty() {
             return Ok(denied);
         }
-        // Of two names for one solution the later is taken last, and so wins.
-        downloads.sort_by_key(|fetched| fetched.file.stamp.modified);
         let (week, catalogue, processing) =
-            (self.week, &*self.catalogue, &self.setup.config.processing);
+            (self.week, &*self.catalogue, &self.setup.settings.processing);
         let judge = |Fetched { file, path, .. }: &Fetched| {
             let input = InputFile { name: file.name.to_owned(), path: path.clone() };
             contain(|| examine(&input, file.role, week, catalogue, processing)).flatten()
@@ -329,7 +318,7 @@ impl<'a> Visit<'a> {
 
     fn need(&self, file: &Sighting) -> Need {
         let is_stored = |sha256: &str| self.setup.inputs.path(self.week, sha256).exists();
-        self.catalogue.need(file, &self.ranking, &rules(&self.setup.config.processing), is_stored)
+        self.catalogue.need(file, &self.ranking, &rules(&self.setup.settings.processing), is_stored)
     }
 
     /// Fills in the file's stamp, and returns its download if that was wanted and came.
@@ -342,7 +331,9 @@ impl<'a> Visit<'a> {
         let now = self.setup.now();
         let known = self.catalogue.known_stamp(file).cloned();
         if self.feed.is_given_up() || self.interruptions >= INTERRUPTIONS_PER_VISIT {
-            known.is_none().then(|| self.catalogue.await_file(file, now));
+            if known.is_none() {
+                self.catalogue.await_file(file, now);
+            }
             return Ok(None);
         }
         file.stamp = known.clone().unwrap_or_default();
@@ -352,7 +343,7 @@ impl<'a> Visit<'a> {
 
         let scratch = self.setup.state.scratch();
         fs::create_dir_all(&scratch).at(&scratch).map_err(Error::Local)?;
-        let limit = self.setup.config.processing.limits.max_text_bytes;
+        let limit = self.setup.settings.processing.limits.max_text_bytes;
         let download = self.network.download(&self.feed.settings, location, target, limit).await?;
         self.served = true;
         self.feed.note_success();
@@ -427,7 +418,7 @@ impl<'a> Visit<'a> {
             }
             (Err(reason), None) => {
                 self.catalogue.note_reading(&file, None, download.steady);
-                self.refuse(&file, reason, Some(&rules(&self.setup.config.processing)));
+                self.refuse(&file, reason, Some(&rules(&self.setup.settings.processing)));
             }
         }
         let _ = fs::remove_file(path);
@@ -454,27 +445,4 @@ impl<'a> Visit<'a> {
         let now = self.setup.now();
         file.stamp.modified.filter(|_| self.first).map_or(now, |modified| modified.min(now))
     }
-}
-
-/// Hashes a download and, unless it is the version already held, checks that it can be combined.
-fn examine(
-    input: &InputFile,
-    role: Role,
-    week: GpsWeek,
-    catalogue: &Catalogue,
-    processing: &Processing,
-) -> Result<Content, String> {
-    let sha256 = sinex::content_hash(&input.path, &processing.limits)
-        .map_err(|error| describe(&error).replace(&*input.path.to_string_lossy(), &input.name));
-    let held = catalogue.held_as(role).map(|held| &held.content);
-    if let Some(content) = held.filter(|content| sha256.as_ref() == Ok(&content.sha256)) {
-        return Ok(content.clone());
-    }
-    if role == Role::Official {
-        return Ok(Content { sha256: sha256?, stations: Vec::new(), parameters: 0 });
-    }
-    // Where both fail, this reason is the better one, since it has the line.
-    let vetted = product::vet(input, week, &processing.combination, &processing.limits)
-        .map_err(|refusal| refusal.reason)?;
-    Ok(Content { sha256: sha256?, stations: vetted.stations, parameters: vetted.parameters })
 }

@@ -1,0 +1,133 @@
+//! What the checks of a combination found, as problems for the operators.
+
+use std::collections::BTreeMap;
+
+use super::{Kind, Problem};
+use crate::combine::diagnostics::{Check, StationReport, WarningKind};
+use crate::geodesy::NeuMm;
+use crate::product::Summary;
+use crate::select::ProductId;
+use crate::store::records::{Caution, Topic};
+use crate::system::list;
+
+/// A weak datum or a dispute is news if none of this many products before had it. One that hovers
+/// about its limit is then not told again and again.
+pub const PRODUCTS_REMEMBERED: usize = 8;
+
+pub fn of_summary(summary: &Summary) -> Vec<Caution> {
+    let mut cautions = Vec::new();
+    for warning in &summary.diagnostics.warnings {
+        let (topic, subject) = match warning.kind {
+            WarningKind::FileDistrusted => (Topic::FileDistrusted, list(warning.centre)),
+            WarningKind::Unconfirmed => (Topic::Unconfirmed, String::new()),
+            WarningKind::WeakDatum if warning.note_kind == "moved-reference" => {
+                (Topic::WeakDatum, list(&warning.stations))
+            }
+            WarningKind::WeakDatum => (Topic::WeakDatum, warning.note_kind.clone()),
+            WarningKind::StationWithheld => (Topic::StationDisputed, list(&warning.stations)),
+        };
+        let text = format!("{}.", warning.text);
+        cautions.push(Caution { topic, subject, suspect: warning.suspect, text });
+    }
+    let stations = summary.diagnostics.stations.iter();
+    cautions.extend(stations.filter_map(|station| dispute(station, summary)));
+    cautions
+}
+
+/// `three-step` disputes some stations of every week by a few millimetres, and its errors cover
+/// those. A dispute is worth a mail if its sides are a large offset apart.
+fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
+    if station.check != Check::Disputed {
+        return None;
+    }
+    let settings = &summary.settings;
+    let residuals_m = || station.solutions.iter().map(|solution| solution.residual_mm.to_local_m());
+    let gap_m = residuals_m().reduce(|a, b| a.sup(&b))? - residuals_m().reduce(|a, b| a.inf(&b))?;
+    if !NeuMm::from_local_m(&gap_m)
+        .exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
+    {
+        return None;
+    }
+
+    let mut text = String::new();
+    for solution in &station.solutions {
+        text += &format!(
+            "{} lies {} from the published position. ",
+            solution.centre, solution.residual_mm
+        );
+    }
+    text += &match station.likely_culprit {
+        Some(centre) => format!("By the frame, {centre} is the likelier culprit."),
+        None => "The frame does not say which is wrong.".into(),
+    };
+    Some(Caution {
+        topic: Topic::StationDisputed,
+        subject: station.station.clone(),
+        suspect: false,
+        text,
+    })
+}
+
+/// `earlier` are the cautions of the products just before. `is_told` says whether a problem has
+/// been announced; it then stays open for as long as the product has it.
+pub fn problems(
+    id: ProductId,
+    cautions: &[Caution],
+    earlier: &[&Caution],
+    is_told: impl Fn(&str) -> bool,
+) -> Vec<Problem> {
+    let mut grouped: BTreeMap<(Topic, &str), Vec<&Caution>> = BTreeMap::new();
+    for caution in cautions {
+        grouped.entry((caution.topic, &caution.subject)).or_default().push(caution);
+    }
+
+    let mut problems = Vec::new();
+    for ((topic, subject), cautions) in grouped {
+        let problem = problem(id, topic, subject, &cautions);
+        let is_suspect = cautions.iter().any(|caution| caution.suspect);
+        let had_it = |other: &&Caution| {
+            (other.topic, other.subject.as_str()) == (topic, subject)
+                && (other.suspect || !is_suspect)
+        };
+        // Each week brings a new file, but the frame and the stations stay.
+        let can_last = matches!(topic, Topic::WeakDatum | Topic::StationDisputed);
+        if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.key()) {
+            problems.push(problem);
+        }
+    }
+    problems
+}
+
+fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) -> Problem {
+    let (kind, trouble, relief) = match topic {
+        Topic::FileDistrusted => (
+            Kind::FileDistrusted,
+            format!("{subject}'s solution is distrusted"),
+            format!("{subject}'s solution is no longer distrusted, or no longer used"),
+        ),
+        Topic::Unconfirmed => (
+            Kind::Unconfirmed,
+            "the combination failed a check".into(),
+            "the revised combination passes its checks".into(),
+        ),
+        Topic::WeakDatum => (
+            Kind::WeakDatum,
+            "the fit to the frame is weak".into(),
+            "a revision has ended a weakness of the fit to the frame".into(),
+        ),
+        Topic::StationDisputed => (
+            Kind::StationDisputed,
+            format!("{subject} is disputed"),
+            format!("{subject} is no longer disputed"),
+        ),
+    };
+    Problem {
+        kind,
+        subject: format!("{}/{subject}", id.key()),
+        product: Some(id),
+        is_fault: false,
+        title: format!("{}: {trouble}", id.title()),
+        details: cautions.iter().map(|caution| caution.text.clone()).collect(),
+        all_clear: format!("{}: {relief}", id.title()),
+    }
+}

@@ -1,0 +1,207 @@
+//! Publishing: where a product's fingerprint differs from the published one, it is combined and
+//! published. This part alone writes the revisions and the products' records.
+
+mod archive;
+mod audit;
+mod batch;
+mod make;
+mod official;
+mod plan;
+mod recipe;
+mod review;
+mod wait;
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::sync::mpsc::Receiver;
+
+pub use self::plan::plan;
+use super::Settings;
+use super::collect::Needs;
+use super::setup::Setup;
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::select::ProductId;
+use crate::store::records::{ProductRecord, Products};
+use crate::store::{self, Database};
+use crate::system::{Period, disk};
+
+/// A poll looks at the sizes and times of the files of so many old products, in turn.
+const STAMPS_PER_POLL: usize = 100;
+/// A disk may spoil a file and leave its time alone. So one product a poll is read all the same,
+/// if it has not been for this long.
+const AUDIT_EVERY: Period = Period::days(30);
+
+/// What the publisher asks of the collector.
+pub enum Request {
+    FetchAgain(GpsWeek),
+    /// The dailies of the centres whose weekly files have these hashes.
+    Dailies {
+        week: GpsWeek,
+        weeklies: Vec<String>,
+    },
+}
+
+pub struct Publisher {
+    products: Products,
+    /// Until the web directory can be written, the daemon only reports that it cannot.
+    web_lock: Option<File>,
+    storage_fault: Option<String>,
+}
+
+impl Publisher {
+    pub fn new(settings: &Settings, products: Products) -> Self {
+        let mut publisher = Self { products, web_lock: None, storage_fault: None };
+        publisher.adopt(settings);
+        publisher
+    }
+
+    /// Forgets the products that the settings no longer ask for. They stay published.
+    pub fn adopt(&mut self, settings: &Settings) {
+        self.products.retain(|id, _| settings.products_of(id.week()).contains(id));
+    }
+
+    pub fn products(&self) -> &Products {
+        &self.products
+    }
+
+    pub fn has_web(&self) -> bool {
+        self.web_lock.is_some()
+    }
+
+    pub fn storage_fault(&self) -> Option<String> {
+        self.storage_fault.clone()
+    }
+
+    pub fn has_failures(&self) -> bool {
+        let is_failing = |record: &ProductRecord| record.failure.is_some() || record.is_damaged();
+        self.storage_fault.is_some() || self.products.values().any(is_failing)
+    }
+
+    /// Returns whether the web directory is ours to write. It may be on a disk that is mounted
+    /// late, so only another daemon's lock on it is an error.
+    pub fn take_web(&mut self, setup: &Setup) -> Result<bool, store::Error> {
+        if self.has_web() {
+            return Ok(true);
+        }
+        let dir = &setup.settings.publish.dir;
+        match setup.web.lock().and_then(|lock| Ok(disk::probe(dir).map(|()| lock)?)) {
+            Ok(lock) => (self.web_lock, self.storage_fault) = (Some(lock), None),
+            Err(error @ store::Error::InUse(_)) => return Err(error),
+            Err(error) => {
+                self.note_fault(format!("all work waits until publish.dir can be written: {error}"))
+            }
+        }
+        Ok(self.has_web())
+    }
+
+    fn note_fault(&mut self, fault: String) {
+        if self.storage_fault.as_ref() != Some(&fault) {
+            tracing::error!("{fault}");
+        }
+        self.storage_fault = Some(fault);
+    }
+
+    /// The products that time alone calls for, each with that time.
+    pub fn timers(&self) -> impl Iterator<Item = (ProductId, Epoch)> {
+        self.products.iter().filter_map(|(id, record)| Some((*id, record.due?)))
+    }
+
+    pub fn needs(&self, setup: &Setup) -> Needs {
+        let mut needs = Needs::default();
+        for (id, record) in &self.products {
+            let week = id.week();
+            needs.known.insert(week);
+            if !record.delivered.is_empty() {
+                needs.delivered.insert(week);
+            }
+            if record.delivered.len() >= setup.settings.processing.combination.min_centres {
+                needs.newest_ready = needs.newest_ready.max(Some(week));
+            }
+            if record.behind {
+                needs.behind.insert(week);
+            }
+            if record.context != setup.context && !record.refused.is_empty() {
+                needs.to_judge_again.insert(week);
+            }
+        }
+        needs
+    }
+
+    /// The weeks of the products that need a look though no input may have changed: the settings
+    /// are new, a failure may be tried again, or the web directory is not as recorded.
+    pub fn weeks_to_review(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
+        let mut weeks = self.weeks_to_audit(setup, is_rescan);
+        for (&id, record) in &self.products {
+            let may_retry = record.failure.as_ref().is_some_and(|f| f.retry <= Some(setup.now()));
+            let recorded = record.published.as_ref().map(|published| published.revision);
+            if record.context != setup.context || may_retry || setup.web.shown(id) != recorded {
+                weeks.insert(id.week());
+            }
+        }
+        match setup.web.archived_weeks() {
+            Ok(archived) => {
+                let is_unknown =
+                    |week: &GpsWeek| !self.products.contains_key(&ProductId::weekly(*week));
+                weeks.extend(
+                    archived
+                        .into_iter()
+                        .filter(|week| setup.settings.covers(*week))
+                        .filter(is_unknown),
+                );
+                self.storage_fault = None;
+            }
+            Err(error) => self.note_fault(error.to_string()),
+        }
+        weeks
+    }
+
+    fn weeks_to_audit(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
+        let (now, schedule) = (setup.now(), &setup.settings.schedule);
+        let times = self.products.iter().filter_map(|(id, record)| Some((record.audit.time?, *id)));
+        let longest_unread = times.min().filter(|(time, _)| AUDIT_EVERY.after(*time) <= now);
+        let round = self.products.len().div_ceil(STAMPS_PER_POLL).max(1);
+        // By the clock, so that runs from cron take turns too.
+        let turn = now.seconds_since(GpsWeek(0).start()) as usize
+            / schedule.poll.0.as_secs().max(1) as usize;
+
+        let mut weeks = BTreeSet::new();
+        for (age, (&id, record)) in self.products.iter_mut().rev().enumerate() {
+            if is_rescan || longest_unread.is_some_and(|(_, other)| other == id) {
+                (record.audit.stamp, record.audit.time) = (String::new(), None);
+            } else if age >= schedule.recent_weeks.get().into() && age % round != turn % round {
+                continue;
+            }
+            if audit::stamp(&setup.web, id).ok().as_ref() != Some(&record.audit.stamp) {
+                weeks.insert(id.week());
+            }
+        }
+        weeks
+    }
+
+    /// Reviews the products of each week that comes, and publishes those that are due.
+    pub fn run(
+        &mut self,
+        setup: &Setup,
+        database: &mut Database,
+        weeks: Receiver<GpsWeek>,
+    ) -> Vec<Request> {
+        batch::Shift::new(setup, &mut self.products, database).run(weeks)
+    }
+
+    /// The site now shows these products as they are.
+    pub fn note_drawn(&mut self, drawn: &[ProductId], database: &mut Database) {
+        for id in drawn {
+            if let Some(record) = self.products.get_mut(id) {
+                record.site_stale = false;
+                database.save_product(*id, record);
+            }
+        }
+        database.flush();
+    }
+
+    pub fn save_all(&self, database: &mut Database) {
+        for (id, record) in &self.products {
+            database.save_product(*id, record);
+        }
+    }
+}

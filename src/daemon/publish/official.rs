@@ -1,0 +1,49 @@
+//! The official EUR solution, which is only shown beside ours. Its faults go to the log alone.
+
+use std::io;
+
+use super::recipe;
+use crate::daemon::references::InForce;
+use crate::daemon::setup::{Setup, in_pool};
+use crate::geodesy::{GpsWeek, Span};
+use crate::product::{self, InputFile, METHOD_VERSION};
+use crate::select::Role;
+use crate::store::catalogue::Catalogue;
+use crate::store::records::ProductRecord;
+use crate::system::{contain, digest, one_line};
+
+pub fn update(
+    setup: &Setup,
+    week: GpsWeek,
+    catalogue: &Catalogue,
+    references: InForce,
+    record: &mut ProductRecord,
+) -> io::Result<()> {
+    let Some(held) = catalogue.held_as(Role::Official) else { return Ok(()) };
+    let (sha256, processing) = (&held.content.sha256, &setup.settings.processing);
+    let frame = references.frame.digest_at(Span::Week(week));
+    let settings = recipe::digest_of_settings(processing);
+    let basis = digest(&format!("{sha256} {frame} {settings} {METHOD_VERSION}"));
+    let unusable = format!("unusable {basis}");
+    let is_done =
+        |done: &String| *done == unusable || *done == basis && setup.web.has_official(week);
+    let file = InputFile { name: held.name.clone(), path: setup.inputs.path(week, sha256) };
+    if record.official.as_ref().is_some_and(is_done) || !file.path.exists() {
+        return Ok(());
+    }
+
+    let (frame, settings) = (references.frame, &processing.combination);
+    let read = || product::official(&file, week, frame, settings, &processing.limits);
+    match contain(|| in_pool(read).map_err(|refusal| refusal.reason)).flatten() {
+        Ok(official) => {
+            setup.web.write_official(&official)?;
+            (record.official, record.site_stale) = (Some(basis), true);
+        }
+        Err(reason) => {
+            let (name, reason) = (&held.name, one_line(&reason));
+            tracing::warn!("week {week}: cannot show the official {name}: {reason}");
+            record.official = Some(unusable);
+        }
+    }
+    Ok(())
+}

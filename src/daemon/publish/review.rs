@@ -1,0 +1,183 @@
+//! One look at a product: what the archive holds, what the catalogue holds, and what follows.
+
+use std::io;
+
+use super::recipe::Recipe;
+use super::wait::Wait;
+use super::{archive, audit, official};
+use crate::daemon::setup::Setup;
+use crate::product::Summary;
+use crate::select::{ProductId, Role};
+use crate::store::catalogue::Catalogue;
+use crate::store::records::{Failure, ProductRecord, Products};
+
+/// A product that is to be combined.
+pub struct Task<'a> {
+    pub recipe: Recipe<'a>,
+    pub revision: u32,
+    pub record: ProductRecord,
+    /// The hashes of the weekly files whose centres' dailies have not been looked for.
+    pub trusted_weeklies: Vec<String>,
+}
+
+impl Task<'_> {
+    /// Whether the published revision is the right one, and only lacks some of its files.
+    pub fn is_repair(&self) -> bool {
+        is_current(&self.recipe, &self.record)
+    }
+}
+
+/// Brings the record up to date, short of combining; that is returned as a task if it is due.
+pub fn review<'a>(
+    setup: &'a Setup,
+    products: &Products,
+    id: ProductId,
+    record: &mut ProductRecord,
+) -> io::Result<Option<Task<'a>>> {
+    (record.due, record.waiting, record.behind) = (None, None, false);
+    let catalogue = setup.inputs.catalogue(id.week())?;
+    let remembered = record.published.clone();
+    let newest = archive::follow(setup, products, id, &catalogue, record)?;
+    note_files(setup, id, &catalogue, record);
+    archive::prune(setup, id, record);
+    record.audit = audit::audit(&setup.web, id, &record.audit, setup.now())?;
+    if catalogue.is_empty() {
+        record.failure = None;
+        if record.published.is_some() {
+            fall_behind(record, &Wait::FilesLost);
+        }
+        return Ok(None);
+    }
+
+    let processing = &setup.settings.processing;
+    let references = match setup.references.in_force(processing, id.week()) {
+        Ok(references) => references,
+        Err(lacking) => {
+            wait(record, &Wait::References(lacking));
+            return Ok(None);
+        }
+    };
+    if id.is_weekly() {
+        official::update(setup, id.week(), &catalogue, references, record)?;
+    }
+    let recipe = Recipe::new(id, &catalogue, references, processing);
+    if !is_due(setup, &recipe, &catalogue, record) {
+        return Ok(None);
+    }
+
+    // This fails where a later release wrote it, whose work we must not supersede.
+    let current = newest.map(|newest| setup.web.summary(id, newest)).transpose()?.flatten();
+    // A state folder restored from a backup must not bring back the files of that time.
+    let has_unknown_input =
+        |summary: Summary| summary.inputs.iter().any(|input| !catalogue.has_met(&input.sha256));
+    if catalogue.listed_at_revision < newest && current.is_some_and(has_unknown_input) {
+        fall_behind(record, &Wait::FilesOlderThanRevision);
+        return Ok(None);
+    }
+
+    // A revision that vanished from the web directory comes back under its own number.
+    let own_number = remembered
+        .map_or(0, |lost| lost.revision + u32::from(lost.fingerprint != recipe.fingerprint));
+    Ok(Some(Task {
+        revision: own_number.max(newest.map_or(1, |newest| newest + 1)),
+        trusted_weeklies: trusted_weeklies(setup, id, &catalogue),
+        recipe,
+        record: record.clone(),
+    }))
+}
+
+pub fn wait(record: &mut ProductRecord, wait: &Wait) {
+    record.waiting = Some(wait.to_string());
+    if let Some(end) = wait.until() {
+        record.look_again_at(end);
+    }
+}
+
+fn fall_behind(record: &mut ProductRecord, why: &Wait) {
+    record.behind = true;
+    wait(record, why);
+}
+
+fn is_current(recipe: &Recipe, record: &ProductRecord) -> bool {
+    record.published.as_ref().is_some_and(|published| published.fingerprint == recipe.fingerprint)
+}
+
+fn is_due(
+    setup: &Setup,
+    recipe: &Recipe,
+    catalogue: &Catalogue,
+    record: &mut ProductRecord,
+) -> bool {
+    let (settings, now) = (&setup.settings, setup.now());
+    if is_current(recipe, record) && !record.is_damaged() {
+        record.failure = None;
+        return false;
+    }
+    if let Some(pause) = Wait::for_files(recipe.id, catalogue, settings.schedule.settle, now) {
+        wait(record, &pause);
+        return false;
+    }
+    match Wait::for_centres(recipe.id, catalogue, &settings.processing) {
+        // What is published no longer follows from the inputs and settings, and nothing can replace it.
+        Some(shortage) if record.published.is_some() => {
+            let reason = format!("it needs a revision, but {shortage}");
+            let fingerprint = recipe.fingerprint.clone();
+            record.failure = Some(Failure { reason, fingerprint, attempts: 0, retry: None });
+            false
+        }
+        Some(shortage) => {
+            record.failure = None;
+            wait(record, &shortage);
+            false
+        }
+        None => {
+            let is_resting = |failure: &Failure| {
+                failure.fingerprint == recipe.fingerprint && failure.retry > Some(now)
+            };
+            record.context != setup.context || !record.failure.as_ref().is_some_and(is_resting)
+        }
+    }
+}
+
+fn trusted_weeklies(setup: &Setup, id: ProductId, catalogue: &Catalogue) -> Vec<String> {
+    let mut hashes = Vec::new();
+    for (role, held) in catalogue.inputs(id) {
+        if let Role::Weekly(centre) = role
+            && !setup.settings.excludes(centre, id)
+            && !catalogue.is_unusable_weekly(&held.content.sha256)
+        {
+            hashes.push(held.content.sha256.clone());
+        }
+    }
+    hashes
+}
+
+/// Notes which centres have delivered, and which files are refused or withdrawn.
+fn note_files(setup: &Setup, id: ProductId, catalogue: &Catalogue, record: &mut ProductRecord) {
+    record.delivered = catalogue.delivered(id, &setup.settings.processing.exclusions);
+    record.incomplete = record.delivered.clone();
+    record.incomplete.retain(|&centre| {
+        let own = catalogue.inputs(id).filter(|(role, _)| role.centre() == Some(centre));
+        let days = own.filter(|(role, _)| role.day().is_some()).count();
+        (1..id.span.days()).contains(&(days as i64))
+    });
+
+    record.withdrawn.clear();
+    for (role, name) in catalogue.withdrawn(id) {
+        if !role.centre().is_some_and(|centre| setup.settings.excludes(centre, id)) {
+            record.withdrawn.push(name.clone());
+        }
+    }
+
+    // A file counts as refused once it has stayed so for the settling time. Until then it may be
+    // an upload in progress.
+    let earlier = std::mem::take(&mut record.refused);
+    for (refused, since) in catalogue.refusals(id) {
+        let settled = setup.settings.schedule.settle.after(since);
+        if settled > setup.now() && !earlier.iter().any(|known| known.file == refused.file) {
+            record.look_again_at(settled);
+        } else if !record.refused.iter().any(|known| known.file == refused.file) {
+            record.refused.push(refused);
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The problems of the service itself: sources, frames, disks and settings.
+
+use super::Situation;
+use crate::alert::{Kind, Problem};
+use crate::geodesy::Epoch;
+use crate::store::records::{Ledger, Outage, SourceRecord};
+use crate::system::disk;
+
+pub struct Inspection<'a> {
+    pub situation: &'a Situation<'a>,
+    pub ledger: &'a Ledger,
+    pub now: Epoch,
+}
+
+impl Inspection<'_> {
+    /// `unwritten` says what the reporter itself could not write.
+    pub fn faults(&self, unwritten: impl Iterator<Item = String>) -> Vec<Problem> {
+        let mut problems = self.sources_down();
+        problems.extend(self.references_unavailable());
+        problems.extend(self.disks_nearly_full());
+
+        let errors: Vec<_> =
+            self.situation.storage_faults.iter().cloned().chain(unwritten).collect();
+        if !errors.is_empty() {
+            let (title, all_clear) =
+                ("Files cannot be written".into(), "Files can be written again".into());
+            problems.push(Problem::new(Kind::Storage, "", title, &errors.join("; "), all_clear));
+        }
+        if let Some(error) = self.situation.settings_fault {
+            let title = "The new settings were refused; the old ones are still running".into();
+            let all_clear = "The settings have been accepted".into();
+            problems.push(Problem::new(Kind::Settings, "", title, error, all_clear));
+        }
+        problems
+    }
+
+    fn is_told(&self, kind: Kind, subject: &str) -> bool {
+        self.ledger.told.contains_key(&Problem::key_of(kind, subject))
+    }
+
+    fn has_lasted(&self, outage: &Outage) -> bool {
+        self.situation.setup.settings.alerts.source_down.after(outage.since) <= self.now
+    }
+
+    fn sources_down(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        for (url, record) in &self.situation.sources {
+            let Some(outage) = &record.outage else { continue };
+            if self.has_lasted(outage) || self.is_told(Kind::SourceDown, url) {
+                let stand_ins = SourceRecord::stand_ins(&self.situation.sources);
+                let detail = format!("Since {}: {}. {stand_ins}.", outage.since, outage.error);
+                let (title, all_clear) =
+                    (format!("Source {url} is down"), format!("Source {url} is back"));
+                problems.push(Problem::new(Kind::SourceDown, url, title, &detail, all_clear));
+            }
+        }
+        problems
+    }
+
+    fn references_unavailable(&self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        for reference in self.situation.setup.references.iter() {
+            let name = reference.name();
+            let outage = reference.outage.as_ref().filter(|outage| {
+                !reference.is_usable()
+                    || self.has_lasted(outage)
+                    || self.is_told(Kind::FrameUnavailable, &name)
+            });
+            let Some(error) = reference.unreadable.as_ref().or(outage.map(|outage| &outage.error))
+            else {
+                continue;
+            };
+            let detail = match reference.is_usable() {
+                true => format!("{error}. The last good copy stays in use."),
+                false => format!("{error}. Its weeks wait."),
+            };
+            let (title, all_clear) =
+                (format!("Cannot read {name}"), format!("Reading {name} works again"));
+            problems.push(Problem::new(Kind::FrameUnavailable, &name, title, &detail, all_clear));
+        }
+        problems
+    }
+
+    fn disks_nearly_full(&self) -> Vec<Problem> {
+        let settings = &self.situation.setup.settings;
+        let least_mb = settings.alerts.min_free_mb;
+        let mut problems = Vec::new();
+        for (key, dir) in
+            [("state-dir", &settings.state_dir), ("publish.dir", &settings.publish.dir)]
+        {
+            let Ok(free_mb) = disk::free_bytes(dir).map(|bytes| bytes >> 20) else { continue };
+            // The all-clear waits for a fifth more, so that a hovering disk does not keep writing.
+            let margin_mb = if self.is_told(Kind::DiskSpace, key) { least_mb / 5 } else { 0 };
+            if free_mb < least_mb.saturating_add(margin_mb) {
+                let detail =
+                    format!("{} has {free_mb} MB free; the limit is {least_mb} MB.", dir.display());
+                let title = format!("The disk of {key} is nearly full");
+                let all_clear = format!("The disk of {key} has room again");
+                problems.push(Problem::new(Kind::DiskSpace, key, title, &detail, all_clear));
+            }
+        }
+        problems
+    }
+}
