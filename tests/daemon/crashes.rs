@@ -241,28 +241,6 @@ fn a_newer_format_is_refused_untouched() {
     assert!(tree(&rig.path("web/archive")) == before);
 }
 
-/// tests/daemon/state-1.tar.gz holds a simulated frame, and the state folder that version 0.1.0 left
-/// after a resubmission, a corrupt file and a failure of mail. Never write it anew: add one for each format.
-#[test]
-fn a_state_folder_of_format_1_opens_with_its_revisions_inputs_and_outbox() {
-    let mut rig = Rig::empty(2296, 2297);
-    succeed(
-        Command::new("tar")
-            .arg("-xzf")
-            .arg(project("tests/daemon/state-1.tar.gz"))
-            .arg("-C")
-            .arg(rig.path("")),
-    );
-    rig.frame = "frame.ssc".into();
-    assert_says(&rig.run("status", 0), &["2297 final 2 4"]);
-    // The mirror is empty, which is a failure of the source alone.
-    let log = rig.run("run --once", 1);
-    assert!(log.contains("lists no files at all") && !log.contains("damaged"), "{log}");
-    // Only the database knows of revision 2. A later method may go on to revision 3.
-    assert!(rig.revision(2296) >= 1 && rig.revision(2297) >= 2 && rig.centres(2297).len() == 4);
-    assert!(rig.take_mail().iter().any(|mail| mail.contains("was refused")));
-}
-
 #[test]
 fn a_restored_state_folder_does_not_bring_back_superseded_files() {
     let mut rig = Rig::new(2294, 2297);

@@ -2,8 +2,13 @@
 //! that each test starts on loopback.
 
 mod alerts;
+mod archive;
+mod choice;
 mod control;
 mod crashes;
+mod distrust;
+mod edit;
+mod frozen;
 mod installation;
 mod listings;
 mod mail;
@@ -16,4 +21,5 @@ mod soak;
 mod sources;
 mod stamps;
 mod start_up;
+mod upgrade;
 mod watching;

@@ -21,6 +21,7 @@ pub struct Rig {
     pub weeks: (u16, u16),
     pub sources: Vec<String>,
     pub frame: String,
+    pub frame_keys: String,
     pub schedule: String,
     pub alerts: String,
     pub mail: String,
@@ -37,6 +38,7 @@ impl Rig {
             weeks: (first, last),
             sources: vec!["url = 'mirror/{week}'".into()],
             frame: "mirror/frame.ssc".into(),
+            frame_keys: String::new(),
             schedule: "settle = '0s'".into(),
             alerts: "min-free-mb = 0".into(),
             mail: FILE_MAIL.into(),
@@ -53,6 +55,12 @@ impl Rig {
 
     pub fn path(&self, relative: &str) -> PathBuf {
         self.dir.path().join(relative)
+    }
+
+    /// Unpacks an archive of tests/daemon into the installation's folder.
+    pub fn unpack(&self, archive: &str) {
+        let archive = project("tests/daemon").join(archive);
+        succeed(Command::new("tar").arg("-xzf").arg(archive).arg("-C").arg(self.path("")));
     }
 
     pub fn simulate(&self, flags: &str) {
@@ -81,13 +89,15 @@ impl Rig {
     }
 
     pub fn write_settings(&self) -> PathBuf {
-        let Self { weeks: (first, last), frame, schedule, alerts, mail, tables, .. } = self;
+        let Self {
+            weeks: (first, last), frame, frame_keys, schedule, alerts, mail, tables, ..
+        } = self;
         let sources: String =
             self.sources.iter().map(|keys| format!("[[source]]\n{keys}\n")).collect();
         let to = if mail.contains("to =") { "" } else { "to = ['operator@example.org']" };
         let text = format!(
             "state-dir = 'state'\nfirst-week = {first}\nlast-week = {last}\n{tables}\n{sources}\
-             [[frame]]\nname = 'Test'\ncoordinates = '{frame}'\n[schedule]\n{schedule}\n\
+             [[frame]]\nname = 'Test'\ncoordinates = '{frame}'\n{frame_keys}\n[schedule]\n{schedule}\n\
              [publish]\ndir = 'web'\nurl = 'https://example.org/epn/'\n[alerts]\n{alerts}\n\
              [mail]\nfrom = 'epncomb@example.org'\n{to}\n{mail}\n"
         );
@@ -164,6 +174,30 @@ impl Rig {
 
     pub fn revisions(&self) -> Vec<u64> {
         (self.weeks.0..=self.weeks.1).map(|week| self.revision(week)).collect()
+    }
+
+    /// The first station of a published week for which `is_wanted` holds.
+    pub fn station(&self, week: u16, is_wanted: impl Fn(&Value) -> bool) -> Value {
+        let summary = self.summary(week);
+        summary["stations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|station| is_wanted(station))
+            .unwrap()
+            .clone()
+    }
+
+    /// The published week has the same inputs and numbers as `combine` makes of the mirror's files.
+    #[track_caller]
+    pub fn expect_as_combined(&self, week: u16) {
+        let mut command = self.command(&format!("combine --week {week}"));
+        let files = entries(&self.path(&format!("mirror/{week:04}")));
+        succeed(command.arg("--out").arg(self.path("combined")).args(files));
+        let (ours, combined) = (self.summary(week), json(&self.path("combined/summary.json")));
+        for key in ["inputs", "excluded", "warnings", "centres", "stations"] {
+            assert_eq!(ours[key], combined[key], "{key}");
+        }
     }
 
     pub fn centres(&self, week: u16) -> Vec<String> {
