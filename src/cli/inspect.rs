@@ -142,6 +142,7 @@ impl Description {
         let settings =
             frame::Settings { coordinates: self.file.clone(), ..frame::Settings::default() };
         let frame = Frame::new(&settings, coordinates)?;
+        self.itrf = frame.itrf;
         self.warnings =
             frame.warnings().iter().map(|warning| warning.concern.to_string()).collect();
         for warning in frame.warnings() {

@@ -125,7 +125,9 @@ pub(super) fn all_lines(text: &mut Text<'_>) -> Result<Vec<String>, Fault> {
     const WIDEST: usize = 200;
     let (mut lines, limit) = (Vec::new(), text.limits().max_records);
     while let Some(line) = text.next_text()? {
-        lines.push(line.chars().take(WIDEST).collect());
+        // A table copied from a web page has no-break spaces.
+        lines
+            .push(line.chars().take(WIDEST).map(|c| if c == '\u{a0}' { ' ' } else { c }).collect());
         if lines.len() > limit {
             return Err(Cause::Limit {
                 what: "the number of lines",

@@ -91,12 +91,20 @@ impl Frame {
         if frame.is_long_term {
             let stated = coordinates.stated_name.unwrap_or_default();
             let datum = Datum::of(frame.itrf, &[&frame.name, &stated, &file_name(path)]);
-            match velocities::misfit(&frame.monuments, datum) {
-                Some(misfit) => frame.warn(path, [Concern::ImplausibleVelocities(misfit)]),
-                None => frame.withdraw(path, velocities::bad_entries(&frame.monuments, datum))?,
-            }
+            frame.check_velocities(path, datum)?;
         }
         Ok(frame)
+    }
+
+    fn check_velocities(&mut self, path: &Path, datum: Datum) -> Result<(), Fault> {
+        let placeholders = velocities::withdraw_placeholders(&mut self.monuments, datum);
+        self.warn(path, placeholders);
+        match velocities::misfit(&self.monuments, datum) {
+            Some(misfit) => self.warn(path, [Concern::ImplausibleVelocities(misfit)]),
+            None => self.withdraw(path, velocities::runaways(&self.monuments))?,
+        }
+        self.warn(path, velocities::lacking(&self.monuments));
+        Ok(())
     }
 
     fn add_discontinuities(&mut self, path: &Path, limits: &Limits) -> Result<(), Error> {

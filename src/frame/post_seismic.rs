@@ -163,7 +163,7 @@ pub(super) fn apply(models: &[Model], monuments: &mut [Monument]) -> Vec<Concern
         });
         match by_name.or(by_place).or(by_domes) {
             Some(model) => monument.post_seismic.clone_from(&model.terms),
-            None if namesakes.iter().any(|model| model.place.is_none()) => {
+            None if !namesakes.is_empty() => {
                 concerns.push(Concern::UnmatchedPostSeismic(monument.code));
             }
             None => {}

@@ -30,6 +30,9 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
         .map(|row| ((row.site, row.solution.unwrap_or(1)), row.span))
         .collect();
 
+    // The middle of a frame's decades of data is no guess at its epoch.
+    let file_epoch = document.header.data.middle().filter(|_| !document.is_frame());
+
     let mut monuments: BTreeMap<Site, Monument> = BTreeMap::new();
     for (&(site, number), rows) in &rows {
         let monument = monuments.entry(site).or_insert_with(|| {
@@ -41,7 +44,7 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
             }
         });
         let span = spans.get(&(site, number)).copied().unwrap_or_default();
-        let found = segment(rows, number, span, document.header.data.middle()).map_err(|what| {
+        let found = segment(rows, number, span, file_epoch).map_err(|what| {
             Cause::Inconsistent(format!("{}, solution {number}, {what}", site.code))
         });
         match found.and_then(|segment| segment.checked(site.code)) {

@@ -5,6 +5,9 @@ use std::fmt;
 use super::velocities::Misfit;
 use crate::geodesy::{Domes, Realisation, StationCode, StationName};
 
+/// A sentence names this many stations.
+const MOST_NAMED: usize = 12;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Warning {
     /// Warnings are published with the week, so this is the name without its folder.
@@ -21,6 +24,7 @@ pub enum Concern {
     },
     BadEntry(BadEntry),
     ImplausibleVelocities(Misfit),
+    LacksVelocity(Vec<StationCode>),
     NoPostSeismicFile(Realisation),
     /// Post-seismic terms under a station's code, with nothing to show that they are its own.
     UnmatchedPostSeismic(StationCode),
@@ -53,6 +57,7 @@ impl Warning {
             Concern::NoEnd { .. } => "no-end",
             Concern::BadEntry(_) => "bad-entry",
             Concern::ImplausibleVelocities(_) => "implausible-velocities",
+            Concern::LacksVelocity(_) => "frame-lacks-velocity",
             Concern::NoPostSeismicFile(_) => "no-post-seismic-file",
             Concern::UnmatchedPostSeismic(_) => "unmatched-post-seismic",
             Concern::NoDiscontinuityList => "no-discontinuity-list",
@@ -93,13 +98,21 @@ impl fmt::Display for Concern {
             }
             Self::BadEntry(entry) => entry.fmt(f),
             Self::ImplausibleVelocities(misfit) => misfit.fmt(f),
+            Self::LacksVelocity(codes) => {
+                let named = Vec::from_iter(codes.iter().take(MOST_NAMED).map(StationCode::as_str));
+                write!(f, "it has no velocity for {}", named.join(", "))?;
+                if codes.len() > MOST_NAMED {
+                    write!(f, " and {} more", codes.len() - MOST_NAMED)?;
+                }
+                f.write_str("; such a station is a reference only within 36 days of its epoch")
+            }
             Self::NoPostSeismicFile(itrf) => write!(
                 f,
                 "a frame in {itrf} needs its post-seismic file, and has none; stations near large earthquakes may be centimetres off. Name the file with the psd setting or --psd"
             ),
             Self::UnmatchedPostSeismic(code) => write!(
                 f,
-                "the post-seismic terms of {code} are not applied: the frame's {code} has another DOMES number or point code, and this file gives no place to tell by"
+                "the post-seismic terms of {code} are not applied: the frame's {code} has another DOMES number or point code, and this file gives no place that agrees with it"
             ),
             Self::NoDiscontinuityList => f.write_str(
                 "with no discontinuity list, each station's segment is chosen by its data span",

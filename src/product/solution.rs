@@ -2,8 +2,14 @@
 
 use std::io::{self, Write};
 
+use nalgebra::DMatrix;
+
 use super::Product;
+use crate::geodesy::MM_PER_M;
 use crate::sinex::{GzipWriter, Output, Statistics};
+
+/// Translations are weak if their error is over this, which is more than a good station's.
+const WEAK_TRANSLATION_MM: f64 = 2.0;
 
 pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
     let (summary, combination) = (&product.summary, &product.combination);
@@ -69,7 +75,7 @@ fn comments(product: &Product) -> Vec<String> {
             summary.frame
         )),
         (None, scatter) => {
-            comments.push(format!("Each input was aligned to {}. The covariance has no constraints, so its translations are weak.", summary.frame));
+            comments.push(format!("Each input was aligned to {}. {}", summary.frame, translations(&combination.covariance_m2)));
             comments.extend(scatter.map(|factor| format!("The scatter among the centres is {factor:.2} times their formal variance. The covariance does not include that factor.")));
             if !combination.repaired.is_empty() {
                 let codes = Vec::from_iter(combination.repaired.iter().map(|code| code.as_str())).join(" ");
@@ -81,4 +87,22 @@ fn comments(product: &Product) -> Vec<String> {
         comments.push(format!("SUSPECT: {why}. See the report."));
     }
     comments
+}
+
+/// Inputs may hold the network firmly even when freed: by fixed orbits, or by constraints that
+/// they did not state.
+fn translations(covariance_m2: &DMatrix<f64>) -> String {
+    let stations = covariance_m2.nrows() / 3;
+    let mut error_mm: f64 = 0.0;
+    for axis in 0..3 {
+        let along_m2 = covariance_m2.view_with_steps((axis, axis), (stations, stations), (2, 2));
+        error_mm = error_mm.max(MM_PER_M * along_m2.sum().sqrt() / stations as f64);
+    }
+    if error_mm > WEAK_TRANSLATION_MM {
+        return "The covariance has no constraints, so its translations are weak.".into();
+    }
+    format!(
+        "The inputs' stated constraints were removed, yet the network's mean position has an \
+         error of only {error_mm:.2} mm. Add variance to the translations to loosen it."
+    )
 }
