@@ -1,31 +1,12 @@
 //! On simulated weeks.
 
-use std::fs;
-use std::io::{Read, Write};
+use std::io::Write;
 
 use sha2::{Digest, Sha256};
 
 use super::*;
 
-const METHODS: [&str; 2] = ["three-step", "joint"];
 const SMALL: &str = "--stations 30 --centres 4 --blunders 2 --plain";
-
-struct Week {
-    dir: TempDir,
-    frame: PathBuf,
-    inputs: Vec<PathBuf>,
-}
-
-fn simulate(flags: &str) -> Week {
-    let dir = TempDir::new().unwrap();
-    succeed(
-        epncomb()
-            .args(["simulate", "--weeks", "2297", "--out"])
-            .arg(dir.path())
-            .args(flags.split(' ')),
-    );
-    Week { frame: dir.path().join("frame.ssc"), inputs: solutions(&dir.path().join("2297")), dir }
-}
 
 #[test]
 fn the_week_s_files_are_all_there_with_their_checksums() {
@@ -280,58 +261,13 @@ fn files_past_the_limits_are_refused_within_two_gibibytes() {
 }
 
 #[test]
-#[ignore = "needs a Python with gnssanalysis 0.0.60, named by GNSSANALYSIS_PYTHON"]
-fn gnssanalysis_reads_our_positions_and_covariance() {
-    let python = std::env::var("GNSSANALYSIS_PYTHON").expect("GNSSANALYSIS_PYTHON is not set");
-    let week = simulate(SMALL);
-    for method in METHODS {
-        let product = Product::by(method, &week.frame, &week.inputs);
-        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/combine/read_back.py");
-        let theirs: Value =
-            serde_json::from_str(&succeed(Command::new(&python).arg(script).arg(product.sinex())))
-                .unwrap();
-        assert!(
-            largest_difference_mm(&json_positions(&theirs["stations"]), &product.positions())
-                < 0.001
-        );
-
-        let mut text = String::new();
-        flate2::read::GzDecoder::new(fs::File::open(product.sinex()).unwrap())
-            .read_to_string(&mut text)
-            .unwrap();
-        let block = text
-            .split("SOLUTION/MATRIX_ESTIMATE L COVA\n")
-            .nth(1)
-            .unwrap()
-            .lines()
-            .filter(|line| line.starts_with(' '));
-        let written = Vec::from_iter(
-            block
-                .flat_map(|line| line.split_whitespace().skip(2))
-                .map(|word| word.parse::<f64>().unwrap()),
-        );
-        let covariance: Vec<Vec<f64>> =
-            serde_json::from_value(theirs["covariance"].clone()).unwrap();
-        let lower =
-            Vec::from_iter(covariance.iter().enumerate().flat_map(|(row, values)| &values[..=row]));
-        assert!(written.len() == 90 * 91 / 2 && lower.len() == written.len());
-        assert!(
-            written
-                .iter()
-                .zip(lower)
-                .all(|(ours, theirs)| (ours - theirs).abs() <= 1e-12 * ours.abs())
-        );
-    }
-}
-
-#[test]
 fn a_copy_under_another_centre_s_name_and_a_file_with_a_lost_line_are_refused() {
     let mut week = simulate(SMALL);
     week.inputs.push(week.dir.path().join("abc22977.snx"));
     fs::copy(&week.inputs[3], &week.inputs[4]).unwrap();
-    let text = fs::read_to_string(&week.inputs[0]).unwrap();
+    let text = fs::read_to_string(&week.inputs[2]).unwrap();
     let lost = text.lines().find(|line| line.starts_with("    30    10 ")).unwrap();
-    fs::write(&week.inputs[0], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
+    fs::write(&week.inputs[2], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
     let product = Product::by("joint", &week.frame, &week.inputs);
     let reasons = Vec::from_iter(product.list("refused").iter().map(|r| r["reason"].to_string()));
     assert!(

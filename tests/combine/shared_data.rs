@@ -6,18 +6,12 @@ use super::*;
 
 const ITRF2000: &str = "data/frames/ITRF2000_GPS.SSC.txt";
 
-fn shared(path: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path);
-    assert!(path.exists(), "{} is missing", path.display());
-    path
-}
-
 fn solution(name: &str) -> PathBuf {
     shared(&format!("data/solutions/{name}"))
 }
 
 /// A simulated week of `../shared`, combined.
-struct Week {
+struct SharedWeek {
     product: Product,
     truth: Value,
 }
@@ -28,7 +22,7 @@ fn pairs(list: &[Value]) -> BTreeSet<[String; 2]> {
         .collect()
 }
 
-impl Week {
+impl SharedWeek {
     fn new(week: u16, method: &str) -> Self {
         let dir = shared(&format!("weeks/{week}"));
         let frame = if week == 1227 { shared(ITRF2000) } else { dir.join("frame.ssc") };
@@ -113,7 +107,7 @@ fn a_real_week_on_itrf2000_matches_the_independent_result() {
 #[test]
 #[ignore = "needs ../shared"]
 fn week_1227_matches_the_independent_result_and_the_paper_s_correlations() {
-    let Week { product, .. } = Week::new(1227, "three-step");
+    let SharedWeek { product, .. } = SharedWeek::new(1227, "three-step");
     assert!(
         largest_difference_mm(
             &product.positions(),
@@ -145,7 +139,7 @@ fn three_step_is_as_accurate_as_the_independent_version() {
     for (number, expected_mm, large) in
         [(2297, [0.47, 0.47, 1.70], 16), (2298, [0.84, 0.66, 3.59], 3)]
     {
-        let week = Week::new(number, "three-step");
+        let week = SharedWeek::new(number, "three-step");
         assert!(
             week.rms_mm()
                 .iter()
@@ -162,7 +156,7 @@ fn joint_reaches_the_independent_version_and_lets_moved_references_go() {
     for (number, floor_mm) in
         [(1227, [0.96, 0.51, 2.27]), (2297, [0.35, 0.38, 1.19]), (2298, [0.84, 0.67, 3.33])]
     {
-        let week = Week::new(number, "joint");
+        let week = SharedWeek::new(number, "joint");
         assert!(length(week.rms_mm()) <= 1.05 * length(floor_mm), "{number}: {:?}", week.rms_mm());
         assert!(
             week.product.list("rejected").len()
