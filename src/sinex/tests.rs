@@ -97,7 +97,6 @@ fn the_ways_in_which_a_file_is_saved_and_packed_change_nothing() {
         ("D exponents", SAMPLE.replace("E+", "D+").replace("E-", "d-").into()),
         ("lower-case codes", SAMPLE.replace("TEST  A", "test  a").replace("STA", "sta").into()),
         ("blank point code", SAMPLE.replace("TEST  A", "TEST   ").into()),
-        ("negative longitude", SAMPLE.replace(" 348 30  0.0", "-111 30  0.0").into()),
         ("blank zero", SAMPLE.replace("0.00000000000000E+00", &" ".repeat(20)).into()),
         ("Ctrl-Z", [bytes, b"\x1a"].concat()),
         ("gzip", gzip(bytes)),
@@ -108,6 +107,13 @@ fn the_ways_in_which_a_file_is_saved_and_packed_change_nothing() {
     for (name, variant) in variants {
         assert_eq!(content(parse(variant).expect(name)), content(parse(SAMPLE).unwrap()), "{name}");
     }
+}
+
+#[test]
+fn a_longitude_may_be_negative_and_overrun_its_columns() {
+    let document = parse(SAMPLE.replace(" 348 30  0.0", "-111 30  0.0")).unwrap();
+    assert_eq!(document.metadata, parse(SAMPLE).unwrap().metadata);
+    assert_eq!(document.places[0].1.longitude_deg, -111.5);
 }
 
 #[test]
