@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::{Kind, Problem};
-use crate::combine::diagnostics::{Check, StationReport, WarningKind};
-use crate::geodesy::NeuMm;
+use crate::combine;
+use crate::combine::diagnostics::{Check, StationReport, StationSolution, WarningKind};
+use crate::geodesy::{NeuMm, Xyz};
 use crate::product::Summary;
 use crate::select::ProductId;
 use crate::store::records::{Caution, Topic};
@@ -37,15 +38,7 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
 /// `three-step` disputes some stations of every week by a few millimetres, and its errors cover
 /// those. A dispute is worth a mail if its sides are a large offset apart.
 fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
-    if station.check != Check::Disputed {
-        return None;
-    }
-    let settings = &summary.settings;
-    let residuals_m = || station.solutions.iter().map(|solution| solution.residual_mm.to_local_m());
-    let gap_m = residuals_m().reduce(|a, b| a.sup(&b))? - residuals_m().reduce(|a, b| a.inf(&b))?;
-    if !NeuMm::from_local_m(&gap_m)
-        .exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
-    {
+    if station.check != Check::Disputed || !is_wide(station, &summary.settings) {
         return None;
     }
 
@@ -66,6 +59,24 @@ fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
         suspect: false,
         text,
     })
+}
+
+fn is_wide(station: &StationReport, settings: &combine::Settings) -> bool {
+    let is_large = |gap_m: Xyz| {
+        NeuMm::from_local_m(&gap_m)
+            .exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
+    };
+    let (rejected, kept): (Vec<_>, Vec<_>) = station.solutions.iter().partition(|one| one.rejected);
+    for one in &kept {
+        let gap_m = |other: &&StationSolution| {
+            one.residual_mm.to_local_m() - other.residual_mm.to_local_m()
+        };
+        if kept.iter().map(gap_m).any(is_large) {
+            return true;
+        }
+    }
+    // Where as many rejected centres agree on another position, the error is widened to reach it.
+    rejected.len() >= kept.len() && is_large(2.0 * station.sigma_mm.to_local_m())
 }
 
 /// `earlier` are the cautions of the products just before. `is_told` says whether a problem has

@@ -22,8 +22,8 @@ pub use settings::{MailSettings, Settings};
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     FileDistrusted,
-    Unconfirmed,
     Outliers,
+    Unconfirmed,
     Storage,
     DiskSpace,
     WeekFailed,

@@ -25,6 +25,7 @@ pub struct Attempt {
     pub verdict: Option<Verdict>,
     /// Centres that are noisy enough for their effect to be measured.
     pub noisy: Vec<CentreCode>,
+    pub ruling: Vec<CentreCode>,
     /// Whether it meets the second opinion and the frame.
     pub is_confirmed: bool,
     /// If it is far from that, the centres that may be to blame, the likeliest first.
@@ -105,12 +106,19 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
             solutions::rejected_nearly_everywhere(&adjustment, &centres, &network, settings)
         });
     // `joint` gives a noisy centre little weight, and large errors to its own stations.
-    let noisy = match settings.method {
+    let mut noisy = match settings.method {
         Method::ThreeStep => solutions::noisy(&opinion, &centres),
         Method::Joint => Vec::new(),
     };
     let can_blame = departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME;
-    let suspects = if can_blame { evidence.likeliest_culprits(&departure) } else { Vec::new() };
+    let mut suspects = if can_blame { evidence.likeliest_culprits(&departure) } else { Vec::new() };
+    // A week with blunders everywhere is the outlier alarm's business, and no one file's fault.
+    let stands_out = |code: &CentreCode| {
+        let centre = centres.iter().position(|centre| centre.origin.code == *code);
+        centre.is_some_and(|centre| opinion.are_others_quiet(centre, settings))
+    };
+    noisy.retain(stands_out);
+    suspects.retain(stands_out);
 
     findings.append(&mut network.findings);
     findings.extend(centres.iter().flat_map(|centre| centre.origin.findings.clone()));
@@ -122,6 +130,7 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
         findings,
         verdict,
         noisy,
+        ruling: matrices::ruling_the_datum(&claims, settings),
         is_confirmed: departure.is_none(),
         suspects,
     })

@@ -1,12 +1,15 @@
 //! Helmert fits between two sets of positions.
 
-use nalgebra::{DMatrix, SMatrix, SVector};
+use nalgebra::{Cholesky, DMatrix, SMatrix, SVector, U7};
 
 use super::diagnostics::FrameFit;
 use super::settings::{HelmertModel, Settings};
 use crate::geodesy::{Helmert, MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
 
 type Matrix7 = SMatrix<f64, 7, 7>;
+
+/// Below this share of its diagonal element, a pivot is made of rounding.
+const LEAST_PIVOT: f64 = 1e-12;
 
 /// One station of a fit.
 #[derive(Clone, Copy, Debug)]
@@ -50,30 +53,58 @@ struct Equations {
     weight: Xyz,
 }
 
-/// `None` if the stations do not determine the parameters.
-fn solve(equations: &[Equations], model: HelmertModel) -> Option<Fit> {
-    let (mut normal, mut right) = (Matrix7::zeros(), SVector::<f64, 7>::zeros());
+/// The factorised normal matrix and the parameters. `None` if the stations do not determine them.
+fn solve(equations: &[Equations], model: HelmertModel) -> Option<(Cholesky<f64, U7>, Helmert)> {
+    let count = model.parameters();
+    let (mut normal, mut right) = ([[0.0; 7]; 7], [0.0; 7]);
     for Equations { design, observed_m, weight } in equations {
-        let weighted =
-            SMatrix::<f64, 7, 3>::from_fn(|row, axis| design[(axis, row)] * weight[axis]);
-        normal += weighted * design;
-        right += weighted * observed_m;
+        // Robust fits spend most of their time here, and plain arrays are several times as quick.
+        let (columns, observed_m, weight) =
+            (&design.data.0, &observed_m.data.0[0], &weight.data.0[0]);
+        for i in 0..count {
+            let weighted =
+                [columns[i][0] * weight[0], columns[i][1] * weight[1], columns[i][2] * weight[2]];
+            for j in 0..=i {
+                normal[i][j] += dot(&weighted, &columns[j]);
+            }
+            right[i] += dot(&weighted, observed_m);
+        }
     }
-    let fitted = |row: usize, column: usize| row.max(column) < model.parameters();
-    let normal =
-        Matrix7::from_fn(|i, j| if fitted(i, j) { normal[(i, j)] } else { f64::from(i == j) });
+    let normal = Matrix7::from_fn(|i, j| {
+        if i.max(j) < count { normal[i.max(j)][i.min(j)] } else { f64::from(i == j) }
+    });
     let factor = normal.cholesky()?;
-    if !(0..7).all(|k| factor.l_dirty()[(k, k)].powi(2) > 1e-12 * normal[(k, k)]) {
+    if !(0..7).all(|k| factor.l_dirty()[(k, k)].powi(2) > LEAST_PIVOT * normal[(k, k)]) {
         return None;
     }
-    let right = right.map_with_location(|i, _, value| if fitted(i, i) { value } else { 0.0 });
-    let covariance =
-        factor.inverse().map_with_location(|i, j, value| if fitted(i, j) { value } else { 0.0 });
-    Some(Fit { helmert: Helmert::from_array(factor.solve(&right).into()), covariance })
+    let helmert = Helmert::from_array(factor.solve(&SVector::from(right)).into());
+    Some((factor, helmert))
+}
+
+fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+impl Equations {
+    fn residual_m(&self, parameters: &[f64; 7]) -> [f64; 3] {
+        let (mut residual_m, observed_m) = ([0.0; 3], &self.observed_m.data.0[0]);
+        for axis in 0..3 {
+            for (column, parameter) in self.design.data.0.iter().zip(parameters) {
+                residual_m[axis] += column[axis] * parameter;
+            }
+            residual_m[axis] -= observed_m[axis];
+        }
+        residual_m
+    }
 }
 
 pub fn least_squares(ties: &[Tie], model: HelmertModel) -> Option<Fit> {
-    solve(&ties.iter().map(Tie::equations).collect::<Vec<_>>(), model)
+    let equations: Vec<Equations> = ties.iter().map(Tie::equations).collect();
+    let (factor, helmert) = solve(&equations, model)?;
+    let is_fitted = |row: usize, column: usize| row.max(column) < model.parameters();
+    let covariance =
+        factor.inverse().map_with_location(|i, j, value| if is_fitted(i, j) { value } else { 0.0 });
+    Some(Fit { helmert, covariance })
 }
 
 /// Where among `positions_m` a fit on `references_m` is least certain, and the error there over
@@ -113,32 +144,37 @@ impl Fit {
 pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     /// Residuals below this count as equal, which bounds the weights.
     const SMALL_M: f64 = 2e-5;
-    let importance = |tie: &Tie| tie.variance_m2.mean().sqrt().recip();
-    let local = |tie: &Tie| {
+    const MOST_STEPS: usize = 200;
+    /// It has settled when a step lowers the mean residual by less.
+    const SETTLED_M: f64 = 1e-7;
+
+    let importances: Vec<f64> =
+        ties.iter().map(|tie| tie.variance_m2.mean().sqrt().recip()).collect();
+    let mut equations = Vec::new();
+    for (tie, &importance) in ties.iter().zip(&importances) {
         let axes = local_axes(&tie.position_m);
-        Equations {
+        equations.push(Equations {
             design: axes * helmert_design(&tie.position_m),
             observed_m: axes * tie.difference_m,
-            weight: Xyz::repeat(importance(tie)),
-        }
-    };
-    let mut equations: Vec<_> = ties.iter().map(local).collect();
+            weight: Xyz::repeat(importance),
+        });
+    }
+
+    let least_gain_m = SETTLED_M * importances.iter().sum::<f64>();
     let (mut helmert, mut last_sum_m) = (Helmert::default(), f64::INFINITY);
-    for _ in 0..200 {
-        let Some(fit) =
-            solve(&equations, model).or_else(|| solve(&equations, HelmertModel::Translation))
-        else {
-            break;
-        };
-        helmert = fit.helmert;
-        let mut sum_m = 0.0;
-        for (equation, tie) in equations.iter_mut().zip(ties) {
-            let residual_m =
-                equation.design * SVector::from(helmert.to_array()) - equation.observed_m;
-            equation.weight = residual_m.map(|m| importance(tie) / m.abs().max(SMALL_M));
-            sum_m += importance(tie) * residual_m.abs().sum();
+    for _ in 0..MOST_STEPS {
+        let found =
+            solve(&equations, model).or_else(|| solve(&equations, HelmertModel::Translation));
+        let Some((_, found)) = found else { break };
+        helmert = found;
+        let (parameters, mut sum_m) = (helmert.to_array(), 0.0);
+        for (equation, importance) in equations.iter_mut().zip(&importances) {
+            let [north_m, east_m, up_m] = equation.residual_m(&parameters);
+            let weight = |residual_m: f64| importance / residual_m.abs().max(SMALL_M);
+            equation.weight = Xyz::new(weight(north_m), weight(east_m), weight(up_m));
+            sum_m += importance * (north_m.abs() + east_m.abs() + up_m.abs());
         }
-        if last_sum_m - sum_m < 1e-7 * ties.iter().map(importance).sum::<f64>() {
+        if last_sum_m - sum_m < least_gain_m {
             break;
         }
         last_sum_m = sum_m;

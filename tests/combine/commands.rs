@@ -265,9 +265,9 @@ fn a_copy_under_another_centre_s_name_and_a_file_with_a_lost_line_are_refused() 
     let mut week = simulate(SMALL);
     week.inputs.push(week.dir.path().join("abc22977.snx"));
     fs::copy(&week.inputs[3], &week.inputs[4]).unwrap();
-    let text = fs::read_to_string(&week.inputs[2]).unwrap();
+    let text = fs::read_to_string(&week.inputs[0]).unwrap();
     let lost = text.lines().find(|line| line.starts_with("    30    10 ")).unwrap();
-    fs::write(&week.inputs[2], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
+    fs::write(&week.inputs[0], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
     let product = Product::by("joint", &week.frame, &week.inputs);
     let reasons = Vec::from_iter(product.list("refused").iter().map(|r| r["reason"].to_string()));
     assert!(

@@ -1,7 +1,7 @@
 //! The daemon chooses files and exclusions as `combine` does, however they came.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rand::{Rng, SeedableRng};
 use serde_json::Value;
@@ -119,6 +119,9 @@ fn any_order_of_arrivals_and_settings_ends_in_what_combine_makes() {
         rig.frame = stock.path("first/frame.ssc").display().to_string();
         let folder = rig.path("mirror/2297");
         fs::create_dir(&folder).unwrap();
+        let deliver = |file: &Path, name: &str| {
+            fs::copy(file, folder.join(name)).unwrap();
+        };
         for _ in 0..20 {
             let centre = CENTRES[random.random_range(0..4)];
             let version =
@@ -126,16 +129,14 @@ fn any_order_of_arrivals_and_settings_ends_in_what_combine_makes() {
             let mut pick =
                 |choices: &[&str]| choices[random.random_range(0..choices.len())].to_owned();
             match pick(&["long", "long", "legacy", "days", "exclude", "frame"]).as_str() {
-                "long" => drop(fs::copy(&version, folder.join(name(&version))).unwrap()),
-                "legacy" => {
-                    drop(fs::copy(&version, folder.join(format!("{centre}22977.snx.gz"))).unwrap())
-                }
+                "long" => deliver(&version, &name(&version)),
+                "legacy" => deliver(&version, &format!("{centre}22977.snx.gz")),
                 "days" => {
                     let days = pick(&["_2024014", "_2024016", "_"]);
                     for file in entries(&stock.path("first/2297")) {
                         if [centre, &days, "01D_01D"].iter().all(|part| name(&file).contains(part))
                         {
-                            fs::copy(&file, folder.join(name(&file))).unwrap();
+                            deliver(&file, &name(&file));
                         }
                     }
                 }

@@ -21,7 +21,7 @@ fn an_exclusion_recombines_exactly_the_weeks_that_it_touches() {
                   [[exclude]]\nstation = 'NONE'\n"
         .into();
     let before = [tree(&rig.path("state")), tree(&rig.path("web"))];
-    assert_says(&rig.run("plan", 0), &["2295 combine changed exclusions 1 week would"]);
+    assert_says(&rig.run("plan", 0), &["2295 combine changed exclusions, inputs 1 week would"]);
     assert!(before == [tree(&rig.path("state")), tree(&rig.path("web"))]);
     rig.once();
     assert_eq!((rig.revisions(), rig.centres(2295).len()), (vec![1, 2, 1, 1], 3));

@@ -61,7 +61,8 @@ fn a_long_ban_binds_later_runs_and_other_sources_carry_on() {
 
 #[test]
 fn an_idle_http_poll_asks_about_a_fifth_of_the_files_and_misses_no_resubmission() {
-    const NETWORK: &str = "--stations 8 --centres 16 --frame-share 1 --blunders 0";
+    const NETWORK: &str =
+        "--stations 16 --centres 16 --centres-per-station 12 --frame-share 1 --blunders 0";
     let mut rig = Rig::empty(2293, 2297);
     rig.simulate_into("mirror", &format!("{NETWORK} --weeks 2293-2297"));
     let server = Scripted::http(&rig.path("mirror"));

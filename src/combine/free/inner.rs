@@ -22,6 +22,9 @@ const MAS_PER_RAD: f64 = 180.0 * 3_600_000.0 / std::f64::consts::PI;
 const LARGEST_SHARE: f64 = 1.001;
 /// Nearer to 1, what the observations add is lost in the printed digits.
 const LARGEST_REMOVABLE_SHARE: f64 = 1.0 - 1e-7;
+/// A free network's datum is no better than 10 mm, so a tighter constraint has this share at least.
+const LEAST_SHARE: f64 = 0.05;
+const LOOSE_MM: f64 = 10.0;
 /// A datum that cannot be freed exactly is given this error, which is more than a free one has.
 const LOOSENED_M: f64 = 0.1;
 
@@ -127,7 +130,7 @@ impl Constraints {
         let positions_m =
             Vec::from_iter(equations.stations.iter().map(|station| station.estimate_m));
         match self.best_reading(&factor, &positions_m) {
-            Some(reading) if reading.shares.max() < LARGEST_REMOVABLE_SHARE => {
+            Some(reading) if self.explains_datum(&reading) => {
                 linalg::add_gram(&mut equations.normal, -1.0, &reading.rows);
                 equations.right +=
                     reading.rows.tr_mul(&(&reading.rows * shift_m - reading.targets));
@@ -138,6 +141,13 @@ impl Constraints {
                 Some(FileNote::InnerConstraintsLoosened { parameters, error_m: LOOSENED_M })
             }
         }
+    }
+
+    /// A tight constraint that accounts for little of the datum's weight is not the one applied.
+    fn explains_datum(&self, reading: &Reading) -> bool {
+        let is_tight = self.root_weight.amax() > LOOSE_MM.recip();
+        let share = reading.shares.max();
+        share < LARGEST_REMOVABLE_SHARE && (share > LEAST_SHARE || !is_tight)
     }
 
     /// The one that explains most of the datum's weight, without claiming more than there is.

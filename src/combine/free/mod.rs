@@ -82,6 +82,8 @@ struct Equations {
     stations: Vec<FreeStation>,
     normal: DMatrix<f64>,
     right: DVector<f64>,
+    /// Whether constraints that matter were removed. That magnifies any error of the matrix.
+    was_held: bool,
 }
 
 fn inconsistent(text: String, line: u64) -> Fault {
@@ -121,9 +123,13 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         Some(_) => from_normal_equations(&document, matrix, settings, &mut notes),
         None => from_covariance(&document, matrix, settings, &mut notes),
     };
-    let Equations { stations, normal, right } = equations.map_err(with_hole)?;
+    let Equations { stations, normal, right, was_held } = equations.map_err(with_hole)?;
     let Solved { offsets_m, normal, repair, released, possible_release } =
         solve::solve(&document, &stations, normal, right).map_err(with_hole)?;
+    if let Some(hole) = hole.filter(|_| was_held || repair.is_some()) {
+        let cause = "without its constraints the solution depends on every element".into();
+        return Err(with_hole(inconsistent(cause, hole.line)));
+    }
     notes.extend(hole.map(FileNote::MissingElement));
     notes.extend(repair.clone());
     notes.extend(strays(&stations, &offsets_m, settings));
@@ -194,9 +200,10 @@ fn from_covariance(
 
     let inner = inner::Constraints::stated(&apriori, &rows)?;
 
-    let mut shift_m = DVector::zeros(rows.len());
+    let (mut shift_m, mut was_held) = (DVector::zeros(rows.len()), false);
     for (k, row) in rows.iter().enumerate() {
         let matters = prior.matrix[(k, k)] > 1e-4 * normal[(k, k)];
+        was_held |= matters;
         shift_m[k] = row.value
             - apriori.value_m(row, row.value, matters, settings, notes)?.unwrap_or(row.value);
     }
@@ -205,7 +212,7 @@ fn from_covariance(
     }
     normal -= &prior.matrix;
     let mut equations =
-        Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m) };
+        Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m), was_held };
     if let Some(inner) = inner {
         notes.extend(inner.remove(&mut equations, &shift_m));
     }
@@ -262,5 +269,5 @@ fn from_normal_equations(
         stations[k / 3].estimate_m[k % 3] = stated.value;
     }
     right -= linalg::apply(&normal, &shift_m);
-    Ok(Equations { stations, normal, right })
+    Ok(Equations { stations, normal, right, was_held: false })
 }

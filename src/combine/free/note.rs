@@ -141,14 +141,12 @@ impl fmt::Display for FileNote {
             ),
             Self::UnitOfWeight { stated_m, stated_error_m, taken_m, error_m } => {
                 match stated_m {
-                    Some(sigma_m) => {
-                        write!(f, "with its PHASE MEASUREMENTS SIGMA of {sigma_m:e} m")?
-                    }
+                    Some(sigma_m) => write!(f, "with its PHASE MEASUREMENTS SIGMA of {sigma_m} m")?,
                     None => f.write_str("with no PHASE MEASUREMENTS SIGMA")?,
                 }
                 write!(
                     f,
-                    " its normal equations would give errors of {:.1e} mm; they are taken as \
+                    " its normal equations would give errors of {:.4} mm; they are taken as \
                      weighted to {taken_m} m, which gives {:.2} mm",
                     MM_PER_M * stated_error_m,
                     MM_PER_M * error_m

@@ -94,14 +94,12 @@ fn cleaning(percent: usize) -> (f64, f64, f64) {
 }
 
 #[test]
-fn weeks_with_a_quarter_of_blunders_are_cleaned_and_half_is_too_many() {
+fn weeks_with_up_to_two_fifths_of_blunders_are_cleaned() {
     let quiet_mm = cleaning(3).2;
-    for percent in [15, 25] {
+    for percent in [15, 25, 40] {
         let (found, wronged, error_mm) = cleaning(percent);
         assert!(found > 0.95 && wronged < 0.02 && error_mm < 1.5 * quiet_mm);
     }
-    let beyond = [30, 35, 40, 45, 50].map(cleaning);
-    assert!(beyond[4].2 > 1.5 * quiet_mm, "the stated point of breakdown is out of date");
 }
 
 /// The RMS of each true error over its stated one, with the datum taken out of both.

@@ -126,10 +126,8 @@ fn constraints_that_cannot_be_removed_are_refused_with_the_reason() {
     assert!(
         refusal(by_hand(0.0, &[], "", &apriori_matrix("COVA", 2.0000001e-6))).contains("too tight")
     );
-    assert!(
-        refusal(by_hand(0.0, &[], "", &apriori_matrix("COVA", 1.9e-6)))
-            .contains("no weight on the datum mends it")
-    );
+    let overstated = refusal(by_hand(0.0, &[], "", &apriori_matrix("COVA", 1.9e-6)));
+    assert!(overstated.contains("they cannot be removed"), "{overstated}");
     assert!(
         refusal(by_hand(0.0, &[], "     2     1 3.0E-06\n", ""))
             .contains("not positive definite at STAY of AAAA")

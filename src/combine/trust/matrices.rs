@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::Verdict;
 use crate::combine::adjustment::{Adjustment, differences_m};
-use crate::combine::align::Aligned;
+use crate::combine::align::{Aligned, kept_by_station};
 use crate::combine::finding::Cause;
 use crate::combine::fit::{self, Tie};
 use crate::combine::linalg::{self, Cholesky};
@@ -17,6 +17,9 @@ use crate::geodesy::{CentreCode, MM_PER_M, Xyz, local_axes};
 /// The centres process the same observations, so after equalising their weights at a station are
 /// alike. This many times as much is worth a look at its effect.
 const CONSPICUOUS_RATIO: f64 = 3.0;
+/// Sound files differ widely in how firmly they hold their datum. With this many times the others'
+/// weight, one decides it alone.
+const RULING_RATIO: f64 = 30.0;
 /// This many times the others' weight is wrong even without an effect: the errors would be too small.
 const ABSURD_RATIO: f64 = 100.0;
 /// An ordinary matrix is not the one that the centre should have sent, and leaves about a third of
@@ -28,14 +31,14 @@ pub struct Claim {
     centre: CentreCode,
     /// For each of its stations, the largest of the north, east and up ratios.
     ratios: Vec<f64>,
-    /// The same for a translation of its whole network.
+    /// The same among the seven Helmert motions of its whole network.
     datum_ratio: f64,
 }
 
-/// North, east and up weights of each station, and the weight of a translation for each station.
+/// North, east and up weights of each station, and those of the Helmert motions.
 struct Weights {
     stations: Vec<Xyz>,
-    translation: f64,
+    datum: Vec<f64>,
 }
 
 pub fn claims(centres: &[Aligned], network: &Network) -> Vec<Claim> {
@@ -61,8 +64,13 @@ pub fn claims(centres: &[Aligned], network: &Network) -> Vec<Claim> {
             let here = linalg::median_vector(&Vec::from_iter(here.map(|(_, weight)| *weight)));
             ratios.push(weight.component_div(&here.sup(&usual)).max());
         }
-        let usual_datum = linalg::median(others().map(|other| weights[other].translation));
-        let datum_ratio = weights[index].translation / usual_datum.unwrap_or(f64::INFINITY);
+        let mut datum_ratio: f64 = 0.0;
+        for (motion, weight) in weights[index].datum.iter().enumerate() {
+            let usual = linalg::median(
+                others().filter_map(|other| weights[other].datum.get(motion).copied()),
+            );
+            datum_ratio = datum_ratio.max(weight / usual.unwrap_or(f64::INFINITY));
+        }
         claims.push(Claim { centre: centre.origin.code, ratios, datum_ratio });
     }
     claims
@@ -74,7 +82,7 @@ fn weights(centre: &Aligned, network: &Network) -> Weights {
     let basis = datum::basis(&positions_m, HelmertModel::Seven);
     let weighted = linalg::transposed_product(&basis, &centre.normal);
     let of_datum = linalg::product(&weighted, &basis);
-    let translation = of_datum.fixed_view::<3, 3>(0, 0).trace() / 3.0;
+    let datum = of_datum.diagonal().data.into();
     let half_gain = Cholesky::new(of_datum).ok().map(|factor| factor.forward(weighted));
 
     let mut stations = Vec::new();
@@ -86,7 +94,13 @@ fn weights(centre: &Aligned, network: &Network) -> Weights {
         let axes = local_axes(position_m);
         stations.push((axes * block * axes.transpose()).diagonal());
     }
-    Weights { stations, translation }
+    Weights { stations, datum }
+}
+
+/// The centres whose weight alone decides where the network lies, if the method lets it.
+pub fn ruling_the_datum(claims: &[Claim], settings: &Settings) -> Vec<CentreCode> {
+    let ruling = claims.iter().filter(|claim| claim.datum_ratio > RULING_RATIO);
+    ruling.filter(|_| settings.method == Method::ThreeStep).map(|claim| claim.centre).collect()
 }
 
 /// The centre whose conspicuous weights pulled the product from the plain mean of the kept solutions.
@@ -98,7 +112,8 @@ pub fn overconfident(
     settings: &Settings,
 ) -> Option<Verdict> {
     let largest = |claim: &Claim| claim.ratios.iter().copied().fold(0.0, f64::max);
-    let is_conspicuous = |claim: &Claim| largest(claim).max(claim.datum_ratio) > CONSPICUOUS_RATIO;
+    let is_conspicuous =
+        |claim: &Claim| largest(claim) > CONSPICUOUS_RATIO || claim.datum_ratio > RULING_RATIO;
     if !claims.iter().any(is_conspicuous) {
         return None;
     }
@@ -108,15 +123,21 @@ pub fn overconfident(
     let mut suspects: Vec<(&Claim, &Aligned)> = claims.iter().zip(centres).collect();
     suspects.sort_by(|a, b| largest(b.0).total_cmp(&largest(a.0)));
     for (claim, centre) in suspects.into_iter().filter(|(_, c)| !c.origin.has_ordinary_matrix) {
+        // A matrix that is wrong throughout does harm through its correlations too.
+        let conspicuous = claim.ratios.iter().filter(|&&ratio| ratio > CONSPICUOUS_RATIO).count();
+        let is_wrong_throughout = 2 * conspicuous > claim.ratios.len();
+        let least_pull_m =
+            limit_m * if is_wrong_throughout { 1.0 - EFFECT_SHARE } else { EFFECT_SHARE };
         let mut pulled = Vec::new();
         for (&station, &ratio) in centre.stations.iter().zip(&claim.ratios) {
             let pull_m = pulls.stations_m[station].norm();
-            let has_effect = pull_m > EFFECT_SHARE * limit_m && !adjustment.disputed[station];
-            if ratio > ABSURD_RATIO || has_effect && largest(claim) > CONSPICUOUS_RATIO {
+            let has_effect = pull_m > least_pull_m && !adjustment.disputed[station];
+            if ratio > ABSURD_RATIO || has_effect && conspicuous > 0 {
                 pulled.push((pull_m, network.stations[station].label.clone()));
             }
         }
-        if pulled.is_empty() && claim.datum_ratio > CONSPICUOUS_RATIO && pulls.network_m > limit_m {
+        let rules_datum = claim.datum_ratio > RULING_RATIO && settings.method == Method::ThreeStep;
+        if pulled.is_empty() && rules_datum && pulls.network_m > EFFECT_SHARE * limit_m {
             pulled.push((pulls.network_m, "all stations".into()));
         }
         pulled.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -133,7 +154,7 @@ pub fn overconfident(
 struct Pulls {
     /// After a Helmert fit of each centre to the product.
     stations_m: Vec<Xyz>,
-    /// Of the whole, before those fits.
+    /// The most that the mean of those fits moves a station.
     network_m: f64,
 }
 
@@ -146,15 +167,13 @@ impl Pulls {
     ) -> Self {
         let mut sums_m = vec![Xyz::zeros(); network.stations.len()];
         let mut totals = vec![0.0; network.stations.len()];
-        let (mut shift_m, mut solutions) = (Xyz::zeros(), 0.0);
+        let mut shifts_m = sums_m.clone();
         for centre in centres {
             let differences_m = differences_m(centre, &adjustment.offsets_m);
             let mut ties = Vec::new();
             for (place, station) in centre.kept() {
                 let position_m = network.stations[station].approximate_m;
                 ties.push(Tie::unweighted(position_m, -differences_m[place]));
-                shift_m += differences_m[place];
-                solutions += 1.0;
             }
             let found = fit::least_squares(&ties, HelmertModel::Seven);
             let helmert = found.map(|found| found.helmert).unwrap_or_default();
@@ -164,11 +183,18 @@ impl Pulls {
             };
             for ((_, station), tie) in centre.kept().zip(&ties) {
                 sums_m[station] += weight * tie.residual_m(helmert);
+                shifts_m[station] += weight * helmert.shift_m(&tie.position_m);
                 totals[station] += weight;
             }
         }
-        let stations_m = sums_m.iter().zip(totals).map(|(sum_m, total)| sum_m / total).collect();
-        Self { stations_m, network_m: shift_m.norm() / solutions }
+        let stations_m = sums_m.iter().zip(&totals).map(|(sum_m, total)| sum_m / *total).collect();
+        let mut network_m: f64 = 0.0;
+        for (station, solutions) in kept_by_station(centres, totals.len()).iter().enumerate() {
+            if solutions.len() > 2 {
+                network_m = network_m.max(shifts_m[station].norm() / totals[station]);
+            }
+        }
+        Self { stations_m, network_m }
     }
 }
 

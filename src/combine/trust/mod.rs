@@ -94,6 +94,15 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
         }
     }
 
+    for &centre in &week.ruling {
+        let mended = Remedy::ReplaceMatrix.tried(centre, inputs, context);
+        if let Some(verdict) =
+            mended.and_then(|week| with_effect(centre, Remedy::ReplaceMatrix, week))
+        {
+            return Some(verdict);
+        }
+    }
+
     // The mildest remedy for one centre after which the product meets the second opinion.
     for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
         for &centre in week.suspects.iter().take(MOST_SUSPECTS) {

@@ -1,18 +1,20 @@
 //! The second opinion: a combination that trusts no covariance. Each centre is fitted robustly to
 //! the others, and each station takes the median.
 
-use crate::combine::adjustment;
 use crate::combine::align::Aligned;
 use crate::combine::consensus::{self, Consensus, Member};
 use crate::combine::linalg;
 use crate::combine::network::Network;
 use crate::combine::settings::HelmertModel;
-use crate::geodesy::Xyz;
+use crate::combine::{Settings, adjustment};
+use crate::geodesy::{NeuMm, Xyz};
 
 /// The centres are aligned already, so the medians barely move after this many.
 const ROUNDS: usize = 2;
 /// GNSS heights scatter about this many times as much as north or east.
 const HEIGHT_RATIO: f64 = 3.0;
+/// A quiet week has large offsets in 3 % of its solutions, and the outlier alarm fires at this share.
+const QUIET_SHARE: f64 = 0.065;
 /// From a median absolute value to a standard deviation.
 pub const MAD_TO_SIGMA: f64 = 1.4826;
 
@@ -57,6 +59,20 @@ impl SecondOpinion {
             }
         }
         Self { consensus, comparisons }
+    }
+
+    /// Whether the other centres have so few large offsets that this one can be blamed for a week.
+    pub fn are_others_quiet(&self, centre: usize, settings: &Settings) -> bool {
+        let checked = self.consensus.votes.iter().filter(|votes| votes.len() > 2).flatten();
+        let (mut count, mut large) = (0.0, 0.0);
+        for vote in checked.filter(|vote| vote.member != centre) {
+            let offset_mm = NeuMm::from_local_m(&vote.difference_m);
+            count += 1.0;
+            large += f64::from(
+                offset_mm.exceeds(settings.large_horizontal_mm, settings.large_vertical_mm),
+            );
+        }
+        large <= QUIET_SHARE * count
     }
 
     /// How much one centre usually differs from the others, north, east and up.

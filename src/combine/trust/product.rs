@@ -8,11 +8,15 @@ use crate::combine::fit::{self, Tie};
 use crate::combine::network::Network;
 use crate::combine::settings::HelmertModel;
 use crate::combine::{Settings, linalg};
-use crate::geodesy::{CentreCode, MM_PER_M, Xyz, local_axes};
+use crate::geodesy::{CentreCode, MM_PER_M, NeuMm, Xyz, local_axes};
 
 /// A sound product is a mean and the second opinion a median. They differ by up to about twice the
 /// centres' scatter.
 const STATION_SCATTERS: f64 = 3.0;
+/// Chance gives such a gap at one station in 4,000. Two small ones, or one in a hundred stations,
+/// prove nothing.
+const TOLERATED_GAPS: usize = 2;
+const STATIONS_PER_GAP: usize = 100;
 /// Likewise for the network, in errors of the mean of its reference stations.
 const NETWORK_SIGMAS: f64 = 4.0;
 /// With fewer, a robust fit to the frame is no check, and the datum is called weak anyway.
@@ -26,11 +30,15 @@ pub struct Departure {
     /// The farthest first.
     gaps: Vec<Gap>,
     shift: Option<Finding>,
+    /// How many gaps chance may give.
+    tolerated: usize,
 }
 
 struct Gap {
     label: String,
     size_mm: f64,
+    /// Whether it is beyond the yardstick for large offsets.
+    is_large: bool,
     /// The centre that lies farthest in the gap's direction.
     puller: Option<CentreCode>,
 }
@@ -47,7 +55,9 @@ pub struct Evidence<'a> {
 
 impl Departure {
     pub fn measure(evidence: Evidence<'_>) -> Self {
-        let mut departure = Self::default();
+        let stations = evidence.network.stations.len();
+        let tolerated = TOLERATED_GAPS.max(stations / STATIONS_PER_GAP);
+        let mut departure = Self { tolerated, ..Self::default() };
         for group in &evidence.adjustment.groups {
             departure.gaps.extend(evidence.gaps(group));
             departure.shift = departure.shift.or_else(|| evidence.shift(group));
@@ -57,17 +67,17 @@ impl Departure {
     }
 
     pub fn is_none(&self) -> bool {
-        self.gaps.is_empty() && self.shift.is_none()
+        !self.is_widespread() && !self.gaps.iter().any(|gap| gap.is_large)
     }
 
     /// Whether it is more than a blunder or two that the outlier test missed.
     pub fn is_widespread(&self) -> bool {
-        self.gaps.len() > 2 || self.shift.is_some()
+        self.gaps.len() > self.tolerated || self.shift.is_some()
     }
 
     /// For a week that is published all the same.
     pub fn findings(&self) -> Vec<Finding> {
-        let unconfirmed = self.gaps.first().map(|worst| Finding {
+        let unconfirmed = self.gaps.first().filter(|_| !self.is_none()).map(|worst| Finding {
             centre: worst.puller,
             stations: self.gaps.iter().map(|gap| gap.label.clone()).collect(),
             cause: Cause::Unconfirmed { gap_mm: worst.size_mm },
@@ -102,7 +112,9 @@ impl Evidence<'_> {
                     })
                     .map(|vote| self.centres[vote.member].origin.code);
                 let label = self.network.stations[station].label.clone();
-                gaps.push(Gap { label, size_mm: gap_m.norm() * MM_PER_M, puller });
+                let is_large = NeuMm::from_local_m(&gap_m)
+                    .exceeds(self.settings.large_horizontal_mm, self.settings.large_vertical_mm);
+                gaps.push(Gap { label, size_mm: gap_m.norm() * MM_PER_M, is_large, puller });
             }
         }
         gaps
@@ -166,7 +178,9 @@ impl Evidence<'_> {
         let sigma_m = robust_sigma_m(&residuals_m) * (ties.len() as f64).sqrt() / redundancy;
         let is_significant = shift_m.abs().component_div(&sigma_m).max() > NETWORK_SIGMAS;
         let shift_mm = shift_m.norm() * MM_PER_M;
-        if !is_significant || shift_mm <= self.settings.influence_limit_mm {
+        // In an ageing frame, two sound fits differ by as much as the stations misfit.
+        let misfit_mm = robust_sigma_m(&residuals_m).norm() * MM_PER_M;
+        if !is_significant || shift_mm <= self.settings.influence_limit_mm.max(misfit_mm) {
             return None;
         }
         finding(3, Cause::NetworkShifted { shift_mm })

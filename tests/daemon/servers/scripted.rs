@@ -216,9 +216,9 @@ impl Scripted {
 
     fn speak_ftp(&self, control: TcpStream) -> io::Result<()> {
         let say = |reply: &str| (&control).write_all(format!("{reply}\r\n").as_bytes());
-        let ((data, port), mut folder) = (super::listen(), self.root.clone());
+        let ((mut data, mut port), mut folder) = (super::listen(), self.root.clone());
         // Whoever dials the address that PASV names is never served.
-        let _decoy = TcpListener::bind(("127.0.0.2", port));
+        let mut decoys = Vec::new();
         let (_dead, dead_port) = super::listen();
         let mut is_dead = false;
         say("220 ready")?;
@@ -232,6 +232,9 @@ impl Scripted {
             }
             let trouble = self.trouble_at(&path).filter(|_| verb == "CWD");
             if matches!(verb, "EPSV" | "PASV") {
+                // As real servers do, or the connection of a refused transfer would serve the next.
+                (data, port) = super::listen();
+                decoys.push(TcpListener::bind(("127.0.0.2", port)));
                 is_dead = (verb, self.fault()) == ("EPSV", Fault::DeadEpsvPort);
             }
             let reply = match (verb, self.fault()) {
