@@ -14,6 +14,8 @@ use crate::system::list;
 /// A weak datum or a dispute is news if none of this many products before had it. One that hovers
 /// about its limit is then not told again and again.
 pub const PRODUCTS_REMEMBERED: usize = 8;
+/// In large offsets. Two noisy centres may be one such offset apart by chance.
+const WIDE_DISPUTE: f64 = 1.5;
 
 pub fn of_summary(summary: &Summary) -> Vec<Caution> {
     let mut cautions = Vec::new();
@@ -36,7 +38,7 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
 }
 
 /// `three-step` disputes some stations of every week by a few millimetres, and its errors cover
-/// those. A dispute is worth a mail if its sides are a large offset apart.
+/// those. A dispute is worth a mail if its sides are farther apart than noise can bring them.
 fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
     if station.check != Check::Disputed || !is_wide(station, &summary.settings) {
         return None;
@@ -63,7 +65,7 @@ fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
 
 fn is_wide(station: &StationReport, settings: &combine::Settings) -> bool {
     let is_large = |gap_m: Xyz| {
-        NeuMm::from_local_m(&gap_m)
+        NeuMm::from_local_m(&(gap_m / WIDE_DISPUTE))
             .exceeds(settings.large_horizontal_mm, settings.large_vertical_mm)
     };
     let (rejected, kept): (Vec<_>, Vec<_>) = station.solutions.iter().partition(|one| one.rejected);
