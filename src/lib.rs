@@ -3,6 +3,7 @@
 //! The interface is the `epncomb` command and the files that it publishes.
 //! This library exports only the command's entry point.
 
+mod adjust;
 mod alert;
 mod cli;
 mod combine;

@@ -3,6 +3,8 @@
 
 #![allow(dead_code, unused_imports, reason = "only the readers of these modules are used")]
 
+#[path = "../../src/adjust/mod.rs"]
+mod adjust;
 #[path = "../../src/combine/mod.rs"]
 mod combine;
 #[path = "../../src/fingerprint.rs"]

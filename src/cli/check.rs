@@ -14,7 +14,7 @@ use crate::config;
 use crate::daemon::{self, References, now};
 use crate::geodesy::{GpsWeek, Span};
 use crate::product::{self, InputFile};
-use crate::source::{self, Download, Found, Listing, Location, Network, Pacing};
+use crate::source::{self, Client, Download, Found, Listing, Location, Pacing};
 use crate::store::StateDir;
 use crate::system::count;
 
@@ -100,8 +100,8 @@ async fn connect(
     state: &StateDir,
 ) -> io::Result<Vec<Trial>> {
     let scratch = tempfile::tempdir()?;
-    let network = Network::new(Pacing::read_from(state.pacing()), Arc::new(|| ()));
-    let mut probe = Probe { network, config, target: scratch.path().join("download") };
+    let client = Client::new(Pacing::read_from(state.pacing()), Arc::new(|| ()));
+    let mut probe = Probe { client, config, target: scratch.path().join("download") };
     let mut trials = Vec::new();
     for source in &config.sources {
         trials.push((source.url.clone(), probe.try_source(source).await));
@@ -110,12 +110,12 @@ async fn connect(
         let outcome = probe.try_file(&url).await;
         trials.push((url, outcome));
     }
-    probe.network.close().await;
+    probe.client.close().await;
     Ok(trials)
 }
 
 struct Probe<'a> {
-    network: Network,
+    client: Client,
     config: &'a daemon::Settings,
     /// Where each download goes.
     target: PathBuf,
@@ -146,7 +146,7 @@ impl Probe<'_> {
         tried.extend(weeks().take(WEEKS_TRIED.min(weeks().count() - tried.len())));
         let mut refusal = String::new();
         for week in tried {
-            match self.network.list(source, week).await {
+            match self.client.list(source, week).await {
                 Ok(Found::Solutions(listing)) => return Ok((week, listing)),
                 Ok(Found::Nothing | Found::OtherPage) => {}
                 Err(error @ (source::Error::Denied(_) | source::Error::Faulty(_))) => {
@@ -191,7 +191,7 @@ impl Probe<'_> {
         file: &Location,
     ) -> anyhow::Result<Download> {
         let max_bytes = self.config.processing.limits.max_text_bytes;
-        let download = self.network.download(source, file, &self.target, max_bytes).await?;
+        let download = self.client.download(source, file, &self.target, max_bytes).await?;
         download.ok_or_else(|| anyhow::anyhow!("it changed while it was read"))
     }
 }

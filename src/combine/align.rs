@@ -1,260 +1,222 @@
-//! Aligns each free solution to the frame, and equalises their weights (the paper's 2.2 and 2.3).
+//! Aligns each free solution to the frame by a Helmert transformation (the paper's 2.2).
 
 use nalgebra::{DMatrix, Matrix3};
 use rayon::prelude::*;
+use typed_index_collections::ti_vec;
 
+use super::centre::{self, Centre, Centres, Status};
+use super::datum;
+use super::error::{LeftOut, Misfit, Unusable};
 use super::finding::{Cause, Finding};
-use super::fit::{self, Fit, ScreenedFit, Tie};
-use super::linalg::{self, Cholesky};
-use super::network::{Network, Origin, Solution};
+use super::fit::{self, Fit, Tie};
+use super::index::{ByRow, ByStation, StationId};
+use super::network::{CentreSolution, Network, Origin, Solution, Target};
 use super::note::CentreNote;
 use super::settings::{HelmertModel, Method, Settings};
-use super::{LeftOut, datum};
+use crate::adjust::linalg::{self, Cholesky};
+use crate::adjust::robust;
 use crate::geodesy::Xyz;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Status {
-    Kept,
-    Rejected,
-}
+/// A datum with a larger error is firmed up. Bernese solutions have up to 0.15 m.
+const LOOSEST_DATUM_M: f64 = 0.4;
+/// It is given as little weight as the smallest repair adds.
+const DATUM_WEIGHT_PER_M2: f64 = 1e3;
 
-/// A centre's solution in the frame. The vectors have one element for each of its stations.
-pub struct Aligned {
-    pub origin: Origin,
-    pub stations: Vec<usize>,
-    pub offsets_m: Vec<Xyz>,
-    /// The free matrix, times `scale`.
-    pub normal: DMatrix<f64>,
-    pub scale: f64,
-    /// Datum-free, and of `normal` as scaled.
-    pub formal_m2: Vec<Matrix3<f64>>,
-    pub status: Vec<Status>,
-    /// From the free solution to `offsets_m`.
-    pub fit: Fit,
-    /// The labels of the frame's stations in that fit.
-    pub references: Vec<String>,
-}
-
-impl Aligned {
-    /// The place and the network's number of each station that is not rejected.
-    pub fn kept(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
-        self.stations
-            .iter()
-            .copied()
-            .enumerate()
-            .filter(|&(place, _)| self.status[place] == Status::Kept)
-    }
-
-    pub fn rescale(&mut self, factor: f64) {
-        self.normal *= factor;
-        self.formal_m2.iter_mut().for_each(|block| *block /= factor);
-        self.scale *= factor;
-    }
-
-    /// The mean of the X, Y and Z formal errors. One station with an hour of data would rule
-    /// that mean, so stations far weaker than the median stay out of it.
-    pub fn mean_error_m(&self, settings: &Settings) -> f64 {
-        let size_m = |block: &Matrix3<f64>| block.trace().sqrt();
-        let limit_m = settings.weak_station_ratio
-            * linalg::median(self.formal_m2.iter().map(size_m)).unwrap_or(0.0);
-        let ordinary = self.formal_m2.iter().filter(|block| size_m(block) <= limit_m);
-        ordinary.clone().map(|block| block.diagonal().map(f64::sqrt).mean()).sum::<f64>()
-            / ordinary.count() as f64
-    }
-}
-
-/// A solution that has not found its place yet.
-struct Pending {
+/// A free solution with its formal variances.
+struct Unaligned {
     origin: Origin,
     solution: Solution,
-    formal_m2: Vec<Matrix3<f64>>,
+    formal_m2: ByRow<Matrix3<f64>>,
 }
 
-impl Pending {
-    /// `target` gives a station's offset and its variances. Returns the fit and those stations.
+struct Alignment {
+    fit: Fit,
+    /// The stations that stayed in the fit, and how many were offered to it.
+    used: Vec<StationId>,
+    offered: usize,
+}
+
+/// A centre with too few reference stations is aligned to the others, and only if that fails too is
+/// it left out.
+pub fn to_frame(
+    solutions: Vec<CentreSolution>,
+    network: &Network,
+    settings: &Settings,
+) -> (Centres, Vec<LeftOut>) {
+    let with_errors = |solution| Unaligned::new(solution, network, settings);
+    let prepared: Vec<_> = solutions.into_par_iter().with_max_len(1).map(with_errors).collect();
+
+    let (mut centres, mut waiting, mut left_out) = (Centres::new(), Vec::new(), Vec::new());
+    for outcome in prepared {
+        match outcome {
+            Ok(centre) => match centre.fit_to_frame(network, settings) {
+                Ok(alignment) => centres.push(centre.in_frame(alignment, network, settings)),
+                Err(to_frame) => waiting.push((centre, to_frame)),
+            },
+            Err(singular) => left_out.push(singular),
+        }
+    }
+
+    let (mut centres, unaligned) = to_each_other(centres, waiting, network, settings);
+    left_out.extend(unaligned);
+    centres.sort_by_key(Centre::code);
+    (centres, left_out)
+}
+
+/// Goes on for as long as any of the `waiting` fits the centres that are aligned already.
+fn to_each_other(
+    mut centres: Centres,
+    mut waiting: Vec<(Unaligned, Misfit)>,
+    network: &Network,
+    settings: &Settings,
+) -> (Centres, Vec<LeftOut>) {
+    let mut left_out = Vec::new();
+    while !waiting.is_empty() {
+        let others = median_positions(&centres, network);
+        let fit = |centre: &Unaligned| centre.fit(network, settings, |station| others[station]);
+        let fits: Vec<_> = waiting.iter().map(|(centre, _)| fit(centre)).collect();
+        let is_stuck = fits.iter().all(Result::is_err);
+        for ((mut centre, to_frame), fit) in std::mem::take(&mut waiting).into_iter().zip(fits) {
+            match fit {
+                Ok(alignment) => {
+                    centre.note_if_weak(&alignment.used, network, settings);
+                    centre.origin.notes.push(CentreNote::AlignedToOthers(to_frame));
+                    centres.push(centre.transformed(alignment.fit, &[], network));
+                }
+                Err(to_others) if is_stuck => {
+                    left_out
+                        .push(Unusable::NotAligned { to_frame, to_others }.of(centre.origin.code));
+                }
+                Err(_) => waiting.push((centre, to_frame)),
+            }
+        }
+    }
+    (centres, left_out)
+}
+
+/// Each station's median among the aligned centres, if any has it.
+fn median_positions(centres: &Centres, network: &Network) -> ByStation<Option<Target>> {
+    let mut targets = ByStation::new();
+    for solutions in centre::kept_by_station(centres, network) {
+        let variances_m2 =
+            solutions.iter().map(|id| centres[id.centre].formal_m2[id.row].diagonal());
+        let target = Target {
+            offset_m: robust::median_vector(&centre::offsets_m(centres, &solutions)),
+            variance_m2: variances_m2.sum::<Xyz>() / solutions.len().pow(2) as f64,
+        };
+        targets.push((!solutions.is_empty()).then_some(target));
+    }
+    targets
+}
+
+impl Unaligned {
+    fn new(
+        CentreSolution { origin, solution }: CentreSolution,
+        network: &Network,
+        settings: &Settings,
+    ) -> Result<Self, LeftOut> {
+        let factor =
+            solution.normal.factorise().map_err(|_| Unusable::SingularMatrix.of(origin.code))?;
+        let basis = datum::basis(&network.positions_m(solution.stations()), HelmertModel::Seven);
+        let mut centre =
+            Self { formal_m2: datum::formal_errors_m2(&factor, &basis).into(), origin, solution };
+        if settings.method == Method::ThreeStep {
+            centre.firm_up(&factor, &basis);
+        }
+        Ok(centre)
+    }
+
+    /// Eq. 5 takes its datum from the centres' own weight in those directions. Where that is next to
+    /// nothing, rounding would move the combination by centimetres.
+    fn firm_up(&mut self, factor: &Cholesky, basis: &DMatrix<f64>) {
+        let stations = self.solution.stations().len() as f64;
+        let error_m = factor.forward(basis.clone()).norm() / stations.sqrt();
+        if error_m > LOOSEST_DATUM_M {
+            self.solution.normal.constrain(DATUM_WEIGHT_PER_M2, basis);
+            self.origin.repaired = true;
+            self.origin
+                .notes
+                .push(CentreNote::LooseDatum { error_m, weight_per_m2: DATUM_WEIGHT_PER_M2 });
+        }
+    }
+
+    fn fit_to_frame(&self, network: &Network, settings: &Settings) -> Result<Alignment, Misfit> {
+        self.fit(network, settings, |station| {
+            let target = network.stations[station].as_reference();
+            target.filter(|_| !self.origin.not_reference.contains(&station))
+        })
+    }
+
+    /// Weighs each station by the errors of both sides, and drops those beyond the paper's 3 cm.
     fn fit(
         &self,
         network: &Network,
         settings: &Settings,
-        target: impl Fn(usize) -> Option<(Xyz, Xyz)>,
-    ) -> Result<(ScreenedFit, Vec<usize>), String> {
-        let ties = self.solution.stations.iter().enumerate().filter_map(|(place, &station)| {
-            let (offset_m, variance_m2) = target(station)?;
-            Some((
-                station,
-                Tie {
-                    position_m: network.stations[station].approximate_m,
-                    difference_m: offset_m - self.solution.offsets_m[place],
-                    variance_m2: variance_m2 + self.formal_m2[place].diagonal(),
-                },
-            ))
-        });
-        let (offered, ties): (Vec<_>, Vec<_>) = ties.unzip();
+        target: impl Fn(StationId) -> Option<Target>,
+    ) -> Result<Alignment, Misfit> {
+        let (mut offered, mut ties) = (Vec::new(), Vec::new());
+        for (row, &station) in self.solution.stations().iter_enumerated() {
+            let Some(target) = target(station) else { continue };
+            offered.push(station);
+            ties.push(Tie {
+                position_m: network.stations[station].approximate_m,
+                difference_m: target.offset_m - self.solution.offsets_m[row],
+                variance_m2: target.variance_m2 + self.formal_m2[row].diagonal(),
+            });
+        }
+
+        let (shared, needed) = (ties.len(), settings.min_reference_stations);
         match fit::screened(&ties, settings.model(), settings) {
-            Some(fit) if fit.largest_mm <= settings.reference_limit_mm => Ok((fit, offered)),
-            Some(fit) => Err(format!(
-                "{} stations, of which even the best {} misfit by {:.0} mm",
-                ties.len(),
-                fit.used.len(),
-                fit.largest_mm
-            )),
-            None if ties.len() >= settings.min_reference_stations => {
-                Err(format!("{} stations, which lie too close together", ties.len()))
-            }
-            None => Err(format!(
-                "{} stations, where {} are needed",
-                ties.len(),
-                settings.min_reference_stations
-            )),
+            Some(found) if found.largest_mm <= settings.reference_limit_mm => Ok(Alignment {
+                fit: found.fit,
+                used: linalg::pick(&offered, &found.used),
+                offered: shared,
+            }),
+            Some(found) => Err(Misfit::Residuals {
+                shared,
+                used: found.used.len(),
+                largest_mm: found.largest_mm,
+            }),
+            None if shared >= needed => Err(Misfit::Clustered { shared }),
+            None => Err(Misfit::FewStations { shared, needed }),
         }
     }
 
+    fn in_frame(mut self, alignment: Alignment, network: &Network, settings: &Settings) -> Centre {
+        let Alignment { fit, used, offered } = alignment;
+        self.note_if_weak(&used, network, settings);
+        if 2 * used.len() < offered {
+            let cause = Cause::FewReferencesFit { used: used.len(), offered };
+            self.origin.findings.push(Finding::of_centre(self.origin.code, Vec::new(), cause));
+        }
+        self.transformed(fit, &used, network)
+    }
+
     /// `joint` aligns each centre anew, so there only the combination's datum matters.
-    fn note_if_weak(&mut self, references: &[usize], network: &Network, settings: &Settings) {
+    fn note_if_weak(&mut self, references: &[StationId], network: &Network, settings: &Settings) {
         if settings.method == Method::ThreeStep {
-            let (code, stations) = (self.origin.code, &self.solution.stations);
-            let weak = network.weak_datum(code.into(), references, stations, HelmertModel::Seven);
+            let (code, stations) = (self.origin.code, &self.solution.stations().raw);
+            let weak = network.weak_datum(vec![code], references, stations, HelmertModel::Seven);
             self.origin.findings.extend(weak.map(|weak| Finding { centre: Some(code), ..weak }));
         }
     }
 
-    fn into_aligned(self, fit: Fit, references: &[usize], network: &Network) -> Aligned {
-        let Solution { stations, mut offsets_m, normal } = self.solution;
-        for (offset_m, position_m) in offsets_m.iter_mut().zip(network.positions_m(&stations)) {
+    fn transformed(self, fit: Fit, references: &[StationId], network: &Network) -> Centre {
+        let Solution { normal, mut offsets_m } = self.solution;
+        for (offset_m, position_m) in
+            offsets_m.iter_mut().zip(network.positions_m(&normal.parameters))
+        {
             *offset_m += fit.helmert.shift_m(&position_m);
         }
-        let status = vec![Status::Kept; stations.len()];
-        Aligned {
+        Centre {
             origin: self.origin,
-            stations,
-            offsets_m,
+            status: ti_vec![Status::Kept; offsets_m.len()],
             normal,
             scale: 1.0,
+            offsets_m,
             formal_m2: self.formal_m2,
-            status,
             fit,
-            references: references.iter().map(|&k| network.stations[k].label.clone()).collect(),
+            references: network.labels(references),
         }
     }
-}
-
-/// The centres in the order of their codes. One with too few reference stations is aligned to the
-/// others, and only if that fails too is it left out.
-pub fn align(
-    solutions: Vec<(Origin, Solution)>,
-    network: &Network,
-    settings: &Settings,
-    left_out: &mut Vec<LeftOut>,
-) -> Vec<Aligned> {
-    let with_errors =
-        solutions.into_par_iter().with_max_len(1).map(|(mut origin, mut solution)| {
-            let factor = Cholesky::new(solution.normal.clone())
-                .map_err(|_| (origin.code, "its matrix is singular".into()))?;
-            let basis = datum::basis(&network.positions_m(&solution.stations), HelmertModel::Seven);
-            if settings.method == Method::ThreeStep {
-                firm_up(&mut origin, &mut solution, &factor, &basis);
-            }
-            Ok(Pending { formal_m2: datum::formal_errors_m2(&factor, &basis), origin, solution })
-        });
-    let (mut aligned, mut waiting) = (Vec::new(), Vec::new());
-    for outcome in with_errors.collect::<Vec<Result<_, LeftOut>>>() {
-        let Ok(mut centre) = outcome.map_err(|refusal| left_out.push(refusal)) else { continue };
-        let reference = |station: usize| {
-            let offset = network.stations[station].reference_offset();
-            offset.filter(|_| !centre.origin.not_reference.contains(&station))
-        };
-        match centre.fit(network, settings, reference) {
-            Ok((found, offered)) => {
-                let used = linalg::pick(&offered, &found.used);
-                centre.note_if_weak(&used, network, settings);
-                if 2 * used.len() < offered.len() {
-                    let cause =
-                        Cause::FewReferencesFit { used: used.len(), offered: offered.len() };
-                    let finding = Finding::of_centre(centre.origin.code, Vec::new(), cause);
-                    centre.origin.findings.push(finding);
-                }
-                aligned.push(centre.into_aligned(found.fit, &used, network));
-            }
-            Err(why) => waiting.push((centre, why)),
-        }
-    }
-    while !waiting.is_empty() {
-        let others = median_positions(&aligned, network.stations.len());
-        let fits: Vec<_> = waiting
-            .iter()
-            .map(|(centre, _)| centre.fit(network, settings, |station| others[station]))
-            .collect();
-        let stuck = fits.iter().all(Result::is_err);
-        for ((mut centre, why), fit) in std::mem::take(&mut waiting).into_iter().zip(fits) {
-            match fit {
-                Ok((found, offered)) => {
-                    centre.note_if_weak(&linalg::pick(&offered, &found.used), network, settings);
-                    centre.origin.notes.push(CentreNote::AlignedToOthers(why));
-                    aligned.push(centre.into_aligned(found.fit, &[], network));
-                }
-                Err(too) if stuck => {
-                    let reason = format!(
-                        "it cannot be aligned: with the frame at this epoch it shares {why}; with the other centres, {too}"
-                    );
-                    left_out.push((centre.origin.code, reason));
-                }
-                Err(_) => waiting.push((centre, why)),
-            }
-        }
-    }
-    aligned.sort_by_key(|centre| centre.origin.code);
-    aligned
-}
-
-/// Eq. 5 takes its datum from the centres' own weight in those directions. Where that is next to
-/// nothing, rounding would move the combination by centimetres.
-fn firm_up(origin: &mut Origin, solution: &mut Solution, factor: &Cholesky, basis: &DMatrix<f64>) {
-    /// Bernese solutions have up to 0.15 m.
-    const LOOSEST_M: f64 = 0.4;
-    /// As little as the smallest repair adds.
-    const WEIGHT_PER_M2: f64 = 1e3;
-    let datum_error_m =
-        factor.forward(basis.clone()).norm() / (solution.stations.len() as f64).sqrt();
-    if datum_error_m > LOOSEST_M {
-        linalg::add_gram(&mut solution.normal, WEIGHT_PER_M2, &basis.transpose());
-        origin.repaired = true;
-        origin
-            .notes
-            .push(CentreNote::LooseDatum { error_m: datum_error_m, weight_per_m2: WEIGHT_PER_M2 });
-    }
-}
-
-/// Each station's median among the aligned centres, and its variances.
-fn median_positions(centres: &[Aligned], stations: usize) -> Vec<Option<(Xyz, Xyz)>> {
-    let combined = |solutions: &Vec<(usize, usize)>| {
-        let offsets_m: Vec<_> =
-            solutions.iter().map(|&(centre, place)| centres[centre].offsets_m[place]).collect();
-        let variances_m2: Xyz = solutions
-            .iter()
-            .map(|&(centre, place)| centres[centre].formal_m2[place].diagonal())
-            .sum();
-        (!solutions.is_empty()).then(|| {
-            (linalg::median_vector(&offsets_m), variances_m2 / solutions.len().pow(2) as f64)
-        })
-    };
-    kept_by_station(centres, stations).iter().map(combined).collect()
-}
-
-/// For each station, the centre and the place of each solution that is not rejected.
-pub fn kept_by_station(centres: &[Aligned], stations: usize) -> Vec<Vec<(usize, usize)>> {
-    let mut solutions = vec![Vec::new(); stations];
-    for (index, centre) in centres.iter().enumerate() {
-        centre.kept().for_each(|(place, station)| solutions[station].push((index, place)));
-    }
-    solutions
-}
-
-/// Scales each matrix so that its mean error is the mean of all the centres'.
-pub fn equalise(centres: &mut [Aligned], settings: &Settings) {
-    let errors_m: Vec<f64> = centres.iter().map(|centre| centre.mean_error_m(settings)).collect();
-    let mean_m = errors_m.iter().sum::<f64>() / errors_m.len() as f64;
-    centres
-        .iter_mut()
-        .zip(errors_m)
-        .for_each(|(centre, error_m)| centre.rescale((error_m / mean_m).powi(2)));
 }

@@ -1,88 +1,120 @@
 //! A robust combination that needs no weights: each station's median, after an L1 fit of each
 //! solution to those medians. Blunders cannot hide each other in it.
+//!
+//! The voters `V` are the centres of a week, or the days of one centre.
 
 use rayon::prelude::*;
+use typed_index_collections::{TiVec, ti_vec};
 
+use super::centre::Centres;
 use super::fit::{self, Tie};
-use super::linalg;
+use super::index::{ByCentre, ByRow, ByStation, Row, StationId};
 use super::settings::HelmertModel;
-use crate::geodesy::{Xyz, local_axes};
+use crate::adjust::robust;
+use crate::geodesy::{Helmert, Xyz, local_axes};
 
-/// The medians barely move after this many.
+/// From the approximate positions, the medians barely move after this many rounds.
 const ROUNDS: usize = 4;
 
-pub struct Member<'a> {
-    pub stations: &'a [usize],
-    pub offsets_m: &'a [Xyz],
+/// One voter's solution.
+pub struct Ballot<'a> {
+    pub stations: &'a ByRow<StationId>,
+    pub offsets_m: &'a ByRow<Xyz>,
 }
 
-/// One member's solution of one station.
+/// One voter's solution of one station.
 #[derive(Clone, Copy)]
-pub struct Vote {
-    pub member: usize,
-    /// Among that member's stations.
-    pub place: usize,
+pub struct Vote<V> {
+    pub voter: V,
+    pub row: Row,
     /// North, east and up from the station's median.
     pub difference_m: Xyz,
 }
 
-/// By station.
-pub struct Consensus {
-    pub votes: Vec<Vec<Vote>>,
-    pub medians_m: Vec<Xyz>,
+pub struct Consensus<V> {
+    pub votes: ByStation<Vec<Vote<V>>>,
+    pub medians_m: ByStation<Xyz>,
 }
 
-/// The votes at each of the network's stations.
-pub fn local_differences_m(
-    members: &[Member<'_>],
-    positions_m: &[Xyz],
-    model: HelmertModel,
-) -> Vec<Vec<Vote>> {
-    // The approximate positions are medians of the estimates, and serve for the first round.
-    refine(members, positions_m, model, vec![Xyz::zeros(); positions_m.len()], ROUNDS).votes
+pub fn ballots(centres: &Centres) -> ByCentre<Ballot<'_>> {
+    centres
+        .iter()
+        .map(|centre| Ballot { stations: centre.stations(), offsets_m: &centre.offsets_m })
+        .collect()
 }
 
-/// Fits each member to `medians_m` and takes the medians anew, for some rounds.
-pub fn refine(
-    members: &[Member<'_>],
-    positions_m: &[Xyz],
-    model: HelmertModel,
-    mut medians_m: Vec<Xyz>,
-    rounds: usize,
-) -> Consensus {
-    let axes: Vec<_> = positions_m.iter().map(local_axes).collect();
-    let mut votes = vec![Vec::new(); positions_m.len()];
-    for (member, solution) in members.iter().enumerate() {
-        for (place, &station) in solution.stations.iter().enumerate() {
-            votes[station].push(Vote { member, place, difference_m: Xyz::zeros() });
+impl<V: Copy + From<usize> + Sync> Consensus<V>
+where
+    usize: From<V>,
+{
+    /// The approximate positions are medians of the estimates, and serve for the first round.
+    pub fn find(
+        ballots: &TiVec<V, Ballot<'_>>,
+        positions_m: &ByStation<Xyz>,
+        model: HelmertModel,
+    ) -> Self {
+        Self::refine(ballots, positions_m, model, ti_vec![Xyz::zeros(); positions_m.len()], ROUNDS)
+    }
+
+    /// Fits each ballot to `medians_m` and takes the medians anew, for some rounds.
+    pub fn refine(
+        ballots: &TiVec<V, Ballot<'_>>,
+        positions_m: &ByStation<Xyz>,
+        model: HelmertModel,
+        medians_m: ByStation<Xyz>,
+        rounds: usize,
+    ) -> Self {
+        let mut consensus = Self { votes: ti_vec![Vec::new(); positions_m.len()], medians_m };
+        for (voter, ballot) in ballots.iter_enumerated() {
+            for (row, &station) in ballot.stations.iter_enumerated() {
+                consensus.votes[station].push(Vote { voter, row, difference_m: Xyz::zeros() });
+            }
+        }
+        for _ in 0..rounds {
+            let fit = |ballot| consensus.fit(ballot, positions_m, model);
+            let helmerts: Vec<Helmert> = ballots.raw.par_iter().map(fit).collect();
+            consensus.count(ballots, &helmerts.into(), positions_m);
+        }
+        consensus
+    }
+
+    /// To the medians, on the stations that another voter has too.
+    fn fit(
+        &self,
+        ballot: &Ballot<'_>,
+        positions_m: &ByStation<Xyz>,
+        model: HelmertModel,
+    ) -> Helmert {
+        let mut ties = Vec::new();
+        for (&station, offset_m) in ballot.stations.iter().zip(ballot.offsets_m) {
+            if self.votes[station].len() > 1 {
+                ties.push(Tie::unweighted(
+                    positions_m[station],
+                    self.medians_m[station] - offset_m,
+                ));
+            }
+        }
+        fit::least_absolute(&ties, model)
+    }
+
+    fn count(
+        &mut self,
+        ballots: &TiVec<V, Ballot<'_>>,
+        helmerts: &TiVec<V, Helmert>,
+        positions_m: &ByStation<Xyz>,
+    ) {
+        for (station, position_m) in positions_m.iter_enumerated() {
+            let (axes, votes) = (local_axes(position_m), &mut self.votes[station]);
+            let mut local_m = Vec::new();
+            for vote in votes.iter() {
+                let offset_m = ballots[vote.voter].offsets_m[vote.row];
+                local_m.push(axes * (offset_m + helmerts[vote.voter].shift_m(position_m)));
+            }
+            let median_m = robust::median_vector(&local_m);
+            for (vote, local_m) in votes.iter_mut().zip(local_m) {
+                vote.difference_m = local_m - median_m;
+            }
+            self.medians_m[station] = axes.transpose() * median_m;
         }
     }
-    for _ in 0..rounds {
-        let fit = |member: &Member<'_>| {
-            let shared = member
-                .stations
-                .iter()
-                .zip(member.offsets_m)
-                .filter(|(station, _)| votes[**station].len() > 1);
-            let ties = shared.map(|(&station, offset_m)| {
-                Tie::unweighted(positions_m[station], medians_m[station] - offset_m)
-            });
-            fit::least_absolute(&ties.collect::<Vec<_>>(), model)
-        };
-        let helmerts: Vec<_> = members.par_iter().map(fit).collect();
-        for (station, votes) in votes.iter_mut().enumerate() {
-            let moved = |vote: &Vote| {
-                members[vote.member].offsets_m[vote.place]
-                    + helmerts[vote.member].shift_m(&positions_m[station])
-            };
-            let local_m: Vec<Xyz> = votes.iter().map(|vote| axes[station] * moved(vote)).collect();
-            let median_m = linalg::median_vector(&local_m);
-            votes
-                .iter_mut()
-                .zip(local_m)
-                .for_each(|(vote, local_m)| vote.difference_m = local_m - median_m);
-            medians_m[station] = axes[station].transpose() * median_m;
-        }
-    }
-    Consensus { votes, medians_m }
 }

@@ -2,9 +2,14 @@
 
 use nalgebra::{DMatrix, DVector, Matrix3};
 
-use super::linalg::{self, Cholesky};
 use super::settings::HelmertModel;
+use crate::adjust::linalg::{self, Cholesky};
 use crate::geodesy::{Xyz, helmert_design};
+
+/// A motion of which less is left after orthogonalising is made of rounding.
+const LEAST_INDEPENDENT_SHARE: f64 = 1e-9;
+/// Keeps a weight finite: a tenth of a micrometre, squared.
+const LEAST_VARIANCE_M2: f64 = 1e-14;
 
 /// Orthonormal columns that span the Helmert motions of each group of stations.
 ///
@@ -30,7 +35,7 @@ pub fn basis_of_groups(
                 column.axpy(-earlier.dot(&column), earlier, 1.0);
             }
             // Stations in a line leave a rotation that moves none of them.
-            if column.norm() > 1e-9 * length {
+            if column.norm() > LEAST_INDEPENDENT_SHARE * length {
                 columns.push(column.normalize());
             }
         }
@@ -55,7 +60,9 @@ fn project_blocks(
         let cross = linalg::column_products(&basis, &half, station);
         let mut projected = block - cross - cross.transpose();
         // Three stations have directions with no freedom, where rounding alone is left.
-        (0..3).for_each(|axis| projected[(axis, axis)] = projected[(axis, axis)].max(0.0) + 1e-14);
+        for axis in 0..3 {
+            projected[(axis, axis)] = projected[(axis, axis)].max(0.0) + LEAST_VARIANCE_M2;
+        }
         projected
     };
     blocks.into_iter().enumerate().map(project).collect()

@@ -1,73 +1,113 @@
 //! Stations at which the centres disagree with no majority.
 
+use std::collections::BTreeMap;
+
 use nalgebra::Matrix3;
 
+use super::adjustment::Rejection;
+use super::centre::{self, Centres};
 use super::diagnostics::{FrameTie, StationSolution};
+use super::index::{ByStation, CentreId, StationId};
 use super::network::Network;
 use super::{Method, Settings};
 use crate::geodesy::{CentreCode, NeuMm, Xyz};
 
+/// A centre is the likely culprit if it is this many times as far from the frame as the nearest.
+const CLEARLY_FARTHER: f64 = 1.5;
+
+pub struct Disputes {
+    pub is_disputed: ByStation<bool>,
+    pub splits: Vec<Split>,
+}
+
 /// Rejected solutions that agree with each other, and are as many as those that were kept. The
 /// outlier test removes one at a time, so it was chance that chose between the two sides.
 #[derive(Clone, Debug)]
-pub struct Rivals {
-    pub station: usize,
-    pub centres: Vec<usize>,
+pub struct Split {
+    pub station: StationId,
+    pub rejected: Vec<CentreId>,
     /// From the combination to their mean.
     pub gap_m: Xyz,
 }
 
-impl Rivals {
+impl Split {
     /// The position is right, or wrong by the whole gap.
     pub fn variance_m2(&self) -> Matrix3<f64> {
         self.gap_m * self.gap_m.transpose() / 2.0
     }
 }
 
-/// `rejected` has the centre, the station and the offset of each rejected solution.
-pub fn rivals(
-    rejected: impl Iterator<Item = (usize, usize, Xyz)>,
-    kept: &[Vec<(usize, usize)>],
-    network: &Network,
-    settings: &Settings,
-) -> Vec<Rivals> {
-    // `three-step` rejects many good solutions, whose agreement means nothing.
-    let (horizontal_mm, vertical_mm) = match settings.method {
-        Method::ThreeStep => (settings.large_horizontal_mm, settings.large_vertical_mm),
-        Method::Joint => (settings.outlier_horizontal_mm, settings.outlier_vertical_mm),
+impl Disputes {
+    /// Adds the splits to the stations whose last solutions fail the outlier test.
+    pub fn new(
+        mut is_disputed: ByStation<bool>,
+        rejections: &[Rejection],
+        centres: &Centres,
+        network: &Network,
+        settings: &Settings,
+    ) -> Self {
+        let mut by_station: BTreeMap<StationId, Vec<Rejection>> = BTreeMap::new();
+        for rejection in rejections {
+            let station = centres[rejection.solution.centre].station(rejection.solution.row);
+            if can_be_a_side(
+                &rejection.offset_m,
+                &network.stations[station].approximate_m,
+                settings,
+            ) {
+                by_station.entry(station).or_default().push(*rejection);
+            }
+        }
+
+        let (kept, mut splits) = (centre::kept_by_station(centres, network), Vec::new());
+        for (station, rejections) in by_station {
+            let side = largest_side(&rejections);
+            if !side.is_empty() && side.len() >= kept[station].len() {
+                is_disputed[station] = true;
+                splits.push(Split {
+                    station,
+                    rejected: side.iter().map(|one| one.solution.centre).collect(),
+                    gap_m: side.iter().map(|one| one.offset_m).sum::<Xyz>() / side.len() as f64,
+                });
+            }
+        }
+        Self { is_disputed, splits }
+    }
+}
+
+/// `three-step` rejects many good solutions, whose agreement means nothing. And gross offsets were
+/// settled by a majority or by the frame.
+fn can_be_a_side(offset_m: &Xyz, position_m: &Xyz, settings: &Settings) -> bool {
+    let offset_mm = NeuMm::from_offset(offset_m, position_m);
+    let is_far = match settings.method {
+        Method::ThreeStep => settings.is_large_offset(offset_mm),
+        Method::Joint => settings.can_be_outlier(offset_mm),
     };
-    // Gross offsets were settled by a majority or by the frame.
-    let mut far = Vec::from_iter(rejected.filter(|(_, station, offset_m)| {
-        offset_m.norm() <= settings.gross_offset_m
-            && NeuMm::from_offset(offset_m, &network.stations[*station].approximate_m)
-                .exceeds(horizontal_mm, vertical_mm)
-    }));
-    far.sort_by_key(|&(centre, station, _)| (station, centre));
-    let largest_party = |far: &[(usize, usize, Xyz)]| {
-        let party = |(_, _, leader_m): &(_, _, Xyz)| {
-            Vec::from_iter(
-                far.iter().filter(|(.., m)| (m - leader_m).norm() < leader_m.norm() / 2.0),
-            )
+    is_far && offset_m.norm() <= settings.gross_offset_m
+}
+
+/// The most rejections that lie much nearer to one of them than that does to the combination.
+fn largest_side(rejections: &[Rejection]) -> Vec<Rejection> {
+    let mut largest = Vec::new();
+    for leader in rejections {
+        let agrees = |other: &&Rejection| {
+            (other.offset_m - leader.offset_m).norm() < leader.offset_m.norm() / 2.0
         };
-        let (party, station) = (far.iter().map(party).max_by_key(Vec::len)?, far[0].1);
-        (party.len() >= kept[station].len()).then(|| Rivals {
-            station,
-            centres: party.iter().map(|&&(centre, ..)| centre).collect(),
-            gap_m: party.iter().map(|(.., m)| m).sum::<Xyz>() / party.len() as f64,
-        })
-    };
-    far.chunk_by(|a, b| a.1 == b.1).filter_map(largest_party).collect()
+        let side: Vec<Rejection> = rejections.iter().filter(agrees).copied().collect();
+        if side.len() >= largest.len() {
+            largest = side;
+        }
+    }
+    largest
 }
 
 /// Of the parties to a dispute, the one that lies clearly farthest from the frame's position.
 pub fn culprit(parties: &[&StationSolution], frame: &FrameTie) -> Option<CentreCode> {
-    const CLEARLY: f64 = 1.5;
     let distance_m = |solution: &&StationSolution| {
         (solution.residual_mm.to_local_m() + frame.residual_mm.to_local_m()).norm()
     };
     let farthest = parties.iter().max_by(|a, b| distance_m(a).total_cmp(&distance_m(b)))?;
     let nearest_m = parties.iter().map(distance_m).fold(f64::INFINITY, f64::min);
-    (distance_m(farthest) > CLEARLY * nearest_m).then_some(farthest.centre)
+    (distance_m(farthest) > CLEARLY_FARTHER * nearest_m).then_some(farthest.centre)
 }
 
 /// An error that covers the dispute.

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::diagnostics::{Warning, WarningKind};
+use super::note::codes;
 use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
 
@@ -40,7 +41,7 @@ pub enum Cause {
     /// Most reference stations are beyond the limit even after a robust fit.
     FrameMisfit { references: usize },
     /// The fit to the frame is barely checked, or reaches far beyond its references.
-    WeakDatum { of: String, references: usize, magnification: f64 },
+    WeakDatum { of: Vec<CentreCode>, references: usize, magnification: f64 },
     /// Most of a centre's reference stations were dropped from its alignment.
     FewReferencesFit { used: usize, offered: usize },
     /// The frame's own files are not to be believed.
@@ -188,8 +189,9 @@ impl fmt::Display for Finding {
             ),
             Cause::WeakDatum { of, references, magnification } => write!(
                 f,
-                "the datum of {of} is weak: it rests on {references} stations, and errors of 1 mm \
-                 in those move {stations} by {magnification:.1} mm, which the stated errors do not show"
+                "the datum of {} is weak: it rests on {references} stations, and errors of 1 mm \
+                 in those move {stations} by {magnification:.1} mm, which the stated errors do not show",
+                codes(of)
             ),
             Cause::FewReferencesFit { used, offered } => {
                 write!(f, "only {used} of {centre}'s {offered} reference stations fit the frame")

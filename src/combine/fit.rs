@@ -10,6 +10,8 @@ type Matrix7 = SMatrix<f64, 7, 7>;
 
 /// Below this share of its diagonal element, a pivot is made of rounding.
 const LEAST_PIVOT: f64 = 1e-12;
+/// Keeps the correlations of a perfect fit defined.
+const LEAST_VARIANCE_FACTOR: f64 = 1e-20;
 
 /// One station of a fit.
 #[derive(Clone, Copy, Debug)]
@@ -185,7 +187,7 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
 /// A fit, with errors scaled by its own residuals, and the stations that stayed in it.
 pub struct ScreenedFit {
     pub fit: Fit,
-    /// Places among the ties given.
+    /// Indices among the ties given.
     pub used: Vec<usize>,
     /// The largest 3-D residual among those.
     pub largest_mm: f64,
@@ -218,9 +220,8 @@ pub fn whole(ties: &[Tie], model: HelmertModel) -> Option<ScreenedFit> {
         .map(|(v, variance)| v.component_mul(&v).component_div(&variance).sum())
         .sum();
     let largest_mm = residuals_m.map(|(v, _)| v.norm() * MM_PER_M).fold(0.0, f64::max);
-    // The floor keeps the correlations of a perfect fit defined.
-    let factor =
-        (squares / (3 * ties.len()).saturating_sub(model.parameters()).max(1) as f64).max(1e-20);
+    let factor = (squares / (3 * ties.len()).saturating_sub(model.parameters()).max(1) as f64)
+        .max(LEAST_VARIANCE_FACTOR);
     fit.covariance *= factor;
     Some(ScreenedFit { fit, used: (0..ties.len()).collect(), largest_mm })
 }

@@ -1,83 +1,129 @@
 //! Settles offsets of decimetres and more before any adjustment sees them. Through the
 //! correlations they would drag the neighbouring stations along.
 
-use super::align::{Aligned, Status, kept_by_station};
+use std::collections::BTreeSet;
+
+use super::Settings;
+use super::centre::{self, Centre, Centres, Status};
+use super::error::{LeftOut, Unusable};
 use super::finding::{Cause, Finding, some_of};
-use super::network::Network;
-use super::{LeftOut, Settings, linalg};
+use super::index::{Row, SolutionId, StationId, select};
+use super::network::{FEWEST_STATIONS, Network, Station};
+use crate::adjust::robust;
 use crate::geodesy::Xyz;
 
 /// Rejects the solutions far from the majority. Where there is no majority the frame decides,
 /// and where it cannot, the station is not published: the mean of two such values is nowhere.
-pub fn screen(
-    centres: &mut [Aligned],
-    network: &mut Network,
+///
+/// The network that is returned has only the stations that some centre still has.
+pub fn settle(
+    mut network: Network,
+    mut centres: Centres,
     settings: &Settings,
-) -> Result<(), LeftOut> {
-    let mut withheld = vec![Vec::new(); centres.len()];
-    for (station, solutions) in
-        kept_by_station(centres, network.stations.len()).into_iter().enumerate()
-    {
-        let offsets_m: Vec<Xyz> =
-            solutions.iter().map(|&(centre, place)| centres[centre].offsets_m[place]).collect();
-        let near = |a: &Xyz, b: &Xyz| (a - b).norm() <= settings.gross_offset_m;
-        let support =
-            |target_m: &Xyz| offsets_m.iter().filter(|offset_m| near(offset_m, target_m)).count();
-        if offsets_m.iter().all(|offset_m| support(offset_m) == offsets_m.len()) {
+) -> Result<(Network, Centres), LeftOut> {
+    let is_near = |a: &Xyz, b: &Xyz| (a - b).norm() <= settings.gross_offset_m;
+    let mut withheld = BTreeSet::new();
+    for (station, solutions) in centre::kept_by_station(&centres, &network).iter_enumerated() {
+        let offsets_m = centre::offsets_m(&centres, solutions);
+        if offsets_m.iter().all(|a| offsets_m.iter().all(|b| is_near(a, b))) {
             continue;
         }
-        let median_m = Some(linalg::median_vector(&offsets_m))
-            .filter(|m| offsets_m.len() > 2 && 2 * support(m) > offsets_m.len());
-        let frame_m = network.stations[station]
-            .frame_offset()
-            .map(|(offset_m, _)| offset_m)
-            .filter(|m| support(m) > 0);
-        if let Some(trusted_m) = median_m.or(frame_m) {
-            for (&(centre, place), _) in
-                solutions.iter().zip(&offsets_m).filter(|(_, offset_m)| !near(offset_m, &trusted_m))
-            {
-                centres[centre].status[place] = Status::Rejected;
+        let Some(trusted_m) = trusted_offset_m(&network.stations[station], &offsets_m, is_near)
+        else {
+            note_withheld(&mut network, station, &centres, solutions);
+            withheld.insert(station);
+            continue;
+        };
+        for (id, offset_m) in solutions.iter().zip(&offsets_m) {
+            if !is_near(offset_m, &trusted_m) {
+                centres[id.centre].status[id.row] = Status::Rejected;
             }
-            continue;
-        }
-        let label = network.stations[station].label.clone();
-        let codes = Vec::from_iter(
-            solutions.iter().map(|&(centre, _)| centres[centre].origin.code.as_str()),
-        )
-        .join(", ");
-        let apart_m = offsets_m
-            .iter()
-            .flat_map(|a| offsets_m.iter().map(move |b| (a - b).norm()))
-            .fold(0.0, f64::max);
-        let reason =
-            format!("{codes} differ by {apart_m:.2} m at {label}, and nothing says which is right");
-        let cause = Cause::StationWithheld { reason: reason.clone() };
-        network.findings.push(Finding { centre: None, stations: vec![label.clone()], cause });
-        for (centre, place) in solutions {
-            network.exclude(centres[centre].origin.code, &label, reason.clone());
-            withheld[centre].push(place);
         }
     }
-    for (centre, withheld) in
-        centres.iter_mut().zip(withheld).filter(|(_, withheld)| !withheld.is_empty())
-    {
-        let kept = linalg::complement(&withheld, centre.stations.len());
-        if kept.len() < 3 {
-            let labels =
-                withheld.iter().map(|&place| &network.stations[centre.stations[place]].label);
-            let reason = format!(
-                "without {}, on which the centres disagree, only {} of its stations are left, and three are needed",
-                some_of(&Vec::from_iter(labels)),
-                kept.len()
-            );
-            return Err((centre.origin.code, reason));
-        }
-        centre.normal = linalg::eliminate(&centre.normal, &linalg::rows_of(&kept))
-            .map_err(|_| (centre.origin.code, "its matrix is singular".to_owned()))?;
-        centre.stations = linalg::pick(&centre.stations, &kept);
-        centre.offsets_m = linalg::pick(&centre.offsets_m, &kept);
-        centre.formal_m2 = linalg::pick(&centre.formal_m2, &kept);
-        centre.status = linalg::pick(&centre.status, &kept);
+
+    let without = |centre| without_stations(centre, &withheld, &network);
+    let centres = centres.into_iter().map(without).collect::<Result<_, _>>()?;
+    Ok(drop_unobserved(network, centres))
+}
+
+/// The median if most solutions are near it, else the frame's position if any is near that.
+fn trusted_offset_m(
+    station: &Station,
+    offsets_m: &[Xyz],
+    is_near: impl Fn(&Xyz, &Xyz) -> bool,
+) -> Option<Xyz> {
+    let support =
+        |target_m: &Xyz| offsets_m.iter().filter(|offset_m| is_near(offset_m, target_m)).count();
+    let median_m = robust::median_vector(offsets_m);
+    if offsets_m.len() > 2 && 2 * support(&median_m) > offsets_m.len() {
+        return Some(median_m);
     }
-    Ok(())
+    Some(station.in_the_frame()?.offset_m).filter(|frame_m| support(frame_m) > 0)
+}
+
+fn note_withheld(
+    network: &mut Network,
+    station: StationId,
+    centres: &Centres,
+    solutions: &[SolutionId],
+) {
+    let offsets_m = centre::offsets_m(centres, solutions);
+    let mut apart_m: f64 = 0.0;
+    for a in &offsets_m {
+        for b in &offsets_m {
+            apart_m = apart_m.max((a - b).norm());
+        }
+    }
+    let codes = centre::codes(centres, solutions.iter().map(|id| id.centre));
+    let label = network.stations[station].label.clone();
+    let reason = format!(
+        "{} differ by {apart_m:.2} m at {label}, and nothing says which is right",
+        some_of(&codes)
+    );
+    for code in codes {
+        network.exclude(code, &label, reason.clone());
+    }
+    let cause = Cause::StationWithheld { reason };
+    network.findings.push(Finding { centre: None, stations: vec![label], cause });
+}
+
+fn without_stations(
+    centre: Centre,
+    withheld: &BTreeSet<StationId>,
+    network: &Network,
+) -> Result<Centre, LeftOut> {
+    let (lost, kept): (Vec<Row>, Vec<Row>) =
+        centre.stations().keys().partition(|&row| withheld.contains(&centre.station(row)));
+    if lost.is_empty() {
+        return Ok(centre);
+    }
+    if kept.len() < FEWEST_STATIONS {
+        let withheld = network.labels(&select(centre.stations(), &lost));
+        return Err(Unusable::TooFewUndisputed { withheld, left: kept.len() }.of(centre.code()));
+    }
+    let normal = centre.normal.eliminate_all_but(&kept);
+    Ok(Centre {
+        normal: normal.map_err(|_| Unusable::SingularMatrix.of(centre.code()))?,
+        offsets_m: select(&centre.offsets_m, &kept),
+        formal_m2: select(&centre.formal_m2, &kept),
+        status: select(&centre.status, &kept),
+        ..centre
+    })
+}
+
+/// Drops the stations that no centre has any more, and numbers the rest anew.
+fn drop_unobserved(mut network: Network, mut centres: Centres) -> (Network, Centres) {
+    let observed: BTreeSet<StationId> =
+        centres.iter().flat_map(Centre::stations).copied().collect();
+    let listed = std::mem::take(&mut network.stations).into_iter_enumerated();
+    network.stations =
+        listed.filter(|(id, _)| observed.contains(id)).map(|(_, station)| station).collect();
+
+    let observed = Vec::from_iter(observed);
+    for centre in &mut centres {
+        for station in &mut centre.normal.parameters {
+            *station = observed.partition_point(|earlier| earlier < station).into();
+        }
+    }
+    (network, centres)
 }

@@ -1,29 +1,44 @@
 //! Solutions in, combination and diagnostics out. No files, clock or network.
 //!
-//! Inside, lengths are metres and unknowns are offsets from approximate positions.
-//! docs/method.md has the mathematics.
+//! Inside, lengths are metres and unknowns are offsets from approximate positions. docs/method.md
+//! has the mathematics. "The paper" is Panafidina, Malkin and Weber's, and its steps are here:
+//!
+//! | The paper | Where |
+//! |---|---|
+//! | 2.1, eqs 3 and 4: removing constraints | [`unconstrain`], by [`NormalEquations::free`](crate::adjust::NormalEquations::free) |
+//! | 2.2: aligning to the ITRF | [`align`] |
+//! | 2.3: equal mean errors | [`equalise`] |
+//! | 2.3, eq. 5: the combination | `three_step/stack.rs` |
+//! | 2.3: the three-sigma test | `three_step/outliers.rs` |
+//! | 2.3, eq. 6: the variance of unit weight | `three_step/variance.rs` |
+//!
+//! [`attempt::run`] takes those steps in order, and [`combine`] repeats it until no input is distrusted.
 
 mod adjustment;
 mod align;
 mod attempt;
+mod centre;
 mod compare;
 mod consensus;
 mod datum;
 pub mod diagnostics;
 mod disputes;
-mod errors;
+mod equalise;
+mod error;
 mod explain;
 mod finding;
 mod fit;
 mod free;
 mod gross;
+mod groups;
+mod index;
 mod joint;
-mod linalg;
 mod network;
 mod note;
 mod report;
 mod roster;
 mod settings;
+mod stated_errors;
 mod three_step;
 mod trust;
 
@@ -33,6 +48,8 @@ mod tests;
 use nalgebra::DMatrix;
 
 pub use compare::{Comparison, Position, compare};
+pub use error::Error;
+use error::Unusable;
 pub use free::{FreeSolution, unconstrain};
 pub use settings::{Method, Settings};
 
@@ -80,21 +97,6 @@ pub struct Combination {
     pub repaired: Vec<CentreCode>,
 }
 
-/// A centre that could not take part, and why.
-type LeftOut = (CentreCode, String);
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error("no usable solution is left")]
-    NothingLeft,
-    #[error("the normal equations of {0} are singular")]
-    Singular(String),
-    #[error(
-        "the network of {0} has too few undisputed reference stations to be tied to the frame; use a denser frame, or exclude these centres"
-    )]
-    NoDatum(String),
-}
-
 /// What came of a week's inputs.
 pub struct Outcome {
     pub combination: Result<Combination, Error>,
@@ -102,11 +104,11 @@ pub struct Outcome {
     pub left_out: Vec<LeftOutInput>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct LeftOutInput {
     pub centre: CentreCode,
     pub day: Option<u8>,
-    pub reason: String,
+    pub reason: Unusable,
 }
 
 /// Combines one week. Each centre takes part with its weekly input, or else with its daily ones.
@@ -125,7 +127,7 @@ pub fn combine(inputs: Vec<Input>, context: Context<'_>) -> Outcome {
             Err(Setback::HiddenConstraints(centre)) => roster.release(centre),
             Err(Setback::Unusable(centres)) => roster.leave_out(centres),
             Err(Setback::Failed(error)) => match roster.obstacle(context) {
-                Some(centre) => roster.leave_out(vec![(centre, format!("with it, {error}"))]),
+                Some(centre) => roster.leave_out(vec![Unusable::Obstacle(error).of(centre)]),
                 None => break Err(error),
             },
         }

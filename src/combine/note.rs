@@ -4,8 +4,9 @@
 use std::fmt;
 
 use super::Method;
+use super::error::Misfit;
 use super::free::FileNote;
-use crate::geodesy::{CentreCode, Domes, Epoch, NeuMm, StationCode};
+use crate::geodesy::{CentreCode, Domes, Epoch, MonumentName, NeuMm, StationCode};
 use crate::sinex::Site;
 
 /// About one centre's solution.
@@ -16,7 +17,7 @@ pub enum CentreNote {
         note: FileNote,
     },
     /// With why it could not be aligned to the frame.
-    AlignedToOthers(String),
+    AlignedToOthers(Misfit),
     LooseDatum {
         error_m: f64,
         weight_per_m2: f64,
@@ -34,8 +35,8 @@ pub enum CentreNote {
 pub enum Note {
     Renamed {
         centre: CentreCode,
-        theirs: Name,
-        ours: Name,
+        theirs: MonumentName,
+        ours: MonumentName,
     },
     Namesakes {
         code: StationCode,
@@ -50,6 +51,10 @@ pub enum Note {
         station: String,
         code: StationCode,
         domes: Domes,
+    },
+    ElsewhereInFrame {
+        station: String,
+        distance_m: f64,
     },
     BreakInFrame {
         station: String,
@@ -70,13 +75,6 @@ pub enum Note {
         rejected: Vec<CentreCode>,
         gap_mm: NeuMm,
     },
-}
-
-/// What a file calls a monument.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Name {
-    pub code: StationCode,
-    pub domes: Option<Domes>,
 }
 
 /// One of the monuments that share a code.
@@ -115,6 +113,7 @@ impl Note {
             Self::Break { .. } => "break",
             Self::NumbersCountDays(_) => "numbers-count-days",
             Self::OtherDomesInFrame { .. } => "other-domes-in-frame",
+            Self::ElsewhereInFrame { .. } => "elsewhere-in-frame",
             Self::BreakInFrame { .. } => "break-in-frame",
             Self::ReferenceMoved { .. } => "reference-dropped",
             Self::NotSettled { .. } => "not-settled",
@@ -175,6 +174,11 @@ impl fmt::Display for Note {
                 "{station} is no reference station: the frame's {code} has another DOMES number, \
                  {domes}"
             ),
+            Self::ElsewhereInFrame { station, distance_m } => write!(
+                f,
+                "{station} is no reference station: the frame has that name {:.1} km away",
+                distance_m / 1000.0
+            ),
             Self::BreakInFrame { station } => write!(
                 f,
                 "{station} has a break in the frame within this week, and the centres' positions \
@@ -208,15 +212,6 @@ impl fmt::Display for Note {
                 codes(kept),
                 codes(rejected)
             ),
-        }
-    }
-}
-
-impl fmt::Display for Name {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.domes {
-            Some(domes) => write!(f, "{} {domes}", self.code),
-            None => write!(f, "{} with no DOMES number", self.code),
         }
     }
 }

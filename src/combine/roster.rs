@@ -2,9 +2,10 @@
 
 use super::attempt::Attempt;
 use super::diagnostics::Excluded;
+use super::error::{LeftOut, Unusable};
 use super::finding::{Cause, Finding};
 use super::trust::{Remedy, Verdict};
-use super::{Combination, Context, Input, LeftOut, LeftOutInput};
+use super::{Combination, Context, Input, LeftOutInput};
 use crate::frame::Frame;
 use crate::geodesy::CentreCode;
 
@@ -45,7 +46,8 @@ impl Roster {
     pub fn follow(&mut self, verdict: Verdict) {
         match verdict.remedy {
             Remedy::ReplaceMatrix => verdict.remedy.apply(verdict.centre, &mut self.in_use),
-            Remedy::LeaveOut => self.leave_out(vec![(verdict.centre, verdict.finding.to_string())]),
+            Remedy::LeaveOut => self
+                .leave_out(vec![Unusable::Distrusted(verdict.finding.clone()).of(verdict.centre)]),
         }
         self.findings.push(verdict.finding);
     }
@@ -59,7 +61,7 @@ impl Roster {
 
     /// A centre that has dailies in reserve goes on with those.
     pub fn leave_out(&mut self, centres: Vec<LeftOut>) {
-        for (centre, reason) in centres {
+        for LeftOut { centre, reason } in centres {
             for input in self.in_use.extract_if(.., |input| input.centre == centre) {
                 self.left_out.push(LeftOutInput { centre, day: input.day, reason: reason.clone() });
             }
@@ -76,7 +78,7 @@ impl Roster {
         for centre in centres {
             if let Some(week) = Remedy::LeaveOut.tried(centre, &self.in_use, context) {
                 let diagnostics = &week.combination.diagnostics;
-                let merit = (week.is_confirmed, diagnostics.statistics.station_solutions);
+                let merit = (week.review.is_confirmed, diagnostics.statistics.station_solutions);
                 best = best.max(Some((merit, centre)));
             }
         }
@@ -88,7 +90,7 @@ impl Roster {
         let mut combination = week.combination;
         let diagnostics = &mut combination.diagnostics;
         diagnostics.excluded.splice(0..0, self.excluded.iter().cloned());
-        let mut findings = [self.findings.clone(), week.findings].concat();
+        let mut findings = [self.findings.clone(), week.review.findings].concat();
         for warning in frame.warnings() {
             if warning.puts_positions_in_doubt() {
                 let cause = Cause::Frame(warning.clone());

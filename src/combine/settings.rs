@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::geodesy::NeuMm;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
@@ -127,6 +129,16 @@ impl Settings {
             Method::ThreeStep => HelmertModel::Seven,
             Method::Joint => self.helmert,
         }
+    }
+
+    /// By the fixed yardstick of the alarm.
+    pub fn is_large_offset(&self, offset_mm: NeuMm) -> bool {
+        offset_mm.exceeds(self.large_horizontal_mm, self.large_vertical_mm)
+    }
+
+    /// Whether an offset is large enough to matter, however significant it is.
+    pub fn can_be_outlier(&self, offset_mm: NeuMm) -> bool {
+        offset_mm.exceeds(self.outlier_horizontal_mm, self.outlier_vertical_mm)
     }
 
     /// One line for each value that is out of range.

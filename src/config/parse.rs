@@ -34,7 +34,7 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Parsed<T> {
             Err(error) => error,
         };
         let key = drop_entry(document.get_mut(), offset(&error));
-        let message = error.message().replace("field", "setting");
+        let message = in_plain_words(error.message());
         if !parsed.dropped.iter().any(|key| message == format!("missing setting `{key}`")) {
             let about = key.as_ref().filter(|key| !message.contains(&format!("`{key}`")));
             let about = about.map(|key| format!("{key}: ")).unwrap_or_default();
@@ -46,6 +46,26 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Parsed<T> {
     found.sort();
     parsed.faults = found.iter().map(|(line, fault)| format!("line {line}: {fault}")).collect();
     parsed
+}
+
+/// serde names Rust's types where it says what it expected.
+fn in_plain_words(message: &str) -> String {
+    let message = message.replace("field", "setting");
+    let Some((found, expected)) = message.rsplit_once(", expected ") else { return message };
+    let expected = match expected {
+        "usize" | "u64" | "u32" => "a whole number, zero or more",
+        "u16" => "a whole number from 0 to 65535",
+        "u8" => "a whole number from 0 to 255",
+        "a nonzero usize" | "a nonzero u64" | "a nonzero u32" => "a whole number above zero",
+        "a nonzero u16" => "a whole number from 1 to 65535",
+        "f64" => "a number",
+        "a boolean" => "true or false",
+        "a string" | "path string" => "text in quotes",
+        "a sequence" => "a list, or a table in double brackets",
+        other if other.starts_with("struct ") => "a table",
+        other => other,
+    };
+    format!("{found}, expected {expected}")
 }
 
 /// The text of one key, from a file that need not even be valid TOML.

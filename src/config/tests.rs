@@ -91,3 +91,19 @@ fn a_week_takes_the_last_frame_that_has_come() {
     let name = |week| &processing.frames[processing.frame_index(GpsWeek(week)).unwrap()].name;
     assert_eq!([name(2351), name(2352)], ["IGS20", "IGb20"]);
 }
+
+#[test]
+fn a_wrong_type_is_told_in_plain_words() {
+    let wrong = "threads = 0\nfirst-week = 'soon'\nschedule = 3\n[combination]\nmin-centres = 2.5\ngross-offset-m = 'far'";
+    let faults = load(&write(wrong.as_bytes()).1).unwrap_err().faults;
+    let expected = [
+        "above zero",
+        "a whole number from 0 to 65535",
+        "a table",
+        "a whole number, zero or more",
+        "a number",
+    ];
+    for (fault, words) in faults.iter().zip(expected) {
+        assert!(fault.ends_with(words), "{faults:#?}");
+    }
+}

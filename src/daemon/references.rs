@@ -10,7 +10,7 @@ use crate::frame::{self, Frame};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::{Processing, StationFile};
 use crate::sinex::Limits;
-use crate::source::{self, Download, Location, Network};
+use crate::source::{self, Client, Download, Location};
 use crate::store::StateDir;
 use crate::store::records::Outage;
 use crate::system::{Period, Stamp, contain, describe, digest, disk};
@@ -19,9 +19,9 @@ const CHECK_EVERY: Period = Period::days(1);
 const RETRY_WITH_COPY: Period = Period::hours(1);
 const STAMP_FILE: &str = ".stamp.json";
 
-pub struct References(Vec<Reference>);
+pub struct References(Vec<ReferenceFile>);
 
-pub struct Reference {
+pub struct ReferenceFile {
     wanted: Wanted,
     limits: Limits,
     cache: PathBuf,
@@ -75,14 +75,14 @@ impl References {
             .chain(processing.station_file.clone().map(Wanted::Stations));
         let mut all = Self(
             wanted
-                .map(|wanted| Reference::new(wanted, processing.limits, state.frames()))
+                .map(|wanted| ReferenceFile::new(wanted, processing.limits, state.frames()))
                 .collect(),
         );
-        all.0.iter_mut().for_each(Reference::reread);
+        all.0.iter_mut().for_each(ReferenceFile::reread);
         all
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Reference> {
+    pub fn iter(&self) -> impl Iterator<Item = &ReferenceFile> {
         self.0.iter()
     }
 
@@ -93,10 +93,10 @@ impl References {
     }
 
     /// Asks the servers when that is due, and rereads whatever has changed.
-    pub async fn refresh(&mut self, network: &mut Network, scratch: &Path, now: Epoch) {
+    pub async fn refresh(&mut self, client: &mut Client, scratch: &Path, now: Epoch) {
         for reference in &mut self.0 {
             if reference.next_check.is_none_or(|next| next <= now) {
-                let fetched = reference.fetch(network, scratch).await;
+                let fetched = reference.fetch(client, scratch).await;
                 reference.note_fetch(fetched, now);
             }
             reference.reread();
@@ -132,7 +132,7 @@ impl References {
     }
 }
 
-impl Reference {
+impl ReferenceFile {
     fn new(wanted: Wanted, limits: Limits, cache: PathBuf) -> Self {
         let tried = String::new();
         Self {
@@ -194,10 +194,10 @@ impl Reference {
     }
 
     /// Downloads the files that changed, and puts them in the cache if they can be read together.
-    async fn fetch(&self, network: &mut Network, scratch: &Path) -> Result<(), String> {
+    async fn fetch(&self, client: &mut Client, scratch: &Path) -> Result<(), String> {
         let mut fresh = Vec::new();
         for url in self.urls() {
-            let stamp = self.fetch_file(network, &url, scratch).await;
+            let stamp = self.fetch_file(client, &url, scratch).await;
             let stamp = stamp.map_err(|error| format!("{url}: {error}"))?;
             fresh.extend(stamp.map(|stamp| (url, stamp)));
         }
@@ -225,7 +225,7 @@ impl Reference {
     /// `None` if the cached copy is current.
     async fn fetch_file(
         &self,
-        network: &mut Network,
+        client: &mut Client,
         url: &str,
         scratch: &Path,
     ) -> anyhow::Result<Option<Stamp>> {
@@ -236,13 +236,13 @@ impl Reference {
             .filter(|_| copy.exists() && self.unreadable.is_none())
             .and_then(|json| serde_json::from_slice(&json).ok());
         if let Some(known) = known.filter(Stamp::shows_changes)
-            && network.stamp(&source, &location, Some(&known)).await? == known
+            && client.stamp(&source, &location, Some(&known)).await? == known
         {
             return Ok(None);
         }
         let target = place_in(scratch, url);
         fs::create_dir_all(target.parent().unwrap_or(scratch))?;
-        match network.download(&source, &location, &target, self.limits.max_text_bytes).await? {
+        match client.download(&source, &location, &target, self.limits.max_text_bytes).await? {
             None => anyhow::bail!("it changed while it was read"),
             Some(Download { shortfall: Some(error), .. }) => Err(error.into()),
             Some(Download { stamp, steady: true, .. }) => Ok(Some(stamp)),

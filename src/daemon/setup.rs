@@ -7,7 +7,7 @@ use super::web::Web;
 use super::{Control, References, Settings};
 use crate::geodesy::Epoch;
 use crate::product::{self, Job, Product};
-use crate::source::{Network, Pacing};
+use crate::source::{Client, Pacing};
 use crate::store::{Inputs, StateDir};
 use crate::system::digest;
 
@@ -45,17 +45,17 @@ impl Setup {
         (self.clock)()
     }
 
-    pub fn network(&self) -> Network {
+    pub fn client(&self) -> Client {
         let monitor = Arc::clone(&self.monitor);
-        Network::new(Pacing::kept_in(self.state.pacing()), Arc::new(move || monitor.beat()))
+        Client::new(Pacing::kept_in(self.state.pacing()), Arc::new(move || monitor.beat()))
     }
 
     /// Fetches and reads the frames where that is due.
     pub fn refresh(&mut self) {
-        let (scratch, mut network, now) = (self.state.scratch(), self.network(), self.now());
-        let refreshing = self.references.refresh(&mut network, &scratch, now);
+        let (scratch, mut client, now) = (self.state.scratch(), self.client(), self.now());
+        let refreshing = self.references.refresh(&mut client, &scratch, now);
         self.control.unless_stopped(std::time::Duration::ZERO, refreshing);
-        self.control.runtime.block_on(network.close());
+        self.control.runtime.block_on(client.close());
 
         // This is no fingerprint. If another build prints these otherwise, it costs one look at
         // each product, and no revision.

@@ -24,7 +24,9 @@ pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
 pub use warning::{Concern, Warning};
 
-use crate::geodesy::{Domes, Epoch, KnownAs, Realisation, StationCode, StationName, Xyz};
+use crate::geodesy::{
+    Domes, Epoch, KnownAs, MonumentName, Reach, Realisation, StationCode, StationName, Xyz,
+};
 use crate::sinex::Site;
 
 /// A datum's name for a frame that has none. It claims only the ellipsoid.
@@ -105,13 +107,15 @@ impl Frame {
         position_m: &Xyz,
         within_m: f64,
     ) -> Option<&Monument> {
-        let named = self.monuments.iter().filter(|monument| match monument.domes.zip(domes) {
-            Some((theirs, ours)) => theirs == ours,
-            None => monument.code == code,
-        });
-        named
+        let (reach, ours) = (Reach::to_a_frame(within_m), MonumentName { code, domes });
+        let is_it = |monument: &&Monument| {
+            let theirs = MonumentName { code: monument.code, domes: monument.domes };
+            reach.same_monument(ours, theirs, || monument.distance_m(position_m)).is_some()
+        };
+        self.monuments
+            .iter()
+            .filter(is_it)
             .map(|monument| ((monument.code != code, monument.distance_m(position_m)), monument))
-            .filter(|((_, distance_m), _)| *distance_m <= within_m)
             .min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
             .map(|(_, monument)| monument)
     }

@@ -2,6 +2,7 @@
 
 mod frame_name;
 mod helmert;
+mod identity;
 mod itrf;
 mod local;
 mod names;
@@ -12,6 +13,7 @@ mod time;
 
 pub use frame_name::FrameName;
 pub use helmert::{Helmert, helmert_design};
+pub use identity::{Agreement, MonumentName, Reach};
 pub use itrf::{Realisation, eurasia_velocity_m_per_y, on_eurasian_plate};
 pub use local::{Geodetic, NeuMm, local_axes, near_earth_s_surface};
 pub use names::{CentreCode, Domes, LongName, StationCode};

@@ -7,14 +7,13 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{Domes, Epoch, GpsWeek, StationCode, Xyz, eurasia_velocity_m_per_y};
+use crate::geodesy::{
+    Agreement, Domes, Epoch, GpsWeek, MonumentName, Reach, StationCode, Xyz,
+    eurasia_velocity_m_per_y,
+};
 
-/// Farther apart than this, one DOMES number on two stations is a copying error.
-const SAME_DOMES_M: f64 = 1000.0;
-/// Leaves room for decades on another plate.
-const SAME_CODE_M: f64 = 3.0;
-/// Closer than this, another DOMES number is taken for a typing error.
-const SAME_CODE_OTHER_DOMES_M: f64 = 0.5;
+/// Added to the distance of a match that has no DOMES number to go by. No reach is longer.
+const WITHOUT_DOMES_M: f64 = 1000.0;
 /// Positions are compared at this week, which lies amid the EPN's years.
 const COMPARISON_WEEK: GpsWeek = GpsWeek(1500);
 
@@ -38,14 +37,13 @@ impl Occupation {
 
     /// If both may be one monument, how poor the match is: a DOMES number counts before distance.
     fn mismatch_m(&self, other: &Self) -> Option<f64> {
-        let (limit_m, penalty_m) = match self.domes.zip(other.domes) {
-            Some((ours, theirs)) if ours == theirs => (SAME_DOMES_M, 0.0),
-            _ if self.code != other.code => return None,
-            Some(_) => (SAME_CODE_OTHER_DOMES_M, SAME_DOMES_M),
-            None => (SAME_CODE_M, SAME_DOMES_M),
-        };
         let distance_m = (Xyz::from(self.position_m) - Xyz::from(other.position_m)).norm();
-        (distance_m <= limit_m).then_some(distance_m + penalty_m)
+        let [ours, theirs] =
+            [self, other].map(|one| MonumentName { code: one.code, domes: one.domes });
+        match Reach::OVER_THE_YEARS.same_monument(ours, theirs, || distance_m)? {
+            Agreement::CodeAndDomes | Agreement::Domes => Some(distance_m),
+            _ => Some(distance_m + WITHOUT_DOMES_M),
+        }
     }
 }
 

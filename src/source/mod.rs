@@ -1,10 +1,10 @@
 //! Listing and downloading from FTP, FTPS, HTTP, HTTPS or a folder.
 
+mod client;
 mod folder;
 mod ftp;
 mod http;
 mod links;
-mod network;
 mod pacing;
 mod settings;
 mod sink;
@@ -18,8 +18,8 @@ use crate::geodesy::GpsWeek;
 use crate::select::FileName;
 use crate::system::{Stamp, one_line};
 
+pub use client::Client;
 pub use folder::signature;
-pub use network::Network;
 pub use pacing::Pacing;
 pub use settings::{Location, Settings};
 use sink::Sink;

@@ -4,11 +4,24 @@ use std::collections::{HashMap, HashSet};
 
 use nalgebra::DMatrix;
 
-use super::{FileNote, inconsistent, indefinite, inner, matrices, possible};
+use super::{Defect, FileNote, indefinite, inner, matrices, possible};
+use crate::adjust::linalg::{self, Cholesky};
 use crate::combine::Settings;
-use crate::combine::linalg::{self, Cholesky};
 use crate::geodesy::MM_PER_M;
 use crate::sinex::{Document, Fault, Form, Kind, Parameter};
+
+/// Printed variances differ by a few per cent at most, so one below this share is really smaller.
+const CLEARLY_BELOW: f64 = 0.9;
+/// Half the last of the fifteen digits of a coordinate.
+const PRINTED_ROUNDING_M: f64 = 5e-9;
+/// Magnified by the removal of a constraint, that rounding gets a note from the first size, and
+/// costs the file from the second, which is a centre's whole noise.
+const NOTABLE_ROUNDING_MM: f64 = 0.1;
+const MOST_ROUNDING_MM: f64 = 2.0;
+/// A constraint whose weight towards other stations is below this share holds its station alone.
+const UNLINKED_SHARE: f64 = 1e-3;
+/// An a priori value with a wrong exponent still has the first four digits of its estimate.
+const SAME_DIGITS_SHARE: f64 = 1e-4;
 
 /// Finds the row of one block that is about the same parameter as a row of another.
 pub struct Lookup<'a> {
@@ -20,8 +33,12 @@ pub struct Lookup<'a> {
 impl<'a> Lookup<'a> {
     pub fn new(block: &'a [Parameter], other: &'a [Parameter]) -> Self {
         let mut lookup = Self { rows: HashMap::new(), asked: HashMap::new() };
-        block.iter().for_each(|row| lookup.rows.entry(&row.kind).or_default().push(row));
-        other.iter().for_each(|row| *lookup.asked.entry(&row.kind).or_default() += 1);
+        for row in block {
+            lookup.rows.entry(&row.kind).or_default().push(row);
+        }
+        for row in other {
+            *lookup.asked.entry(&row.kind).or_default() += 1;
+        }
         lookup
     }
 
@@ -99,19 +116,14 @@ impl<'a> Apriori<'a> {
         if near(&row.value) {
             return Ok(Some(row.value));
         }
-        let absurd = format!(
-            "the a priori value of {} is {:E} m, far from its estimate",
-            row.kind, row.value
-        );
         let power = (estimate_m / row.value).log10().round();
         let mended = Some(row.value * 10f64.powf(power))
-            .filter(|value_m| (value_m - estimate_m).abs() < 1e-4 * estimate_m.abs())
+            .filter(|value_m| (value_m - estimate_m).abs() < SAME_DIGITS_SHARE * estimate_m.abs())
             .filter(near);
         if mended.is_none() && matters {
-            return Err(inconsistent(
-                format!("{absurd}, and the solution depends on it"),
-                row.line,
-            ));
+            return Err(
+                Defect::AbsurdApriori { at: row.kind.clone(), value_m: row.value }.at(row.line)
+            );
         }
         notes.push(FileNote::AbsurdApriori {
             line: row.line,
@@ -131,9 +143,9 @@ impl<'a> Apriori<'a> {
         if let Some(stated) = &self.document.apriori_matrix {
             self.check_rows_are_listed()?;
             possible::check_diagonal(stated, &self.document.apriori)?;
-            let places =
-                rows.iter().enumerate().filter_map(|(place, row)| Some(((*row)?.index, place)));
-            let mut dense = stated.to_dense(places, size);
+            let indices =
+                rows.iter().enumerate().filter_map(|(index, row)| Some(((*row)?.index, index)));
+            let mut dense = stated.to_dense(indices, size);
             if stated.form == Form::Correlation {
                 let variance_factor = self.document.statistics.variance_factor.unwrap_or(1.0);
                 matrices::correlation_to_covariance(&mut dense, &sigmas, variance_factor);
@@ -153,11 +165,7 @@ impl<'a> Apriori<'a> {
             if let Some(row) =
                 rows[k].filter(|row| row.sigma_is_lost && weight.matrix[(k, k)] == 0.0)
             {
-                let cause = format!(
-                    "the a priori sigma of {} cannot be read and no matrix states it, so its constraint cannot be removed",
-                    row.kind
-                );
-                return Err(inconsistent(cause, row.line));
+                return Err(Defect::LostSigma(row.kind.clone()).at(row.line));
             }
             if weight.matrix[(k, k)] == 0.0 && sigma > 0.0 {
                 weight.variances[k] = sigma * sigma * self.sigma_factor();
@@ -187,10 +195,7 @@ impl<'a> Apriori<'a> {
         let orphan = matrix.elements().find(|&(row, column, value)| {
             row == column && tight(value) && !listed.contains(&(row + 1))
         });
-        orphan.map_or(Ok(()), |(row, ..)| {
-            let cause = format!("the a priori matrix constrains index {}, which SOLUTION/APRIORI lacks, so the constraint cannot be removed", row + 1);
-            Err(inconsistent(cause, matrix.line))
-        })
+        orphan.map_or(Ok(()), |(row, ..)| Err(Defect::UnlistedConstraint(row + 1).at(matrix.line)))
     }
 }
 
@@ -204,8 +209,6 @@ impl Weight {
         rows: &[&Parameter],
         notes: &mut Vec<FileNote>,
     ) -> Result<(), Fault> {
-        const CLEARLY_BELOW: f64 = 0.9;
-        const PRINTED_ROUNDING_M: f64 = 5e-9;
         let mut worst_mm: f64 = 0.0;
         for (k, row) in rows.iter().enumerate() {
             let (prior, estimated) =
@@ -213,11 +216,7 @@ impl Weight {
             if self.variances[k] > 0.0 && self.variances[k] < CLEARLY_BELOW * estimated
                 || CLEARLY_BELOW * prior > total[(k, k)]
             {
-                let cause = format!(
-                    "the a priori variance of {} is below its estimated variance, so the stated constraints are not those that were applied",
-                    row.kind
-                );
-                return Err(inconsistent(cause, row.line));
+                return Err(Defect::OverstatedConstraint(row.kind.clone()).at(row.line));
             }
             // Minimum constraints link stations, and their rounding moves only the datum.
             let mut linked = self
@@ -226,20 +225,16 @@ impl Weight {
                 .into_iter()
                 .enumerate()
                 .filter(|&(other, _)| other / 3 != k / 3);
-            if prior > 0.0 && linked.all(|(_, value)| value.abs() < 1e-3 * prior) {
+            if prior > 0.0 && linked.all(|(_, value)| value.abs() < UNLINKED_SHARE * prior) {
                 let error_mm =
                     MM_PER_M * PRINTED_ROUNDING_M * prior / (total[(k, k)] - prior).abs();
-                if error_mm > 2.0 {
-                    let cause = format!(
-                        "the constraint on {} is too tight to be removed from the printed digits",
-                        row.kind
-                    );
-                    return Err(inconsistent(cause, row.line));
+                if error_mm > MOST_ROUNDING_MM {
+                    return Err(Defect::TooTight(row.kind.clone()).at(row.line));
                 }
                 worst_mm = worst_mm.max(error_mm);
             }
         }
-        if worst_mm > 0.1 {
+        if worst_mm > NOTABLE_ROUNDING_MM {
             notes.push(FileNote::TightConstraints { rounding_mm: worst_mm });
         }
         Ok(())

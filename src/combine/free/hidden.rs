@@ -7,7 +7,8 @@
 use nalgebra::{DMatrix, DVector, Matrix3};
 
 use super::FreeStation;
-use crate::combine::linalg::{self, Cholesky};
+use crate::adjust::linalg::{self, Cholesky};
+use crate::adjust::robust;
 use crate::geodesy::{StationCode, Xyz};
 use crate::sinex::{Document, Kind};
 
@@ -112,7 +113,7 @@ pub fn examine(
     }
 
     let weights = holds.iter().map(|hold| hold.weight.trace().abs() / 3.0);
-    let sigma_m = linalg::median(weights).unwrap_or(0.0).sqrt().recip();
+    let sigma_m = robust::median(weights).unwrap_or(0.0).sqrt().recip();
     let release = Release { held, sigma_m, normal: released, right: linalg::flatten(&forces) };
     if is_certain { Hidden::Certain(release) } else { Hidden::Possible(release) }
 }
@@ -153,7 +154,7 @@ fn is_a_network(released: &DMatrix<f64>, holds: &[Hold]) -> bool {
     let size = released.nrows();
     let mut placed = released.clone();
     let translations = DMatrix::from_fn(3, size, |axis, row| f64::from(row % 3 == axis));
-    let typical = linalg::median(released.diagonal().iter().copied()).unwrap_or(0.0);
+    let typical = robust::median(released.diagonal().iter().copied()).unwrap_or(0.0);
     linalg::add_gram(&mut placed, 3.0 * typical / size as f64, &translations);
     for hold in holds {
         linalg::add_block(&mut placed, hold.station, &(-ROUNDING * hold.weight));
@@ -168,7 +169,7 @@ fn is_a_network(released: &DMatrix<f64>, holds: &[Hold]) -> bool {
 fn are_fixed(holds: &[Hold], normal: &DMatrix<f64>) -> bool {
     let is_free = |station: &usize| holds.iter().all(|hold| hold.station != *station);
     let free = (0..normal.nrows() / 3).filter(is_free);
-    let Some(usual) = linalg::median(free.map(|station| linalg::block(normal, station).trace()))
+    let Some(usual) = robust::median(free.map(|station| linalg::block(normal, station).trace()))
     else {
         return false;
     };
@@ -179,7 +180,7 @@ fn are_fixed(holds: &[Hold], normal: &DMatrix<f64>) -> bool {
 
 fn typical_weakest_weight(normal: &DMatrix<f64>) -> f64 {
     let weakest = |station| linalg::block(normal, station).symmetric_eigenvalues().amin();
-    linalg::median((0..normal.nrows() / 3).map(weakest)).unwrap_or(0.0)
+    robust::median((0..normal.nrows() / 3).map(weakest)).unwrap_or(0.0)
 }
 
 fn apriori_m(document: &Document, station: &FreeStation) -> Option<Xyz> {

@@ -8,8 +8,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::apriori::Apriori;
-use super::{Equations, FileNote};
-use crate::combine::linalg::{self, Cholesky};
+use super::{FileNote, FreeStation};
+use crate::adjust::NormalEquations;
+use crate::adjust::linalg::{self, Cholesky};
 use crate::geodesy::{MM_PER_M, Xyz, helmert_design};
 use crate::sinex::{Fault, Kind, Parameter};
 
@@ -122,16 +123,20 @@ impl Constraints {
 
     /// `shift_m` is the estimates minus the a priori values. Returns a note unless they were
     /// removed exactly.
-    pub fn remove(&self, equations: &mut Equations, shift_m: &DVector<f64>) -> Option<FileNote> {
+    pub fn remove(
+        &self,
+        equations: &mut NormalEquations<FreeStation>,
+        shift_m: &DVector<f64>,
+    ) -> Option<FileNote> {
         let parameters = linalg::pick(&NAMES, &self.columns).join(", ");
-        let Ok(factor) = Cholesky::new(equations.normal.clone()) else {
+        let Ok(factor) = Cholesky::new(equations.normal.values.clone()) else {
             return Some(FileNote::InnerConstraintsIgnored { parameters });
         };
         let positions_m =
-            Vec::from_iter(equations.stations.iter().map(|station| station.estimate_m));
+            Vec::from_iter(equations.normal.parameters.iter().map(|station| station.estimate_m));
         match self.best_reading(&factor, &positions_m) {
             Some(reading) if self.explains_datum(&reading) => {
-                linalg::add_gram(&mut equations.normal, -1.0, &reading.rows);
+                linalg::add_gram(&mut equations.normal.values, -1.0, &reading.rows);
                 equations.right +=
                     reading.rows.tr_mul(&(&reading.rows * shift_m - reading.targets));
                 None
@@ -198,7 +203,7 @@ impl Constraints {
     /// and moves nothing.
     fn loosen(
         &self,
-        equations: &mut Equations,
+        equations: &mut NormalEquations<FreeStation>,
         factor: &Cholesky,
         positions_m: &[Xyz],
     ) -> Option<()> {
@@ -206,12 +211,12 @@ impl Constraints {
         let all = Vec::from_iter(0..positions_m.len());
         let length_m = LOOSENED_M * (positions_m.len() as f64).sqrt();
         let directions = design(positions_m, &all, &self.columns).qr().q() * length_m;
-        let pulls = linalg::product(&equations.normal, &directions);
+        let weighted = linalg::product(&equations.normal.values, &directions);
         let count = directions.ncols();
         let inner =
-            Cholesky::new(directions.tr_mul(&pulls) + DMatrix::identity(count, count)).ok()?;
-        linalg::add_gram(&mut equations.normal, -1.0, &inner.forward(pulls.transpose()));
-        equations.right = linalg::apply(&equations.normal, &offsets_m);
+            Cholesky::new(directions.tr_mul(&weighted) + DMatrix::identity(count, count)).ok()?;
+        linalg::add_gram(&mut equations.normal.values, -1.0, &inner.forward(weighted.transpose()));
+        equations.right = linalg::apply(&equations.normal.values, &offsets_m);
         Some(())
     }
 }

@@ -2,27 +2,31 @@
 
 use nalgebra::DMatrix;
 
-use super::{inconsistent, indefinite, possible};
-use crate::combine::linalg::{self, Cholesky};
+use super::{Defect, indefinite, possible};
+use crate::adjust::linalg::{self, Cholesky};
+use crate::adjust::robust;
 use crate::geodesy::Xyz;
 use crate::sinex::{Fault, Form, Matrix, Parameter};
 
 /// Sigmas are printed to five or six digits, so a ratio that is 2 % off is no rounding.
 const SIGMA_TOLERANCE: f64 = 0.02;
+/// A variance times its weight that is larger than this leaves too few of the printed digits.
+const WORST_CONDITION: f64 = 1e9;
 
 /// By the file's indices, as far as `size`.
 pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
     let mut diagonal = vec![0.0; size];
-    matrix
-        .elements()
-        .filter(|(row, column, _)| row == column && *row < size)
-        .for_each(|(k, _, value)| diagonal[k] = value);
+    for (row, column, value) in matrix.elements() {
+        if row == column && row < size {
+            diagonal[row] = value;
+        }
+    }
     diagonal
 }
 
 /// The matrix of the given rows, in their order.
 pub fn dense(matrix: &Matrix, rows: &[&Parameter]) -> DMatrix<f64> {
-    matrix.to_dense(rows.iter().enumerate().map(|(place, row)| (row.index, place)), rows.len())
+    matrix.to_dense(rows.iter().enumerate().map(|(index, row)| (row.index, index)), rows.len())
 }
 
 /// The rows that are not among `positions` and have something on the diagonal.
@@ -32,7 +36,9 @@ pub fn other_rows<'a>(
     positions: &[&Parameter],
 ) -> Vec<&'a Parameter> {
     let mut diagonal = diagonal(matrix, all.len());
-    positions.iter().for_each(|row| diagonal[row.index - 1] = 0.0);
+    for row in positions {
+        diagonal[row.index - 1] = 0.0;
+    }
     all.iter().filter(|row| diagonal[row.index - 1] != 0.0).collect()
 }
 
@@ -84,8 +90,9 @@ pub fn total_weight(
         let variances: Option<Vec<f64>> =
             blocks.map(|blocks| blocks.iter().flat_map(|b| [b.m11, b.m22, b.m33]).collect());
         // The inverse of a nearly singular matrix is made of rounding, and proves nothing.
-        let variances = variances
-            .filter(|variances| (0..rows.len()).all(|k| variances[k] * weight[(k, k)] < 1e9));
+        let variances = variances.filter(|variances| {
+            (0..rows.len()).all(|k| variances[k] * weight[(k, k)] < WORST_CONDITION)
+        });
         variances.as_ref().map_or(Ok(()), |variances| check_sigmas(variances, rows))?;
         return Ok((weight, variances));
     }
@@ -108,13 +115,9 @@ pub fn total_weight(
 fn check_sigmas(variances: &[f64], rows: &[&Parameter]) -> Result<(), Fault> {
     let stated = rows.iter().zip(variances).filter(|(row, _)| row.sigma > 0.0);
     let mut ratios = stated.map(|(row, variance)| (row, variance / (row.sigma * row.sigma)));
-    let common = linalg::median(ratios.clone().map(|(_, ratio)| ratio)).unwrap_or(1.0);
+    let common = robust::median(ratios.clone().map(|(_, ratio)| ratio)).unwrap_or(1.0);
     let agrees = |ratio: f64| (ratio / common - 1.0).abs() < SIGMA_TOLERANCE;
     ratios.find(|&(_, ratio)| !agrees(ratio)).map_or(Ok(()), |(row, ratio)| {
-        let cause = format!(
-            "the matrix's diagonal contradicts the sigma of {}: it is {ratio:.4} times its square, and {common:.4} times elsewhere; the file is damaged",
-            row.kind
-        );
-        Err(inconsistent(cause, row.line))
+        Err(Defect::ContradictsSigma { at: row.kind.clone(), ratio, common }.at(row.line))
     })
 }

@@ -1,9 +1,11 @@
-//! Removes the constraints from a published solution (the paper's eqs 3 and 4).
+//! Removes the constraints from a published solution (the paper's 2.1).
 //!
-//! Everything is taken about the file's estimates `x`. With `P₀` the a priori weight and
-//! `dx = x - x₀`, the free equations are `N = C⁻¹ - P₀` and `b = C⁻¹ dx - N dx = P₀ dx`.
+//! [`NormalEquations::free`](crate::adjust::NormalEquations::free) is eqs 3 and 4. This module finds
+//! their terms in a file, whatever its form, and refuses a file in which they cannot all be true.
 
 mod apriori;
+mod defect;
+mod equations;
 mod hidden;
 mod inner;
 mod matrices;
@@ -14,20 +16,24 @@ mod scale;
 mod solve;
 mod stations;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 pub use note::FileNote;
 pub use stations::FreeStation;
 
 use super::Settings;
 use super::fit::{self, Tie};
-use super::linalg::{self, Cholesky, Indefinite};
 use super::settings::HelmertModel;
+use crate::adjust::linalg::Indefinite;
 use crate::geodesy::{Interval, Xyz};
-use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter};
-use apriori::Apriori;
+use crate::sinex::{Cause, Document, Fault, Matrix, Metadata, Parameter, Statistics};
+use defect::Defect;
+use equations::Freed;
 use note::Hole;
 use solve::{Held, PossibleRelease, Solved};
+
+/// A larger count of observations is a misprint, and would not fit a whole number exactly.
+const MOST_DEGREES_OF_FREEDOM: f64 = 1e15;
 
 /// Station positions with no constraints.
 #[derive(Clone, Debug)]
@@ -69,33 +75,27 @@ pub struct Counts {
 }
 
 impl Counts {
+    fn new(statistics: Statistics, coordinates: usize) -> Self {
+        let counted =
+            statistics.observations.zip(statistics.unknowns).map(|(all, unknowns)| all - unknowns);
+        let stated = counted.or(statistics.degrees_of_freedom);
+        let Some(degrees_of_freedom) =
+            stated.filter(|count| (0.0..MOST_DEGREES_OF_FREEDOM).contains(count))
+        else {
+            return Self::default();
+        };
+        let unknowns = statistics.unknowns.unwrap_or(coordinates as f64);
+        Self {
+            observations: statistics.observations.unwrap_or(degrees_of_freedom + unknowns),
+            degrees_of_freedom,
+        }
+    }
+
     pub fn plus(self, other: Self) -> Self {
         Self {
             observations: self.observations + other.observations,
             degrees_of_freedom: self.degrees_of_freedom + other.degrees_of_freedom,
         }
-    }
-}
-
-/// The free normal equations of the positions, about the estimates.
-struct Equations {
-    stations: Vec<FreeStation>,
-    normal: DMatrix<f64>,
-    right: DVector<f64>,
-    /// Whether constraints that matter were removed. That magnifies any error of the matrix.
-    was_held: bool,
-}
-
-fn inconsistent(text: String, line: u64) -> Fault {
-    Cause::Inconsistent(text).at(line)
-}
-
-fn indefinite<'a>(what: &'a str, rows: &'a [&Parameter]) -> impl Fn(Indefinite) -> Fault + 'a {
-    move |Indefinite(at)| {
-        inconsistent(
-            format!("{what} is not positive definite at {}; the file is damaged", rows[at].kind),
-            rows[at].line,
-        )
     }
 }
 
@@ -105,55 +105,40 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     }
     let mut notes: Vec<FileNote> =
         document.notes().into_iter().map(FileNote::SkippedText).collect();
-    let filled = |matrix: &&Matrix| !matrix.is_empty();
-    let normal_matrix = document.normal_matrix.as_ref().filter(filled);
-    let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(filled)) else {
-        return Err(inconsistent("it has no covariance or normal matrix".into(), 0));
+    let is_filled = |matrix: &&Matrix| !matrix.is_empty();
+    let normal_matrix = document.normal_matrix.as_ref().filter(is_filled);
+    let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(is_filled)) else {
+        return Err(Defect::NoMatrix.at(0));
     };
     // SINEX lets a writer omit zeros. But a lost line looks the same, and may explain a refusal.
     let hole = matrix.hole().map(|(row, column)| Hole { line: matrix.line, row, column });
-    let with_hole = |fault: Fault| match &hole {
-        Some(hole) => {
-            let cause = format!("{}; {hole}, so a line is probably lost", fault.cause);
-            Fault { cause: Cause::Inconsistent(cause), ..fault }
-        }
+    let with_hole = |fault: Fault| match hole {
+        Some(hole) => Defect::LostLine { cause: fault.cause, hole }.at(fault.line.unwrap_or(0)),
         None => fault,
     };
-    let equations = match normal_matrix {
-        Some(_) => from_normal_equations(&document, matrix, settings, &mut notes),
-        None => from_covariance(&document, matrix, settings, &mut notes),
+
+    let freed = match normal_matrix {
+        Some(_) => equations::as_stated(&document, matrix, settings, &mut notes),
+        None => equations::from_covariance(&document, matrix, settings, &mut notes),
     };
-    let Equations { stations, normal, right, was_held } = equations.map_err(with_hole)?;
+    let Freed { equations, was_held } = freed.map_err(with_hole)?;
+    let stations: Vec<FreeStation> = equations.normal.parameters.into();
     let Solved { offsets_m, normal, repair, released, possible_release } =
-        solve::solve(&document, &stations, normal, right).map_err(with_hole)?;
+        solve::solve(&document, &stations, equations.normal.values, equations.right)
+            .map_err(with_hole)?;
     if let Some(hole) = hole.filter(|_| was_held || repair.is_some()) {
-        let cause = "without its constraints the solution depends on every element".into();
-        return Err(with_hole(inconsistent(cause, hole.line)));
+        return Err(with_hole(Defect::NeedsEveryElement.at(hole.line)));
     }
+
     notes.extend(hole.map(FileNote::MissingElement));
     notes.extend(repair.clone());
     notes.extend(strays(&stations, &offsets_m, settings));
-
-    let statistics = document.statistics;
-    let from_counts = statistics
-        .observations
-        .zip(statistics.unknowns)
-        .map(|(observations, unknowns)| observations - unknowns);
-    let degrees_of_freedom =
-        from_counts.or(statistics.degrees_of_freedom).filter(|f| (0.0..1e15).contains(f));
-    let counts = degrees_of_freedom.map_or_else(Counts::default, |degrees_of_freedom| Counts {
-        observations: statistics
-            .observations
-            .unwrap_or(degrees_of_freedom + statistics.unknowns.unwrap_or(normal.nrows() as f64)),
-        degrees_of_freedom,
-    });
-    let data = stations::data_span(&document.header, &stations);
     Ok(FreeSolution {
+        data: stations::data_span(&document.header, &stations),
+        counts: Counts::new(document.statistics, normal.nrows()),
         stations,
         offsets_m,
         normal,
-        data,
-        counts,
         metadata: document.metadata,
         repaired: repair.is_some(),
         released,
@@ -183,91 +168,9 @@ fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> V
     strays
 }
 
-/// Other parameters keep their constraints and are eliminated. In a covariance that only takes
-/// leaving out their rows.
-fn from_covariance(
-    document: &Document,
-    matrix: &Matrix,
-    settings: &Settings,
-    notes: &mut Vec<FileNote>,
-) -> Result<Equations, Fault> {
-    possible::check_diagonal(matrix, &document.estimates)?;
-    let (stations, rows) = stations::collect(document, &document.estimates, matrix, notes)?;
-    let (mut normal, variances_m2) = matrices::total_weight(matrix, &document.estimates, &rows)?;
-    let apriori = Apriori::new(document, &document.estimates, notes);
-    let prior = apriori.weight(&rows)?;
-    prior.check_against(&normal, variances_m2.as_deref(), &rows, notes)?;
-
-    let inner = inner::Constraints::stated(&apriori, &rows)?;
-
-    let (mut shift_m, mut was_held) = (DVector::zeros(rows.len()), false);
-    for (k, row) in rows.iter().enumerate() {
-        let matters = prior.matrix[(k, k)] > 1e-4 * normal[(k, k)];
-        was_held |= matters;
-        shift_m[k] = row.value
-            - apriori.value_m(row, row.value, matters, settings, notes)?.unwrap_or(row.value);
+/// Names the parameter at which the factorisation of a matrix of these rows failed.
+fn indefinite(matrix: &'static str, rows: &[&Parameter]) -> impl Fn(Indefinite) -> Fault {
+    move |Indefinite(index)| {
+        Defect::Indefinite { matrix, at: rows[index].kind.clone() }.at(rows[index].line)
     }
-    if document.header.constraint < 2 && prior.matrix.diagonal().amax() == 0.0 && inner.is_none() {
-        notes.push(FileNote::NoStatedConstraints);
-    }
-    normal -= &prior.matrix;
-    let mut equations =
-        Equations { stations, normal, right: linalg::apply(&prior.matrix, &shift_m), was_held };
-    if let Some(inner) = inner {
-        notes.extend(inner.remove(&mut equations, &shift_m));
-    }
-    Ok(equations)
-}
-
-fn from_normal_equations(
-    document: &Document,
-    matrix: &Matrix,
-    settings: &Settings,
-    notes: &mut Vec<FileNote>,
-) -> Result<Equations, Fault> {
-    possible::check_diagonal(matrix, &document.normal_vector)?;
-    let (mut stations, rows) = stations::collect(document, &document.normal_vector, matrix, notes)?;
-    let apriori = Apriori::new(document, &document.normal_vector, notes);
-    let others = matrices::other_rows(matrix, &document.normal_vector, &rows);
-    let all = [&rows[..], &others].concat();
-    let estimates = apriori::Lookup::new(&document.estimates, &document.normal_vector);
-    let mut normal = matrices::dense(matrix, &all);
-    let printed_m = rows.iter().filter_map(|row| Some(estimates.get(row)?.sigma));
-    let unit_sigma_m = scale::unit_sigma_m(
-        document.statistics.phase_sigma_m,
-        &normal.diagonal().as_slice()[..rows.len()],
-        printed_m,
-        notes,
-    );
-    let scale = unit_sigma_m.powi(-2);
-    normal *= scale;
-    let whole_right = DVector::from_iterator(all.len(), all.iter().map(|row| row.value * scale));
-    let mut right = whole_right.rows(0, rows.len()).into_owned();
-    if !others.is_empty() {
-        let (kept, rest): (Vec<_>, Vec<_>) = (0..all.len()).partition(|&k| k < rows.len());
-        linalg::add_at(&mut normal, &rest, &apriori.weight(&others)?.matrix);
-        let factor = Cholesky::new(linalg::submatrix(&normal, &rest, &rest))
-            .map_err(indefinite("the normal matrix", &others))?;
-        let solved = factor.solve_vector(&whole_right.rows(rows.len(), others.len()).into_owned());
-        right -= linalg::apply(&linalg::submatrix(&normal, &kept, &rest), &solved);
-        normal =
-            linalg::eliminate(&normal, &kept).map_err(indefinite("the normal matrix", &all))?;
-    }
-
-    // The equations are written about the a priori values. Move them to the estimates.
-    let mut shift_m = DVector::zeros(rows.len());
-    for (k, row) in rows.iter().enumerate() {
-        let missing = || {
-            inconsistent(
-                format!("{} has no a priori value, so its normal equation means nothing", row.kind),
-                row.line,
-            )
-        };
-        let stated = estimates.get(row).or(apriori.row(row)).ok_or_else(missing)?;
-        shift_m[k] = stated.value
-            - apriori.value_m(row, stated.value, true, settings, notes)?.ok_or_else(missing)?;
-        stations[k / 3].estimate_m[k % 3] = stated.value;
-    }
-    right -= linalg::apply(&normal, &shift_m);
-    Ok(Equations { stations, normal, right, was_held: false })
 }

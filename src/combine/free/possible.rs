@@ -2,9 +2,9 @@
 
 use nalgebra::DMatrix;
 
-use super::{inconsistent, matrices};
+use super::{Defect, matrices};
+use crate::adjust::linalg::{self, Cholesky, Indefinite};
 use crate::combine::datum;
-use crate::combine::linalg::{self, Cholesky, Indefinite};
 use crate::combine::settings::HelmertModel;
 use crate::geodesy::Xyz;
 use crate::sinex::{Fault, Form, Kind, Matrix, Parameter};
@@ -39,11 +39,7 @@ pub fn check_diagonal(matrix: &Matrix, rows: &[Parameter]) -> Result<(), Fault> 
 
 pub fn impossible_diagonal(row: &Parameter, value: f64) -> Fault {
     let sign = if value < 0.0 { "negative" } else { "zero" };
-    let cause = format!(
-        "the matrix's diagonal is {sign} at {}, which no solution can have; the file is damaged",
-        row.kind
-    );
-    inconsistent(cause, row.line)
+    Defect::ImpossibleDiagonal { sign, at: row.kind.clone() }.at(row.line)
 }
 
 /// A normal matrix as a file states it may be singular. It may be negative along the Helmert

@@ -3,9 +3,10 @@
 
 use nalgebra::DMatrix;
 
-use super::{FileNote, FreeStation, inconsistent, possible};
+use super::{Defect, FileNote, FreeStation, possible};
+use crate::adjust::linalg::{self, Cholesky, Indefinite};
+use crate::adjust::robust;
 use crate::combine::datum;
-use crate::combine::linalg::{self, Cholesky, Indefinite};
 use crate::combine::settings::HelmertModel;
 use crate::geodesy::near_earth_s_surface;
 use crate::sinex::Fault;
@@ -14,7 +15,7 @@ use crate::sinex::Fault;
 const WEAKEST_DATUM: f64 = 1e12;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Origin {
+pub enum Derivation {
     /// Normal equations as the file has them.
     Stated,
     /// A difference of two weights, with the rounding of both.
@@ -25,19 +26,16 @@ pub enum Origin {
 pub fn factorise(
     normal: &mut DMatrix<f64>,
     stations: &[FreeStation],
-    origin: Origin,
+    derivation: Derivation,
 ) -> Result<(Cholesky, Option<FileNote>), Fault> {
     if let Some(station) =
         stations.iter().find(|station| !near_earth_s_surface(&station.estimate_m))
     {
-        return Err(inconsistent(
-            format!("{} is not on the Earth's surface", station.site.code),
-            station.line,
-        ));
+        return Err(Defect::OffTheEarth(station.site.code).at(station.line));
     }
     let positions_m: Vec<_> = stations.iter().map(|station| station.estimate_m).collect();
     let seven = datum::basis(&positions_m, HelmertModel::Seven);
-    let typical = linalg::median(normal.diagonal().iter().copied()).unwrap_or(0.0);
+    let typical = robust::median(normal.diagonal().iter().copied()).unwrap_or(0.0);
     let mut failed = Indefinite(0);
     match Cholesky::new(normal.clone()) {
         Ok(factor) if factor.forward(seven.clone()).norm_squared() * typical < WEAKEST_DATUM => {
@@ -46,15 +44,11 @@ pub fn factorise(
         Ok(_) => {}
         Err(at) => failed = at,
     }
-    if origin == Origin::Stated
+    if derivation == Derivation::Stated
         && let Err(Indefinite(row)) = possible::check_normal(normal, &positions_m)
     {
         let station = &stations[row / 3];
-        let cause = format!(
-            "its normal matrix is not positive definite at {}, and not through rounding or its datum; the file is damaged",
-            station.site.code
-        );
-        return Err(inconsistent(cause, station.line));
+        return Err(Defect::IndefiniteAsStated(station.site.code).at(station.line));
     }
     for (basis, name) in [
         (seven.columns(0, 3), "three translations"),
@@ -81,9 +75,5 @@ pub fn factorise(
         }
     }
     let station = &stations[failed.0 / 3];
-    let cause = format!(
-        "without constraints its matrix is not positive definite at {}, and no weight on the datum mends it",
-        station.site.code
-    );
-    Err(inconsistent(cause, station.line))
+    Err(Defect::IndefiniteWhenFree(station.site.code).at(station.line))
 }

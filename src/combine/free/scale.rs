@@ -4,7 +4,7 @@
 use std::ops::RangeInclusive;
 
 use super::FileNote;
-use crate::combine::linalg;
+use crate::adjust::robust;
 
 const BERNESE_SIGMA_M: f64 = 0.001;
 
@@ -25,8 +25,8 @@ pub fn unit_sigma_m(
     notes: &mut Vec<FileNote>,
 ) -> f64 {
     let declared_m = stated_m.unwrap_or(1.0);
-    let Some(weight) = linalg::median(diagonal.iter().copied()) else { return declared_m };
-    let printed_m = linalg::median(printed_sigmas_m.filter(|&sigma_m| sigma_m > 0.0));
+    let Some(weight) = robust::median(diagonal.iter().copied()) else { return declared_m };
+    let printed_m = robust::median(printed_sigmas_m.filter(|&sigma_m| sigma_m > 0.0));
     let error_m = |unit_m: f64| unit_m / weight.sqrt();
     let is_possible = |unit_m: f64| POSSIBLE_ERROR_M.contains(&error_m(unit_m));
     let fits_printed = |unit_m: f64| {

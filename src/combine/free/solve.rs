@@ -2,12 +2,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::hidden::{self, Hidden, Release};
-use super::repair::{self, Origin};
-use super::{FileNote, FreeStation, inconsistent};
-use crate::combine::finding::some_of;
+use super::hidden::{self, Hidden, Release, Unremovable};
+use super::repair::{self, Derivation};
+use super::{Defect, FileNote, FreeStation};
+use crate::adjust::linalg::{self, Cholesky};
 use crate::combine::fit::{self, Tie};
-use crate::combine::linalg::{self, Cholesky};
 use crate::combine::settings::HelmertModel;
 use crate::geodesy::{StationCode, Xyz};
 use crate::sinex::{Document, Fault};
@@ -52,7 +51,7 @@ pub fn solve(
     right: DVector<f64>,
 ) -> Result<Solved, Fault> {
     let released = |release: Release| -> Result<(Solved, Held), Fault> {
-        let (solved, _) = positions(stations, release.normal, &release.right, Origin::Freed)?;
+        let (solved, _) = positions(stations, release.normal, &release.right, Derivation::Freed)?;
         Ok((solved, Held { stations: release.held, sigma_m: release.sigma_m }))
     };
     let possible = match hidden::examine(document, stations, &normal, &right) {
@@ -62,20 +61,15 @@ pub fn solve(
             let (solved, held) = released(release)?;
             return Ok(Solved { released: Some(held), ..solved });
         }
-        Hidden::Unremovable(stuck) => {
-            let cause = format!(
-                "it holds {} by constraints that it does not state, and they cannot be removed: {}",
-                some_of(&stuck.held),
-                stuck.obstacle
-            );
-            return Err(inconsistent(cause, 0));
+        Hidden::Unremovable(Unremovable { held, obstacle }) => {
+            return Err(Defect::HiddenConstraints { held, obstacle }.at(0));
         }
     };
 
     let is_stated = document.normal_matrix.as_ref().is_some_and(|matrix| !matrix.is_empty());
-    let origin = if is_stated { Origin::Stated } else { Origin::Freed };
-    let (mut solved, factor) = positions(stations, normal, &right, origin)?;
-    if origin == Origin::Freed && solved.repair.is_none() {
+    let derivation = if is_stated { Derivation::Stated } else { Derivation::Freed };
+    let (mut solved, factor) = positions(stations, normal, &right, derivation)?;
+    if derivation == Derivation::Freed && solved.repair.is_none() {
         check_balance(stations, &solved.offsets_m, &factor, &right)?;
     }
     solved.possible_release = possible.map(|(other, held)| {
@@ -94,17 +88,13 @@ fn positions(
     stations: &[FreeStation],
     mut normal: DMatrix<f64>,
     right: &DVector<f64>,
-    origin: Origin,
+    derivation: Derivation,
 ) -> Result<(Solved, Cholesky), Fault> {
-    let (factor, repair) = repair::factorise(&mut normal, stations, origin)?;
+    let (factor, repair) = repair::factorise(&mut normal, stations, derivation)?;
     let offsets_m = linalg::unflatten(&factor.solve_vector(right));
     for (station, offset_m) in stations.iter().zip(&offsets_m) {
         if !offset_m.iter().all(|m| m.abs() < FARTHEST_M) {
-            let cause = format!(
-                "without constraints {} moves by over 100 km; the file is damaged",
-                station.site.code
-            );
-            return Err(inconsistent(cause, station.line));
+            return Err(Defect::RunsAway(station.site.code).at(station.line));
         }
     }
     Ok((Solved { offsets_m, normal, repair, released: None, possible_release: None }, factor))
@@ -132,13 +122,8 @@ fn check_balance(
     let forces = linalg::unflatten(right);
     let push = |k: &usize| forces[*k].dot(&shift_m);
     let strongest = (0..stations.len()).max_by(|a, b| push(a).total_cmp(&push(b))).unwrap_or(0);
-    let cause = format!(
-        "without its constraints the network moves by {:.1} m, so an a priori value is not the one \
-         that was applied; that of {} pulls hardest",
-        shift_m.norm(),
-        stations[strongest].site.code
-    );
-    Err(inconsistent(cause, stations[strongest].line))
+    let station = &stations[strongest];
+    Err(Defect::Unbalanced { shift_m: shift_m.norm(), station: station.site.code }.at(station.line))
 }
 
 fn largest_bend_m(stations: &[FreeStation], before_m: &[Xyz], after_m: &[Xyz]) -> f64 {

@@ -2,12 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{FileNote, inconsistent, matrices, possible};
+use super::{Defect, FileNote, matrices, possible};
+use crate::combine::network::FEWEST_STATIONS;
 use crate::geodesy::{Domes, Epoch, Interval, LongName, Xyz};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
-
-/// Fewer have no shape once seven parameters are taken out.
-const FEWEST_STATIONS: usize = 3;
 
 #[derive(Clone, Debug)]
 pub struct FreeStation {
@@ -51,10 +49,7 @@ pub fn collect<'a>(
             _ => row.solution,
         };
         if found.entry((site, solution)).or_default()[axis].replace(row).is_some() {
-            return Err(inconsistent(
-                format!("{} is given twice with one solution number", row.kind),
-                row.line,
-            ));
+            return Err(Defect::GivenTwice(row.kind.clone()).at(row.line));
         }
     }
     let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
@@ -66,10 +61,7 @@ pub fn collect<'a>(
     for ((site, solution), axes) in found {
         let line = axes.iter().flatten().next().map_or(0, |row| row.line);
         let [Some(x), Some(y), Some(z)] = axes else {
-            return Err(inconsistent(
-                format!("{} lacks one of STAX, STAY and STAZ", site.code),
-                line,
-            ));
+            return Err(Defect::LacksAxis(site.code).at(line));
         };
         if [x, y, z].iter().all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0) {
             notes.push(FileNote::StationWithoutErrors(site.code));
@@ -81,7 +73,7 @@ pub fn collect<'a>(
         let span =
             spans.get(&(site, solution)).or(spans.get(&(site, None))).copied().unwrap_or_default();
         let data = Interval { start: span.start.or(header.start), end: span.end.or(header.end) };
-        let no_epoch = || inconsistent(format!("{} has no epoch", site.code), line);
+        let no_epoch = || Defect::NoEpoch(site.code).at(line);
         stations.push(FreeStation {
             site,
             solution,
@@ -95,11 +87,7 @@ pub fn collect<'a>(
         ordered.extend([x, y, z]);
     }
     if stations.len() < FEWEST_STATIONS {
-        let cause = format!(
-            "it has {} station positions, and at least {FEWEST_STATIONS} are needed",
-            stations.len()
-        );
-        return Err(inconsistent(cause, 0));
+        return Err(Defect::TooFewStations { found: stations.len(), needed: FEWEST_STATIONS }.at(0));
     }
     Ok((stations, ordered))
 }

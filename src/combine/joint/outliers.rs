@@ -1,124 +1,136 @@
 //! Decides, from the leave-one-out tests, what to reject, dispute or take back.
 
-use super::member::{Assessment, Test};
+use std::collections::BTreeSet;
+
+use typed_index_collections::ti_vec;
+
+use super::reduced::{Assessment, Test};
 use super::variance;
 use crate::combine::Settings;
-use crate::combine::align::{Aligned, Status, kept_by_station};
+use crate::combine::centre::{self, Centres, Status};
+use crate::combine::index::{ByCentre, ByStation, SolutionId, StationId};
 use crate::combine::network::Network;
-use crate::geodesy::{NeuMm, Xyz};
+use crate::geodesy::Xyz;
 
 /// With fewer stations a centre has nothing left to be tested by.
-pub const FEWEST_STATIONS: usize = 4;
+pub const FEWEST_KEPT: usize = 4;
 
 pub enum Change {
-    Reject { centre: usize, place: usize },
-    Readmit { centre: usize, place: usize },
-    Dispute { station: usize, gap_m: Xyz },
+    Reject(SolutionId),
+    Readmit(SolutionId),
+    Dispute { station: StationId, gap_m: Xyz },
 }
 
 /// What has been decided so far, beside each centre's `status`.
-pub struct Verdicts {
-    /// By station: how far its last solutions lie apart.
-    disputes_m: Vec<Option<Xyz>>,
-    /// By centre and place. A solution is taken back once at most, so the passes cannot cycle.
-    readmitted: Vec<Vec<bool>>,
+pub struct Decisions {
+    /// How far the last solutions of a disputed station lie apart.
+    gaps_m: ByStation<Option<Xyz>>,
+    /// A solution is taken back once at most, so the passes cannot cycle.
+    readmitted: BTreeSet<SolutionId>,
 }
 
-pub fn is_large(offset_m: &Xyz, position_m: &Xyz, settings: &Settings) -> bool {
-    NeuMm::from_offset(offset_m, position_m)
-        .exceeds(settings.outlier_horizontal_mm, settings.outlier_vertical_mm)
+/// The solution of a station that fits worst.
+#[derive(Clone, Copy)]
+struct Worst {
+    solution: SolutionId,
+    offset_m: Xyz,
+    score: f64,
+    /// Whether it fails the test clearly enough for this pass.
+    is_due: bool,
 }
 
-impl Verdicts {
-    pub fn new(centres: &[Aligned], stations: usize) -> Self {
-        let readmitted = centres.iter().map(|centre| vec![false; centre.stations.len()]).collect();
-        Self { disputes_m: vec![None; stations], readmitted }
+impl Decisions {
+    pub fn new(network: &Network) -> Self {
+        Self { gaps_m: ti_vec![None; network.stations.len()], readmitted: BTreeSet::new() }
     }
 
-    pub fn disputes_m(&self) -> &[Option<Xyz>] {
-        &self.disputes_m
+    pub fn gaps_m(&self) -> &ByStation<Option<Xyz>> {
+        &self.gaps_m
     }
 
-    pub fn disputed(&self) -> Vec<bool> {
-        self.disputes_m.iter().map(Option::is_some).collect()
+    pub fn is_disputed(&self) -> ByStation<bool> {
+        self.gaps_m.iter().map(Option::is_some).collect()
     }
 
+    /// `factors` say by how much each centre's variances are still too small.
     pub fn judge(
         &self,
-        centres: &[Aligned],
-        assessments: &[Assessment],
-        factors: &[f64],
+        centres: &Centres,
+        assessments: &ByCentre<Assessment>,
+        factors: &ByCentre<f64>,
         network: &Network,
         settings: &Settings,
     ) -> Vec<Change> {
-        let solutions = kept_by_station(centres, network.stations.len());
-        let mut changes = Vec::new();
-        // At each station the worst centre, with its score and whether that is worth acting on.
-        let mut worst: Vec<Option<(f64, usize, Test, bool)>> = vec![None; solutions.len()];
-        for (index, (centre, assessment)) in centres.iter().zip(assessments).enumerate() {
-            let limit = settings.outlier_chi2 * variance::cap(factors[index], assessment);
-            let position_m =
-                |test: &Test| network.stations[centre.stations[test.place]].approximate_m;
+        let (mut changes, mut returning) = (Vec::new(), BTreeSet::new());
+        let mut worst: ByStation<Option<Worst>> = ti_vec![None; network.stations.len()];
+        for (id, centre) in centres.iter_enumerated() {
+            let (assessment, factor) = (&assessments[id], factors[id]);
+            let limit = settings.outlier_chi2 * variance::cap(factor, assessment);
+            let is_open = |test: &&Test| self.gaps_m[centre.station(test.row)].is_none();
             let fails = |test: &Test| {
-                test.statistic > limit && is_large(&test.offset_m, &position_m(test), settings)
+                let offset_mm = network.local_mm(centre.station(test.row), &test.offset_m);
+                test.statistic > limit && settings.can_be_outlier(offset_mm)
             };
 
-            let open = assessment
-                .kept
-                .iter()
-                .filter(|test| self.disputes_m[centre.stations[test.place]].is_none());
             // A large blunder raises its neighbours' scores, so those wait for the next pass.
-            let highest = open
-                .clone()
-                .filter(|test| fails(test))
-                .map(|test| test.statistic)
-                .fold(0.0, f64::max);
-            for test in open {
-                let (score, slot) =
-                    (test.statistic / factors[index], &mut worst[centre.stations[test.place]]);
-                if slot.is_none_or(|(other, ..)| score > other) {
-                    *slot =
-                        Some((score, index, *test, fails(test) && test.statistic >= highest / 2.0));
+            let failures = assessment.kept.iter().filter(is_open).filter(|test| fails(test));
+            let highest = failures.map(|test| test.statistic).fold(0.0, f64::max);
+            for test in assessment.kept.iter().filter(is_open) {
+                let (score, worst) =
+                    (test.statistic / factor, &mut worst[centre.station(test.row)]);
+                if worst.is_none_or(|other| score > other.score) {
+                    let solution = SolutionId { centre: id, row: test.row };
+                    let is_due = fails(test) && test.statistic >= highest / 2.0;
+                    *worst = Some(Worst { solution, offset_m: test.offset_m, score, is_due });
                 }
             }
-            let cleared = assessment
-                .rejected
-                .iter()
-                .filter(|test| !fails(test) && !self.readmitted[index][test.place]);
-            let undisputed =
-                cleared.filter(|test| self.disputes_m[centre.stations[test.place]].is_none());
-            changes.extend(
-                undisputed.map(|test| Change::Readmit { centre: index, place: test.place }),
-            );
-        }
 
-        let mut left: Vec<usize> = centres.iter().map(|centre| centre.kept().count()).collect();
-        for (station, worst) in worst.into_iter().enumerate() {
-            let Some((_, centre, test, true)) = worst else { continue };
-            let returning = |change: &Change| matches!(*change, Change::Readmit { centre, place } if centres[centre].stations[place] == station);
-            if solutions[station].len() > settings.keep_solutions && left[centre] > FEWEST_STATIONS
-            {
-                left[centre] -= 1;
-                changes.push(Change::Reject { centre, place: test.place });
-            } else if !changes.iter().any(returning) {
-                changes.push(Change::Dispute { station, gap_m: test.offset_m });
+            for test in assessment.rejected.iter().filter(is_open) {
+                let solution = SolutionId { centre: id, row: test.row };
+                if !fails(test) && !self.readmitted.contains(&solution) {
+                    changes.push(Change::Readmit(solution));
+                    returning.insert(centre.station(test.row));
+                }
             }
         }
+        changes.extend(reject_or_dispute(&worst, &returning, centres, network, settings));
         changes
     }
 
-    pub fn apply(&mut self, changes: Vec<Change>, centres: &mut [Aligned]) {
+    pub fn apply(&mut self, changes: Vec<Change>, centres: &mut Centres) {
         for change in changes {
             match change {
-                Change::Reject { centre, place } => {
-                    centres[centre].status[place] = Status::Rejected
+                Change::Reject(id) => centres[id.centre].status[id.row] = Status::Rejected,
+                Change::Readmit(id) => {
+                    centres[id.centre].status[id.row] = Status::Kept;
+                    self.readmitted.insert(id);
                 }
-                Change::Readmit { centre, place } => {
-                    centres[centre].status[place] = Status::Kept;
-                    self.readmitted[centre][place] = true;
-                }
-                Change::Dispute { station, gap_m } => self.disputes_m[station] = Some(gap_m),
+                Change::Dispute { station, gap_m } => self.gaps_m[station] = Some(gap_m),
             }
         }
     }
+}
+
+/// A station that has no solution to spare is disputed, unless one is `returning` to it.
+fn reject_or_dispute(
+    worst: &ByStation<Option<Worst>>,
+    returning: &BTreeSet<StationId>,
+    centres: &Centres,
+    network: &Network,
+    settings: &Settings,
+) -> Vec<Change> {
+    let solutions = centre::kept_by_station(centres, network);
+    let mut left: ByCentre<usize> = centres.iter().map(|centre| centre.kept().count()).collect();
+    let mut changes = Vec::new();
+    for (station, worst) in worst.iter_enumerated() {
+        let Some(Worst { solution, offset_m, is_due: true, .. }) = *worst else { continue };
+        if solutions[station].len() > settings.keep_solutions && left[solution.centre] > FEWEST_KEPT
+        {
+            left[solution.centre] -= 1;
+            changes.push(Change::Reject(solution));
+        } else if !returning.contains(&station) {
+            changes.push(Change::Dispute { station, gap_m: offset_m });
+        }
+    }
+    changes
 }

@@ -1,11 +1,15 @@
 //! A robust first solution, which sets the evident blunders aside and guesses each centre's noise.
 //! The adjustment takes back whatever it finds to be good after all.
 
-use super::outliers::{FEWEST_STATIONS, is_large};
-use crate::combine::align::{Aligned, Status, kept_by_station};
-use crate::combine::consensus::{self, Member, Vote};
+use typed_index_collections::ti_vec;
+
+use super::outliers::FEWEST_KEPT;
+use crate::adjust::robust;
+use crate::combine::Settings;
+use crate::combine::centre::{self, Centres, Status};
+use crate::combine::consensus::{self, Consensus, Vote};
+use crate::combine::index::{ByCentre, ByStation, CentreId};
 use crate::combine::network::Network;
-use crate::combine::{Settings, linalg};
 use crate::geodesy::{MM_PER_M, Xyz, local_axes};
 
 /// The noise is read from this quantile, which holds up while most comparisons involve a blunder.
@@ -16,81 +20,112 @@ const CHI2_QUANTILE: f64 = 1.424;
 const DIFFERENCE_VARIANCE: f64 = 1.5;
 /// A centre with fewer shared stations takes the typical noise.
 const FEWEST_SHARED: usize = 8;
+/// No centre starts with less than this share of the typical variance.
+const LEAST_SHARE: f64 = 0.25;
 
-/// Returns whether the centres differ at all. If not, there is no noise to estimate.
-pub fn robust_start(centres: &mut [Aligned], network: &Network, settings: &Settings) -> bool {
-    let positions_m = network.all_positions_m();
-    let members: Vec<_> = centres
-        .iter()
-        .map(|centre| Member { stations: &centre.stations, offsets_m: &centre.offsets_m })
-        .collect();
-    let mut votes = consensus::local_differences_m(&members, &positions_m, settings.helmert);
-    votes.iter_mut().for_each(|votes| {
-        votes.retain(|vote| centres[vote.member].status[vote.place] == Status::Kept)
-    });
-    let earth_centred =
-        |station: usize, local_m: &Xyz| local_axes(&positions_m[station]).transpose() * local_m;
-    let statistic = |vote: &Vote, offset_m: &Xyz| {
-        centres[vote.member].formal_m2[vote.place]
-            .cholesky()
-            .map_or(0.0, |factor| offset_m.dot(&factor.solve(offset_m)))
-    };
+pub struct Start {
+    pub centres: Centres,
+    /// Each centre's scale as it was equalised.
+    pub equalised: ByCentre<f64>,
+    /// Whether the centres differ at all. If not, there is no noise to estimate.
+    pub has_scatter: bool,
+}
 
-    let (mut statistics, mut sizes_m) = (vec![Vec::new(); centres.len()], Vec::new());
-    for (station, votes) in votes.iter().enumerate().filter(|(_, votes)| votes.len() > 1) {
+type Votes = ByStation<Vec<Vote<CentreId>>>;
+
+pub fn robust_start(centres: Centres, network: &Network, settings: &Settings) -> Start {
+    let equalised = centres.iter().map(|centre| centre.scale).collect();
+    let ballots = consensus::ballots(&centres);
+    let mut votes = Consensus::find(&ballots, &network.all_positions_m(), settings.helmert).votes;
+    for votes in &mut votes {
+        votes.retain(|vote| centres[vote.voter].status[vote.row] == Status::Kept);
+    }
+
+    let variances = variance_factors(&votes, &centres, network, settings);
+    let has_scatter = variances.is_some();
+    let variances = variances.unwrap_or(ti_vec![1.0; centres.len()]);
+    let mut centres = set_blunders_aside(centres, &votes, &variances, network, settings);
+    for (centre, variance) in centres.iter_mut().zip(variances) {
+        centre.rescale(variance.recip());
+    }
+    Start { centres, equalised, has_scatter }
+}
+
+/// χ² of an offset, by the formal errors of the solution that cast the vote.
+fn statistic(vote: &Vote<CentreId>, offset_m: &Xyz, centres: &Centres) -> f64 {
+    let factor = centres[vote.voter].formal_m2[vote.row].cholesky();
+    factor.map_or(0.0, |factor| offset_m.dot(&factor.solve(offset_m)))
+}
+
+/// Each centre's variance over its formal one, from how it differs from the others' median.
+/// `None` if the centres do not differ.
+fn variance_factors(
+    votes: &Votes,
+    centres: &Centres,
+    network: &Network,
+    settings: &Settings,
+) -> Option<ByCentre<f64>> {
+    let mut statistics: ByCentre<Vec<f64>> = ti_vec![Vec::new(); centres.len()];
+    let mut sizes_m = Vec::new();
+    for (station, votes) in votes.iter_enumerated().filter(|(_, votes)| votes.len() > 1) {
+        let axes = local_axes(&network.stations[station].approximate_m);
         for vote in votes {
-            let others = Vec::from_iter(
-                votes
-                    .iter()
-                    .filter(|other| other.member != vote.member)
-                    .map(|other| other.difference_m),
-            );
+            let others = votes.iter().filter(|other| other.voter != vote.voter);
+            let others_m: Vec<Xyz> = others.map(|other| other.difference_m).collect();
             let offset_m =
-                earth_centred(station, &(vote.difference_m - linalg::median_vector(&others)));
-            statistics[vote.member].push(statistic(vote, &offset_m));
+                axes.transpose() * (vote.difference_m - robust::median_vector(&others_m));
+            statistics[vote.voter].push(statistic(vote, &offset_m, centres));
             sizes_m.push(offset_m.norm());
         }
     }
-    let noisy = linalg::quantile(sizes_m, QUANTILE)
-        .is_some_and(|size_m| size_m * MM_PER_M > settings.outlier_floor_mm);
-    let level = |statistics: &[f64]| {
-        linalg::quantile(statistics.iter().copied(), QUANTILE)
-            .map(|value| value / CHI2_QUANTILE / DIFFERENCE_VARIANCE)
-    };
-    let typical = level(&statistics.concat()).filter(|&level| noisy && level > 0.0).unwrap_or(1.0);
-    let own = |statistics: &Vec<f64>| {
-        level(statistics).filter(|_| noisy && statistics.len() >= FEWEST_SHARED)
-    };
-    let variances: Vec<f64> = statistics
-        .iter()
-        .map(|statistics| own(statistics).unwrap_or(typical).max(typical / 4.0))
-        .collect();
+    robust::quantile(sizes_m, QUANTILE)
+        .filter(|size_m| size_m * MM_PER_M > settings.outlier_floor_mm)?;
 
-    let mut suspects = Vec::new();
-    for (station, votes) in votes.iter().enumerate() {
+    let level = |statistics: &[f64]| {
+        let quantile = robust::quantile(statistics.iter().copied(), QUANTILE)?;
+        Some(quantile / CHI2_QUANTILE / DIFFERENCE_VARIANCE)
+    };
+    let typical = level(&statistics.raw.concat()).filter(|&level| level > 0.0).unwrap_or(1.0);
+    let mut factors = ByCentre::new();
+    for statistics in &statistics {
+        let own = level(statistics).filter(|_| statistics.len() >= FEWEST_SHARED);
+        factors.push(own.unwrap_or(typical).max(LEAST_SHARE * typical));
+    }
+    Some(factors)
+}
+
+/// The worst go first, for as long as their stations and centres have solutions to spare.
+fn set_blunders_aside(
+    mut centres: Centres,
+    votes: &Votes,
+    variances: &ByCentre<f64>,
+    network: &Network,
+    settings: &Settings,
+) -> Centres {
+    let mut blunders = Vec::new();
+    for (station, votes) in votes.iter_enumerated() {
+        let axes = local_axes(&network.stations[station].approximate_m);
         for vote in votes {
-            let offset_m = earth_centred(station, &vote.difference_m);
-            let score = statistic(vote, &offset_m) / (DIFFERENCE_VARIANCE * variances[vote.member]);
-            if score > settings.outlier_chi2 && is_large(&offset_m, &positions_m[station], settings)
+            let offset_m = axes.transpose() * vote.difference_m;
+            let score = statistic(vote, &offset_m, &centres)
+                / (DIFFERENCE_VARIANCE * variances[vote.voter]);
+            if score > settings.outlier_chi2
+                && settings.can_be_outlier(network.local_mm(station, &offset_m))
             {
-                suspects.push((score, station, *vote));
+                blunders.push((score, station, vote));
             }
         }
     }
-    suspects.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let mut left: Vec<usize> =
-        kept_by_station(centres, positions_m.len()).iter().map(Vec::len).collect();
-    for (_, station, vote) in suspects {
-        if left[station] > settings.keep_solutions.max(2)
-            && centres[vote.member].kept().count() > FEWEST_STATIONS
-        {
+    blunders.sort_by(|a, b| b.0.total_cmp(&a.0));
+
+    let mut left: ByStation<usize> =
+        centre::kept_by_station(&centres, network).iter().map(Vec::len).collect();
+    for (_, station, vote) in blunders {
+        let centre = &mut centres[vote.voter];
+        if left[station] > settings.keep_solutions.max(2) && centre.kept().count() > FEWEST_KEPT {
             left[station] -= 1;
-            centres[vote.member].status[vote.place] = Status::Rejected;
+            centre.status[vote.row] = Status::Rejected;
         }
     }
     centres
-        .iter_mut()
-        .zip(variances)
-        .for_each(|(centre, variance)| centre.rescale(variance.recip()));
-    noisy
 }

@@ -1,8 +1,12 @@
 //! Variance components: by how much each centre's variances are still too small.
 
-use super::member::Assessment;
-use crate::combine::align::Aligned;
-use crate::combine::{Settings, linalg};
+use typed_index_collections::ti_vec;
+
+use super::reduced::Assessment;
+use crate::adjust::robust;
+use crate::combine::Settings;
+use crate::combine::centre::Centres;
+use crate::combine::index::ByCentre;
 
 /// The median of χ² with three degrees of freedom.
 pub const CHI2_MEDIAN: f64 = 2.366;
@@ -20,35 +24,40 @@ const OVERSHOOT: f64 = 0.25;
 /// `vᵀ W v / r` for each centre, with some degrees of freedom added that vote for the equalised
 /// weights. Without those, two or three centres trade weight for ever.
 pub fn factors(
-    centres: &[Aligned],
-    equalised: &[f64],
-    assessments: &[Assessment],
-    noisy: bool,
+    centres: &Centres,
+    equalised: &ByCentre<f64>,
+    assessments: &ByCentre<Assessment>,
+    has_scatter: bool,
     settings: &Settings,
-) -> Vec<f64> {
+) -> ByCentre<f64> {
+    // Each centre's present variance, where that of the equalised weights is 1.
     let variances: Vec<f64> =
         centres.iter().zip(equalised).map(|(centre, equalised)| equalised / centre.scale).collect();
-    let informative =
-        variances.iter().zip(assessments).filter(|(_, fit)| fit.redundancy >= LEAST_REDUNDANCY);
-    let typical =
-        linalg::median(informative.map(|(variance, fit)| variance * fit.squares / fit.redundancy));
-    let Some(typical) = typical.filter(|&typical| noisy && typical > 0.0) else {
-        return vec![1.0; centres.len()];
+    let mut estimates = Vec::new();
+    for (variance, fit) in variances.iter().zip(assessments) {
+        if fit.redundancy >= LEAST_REDUNDANCY {
+            estimates.push(variance * fit.squares / fit.redundancy);
+        }
+    }
+    let Some(typical) = robust::median(estimates).filter(|&typical| has_scatter && typical > 0.0)
+    else {
+        return ti_vec![1.0; centres.len()];
     };
-    let factor = |(variance, fit): (&f64, &Assessment)| {
-        let prior = settings.variance_prior_dof;
-        ((variance * fit.squares + prior * typical) / (fit.redundancy + prior))
-            .max(SMALLEST_SHARE * typical)
-            / variance
-    };
-    variances.iter().zip(assessments).map(factor).collect()
+
+    let (prior_dof, mut factors) = (settings.variance_prior_dof, ByCentre::new());
+    for (variance, fit) in variances.iter().zip(assessments) {
+        let estimate =
+            (variance * fit.squares + prior_dof * typical) / (fit.redundancy + prior_dof);
+        factors.push(estimate.max(SMALLEST_SHARE * typical) / variance);
+    }
+    factors
 }
 
 /// Blunders inflate a factor and so hide each other. The median statistic does not feel them.
 pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
     /// A median of fewer is too rough a bound.
     const FEWEST_TESTS: usize = 5;
-    let median = linalg::median(assessment.kept.iter().map(|test| test.statistic))
+    let median = robust::median(assessment.kept.iter().map(|test| test.statistic))
         .filter(|_| assessment.kept.len() >= FEWEST_TESTS);
     median.map_or(factor, |median| factor.min(2.0 * median / CHI2_MEDIAN).max(f64::MIN_POSITIVE))
 }
@@ -57,10 +66,14 @@ pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
 ///
 /// Without blunders they go a little further than they say. A centre with too much weight pulls the
 /// combination towards itself, so a plain step makes up only about three quarters of its error.
-pub fn steps(factors: &[f64], assessments: &[Assessment], blunders: bool) -> Vec<f64> {
-    let typical = linalg::median(factors.iter().copied()).unwrap_or(1.0);
+pub fn steps(
+    factors: &ByCentre<f64>,
+    assessments: &ByCentre<Assessment>,
+    has_blunders: bool,
+) -> ByCentre<f64> {
+    let typical = robust::median(factors.iter().copied()).unwrap_or(1.0);
     let step = |(&factor, assessment): (&f64, _)| {
-        if blunders {
+        if has_blunders {
             cap(factor, assessment).max(SMALLEST_SHARE * factor.min(1.0))
         } else {
             factor * (factor / typical).clamp(0.5, 2.0).powf(OVERSHOOT)
@@ -70,7 +83,7 @@ pub fn steps(factors: &[f64], assessments: &[Assessment], blunders: bool) -> Vec
 }
 
 /// The variance factor of the whole adjustment, if it has redundancy.
-pub fn pooled(assessments: &[Assessment]) -> Option<f64> {
+pub fn pooled(assessments: &ByCentre<Assessment>) -> Option<f64> {
     let redundancy: f64 = assessments.iter().map(|fit| fit.redundancy).sum();
     let squares: f64 = assessments.iter().map(|fit| fit.squares).sum();
     (redundancy >= LEAST_REDUNDANCY && squares > 0.0).then(|| squares / redundancy)

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::equipment::History;
-use super::{Entry, Monument, Network, core_of};
+use super::{Entry, Matched, Network, core_of};
 use crate::combine::Context;
 use crate::combine::note::Note;
 use crate::geodesy::{CentreCode, DAY_S, Epoch};
@@ -18,7 +18,7 @@ fn middle(entry: &Entry<'_>) -> Epoch {
 
 /// The entries of each part, in order of time. Most monuments have one part.
 pub(super) fn split<'a>(
-    monument: &Monument<'a>,
+    monument: &Matched<'a>,
     counting: &[CentreCode],
     context: Context<'_>,
     network: &mut Network,
@@ -55,7 +55,7 @@ fn straddles(entry: &Entry<'_>, time: Epoch) -> bool {
 
 /// The centres whose solution numbers change from most days to the next, and so mark no breaks.
 pub(super) fn centres_that_count_days(
-    monuments: &[Monument<'_>],
+    monuments: &[Matched<'_>],
     notes: &mut Vec<Note>,
 ) -> Vec<CentreCode> {
     let mut excess: BTreeMap<CentreCode, i64> = BTreeMap::new();
@@ -72,7 +72,7 @@ pub(super) fn centres_that_count_days(
 
 /// A break lies between two of one centre's solutions if they have different solution numbers.
 /// Daily files often number every day 1, so there a new antenna or a new segment of the frame tells.
-fn breaks(monument: &Monument<'_>, counting: &[CentreCode], context: Context<'_>) -> Vec<Epoch> {
+fn breaks(monument: &Matched<'_>, counting: &[CentreCode], context: Context<'_>) -> Vec<Epoch> {
     let Context { frame, settings, .. } = context;
     let mut times = Vec::new();
     for entries in monument

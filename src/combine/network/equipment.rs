@@ -1,10 +1,10 @@
 //! Compares what the centres, and the station file, say is installed at a station.
 
-use super::{Entry, Monument, Network, core_of, span_of};
+use super::{Entry, Matched, Network, core_of, hull};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
 use crate::combine::{Context, Settings};
-use crate::geodesy::{CentreCode, Epoch, Interval, NeuMm, Xyz};
-use crate::sinex::{Antenna, Eccentricity, Metadata, Receiver, Site, SiteRecord};
+use crate::geodesy::{Agreement, CentreCode, Epoch, Interval, MonumentName, NeuMm, Xyz};
+use crate::sinex::{Antenna, Eccentricity, Metadata, Receiver, Site, SiteId, SiteRecord};
 
 /// One source's records of one station.
 #[derive(Clone, Debug, Default)]
@@ -144,7 +144,7 @@ pub(super) fn antenna_differs(a: &Equipment, b: &Equipment, settings: &Settings)
 /// A change of antenna between daily files is a break, and costs the station to every centre that
 /// averages across it. Where it is outvoted, it costs the station to the centres that state it.
 pub(super) fn drop_contradicted_changes(
-    monument: &mut Monument<'_>,
+    monument: &mut Matched<'_>,
     context: Context<'_>,
     network: &mut Network,
 ) {
@@ -152,7 +152,7 @@ pub(super) fn drop_contradicted_changes(
         return;
     }
     let position_m = monument.entries[0].station.estimate_m;
-    let data = span_of(monument.entries.iter().map(|entry| entry.station.data));
+    let data = hull(monument.entries.iter().map(|entry| entry.station.data));
     // `None` if it names no antenna.
     let changes = |history: &History| {
         let states = history.states(network.epoch, &position_m);
@@ -161,7 +161,7 @@ pub(super) fn drop_contradicted_changes(
     };
     let (mut stating, mut denying, mut between_days) = (0, Vec::new(), Vec::new());
     for entries in monument.entries.chunk_by(|a, b| a.input.centre == b.input.centre) {
-        let own = span_of(entries.iter().map(|entry| entry.station.data));
+        let own = hull(entries.iter().map(|entry| entry.station.data));
         let saw_it_all =
             core_of(data).is_some_and(|(from, to)| own.contains(from) && own.contains(to));
         match changes(&History::of(entries)) {
@@ -185,13 +185,14 @@ pub(super) fn drop_contradicted_changes(
         "its days state a change of antenna or eccentricity, and these state none: {}",
         denying.join(", ")
     );
-    between_days
-        .iter()
-        .for_each(|&centre| network.exclude(centre, &monument.label, reason.clone()));
+    for &centre in &between_days {
+        network.exclude(centre, &monument.label, reason.clone());
+    }
     monument.entries.retain(|entry| !between_days.contains(&entry.input.centre));
 }
 
-struct Witness {
+/// What one centre says is installed.
+struct Statement {
     centre: CentreCode,
     history: History,
     states: Vec<Equipment>,
@@ -201,42 +202,41 @@ struct Witness {
 /// Reports each centre that differs, removes it if the settings say so, and returns the records of
 /// the centre that is most in line.
 pub(super) fn check(
-    monument: &Monument<'_>,
+    monument: &Matched<'_>,
     label: &str,
     entries: &mut Vec<Entry<'_>>,
     context: Context<'_>,
     network: &mut Network,
 ) -> History {
-    let (settings, data) =
-        (context.settings, span_of(entries.iter().map(|entry| entry.station.data)));
+    let (settings, data) = (context.settings, hull(entries.iter().map(|entry| entry.station.data)));
     let (epoch, position_m) =
         (data.middle().unwrap_or(network.epoch), entries[0].station.estimate_m);
-    let witness = |entries: &[Entry<'_>]| {
+    let statement = |entries: &[Entry<'_>]| {
         let history = History::of(entries);
-        Witness {
+        Statement {
             centre: entries[0].input.centre,
             states: history.states(epoch, &position_m),
             history,
             faults: 0,
         }
     };
-    let mut witnesses: Vec<_> =
-        entries.chunk_by(|a, b| a.input.centre == b.input.centre).map(witness).collect();
+    let mut statements: Vec<_> =
+        entries.chunk_by(|a, b| a.input.centre == b.input.centre).map(statement).collect();
     let logged = context
         .station_file
         .and_then(|file| logged(file, monument, data))
         .map(|history| history.states(epoch, &position_m));
 
     for (item, name) in Item::ALL {
-        for k in 0..witnesses.len() {
+        for k in 0..statements.len() {
             let Some((expected, according_to, certain)) =
-                verdict(item, &witnesses[k], &witnesses, logged.as_deref(), settings)
+                verdict(item, &statements[k], &statements, logged.as_deref(), settings)
             else {
                 continue;
             };
             let (centre, found) =
-                (witnesses[k].centre, item.text(&witnesses[k].states[0]).unwrap_or_default());
-            witnesses[k].faults += 1;
+                (statements[k].centre, item.text(&statements[k].states[0]).unwrap_or_default());
+            statements[k].faults += 1;
             if certain
                 && settings.reject_metadata_mismatch
                 && matches!(item, Item::Antenna | Item::Eccentricity)
@@ -254,21 +254,21 @@ pub(super) fn check(
             });
         }
     }
-    let unstated = |witness: &Witness| {
-        Item::ALL.iter().filter(|(item, _)| item.text(&witness.states[0]).is_none()).count()
+    let unstated = |statement: &Statement| {
+        Item::ALL.iter().filter(|(item, _)| item.text(&statement.states[0]).is_none()).count()
     };
-    witnesses
+    statements
         .into_iter()
-        .min_by_key(|witness| (witness.faults, unstated(witness)))
-        .map(|witness| witness.history)
+        .min_by_key(|statement| (statement.faults, unstated(statement)))
+        .map(|statement| statement.history)
         .unwrap_or_default()
 }
 
 /// If `suspect` differs: what is expected, who says so, and whether they outweigh it.
 fn verdict(
     item: Item,
-    suspect: &Witness,
-    all: &[Witness],
+    suspect: &Statement,
+    all: &[Statement],
     logged: Option<&[Equipment]>,
     settings: &Settings,
 ) -> Option<(String, String, bool)> {
@@ -278,32 +278,34 @@ fn verdict(
         return (!agrees)
             .then(|| (item.text(&logged[0]).unwrap_or_default(), "the station file".into(), true));
     }
-    let relation = |a: &Witness, b: &Witness| item.overlaps(&a.states, &b.states, settings);
-    let party = |leader: &Witness| {
+    let relation = |a: &Statement, b: &Statement| item.overlaps(&a.states, &b.states, settings);
+    let party = |leader: &Statement| {
         Vec::from_iter(
             all.iter()
                 .filter(|other| relation(leader, other) == Some(true))
                 .map(|other| other.centre.as_str()),
         )
     };
-    let rival = all
+    let opposed = all
         .iter()
         .filter(|other| relation(suspect, other) == Some(false))
-        .max_by_key(|rival| party(rival).len())?;
-    let (ours, theirs) = (party(suspect).len(), party(rival));
+        .max_by_key(|opposed| party(opposed).len())?;
+    let (ours, theirs) = (party(suspect).len(), party(opposed));
     (theirs.len() >= ours).then(|| {
-        (item.text(&rival.states[0]).unwrap_or_default(), theirs.join(" "), theirs.len() > ours)
+        (item.text(&opposed.states[0]).unwrap_or_default(), theirs.join(" "), theirs.len() > ours)
     })
 }
 
-fn logged(file: &Metadata, monument: &Monument<'_>, data: Interval) -> Option<History> {
-    let id =
-        file.sites.iter().filter(|id| id.site.code == monument.site.code).find(|id| {
-            match id.domes.zip(monument.domes) {
-                Some((theirs, ours)) => theirs == ours,
-                None => id.site.point == monument.site.point,
-            }
-        })?;
+fn logged(file: &Metadata, monument: &Matched<'_>, data: Interval) -> Option<History> {
+    // A station file has no positions, so only names that nothing contradicts will do.
+    let ours = MonumentName { code: monument.site.code, domes: monument.domes };
+    let is_it =
+        |id: &&SiteId| match ours.agreement(MonumentName { code: id.site.code, domes: id.domes }) {
+            Some(Agreement::CodeAndDomes) => true,
+            Some(Agreement::Code) => id.site.point == monument.site.point,
+            _ => false,
+        };
+    let id = file.sites.iter().find(is_it)?;
     let mut history = History::default();
     history.add(file, id.site, data);
     Some(history)

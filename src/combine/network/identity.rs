@@ -1,16 +1,14 @@
-//! Decides which stations of different files are one monument, by code, point, DOMES number and
-//! distance. Two stations of one file are never one.
+//! Decides which stations of different files are one monument, by the rule of
+//! [`Reach`]. Two stations of one file are never one.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Entry, Monument};
-use crate::combine::note::{Name, Namesake, Note};
-use crate::combine::{Context, Input, Settings, linalg};
-use crate::geodesy::{Domes, KnownAs, LongName, StationCode, Xyz};
+use super::{Entry, Matched};
+use crate::adjust::robust;
+use crate::combine::note::{Namesake, Note};
+use crate::combine::{Context, Input, Settings};
+use crate::geodesy::{Agreement, Domes, KnownAs, LongName, MonumentName, Reach, StationCode, Xyz};
 use crate::sinex::{Point, Site};
-
-/// Where the names disagree, positions must agree to this share of `same-monument-m`.
-const STRICT_SHARE: f64 = 0.2;
 
 /// One site of one file, with all its solution numbers.
 struct Claim<'a> {
@@ -26,7 +24,7 @@ pub(super) fn monuments<'a>(
     inputs: &'a [Input],
     context: Context<'_>,
     notes: &mut Vec<Note>,
-) -> Vec<Monument<'a>> {
+) -> Vec<Matched<'a>> {
     let mut claims = claims(inputs);
     remove_common_shifts(&mut claims, inputs.len(), context.settings);
     let mut monuments: Vec<_> = clusters(&claims, context.settings)
@@ -46,8 +44,8 @@ pub(super) fn monuments<'a>(
 fn claims(inputs: &[Input]) -> Vec<Claim<'_>> {
     let mut claims: Vec<Claim<'_>> = Vec::new();
     for (input_index, input) in inputs.iter().enumerate() {
-        for (place, station) in input.solution.stations.iter().enumerate() {
-            let entry = Entry { input, input_index, place, station };
+        for (row, station) in input.solution.stations.iter().enumerate() {
+            let entry = Entry { input, input_index, row: row.into(), station };
             match claims.last_mut() {
                 Some(claim) if (claim.input_index, claim.site) == (input_index, station.site) => {
                     claim.entries.push(entry)
@@ -82,7 +80,7 @@ fn remove_common_shifts(claims: &mut [Claim<'_>], files: usize, settings: &Setti
         let file = waiting.remove(next);
         let shift_m = Some(shifts_m(file))
             .filter(|shifts| shifts.len() >= 3)
-            .map_or_else(Xyz::zeros, |s| linalg::median_vector(&s));
+            .map_or_else(Xyz::zeros, |s| robust::median_vector(&s));
         for claim in file {
             claim.position_m -= shift_m;
             settled.entry(claim.site).or_insert(claim.position_m);
@@ -90,22 +88,18 @@ fn remove_common_shifts(claims: &mut [Claim<'_>], files: usize, settings: &Setti
     }
 }
 
-/// How strong the evidence is that two claims are one monument, from 0 down. `None` if they are not.
-fn evidence(a: &Claim<'_>, b: &Claim<'_>, settings: &Settings) -> Option<u8> {
-    let same_domes = a.domes.zip(b.domes).map(|(a, b)| a == b);
-    let (rank, within_m) = match (a.site.code == b.site.code, same_domes) {
-        (true, Some(true)) => (0, settings.same_name_m),
-        (true, None) if a.site.point == b.site.point => (1, settings.same_monument_m),
-        (true, None) => (1, STRICT_SHARE * settings.same_monument_m),
-        (false, Some(true)) => (2, settings.same_monument_m),
-        // A mistyped number. With another point code too, it is meant to be another monument.
-        (true, Some(false)) if a.site.point == b.site.point => {
-            (3, STRICT_SHARE * settings.same_monument_m)
-        }
-        (false, None) => (4, STRICT_SHARE * settings.same_monument_m),
-        (_, Some(false)) => return None,
-    };
-    ((a.position_m - b.position_m).norm() <= within_m).then_some(rank)
+impl Claim<'_> {
+    fn name(&self) -> MonumentName {
+        MonumentName { code: self.site.code, domes: self.domes }
+    }
+}
+
+/// How the names agree, if two claims are one monument.
+fn evidence(a: &Claim<'_>, b: &Claim<'_>, settings: &Settings) -> Option<Agreement> {
+    let is_same_point = a.site.point == b.site.point;
+    let reach =
+        Reach::between_solutions(settings.same_name_m, settings.same_monument_m, is_same_point);
+    reach.same_monument(a.name(), b.name(), || (a.position_m - b.position_m).norm())
 }
 
 /// Joins the best-supported pairs first.
@@ -142,7 +136,9 @@ fn clusters<'c, 'a>(claims: &'c [Claim<'a>], settings: &Settings) -> Vec<Vec<&'c
                 .any(|&a| members[merge].iter().any(|&b| clash(&claims[a], &claims[b])))
         {
             let moved = std::mem::take(&mut members[merge]);
-            moved.iter().for_each(|&claim| home[claim] = keep);
+            for &claim in &moved {
+                home[claim] = keep;
+            }
             members[keep].extend(moved);
             members[keep].sort_unstable();
         }
@@ -174,7 +170,7 @@ fn elect<T: Ord + Copy>(
         .map(|(value, _)| value)
 }
 
-fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>) -> Monument<'a> {
+fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>) -> Matched<'a> {
     let first = cluster[0];
     let in_frame = |code: StationCode, domes| {
         context.frame.find(code, domes, &first.position_m, context.settings.same_name_m)
@@ -193,13 +189,10 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>)
     );
     let site = site.unwrap_or(first.site);
 
-    let ours = Name { code: site.code, domes };
+    let ours = MonumentName { code: site.code, domes };
     let mut names = BTreeSet::new();
     for claim in cluster {
-        names.insert((
-            claim.entries[0].input.centre,
-            Name { code: claim.site.code, domes: claim.domes },
-        ));
+        names.insert((claim.entries[0].input.centre, claim.name()));
     }
     for (centre, theirs) in names.into_iter().filter(|(_, theirs)| *theirs != ours) {
         notes.push(Note::Renamed { centre, theirs, ours });
@@ -214,11 +207,11 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>)
         elect(cluster, |claim| stated(claim).filter(has_our_code), |name| Some(name) == of_frame)
             .or(long_names.first().copied());
     let known_as = KnownAs { long_names, ..site.code.into() };
-    Monument { label: site.code.into(), site, domes, long_name, known_as, entries }
+    Matched { label: site.code.into(), site, domes, long_name, known_as, entries }
 }
 
 /// Gives monuments that share a code point codes and labels of their own.
-fn tell_apart(namesakes: &mut [Monument<'_>], notes: &mut Vec<Note>) {
+fn tell_apart(namesakes: &mut [Matched<'_>], notes: &mut Vec<Note>) {
     let stated: BTreeSet<Point> = namesakes.iter().map(|monument| monument.site.point).collect();
     let (mut spare, mut taken) =
         (Point::all().filter(|point| !stated.contains(point)), BTreeSet::new());

@@ -1,25 +1,22 @@
 //! Finds a station in the frame, and says why one that the frame names is no reference.
 
-use super::{Monument, core_of};
+use super::{Matched, core_of};
 use crate::combine::Context;
 use crate::combine::note::Note;
-use crate::frame::{self, Reference};
-use crate::geodesy::{Epoch, Interval, Xyz};
+use crate::frame;
+use crate::geodesy::{Interval, Xyz};
 
 pub(super) struct InFrame<'a> {
     pub monument: Option<&'a frame::Monument>,
-    pub position: Option<Reference>,
     pub may_be_reference: bool,
     pub caution: Option<Note>,
 }
 
-/// The position at `epoch`, on the segment that holds at `valid_at`.
 pub(super) fn look_up<'a>(
-    monument: &Monument<'_>,
+    monument: &Matched<'_>,
     label: &str,
     position_m: &Xyz,
     data: Interval,
-    (valid_at, epoch): (Epoch, Epoch),
     context: Context<'a>,
 ) -> InFrame<'a> {
     let (frame, code) = (context.frame, monument.site.code);
@@ -28,7 +25,13 @@ pub(super) fn look_up<'a>(
         let caution = find(None)
             .and_then(|namesake| namesake.domes)
             .map(|domes| Note::OtherDomesInFrame { station: label.into(), code, domes });
-        return InFrame { monument: None, position: None, may_be_reference: false, caution };
+        let far_off = || {
+            let named = frame.find(code, monument.domes, position_m, f64::INFINITY)?;
+            let distance_m = (named.approximate_m()? - position_m).norm();
+            Some(Note::ElsewhereInFrame { station: label.into(), distance_m })
+        };
+        let caution = caution.or_else(far_off);
+        return InFrame { monument: None, may_be_reference: false, caution };
     };
     let averaged = core_of(data)
         .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
@@ -37,7 +40,6 @@ pub(super) fn look_up<'a>(
     let barred = frame.bars(&known_as);
     InFrame {
         monument: Some(found),
-        position: found.at(valid_at, epoch),
         may_be_reference: !barred && !averaged,
         caution: averaged.then(|| Note::BreakInFrame { station: label.into() }),
     }

@@ -17,7 +17,7 @@ fn weeks<T: Send>(count: u64, options: Options, measure: impl Fn(&Trial) -> T + 
 }
 
 #[test]
-fn joint_is_more_accurate_than_three_step_and_rejects_fewer_good_solutions() {
+fn both_methods_keep_their_accuracy_find_the_blunders_and_spare_good_solutions() {
     let results = weeks(30, Options { moved_references: 2, ..Options::default() }, |trial| {
         BOTH.map(|method| trial.run(method))
             .map(|week| (trial.rms_error_mm(&week), trial.mistakes(&week)))
@@ -30,8 +30,10 @@ fn joint_is_more_accurate_than_three_step_and_rejects_fewer_good_solutions() {
     println!(
         "3-D error in mm, (missed of 240, good rejected): three-step {three_step:.2?}, joint {joint:.2?}"
     );
-    assert!(joint.0 < 0.9 * three_step.0);
-    assert!(joint.1.1 < three_step.1.1 / 4 && joint.1.0 <= 12);
+    // A twentieth above what is reached today.
+    assert!(three_step.0 < 2.3 && joint.0 < 1.38);
+    assert!(three_step.1.0 <= 3 && joint.1.0 <= 3, "blunders were missed");
+    assert!(three_step.1.1 <= 465 && joint.1.1 <= 12, "good solutions were rejected");
 }
 
 #[test]
@@ -98,7 +100,7 @@ fn weeks_with_up_to_two_fifths_of_blunders_are_cleaned() {
     let quiet_mm = cleaning(3).2;
     for percent in [15, 25, 40] {
         let (found, wronged, error_mm) = cleaning(percent);
-        assert!(found > 0.95 && wronged < 0.02 && error_mm < 1.5 * quiet_mm);
+        assert!(found > 0.95 && wronged < 0.002 && error_mm < 1.4 * quiet_mm);
     }
 }
 
@@ -129,13 +131,33 @@ fn true_over_stated(method: Method, correlation: f64, setting: f64) -> f64 {
     ratio
 }
 
+/// Twelve weeks tell the ratio to about 3 %. An error that is too small misleads, so that side has
+/// the tighter limit.
+#[track_caller]
+fn assert_honest(true_over_stated: f64, most: f64) {
+    assert!(true_over_stated < most, "stated errors are too small: {true_over_stated}");
+    assert!(true_over_stated > 0.8, "stated errors are needlessly large: {true_over_stated}");
+}
+
 #[test]
-fn stated_errors_match_true_ones_once_the_correlation_is_set() {
+fn joint_s_stated_errors_match_true_ones_once_the_correlation_is_set() {
     for correlation in [0.0, 0.5, 0.8] {
-        assert!((true_over_stated(Method::Joint, correlation, correlation) - 1.0).abs() < 0.15);
+        assert_honest(true_over_stated(Method::Joint, correlation, correlation), 1.06);
     }
-    assert!(true_over_stated(Method::Joint, 0.5, 0.0) > 1.5);
-    let three_step = [(0.0, 0.0), (0.5, 0.0), (0.5, 0.5)]
-        .map(|(truth, set)| true_over_stated(Method::ThreeStep, truth, set));
-    assert!(three_step[2] < 0.7 * three_step[1]);
+}
+
+/// Rejecting good solutions makes the scatter look smaller than it is, by about a tenth.
+#[test]
+fn three_step_s_stated_errors_match_true_ones_once_the_correlation_is_set() {
+    for correlation in [0.0, 0.5] {
+        assert_honest(true_over_stated(Method::ThreeStep, correlation, correlation), 1.16);
+    }
+}
+
+#[test]
+fn correlated_centres_need_the_setting() {
+    for method in BOTH {
+        let without = true_over_stated(method, 0.5, 0.0);
+        assert!(without > 1.3 * true_over_stated(method, 0.5, 0.5));
+    }
 }

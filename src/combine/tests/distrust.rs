@@ -326,7 +326,7 @@ impl Spoil {
         let (factor, size_m) = (10f64.powf(1.0 + 4.0 * strength), 0.01 * 30f64.powf(strength));
         let weight = solution.normal[(0, 0)] * factor;
         let direction = noise(random, 1.0).normalize();
-        let middle_m = linalg::median_vector(&positions_m);
+        let middle_m = robust::median_vector(&positions_m);
         match self {
             Self::OverconfidentStations | Self::OverconfidentHeights => {
                 for k in (0..count).filter(|_| random.random_bool(0.3)) {

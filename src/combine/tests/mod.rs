@@ -13,6 +13,7 @@ use super::diagnostics::StationReport;
 use super::fit::{self, Tie};
 use super::settings::HelmertModel;
 use super::*;
+use crate::adjust::{linalg, robust};
 use crate::frame;
 use crate::geodesy::{GpsWeek, MM_PER_M, NeuMm};
 use crate::select::FileName;
@@ -73,7 +74,7 @@ impl Trial {
         }
     }
 
-    fn try_run(&self, method: Method) -> (Result<Combination, Error>, Vec<LeftOut>) {
+    fn try_run(&self, method: Method) -> (Result<Combination, Error>, Vec<(CentreCode, String)>) {
         let settings = Settings { method, ..self.settings.clone() };
         let (frame, exclusions, station_file) =
             (&self.frame, &self.exclusions, self.station_file.as_ref());
@@ -85,7 +86,10 @@ impl Trial {
             station_file,
         };
         let Outcome { combination, left_out } = combine(self.inputs.clone(), context);
-        (combination, left_out.into_iter().map(|input| (input.centre, input.reason)).collect())
+        (
+            combination,
+            left_out.into_iter().map(|input| (input.centre, input.reason.to_string())).collect(),
+        )
     }
 
     fn run(&self, method: Method) -> Combination {

@@ -5,130 +5,110 @@
 
 pub mod matrices;
 pub mod opinion;
-pub mod product;
+mod product;
 pub mod references;
+mod remedies;
 pub mod solutions;
 pub mod weak_constraints;
 
-use super::finding::{Cause, Finding};
-use super::{Combination, Context, Input, attempt};
-use crate::geodesy::{CentreCode, MM_PER_M, Xyz};
-use attempt::Attempt;
+use std::collections::BTreeSet;
 
-/// Each suspect costs a combination or two, so only the likeliest are tried.
-const MOST_SUSPECTS: usize = 4;
+use self::matrices::WeightRatios;
+use self::opinion::SecondOpinion;
+use self::product::Departure;
+pub use self::remedies::{Remedy, Verdict, cross_check};
+use super::adjustment::Adjustment;
+use super::finding::Finding;
+use super::index::{ByCentre, CentreId, StationId};
+use super::network::Network;
+use super::{Method, Settings, centre};
+use crate::geodesy::CentreCode;
 
-/// What is done about one centre's input.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Remedy {
-    /// Its positions stay, with an ordinary matrix.
-    ReplaceMatrix,
-    LeaveOut,
+/// With fewer centres, one cannot be outvoted.
+const FEWEST_TO_BLAME: usize = 3;
+
+/// All that one combination is judged by.
+#[derive(Clone, Copy)]
+pub struct Evidence<'a> {
+    pub opinion: &'a SecondOpinion,
+    pub adjustment: &'a Adjustment,
+    pub network: &'a Network,
+    pub settings: &'a Settings,
 }
 
-/// A centre's input that cannot be used as it is.
-#[derive(Clone, Debug)]
-pub struct Verdict {
-    pub centre: CentreCode,
-    pub remedy: Remedy,
-    pub finding: Finding,
+/// What the checks make of one combination.
+pub struct Review {
+    /// To be published with it, unless a remedy leads to another attempt.
+    pub findings: Vec<Finding>,
+    /// A centre whose fault shows in this combination alone.
+    verdict: Option<Verdict>,
+    /// Centres that are noisy enough for their effect to be measured.
+    noisy: Vec<CentreCode>,
+    /// Likewise those whose weight alone decides where the network lies.
+    ruling: Vec<CentreCode>,
+    /// Whether it meets the second opinion and the frame.
+    pub is_confirmed: bool,
+    /// If it is far from that, the centres that may be to blame, the likeliest first.
+    suspects: Vec<CentreCode>,
 }
 
-impl Verdict {
-    pub fn new(centre: CentreCode, stations: Vec<String>, cause: Cause) -> Self {
-        let remedy = match cause {
-            Cause::OverconfidentMatrix { .. } => Remedy::ReplaceMatrix,
-            _ => Remedy::LeaveOut,
-        };
-        Self { centre, remedy, finding: Finding::of_centre(centre, stations, cause) }
-    }
-}
+/// `findings` are those from before the adjustment, and `doubted` the reference stations that seem
+/// to have moved.
+pub fn review(
+    evidence: Evidence<'_>,
+    weights: &ByCentre<WeightRatios>,
+    mut findings: Vec<Finding>,
+    doubted: Vec<Finding>,
+) -> Review {
+    let Evidence { opinion, adjustment, network, settings } = evidence;
+    let centres = &adjustment.centres;
+    let departure = Departure::measure(evidence);
+    findings.extend(network.findings.iter().cloned());
+    findings.extend(centres.iter().flat_map(|centre| centre.origin.findings.clone()));
+    findings.extend(datum_findings(doubted, evidence));
+    findings.extend(departure.findings());
 
-impl Remedy {
-    pub fn apply(self, centre: CentreCode, inputs: &mut Vec<Input>) {
-        match self {
-            Self::ReplaceMatrix => {
-                for input in inputs.iter_mut().filter(|input| input.centre == centre) {
-                    matrices::make_ordinary(&mut input.solution);
-                }
-            }
-            Self::LeaveOut => inputs.retain(|input| input.centre != centre),
-        }
-    }
-
-    /// The week with this remedy, if it can then be combined.
-    pub fn tried(
-        self,
-        centre: CentreCode,
-        inputs: &[Input],
-        context: Context<'_>,
-    ) -> Option<Attempt> {
-        let mut inputs = inputs.to_vec();
-        self.apply(centre, &mut inputs);
-        attempt::run(&inputs, context).ok()
-    }
-
-    fn cause(self, effect_mm: f64) -> Cause {
-        match self {
-            Self::ReplaceMatrix => Cause::OverconfidentMatrix { effect_mm },
-            Self::LeaveOut => Cause::MovesProduct { effect_mm },
-        }
-    }
-}
-
-/// The first verdict that a combined week calls for.
-pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Option<Verdict> {
-    if let Some(verdict) = &week.verdict {
-        return Some(verdict.clone());
-    }
-    let with_effect = |centre, remedy: Remedy, mended: Attempt| {
-        let (stations, effect_mm) = moved(&week.combination, &mended.combination, context);
-        (!stations.is_empty()).then(|| Verdict::new(centre, stations, remedy.cause(effect_mm)))
+    // `joint` gives a noisy centre little weight, and takes no centre's word on the datum.
+    let (noisy, ruling) = match settings.method {
+        Method::ThreeStep => (solutions::noisy(opinion), matrices::ruling_the_datum(weights)),
+        Method::Joint => (Vec::new(), Vec::new()),
     };
-
-    for &centre in &week.noisy {
-        let without = Remedy::LeaveOut.tried(centre, inputs, context);
-        if let Some(verdict) = without.and_then(|week| with_effect(centre, Remedy::LeaveOut, week))
-        {
-            return Some(verdict);
-        }
+    let can_blame = departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME;
+    let suspects = if can_blame { departure.likeliest_culprits(adjustment) } else { Vec::new() };
+    // A week with blunders everywhere is the outlier alarm's business, and no one file's fault.
+    let stands_out = |centre: &CentreId| opinion.are_others_quiet(*centre, settings);
+    Review {
+        findings,
+        verdict: matrices::overconfident(weights, evidence)
+            .or_else(|| solutions::rejected_nearly_everywhere(evidence)),
+        noisy: centre::codes(centres, noisy.into_iter().filter(stands_out)),
+        ruling: centre::codes(centres, ruling),
+        is_confirmed: departure.is_none(),
+        suspects: centre::codes(centres, suspects.into_iter().filter(stands_out)),
     }
-
-    for &centre in &week.ruling {
-        let mended = Remedy::ReplaceMatrix.tried(centre, inputs, context);
-        if let Some(verdict) =
-            mended.and_then(|week| with_effect(centre, Remedy::ReplaceMatrix, week))
-        {
-            return Some(verdict);
-        }
-    }
-
-    // The mildest remedy for one centre after which the product meets the second opinion.
-    for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
-        for &centre in week.suspects.iter().take(MOST_SUSPECTS) {
-            let mended = remedy.tried(centre, inputs, context).filter(|week| week.is_confirmed);
-            if let Some(verdict) = mended.and_then(|week| with_effect(centre, remedy, week)) {
-                return Some(verdict);
-            }
-        }
-    }
-    None
 }
 
-/// The stations that lie farther apart in two combinations than one file may move them, the
-/// farthest first, and how far that is.
-fn moved(a: &Combination, b: &Combination, context: Context<'_>) -> (Vec<String>, f64) {
-    let mut moves = Vec::new();
-    for ours in &a.diagnostics.stations {
-        let mut theirs = b.diagnostics.stations.iter();
-        if let Some(theirs) = theirs.find(|theirs| theirs.station == ours.station) {
-            let move_mm = (Xyz::from(ours.xyz_m) - Xyz::from(theirs.xyz_m)).norm() * MM_PER_M;
-            if move_mm > context.settings.influence_limit_mm {
-                moves.push((move_mm, ours.station.clone()));
-            }
-        }
+/// The doubted reference stations that shape the datum, and the networks whose datum is weak.
+fn datum_findings(mut doubted: Vec<Finding>, evidence: Evidence<'_>) -> Vec<Finding> {
+    let Evidence { adjustment, network, settings, .. } = evidence;
+    let in_datum: BTreeSet<&String> = match &adjustment.constraints {
+        Some(datum) => datum.stations.iter().map(|&id| &network.stations[id].label).collect(),
+        None => adjustment.centres.iter().flat_map(|centre| &centre.references).collect(),
+    };
+    doubted.retain(|finding| finding.stations.iter().any(|label| in_datum.contains(label)));
+
+    let mut findings = doubted;
+    let Some(datum) = &adjustment.constraints else { return findings };
+    for group in &adjustment.groups {
+        let stations: Vec<StationId> = group.stations.iter().copied().collect();
+        let mut references = datum.stations.clone();
+        references.retain(|station| group.stations.contains(station));
+        findings.extend(network.weak_datum(
+            group.codes(&adjustment.centres),
+            &references,
+            &stations,
+            settings.model(),
+        ));
     }
-    moves.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let largest_mm = moves.first().map_or(0.0, |largest| largest.0);
-    (moves.into_iter().map(|(_, label)| label).collect(), largest_mm)
+    findings
 }

@@ -1,13 +1,17 @@
 //! The product against the second opinion, and against the frame.
 
-use super::opinion::{SecondOpinion, robust_sigma_m};
-use crate::combine::adjustment::{Adjustment, Group, differences_m};
-use crate::combine::align::{Aligned, Status};
+use super::Evidence;
+use super::opinion::robust_sigma_m;
+use crate::adjust::robust;
+use crate::combine::Settings;
+use crate::combine::adjustment::Adjustment;
+use crate::combine::centre::Status;
+use crate::combine::consensus::Vote;
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::fit::{self, Tie};
-use crate::combine::network::Network;
+use crate::combine::groups::Group;
+use crate::combine::index::{CentreId, StationId};
 use crate::combine::settings::HelmertModel;
-use crate::combine::{Settings, linalg};
 use crate::geodesy::{CentreCode, MM_PER_M, NeuMm, Xyz, local_axes};
 
 /// A sound product is a mean and the second opinion a median. They differ by up to about twice the
@@ -40,17 +44,7 @@ struct Gap {
     /// Whether it is beyond the yardstick for large offsets.
     is_large: bool,
     /// The centre that lies farthest in the gap's direction.
-    puller: Option<CentreCode>,
-}
-
-/// All that a departure is measured from.
-#[derive(Clone, Copy)]
-pub struct Evidence<'a> {
-    pub opinion: &'a SecondOpinion,
-    pub adjustment: &'a Adjustment,
-    pub centres: &'a [Aligned],
-    pub network: &'a Network,
-    pub settings: &'a Settings,
+    farthest: Option<CentreCode>,
 }
 
 impl Departure {
@@ -75,10 +69,23 @@ impl Departure {
         self.gaps.len() > self.tolerated || self.shift.is_some()
     }
 
+    /// The centres, those first that lie farthest towards the gaps, or else from the product.
+    pub fn likeliest_culprits(&self, adjustment: &Adjustment) -> Vec<CentreId> {
+        let mut scored = Vec::new();
+        for (id, centre) in adjustment.centres.iter_enumerated() {
+            let gaps = self.gaps.iter().filter(|gap| gap.farthest == Some(centre.code())).count();
+            let residuals_m = centre.residuals_m(&adjustment.combined.values);
+            let distance_m = robust::median(residuals_m.iter().map(Xyz::norm)).unwrap_or(0.0);
+            scored.push((gaps, distance_m, id));
+        }
+        scored.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
+        scored.into_iter().map(|(.., id)| id).collect()
+    }
+
     /// For a week that is published all the same.
     pub fn findings(&self) -> Vec<Finding> {
         let unconfirmed = self.gaps.first().filter(|_| !self.is_none()).map(|worst| Finding {
-            centre: worst.puller,
+            centre: worst.farthest,
             stations: self.gaps.iter().map(|gap| gap.label.clone()).collect(),
             cause: Cause::Unconfirmed { gap_mm: worst.size_mm },
         });
@@ -89,8 +96,9 @@ impl Departure {
 impl Evidence<'_> {
     fn gaps(&self, group: &Group) -> Vec<Gap> {
         let consensus = &self.opinion.consensus;
-        let tie = |station: usize| {
-            let difference_m = self.adjustment.offsets_m[station] - consensus.medians_m[station];
+        let tie = |station: StationId| {
+            let difference_m =
+                self.adjustment.combined.values[station] - consensus.medians_m[station];
             Tie::unweighted(self.network.stations[station].approximate_m, difference_m)
         };
         let shared = group.stations.iter().filter(|&&station| consensus.votes[station].len() > 1);
@@ -105,49 +113,47 @@ impl Evidence<'_> {
             let tie = tie(station);
             let gap_m = local_axes(&tie.position_m) * -tie.residual_m(helmert);
             if gap_m.abs().component_div(&limit_m).max() > 1.0 {
-                let votes = consensus.votes[station].iter();
-                let puller = votes
-                    .max_by(|a, b| {
-                        a.difference_m.dot(&gap_m).total_cmp(&b.difference_m.dot(&gap_m))
-                    })
-                    .map(|vote| self.centres[vote.member].origin.code);
+                let along_gap = |vote: &&Vote<CentreId>| vote.difference_m.dot(&gap_m);
+                let farthest = consensus.votes[station]
+                    .iter()
+                    .max_by(|a, b| along_gap(a).total_cmp(&along_gap(b)));
+                let farthest = farthest.map(|vote| self.adjustment.centres[vote.voter].code());
                 let label = self.network.stations[station].label.clone();
-                let is_large = NeuMm::from_local_m(&gap_m)
-                    .exceeds(self.settings.large_horizontal_mm, self.settings.large_vertical_mm);
-                gaps.push(Gap { label, size_mm: gap_m.norm() * MM_PER_M, is_large, puller });
+                let is_large = self.settings.is_large_offset(NeuMm::from_local_m(&gap_m));
+                gaps.push(Gap { label, size_mm: gap_m.norm() * MM_PER_M, is_large, farthest });
             }
         }
         gaps
     }
 
     /// North, east and up. `None` where the second opinion is none.
-    fn limit_m(&self, station: usize, tight_m: Xyz) -> Option<Xyz> {
+    fn limit_m(&self, station: StationId, tight_m: Xyz) -> Option<Xyz> {
         let votes = &self.opinion.consensus.votes[station];
         let rejected = votes
             .iter()
-            .filter(|vote| self.centres[vote.member].status[vote.place] == Status::Rejected)
+            .filter(|vote| self.adjustment.centres[vote.voter].status[vote.row] == Status::Rejected)
             .count();
         // The median needs a majority, and a dispute is published as one.
-        if self.adjustment.disputed[station] || 2 * rejected >= votes.len() {
+        if self.adjustment.disputes.is_disputed[station] || 2 * rejected >= votes.len() {
             return None;
         }
         if votes.len() > 2 {
             return Some(tight_m);
         }
-        let is_placed = |member: usize| self.opinion.comparisons[member].len() >= FEWEST_SHARED;
+        let is_placed = |centre: CentreId| self.opinion.deviations[centre].len() >= FEWEST_SHARED;
         let Settings { large_horizontal_mm, large_vertical_mm, .. } = *self.settings;
         let large_m =
             Xyz::new(large_horizontal_mm, large_horizontal_mm, large_vertical_mm) / MM_PER_M;
-        votes.iter().all(|vote| is_placed(vote.member)).then(|| large_m.sup(&tight_m))
+        votes.iter().all(|vote| is_placed(vote.voter)).then(|| large_m.sup(&tight_m))
     }
 
     /// What a robust fit to the frame finds: that it fits nothing, or that it shifts the network.
     fn shift(&self, group: &Group) -> Option<Finding> {
         let (mut labels, mut ties) = (Vec::new(), Vec::new());
-        for &index in group.stations.iter().filter(|&&index| !self.adjustment.disputed[index]) {
-            let station = &self.network.stations[index];
-            if let Some((frame_m, _)) = station.reference_offset() {
-                let difference_m = frame_m - self.adjustment.offsets_m[index];
+        for &id in group.stations.iter().filter(|&&id| !self.adjustment.disputes.is_disputed[id]) {
+            let station = &self.network.stations[id];
+            if let Some(target) = station.as_reference() {
+                let difference_m = target.offset_m - self.adjustment.combined.values[id];
                 ties.push(Tie::unweighted(station.approximate_m, difference_m));
                 labels.push(&station.label);
             }
@@ -184,20 +190,5 @@ impl Evidence<'_> {
             return None;
         }
         finding(3, Cause::NetworkShifted { shift_mm })
-    }
-
-    /// The centres, those first that lie farthest from the others as they were aligned, or that
-    /// were followed most closely by the product.
-    pub fn likeliest_culprits(&self, departure: &Departure) -> Vec<CentreCode> {
-        let mut scored = Vec::new();
-        for centre in self.centres {
-            let code = centre.origin.code;
-            let pulled = departure.gaps.iter().filter(|gap| gap.puller == Some(code)).count();
-            let differences_m = differences_m(centre, &self.adjustment.offsets_m);
-            let distance_m = linalg::median(differences_m.iter().map(Xyz::norm)).unwrap_or(0.0);
-            scored.push((pulled, distance_m, code));
-        }
-        scored.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
-        scored.into_iter().map(|(.., code)| code).collect()
     }
 }

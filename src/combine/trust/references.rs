@@ -9,10 +9,13 @@ use std::collections::BTreeMap;
 use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
 
+use crate::adjust::robust;
+use crate::combine::Settings;
 use crate::combine::finding::{Cause, Finding};
-use crate::combine::network::{Network, Origin, Solution};
+use crate::combine::groups::{self, Group};
+use crate::combine::index::{ByCentre, StationId};
+use crate::combine::network::{CentreSolution, Network, Solution, Target};
 use crate::combine::note::Note;
-use crate::combine::{Settings, adjustment, linalg};
 use crate::geodesy::{MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
 
 /// From this many reference stations in a network, the paper's rule stands as it is.
@@ -36,7 +39,7 @@ const SOUND_FACTOR: f64 = 4.0;
 /// A reference station that the other references contradict.
 #[derive(Clone, Copy)]
 struct Moved {
-    station: usize,
+    station: StationId,
     /// The solution minus the frame, after a fit on the others.
     offset_mm: NeuMm,
     /// Whether the misfit cannot as well be another station's.
@@ -49,9 +52,9 @@ impl Moved {
     }
 }
 
-/// What the screening leaves for the report.
-#[derive(Default)]
-pub struct Screening {
+pub struct Screened {
+    pub network: Network,
+    pub solutions: Vec<CentreSolution>,
     /// Stations that have moved and are still references, with what to say if the datum keeps them.
     pub doubted: Vec<Finding>,
 }
@@ -59,55 +62,66 @@ pub struct Screening {
 /// In a network with few reference stations, takes those that have clearly moved out of the datum:
 /// for all centres if most of them see it, and else for those that do.
 pub fn screen(
-    solutions: &mut [(Origin, Solution)],
-    network: &mut Network,
+    mut network: Network,
+    solutions: Vec<CentreSolution>,
     settings: &Settings,
-) -> Screening {
-    let found: Vec<Vec<Moved>> = solutions
-        .par_iter()
-        .map(|(origin, solution)| moved(origin, solution, network, settings))
-        .collect();
-    let members = solutions.iter().map(|(_, solution)| solution.stations.iter().copied().collect());
-    let mut screening = Screening::default();
-    for group in adjustment::groups_of(members.collect(), network, settings) {
-        let mut references = adjustment::count_references(&group.stations, network);
-        let is_small = references < AMPLE_REFERENCES;
-        let seen: Vec<Moved> = group.centres.iter().flat_map(|&k| found[k].clone()).collect();
-        let holders = |station| {
-            group.centres.iter().filter(|&&k| solutions[k].1.stations.contains(&station)).count()
-        };
-        for one in by_majority(&seen, holders) {
-            let station = &mut network.stations[one.station];
-            let (label, offset_mm) = (station.label.clone(), one.offset_mm);
-            let is_beyond = one.is_beyond_limit(settings);
-            let shift_mm = offset_mm.length_mm() / references as f64;
-            if is_small && is_beyond && references > settings.min_reference_stations {
-                station.may_be_reference = false;
-                references -= 1;
-                network.notes.push(Note::ReferenceMoved { station: label, offset_mm });
-            } else if is_small || is_beyond && shift_mm > NOTICEABLE_SHIFT_MM {
-                let shifts_network = is_small && shift_mm > settings.influence_limit_mm;
-                let cause = Cause::MovedReference { offset_mm, shifts_network };
-                screening.doubted.push(Finding { centre: None, stations: vec![label], cause });
-            }
+) -> Screened {
+    let seen: Vec<Vec<Moved>> =
+        solutions.par_iter().map(|own| moved(own, &network, settings)).collect();
+    let (seen, mut solutions) = (ByCentre::from(seen), ByCentre::from(solutions));
+    let stations = solutions.iter().map(|own| own.solution.stations().iter().copied().collect());
+
+    let mut doubted = Vec::new();
+    for group in groups::of_stations(stations.collect(), &network, settings) {
+        let is_small = network.count_references(&group.stations) < AMPLE_REFERENCES;
+        for one in by_majority(&group, &seen, &solutions) {
+            doubted.extend(drop_or_doubt(one, is_small, &group, &mut network, settings));
         }
         for &centre in group.centres.iter().filter(|_| is_small) {
-            let (origin, solution) = &mut solutions[centre];
-            let own = found[centre].iter().filter(|one| one.is_beyond_limit(settings));
-            let own: Vec<usize> = own.map(|one| one.station).collect();
-            let others = solution.stations.iter().filter(|station| !own.contains(station));
-            if adjustment::count_references(others, network) >= settings.min_reference_stations {
+            let CentreSolution { origin, solution } = &mut solutions[centre];
+            let own = seen[centre].iter().filter(|one| one.is_beyond_limit(settings));
+            let own: Vec<StationId> = own.map(|one| one.station).collect();
+            let others = solution.stations().iter().filter(|station| !own.contains(station));
+            if network.count_references(others) >= settings.min_reference_stations {
                 origin.not_reference = own;
             }
         }
     }
-    screening
+    Screened { network, solutions: solutions.into(), doubted }
+}
+
+/// Drops a reference of a small network that can spare it. Otherwise it returns the doubt, if the
+/// station matters.
+fn drop_or_doubt(
+    moved: Moved,
+    is_small: bool,
+    group: &Group,
+    network: &mut Network,
+    settings: &Settings,
+) -> Option<Finding> {
+    let references = network.count_references(&group.stations);
+    let station = &mut network.stations[moved.station];
+    let (label, offset_mm) = (station.label.clone(), moved.offset_mm);
+    let is_beyond = moved.is_beyond_limit(settings);
+    if is_small && is_beyond && references > settings.min_reference_stations {
+        station.may_be_reference = false;
+        network.notes.push(Note::ReferenceMoved { station: label, offset_mm });
+        return None;
+    }
+
+    let shift_mm = offset_mm.length_mm() / references as f64;
+    let shifts_network = is_small && shift_mm > settings.influence_limit_mm;
+    let cause = Cause::MovedReference { offset_mm, shifts_network };
+    (is_small || is_beyond && shift_mm > NOTICEABLE_SHIFT_MM).then(|| Finding {
+        centre: None,
+        stations: vec![label],
+        cause,
+    })
 }
 
 /// The solution's reference stations that have a large offset from what the others say.
 fn moved(
-    origin: &Origin,
-    solution: &Solution,
+    CentreSolution { origin, solution }: &CentreSolution,
     network: &Network,
     settings: &Settings,
 ) -> Vec<Moved> {
@@ -130,16 +144,24 @@ fn moved(
 }
 
 /// The stations that more than half of their centres find moved, each with the median offset.
-fn by_majority(moved: &[Moved], holders: impl Fn(usize) -> usize) -> Vec<Moved> {
-    let mut by_station: BTreeMap<usize, Vec<Moved>> = BTreeMap::new();
-    for one in moved {
+fn by_majority(
+    group: &Group,
+    seen: &ByCentre<Vec<Moved>>,
+    solutions: &ByCentre<CentreSolution>,
+) -> Vec<Moved> {
+    let mut by_station: BTreeMap<StationId, Vec<Moved>> = BTreeMap::new();
+    for one in group.centres.iter().flat_map(|&centre| &seen[centre]) {
         by_station.entry(one.station).or_default().push(*one);
     }
+    let holders = |station| {
+        let centres = group.centres.iter().map(|&centre| &solutions[centre].solution);
+        centres.filter(|solution| solution.stations().contains(&station)).count()
+    };
     let mut agreed = Vec::new();
     for (station, seen) in by_station {
         if 2 * seen.len() > holders(station) {
             let offsets_m: Vec<Xyz> = seen.iter().map(|one| one.offset_mm.to_local_m()).collect();
-            let offset_mm = NeuMm::from_local_m(&linalg::median_vector(&offsets_m));
+            let offset_mm = NeuMm::from_local_m(&robust::median_vector(&offsets_m));
             agreed.push(Moved {
                 station,
                 offset_mm,
@@ -152,7 +174,7 @@ fn by_majority(moved: &[Moved], holders: impl Fn(usize) -> usize) -> Vec<Moved> 
 
 /// One reference station's north, east and up equations.
 struct Observation {
-    station: usize,
+    station: StationId,
     design: SMatrix<f64, 3, 7>,
     difference_m: Xyz,
     sums: Sums,
@@ -183,14 +205,16 @@ impl Sums {
 
 fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
     let mut references = Vec::new();
-    for (&station, offset_m) in solution.stations.iter().zip(&solution.offsets_m) {
-        if let Some((frame_m, variance_m2)) = network.stations[station].reference_offset() {
+    for (&station, offset_m) in solution.stations().iter().zip(&solution.offsets_m) {
+        if let Some(Target { offset_m: frame_m, variance_m2 }) =
+            network.stations[station].as_reference()
+        {
             references.push((station, offset_m - frame_m, variance_m2.mean()));
         }
     }
     // Without the common shift and about the network's middle, the sums keep their digits.
-    let common_m = linalg::median_vector(&Vec::from_iter(references.iter().map(|r| r.1)));
-    let middle_m = linalg::median_vector(&network.positions_m(&solution.stations));
+    let common_m = robust::median_vector(&Vec::from_iter(references.iter().map(|r| r.1)));
+    let middle_m = robust::median_vector(&network.positions_m(solution.stations()));
 
     let mut observations = Vec::new();
     for (station, difference_m, frame_m2) in references {

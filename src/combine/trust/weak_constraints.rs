@@ -1,9 +1,10 @@
 //! Hidden constraints of a millimetre or so. The file alone cannot tell them from a harmless one on
 //! the mean of the same stations, so the other centres decide.
 
-use super::opinion::{Comparison, robust_sigma_m};
+use super::opinion::{Deviation, robust_sigma_m};
 use crate::combine::attempt::{self, AlignedWeek, Setback};
 use crate::combine::finding::{Cause, Finding};
+use crate::combine::index::CentreId;
 use crate::combine::{Context, Input};
 use crate::geodesy::{CentreCode, MM_PER_M};
 
@@ -24,7 +25,7 @@ pub fn judge(
     context: Context<'_>,
 ) -> Result<Vec<Finding>, Setback> {
     let mut findings = Vec::new();
-    for (index, centre) in week.centres.iter().enumerate() {
+    for (id, centre) in week.centres.iter_enumerated() {
         let code = centre.origin.code;
         let releases = inputs.iter().filter(|input| input.centre == code);
         let mut releases = releases.filter_map(|input| input.solution.possible_release.as_ref());
@@ -32,14 +33,14 @@ pub fn judge(
             continue;
         }
         let Some(released) = with_release(code, inputs, context) else { continue };
-        if released.centres[index].stations != centre.stations {
+        if released.centres[id].stations() != centre.stations() {
             continue;
         }
-        let gain = gain(&week.opinion.comparisons[index], &released.opinion.comparisons[index]);
+        let gain = gain(&week.opinion.deviations[id], &released.opinion.deviations[id]);
         if gain > DECISIVE_CHI2 {
             return Err(Setback::HiddenConstraints(code));
         } else if gain > -DECISIVE_CHI2 {
-            findings.extend(unchecked(week, &released, index, context));
+            findings.extend(unchecked(week, &released, id, context));
         }
     }
     Ok(findings)
@@ -50,16 +51,15 @@ fn with_release(centre: CentreCode, inputs: &[Input], context: Context<'_>) -> O
     for input in inputs.iter_mut().filter(|input| input.centre == centre) {
         input.solution.release();
     }
-    attempt::align(&inputs, context).ok()
+    attempt::align_to_frame(&inputs, context).ok()
 }
 
 /// By how much the release lowers χ² against the other centres.
-fn gain(as_stated: &[Comparison], released: &[Comparison]) -> f64 {
-    let both = as_stated.iter().chain(released).map(|comparison| comparison.difference_m);
+fn gain(as_stated: &[Deviation], released: &[Deviation]) -> f64 {
+    let both = as_stated.iter().chain(released).map(|deviation| deviation.difference_m);
     let sigma_m = robust_sigma_m(&Vec::from_iter(both)).map(|m| m.max(LEAST_SCATTER_M));
-    let chi2 = |comparisons: &[Comparison]| -> f64 {
-        let each =
-            comparisons.iter().map(|c| c.difference_m.component_div(&sigma_m).norm_squared());
+    let chi2 = |deviations: &[Deviation]| -> f64 {
+        let each = deviations.iter().map(|c| c.difference_m.component_div(&sigma_m).norm_squared());
         each.map(|chi2| chi2.min(LARGEST_CHI2)).sum()
     };
     chi2(as_stated) - chi2(released)
@@ -68,12 +68,12 @@ fn gain(as_stated: &[Comparison], released: &[Comparison]) -> f64 {
 fn unchecked(
     week: &AlignedWeek,
     released: &AlignedWeek,
-    index: usize,
+    id: CentreId,
     context: Context<'_>,
 ) -> Option<Finding> {
-    let (centre, mut stations, mut effect_mm) = (&week.centres[index], Vec::new(), 0.0);
-    for (place, &station) in centre.stations.iter().enumerate() {
-        let move_m = released.centres[index].offsets_m[place] - centre.offsets_m[place];
+    let (centre, mut stations, mut effect_mm) = (&week.centres[id], Vec::new(), 0.0);
+    for (row, &station) in centre.stations().iter_enumerated() {
+        let move_m = released.centres[id].offsets_m[row] - centre.offsets_m[row];
         let move_mm = move_m.norm() * MM_PER_M;
         let is_own = week.opinion.consensus.votes[station].len() == 1;
         if is_own && move_mm > context.settings.influence_limit_mm {

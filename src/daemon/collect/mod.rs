@@ -166,11 +166,11 @@ impl Collector {
 
     /// Collects the agenda's weeks until `end`, and sends each to the publisher.
     pub fn run(&mut self, setup: &Setup, needs: &Needs, queue: SyncSender<GpsWeek>, end: Instant) {
-        let mut network = setup.network();
+        let mut client = setup.client();
         let collecting = async {
             let (queue, mut newest_ready) = (queue, needs.newest_ready);
             while let Some((week, sources)) = self.agenda.next(newest_ready) {
-                match visit::collect(setup, &mut network, &mut self.feeds, week, &sources).await {
+                match visit::collect(setup, &mut client, &mut self.feeds, week, &sources).await {
                     Ok(catalogue) => {
                         prune(setup, week, &catalogue);
                         if is_ready(&setup.settings, week, &catalogue) {
@@ -190,7 +190,7 @@ impl Collector {
         };
         setup.control.unless_stopped(Duration::ZERO, collecting);
         // Even at a stop, so that no server goes on counting us as connected.
-        setup.control.runtime.block_on(network.close());
+        setup.control.runtime.block_on(client.close());
     }
 
     /// Fetches the dailies of the centres whose weekly files, given by their hashes, are of no use.

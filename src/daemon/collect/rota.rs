@@ -40,28 +40,28 @@ pub enum Rota {
 
 /// One file at one visit to its folder.
 #[derive(Clone, Copy, Default)]
-pub struct Turn {
+pub struct FileTurn {
     pub visit: usize,
     /// The file's number in its folder.
-    pub place: usize,
+    pub index: usize,
     /// The number of files in the folders before, so that all folders do not have their turn at once.
     pub offset: usize,
 }
 
 impl Rota {
-    pub fn look(self, evidence: Evidence, Turn { visit, place, offset }: Turn) -> Look {
+    pub fn look(self, evidence: Evidence, FileTurn { visit, index, offset }: FileTurn) -> Look {
         let (files, stamp_round) = match self {
             Self::Local => return Look::Stamp,
             Self::Ftp { files } => (files, 1),
             Self::Http { files } => (files, files.div_ceil(STAMPS_PER_POLL)),
         };
-        let is_turn = |round: usize| (visit + place + offset).is_multiple_of(round.max(1));
+        let is_turn = |round: usize| (visit + index + offset).is_multiple_of(round.max(1));
         let is_read = match evidence {
             Evidence::Restless => is_turn(files.div_ceil(RESTLESS_PER_POLL)),
             Evidence::SizeOnly => {
                 is_turn(files.div_ceil(SIZE_ONLY_PER_POLL).max(SHORTEST_SIZE_ONLY_ROUND))
             }
-            Evidence::Stamp => (visit + place + 1).is_multiple_of(TRUSTED_ROUND),
+            Evidence::Stamp => (visit + index + 1).is_multiple_of(TRUSTED_ROUND),
         };
         if is_read {
             Look::Content
@@ -80,7 +80,7 @@ mod tests {
     /// The looks at twenty folders of sixteen files, poll by poll.
     fn polls(evidence: Evidence, polls: usize) -> Vec<Vec<Look>> {
         let look = |visit, file: usize| {
-            let turn = Turn { visit, place: file % 16, offset: file / 16 * 16 };
+            let turn = FileTurn { visit, index: file % 16, offset: file / 16 * 16 };
             Rota::Http { files: 320 }.look(evidence, turn)
         };
         (1..=polls).map(|visit| (0..320).map(|file| look(visit, file)).collect()).collect()

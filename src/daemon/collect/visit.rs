@@ -8,12 +8,12 @@ use rayon::prelude::*;
 
 use super::examine::{examine, rules};
 use super::feed::Feed;
-use super::rota::{Look, Turn};
+use super::rota::{FileTurn, Look};
 use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::InputFile;
 use crate::select::{Content, ProductId, Role};
-use crate::source::{self, Download, Error, Found, Listing, Location, Network};
+use crate::source::{self, Client, Download, Error, Found, Listing, Location};
 use crate::store::catalogue::{Catalogue, Evidence, Need, Ranking, Sighting};
 use crate::store::records::{Folder, Listed};
 use crate::system::disk::At;
@@ -25,7 +25,7 @@ const INTERRUPTIONS_PER_VISIT: usize = 6;
 /// Lists the week at the given sources, and stores what is new. Only our own disk makes it fail.
 pub async fn collect(
     setup: &Setup,
-    network: &mut Network,
+    client: &mut Client,
     feeds: &mut [Feed],
     week: GpsWeek,
     sources: &BTreeSet<usize>,
@@ -34,22 +34,22 @@ pub async fn collect(
     let mut catalogue = before.clone();
     catalogue.keep_sources(|url| feeds.iter().any(|feed| feed.settings.url == url));
     let mut outcomes = Vec::new();
-    for &place in sources {
-        if feeds[place].is_given_up() {
+    for &index in sources {
+        if feeds[index].is_given_up() {
             // The sweep has moved on, so the week must be remembered.
-            if let Some(listed @ Listed::Done) = feeds[place].record.listed.get_mut(&week) {
+            if let Some(listed @ Listed::Done) = feeds[index].record.listed.get_mut(&week) {
                 *listed = Listed::Unfinished;
             }
             continue;
         }
         let ranking =
             Ranking(feeds.iter().map(|f| (f.settings.url.clone(), f.is_answering())).collect());
-        let feed = &mut feeds[place];
+        let feed = &mut feeds[index];
         let url = feed.settings.url.clone();
         let first = feed.record.listed.insert(week, Listed::Unfinished).is_none();
         let visit = Visit {
             setup,
-            network,
+            client,
             feed,
             url: &url,
             ranking,
@@ -60,16 +60,16 @@ pub async fn collect(
             failed: false,
             interruptions: 0,
             least: Look::Listing,
-            turn: Turn::default(),
+            turn: FileTurn::default(),
             is_certain: true,
         };
-        outcomes.push((place, visit.run().await?));
+        outcomes.push((index, visit.run().await?));
     }
     if catalogue != before {
         setup.inputs.save_catalogue(week, &catalogue)?;
     }
-    for (place, outcome) in outcomes {
-        let record = &mut feeds[place].record;
+    for (index, outcome) in outcomes {
+        let record = &mut feeds[index].record;
         record.listed.insert(week, outcome.listed);
         record.folders.extend(outcome.folder.map(|folder| (week, folder)));
     }
@@ -79,7 +79,7 @@ pub async fn collect(
 /// One look at one week at one source.
 struct Visit<'a> {
     setup: &'a Setup,
-    network: &'a mut Network,
+    client: &'a mut Client,
     feed: &'a mut Feed,
     url: &'a str,
     ranking: Ranking,
@@ -94,7 +94,7 @@ struct Visit<'a> {
     /// The look that every file gets, whoever's turn it is.
     least: Look,
     /// That of the next file.
-    turn: Turn,
+    turn: FileTurn,
     /// Whether every file so far has been read, or has a stamp that vouches for it.
     is_certain: bool,
 }
@@ -120,7 +120,7 @@ impl<'a> Visit<'a> {
         // Taken first, so that a change during the visit makes it differ next time.
         let signature = source::signature(&self.feed.settings, self.week);
         let had_files = self.catalogue.expects_files_at(self.url);
-        let found = match self.network.list(&self.feed.settings, self.week).await {
+        let found = match self.client.list(&self.feed.settings, self.week).await {
             Ok(found) => found,
             Err(error) => {
                 self.note_unlisted(&error, had_files).await;
@@ -168,7 +168,7 @@ impl<'a> Visit<'a> {
         };
         if matches!(error, Error::Denied(_) | Error::Faulty(_)) {
             let is_new = self.feed.note_unlisted(week, error);
-            if !had_files && !self.network.has_folder(&self.feed.settings, week).await {
+            if !had_files && !self.client.has_folder(&self.feed.settings, week).await {
                 self.feed.note_doubt(week, &error.to_string());
                 // An error may pass, so it has to come twice before the week is left to the sweep.
                 if !is_new || matches!(error, Error::Denied(_)) {
@@ -187,7 +187,7 @@ impl<'a> Visit<'a> {
             Found::OtherPage => "the server sends a page without any",
             Found::Nothing
                 if may_be_wrong
-                    && self.network.lacks_archive(&self.feed.settings, self.week).await =>
+                    && self.client.lacks_archive(&self.feed.settings, self.week).await =>
             {
                 "it lists no files at all, and the folder above the weeks does not exist"
             }
@@ -202,7 +202,7 @@ impl<'a> Visit<'a> {
     async fn note_failure(&mut self, what: &str, error: &Error) {
         self.feed.note_failure(what, error);
         if self.feed.may_be_dead() {
-            if self.network.answers(&self.feed.settings, self.week).await {
+            if self.client.answers(&self.feed.settings, self.week).await {
                 self.feed.note_success();
             } else {
                 self.feed.give_up();
@@ -214,7 +214,7 @@ impl<'a> Visit<'a> {
         let folders = &self.feed.record.folders;
         let mut folder = folders.get(&self.week).cloned().unwrap_or_default();
         let offset = folders.range(..self.week).map(|(_, earlier)| earlier.files).sum();
-        self.turn = Turn { visit: folder.visits, place: 0, offset };
+        self.turn = FileTurn { visit: folder.visits, index: 0, offset };
         if self.feed.take_distrust(self.week) {
             self.least = Look::Content;
         } else if listing.digest != folder.digest {
@@ -224,12 +224,12 @@ impl<'a> Visit<'a> {
         let mut denied = self.take_each_role(listing).await?;
         if !denied.is_empty() && !self.served && self.least == Look::Listing {
             // Whether all files are withheld shows only when all have been asked for.
-            (self.least, self.turn.place) = (Look::Stamp, 0);
+            (self.least, self.turn.index) = (Look::Stamp, 0);
             denied = self.take_each_role(listing).await?;
         }
         self.blame(denied).await;
 
-        folder.files = self.turn.place;
+        folder.files = self.turn.index;
         if !self.feed.is_given_up() {
             folder.visits += 1;
         }
@@ -276,7 +276,7 @@ impl<'a> Visit<'a> {
                 Err(error @ Error::Denied(_)) => denied.push((file, error)),
                 Err(error) => self.fail(&file, &error).await,
             }
-            self.turn.place += 1;
+            self.turn.index += 1;
         }
         if downloads.is_empty() {
             return Ok(denied);
@@ -344,7 +344,7 @@ impl<'a> Visit<'a> {
         let scratch = self.setup.state.scratch();
         fs::create_dir_all(&scratch).at(&scratch).map_err(Error::Local)?;
         let limit = self.setup.settings.processing.limits.max_text_bytes;
-        let download = self.network.download(&self.feed.settings, location, target, limit).await?;
+        let download = self.client.download(&self.feed.settings, location, target, limit).await?;
         self.served = true;
         self.feed.note_success();
         match &download {
@@ -382,7 +382,7 @@ impl<'a> Visit<'a> {
             return Ok(false);
         }
 
-        let stamp = self.network.stamp(&self.feed.settings, location, known).await?;
+        let stamp = self.client.stamp(&self.feed.settings, location, known).await?;
         file.stamp = match known {
             Some(known) => evidence.sift(known, stamp),
             None => stamp,

@@ -7,7 +7,7 @@ use std::{io, mem};
 
 use rayon::prelude::*;
 
-use super::make::{self, Setback};
+use super::make::{self, NotPublished};
 use super::review::{self, Task};
 use super::wait::Wait;
 use super::{Request, archive, audit};
@@ -26,7 +26,7 @@ const LONGEST_RETRY: Period = Period::days(7);
 const PRODUCTS_PER_THREAD: usize = 2;
 
 /// The publisher's work in one slice.
-pub struct Shift<'a> {
+pub struct Batcher<'a> {
     setup: &'a Setup,
     products: &'a mut Products,
     database: &'a mut Database,
@@ -41,7 +41,7 @@ struct Judged {
     verdict: Outliers,
 }
 
-impl<'a> Shift<'a> {
+impl<'a> Batcher<'a> {
     pub fn new(setup: &'a Setup, products: &'a mut Products, database: &'a mut Database) -> Self {
         Self { setup, products, database, disk_full: None, requests: Vec::new() }
     }
@@ -112,18 +112,18 @@ impl<'a> Shift<'a> {
     fn publish(&mut self, batch: Vec<Task<'a>>) {
         let (setup, disk_full) = (self.setup, &self.disk_full);
         let make = |task: &Task| match disk_full {
-            Some(error) => Err(Setback::Storage(io::Error::other(error.clone()))),
+            Some(error) => Err(NotPublished::Storage(io::Error::other(error.clone()))),
             None => contained(|| make::make(setup, task, setup.now())),
         };
         let made: Vec<_> = in_pool(|| batch.par_iter().map(make).collect());
 
-        let mut judged: Vec<Result<Judged, Setback>> = Vec::new();
+        let mut judged: Vec<Result<Judged, NotPublished>> = Vec::new();
         for product in made {
             let verdict = product.map(|product| self.judge(product, judged.iter().flatten()));
             judged.push(verdict);
         }
 
-        let write = |judged: Result<Judged, Setback>| {
+        let write = |judged: Result<Judged, NotPublished>| {
             let judged = judged?;
             let Product { id, summary, .. } = &judged.product;
             contained(|| {
@@ -185,25 +185,25 @@ impl<'a> Shift<'a> {
         id: ProductId,
         mut record: ProductRecord,
         fingerprint: &str,
-        setback: Setback,
+        setback: NotPublished,
     ) {
         let same = record.failure.as_ref().filter(|failure| failure.fingerprint == fingerprint);
         let attempts = same.map_or(1, |failure| failure.attempts.saturating_add(1));
         let (reason, retry) = match setback {
-            Setback::UnusableWeeklies(weeklies) => {
+            NotPublished::UnusableWeeklies(weeklies) => {
                 return self.ask_for_dailies(id, record, weeklies);
             }
-            Setback::Lasting(reason) => {
+            NotPublished::Lasting(reason) => {
                 let pause: Duration = FIRST_RETRY.0 * 2u32.pow(attempts.min(16) - 1);
                 (reason, Some(Period(pause).min(LONGEST_RETRY).after(self.setup.now())))
             }
-            Setback::Storage(error) => {
+            NotPublished::Storage(error) => {
                 if disk::is_full(&error) {
                     self.disk_full = Some(error.to_string());
                 }
                 (error.to_string(), None)
             }
-            Setback::DamagedInput(name) => {
+            NotPublished::DamagedInput(name) => {
                 self.requests.push(Request::FetchAgain(id.week()));
                 let reason = format!(
                     "the stored copy of {name} is lost or damaged, and will be fetched again"
@@ -242,6 +242,6 @@ impl<'a> Shift<'a> {
 }
 
 /// A panic costs one product.
-fn contained<T>(work: impl FnOnce() -> Result<T, Setback>) -> Result<T, Setback> {
-    contain(work).unwrap_or_else(|panic| Err(Setback::Lasting(panic)))
+fn contained<T>(work: impl FnOnce() -> Result<T, NotPublished>) -> Result<T, NotPublished> {
+    contain(work).unwrap_or_else(|panic| Err(NotPublished::Lasting(panic)))
 }

@@ -12,7 +12,7 @@ use crate::store::records::RefusedFile;
 use crate::system::{count, describe, list};
 
 /// Why a product was not published.
-pub enum Setback {
+pub enum NotPublished {
     /// It lies in the inputs or in us, and would only happen again.
     Lasting(String),
     Storage(io::Error),
@@ -22,13 +22,13 @@ pub enum Setback {
     UnusableWeeklies(Vec<String>),
 }
 
-impl From<io::Error> for Setback {
+impl From<io::Error> for NotPublished {
     fn from(error: io::Error) -> Self {
         Self::Storage(error)
     }
 }
 
-pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, Setback> {
+pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPublished> {
     let (recipe, processing) = (&task.recipe, &setup.settings.processing);
     let mut inputs = Vec::new();
     for (_, held) in &recipe.inputs {
@@ -46,15 +46,15 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, Setba
     verify_unused_inputs(setup, task, &outcome)?;
     let unusable = unusable_weeklies(task, &outcome);
     if !unusable.is_empty() {
-        return Err(Setback::UnusableWeeklies(unusable));
+        return Err(NotPublished::UnusableWeeklies(unusable));
     }
 
-    let mut product = outcome.map_err(|failure| Setback::Lasting(describe(&failure)))?;
+    let mut product = outcome.map_err(|failure| NotPublished::Lasting(describe(&failure)))?;
     let summary = &mut product.summary;
     let centres = summary.diagnostics.centres.len();
     if centres < processing.combination.min_centres {
         let (left, refused) = (count(centres, "centre"), list(&summary.refused));
-        return Err(Setback::Lasting(format!("only {left} could be used: {refused}")));
+        return Err(NotPublished::Lasting(format!("only {left} could be used: {refused}")));
     }
     summary.revision = task.revision;
     summary.fingerprint = Some(recipe.fingerprint.clone());
@@ -69,13 +69,13 @@ fn verify_unused_inputs(
     setup: &Setup,
     task: &Task,
     outcome: &Result<Product, product::Failure>,
-) -> Result<(), Setback> {
+) -> Result<(), NotPublished> {
     let used = outcome.as_ref().map_or(&[][..], |product| &product.summary.inputs);
     for (_, held) in &task.recipe.inputs {
         let sha256 = &held.content.sha256;
         let is_used = used.iter().any(|used| used.sha256 == *sha256 && used.file == held.name);
         if !is_used && !setup.inputs.verify(task.recipe.id.week(), sha256)? {
-            return Err(Setback::DamagedInput(held.name.clone()));
+            return Err(NotPublished::DamagedInput(held.name.clone()));
         }
     }
     Ok(())
@@ -101,7 +101,7 @@ fn unusable_weeklies(task: &Task, outcome: &Result<Product, product::Failure>) -
 
 /// Makes the published revision again, and puts back what it has lost. Returns whether it is whole
 /// now. It cannot be if its bytes depend on anything that has changed, such as a file's name.
-pub fn repair(setup: &Setup, task: &Task) -> Result<bool, Setback> {
+pub fn repair(setup: &Setup, task: &Task) -> Result<bool, NotPublished> {
     let (id, Some(published)) = (task.recipe.id, &task.record.published) else { return Ok(false) };
     let (revision, dir) = (published.revision, setup.web.revision(id, published.revision));
     let has_summary = !audit::damaged_files(&dir).iter().any(|name| name == SUMMARY);

@@ -185,7 +185,7 @@ impl Publisher {
         database: &mut Database,
         weeks: Receiver<GpsWeek>,
     ) -> Vec<Request> {
-        batch::Shift::new(setup, &mut self.products, database).run(weeks)
+        batch::Batcher::new(setup, &mut self.products, database).run(weeks)
     }
 
     /// The site now shows these products as they are.

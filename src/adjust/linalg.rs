@@ -19,11 +19,17 @@ fn view_mut(matrix: &mut DMatrix<f64>) -> MatMut<'_, f64> {
     MatMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
 }
 
+/// Below these sizes, sharing the work out costs more than it saves.
+const PARALLEL_ROWS: usize = 600;
+const PARALLEL_COLUMNS: usize = 48;
+
 /// Small and thin work stays on one thread. There it is quicker, and sums keep their order, so
 /// the result does not depend on the thread count.
 fn threads(rows: usize, columns: usize) -> Par {
     match rayon::current_num_threads() {
-        threads @ 2.. if rows >= 600 && columns >= 48 => Par::rayon(threads),
+        threads @ 2.. if rows >= PARALLEL_ROWS && columns >= PARALLEL_COLUMNS => {
+            Par::rayon(threads)
+        }
         _ => Par::Seq,
     }
 }
@@ -120,7 +126,12 @@ impl Cholesky {
 }
 
 /// A station's 3 x 3 block of `Aᵀ B`.
-pub fn column_products(a: &DMatrix<f64>, b: &DMatrix<f64>, station: usize) -> Matrix3<f64> {
+pub fn column_products(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    station: impl Into<usize>,
+) -> Matrix3<f64> {
+    let station = station.into();
     Matrix3::from_fn(|row, column| a.column(3 * station + row).dot(&b.column(3 * station + column)))
 }
 
@@ -164,7 +175,9 @@ pub fn transposed_product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
 pub fn half_product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
     let (mut product, halves) = (b.clone(), a.diagonal() / 2.0);
     for column in product.as_mut_slice().chunks_mut(b.nrows().max(1)) {
-        column.iter_mut().zip(halves.as_slice()).for_each(|(value, half)| *value *= half);
+        for (value, half) in column.iter_mut().zip(halves.as_slice()) {
+            *value *= half;
+        }
     }
     triangular::matmul(
         view_mut(&mut product),
@@ -221,7 +234,9 @@ fn mirror(mut square: MatMut<'_, f64>) {
     let size = square.nrows();
     if size <= TILE {
         for column in 1..size {
-            (0..column).for_each(|row| square[(row, column)] = square[(column, row)]);
+            for row in 0..column {
+                square[(row, column)] = square[(column, row)];
+            }
         }
         return;
     }
@@ -242,8 +257,8 @@ fn transpose_into(mut target: MatMut<'_, f64>, source: MatRef<'_, f64>) {
 }
 
 /// The three rows of each station.
-pub fn rows_of(stations: &[usize]) -> Vec<usize> {
-    stations.iter().flat_map(|station| 3 * station..3 * station + 3).collect()
+pub fn rows_of(stations: &[impl Into<usize> + Copy]) -> Vec<usize> {
+    stations.iter().flat_map(|&station| [0, 1, 2].map(|axis| 3 * station.into() + axis)).collect()
 }
 
 pub fn submatrix(matrix: &DMatrix<f64>, rows: &[usize], columns: &[usize]) -> DMatrix<f64> {
@@ -260,28 +275,32 @@ pub fn add_at(whole: &mut DMatrix<f64>, rows: &[usize], part: &DMatrix<f64>) {
     let size = whole.nrows();
     for (&column, values) in rows.iter().zip(part.as_slice().chunks(rows.len().max(1))) {
         let column = &mut whole.as_mut_slice()[column * size..][..size];
-        rows.iter().zip(values).for_each(|(&row, value)| column[row] += value);
+        for (&row, value) in rows.iter().zip(values) {
+            column[row] += value;
+        }
     }
 }
 
 /// Overwrites the lower triangle of `whole` with the sum of symmetric parts, each at its stations.
 /// Every element is summed in the parts' order, whichever thread has its column.
-pub fn sum_lower(whole: &mut DMatrix<f64>, parts: &[(&[usize], &DMatrix<f64>)]) {
+pub fn sum_lower(whole: &mut DMatrix<f64>, parts: &[(Vec<usize>, &DMatrix<f64>)]) {
     let size = whole.nrows();
     let mut holders = vec![Vec::new(); size / 3];
-    for &(stations, part) in parts {
-        for (place, &station) in stations.iter().enumerate() {
-            holders[station].push((stations, part, place));
+    for (stations, part) in parts {
+        for (position, &station) in stations.iter().enumerate() {
+            holders[station].push((stations, part, position));
         }
     }
     whole.as_mut_slice().par_chunks_mut(size.max(1)).enumerate().for_each(|(index, column)| {
         let (own, axis) = (index / 3, index % 3);
         let column = column.as_chunks_mut::<3>().0;
         column[own..].fill([0.0; 3]);
-        for &(stations, part, place) in &holders[own] {
-            let values = part.as_slice()[(3 * place + axis) * part.nrows()..].as_chunks::<3>().0;
+        for &(stations, part, position) in &holders[own] {
+            let values = part.as_slice()[(3 * position + axis) * part.nrows()..].as_chunks::<3>().0;
             for (&station, values) in stations.iter().zip(values).filter(|(k, _)| **k >= own) {
-                (0..3).for_each(|row| column[station][row] += values[row]);
+                for (sum, value) in column[station].iter_mut().zip(values) {
+                    *sum += value;
+                }
             }
         }
     });
@@ -301,7 +320,9 @@ pub fn eliminate(normal: &DMatrix<f64>, kept: &[usize]) -> Result<DMatrix<f64>, 
 
 pub fn complement(indices: &[usize], size: usize) -> Vec<usize> {
     let mut absent = vec![true; size];
-    indices.iter().for_each(|&index| absent[index] = false);
+    for &index in indices {
+        absent[index] = false;
+    }
     (0..size).filter(|&index| absent[index]).collect()
 }
 
@@ -314,33 +335,17 @@ pub fn unflatten(vector: &DVector<f64>) -> Vec<Xyz> {
 }
 
 /// A station's 3 x 3 block on the diagonal.
-pub fn block(matrix: &DMatrix<f64>, station: usize) -> Matrix3<f64> {
+pub fn block(matrix: &DMatrix<f64>, station: impl Into<usize>) -> Matrix3<f64> {
+    let station = station.into();
     matrix.fixed_view::<3, 3>(3 * station, 3 * station).into()
 }
 
-pub fn add_block(matrix: &mut DMatrix<f64>, station: usize, block: &Matrix3<f64>) {
-    let mut place = matrix.fixed_view_mut::<3, 3>(3 * station, 3 * station);
-    place += block;
+pub fn add_block(matrix: &mut DMatrix<f64>, station: impl Into<usize>, block: &Matrix3<f64>) {
+    let first = 3 * station.into();
+    let mut view = matrix.fixed_view_mut::<3, 3>(first, first);
+    view += block;
 }
 
-/// The value with this share of the others below it, interpolated. `None` if there are none.
-pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
-    let mut sorted: Vec<f64> = values.into_iter().collect();
-    sorted.sort_by(f64::total_cmp);
-    let place = share * sorted.len().checked_sub(1)? as f64;
-    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
-    Some(below + (above - below) * place.fract())
-}
-
-pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    quantile(values, 0.5)
-}
-
-/// Component by component. Zero if there are no vectors.
-pub fn median_vector(vectors: &[Xyz]) -> Xyz {
-    Xyz::from_fn(|axis, _| median(vectors.iter().map(|vector| vector[axis])).unwrap_or(0.0))
-}
-
-pub fn pick<T: Copy>(values: &[T], places: &[usize]) -> Vec<T> {
-    places.iter().map(|&place| values[place]).collect()
+pub fn pick<T: Copy>(values: &[T], indices: &[usize]) -> Vec<T> {
+    indices.iter().map(|&index| values[index]).collect()
 }

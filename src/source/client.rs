@@ -17,7 +17,7 @@ const REFUSALS_BEFORE_DOUBT: u32 = 3;
 const BEAT_EVERY: Duration = Duration::from_millis(200);
 
 /// The open connections, at most one to a host. Requests take turns, since each borrows this.
-pub struct Network {
+pub struct Client {
     clients: Clients,
     pacing: Pacing,
     beat: Beat,
@@ -46,7 +46,7 @@ struct Reading {
     bytes: u64,
 }
 
-impl Network {
+impl Client {
     pub fn new(pacing: Pacing, beat: Beat) -> Self {
         let (parents, careless) = (HashMap::new(), HashSet::new());
         Self { clients: Clients::default(), pacing, beat, parents, careless }

@@ -1,0 +1,21 @@
+//! Medians and quantiles, which blunders do not drag.
+
+use crate::geodesy::Xyz;
+
+/// The value with this share of the others below it, interpolated. `None` if there are none.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_by(f64::total_cmp);
+    let place = share * sorted.len().checked_sub(1)? as f64;
+    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    Some(below + (above - below) * place.fract())
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    quantile(values, 0.5)
+}
+
+/// Component by component. Zero if there are no vectors.
+pub fn median_vector(vectors: &[Xyz]) -> Xyz {
+    Xyz::from_fn(|axis, _| median(vectors.iter().map(|vector| vector[axis])).unwrap_or(0.0))
+}

@@ -1,0 +1,131 @@
+//! What is done about a distrusted input, and the trials that show whether it helps.
+
+use super::matrices;
+use crate::combine::attempt::{self, Attempt};
+use crate::combine::finding::{Cause, Finding};
+use crate::combine::{Combination, Context, Input};
+use crate::geodesy::{CentreCode, MM_PER_M, Xyz};
+
+/// Each suspect costs a combination or two, so only the likeliest are tried.
+const MOST_SUSPECTS: usize = 4;
+
+/// What is done about one centre's input.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Remedy {
+    /// Its positions stay, with an ordinary matrix.
+    ReplaceMatrix,
+    LeaveOut,
+}
+
+/// A centre's input that cannot be used as it is.
+#[derive(Clone, Debug)]
+pub struct Verdict {
+    pub centre: CentreCode,
+    pub remedy: Remedy,
+    pub finding: Finding,
+}
+
+impl Verdict {
+    pub fn new(centre: CentreCode, stations: Vec<String>, cause: Cause) -> Self {
+        let remedy = match cause {
+            Cause::OverconfidentMatrix { .. } => Remedy::ReplaceMatrix,
+            _ => Remedy::LeaveOut,
+        };
+        Self { centre, remedy, finding: Finding::of_centre(centre, stations, cause) }
+    }
+}
+
+impl Remedy {
+    pub fn apply(self, centre: CentreCode, inputs: &mut Vec<Input>) {
+        match self {
+            Self::ReplaceMatrix => {
+                for input in inputs.iter_mut().filter(|input| input.centre == centre) {
+                    matrices::make_ordinary(&mut input.solution);
+                }
+            }
+            Self::LeaveOut => inputs.retain(|input| input.centre != centre),
+        }
+    }
+
+    /// The week with this remedy, if it can then be combined.
+    pub fn tried(
+        self,
+        centre: CentreCode,
+        inputs: &[Input],
+        context: Context<'_>,
+    ) -> Option<Attempt> {
+        let mut inputs = inputs.to_vec();
+        self.apply(centre, &mut inputs);
+        attempt::run(&inputs, context).ok()
+    }
+
+    /// How much of the influence limit its effect may be before it is applied.
+    fn share_of_limit(self) -> f64 {
+        match self {
+            Self::ReplaceMatrix => matrices::EFFECT_SHARE,
+            Self::LeaveOut => 1.0,
+        }
+    }
+
+    fn cause(self, effect_mm: f64) -> Cause {
+        match self {
+            Self::ReplaceMatrix => Cause::OverconfidentMatrix { effect_mm },
+            Self::LeaveOut => Cause::MovesProduct { effect_mm },
+        }
+    }
+}
+
+/// The first verdict that a combined week calls for.
+pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Option<Verdict> {
+    let review = &week.review;
+    if let Some(verdict) = &review.verdict {
+        return Some(verdict.clone());
+    }
+    let verdict = |centre, remedy: Remedy, mended: Attempt| {
+        let limit_mm = remedy.share_of_limit() * context.settings.influence_limit_mm;
+        let (stations, effect_mm) = moved(&week.combination, &mended.combination, limit_mm);
+        (!stations.is_empty()).then(|| Verdict::new(centre, stations, remedy.cause(effect_mm)))
+    };
+
+    // These are blamed if the product depends on them.
+    for (remedy, centres) in
+        [(Remedy::LeaveOut, &review.noisy), (Remedy::ReplaceMatrix, &review.ruling)]
+    {
+        for &centre in centres {
+            let mended = remedy.tried(centre, inputs, context);
+            if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
+                return Some(verdict);
+            }
+        }
+    }
+
+    // The mildest remedy for one centre after which the product meets the second opinion.
+    for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
+        for &centre in review.suspects.iter().take(MOST_SUSPECTS) {
+            let mended =
+                remedy.tried(centre, inputs, context).filter(|week| week.review.is_confirmed);
+            if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
+                return Some(verdict);
+            }
+        }
+    }
+    None
+}
+
+/// The stations that lie farther apart in two combinations than one file may move them, the
+/// farthest first, and how far that is.
+fn moved(a: &Combination, b: &Combination, limit_mm: f64) -> (Vec<String>, f64) {
+    let mut moves = Vec::new();
+    for ours in &a.diagnostics.stations {
+        let mut theirs = b.diagnostics.stations.iter();
+        if let Some(theirs) = theirs.find(|theirs| theirs.station == ours.station) {
+            let move_mm = (Xyz::from(ours.xyz_m) - Xyz::from(theirs.xyz_m)).norm() * MM_PER_M;
+            if move_mm > limit_mm {
+                moves.push((move_mm, ours.station.clone()));
+            }
+        }
+    }
+    moves.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let largest_mm = moves.first().map_or(0.0, |largest| largest.0);
+    (moves.into_iter().map(|(_, label)| label).collect(), largest_mm)
+}
