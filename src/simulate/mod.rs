@@ -18,6 +18,7 @@ mod solution_file;
 mod station;
 mod text;
 mod truth;
+mod wander;
 
 use std::io;
 use std::path::Path;

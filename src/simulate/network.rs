@@ -3,7 +3,7 @@
 use super::options::{Form, Options, Weeks};
 use super::random::{Purpose, Stream};
 use super::station::Station;
-use crate::geodesy::{CentreCode, GpsWeek, Helmert};
+use crate::geodesy::{CentreCode, GpsWeek, Helmert, StationCode};
 
 const CENTRE_CODES: [&str; 16] = [
     "BEK", "BKG", "COE", "GOP", "IGE", "IGN", "LPT", "NKG", "OLG", "ROB", "SGO", "SUT", "UPA",
@@ -50,11 +50,20 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
         }
     }
     for jump in &options.jump {
-        let station = stations.iter_mut().find(|station| station.code == jump.what.as_str());
-        let unknown = || format!("there is no station {}; truth.json lists them", jump.what);
-        station.ok_or_else(unknown)?.silent_jumps.push(jump.week);
+        named(&mut stations, jump.what)?.silent_jumps.push(jump.week);
+    }
+    for snow in &options.snow {
+        named(&mut stations, snow.station)?.snow.push(snow.weeks);
+    }
+    for earthquake in &options.earthquake {
+        named(&mut stations, earthquake.what)?.earthquakes.push(earthquake.week);
     }
     Ok(stations)
+}
+
+fn named(stations: &mut [Station], code: StationCode) -> Result<&mut Station, String> {
+    let station = stations.iter_mut().find(|station| station.code == code.as_str());
+    station.ok_or_else(|| format!("there is no station {code}; truth.json lists them"))
 }
 
 pub fn centres(options: &Options, stations: &[Station]) -> Result<Vec<Centre>, String> {

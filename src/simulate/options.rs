@@ -65,6 +65,13 @@ pub struct Options {
     #[arg(long, help_heading = "Errors", default_value_t = Self::default().blunders)]
     pub blunders: usize,
 
+    /// Flicker noise in each station's north and east, in mm/y^¼; up has three times as much
+    #[arg(long, help_heading = "Errors", value_name = "SIZE", default_value_t = Self::default().flicker)]
+    pub flicker: f64,
+    /// Random walk in each station's north and east, in mm/y^½; up has half as much again
+    #[arg(long, help_heading = "Errors", value_name = "SIZE", default_value_t = Self::default().random_walk)]
+    pub random_walk: f64,
+
     /// Multiplies the seasonal signal, which is about 1 mm north and east and 3 mm up
     #[arg(long, help_heading = "Events", default_value_t = Self::default().seasonal)]
     pub seasonal: f64,
@@ -77,6 +84,12 @@ pub struct Options {
     /// A station moves by 20 mm north and 30 mm up for good, and nothing announces it
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
     pub jump: Vec<At<StationCode>>,
+    /// Snow on a station's antenna puts it some 25 mm too high in these weeks
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
+    pub snow: Vec<Snow>,
+    /// A station moves by 15 cm, and then on with a logarithmic decay; nothing announces it
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
+    pub earthquake: Vec<At<StationCode>>,
     /// A centre delivers a week again, with other noise; repeat it for a third version
     #[arg(long, help_heading = "Events", value_name = "CENTRE@WEEK")]
     pub resubmit: Vec<At<CentreCode>>,
@@ -119,10 +132,14 @@ impl Default for Options {
             correlation: 0.0,
             helmert: 1.0,
             blunders: 8,
+            flicker: 0.0,
+            random_walk: 0.0,
             seasonal: 1.0,
             bad_week: Vec::new(),
             antenna_change: Vec::new(),
             jump: Vec::new(),
+            snow: Vec::new(),
+            earthquake: Vec::new(),
             resubmit: Vec::new(),
             absent: Vec::new(),
             forms: vec![Tight, Neq, Minimum, UpperCorr, Info, NoStatistics, Loose, SigmasOnly],
@@ -148,6 +165,8 @@ impl Options {
             ("noise", self.noise, 0.0, 1000.0),
             ("correlation", self.correlation, 0.0, 1.0),
             ("helmert", self.helmert, 0.0, 1000.0),
+            ("flicker", self.flicker, 0.0, 1000.0),
+            ("random-walk", self.random_walk, 0.0, 1000.0),
             ("seasonal", self.seasonal, 0.0, 1000.0),
         ];
         let relative = self.relative_noise.iter().map(|&r| ("relative-noise", r, 0.0, 1000.0));
@@ -217,6 +236,22 @@ impl<T: FromStr<Err: ToString>> FromStr for At<T> {
     fn from_str(text: &str) -> Result<Self, String> {
         let (what, week) = text.split_once('@').ok_or("it must end in @ and a GPS week")?;
         Ok(Self { what: what.parse().map_err(|e: T::Err| e.to_string())?, week: week.parse()? })
+    }
+}
+
+/// Written `STATION@FIRST-LAST`, or with one week.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Snow {
+    pub station: StationCode,
+    pub weeks: Weeks,
+}
+
+impl FromStr for Snow {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (station, weeks) = text.split_once('@').ok_or("it must end in @ and GPS weeks")?;
+        Ok(Self { station: station.parse()?, weeks: weeks.parse()? })
     }
 }
 

@@ -22,6 +22,7 @@ pub enum Purpose {
     Days,
     Apriori,
     Delay,
+    Wander,
 }
 
 pub struct Stream(ChaCha8Rng);

@@ -4,18 +4,24 @@ use std::f64::consts::TAU;
 
 use nalgebra::Matrix3;
 
-use super::Options;
 use super::places::PLACES;
 use super::random::{Purpose, Stream};
+use super::wander::Wander;
+use super::{Options, Weeks};
 use crate::geodesy::{
     Epoch, Geodetic, GpsWeek, MM_PER_M, Realisation, Xyz, eurasia_velocity_m_per_y, local_axes,
 };
 
-/// North, east and up, as are the next three.
+/// North, east and up, as are the next six.
 const RESIDUAL_VELOCITY_MM_PER_Y: Xyz = Xyz::new(0.5, 0.5, 1.0);
 const ANNUAL_MM: Xyz = Xyz::new(1.0, 1.0, 3.0);
 const ANTENNA_JUMP_MM: Xyz = Xyz::new(4.0, 4.0, 12.0);
 const SILENT_JUMP_MM: Xyz = Xyz::new(20.0, 0.0, 30.0);
+const SNOW_MM: Xyz = Xyz::new(5.0, -4.0, 25.0);
+const COSEISMIC_MM: Xyz = Xyz::new(-80.0, 120.0, -30.0);
+/// Times ln(1 + t / τ), with the next as τ.
+const POST_SEISMIC_MM: Xyz = Xyz::new(-12.0, 18.0, 5.0);
+const RELAXATION_Y: f64 = 0.2;
 
 const RECEIVERS: [&str; 4] = ["TRIMBLE NETR9", "LEICA GR50", "SEPT POLARX5", "JAVAD TRE_3 DELTA"];
 pub const ANTENNAS: [&str; 4] = [
@@ -53,12 +59,16 @@ pub struct Station {
     /// In order of time.
     pub antenna_changes: Vec<Step>,
     pub silent_jumps: Vec<GpsWeek>,
+    pub snow: Vec<Weeks>,
+    /// Each at the start of its week.
+    pub earthquakes: Vec<GpsWeek>,
     /// What the frame has wrong, in units of its stated errors.
     pub frame_error: (Xyz, Xyz),
     velocity_m_per_y: Xyz,
     annual_mm: Xyz,
     phase_rad: Xyz,
     equipment: usize,
+    wander: Wander,
 }
 
 impl Station {
@@ -86,6 +96,9 @@ impl Station {
             moved_m: None,
             antenna_changes: Vec::new(),
             silent_jumps: Vec::new(),
+            snow: Vec::new(),
+            earthquakes: Vec::new(),
+            wander: Wander::new(options, index),
             frame_error: (random.normal3(), random.normal3()),
             velocity_m_per_y: eurasia_velocity_m_per_y(&position_m) + from_local_mm * residual,
             annual_mm: ANNUAL_MM * options.seasonal * random.between(0.5, 1.5),
@@ -136,7 +149,21 @@ impl Station {
         let jumps = self.silent_jumps.iter().filter(|&&jump| jump <= week).count();
         self.linear_m(self.segment(week), week.middle(), itrf)
             + self.moved_m.unwrap_or_default()
-            + self.from_local_mm * (seasonal_mm + SILENT_JUMP_MM * jumps as f64)
+            + self.from_local_mm
+                * (seasonal_mm + SILENT_JUMP_MM * jumps as f64 + self.disturbance_mm(week))
+    }
+
+    /// Coloured noise, snow and earthquakes, which all centres see alike.
+    fn disturbance_mm(&self, week: GpsWeek) -> Xyz {
+        let mut mm = self.wander.in_week_mm(week);
+        if self.snow.iter().any(|snow| (snow.first..=snow.last).contains(&week)) {
+            mm += SNOW_MM;
+        }
+        for earthquake in self.earthquakes.iter().filter(|&&earthquake| earthquake <= week) {
+            let years = week.middle().years_since(earthquake.start());
+            mm += COSEISMIC_MM + POST_SEISMIC_MM * (years / RELAXATION_Y).ln_1p();
+        }
+        mm
     }
 }
 
