@@ -80,7 +80,8 @@ pub fn create_public_dir(dir: &Path) -> io::Result<()> {
             if mode & 0o755 != 0o755 {
                 fs::set_permissions(dir, Permissions::from_mode(mode | 0o755)).at(dir)?;
             }
-            sync(parent)
+            // The parent of a relative path's first folder has no name.
+            sync(&Path::new(".").join(parent))
         }
     }
 }
