@@ -51,6 +51,8 @@ impl<'a> Browser<'a> {
             let text = std::fs::read_to_string(&log).ok()?;
             Some(text.split_once("successfully on port ")?.1.split_once('.')?.0.to_owned())
         });
+        // reqwest wants a provider even for plain HTTP. It is no error that one is there already.
+        let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
         let client = reqwest::Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
         let address = format!("http://127.0.0.1:{port}/session");
         let mut browser = Self { runtime, client, address, _driver: driver, _profile: profile };
