@@ -21,17 +21,19 @@ pub struct Text {
 }
 
 /// Brings the ledger in line with the open problems, and words what has begun and ended.
+/// `news` are told beside them, and never end.
 /// `link` gives the address of a product's page, or of the front page.
 pub fn announce(
     ledger: &mut Ledger,
     open: &[Problem],
+    news: &[Problem],
     link: impl Fn(Option<ProductId>) -> String,
     now: Epoch,
 ) -> Option<Text> {
     let open: BTreeMap<_, _> = open.iter().map(|problem| (problem.key(), problem)).collect();
     let ended = ledger.told.extract_if(.., |key, _| !open.contains_key(key));
     let ended: Vec<_> = ended.map(|(_, told)| told.all_clear).collect();
-    let mut begun = Vec::new();
+    let mut begun = Vec::from_iter(news);
     for (key, problem) in open {
         ledger.told.entry(key).or_insert_with(|| {
             begun.push(problem);
@@ -73,7 +75,9 @@ fn section(
     problems: &[&Problem],
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
-    let (in_full, in_brief) = problems.split_at(problems.len().min(MOST_IN_FULL));
+    // Only this mail has the lines that settle a jump.
+    let most = if kind == Kind::StationJump { usize::MAX } else { MOST_IN_FULL };
+    let (in_full, in_brief) = problems.split_at(problems.len().min(most));
     let mut lines = Vec::new();
     for problem in in_full {
         lines.push(problem.title.clone());
@@ -137,7 +141,8 @@ mod tests {
     fn a_problem_is_told_when_it_begins_and_when_it_ends() {
         let mut ledger = Ledger::default();
         let mut subject = |open: &[Problem]| {
-            announce(&mut ledger, open, |_| "page".into(), GpsWeek(3).start()).map(|t| t.subject)
+            announce(&mut ledger, open, &[], |_| "page".into(), GpsWeek(3).start())
+                .map(|t| t.subject)
         };
         assert_eq!(subject(&[failed(1), failed(2)]).unwrap(), "Week 2 failed (and 1 more)");
         assert_eq!(subject(&[failed(1), failed(2)]), None);

@@ -6,6 +6,7 @@
 
 pub mod cautions;
 pub mod digest;
+pub mod jumps;
 pub mod mail;
 pub mod outliers;
 pub mod series;
@@ -132,8 +133,10 @@ impl Kind {
                 "Add a newer [[frame]], or list the stations that have moved in not-reference."
             }
             Self::StationJump => {
-                "Look in the site log for an antenna change, and for an earthquake or snow. If it \
-                 is a reference station, list it in not-reference."
+                "Look at the station's page, and in its site log for a change of equipment or an \
+                 earthquake. Put the lines above into the settings and reload, to accept the jump \
+                 or to overrule it. Until then, a jump that lasts six weeks is fitted and shown as \
+                 unexplained. If it is a reference station, list it in not-reference."
             }
         }
     }

@@ -1,14 +1,16 @@
-//! Problems that show only over several weeks: a station that has jumped, and a stale frame.
+//! Problems that show only over several weeks: a station that may have jumped, and a stale frame.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::Vector3;
 
-use super::{Kind, Problem, Settings, median};
+use super::{Kind, Problem, Settings, jumps, median};
 use crate::combine::diagnostics::{FrameFit, StationReport};
 use crate::geodesy::{Domes, GpsWeek, NeuMm, StationCode, Xyz};
 use crate::product::summary::Summary;
 use crate::select::ProductId;
+use crate::series::{Jump, StationJumps};
+use crate::store::records::Ledger;
 
 /// The newest week, and the twelve that it is compared with.
 pub const WEEKS: usize = 13;
@@ -17,6 +19,9 @@ const FEWEST_EARLIER_WEEKS: usize = 4;
 const PRESENT_WEEKS: usize = 3;
 /// 50 mm a year. A steeper trend over a few weeks is an earlier jump, and must not be extrapolated.
 const STEEPEST_M_PER_WEEK: f64 = 0.05 * 7.0 / 365.25;
+
+/// The share of its limit down to which a problem lasts, once it has been told.
+const TOLD_MARGIN: f64 = 0.7;
 
 /// The little that these checks need of a week's summary.
 pub struct Sample {
@@ -71,33 +76,60 @@ impl From<Summary> for Sample {
     }
 }
 
-/// `samples` are the latest published weeks, newest first. `is_open` tells whether a problem has
-/// been announced; it then lasts until it is well inside its limit, so that noise cannot toggle it.
+/// `samples` are the latest published weeks, newest first. A problem that has been told lasts
+/// until it is well inside its limit, so that noise cannot toggle it.
 pub fn problems(
     samples: &[Sample],
+    fits: &[StationJumps],
     settings: &Settings,
-    is_open: impl Fn(&str) -> bool,
+    ledger: &Ledger,
 ) -> Vec<Problem> {
     let Some(newest) = samples.first() else { return Vec::new() };
     // A change of frame moves every station.
     let samples = &samples[..samples.iter().take_while(|s| s.frame == newest.frame).count()];
     let present = &samples[..samples.len().min(PRESENT_WEEKS)];
-    let margin =
-        |kind, subject: &str| if is_open(&Problem::key_of(kind, subject)) { 0.7 } else { 1.0 };
+    let is_told = |kind, subject: &str| ledger.told.contains_key(&Problem::key_of(kind, subject));
+
+    let mut problems = Vec::new();
     let stations: BTreeSet<_> = present.iter().flat_map(|sample| sample.stations.keys()).collect();
-    let jumps = stations.into_iter().filter_map(|key| {
-        let series: Vec<_> =
-            samples.iter().filter_map(|s| Some((s.week, *s.stations.get(key)?))).collect();
-        jump(key.0, &series, settings, margin(Kind::StationJump, key.0.as_str()))
-    });
-    jumps.chain(stale_frame(present, settings, margin(Kind::FrameStale, &newest.frame))).collect()
+    for key @ &(code, _) in stations {
+        let fits = Vec::from_iter(fits.iter().filter(|fit| fit.code == code));
+        let last_jump = fits.iter().filter_map(|fit| last_known_jump(fit, ledger)).max();
+        let since = samples.iter().filter(|sample| Some(sample.week) >= last_jump);
+        let series = Vec::from_iter(since.filter_map(|s| Some((s.week, *s.stations.get(key)?))));
+        let warning = match is_told(Kind::StationJump, code.as_str()) {
+            false => Warning::NotTold,
+            true if fits.iter().any(|fit| fit.is_undecided) => Warning::AwaitingFit,
+            true => Warning::Told,
+        };
+        problems.extend(possible_jump(code, &series, settings, warning));
+    }
+    let margin = if is_told(Kind::FrameStale, &newest.frame) { TOLD_MARGIN } else { 1.0 };
+    problems.extend(stale_frame(present, settings, margin));
+    problems
 }
 
-fn jump(
+/// How far the warning of a station has come.
+#[derive(Clone, Copy, PartialEq)]
+enum Warning {
+    NotTold,
+    Told,
+    /// It is told, and lasts until the fit has either the jump or the station back.
+    AwaitingFit,
+}
+
+/// One that is in the fit, or was until the operator overruled it.
+fn last_known_jump(fit: &StationJumps, ledger: &Ledger) -> Option<GpsWeek> {
+    let told = ledger.jumps.get(&fit.name).into_iter().flatten().map(|told| told.week);
+    fit.jumps.iter().map(Jump::first_week).chain(told).max()
+}
+
+/// `series` is newest first.
+fn possible_jump(
     code: StationCode,
     series: &[(GpsWeek, Position)],
     settings: &Settings,
-    margin: f64,
+    warning: Warning,
 ) -> Option<Problem> {
     // One centre alone cannot tell a jump from its own blunder.
     let latest =
@@ -119,21 +151,41 @@ fn jump(
         )
     });
     let offset = NeuMm::from_offset(&-expected_m, &now.xyz_m);
+    let margin = if warning == Warning::NotTold { 1.0 } else { TOLD_MARGIN };
     let beyond = offset.north.hypot(offset.east) > margin * settings.jump_horizontal_mm
         || offset.up.abs() > margin * settings.jump_vertical_mm;
-    let agreed = margin < 1.0 || now.spread_mm < offset.length_mm() / 2.0;
-    (beyond && agreed).then(|| Problem {
+    let stands_out = match warning {
+        Warning::NotTold => beyond && now.spread_mm < offset.length_mm() / 2.0,
+        Warning::Told => beyond,
+        Warning::AwaitingFit => true,
+    };
+    if !stands_out {
+        return None;
+    }
+
+    // Several weeks may have come at once.
+    let has_moved = |(_, then): &&(GpsWeek, Position)| {
+        (then.xyz_m - now.xyz_m).norm() < (then.xyz_m - now.xyz_m - expected_m).norm()
+    };
+    let first_week =
+        series[latest..].iter().take_while(has_moved).last().map_or(week, |(week, _)| *week);
+    let mut details = vec![format!(
+        "In week {week} its {} centres agree that it lies {offset} from the trend of the {} weeks \
+         before. If that passes, as snow does, an all-clear follows. If it lasts, no more mail comes.",
+        now.centres,
+        earlier.len()
+    )];
+    details.extend(jumps::break_lines(code, first_week.middle().date()));
+    Some(Problem {
         kind: Kind::StationJump,
         subject: code.to_string(),
         product: Some(ProductId::weekly(week)),
         is_fault: false,
-        title: format!("Station {code} has jumped"),
-        details: vec![format!(
-            "In week {week} its {} centres agree that it lies {offset} from the trend of the {} weeks before.",
-            now.centres,
-            earlier.len()
-        )],
-        all_clear: format!("Station {code} no longer stands out: it is back, has stayed at its new position, or has a new frame"),
+        title: format!("Station {code} may have jumped"),
+        details,
+        all_clear: format!(
+            "Station {code} no longer stands out: it is back, or has a new frame or trend"
+        ),
     })
 }
 
@@ -197,7 +249,7 @@ mod tests {
     }
 
     fn found(samples: &[Sample]) -> Vec<Problem> {
-        problems(samples, &Settings::default(), |_| false)
+        problems(samples, &[], &Settings::default(), &Ledger::default())
     }
 
     #[test]
@@ -205,6 +257,12 @@ mod tests {
         let details = &found(&samples(16.0, 1, 2.0))[0].details[0];
         assert!(details.contains("north +0.0") && details.contains("up +16.0 mm"), "{details}");
         assert_eq!(found(&samples(14.0, 1, 2.0)), []);
+    }
+
+    #[test]
+    fn a_jump_is_dated_by_its_first_week_when_three_come_at_once() {
+        let date = format!("date = {}", GpsWeek(2298).middle().date());
+        assert!(found(&samples(20.0, 3, 2.0))[0].details.contains(&date));
     }
 
     #[test]

@@ -15,6 +15,7 @@ use crate::daemon::settings::{Health, Publish, Retention, Schedule};
 use crate::geodesy::{CentreCode, GpsWeek};
 use crate::product::Processing;
 use crate::select::Exclusion;
+use crate::series::BreakSetting;
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
 use crate::{combine, daemon, frame};
@@ -50,6 +51,8 @@ struct File {
     frame: Vec<frame::Settings>,
     combination: combine::Settings,
     exclude: Vec<Exclusion>,
+    #[serde(rename = "break")]
+    breaks: Vec<BreakSetting>,
     limits: Limits,
     schedule: Schedule,
     publish: Option<Publish>,
@@ -109,6 +112,7 @@ fn load_with(
         last_week: file.last_week,
         memory_mb: file.memory_mb.unwrap_or(DEFAULT_MEMORY_MB),
         sources: file.source,
+        breaks: file.breaks,
         schedule: file.schedule,
         retention: file.retention,
         alerts: file.alerts,

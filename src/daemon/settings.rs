@@ -11,6 +11,7 @@ use crate::alert::{self, MailSettings};
 use crate::geodesy::{CentreCode, GpsWeek};
 use crate::product::Processing;
 use crate::select::{self, ProductId};
+use crate::series::BreakSetting;
 use crate::source;
 use crate::system::Period;
 
@@ -25,6 +26,7 @@ pub struct Settings {
     pub last_week: Option<GpsWeek>,
     pub memory_mb: u64,
     pub sources: Vec<source::Settings>,
+    pub breaks: Vec<BreakSetting>,
     pub schedule: Schedule,
     pub publish: Publish,
     pub retention: Retention,

@@ -34,6 +34,7 @@ fn settings(dir: &Path) -> Settings {
     let mut source: crate::source::Settings = toml::from_str("url = 'mirror'").unwrap();
     source.resolve(dir);
     Settings {
+        breaks: Vec::new(),
         path: dir.join("settings"),
         processing: Processing {
             frames: vec![toml::from_str(&frame).unwrap()],

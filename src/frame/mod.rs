@@ -7,6 +7,7 @@ mod digest;
 mod discontinuities;
 mod load;
 mod monument;
+mod motion;
 mod post_seismic;
 mod settings;
 mod solution;
@@ -20,7 +21,7 @@ mod tests;
 pub use crate::sinex::Error;
 pub use coordinates::{Coordinates, read_coordinates};
 pub use monument::{Monument, Reference};
-pub use post_seismic::count_post_seismic_terms;
+pub use post_seismic::{Decay, Term, count_post_seismic_terms};
 pub use settings::Settings;
 pub use warning::{Concern, Warning};
 

@@ -13,19 +13,19 @@ const LARGEST_AMPLITUDE_M: f64 = 10.0;
 const SAME_PLACE_M: f64 = 1000.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Decay {
+pub enum Decay {
     Logarithmic,
     Exponential,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Term {
-    earthquake: Epoch,
-    decay: Decay,
+pub struct Term {
+    pub earthquake: Epoch,
+    pub decay: Decay,
     /// 0 north, 1 east, 2 up.
-    axis: usize,
-    amplitude_m: f64,
-    relaxation_y: f64,
+    pub axis: usize,
+    pub amplitude_m: f64,
+    pub relaxation_y: f64,
 }
 
 impl Term {

@@ -1,8 +1,71 @@
 //! One station's positions in; velocity, jumps and noise out. No files, clock or network.
+//!
+//! North, east and up are each a line, annual and semi-annual waves, a step at each jump, and any
+//! post-seismic terms. The noise is white, flicker and random walk. docs/series.md has the method.
+//! Unlike elsewhere, lengths here are millimetres throughout.
 
+mod breaks;
+mod dating;
+mod kalman;
+mod least_squares;
+mod model;
 mod monuments;
 mod noise;
+mod post_seismic;
+mod samples;
+mod scores;
+mod search;
+#[cfg(test)]
+mod tests;
 mod trajectory;
+mod velocity;
 
+pub use breaks::{Break, BreakKind, BreakSetting, Cause, PostSeismicTerm};
+pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
-pub use trajectory::{Sample, Trajectory};
+pub use samples::{LEAST_SIGMA_MM, Sample, one_a_day, scatter_mm};
+pub use trajectory::{Jump, RELIABLE_YEARS, StationJumps, Trajectory};
+
+use self::search::Search;
+
+/// North, east and up.
+pub type Neu = [f64; 3];
+
+/// The indices of a [`Neu`].
+const AXES: [usize; 3] = [0, 1, 2];
+
+/// Weeks that a fit needs beyond one for each step.
+const LEAST_WEEKS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum NoFit {
+    #[error(
+        "a velocity needs positions in {LEAST_WEEKS} weeks, and in one more for each listed break"
+    )]
+    TooFewWeeks,
+    #[error("the positions do not determine a velocity")]
+    Singular,
+}
+
+/// Finds a station's jumps and fits its motion. Samples may come in any order. `post_seismic`
+/// holds terms that are known already, such as a frame's.
+pub fn fit(
+    samples: &[Sample],
+    breaks: &[Break],
+    post_seismic: &[PostSeismicTerm],
+) -> Result<Trajectory, NoFit> {
+    let mut days = one_a_day(samples);
+    breaks::subtract(post_seismic, &mut days);
+
+    // The first search shows where to cut the weeks, and how the noise changed over the years.
+    let rough = Search::begin(&days, breaks)?.run()?;
+    let rough = dating::date_to_the_day(rough);
+    let found = rough.begin_again()?.run()?;
+    let found = dating::date_to_the_day(found).without_overruled_jumps()?;
+
+    let velocity = velocity::estimate(&found)?;
+    if !velocity.iter().all(|measure| (measure.value + measure.variance).is_finite()) {
+        return Err(NoFit::Singular);
+    }
+    Ok(Trajectory::new(&found, &velocity, post_seismic))
+}

@@ -1,338 +1,222 @@
-//! A robust fit of a station's motion: a velocity, annual and semi-annual terms, and a level for
-//! each stretch between known breaks. North, east and up are fitted alone.
+//! The result of a fit.
 
-use std::f64::consts::TAU;
-use std::ops::Range;
-
-use nalgebra::Matrix5;
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::noise::{Noise, Weekly};
-use crate::geodesy::GpsWeek;
+use super::least_squares::Measure;
+use super::model::{self, Estimate, Term};
+use super::noise::Noise;
+use super::samples::minus;
+use super::search::Search;
+use super::{AXES, Break, Cause, Neu, PostSeismicTerm, Sample, velocity};
+use crate::geodesy::{DAY_S, Epoch, GpsWeek, Interval, StationCode};
 
-const YEARS_PER_WEEK: f64 = 7.0 / 365.25;
-/// Weeks that a fit needs beyond one for each level.
-const LEAST_WEEKS: usize = 7;
-/// With fewer, seasonal terms cannot be told from the velocity.
-const LEAST_SEASONAL_WEEKS: usize = 104;
-/// What the error of a short series allows for the annual term that it cannot estimate.
-const ASSUMED_ANNUAL_MM: [f64; 3] = [1.5, 1.5, 4.0];
-/// Cauchy's weight function, tuned to 95 % efficiency for normal errors.
-const CAUCHY_SIGMAS: f64 = 2.385;
-/// For normal errors, the standard deviation over the median absolute value.
-const SIGMA_PER_MEDIAN: f64 = 1.4826;
-/// Normal errors pass it once in three centuries of weeks.
-const OUTLIER_SIGMAS: f64 = 4.0;
-/// The series are rounded to this.
-const LEAST_SIGMA_MM: f64 = 0.01;
-/// The weights settle in about five.
-const MAX_PASSES: usize = 20;
-
-/// Years since the first week, then the cosine and sine of the annual and the semi-annual angle.
-type Terms = [f64; 5];
-
-pub struct Sample {
-    pub week: GpsWeek,
-    pub mm: [f64; 3],
-    pub sigma_mm: [f64; 3],
-}
+/// Under this, the seasons bias a velocity (Blewitt and Lavallée 2002).
+pub const RELIABLE_YEARS: f64 = 2.5;
+/// An event explains a jump up to this far from it. Logs and weekly metadata are a week off at times.
+const EXPLAINS_S: i64 = 8 * DAY_S;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trajectory {
-    /// Whether the series is long enough for seasonal terms.
+    /// The latest, without post-seismic terms.
+    pub velocity_mm_per_y: Neu,
+    pub sigma_mm_per_y: Neu,
+    /// The span of the data that have this velocity.
+    pub velocity_years: f64,
+    /// Whether the series is long enough for the data alone to give the waves.
     pub seasonal: bool,
-    /// The first week of each stretch.
-    pub starts: Vec<GpsWeek>,
-    /// North, east and up.
-    pub components: [Component; 3],
+    /// In order of time.
+    pub jumps: Vec<Jump>,
+    pub noise: [Noise; 3],
+    /// Of the weekly residuals, outliers aside.
+    pub rms_mm: Neu,
+    /// Each week, or part of one, that was left out; in order of time.
+    pub outliers: Vec<Interval>,
+    /// How many of them end the series: snow, or a jump that is too recent to tell.
+    pub outliers_at_end: usize,
+    model: Vec<Estimate>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Component {
-    pub velocity_mm_per_y: f64,
-    pub sigma_mm_per_y: f64,
-    /// Cosine and sine of the annual, then the semi-annual angle, which is zero in week 0.
-    pub seasonal_mm: [f64; 4],
-    /// Of each stretch, at the first week of the series.
-    pub levels_mm: Vec<f64>,
-    /// Of the residuals, outliers aside.
-    pub rms_mm: f64,
-    pub outliers: usize,
+pub struct Jump {
+    pub epoch: Epoch,
+    pub offset_mm: Neu,
+    pub sigma_mm: Neu,
+    pub cause: Cause,
+    pub velocity_change_mm_per_y: Option<Neu>,
+    /// Those that were estimated, not those that were given.
+    pub post_seismic: Vec<PostSeismicTerm>,
 }
 
-impl Component {
-    /// Annual and semi-annual.
-    pub fn amplitudes_mm(&self) -> [f64; 2] {
-        [0, 2].map(|k| self.seasonal_mm[k].hypot(self.seasonal_mm[k + 1]))
+/// What the alerts need of one station's fit.
+#[derive(Clone, Debug)]
+pub struct StationJumps {
+    /// Of its series, which stays when its code changes.
+    pub name: String,
+    pub code: StationCode,
+    pub jumps: Vec<Jump>,
+    /// Whether its last weeks are off the trajectory: snow, or a jump that is too recent to tell.
+    pub is_undecided: bool,
+}
+
+impl Jump {
+    /// The first day after it: the first whose noon is.
+    pub fn date(&self) -> Date {
+        self.epoch.plus_seconds(-1).nearest_midnight().date()
+    }
+
+    /// The first week after it: the first whose middle is.
+    pub fn first_week(&self) -> GpsWeek {
+        let week = self.epoch.week();
+        if week.middle() >= self.epoch { week } else { week.end().week() }
     }
 }
 
 impl Trajectory {
-    /// `samples` are in order. A break is named by the first week after it.
-    pub fn fit(samples: &[Sample], breaks: &[GpsWeek]) -> Option<Self> {
-        let design = Design::new(samples, breaks)?;
-        let [north, east, up] = [0, 1, 2].map(|axis| design.component(axis));
-        Some(Self {
-            seasonal: design.seasonal,
-            starts: design.stretches.iter().map(|stretch| samples[stretch.start].week).collect(),
-            components: [north?, east?, up?],
-        })
+    pub(super) fn new(search: &Search, velocity: &[Measure; 3], given: &[PostSeismicTerm]) -> Self {
+        let design = &search.fit.design;
+        let mut model = model_with_velocity(search, velocity);
+        let rms_mm = centre(&mut model, search);
+        let jumps: Vec<Jump> =
+            model::steps(&design.terms).into_iter().map(|at| jump(search, &model, at)).collect();
+        for &PostSeismicTerm { earthquake: at, decay, amplitude_mm } in given {
+            model.push(Estimate { term: Term::PostSeismic { at, decay }, size: amplitude_mm });
+        }
+
+        let mut outliers = Vec::new();
+        for mean in &search.outliers {
+            let (first, last) = (search.days[mean.days.start], search.days[mean.days.end - 1]);
+            outliers.push(Interval::between(first.epoch, last.epoch.plus_seconds(1)));
+        }
+        outliers.sort_by_key(|span| span.start);
+        let first = search.days[0].epoch;
+        let last = search.days[search.days.len() - 1].epoch;
+        let last_kept = design.means[design.means.len() - 1].epoch;
+        let last_change = jumps.iter().rfind(|jump| jump.velocity_change_mm_per_y.is_some());
+        Self {
+            velocity_mm_per_y: velocity.map(|measure| measure.value),
+            sigma_mm_per_y: velocity.map(|measure| measure.variance.sqrt()),
+            velocity_years: last.years_since(last_change.map_or(first, |jump| jump.epoch)),
+            seasonal: design.is_seasonal(),
+            noise: search.fit.axes.each_ref().map(Noise::of),
+            rms_mm,
+            outliers_at_end: search.outliers.iter().filter(|mean| mean.epoch > last_kept).count(),
+            outliers,
+            jumps,
+            model,
+        }
     }
 
-    /// North, east and up of the step into a week, if a stretch starts there.
-    pub fn offset_mm(&self, week: GpsWeek) -> Option<[f64; 3]> {
-        let after = self.starts.iter().position(|&start| start == week)?;
-        let before = after.checked_sub(1)?;
-        Some(self.components.each_ref().map(|c| c.levels_mm[after] - c.levels_mm[before]))
+    pub fn is_reliable(&self) -> bool {
+        self.velocity_years >= RELIABLE_YEARS
+    }
+
+    /// Where the model has the station, counted as the samples were.
+    pub fn position_mm(&self, epoch: Epoch) -> Neu {
+        model::position_mm(&self.model, epoch)
+    }
+
+    pub fn residual_mm(&self, sample: &Sample) -> Neu {
+        minus(sample.mm, self.position_mm(sample.epoch))
+    }
+
+    pub fn is_outlier(&self, epoch: Epoch) -> bool {
+        let begun = self.outliers.partition_point(|span| span.start <= Some(epoch));
+        self.outliers[..begun].last().is_some_and(|span| span.contains(epoch))
+    }
+
+    /// Of the annual wave for 1, and of the semi-annual one for 2.
+    pub fn amplitude_mm(&self, cycles_per_y: u8) -> Neu {
+        let [cosine, sine] = [Term::Cosine { cycles_per_y }, Term::Sine { cycles_per_y }]
+            .map(|wave| size_of(&self.model, wave).unwrap_or_default());
+        AXES.map(|axis| cosine[axis].hypot(sine[axis]))
     }
 }
 
-struct Design<'a> {
-    samples: &'a [Sample],
-    terms: Vec<Terms>,
-    stretches: Vec<Range<usize>>,
-    seasonal: bool,
+fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {
+    model.iter().find(|estimate| estimate.term == term).map(|estimate| estimate.size)
 }
 
-/// One pass of weighted least squares.
-struct Pass {
-    estimate: Terms,
-    /// The velocity's row of the inverse normal matrix.
-    velocity_row: Terms,
-    /// Each stretch's weighted mean of the terms and of the values.
-    means: Vec<(Terms, f64)>,
-    residuals_mm: Vec<f64>,
-}
-
-fn annual_angle(week: GpsWeek) -> f64 {
-    TAU * f64::from(week.0) * YEARS_PER_WEEK
-}
-
-impl<'a> Design<'a> {
-    fn new(samples: &'a [Sample], breaks: &[GpsWeek]) -> Option<Self> {
-        let first = samples.first()?.week;
-        let mut edges: Vec<_> =
-            breaks.iter().map(|&b| samples.partition_point(|s| s.week < b)).collect();
-        edges.extend([0, samples.len()]);
-        edges.sort_unstable();
-        edges.dedup();
-        let stretches: Vec<_> = edges.windows(2).map(|pair| pair[0]..pair[1]).collect();
-        let spare = samples.len() - stretches.len();
-        let seasonal = samples.len() >= LEAST_SEASONAL_WEEKS && 2 * spare >= samples.len();
-        let terms = |sample: &Sample| {
-            let years = f64::from(sample.week.0 - first.0) * YEARS_PER_WEEK;
-            let (sin, cos) =
-                if seasonal { annual_angle(sample.week).sin_cos() } else { (0.0, 0.0) };
-            [years, cos, sin, cos * cos - sin * sin, 2.0 * sin * cos]
-        };
-        let terms = samples.iter().map(terms).collect();
-        (spare >= LEAST_WEEKS).then_some(Self { samples, terms, stretches, seasonal })
+/// The least-squares sizes on the condition that the velocity is the averaged one.
+fn model_with_velocity(search: &Search, velocity: &[Measure; 3]) -> Vec<Estimate> {
+    let rates = velocity::rate_factors(&search.fit.design);
+    let mut model = search.fit.estimates();
+    for (axis, fit) in search.fit.axes.iter().enumerate() {
+        let with_velocity = &fit.cofactors * &rates;
+        let correlate = (velocity[axis].value - rates.dot(&fit.sizes)) / rates.dot(&with_velocity);
+        for (estimate, cofactor) in model.iter_mut().zip(&with_velocity) {
+            estimate.size[axis] += cofactor * correlate;
+        }
     }
+    model
+}
 
-    fn component(&self, axis: usize) -> Option<Component> {
-        // A week with a larger error than usual counts less. A smaller one earns nothing, since
-        // much of the scatter is common to all centres and so is not in the stated errors.
-        let sigmas_mm = || self.samples.iter().map(|sample| sample.sigma_mm[axis]);
-        let usual_mm = median(sigmas_mm()).max(LEAST_SIGMA_MM);
-        let prior: Vec<f64> = sigmas_mm().map(|mm| (usual_mm / mm.max(usual_mm)).powi(2)).collect();
-        let scale_mm = |pass: &Pass| {
-            (SIGMA_PER_MEDIAN * median(pass.residuals_mm.iter().map(|mm| mm.abs())))
-                .max(LEAST_SIGMA_MM)
-        };
+/// Gives the residuals a mean of zero, which under coloured noise they lack. Returns their RMS.
+fn centre(model: &mut [Estimate], search: &Search) -> Neu {
+    let means = &search.fit.design.means;
+    let residuals: Vec<Neu> =
+        means.iter().map(|mean| minus(mean.mm, model::position_mm(model, mean.epoch))).collect();
+    let count = residuals.len() as f64;
+    AXES.map(|axis| {
+        let mean_mm = residuals.iter().map(|mm| mm[axis]).sum::<f64>() / count;
+        for estimate in model.iter_mut().filter(|estimate| estimate.term == Term::Position) {
+            estimate.size[axis] += mean_mm;
+        }
+        (residuals.iter().map(|mm| (mm[axis] - mean_mm).powi(2)).sum::<f64>() / count).sqrt()
+    })
+}
 
-        let mut weights = prior.clone();
-        let mut pass = self.solve(axis, &weights)?;
-        let mut sigma_mm = scale_mm(&pass);
-        for _ in 0..MAX_PASSES {
-            for ((weight, prior), mm) in weights.iter_mut().zip(&prior).zip(&pass.residuals_mm) {
-                *weight = prior / (1.0 + (mm / (CAUCHY_SIGMAS * sigma_mm)).powi(2));
+fn jump(search: &Search, model: &[Estimate], at: Epoch) -> Jump {
+    let mut jump = Jump {
+        epoch: at,
+        offset_mm: [0.0; 3],
+        sigma_mm: [0.0; 3],
+        cause: cause(search, at),
+        velocity_change_mm_per_y: size_of(model, Term::VelocityChange { at }),
+        post_seismic: Vec::new(),
+    };
+    for (index, &Estimate { term, size }) in model.iter().enumerate() {
+        match term {
+            _ if term.jump() != Some(at) => {}
+            Term::Step { .. } => {
+                jump.offset_mm = size;
+                jump.sigma_mm =
+                    search.fit.axes.each_ref().map(|fit| fit.term(index).variance.sqrt());
             }
-            let before = std::mem::replace(&mut pass, self.solve(axis, &weights)?);
-            sigma_mm = scale_mm(&pass);
-            let moves_mm =
-                before.residuals_mm.iter().zip(&pass.residuals_mm).map(|(a, b)| (a - b).abs());
-            if moves_mm.fold(0.0, f64::max) < 0.01 * sigma_mm {
-                break;
+            Term::PostSeismic { decay, .. } => {
+                jump.post_seismic.push(PostSeismicTerm {
+                    earthquake: at,
+                    decay,
+                    amplitude_mm: size,
+                });
             }
-        }
-        Some(self.report(axis, &pass, &weights, OUTLIER_SIGMAS * sigma_mm))
-    }
-
-    /// Taking each stretch's mean out eliminates its level, so breaks add nothing to the cost.
-    fn solve(&self, axis: usize, weights: &[f64]) -> Option<Pass> {
-        let (mut normal, mut right) = ([[0.0; 5]; 5], [0.0; 5]);
-        let means: Vec<_> = self.stretches.iter().map(|s| self.mean(s, axis, weights)).collect();
-        for (k, terms, mm) in self.centred(axis, &means) {
-            for (row, term) in terms.iter().enumerate() {
-                add(&mut normal[row], weights[k] * term, &terms);
-            }
-            add(&mut right, weights[k] * mm, &terms);
-        }
-        if !self.seasonal {
-            (1..5).for_each(|k| normal[k][k] = 1.0);
-        }
-        let inverse: [Terms; 5] = Matrix5::from(normal).cholesky()?.inverse().into();
-        let estimate = inverse.map(|row| dot(&row, &right));
-        let residuals_mm =
-            self.centred(axis, &means).map(|(_, terms, mm)| mm - dot(&terms, &estimate)).collect();
-        let pass = Pass { estimate, velocity_row: inverse[0], means, residuals_mm };
-        estimate.iter().all(|value| value.is_finite()).then_some(pass)
-    }
-
-    fn mean(&self, stretch: &Range<usize>, axis: usize, weights: &[f64]) -> (Terms, f64) {
-        let total: f64 = weights[stretch.clone()].iter().sum();
-        let (mut terms, mut mm) = ([0.0; 5], 0.0);
-        for k in stretch.clone() {
-            add(&mut terms, weights[k] / total, &self.terms[k]);
-            mm += weights[k] / total * self.samples[k].mm[axis];
-        }
-        (terms, mm)
-    }
-
-    /// Each sample's index, and its terms and value less the means of its stretch.
-    fn centred(
-        &self,
-        axis: usize,
-        means: &[(Terms, f64)],
-    ) -> impl Iterator<Item = (usize, Terms, f64)> {
-        self.stretches.iter().zip(means).flat_map(move |(stretch, (mean_terms, mean_mm))| {
-            stretch.clone().map(move |k| {
-                let mut terms = self.terms[k];
-                add(&mut terms, -1.0, mean_terms);
-                (k, terms, self.samples[k].mm[axis] - mean_mm)
-            })
-        })
-    }
-
-    fn report(&self, axis: usize, pass: &Pass, weights: &[f64], outlier_mm: f64) -> Component {
-        let weeks = self.samples.iter().map(|sample| sample.week.0);
-        let kept: Vec<Weekly> = (weeks.zip(pass.residuals_mm.iter().copied()))
-            .map(|(week, value)| Weekly { week, value })
-            .filter(|residual| residual.value.abs() <= outlier_mm)
-            .collect();
-        // The velocity is the sum of these gains times the values.
-        let gains: Vec<Weekly> = (self.centred(axis, &pass.means))
-            .map(|(k, terms, _)| Weekly {
-                week: self.samples[k].week.0,
-                value: weights[k] * dot(&pass.velocity_row, &terms),
-            })
-            .collect();
-        let mut variance = Noise::estimate(&kept).variance_of_sum(&gains);
-        if !self.seasonal {
-            let leak = |wave: fn(f64) -> f64| -> f64 {
-                gains.iter().map(|gain| gain.value * wave(annual_angle(GpsWeek(gain.week)))).sum()
-            };
-            variance +=
-                (ASSUMED_ANNUAL_MM[axis] * leak(f64::cos).hypot(leak(f64::sin))).powi(2) / 2.0;
-        }
-        Component {
-            velocity_mm_per_y: pass.estimate[0],
-            sigma_mm_per_y: variance.sqrt(),
-            seasonal_mm: [1, 2, 3, 4].map(|k| pass.estimate[k]),
-            levels_mm: pass
-                .means
-                .iter()
-                .map(|(terms, mm)| mm - dot(terms, &pass.estimate))
-                .collect(),
-            rms_mm: (kept.iter().map(|residual| residual.value.powi(2)).sum::<f64>()
-                / kept.len() as f64)
-                .sqrt(),
-            outliers: self.samples.len() - kept.len(),
+            _ => {}
         }
     }
+    jump
 }
 
-fn add(sum: &mut Terms, factor: f64, terms: &Terms) {
-    sum.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
-}
+/// The breaks between the data on both sides of a step, or else the nearest candidate.
+fn cause(search: &Search, step: Epoch) -> Cause {
+    let next = search.days.partition_point(|day| day.epoch < step);
+    let (before, after) = (search.days[next - 1].epoch, search.days[next].epoch);
+    let distance_s = |known: &Break| {
+        (before.seconds_since(known.epoch) + 1).max(known.epoch.seconds_since(after)).max(0)
+    };
+    // A certain break has a step of its own, and explains no other.
+    let explains = |known: &&Break| {
+        known.may_step() && distance_s(known) <= if known.is_certain() { 0 } else { EXPLAINS_S }
+    };
+    let near: Vec<&Break> = search.breaks.iter().filter(explains).collect();
+    let Some(least_s) = near.iter().map(|known| distance_s(known)).min() else {
+        return Cause::Unexplained;
+    };
 
-fn dot(a: &Terms, b: &Terms) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// Of at least one value; the upper one of two in the middle.
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    let middle = values.len() / 2;
-    *values.select_nth_unstable_by(middle, f64::total_cmp).1
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{Rng, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-    use rand_distr::StandardNormal;
-
-    use super::*;
-
-    const VELOCITY_MM_PER_Y: f64 = 15.0;
-
-    /// With an annual term of 3 mm. The flicker noise is white noise integrated by half an order,
-    /// which is not how the fit models it.
-    fn series(
-        weeks: usize,
-        white_mm: f64,
-        flicker_mm: f64,
-        random: &mut ChaCha8Rng,
-    ) -> Vec<Sample> {
-        let mut normal = || -> f64 { random.sample(StandardNormal) };
-        let drive: Vec<f64> = (0..2 * weeks).map(|_| normal()).collect();
-        let response =
-            (1..).scan(1.0, |h, k| Some(std::mem::replace(h, *h * (1.0 - 0.5 / f64::from(k)))));
-        let phase = 10.0 * normal();
-        let sample = |k: usize| {
-            let flicker: f64 =
-                drive[..=weeks + k].iter().rev().zip(response.clone()).map(|(d, h)| d * h).sum();
-            let years = k as f64 * YEARS_PER_WEEK;
-            let signal_mm = VELOCITY_MM_PER_Y * years + 3.0 * (TAU * years + phase).sin();
-            let mm = signal_mm + white_mm * normal() + flicker_mm * flicker;
-            Sample { week: GpsWeek(1000 + k as u16), mm: [mm; 3], sigma_mm: [1.0; 3] }
-        };
-        (0..weeks).map(sample).collect()
-    }
-
-    #[test]
-    fn blunders_a_gap_and_a_known_break_leave_the_velocity_and_the_seasons_right() {
-        let mut samples = series(300, 0.5, 0.0, &mut ChaCha8Rng::seed_from_u64(1));
-        samples[200..].iter_mut().for_each(|sample| sample.mm[0] += 12.0);
-        samples[230..].iter_mut().step_by(3).for_each(|sample| sample.mm[0] += 80.0);
-        samples.drain(40..70);
-        let fit = Trajectory::fit(&samples, &[GpsWeek(1200)]).unwrap();
-        let north = &fit.components[0];
-        assert!((north.velocity_mm_per_y - VELOCITY_MM_PER_Y).abs() < 0.1, "{north:?}");
-        assert!((north.amplitudes_mm()[0] - 3.0).abs() < 0.2 && north.amplitudes_mm()[1] < 0.2);
-        assert!((fit.offset_mm(GpsWeek(1200)).unwrap()[0] - 12.0).abs() < 0.4);
-        assert_eq!(north.outliers, 24);
-    }
-
-    #[test]
-    fn stated_errors_match_true_ones_in_white_and_in_flicker_noise() {
-        let mut random = ChaCha8Rng::seed_from_u64(2);
-        for (weeks, white_mm, flicker_mm) in
-            [(260, 1.0, 0.0), (260, 1.0, 1.0), (260, 0.0, 1.0), (40, 1.0, 1.0)]
-        {
-            let (mut errors, mut stated) = (0.0, 0.0);
-            for _ in 0..150 {
-                let fit = Trajectory::fit(&series(weeks, white_mm, flicker_mm, &mut random), &[]);
-                let up = &fit.unwrap().components[2];
-                errors += (up.velocity_mm_per_y - VELOCITY_MM_PER_Y).powi(2);
-                stated += up.sigma_mm_per_y.powi(2);
-            }
-            let ratio = f64::sqrt(stated / errors);
-            println!(
-                "{weeks} weeks, white {white_mm}, flicker {flicker_mm}: stated / true = {ratio:.2}"
-            );
-            // Flicker cannot be negative, so chance makes the error of white noise too large.
-            assert!((0.8..if flicker_mm > 0.0 { 1.4 } else { 2.0 }).contains(&ratio));
+    let mut reasons: Vec<&str> = Vec::new();
+    for known in near {
+        if distance_s(known) == least_s && !reasons.contains(&known.reason.as_str()) {
+            reasons.push(&known.reason);
         }
     }
-
-    #[test]
-    fn too_few_weeks_or_a_break_in_each_give_no_velocity() {
-        let samples = series(30, 1.0, 0.0, &mut ChaCha8Rng::seed_from_u64(3));
-        assert!(Trajectory::fit(&samples[..7], &[]).is_none());
-        assert!(!Trajectory::fit(&samples[..8], &[]).unwrap().seasonal);
-        let breaks: Vec<_> = samples.iter().map(|sample| sample.week).collect();
-        assert!(Trajectory::fit(&samples, &breaks).is_none());
-    }
+    Cause::Known(reasons.join("; "))
 }

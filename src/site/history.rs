@@ -5,9 +5,13 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 
+use super::knowledge::StationKnowledge;
 use super::rows::{Dated, Residual, StationRow};
 use crate::geodesy::{CentreCode, GpsWeek, MM_PER_M, NeuMm, Xyz, local_axes};
-use crate::series::{Sample, Trajectory};
+use crate::series::{self, Break, BreakKind, Jump, Sample, Trajectory};
+
+/// A week so many times the residuals' RMS from the trajectory may be the start of a jump.
+const SURPRISE_RMS: f64 = 3.5;
 
 /// A set of antenna models, and the week from which the IGS, and the EPN with it, used it.
 pub struct AntennaModels {
@@ -38,11 +42,20 @@ pub enum EventKind {
     Frame,
     /// One that it could not be, since an ITRF version is unknown.
     UnknownFrame,
+    /// A step of the fit at none of the others. It is only a mark in plots.
+    Jump,
 }
 
 impl EventKind {
-    pub fn may_shift(self) -> bool {
-        !matches!(self, Self::Receiver | Self::Frame)
+    /// What the fit makes of it.
+    fn break_kind(self) -> Option<BreakKind> {
+        match self {
+            Self::Discontinuity | Self::UnknownFrame => Some(BreakKind::Position),
+            Self::Antenna | Self::Eccentricity | Self::AntennaModels | Self::Frame => {
+                Some(BreakKind::Candidate)
+            }
+            Self::Receiver | Self::Jump => None,
+        }
     }
 
     pub fn title(self) -> &'static str {
@@ -54,6 +67,7 @@ impl EventKind {
             Self::AntennaModels => "Antenna models",
             Self::Frame => "Frame",
             Self::UnknownFrame => "Frame, not transformed",
+            Self::Jump => "Jump",
         }
     }
 }
@@ -64,6 +78,13 @@ pub struct Event {
     pub week: GpsWeek,
     pub kind: EventKind,
     pub text: String,
+}
+
+impl Event {
+    fn as_break(&self) -> Option<Break> {
+        let reason = format!("{}: {}", self.kind.title(), self.text);
+        Some(Break { epoch: self.week.start(), kind: self.kind.break_kind()?, reason })
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -87,10 +108,12 @@ pub struct History {
     pub events: Vec<Event>,
     pub trajectory: Option<Trajectory>,
     pub centres: Vec<CentreRecord>,
+    /// The checksum of what the fit was told from outside.
+    pub knowledge: u32,
 }
 
 impl History {
-    pub fn new(rows: &[Dated<StationRow>]) -> Option<Self> {
+    pub fn new(rows: &[Dated<StationRow>], known: &StationKnowledge) -> Option<Self> {
         let (first, last) = (rows.first()?, rows.last()?);
         let mut history = Self {
             first: first.week,
@@ -100,17 +123,43 @@ impl History {
             events: events(rows),
             trajectory: None,
             centres: centre_records(rows),
+            knowledge: known.checksum(),
         };
-        let samples: Vec<_> = (rows.iter())
-            .map(|Dated { week, row }| Sample {
-                week: *week,
-                mm: history.offset_mm(row),
-                sigma_mm: row.sigma_mm,
-            })
-            .collect();
-        let breaks = history.events.iter().filter(|event| event.kind.may_shift());
-        history.trajectory = Trajectory::fit(&samples, &breaks.map(|e| e.week).collect::<Vec<_>>());
+        let samples: Vec<_> = rows.iter().map(|dated| history.sample(&dated.row)).collect();
+        let breaks = history.breaks(known);
+        history.trajectory = series::fit(&samples, &breaks, &known.post_seismic).ok();
         Some(history)
+    }
+
+    fn breaks(&self, known: &StationKnowledge) -> Vec<Break> {
+        let mut breaks = known.operator_breaks.clone();
+        for listed in &known.frame_breaks {
+            // The weeks' own solution numbers show on which side of a break its week lies.
+            let is_same = |event: &&Event| {
+                event.kind == EventKind::Discontinuity
+                    && event.week.0.abs_diff(listed.epoch.week().0) <= 1
+            };
+            let epoch =
+                self.events.iter().find(is_same).map_or(listed.epoch, |event| event.week.start());
+            breaks.push(Break { epoch, ..listed.clone() });
+        }
+        breaks.extend(self.events.iter().filter_map(Event::as_break));
+        breaks
+    }
+
+    fn sample(&self, row: &StationRow) -> Sample {
+        Sample { epoch: row.epoch, mm: self.offset_mm(row), sigma_mm: Some(row.sigma_mm) }
+    }
+
+    pub fn jumps(&self) -> &[Jump] {
+        self.trajectory.as_ref().map_or(&[], |trajectory| &trajectory.jumps)
+    }
+
+    pub fn is_surprised_by(&self, row: &StationRow) -> bool {
+        let Some(trajectory) = &self.trajectory else { return false };
+        let residual_mm = trajectory.residual_mm(&self.sample(row));
+        let mut axes = residual_mm.into_iter().zip(trajectory.rms_mm);
+        axes.any(|(mm, rms_mm)| mm.abs() > SURPRISE_RMS * rms_mm.max(series::LEAST_SIGMA_MM))
     }
 
     /// North, east and up from the origin.

@@ -8,14 +8,15 @@ mod assets;
 mod files;
 mod history;
 mod ingest;
+pub mod knowledge;
 mod lines;
 mod map;
 pub mod overview;
 mod pages;
 mod published;
 mod rows;
-mod show;
-mod spreadsheet;
+pub mod show;
+pub mod spreadsheet;
 mod state;
 mod station;
 #[cfg(test)]
@@ -24,10 +25,12 @@ mod tests;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use self::knowledge::Knowledge;
 use self::overview::Overview;
 use self::published::Published;
 use self::state::{Cache, State};
 use crate::geodesy::GpsWeek;
+use crate::series::StationJumps;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -42,12 +45,14 @@ pub enum Error {
 
 /// Brings the site up to date after the product, archive or official file of the weeks in
 /// `changed` was written. It may be repeated, and it rebuilds whatever it finds missing or damaged.
+/// A station is refitted when `knowledge` of it changes. Returns the jumps of every station.
 pub fn update(
     web_dir: &Path,
     cache_dir: &Path,
     changed: &[GpsWeek],
     overview: &Overview,
-) -> Result<(), Error> {
+    knowledge: &Knowledge,
+) -> Result<Vec<StationJumps>, Error> {
     let (cache, published) = (Cache::new(cache_dir), Published::list(web_dir)?);
     let mut state = cache.load();
     let mut weeks = state.weeks_that_differ_from(&published);
@@ -59,8 +64,9 @@ pub fn update(
     assets::write(web_dir)?;
     let run = |state: &mut State, weeks: &BTreeSet<GpsWeek>| {
         let site = pages::Site { dir: web_dir, basis };
-        let touched = ingest::weeks(site, state, &published, weeks, overview)?;
-        pages::write(site, state, &touched, overview)
+        let mut touched = ingest::weeks(site, state, &published, weeks, overview)?;
+        touched.add_stations_with_new_knowledge(state, knowledge);
+        pages::write(site, state, &touched, overview, knowledge)
     };
     match usable.then(|| run(&mut state, &weeks)) {
         None | Some(Err(Error::Damaged(_))) => {
@@ -71,5 +77,6 @@ pub fn update(
         }
         Some(outcome) => outcome?,
     }
-    cache.finish(&state)
+    cache.finish(&state)?;
+    Ok(knowledge::jumps(&state))
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::knowledge::Knowledge;
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, Series};
 use super::station::Station;
@@ -15,7 +16,7 @@ use crate::series::MonumentRegister;
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 1;
+const LAYOUT: u32 = 2;
 
 pub const FRAME_SERIES: &str = "frame.js";
 pub const OFFICIAL_FRAME_SERIES: &str = "frame.official.js";
@@ -108,6 +109,25 @@ pub struct Touched {
     pub stations: BTreeMap<String, Option<GpsWeek>>,
 }
 
+impl Touched {
+    pub fn add_stations_with_new_knowledge(&mut self, state: &State, knowledge: &Knowledge) {
+        // A frame that is missing for a while has not withdrawn its breaks.
+        if knowledge.frame.is_none() {
+            return;
+        }
+        for (name, station) in &state.stations {
+            if let (Some(identity), Some(history)) = (&station.identity, &station.history)
+                && history.knowledge != knowledge.of(name, identity, history.origin_m).checksum()
+            {
+                // A change within the weeks of a fit has it made again.
+                let earliest = self.stations.entry(name.clone()).or_default();
+                *earliest = Some(earliest.map_or(history.last, |week| week.min(history.last)));
+                self.any = true;
+            }
+        }
+    }
+}
+
 impl State {
     /// Only the names of the stations' pages are kept, so that links to them stay right.
     pub fn emptied(self, basis: Basis) -> Self {
@@ -183,10 +203,19 @@ impl Cache {
         Self { state: dir.join("site.json"), mark: dir.join("unfinished") }
     }
 
-    /// An empty state, which asks for a rebuild, if there is none that can be read.
+    /// An empty state, which asks for a rebuild, if there is none that can be read. The names of
+    /// the stations' pages are taken from that of any layout.
     pub fn load(&self) -> State {
+        #[derive(Default, Deserialize)]
+        struct AnyLayout {
+            monuments: MonumentRegister,
+        }
+
         let bytes = std::fs::read(&self.state).unwrap_or_default();
-        serde_json::from_slice(&bytes).unwrap_or_default()
+        serde_json::from_slice(&bytes).unwrap_or_else(|_| {
+            let AnyLayout { monuments } = serde_json::from_slice(&bytes).unwrap_or_default();
+            State { monuments, ..State::default() }
+        })
     }
 
     pub fn was_finished(&self) -> bool {

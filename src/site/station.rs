@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::history::{self, History};
+use super::knowledge::Knowledge;
 use super::lines::{Changes, Lines};
 use super::rows::{Dated, OfficialRow, Rows, Series, StationRow};
 use super::show::Number;
 use super::{Error, files, spreadsheet};
 use crate::combine::diagnostics::StationReport;
-use crate::geodesy::{Domes, GpsWeek, StationCode};
+use crate::geodesy::{Domes, GpsWeek, LongName, StationCode};
 
 /// The weeks in a page's table. The fit never lags by more.
 pub const RECENT_WEEKS: usize = 13;
@@ -26,13 +27,20 @@ pub struct Identity {
     week: GpsWeek,
     pub code: StationCode,
     pub domes: Option<Domes>,
+    pub long_name: Option<LongName>,
     pub description: String,
 }
 
 impl Identity {
     pub fn new(week: GpsWeek, station: &StationReport) -> Self {
-        let StationReport { code, domes, description, .. } = station;
-        Self { week, code: *code, domes: *domes, description: description.clone() }
+        let StationReport { code, domes, long_name, description, .. } = station;
+        Self {
+            week,
+            code: *code,
+            domes: *domes,
+            long_name: *long_name,
+            description: description.clone(),
+        }
     }
 }
 
@@ -103,6 +111,7 @@ impl Station {
         name: &str,
         earliest: Option<GpsWeek>,
         frame: &str,
+        knowledge: &Knowledge,
     ) -> Result<Rows<StationRow>, Error> {
         let series = file(web_dir, name, "js");
         let recent = self.ours.last(&series, RECENT_WEEKS)?;
@@ -113,7 +122,10 @@ impl Station {
             false => None,
         };
         if let Some(all) = &all {
-            self.history = History::new(all);
+            let known = self.identity.as_ref().zip(all.first());
+            let known =
+                known.map(|(identity, first)| knowledge.of(name, identity, first.row.xyz_m));
+            self.history = History::new(all, &known.unwrap_or_default());
         }
 
         let csv = file(web_dir, name, "csv");
@@ -148,6 +160,9 @@ impl Station {
             || turn(last.week) != turn(history.last)
             // Each week after a break still changes its offset.
             || !history::events(recent).is_empty()
+            || history.jumps().iter().any(|jump| jump.epoch.week() >= first.week)
+            // A new jump must not wait for the station's turn.
+            || history.is_surprised_by(&last.row)
     }
 }
 

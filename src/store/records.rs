@@ -216,6 +216,8 @@ pub struct Ledger {
     pub last_summary: Option<Epoch>,
     /// The open problems, by key.
     pub told: BTreeMap<String, Told>,
+    /// The jumps that have been mailed, by the name of their series.
+    pub jumps: BTreeMap<String, Vec<ToldJump>>,
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
@@ -242,6 +244,13 @@ pub struct Told {
     pub since: Epoch,
     pub week: Option<GpsWeek>,
     pub all_clear: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ToldJump {
+    /// The first after it, as the fit last had it.
+    pub week: GpsWeek,
+    pub is_in_fit: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -92,23 +92,6 @@ fn a_week_with_too_few_centres_becomes_overdue() {
 }
 
 #[test]
-fn a_station_that_all_centres_see_jump_is_told_once() {
-    let mut rig = Rig::new(2280, 2289);
-    rig.once();
-    rig.expect_no_mail();
-    rig.weeks.1 = 2303;
-    rig.simulate("--weeks 2290 --jump DE01@2290");
-    rig.once();
-    rig.expect_mail(&["Station DE01 has jumped", "centres agree"]);
-    rig.simulate("--weeks 2291 --jump DE01@2290");
-    rig.once();
-    rig.expect_no_mail();
-    rig.simulate("--weeks 2292-2303 --jump DE01@2290");
-    rig.once();
-    rig.expect_mail(&["All clear: Station DE01"]);
-}
-
-#[test]
 fn a_frame_that_fits_badly_is_stale_until_it_is_replaced() {
     let mut rig = Rig::new(2295, 2297);
     rig.simulate_into("old", &format!("{SMALL} --frame-noise-mm 14"));

@@ -10,6 +10,7 @@ mod distrust;
 mod edit;
 mod frozen;
 mod installation;
+mod jumps;
 mod listings;
 mod mail;
 mod outbox;

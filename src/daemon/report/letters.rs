@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Kind, Problem};
+use crate::alert::{Kind, Problem, jumps};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
+use crate::series::StationJumps;
 use crate::store::records::Ledger;
 use crate::system::{Period, count, list};
 
@@ -18,6 +19,7 @@ pub fn write(
     situation: &Situation,
     ledger: &mut Ledger,
     problems: &[Problem],
+    fits: &[StationJumps],
     status: &Status,
     now: Epoch,
 ) {
@@ -27,12 +29,13 @@ pub fn write(
     // A week that is no longer configured has not been mended, so it gets no all-clear.
     ledger.told.retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
     correct_all_clears(situation, ledger, &open);
+    let news = jumps::news(ledger, fits, problems, |page| settings.publish.link(page));
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
     let is_unseen = |key: &String| !situation.has_web && !open.contains(key);
     let unseen: Vec<_> = ledger.told.extract_if(.., |key, _| is_unseen(key)).collect();
     let mut texts =
-        Vec::from_iter(digest::announce(ledger, problems, |id| link(situation, id), now));
+        Vec::from_iter(digest::announce(ledger, problems, &news, |id| link(situation, id), now));
     ledger.told.extend(unseen);
 
     let Some(mail) = &settings.mail else { return };

@@ -2,6 +2,7 @@
 //! those and the ledger of what the operators have been told.
 
 mod faults;
+mod knowledge;
 mod letters;
 pub mod listener;
 mod postbox;
@@ -15,9 +16,10 @@ use self::status::{OpenProblem, SourceStatus, Status, WeekStatus};
 use super::Settings;
 use super::setup::Setup;
 use crate::alert::series::Sample;
-use crate::alert::{Problem, series};
+use crate::alert::{Problem, jumps, series};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
+use crate::series::StationJumps;
 use crate::site;
 use crate::store::Database;
 use crate::store::records::{Ledger, Products, SourceRecord};
@@ -55,6 +57,8 @@ pub struct Reporter {
     last_digest: Option<Epoch>,
     /// The newest published weeks, newest first.
     samples: Vec<Sample>,
+    /// As the site last fitted them.
+    fits: Vec<StationJumps>,
     site_fault: Option<String>,
     status_fault: Option<String>,
 }
@@ -69,6 +73,7 @@ impl Reporter {
             postbox: Postbox::default(),
             last_digest: None,
             samples: Vec::new(),
+            fits: Vec::new(),
             site_fault: None,
             status_fault: None,
         }
@@ -101,16 +106,22 @@ impl Reporter {
         self.sample_recent_weeks(situation);
         let weeks = survey::survey(situation.products, &setup.settings, now);
         let preview = self.status(situation, &self.problems(situation, &weeks, now), weeks, now);
-        let drawn =
-            if situation.has_web { self.draw_site(situation, &preview) } else { Vec::new() };
+        let drawn = self.draw_stale_products(situation, &preview);
 
+        // The fits are made with the site, and may change the problems that its front page lists.
         let problems = self.problems(situation, &preview.weeks, now);
+        let shown = preview.overview().problems;
+        let preview = self.status(situation, &problems, preview.weeks, now);
+        if situation.has_web && self.site_fault.is_none() && preview.overview().problems != shown {
+            self.draw_site(situation, &[], &preview);
+        }
+
         let silent_since =
             situation.backlog_since.map(|since| self.last_digest.unwrap_or(since).max(since));
         if silent_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
             self.last_digest = Some(now);
             let before = self.ledger.clone();
-            letters::write(situation, &mut self.ledger, &problems, &preview, now);
+            letters::write(situation, &mut self.ledger, &problems, &self.fits, &preview, now);
             if self.ledger != before {
                 self.save(database);
                 self.postbox.hurry();
@@ -141,27 +152,36 @@ impl Reporter {
         }
     }
 
-    fn draw_site(&mut self, situation: &Situation, status: &Status) -> Vec<ProductId> {
-        let setup = situation.setup;
+    /// Returns the products that the site now shows.
+    fn draw_stale_products(&mut self, situation: &Situation, status: &Status) -> Vec<ProductId> {
+        if !situation.has_web {
+            return Vec::new();
+        }
         let stale = situation.products.iter().filter(|(_, record)| record.site_stale);
         let stale: Vec<ProductId> = stale.map(|(id, _)| *id).collect();
         let weeks: Vec<GpsWeek> = stale.iter().map(|id| id.week()).collect();
-        let (web, cache) = (&setup.settings.publish.dir, setup.state.site_cache());
-        let update = || {
-            site::update(web, &cache, &weeks, &status.overview()).map_err(|error| describe(&error))
-        };
-        self.site_fault = logged(contain(update).flatten());
-        setup.monitor.beat();
+        self.draw_site(situation, &weeks, status);
         if self.site_fault.is_none() { stale } else { Vec::new() }
+    }
+
+    fn draw_site(&mut self, situation: &Situation, changed: &[GpsWeek], status: &Status) {
+        let setup = situation.setup;
+        let (web, cache) = (&setup.settings.publish.dir, setup.state.site_cache());
+        let (overview, knowledge) = (status.overview(), knowledge::of(situation));
+        let update = || {
+            site::update(web, &cache, changed, &overview, &knowledge)
+                .map_err(|error| describe(&error))
+        };
+        self.site_fault = logged(contain(update).flatten().map(|fits| self.fits = fits));
+        setup.monitor.beat();
     }
 
     /// The problems that are mailed.
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let ledger = &self.ledger;
-        let is_told = |key: &str| ledger.told.contains_key(key);
         let unwritten = self.site_fault.iter().chain(&self.status_fault).cloned();
         let mut problems =
-            series::problems(&self.samples, &situation.setup.settings.alerts, is_told);
+            series::problems(&self.samples, &self.fits, &situation.setup.settings.alerts, ledger);
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(Inspection { situation, ledger, now }.faults(unwritten));
         problems
@@ -178,7 +198,9 @@ impl Reporter {
         let newest = situation.products.keys().map(|id| id.week().0).max().unwrap_or(0);
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
-        let mut open: Vec<_> = problems.iter().map(|problem| self.open_problem(problem)).collect();
+        let jumps = jumps::problems(&self.fits, |page| settings.publish.link(page));
+        let mut open =
+            Vec::from_iter(problems.iter().chain(&jumps).map(|problem| self.open_problem(problem)));
         open.extend(self.postbox.problem());
         open.extend(postbox::warnings(&self.ledger));
         // Old findings stay on their weeks' pages, and in `weeks`.

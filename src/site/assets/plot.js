@@ -10,6 +10,7 @@ const MARKS = {
   eccentricity: ["Equipment", "#1d9a6c"],
   receiver: ["Receiver", "#9aa7b4"],
   discontinuity: ["Discontinuity", "#c8402f"],
+  jump: ["Jump", "#e0801f"],
   "antenna-models": ["Antenna models", "#8e5bb5"],
   frame: ["Frame", "#5a6877"],
   "unknown-frame": ["Frame", "#5a6877"],

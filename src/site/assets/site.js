@@ -72,21 +72,32 @@ function frontPage({ weeks }) {
   timeline.draw("outliers", panels, { pairs: true, height: 220, key: panels[0].traces });
 }
 
-/** The trajectory that ../trajectory.rs fitted, for one of north, east and up. */
-function motion({ first, trajectory }, axis) {
-  if (!trajectory) return { nothing: () => 0, trend: () => 0, model: () => 0 };
-  const { velocity_mm_per_y, levels_mm, seasonal_mm } = trajectory.components[axis];
-  const drift = (week) => (velocity_mm_per_y * (week - first)) / WEEKS_PER_YEAR;
-  const seasons = (week) => {
-    const angle = (2 * Math.PI * week) / WEEKS_PER_YEAR;
-    const waves = [Math.cos(angle), Math.sin(angle), Math.cos(2 * angle), Math.sin(2 * angle)];
-    return waves.reduce((sum, wave, k) => sum + wave * seasonal_mm[k], 0);
-  };
-  const level = (week) => levels_mm[trajectory.starts.findLastIndex((start) => start <= week)];
+/** What one term of ../../series/model.rs multiplies its size by, in the middle of a week. */
+function termValue({ term, from, at, cycles_per_y, decay }, week) {
+  const since = (time) => (week + 0.5 - (Date.parse(time) - GPS_START_MS) / WEEK_MS) / WEEKS_PER_YEAR;
+  const angle = (2 * Math.PI * cycles_per_y * (week + 0.5)) / WEEKS_PER_YEAR;
+  switch (term) {
+    case "position": return 1;
+    case "velocity": return since(from);
+    case "cosine": return Math.cos(angle);
+    case "sine": return Math.sin(angle);
+    case "step": return since(at) >= 0 ? 1 : 0;
+    case "velocity-change": return Math.max(since(at), 0);
+    case "post-seismic": {
+      const elapsed = Math.max(since(at), 0) / decay.relaxation_y;
+      return decay.form == "logarithmic" ? Math.log1p(elapsed) : -Math.expm1(-elapsed);
+    }
+  }
+}
+
+/** The fitted trajectory, for one of north, east and up. */
+function motion({ trajectory }, axis) {
+  const sumOf = (terms) => (week) => terms.reduce((sum, term) => sum + term.size[axis] * termValue(term, week), 0);
+  const terms = trajectory?.model ?? [];
   return {
     nothing: () => 0,
-    trend: (week) => levels_mm[0] + drift(week),
-    model: (week) => level(week) + drift(week) + seasons(week),
+    trend: sumOf(terms.filter(({ term }) => term == "position" || term == "velocity")),
+    model: sumOf(terms),
   };
 }
 

@@ -15,6 +15,7 @@ use serde::Serialize;
 
 pub use self::week::{Surroundings, write_week};
 use super::history::{ANTENNA_MODELS, EventKind};
+use super::knowledge::Knowledge;
 use super::overview::Overview;
 use super::state::{Basis, State, Touched};
 use super::{Error, assets, files};
@@ -32,9 +33,10 @@ pub fn write(
     state: &mut State,
     touched: &Touched,
     overview: &Overview,
+    knowledge: &Knowledge,
 ) -> Result<(), Error> {
     if touched.any {
-        station::write_touched(site, state, touched)?;
+        station::write_touched(site, state, touched, knowledge)?;
         velocities::write(site, state)?;
         centre::write(site, state)?;
         frame::write(site, state)?;

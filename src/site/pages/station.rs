@@ -5,7 +5,9 @@ use rayon::prelude::*;
 
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
-use crate::site::history::{Event, History};
+use crate::series::{Cause, RELIABLE_YEARS};
+use crate::site::history::{Event, EventKind, History};
+use crate::site::knowledge::Knowledge;
 use crate::site::rows::{Dated, Rows, StationRow};
 use crate::site::show::{InWords, Number};
 use crate::site::state::{State, Touched};
@@ -28,21 +30,17 @@ struct StationPage<'a> {
     last: &'a StationRow,
 }
 
-impl StationPage<'_> {
-    /// Events of one week share one offset, which stands beside the first of them.
-    fn offset_mm(&self, event: &Event) -> Option<[f64; 3]> {
-        let mut breaks = self.history.events.iter().filter(|other| other.kind.may_shift());
-        let first = breaks.find(|other| other.week == event.week)?;
-        self.history.trajectory.as_ref().filter(|_| first == event)?.offset_mm(event.week)
-    }
-}
-
-pub fn write_touched(site: Site, state: &mut State, touched: &Touched) -> Result<(), Error> {
+pub fn write_touched(
+    site: Site,
+    state: &mut State,
+    touched: &Touched,
+    knowledge: &Knowledge,
+) -> Result<(), Error> {
     let frame = site.series_frame();
     state.stations.par_iter_mut().try_for_each(|(name, station)| {
         match touched.stations.get(name) {
             Some(&earliest) => {
-                let recent = station.refresh(site.dir, name, earliest, &frame)?;
+                let recent = station.refresh(site.dir, name, earliest, &frame, knowledge)?;
                 write(site, name, station, &recent, &frame)
             }
             None => Ok(()),
@@ -69,7 +67,15 @@ fn write(
         kind: *kind,
         text: format!("{}: {text}", kind.title()),
     };
-    let plots = Plots::Station { history, marks: history.events.iter().map(mark).collect() };
+    let mut marks: Vec<Mark> = history.events.iter().map(mark).collect();
+    for jump in history.jumps() {
+        let week = jump.first_week();
+        if history.events.iter().all(|event| event.week != week) || jump.cause == Cause::Unexplained
+        {
+            marks.push(Mark { week, kind: EventKind::Jump, text: format!("Jump: {}", jump.cause) });
+        }
+    }
+    let plots = Plots::Station { history, marks };
     let series = [
         station.ours.address(&format!("{name}.js")),
         station.official.address(&format!("{name}.official.js")),

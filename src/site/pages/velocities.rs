@@ -4,6 +4,7 @@ use askama::Template;
 
 use super::{Layout, MENU, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek, Realisation, Xyz, eurasia_velocity_m_per_y};
+use crate::series::{Cause, RELIABLE_YEARS};
 use crate::site::history::History;
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::Number;
@@ -13,7 +14,7 @@ use crate::site::{Error, files, spreadsheet};
 
 const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
     first_week,last_week,breaks,seasonal_terms,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
-    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y\n";
+    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,unexplained_jumps,reliable\n";
 
 #[derive(Template)]
 #[template(path = "stations.html")]
@@ -45,7 +46,9 @@ struct Velocity {
     sigma_mm_per_y: [f64; 3],
     on_eurasia_mm_per_y: [f64; 3],
     seasonal: bool,
+    reliable: bool,
     breaks: usize,
+    unexplained_jumps: usize,
 }
 
 impl<'a> Entry<'a> {
@@ -63,13 +66,19 @@ impl<'a> Entry<'a> {
         let plate_m_per_y = eurasia_velocity_m_per_y(&origin_m)
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
         let [plate_north, plate_east, _] = self.history.to_local_mm(&plate_m_per_y);
-        let [north, east, up] = trajectory.components.each_ref().map(|c| c.velocity_mm_per_y);
+        let [north, east, up] = trajectory.velocity_mm_per_y;
         Some(Velocity {
             mm_per_y: [north, east, up],
-            sigma_mm_per_y: trajectory.components.each_ref().map(|c| c.sigma_mm_per_y),
+            sigma_mm_per_y: trajectory.sigma_mm_per_y,
             on_eurasia_mm_per_y: [north - plate_north, east - plate_east, up],
             seasonal: trajectory.seasonal,
-            breaks: trajectory.starts.len() - 1,
+            reliable: trajectory.is_reliable(),
+            breaks: trajectory.jumps.len(),
+            unexplained_jumps: trajectory
+                .jumps
+                .iter()
+                .filter(|jump| jump.cause == Cause::Unexplained)
+                .count(),
         })
     }
 
@@ -88,13 +97,14 @@ impl<'a> Entry<'a> {
             velocity.seasonal.to_string(),
         ];
         fields.extend(velocity.mm_per_y.iter().chain(&velocity.sigma_mm_per_y).map(|v| v.fixed(3)));
+        fields.extend([velocity.unexplained_jumps.to_string(), velocity.reliable.to_string()]);
         spreadsheet::line(&fields)
     }
 }
 
 impl VelocityPage<'_> {
     fn map(&self, on_eurasia: bool) -> Map {
-        let any_long = self.rows.iter().any(|(_, velocity)| velocity.seasonal);
+        let any_long = self.rows.iter().any(|(_, velocity)| velocity.reliable);
         let pin = |(entry, velocity): &(&Entry, Velocity)| {
             let vector = if on_eurasia { velocity.on_eurasia_mm_per_y } else { velocity.mm_per_y };
             let [north, east, up] = vector.map(|value| value.signed(1));
@@ -103,7 +113,7 @@ impl VelocityPage<'_> {
                 symbol: Symbol::Valued,
                 vector: Some(vector),
                 ringed: false,
-                faint: any_long && !velocity.seasonal,
+                faint: any_long && !velocity.reliable,
                 title: format!("{}: north {north}, east {east}, up {up} mm/y", entry.identity.code),
                 page: entry.name.to_owned(),
             }

@@ -6,10 +6,12 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 
 use self::web::{Web, centre, summary};
+use super::knowledge::FrameStation;
 use super::overview::WeekState;
 use crate::combine::diagnostics::Excluded;
 use crate::geodesy::{GpsWeek, Realisation, Xyz, local_axes};
 use crate::product::summary::{Refusal, Summary};
+use crate::series::{Decay, PostSeismicTerm};
 
 fn raise(summary: &mut Summary, station: usize, up_mm: f64) {
     let xyz_m = &mut summary.diagnostics.stations[station].xyz_m;
@@ -133,7 +135,8 @@ fn an_update_that_failed_half_way_is_completed_by_the_next() {
     fs::create_dir(&obstacle).unwrap();
     web.store(&summary(2003, 2));
     let error =
-        super::update(&web.path(""), &web.cache(), &[GpsWeek(2003)], &web.overview).unwrap_err();
+        super::update(&web.path(""), &web.cache(), &[GpsWeek(2003)], &web.overview, &web.knowledge)
+            .unwrap_err();
     assert!(error.to_string().contains("stations/S001.html"), "{error}");
     fs::remove_dir(obstacle).unwrap();
     web.update(&[]);
@@ -258,4 +261,86 @@ fn hostile_text_stays_text_in_pages_series_links_and_tables() {
     ] {
         assert!(web.column(name, heading)[0].starts_with("'=1+1,\"'><evil"), "{name}");
     }
+}
+
+/// Station S000 stands 30 mm higher from week 2040.
+fn jumped(week: u16) -> Summary {
+    let mut summary = summary(week, 2);
+    raise(&mut summary, 0, if week >= 2040 { 30.0 } else { 0.0 });
+    summary
+}
+
+#[test]
+fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overrules_it() {
+    let mut web = Web::of((2000..2070).map(jumped));
+    let found = web.update(&[]);
+    assert_eq!(found, [("S000".into(), GpsWeek(2040))]);
+    assert!(web.text("stations/S000.html").contains("unexplained</td>"));
+    assert!(web.text("stations/S000.html").contains("<td>+30.0</td>"));
+    assert_eq!(web.column("velocities.csv", "unexplained_jumps"), ["1", "0"]);
+    assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.1);
+
+    for (kind, breaks) in [("position", "1"), ("none", "0")] {
+        let setting = format!(
+            "station = 'S000'\ndate = {}\nkind = '{kind}'\nreason = 'new radome'",
+            GpsWeek(2040).middle().date()
+        );
+        web.knowledge.breaks = vec![toml::from_str(&setting).unwrap()];
+        assert_eq!(web.update(&[]), []);
+        assert_eq!(web.column("velocities.csv", "breaks"), [breaks, "0"]);
+        assert_eq!(web.text("stations/S000.html").contains("new radome"), kind == "position");
+    }
+    web.knowledge.breaks.clear();
+    assert_eq!(web.update(&[]), found);
+}
+
+#[test]
+fn a_jump_in_a_long_series_is_returned_in_its_sixth_week() {
+    let mut web = Web::of((1640..2040).map(jumped));
+    for week in 2040..2046 {
+        web.store(&jumped(week));
+        assert_eq!(web.update(&[GpsWeek(week)]).len(), usize::from(week == 2045), "{week}");
+    }
+}
+
+#[test]
+fn the_frame_s_post_seismic_model_is_applied_and_not_estimated_again() {
+    let decay = Decay::Logarithmic { relaxation_y: 0.3 };
+    let term = PostSeismicTerm {
+        earthquake: GpsWeek(1990).start(),
+        decay,
+        amplitude_mm: [0.0, 0.0, 20.0],
+    };
+    let mut web = Web::of((2000..2060).map(|week| {
+        let mut summary = summary(week, 1);
+        let years = summary.epoch.years_since(term.earthquake);
+        raise(&mut summary, 0, 20.0 * decay.after(years));
+        summary
+    }));
+    assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) > 10.0);
+    let station = FrameStation {
+        code: "S000".parse().unwrap(),
+        domes: None,
+        position_m: summary(2000, 1).diagnostics.stations[0].xyz_m.into(),
+        breaks: Vec::new(),
+        post_seismic: vec![term],
+    };
+    // It stays applied while the frame cannot be read.
+    for frame in [Some(vec![station]), None] {
+        web.knowledge.frame = frame;
+        assert_eq!(web.update(&[]), []);
+        assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.1);
+    }
+}
+
+#[test]
+fn a_state_of_another_layout_keeps_the_names_of_the_pages() {
+    let web = Web::of((2000..2003).map(|week| summary(week, 1)));
+    let path = web.cache().join("site.json");
+    let mut state: serde_json::Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+    state["monuments"] = serde_json::json!([["OLD0", state["monuments"][0]["first"]]]);
+    state["stations"]["S000"]["history"] = "of another layout".into();
+    fs::write(&path, state.to_string()).unwrap();
+    web.update(&[]);
+    assert_eq!(web.column("stations/OLD0.csv", "week").len(), 3);
 }

@@ -8,6 +8,8 @@ use crate::combine::diagnostics::*;
 use crate::combine::{Method, Settings};
 use crate::geodesy::*;
 use crate::product::summary::{FORMAT, Input, Summary};
+use crate::series::Cause;
+use crate::site::knowledge::Knowledge;
 use crate::site::overview::{Overview, WeekOverview, WeekState};
 
 pub const CENTRES: [&str; 3] = ["BEK", "BKG", "COE"];
@@ -100,6 +102,7 @@ fn station(week: GpsWeek, index: usize) -> StationReport {
 pub struct Web {
     dir: tempfile::TempDir,
     pub overview: Overview,
+    pub knowledge: Knowledge,
 }
 
 impl Web {
@@ -107,7 +110,8 @@ impl Web {
         let updated = GpsWeek(2400).start();
         let overview =
             Overview { agency: centre("CMB"), updated, problems: Vec::new(), weeks: Vec::new() };
-        Self { dir: tempfile::tempdir().unwrap(), overview }
+        let knowledge = Knowledge { breaks: Vec::new(), frame: Some(Vec::new()) };
+        Self { dir: tempfile::tempdir().unwrap(), overview, knowledge }
     }
 
     /// With these weeks published and the site built.
@@ -157,8 +161,17 @@ impl Web {
         &mut weeks[at]
     }
 
-    pub fn update(&self, changed: &[GpsWeek]) {
-        crate::site::update(&self.path(""), &self.cache(), changed, &self.overview).unwrap();
+    /// Returns the station and the first week of each unexplained jump.
+    pub fn update(&self, changed: &[GpsWeek]) -> Vec<(String, GpsWeek)> {
+        let (web, cache) = (self.path(""), self.cache());
+        let mut found = Vec::new();
+        for station in
+            crate::site::update(&web, &cache, changed, &self.overview, &self.knowledge).unwrap()
+        {
+            let unexplained = station.jumps.iter().filter(|jump| jump.cause == Cause::Unexplained);
+            found.extend(unexplained.map(|jump| (station.name.clone(), jump.first_week())));
+        }
+        found
     }
 
     pub fn publish(&mut self, summary: &Summary) {

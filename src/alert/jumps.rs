@@ -1,0 +1,166 @@
+//! The jumps that the stations' fits find. Each unexplained one is mailed once, and has no all-clear.
+//!
+//! A fit needs six weeks to tell a jump from snow. A large one is warned of in its first week, by
+//! [`super::series`], and that warning is then its one mail.
+
+use jiff::civil::Date;
+
+use super::{Kind, Problem};
+use crate::geodesy::{GpsWeek, NeuMm, StationCode};
+use crate::select::ProductId;
+use crate::series::{Cause, Jump, StationJumps};
+use crate::store::records::{Ledger, ToldJump};
+
+/// A jump this near to one that was told is that one.
+const SAME_JUMP_WEEKS: u16 = 4;
+/// A small jump's date is less sure. One that vanishes as another appears this near has moved.
+const MOVED_JUMP_WEEKS: u16 = 26;
+/// A warning begins in one of a jump's first seven weeks, and the two may date it a week apart.
+const WARNED_WEEKS: u16 = 8;
+
+/// Every unexplained jump, old or new. `link` gives the address of a page.
+pub fn problems(stations: &[StationJumps], link: impl Fn(&str) -> String) -> Vec<Problem> {
+    let mut problems = Vec::new();
+    for station in stations {
+        problems.extend(unexplained(station).map(|jump| problem(station, jump, &link)));
+    }
+    problems
+}
+
+/// The unexplained jumps that the operators have not heard of. From now on they count as told.
+pub fn news(
+    ledger: &mut Ledger,
+    stations: &[StationJumps],
+    open: &[Problem],
+    link: impl Fn(&str) -> String,
+) -> Vec<Problem> {
+    let mut news = Vec::new();
+    for station in stations {
+        take_over_warning(ledger, station, open);
+        let told = ledger.jumps.entry(station.name.clone()).or_default();
+        for jump in untold(told, station) {
+            told.push(ToldJump { week: jump.first_week(), is_in_fit: true });
+            news.push(problem(station, jump, &link));
+        }
+    }
+    ledger.jumps.retain(|_, told| !told.is_empty());
+    news
+}
+
+/// The settings that settle a jump, for a mail.
+pub fn break_lines(code: StationCode, date: Date) -> [String; 5] {
+    [
+        "[[break]]".into(),
+        format!("station = \"{code}\""),
+        format!("date = {date}"),
+        "kind = \"position\" # to accept it, or \"none\" to overrule it".into(),
+        "reason = \"\"".into(),
+    ]
+}
+
+fn unexplained(station: &StationJumps) -> impl Iterator<Item = &Jump> {
+    station.jumps.iter().filter(|jump| jump.cause == Cause::Unexplained)
+}
+
+fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -> Problem {
+    let (code, date, week) = (station.code, jump.date(), jump.first_week());
+    let [north, east, up] = jump.offset_mm;
+    let creep =
+        if jump.post_seismic.is_empty() { "" } else { " It crept on, as after an earthquake." };
+    let mut details = vec![
+        format!(
+            "The jump is {}, and no new antenna, frame or setting explains it.{creep}",
+            NeuMm { north, east, up }
+        ),
+        link(&format!("stations/{}.html", station.name)),
+    ];
+    details.extend(break_lines(code, date));
+    Problem {
+        kind: Kind::StationJump,
+        subject: format!("{}/{week}", station.name),
+        product: Some(ProductId::weekly(week)),
+        is_fault: false,
+        title: format!("Station {code} has jumped in week {week} ({date})"),
+        details,
+        all_clear: String::new(),
+    }
+}
+
+fn weeks_apart(jump: &Jump, week: GpsWeek) -> u16 {
+    jump.first_week().0.abs_diff(week.0)
+}
+
+/// A warning that ends because the fit now has its jump gets no all-clear, and the jump is told.
+fn take_over_warning(ledger: &mut Ledger, station: &StationJumps, open: &[Problem]) {
+    let key = Problem::key_of(Kind::StationJump, station.code.as_str());
+    if let Some(week) = ledger.told.get(&key).and_then(|told| told.week)
+        && open.iter().all(|problem| problem.key() != key)
+        && let Some(jump) = station.jumps.iter().min_by_key(|jump| weeks_apart(jump, week))
+        && weeks_apart(jump, week) <= WARNED_WEEKS
+    {
+        ledger.told.remove(&key);
+        let told = ledger.jumps.entry(station.name.clone()).or_default();
+        told.push(ToldJump { week: jump.first_week(), is_in_fit: true });
+    }
+}
+
+/// Follows each told jump to where the fit now has it, and returns the unexplained ones that are left.
+fn untold<'a>(told: &mut [ToldJump], station: &'a StationJumps) -> Vec<&'a Jump> {
+    let mut left = Vec::from_iter(&station.jumps);
+    let mut is_matched = vec![false; told.len()];
+    // Nearest first, so that a new jump is not taken for its neighbour.
+    for weeks in 0..=MOVED_JUMP_WEEKS {
+        for (known, is_matched) in told.iter_mut().zip(&mut is_matched) {
+            if !*is_matched
+                && (weeks <= SAME_JUMP_WEEKS || known.is_in_fit)
+                && let Some(at) =
+                    left.iter().position(|jump| weeks_apart(jump, known.week) == weeks)
+            {
+                (known.week, *is_matched) = (left.remove(at).first_week(), true);
+            }
+        }
+    }
+    for (known, is_matched) in told.iter_mut().zip(is_matched) {
+        known.is_in_fit = is_matched;
+    }
+    left.retain(|jump| jump.cause == Cause::Unexplained);
+    left
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many jumps are news when the fit has them in these weeks.
+    fn count_news(ledger: &mut Ledger, weeks: &[u16]) -> usize {
+        let jump = |&week: &u16| Jump {
+            epoch: GpsWeek(week).start(),
+            offset_mm: [4.0, 0.0, 0.0],
+            sigma_mm: [0.5; 3],
+            cause: Cause::Unexplained,
+            velocity_change_mm_per_y: None,
+            post_seismic: Vec::new(),
+        };
+        let station = StationJumps {
+            name: "WTZR".into(),
+            code: "WTZR".parse().unwrap(),
+            jumps: weeks.iter().map(jump).collect(),
+            is_undecided: false,
+        };
+        news(ledger, &[station], &[], str::to_owned).len()
+    }
+
+    #[test]
+    fn a_jump_that_moves_or_comes_and_goes_is_told_once() {
+        let mut ledger = Ledger::default();
+        let fits: [&[u16]; 6] = [&[2000], &[2001], &[], &[1999], &[2015], &[2000]];
+        assert_eq!(fits.map(|weeks| count_news(&mut ledger, weeks)), [1, 0, 0, 0, 0, 0]);
+    }
+
+    #[test]
+    fn another_jump_is_news_beside_a_told_one_and_after_one_that_vanished() {
+        let mut ledger = Ledger::default();
+        let fits: [&[u16]; 4] = [&[2000], &[1998, 2000], &[], &[2015]];
+        assert_eq!(fits.map(|weeks| count_news(&mut ledger, weeks)), [1, 1, 0, 1]);
+    }
+}

@@ -1,0 +1,201 @@
+//! What may follow a large jump: post-seismic decay, and a change of velocity.
+
+use super::least_squares::{Design, Fit};
+use super::model::{Decay, Estimate, Term};
+use super::scores::{Scores, score};
+use super::search::{Change, HYSTERESIS, WORTH_TRYING_SCORE};
+use super::{AXES, NoFit, noise};
+use crate::geodesy::Epoch;
+
+/// Smaller jumps are not tested. The ITRF has hardly a post-seismic model for one.
+const LARGE_HORIZONTAL_MM: f64 = 5.0;
+const LARGE_VERTICAL_MM: f64 = 10.0;
+/// The score that such a term needs. It is strict, since a false one spoils the velocity.
+const NEW_TERM_SCORE: f64 = 25.0;
+/// A horizontal jump of this size is seldom anything but an earthquake, and its terms need less.
+pub const EARTHQUAKE_MM: f64 = 30.0;
+const EARTHQUAKE_TERM_SCORE: f64 = 15.0;
+/// The ITRF's model of the greatest earthquakes has no more on one axis.
+const MOST_DECAYS: usize = 3;
+/// Means that a decay needs after its jump, and a velocity on each side of it.
+const DECAY_WEEKS: usize = 13;
+const VELOCITY_WEEKS: usize = 52;
+
+/// The relaxation times with which a decay is first looked for.
+const FIRST_RELAXATIONS_Y: [f64; 3] = [0.03, 0.2, 1.2];
+/// It then chooses among these: from two days, under which it is part of the jump, to eight
+/// years, over which it is a change of velocity.
+const SHORTEST_RELAXATION_Y: f64 = 0.005;
+const RELAXATION_FACTOR: f64 = 1.4;
+const RELAXATIONS: i32 = 23;
+/// What another relaxation time must gain.
+const REFINE_SCORE: f64 = 1.0;
+/// What a change of velocity must gain over one more decay. It is under what a new term needs, or
+/// the search could circle.
+const DECAY_PREFERENCE: f64 = 10.0;
+
+/// The score that a decay or a change of velocity needs at a jump.
+pub fn needed_score(fit: &Fit, at: Epoch) -> f64 {
+    let step = fit.estimates().into_iter().find(|estimate| estimate.term == Term::Step { at });
+    let [north, east, _] = step.map_or([0.0; 3], |step| step.size);
+    if north.hypot(east) >= EARTHQUAKE_MM { EARTHQUAKE_TERM_SCORE } else { NEW_TERM_SCORE }
+}
+
+/// What the large jumps with no decay need most, if it scores over `rival_score`.
+pub fn first_term(fit: &Fit, scores: &Scores, rival_score: f64) -> Result<Option<Term>, NoFit> {
+    let known = earthquakes(&fit.design);
+    let (mut best, mut best_margin) = (None, 0.0);
+    for at in fit.estimates().iter().filter_map(large_step).filter(|at| !known.contains(at)) {
+        let needed = needed_score(fit, at);
+        let worth_trying = WORTH_TRYING_SCORE * needed / NEW_TERM_SCORE;
+        let Some(term) = best_after(fit, scores, at, worth_trying.max(rival_score)) else {
+            continue;
+        };
+        let margin = noise::score_under_new_noise(fit, term)? - needed;
+        if margin > best_margin {
+            (best, best_margin) = (Some(term), margin);
+        }
+    }
+    Ok(best)
+}
+
+/// Reshapes or adds a term of an earthquake that is known to have a decay.
+pub fn revision(fit: &Fit, scores: &Scores, rival_score: f64) -> Option<Change> {
+    if let Some(better) = better_decay(fit, scores).filter(|better| better.gain > REFINE_SCORE) {
+        return Some(better.change(fit));
+    }
+    let needed = |at| best_after(fit, scores, at, needed_score(fit, at).max(rival_score));
+    earthquakes(&fit.design).into_iter().find_map(needed).map(Change::Add)
+}
+
+/// Drops a term if a decay of another shape can do its work too. One decay of the wrong form and
+/// a change of velocity fit almost as well as the right decay, and give a very wrong velocity.
+pub fn simplification(fit: &Fit, term: usize) -> Result<Option<Vec<Change>>, NoFit> {
+    let mut terms = fit.design.terms.clone();
+    let dropped = terms.remove(term);
+    let Some(at) = dropped.jump() else { return Ok(None) };
+    let fewer = Fit::new(Design::new(fit.design.means.clone(), terms), fit.mixes())?;
+    let Some(better) = better_decay(&fewer, &Scores::new(&fewer)) else { return Ok(None) };
+
+    let mut terms = fewer.design.terms.clone();
+    terms[better.index] = better.new;
+    let simpler = Fit::new(Design::new(fit.design.means.clone(), terms), fit.mixes())?;
+    let loss: f64 = AXES
+        .iter()
+        .map(|&axis| (simpler.axes[axis].variance_mm2 / fit.axes[axis].variance_mm2).ln())
+        .sum();
+    // Each axis has gained a degree of freedom, which its variance has already allowed for.
+    let is_simpler =
+        fit.design.redundancy() * loss + (AXES.len() as f64) < needed_score(fit, at) - HYSTERESIS;
+    Ok(is_simpler.then(|| vec![Change::Drop(dropped), better.change(&fewer)]))
+}
+
+/// For some years a slow decay looks like a change of velocity. Beside another decay it is the
+/// likelier of the two, and leaves the velocity that the station had before.
+pub fn decay_in_place_of_velocity(fit: &Fit, scores: &Scores, index: usize) -> Option<Term> {
+    let Term::VelocityChange { at } = fit.design.terms[index] else { return None };
+    if !(1..MOST_DECAYS).contains(&count_decays(&fit.design, at)) {
+        return None;
+    }
+    let (mut best, mut least_loss) = (None, DECAY_PREFERENCE);
+    for decay in all_decays(at) {
+        let loss = fit.significance(index) - scores.term(decay, Some(index)).iter().sum::<f64>();
+        if loss < least_loss {
+            (best, least_loss) = (Some(decay), loss);
+        }
+    }
+    best
+}
+
+fn count_decays(design: &Design, earthquake: Epoch) -> usize {
+    let is_decay = |term: &&Term| matches!(term, Term::PostSeismic { at, .. } if *at == earthquake);
+    design.terms.iter().filter(is_decay).count()
+}
+
+/// The jumps that have a decay.
+pub fn earthquakes(design: &Design) -> Vec<Epoch> {
+    let decays = design.terms.iter().filter(|term| matches!(term, Term::PostSeismic { .. }));
+    let mut epochs: Vec<Epoch> = decays.filter_map(|term| term.jump()).collect();
+    epochs.sort();
+    epochs.dedup();
+    epochs
+}
+
+fn best_after(fit: &Fit, scores: &Scores, at: Epoch, least_score: f64) -> Option<Term> {
+    let (mut best, mut best_score) = (None, least_score);
+    for term in possible_terms(&fit.design, at) {
+        let score = score(scores.term(term, None), fit.design.redundancy());
+        if score > best_score {
+            (best, best_score) = (Some(term), score);
+        }
+    }
+    best
+}
+
+fn large_step(estimate: &Estimate) -> Option<Epoch> {
+    let [north, east, up] = estimate.size;
+    let is_large = north.hypot(east) >= LARGE_HORIZONTAL_MM || up.abs() >= LARGE_VERTICAL_MM;
+    estimate.term.jump().filter(|_| estimate.term.is_step() && is_large)
+}
+
+fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
+    let week = design.first_from(at);
+    let mut nearest_edge_weeks = week.min(design.means.len() - week);
+    for &term in &design.terms {
+        if let Term::VelocityChange { at: other } = term {
+            nearest_edge_weeks = nearest_edge_weeks.min(design.first_from(other).abs_diff(week));
+        }
+    }
+
+    let mut terms = Vec::new();
+    if nearest_edge_weeks >= VELOCITY_WEEKS {
+        terms.push(Term::VelocityChange { at });
+    }
+    if count_decays(design, at) < MOST_DECAYS && design.means.len() - week >= DECAY_WEEKS {
+        for decay in FIRST_RELAXATIONS_Y.into_iter().flat_map(both_forms) {
+            terms.push(Term::PostSeismic { at, decay });
+        }
+    }
+    terms
+}
+
+fn both_forms(relaxation_y: f64) -> [Decay; 2] {
+    [Decay::Logarithmic { relaxation_y }, Decay::Exponential { relaxation_y }]
+}
+
+/// Every decay that could take the place of a term. None unless it is a decay.
+pub fn other_decays(term: Term) -> Vec<Term> {
+    let Term::PostSeismic { at, .. } = term else { return Vec::new() };
+    all_decays(at)
+}
+
+fn all_decays(at: Epoch) -> Vec<Term> {
+    let relaxations_y =
+        (0..RELAXATIONS).map(|power| SHORTEST_RELAXATION_Y * RELAXATION_FACTOR.powi(power));
+    relaxations_y.flat_map(both_forms).map(|decay| Term::PostSeismic { at, decay }).collect()
+}
+
+struct BetterDecay {
+    /// Of the term that it replaces.
+    index: usize,
+    new: Term,
+    gain: f64,
+}
+
+impl BetterDecay {
+    fn change(&self, fit: &Fit) -> Change {
+        Change::Replace { old: fit.design.terms[self.index], new: self.new }
+    }
+}
+
+/// The other form or relaxation time of a decay that gains most.
+fn better_decay(fit: &Fit, scores: &Scores) -> Option<BetterDecay> {
+    let mut all = Vec::new();
+    for (index, &old) in fit.design.terms.iter().enumerate() {
+        for new in other_decays(old) {
+            let gain = scores.term(new, Some(index)).iter().sum::<f64>() - fit.significance(index);
+            all.push(BetterDecay { index, new, gain });
+        }
+    }
+    all.into_iter().max_by(|a, b| a.gain.total_cmp(&b.gain))
+}

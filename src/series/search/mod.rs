@@ -1,0 +1,238 @@
+//! The search for jumps and outliers: add what the data ask for, drop what they no longer need.
+
+mod add;
+mod revise;
+
+use super::least_squares::{Design, Fit};
+use super::model::{self, Term};
+use super::noise::{self, Mix};
+use super::samples::{self, Sample, WeeklyMean};
+use super::scores::Scores;
+use super::{Break, BreakKind, LEAST_WEEKS, NoFit, post_seismic};
+use crate::geodesy::{DAY_S, Epoch};
+
+/// The score that a step at an unknown time needs. Noise reaches it about once in 150 years.
+const NEW_STEP_SCORE: f64 = 22.0;
+/// A step is dropped only when it falls this far under what it needed, or the search could circle.
+pub const HYSTERESIS: f64 = 2.0;
+/// A step at a known event needs so much less. Noise passes at one event in fifty.
+const CANDIDATE_BONUS: f64 = 12.0;
+/// From this score on, a term that a random walk may be hiding is tried with new noise.
+pub const WORTH_TRYING_SCORE: f64 = 9.0;
+/// Snow lies on an antenna for up to a quarter of a year.
+const LONGEST_RUN_WEEKS: usize = 12;
+/// Nearer to an end of the series, an unexplained step cannot be told from a run of outliers.
+const WEEKS_TO_CONFIRM: usize = 6;
+/// Real series with earthquakes need some fifty. This bounds the time that any series can take.
+const MOST_PASSES: usize = 150;
+/// The search adds no term beyond these, for the same reason.
+const MOST_TERMS: usize = 100;
+
+/// A step of the search.
+pub enum Change {
+    Add(Term),
+    /// These means of the design are outliers.
+    Reject(std::ops::Range<usize>),
+    Drop(Term),
+    Replace {
+        old: Term,
+        new: Term,
+    },
+    MoveJump {
+        from: Epoch,
+        to: Epoch,
+    },
+}
+
+pub struct Search<'a> {
+    pub days: &'a [Sample],
+    pub breaks: &'a [Break],
+    pub fit: Fit,
+    pub outliers: Vec<WeeklyMean>,
+}
+
+impl<'a> Search<'a> {
+    /// With a line, the waves and the certain breaks.
+    pub fn begin(days: &'a [Sample], breaks: &'a [Break]) -> Result<Self, NoFit> {
+        let means = samples::weekly_means(days, &cuts(breaks, &[]), |_| [0.0; 3]);
+        let first = means.first().ok_or(NoFit::TooFewWeeks)?;
+        let mut terms = Term::line_and_waves(first.epoch);
+        terms.extend(certain_terms(&means, breaks));
+
+        let weeks = days.chunk_by(|a, b| a.epoch.week() == b.epoch.week()).count();
+        if weeks < LEAST_WEEKS + terms.iter().filter_map(|term| term.jump()).count() {
+            return Err(NoFit::TooFewWeeks);
+        }
+        let fit = Fit::new(Design::new(means, terms), [Mix::USUAL; 3])?;
+        Ok(Self { days, breaks, fit, outliers: Vec::new() })
+    }
+
+    /// With the terms found so far, weeks that are cut at the steps, and no outliers.
+    pub fn begin_again(self) -> Result<Self, NoFit> {
+        let terms = self.fit.design.terms.clone();
+        // Waves and lines change nothing in a mean.
+        let mut of_jumps = self.fit.estimates();
+        of_jumps.retain(|estimate| estimate.term.jump().is_some());
+        let model = |epoch| model::position_mm(&of_jumps, epoch);
+        let mut means = samples::weekly_means(self.days, &cuts(self.breaks, &terms), model);
+        noise::scale_by_era(&mut means, &self.fit);
+        let fit = Fit::new(Design::new(means, terms), self.fit.mixes())?;
+        Ok(Self { fit, outliers: Vec::new(), ..self })
+    }
+
+    pub fn run(mut self) -> Result<Self, NoFit> {
+        for _ in 0..MOST_PASSES {
+            // At a station that creeps after an earthquake, slow motion is more likely the
+            // earthquake's doing than the monument's. The velocity's error allows for both.
+            self.fit = match post_seismic::earthquakes(&self.fit.design)[..] {
+                [] => noise::with_likeliest_noise(self.fit)?,
+                _ => noise::without_walk(&self.fit)?,
+            };
+            let changes = self.next_changes()?;
+            if changes.is_empty() {
+                break;
+            }
+            self = self.changed(changes)?;
+        }
+        Ok(self)
+    }
+
+    fn next_changes(&self) -> Result<Vec<Change>, NoFit> {
+        let scores = Scores::new(&self.fit);
+        let revisions = revise::needed(self, &scores)?;
+        if !revisions.is_empty() {
+            return Ok(revisions);
+        }
+        if self.fit.design.redundancy() < LEAST_WEEKS as f64 {
+            return Ok(Vec::new());
+        }
+
+        // Post-seismic motion goes before the steps that would follow it as a staircase.
+        let additions = add::best(self, &scores);
+        if !self.has_room_for_terms() {
+            return Ok(additions.changes);
+        }
+        if let Some(revision) = post_seismic::revision(&self.fit, &scores, additions.best_score) {
+            return Ok(vec![revision]);
+        }
+        if let Some(term) = post_seismic::first_term(&self.fit, &scores, additions.best_score)? {
+            return Ok(vec![Change::Add(term)]);
+        }
+        if !additions.changes.is_empty() {
+            return Ok(additions.changes);
+        }
+        Ok(Vec::from_iter(add::step_hidden_by_walk(self, &scores)?))
+    }
+
+    fn has_room_for_terms(&self) -> bool {
+        self.fit.design.terms.len() < MOST_TERMS
+    }
+
+    fn changed(mut self, changes: Vec<Change>) -> Result<Self, NoFit> {
+        let mixes = self.fit.mixes();
+        let Design { means, mut terms, .. } = self.fit.design;
+        let mut rejected = vec![false; means.len()];
+        for change in changes {
+            match change {
+                Change::Add(term) => terms.push(term),
+                Change::Reject(run) => rejected[run].fill(true),
+                Change::Drop(Term::Step { at }) => terms.retain(|term| term.jump() != Some(at)),
+                Change::Drop(dropped) => terms.retain(|&term| term != dropped),
+                Change::Replace { old, new } => {
+                    terms.retain(|&term| term != old);
+                    terms.push(new);
+                }
+                Change::MoveJump { from, to } => model::move_jump(&mut terms, from, to),
+            }
+        }
+
+        let mut kept = Vec::with_capacity(means.len());
+        for (mean, rejected) in means.into_iter().zip(rejected) {
+            if rejected { self.outliers.push(mean) } else { kept.push(mean) }
+        }
+        self.fit = Fit::new(Design::new(kept, terms), mixes)?;
+        Ok(self)
+    }
+
+    pub fn without_overruled_jumps(self) -> Result<Self, NoFit> {
+        let mut drops = Vec::new();
+        for at in model::steps(&self.fit.design.terms) {
+            if !self.is_certain(at) && self.is_overruled(at) {
+                drops.push(Change::Drop(Term::Step { at }));
+            }
+        }
+        if drops.is_empty() {
+            return Ok(self);
+        }
+        let mut rest = self.changed(drops)?;
+        rest.fit = noise::with_likeliest_noise(rest.fit)?;
+        Ok(rest)
+    }
+
+    pub fn is_overruled(&self, epoch: Epoch) -> bool {
+        self.breaks.iter().any(|known| known.overrules(epoch))
+    }
+
+    pub fn is_certain(&self, step: Epoch) -> bool {
+        self.breaks.iter().any(|known| known.is_certain() && known.epoch == step)
+    }
+
+    /// The first candidate between a mean of the design and the one before it.
+    pub fn candidate_before(&self, week: usize) -> Option<&Break> {
+        let means = &self.fit.design.means;
+        let between = |epoch| means[week - 1].epoch < epoch && epoch <= means[week].epoch;
+        self.breaks.iter().find(|known| known.kind == BreakKind::Candidate && between(known.epoch))
+    }
+
+    /// A step into a mean of the design, with what it gains from a known event.
+    /// `None` if it is too early to tell.
+    fn step_into(&self, week: usize) -> Option<PossibleStep> {
+        if let Some(candidate) = self.candidate_before(week) {
+            return Some(PossibleStep { at: candidate.epoch, bonus: CANDIDATE_BONUS });
+        }
+        let means = &self.fit.design.means;
+        let confirmed = week >= WEEKS_TO_CONFIRM && means.len() - week >= WEEKS_TO_CONFIRM;
+        confirmed.then(|| PossibleStep {
+            at: just_before(self.days, means[week].days.start),
+            bonus: 0.0,
+        })
+    }
+}
+
+struct PossibleStep {
+    at: Epoch,
+    bonus: f64,
+}
+
+/// The time that is given to a step between a day and the one before it.
+pub fn just_before(days: &[Sample], day: usize) -> Epoch {
+    let interval_s = days[day].epoch.seconds_since(days[day - 1].epoch);
+    days[day].epoch.plus_seconds(-interval_s.min(DAY_S) / 2)
+}
+
+fn cuts(breaks: &[Break], terms: &[Term]) -> Vec<Epoch> {
+    let known = breaks.iter().filter(|known| known.may_step()).map(|known| known.epoch);
+    known.chain(model::steps(terms)).collect()
+}
+
+/// Breaks with no data between them are one step, and those outside the series are none.
+fn certain_terms(means: &[WeeklyMean], breaks: &[Break]) -> Vec<Term> {
+    let first_after = |known: &Break| means.partition_point(|mean| mean.epoch < known.epoch);
+    let mut certain: Vec<&Break> = breaks.iter().filter(|known| known.is_certain()).collect();
+    certain.retain(|known| (1..means.len()).contains(&first_after(known)));
+    certain.sort_by_key(|known| known.epoch);
+
+    let mut terms = Vec::new();
+    let mut velocity_since = 0;
+    for together in certain.chunk_by(|a, b| first_after(a) == first_after(b)) {
+        let (at, week) = (together[0].epoch, first_after(together[0]));
+        terms.push(Term::Step { at });
+        // Until there are weeks enough for a new velocity, the old one holds.
+        let has_weeks = week - velocity_since >= LEAST_WEEKS && means.len() - week >= LEAST_WEEKS;
+        if has_weeks && together.iter().any(|known| known.kind == BreakKind::Velocity) {
+            terms.push(Term::VelocityChange { at });
+            velocity_since = week;
+        }
+    }
+    terms
+}

@@ -1,0 +1,165 @@
+//! Second thoughts on the terms found so far, now that the others are in the fit.
+
+use nalgebra::DVector;
+
+use super::{Change, HYSTERESIS, LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
+use crate::geodesy::{DAY_S, Epoch};
+use crate::series::model::{self, Term};
+use crate::series::scores::Scores;
+use crate::series::{BreakKind, NoFit, post_seismic};
+
+/// How many means away a step looks for a better place.
+const MOVE_WEEKS: usize = 26;
+/// What the better place must gain, so that a step does not go back and forth.
+const MOVE_SCORE: f64 = 0.5;
+/// Two steps cancel if their sum has a smaller χ², which noise passes once in a hundred times.
+const CANCEL_CHI2: f64 = 11.3;
+/// An event may last over midnight.
+const EVENT_DAYS: usize = 2;
+
+pub fn needed(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
+    if let Some(step) = weakest_step(search) {
+        return Ok(vec![Change::Drop(step)]);
+    }
+    if let Some(changes) = steps_that_cancel(search) {
+        return Ok(changes);
+    }
+    if let Some(changes) = steps_around_one_day(search) {
+        return Ok(changes);
+    }
+    let moves = better_places(search, scores);
+    if moves.is_empty() { needless_motion(search, scores) } else { Ok(moves) }
+}
+
+/// Whether it is neither listed nor followed by motion of its own.
+fn is_plain_step(search: &Search, at: Epoch) -> bool {
+    let terms = &search.fit.design.terms;
+    !search.is_certain(at) && terms.iter().filter(|term| term.jump() == Some(at)).count() == 1
+}
+
+fn bonus(search: &Search, step: Epoch) -> f64 {
+    search.step_into(search.fit.design.first_from(step)).map_or(0.0, |step| step.bonus)
+}
+
+/// The step that falls farthest under the score that it needs.
+fn weakest_step(search: &Search) -> Option<Term> {
+    let (mut weakest, mut least_margin) = (None, -HYSTERESIS);
+    for (index, &term) in search.fit.design.terms.iter().enumerate() {
+        if let Term::Step { at } = term
+            && is_plain_step(search, at)
+        {
+            let margin = search.fit.significance(index) + bonus(search, at) - NEW_STEP_SCORE;
+            if margin < least_margin {
+                (weakest, least_margin) = (Some(term), margin);
+            }
+        }
+    }
+    weakest
+}
+
+/// Drops a decay, or a change of velocity that is not listed, which the fit can do without.
+fn needless_motion(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
+    let design = &search.fit.design;
+    let is_listed = |at| {
+        let mut listed = search.breaks.iter().filter(|known| known.kind == BreakKind::Velocity);
+        listed.any(|known| design.first_from(known.epoch) == design.first_from(at))
+    };
+    let fit = &search.fit;
+    for (index, &term) in design.terms.iter().enumerate().rev() {
+        let at = match term {
+            Term::VelocityChange { at } if !is_listed(at) => at,
+            Term::PostSeismic { at, .. } => at,
+            _ => continue,
+        };
+        if fit.significance(index) < post_seismic::needed_score(fit, at) - HYSTERESIS {
+            return Ok(vec![Change::Drop(term)]);
+        }
+        if let Some(changes) = post_seismic::simplification(fit, index)? {
+            return Ok(changes);
+        }
+        if let Some(new) = post_seismic::decay_in_place_of_velocity(fit, scores, index) {
+            return Ok(vec![Change::Replace { old: term, new }]);
+        }
+    }
+    Ok(Vec::new())
+}
+
+/// Unexplained steps within a season that end where they began are a run of outliers.
+fn steps_that_cancel(search: &Search) -> Option<Vec<Change>> {
+    let design = &search.fit.design;
+    let is_unexplained = |at| is_plain_step(search, at) && bonus(search, at) == 0.0;
+    let steps = model::steps(&design.terms);
+    for (index, &first) in steps.iter().enumerate() {
+        let mut together = Vec::new();
+        for &at in &steps[index..] {
+            if !is_unexplained(at)
+                || at.seconds_since(first) > (LONGEST_RUN_WEEKS as i64 + 1) * 7 * DAY_S
+            {
+                break;
+            }
+            together.push(Term::Step { at });
+            let factors = design.terms.iter().map(|term| f64::from(together.contains(term)));
+            let factors = DVector::from_iterator(design.terms.len(), factors);
+            let chi2: f64 = search.fit.axes.iter().map(|axis| axis.sum_of(&factors).chi2()).sum();
+            if at != first && chi2 < CANCEL_CHI2 {
+                let mut changes =
+                    vec![Change::Reject(design.first_from(first)..design.first_from(at))];
+                changes.extend(together.into_iter().map(Change::Drop));
+                return Some(changes);
+            }
+        }
+    }
+    None
+}
+
+/// The day of an earthquake or of work on the antenna may be anywhere. It is an outlier beside one
+/// step, and not a segment between two.
+fn steps_around_one_day(search: &Search) -> Option<Vec<Change>> {
+    let design = &search.fit.design;
+    for &[first, second] in model::steps(&design.terms).array_windows() {
+        let between = design.first_from(first)..design.first_from(second);
+        if !matches!(&design.means[between.clone()], [mean] if mean.days.len() <= EVENT_DAYS) {
+            continue;
+        }
+        let plain = [first, second].into_iter().filter(|&at| is_plain_step(search, at));
+        if let Some(at) = plain.min_by(|&a, &b| bonus(search, a).total_cmp(&bonus(search, b))) {
+            return Some(vec![Change::Reject(between), Change::Drop(Term::Step { at })]);
+        }
+    }
+    None
+}
+
+/// No step passes another, and of two neighbours only one moves in a pass.
+fn better_places(search: &Search, scores: &Scores) -> Vec<Change> {
+    let design = &search.fit.design;
+    let steps = model::steps(&design.terms);
+    let mut changes = Vec::new();
+    let mut neighbour_moved = false;
+    for (order, &from) in steps.iter().enumerate() {
+        if std::mem::take(&mut neighbour_moved) || !is_plain_step(search, from) {
+            continue;
+        }
+        let Some(term) = design.terms.iter().position(|&term| term == Term::Step { at: from })
+        else {
+            continue;
+        };
+        let now = design.first_from(from);
+        let after_previous = steps[..order].last().map_or(0, |&at| design.first_from(at)) + 1;
+        let next = steps.get(order + 1).map_or(design.means.len(), |&at| design.first_from(at));
+
+        let mut best_score = scores.step_in_place_of(term, now) + bonus(search, from) + MOVE_SCORE;
+        let mut best = None;
+        for week in after_previous.max(now.saturating_sub(MOVE_WEEKS))..next.min(now + MOVE_WEEKS) {
+            let Some(step) = search.step_into(week) else { continue };
+            let score = scores.step_in_place_of(term, week) + step.bonus;
+            if score > best_score {
+                (best, best_score) = (Some(step.at), score);
+            }
+        }
+        if let Some(to) = best {
+            changes.push(Change::MoveJump { from, to });
+            neighbour_moved = true;
+        }
+    }
+    changes
+}

@@ -1,0 +1,320 @@
+//! The fit on series with known truth. Their flicker noise is white noise integrated by half an
+//! order, which is not how the fit models it.
+
+use std::f64::consts::TAU;
+
+use jiff::civil::date;
+use nalgebra::{DMatrix, DVector};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use super::kalman::{Filter, Rows, Variances, transitions};
+use super::*;
+use crate::geodesy::{DAY_S, Epoch, GpsWeek};
+
+const VELOCITY_MM_PER_Y: Neu = [15.0, 20.0, -1.0];
+/// Up is so many times as noisy.
+const SCALE: Neu = [1.0, 1.0, 3.0];
+
+/// The start of a day. Day 0 is Wednesday 9 May 2018.
+fn day(number: usize) -> Epoch {
+    GpsWeek(2000).start().plus_seconds((3 + number as i64) * DAY_S)
+}
+
+#[derive(Clone, Copy)]
+struct Recipe {
+    count: usize,
+    interval_days: usize,
+    /// Each of one sample, north or east.
+    white_mm: f64,
+    flicker_mm: f64,
+    walk_mm: f64,
+}
+
+const WEEKLY: Recipe =
+    Recipe { count: 400, interval_days: 7, white_mm: 0.6, flicker_mm: 0.5, walk_mm: 0.0 };
+const DAILY: Recipe =
+    Recipe { count: 2200, interval_days: 1, white_mm: 1.2, flicker_mm: 0.3, walk_mm: 0.0 };
+
+fn simulate(recipe: Recipe, seed: u64) -> Vec<Sample> {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut normal = || -> f64 { random.sample(StandardNormal) };
+    let mut response = vec![1.0];
+    for k in 1..recipe.count {
+        response.push(response[k - 1] * (1.0 - 0.5 / k as f64));
+    }
+    let noon = |k: usize| day(k * recipe.interval_days).plus_seconds(DAY_S / 2);
+    let mut samples: Vec<_> = (0..recipe.count)
+        .map(|k| Sample { epoch: noon(k), mm: [0.0; 3], sigma_mm: None })
+        .collect();
+    for axis in AXES {
+        let drive: Vec<f64> = (0..recipe.count).map(|_| normal()).collect();
+        let (phase, mut walk_mm) = (10.0 * normal(), 0.0);
+        for (k, sample) in samples.iter_mut().enumerate() {
+            let flicker: f64 = drive[..=k].iter().rev().zip(&response).map(|(d, h)| d * h).sum();
+            walk_mm += recipe.walk_mm * normal();
+            let years = sample.epoch.years_since(day(0));
+            let noise_mm = recipe.white_mm * normal() + recipe.flicker_mm * flicker + walk_mm;
+            sample.mm[axis] = VELOCITY_MM_PER_Y[axis] * years
+                + SCALE[axis] * (1.5 * (TAU * years + phase).sin() + noise_mm);
+        }
+    }
+    samples
+}
+
+/// Adds `mm` times a function of the years since `from`, to the samples after it.
+fn add(samples: &mut [Sample], from: Epoch, mm: Neu, shape: impl Fn(f64) -> f64) {
+    for sample in samples.iter_mut().filter(|sample| sample.epoch >= from) {
+        let share = shape(sample.epoch.years_since(from));
+        sample.mm = AXES.map(|axis| sample.mm[axis] + share * mm[axis]);
+    }
+}
+
+fn with_step(recipe: Recipe, from: Epoch, mm: Neu) -> Vec<Sample> {
+    let mut samples = simulate(recipe, 1);
+    add(&mut samples, from, mm, |_| 1.0);
+    samples
+}
+
+fn known(epoch: Epoch, kind: BreakKind) -> Break {
+    Break { epoch, kind, reason: "new antenna".into() }
+}
+
+fn dates(trajectory: &Trajectory) -> Vec<jiff::civil::Date> {
+    trajectory.jumps.iter().map(Jump::date).collect()
+}
+
+/// Within three stated errors, which must themselves be under `most_sigma` north and east.
+#[track_caller]
+fn assert_velocity(trajectory: &Trajectory, expected: Neu, most_sigma: f64) {
+    for axis in AXES {
+        let (value, sigma) = (trajectory.velocity_mm_per_y[axis], trajectory.sigma_mm_per_y[axis]);
+        assert!(
+            (value - expected[axis]).abs() < 3.0 * sigma && sigma < most_sigma * SCALE[axis],
+            "axis {axis}: {value} ± {sigma}"
+        );
+    }
+}
+
+#[test]
+fn the_filter_gives_the_weights_of_the_dense_matrix() {
+    let mut days = simulate(Recipe { count: 40, ..WEEKLY }, 1);
+    days.drain(10..17);
+    let means = samples::weekly_means(&days, &[], |_| [0.0; 3]);
+    let count = means.len();
+    let noise = Variances { white: 0.4, flicker: 0.6, walk: 0.05, weather: 0.0 };
+    let weeks = |k: usize| means[k].epoch.seconds_since(means[0].epoch) as f64 / (7 * DAY_S) as f64;
+    let covariance = DMatrix::from_fn(count, count, |i, j| {
+        let markov = |k| (-(weeks(i) - weeks(j)).abs() / (1.2 * 7_f64.powi(k))).exp();
+        let flicker = (0..5).map(markov).sum::<f64>() * 7_f64.ln() / std::f64::consts::PI;
+        noise.white * f64::from(i == j) + noise.flicker * flicker + noise.walk * weeks(i.min(j))
+    });
+    let weight = covariance.clone().try_inverse().unwrap();
+    let ones = |from, to| DVector::from_fn(count, |k, _| f64::from((from..to).contains(&k)));
+    let is_close = |a: f64, b: f64| (a - b).abs() < 1e-9;
+
+    let filter = Filter::new(&means, &transitions(&means), 0, noise);
+    assert!(is_close(filter.log_determinant(), covariance.determinant().ln()));
+    let mut column = Rows::zeros(count, 1);
+    column.row_mut(12)[0] = 1.0;
+    filter.whiten(&mut column);
+    filter.weigh_whitened(&mut column);
+    let weights = filter.weights();
+    for start in 0..count {
+        assert!(is_close(column.row(start)[0], weight[(start, 12)]));
+        assert!(is_close(
+            weights.of_step(start),
+            ones(start, count).dot(&(&weight * ones(start, count)))
+        ));
+        for (more, of_run) in weights.of_runs(start).enumerate() {
+            let run = ones(start, start + more + 1);
+            assert!(is_close(of_run, run.dot(&(&weight * &run))));
+        }
+    }
+}
+
+#[test]
+fn an_unannounced_jump_is_found_to_the_day_among_blunders_gaps_and_disorder() {
+    let mut samples = with_step(DAILY, day(1003), [9.0, -6.0, 14.0]);
+    for sample in samples.iter_mut().step_by(37) {
+        sample.mm[1] += 5000.0;
+    }
+    samples.drain(300..420);
+    samples.extend_from_within(50..90);
+    samples.reverse();
+    let trajectory = fit(&samples, &[], &[]).unwrap();
+    assert_eq!(dates(&trajectory), [day(1003).date()]);
+    let jump = &trajectory.jumps[0];
+    assert!((jump.offset_mm[0] - 9.0).abs() < 1.5 && jump.cause == Cause::Unexplained, "{jump:?}");
+    assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.4);
+}
+
+#[test]
+fn snow_is_no_jump_and_a_jump_is_one_only_from_its_sixth_week() {
+    for (start, weeks) in [(200, 3), (200, 10), (0, 4), (397, 3), (395, 5)] {
+        let mut samples = simulate(WEEKLY, 1);
+        add(&mut samples[..start + weeks], day(7 * start), [6.0, 6.0, 30.0], |_| 1.0);
+        let trajectory = fit(&samples, &[], &[]).unwrap();
+        assert_eq!(dates(&trajectory), [], "{weeks} weeks from {start}");
+        assert!(
+            samples[start..start + weeks].iter().all(|sample| trajectory.is_outlier(sample.epoch))
+        );
+        assert_eq!(trajectory.outliers_at_end, if start > 200 { weeks } else { 0 });
+        assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.3);
+    }
+    let samples = with_step(WEEKLY, day(7 * 394), [6.0, 6.0, 30.0]);
+    assert_eq!(dates(&fit(&samples, &[], &[]).unwrap()), [day(7 * 394).date()]);
+}
+
+#[test]
+fn a_candidate_needs_less_evidence_and_a_listed_break_none() {
+    let (at, quiet) = (day(1400), day(700));
+    let samples = with_step(WEEKLY, at, [1.0, -1.0, 1.5]);
+    assert_eq!(dates(&fit(&samples, &[], &[]).unwrap()), []);
+    let candidates = [quiet, at].map(|epoch| known(epoch, BreakKind::Candidate));
+    let trajectory = fit(&samples, &candidates, &[]).unwrap();
+    assert_eq!(dates(&trajectory), [at.date()]);
+    assert_eq!(trajectory.jumps[0].cause.to_string(), "new antenna");
+
+    // Those outside the series, or with no data between them, add no step.
+    let listed = [day(0), quiet.plus_seconds(-DAY_S), quiet, day(9000)]
+        .map(|epoch| known(epoch, BreakKind::Position));
+    assert_eq!(dates(&fit(&samples, &listed, &[]).unwrap()), [day(699).date()]);
+}
+
+#[test]
+fn a_wild_day_at_a_new_antenna_is_no_segment_of_its_own() {
+    let mut samples = with_step(DAILY, day(1003), [9.0, -6.0, 14.0]);
+    samples[1002].mm[2] += 100.0;
+    let trajectory = fit(&samples, &[known(day(1002), BreakKind::Candidate)], &[]).unwrap();
+    let [jump] = &trajectory.jumps[..] else { panic!("{:?}", dates(&trajectory)) };
+    assert!((jump.offset_mm[2] - 14.0).abs() < 5.0 && jump.cause != Cause::Unexplained, "{jump:?}");
+}
+
+#[test]
+fn a_jump_is_overruled_from_four_weeks_away_but_not_from_five() {
+    let samples = with_step(WEEKLY, day(1400), [10.0, 0.0, 0.0]);
+    let jumps_left =
+        |veto| fit(&samples, &[known(day(veto), BreakKind::None)], &[]).unwrap().jumps.len();
+    assert_eq!([1372, 1428, 1435].map(jumps_left), [0, 0, 1]);
+}
+
+#[test]
+fn an_earthquake_is_one_jump_with_its_decay_and_leaves_the_velocity_right() {
+    for decay in
+        [Decay::Logarithmic { relaxation_y: 0.1 }, Decay::Exponential { relaxation_y: 0.5 }]
+    {
+        let mut samples = with_step(DAILY, day(800), [-90.0, 150.0, -20.0]);
+        let term =
+            PostSeismicTerm { earthquake: day(800), decay, amplitude_mm: [-25.0, 40.0, 10.0] };
+        add(&mut samples, day(800), term.amplitude_mm, |years| decay.after(years));
+
+        let found = fit(&samples, &[], &[]).unwrap();
+        assert_eq!(dates(&found), [day(800).date()], "{decay}");
+        assert_eq!(found.jumps[0].post_seismic[0].decay.form(), decay.form());
+        assert_velocity(&found, VELOCITY_MM_PER_Y, 1.0);
+        assert!(found.rms_mm[1] < 1.2, "{:?}", found.rms_mm);
+
+        let given = fit(&samples, &[], &[term]).unwrap();
+        assert!(given.jumps[0].post_seismic.is_empty());
+        assert!(given.residual_mm(&samples[2000])[1].abs() < 5.0);
+        assert_velocity(&given, VELOCITY_MM_PER_Y, 0.4);
+    }
+}
+
+#[test]
+fn the_velocity_is_the_latest_after_a_change_that_is_found_or_listed() {
+    for (step_mm, breaks) in [(40.0, vec![]), (0.0, vec![known(day(1400), BreakKind::Velocity)])] {
+        let mut samples = with_step(WEEKLY, day(1400), [step_mm, 0.0, 0.0]);
+        add(&mut samples, day(1400), [4.0, -3.0, 0.0], |years| years);
+        let trajectory = fit(&samples, &breaks, &[]).unwrap();
+        assert_velocity(&trajectory, [19.0, 17.0, -1.0], 0.7);
+        assert!((trajectory.velocity_years - 3.82).abs() < 0.01);
+    }
+}
+
+/// One monument in five wanders. A weak random walk cannot be seen, so the errors can only be true
+/// of such a mix.
+#[test]
+fn stated_errors_match_true_ones_and_noise_gives_few_false_jumps() {
+    const STATIONS: u64 = 60;
+    for count in [260, 50] {
+        let (mut squares, mut false_jumps) = (0.0, 0);
+        for seed in 0..STATIONS {
+            let recipe = Recipe { count, walk_mm: if seed % 5 == 0 { 0.1 } else { 0.0 }, ..WEEKLY };
+            let trajectory = fit(&simulate(recipe, seed), &[], &[]).unwrap();
+            false_jumps += trajectory.jumps.len() as u64;
+            for axis in AXES {
+                squares += ((trajectory.velocity_mm_per_y[axis] - VELOCITY_MM_PER_Y[axis])
+                    / trajectory.sigma_mm_per_y[axis])
+                    .powi(2);
+            }
+        }
+        let ratio = (squares / (3 * STATIONS) as f64).sqrt();
+        println!("{count} weeks: true / stated {ratio:.2}, {false_jumps} false jumps");
+        assert!((0.8..1.25).contains(&ratio) && 5 * false_jumps <= STATIONS);
+    }
+}
+
+#[test]
+fn a_short_series_is_unreliable_and_a_very_short_one_has_no_velocity() {
+    let samples = simulate(WEEKLY, 1);
+    assert_eq!(fit(&[], &[], &[]).unwrap_err(), NoFit::TooFewWeeks);
+    assert_eq!(fit(&samples[..7], &[], &[]).unwrap_err(), NoFit::TooFewWeeks);
+    assert_eq!(
+        [8, 130, 132].map(|weeks| fit(&samples[..weeks], &[], &[]).unwrap().is_reliable()),
+        [false, false, true]
+    );
+    let each_week: Vec<_> = (0..30).map(|week| known(day(7 * week), BreakKind::Position)).collect();
+    assert_eq!(fit(&samples[..30], &each_week, &[]).unwrap_err(), NoFit::TooFewWeeks);
+}
+
+/// Short series of any spacing, with wild values and breaks of all kinds.
+#[test]
+fn no_series_makes_the_fit_panic_or_give_what_is_not_a_number() {
+    let kinds = [BreakKind::Position, BreakKind::Velocity, BreakKind::None, BreakKind::Candidate];
+    let mut fitted = 0;
+    for seed in 0..150 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let interval_days = [1, 3, 7, 30, 365][random.random_range(0..5)];
+        let count = random.random_range(8..90);
+        let mut samples = simulate(
+            Recipe {
+                count,
+                interval_days,
+                white_mm: (seed % 3) as f64,
+                flicker_mm: 0.0,
+                walk_mm: 0.0,
+            },
+            seed,
+        );
+        let mut breaks = Vec::new();
+        for _ in 0..random.random_range(0..12) {
+            let at = day(random.random_range(0..count * interval_days));
+            let (mm, years) = (
+                10_f64.powf(random.random_range(0.0..9.0)),
+                10_f64.powf(random.random_range(-3.0..2.0)),
+            );
+            add(&mut samples, at, [mm, -mm, 0.0], |since| f64::from(since < years));
+            breaks.extend(kinds.get(random.random_range(0..8)).map(|&kind| known(at, kind)));
+        }
+        if let Ok(trajectory) = fit(&samples, &breaks, &[]) {
+            let json = serde_json::to_string(&trajectory).unwrap();
+            assert!(serde_json::from_str::<Trajectory>(&json).is_ok(), "seed {seed}: {json}");
+            fitted += 1;
+        }
+    }
+    assert!(fitted > 100, "{fitted}");
+}
+
+#[test]
+fn a_break_setting_takes_a_bare_or_a_quoted_date_and_no_other_kind() {
+    let parse = |rest: &str| toml::from_str::<BreakSetting>(&format!("station = 'WTZR'\n{rest}"));
+    for text in ["date = 2024-01-17", "date = '2024-01-17'\nkind = 'position'"] {
+        let setting = parse(text).unwrap();
+        assert_eq!((setting.date, setting.kind), (date(2024, 1, 17), BreakKind::Position));
+    }
+    assert!(parse("date = 2297").unwrap_err().to_string().contains("not a date such as"));
+    assert!(parse("date = 2024-01-17\nkind = 'candidate'").is_err());
+}
