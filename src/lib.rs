@@ -15,6 +15,7 @@ mod geodesy;
 mod product;
 mod select;
 mod series;
+mod series_file;
 mod simulate;
 mod sinex;
 mod site;

@@ -1,9 +1,10 @@
-//! Measures the release binary, and prints the tables of docs/performance.md and docs/accuracy.md.
+//! Measures the release binary, and prints the tables of docs/performance.md, accuracy.md and series.md.
 
 mod accuracy;
 mod archive;
 mod large;
 mod run;
+mod series;
 mod week;
 
 use std::path::PathBuf;
@@ -22,6 +23,8 @@ enum Part {
     Large,
     /// Errors against the truth
     Accuracy,
+    /// Station series: errors against the truth, and speed
+    Series,
 }
 
 #[derive(Parser)]
@@ -38,6 +41,16 @@ struct Args {
     /// A Python that has gnssanalysis, to read the same file with
     #[arg(long, value_name = "PYTHON")]
     gnssanalysis: Option<PathBuf>,
+    /// A folder of NGL tenv files with truth.json, for the part `series`
+    #[arg(long, value_name = "DIR", default_value = "../shared/series")]
+    series: PathBuf,
+    /// An installed peer. It is run as `COMMAND FILE...` on uncompressed series, and prints a line of
+    /// JSON for each, with `station` and `velocity`, `sigma` and `jumps`, or `error`
+    #[arg(long, value_name = "COMMAND")]
+    series_peer: Option<String>,
+    /// Use only the first so many series
+    #[arg(long, value_name = "COUNT")]
+    series_count: Option<usize>,
     /// Runs of each short command; the median counts
     #[arg(long, default_value_t = 5)]
     runs: usize,
@@ -48,7 +61,7 @@ struct Args {
 
 fn main() -> anyhow::Result<()> {
     let args = Args::parse();
-    if args.parts.iter().any(|&part| part != Part::Accuracy) {
+    if args.parts.iter().any(|&part| !matches!(part, Part::Accuracy | Part::Series)) {
         println!("| Work | Result |\n|---|---|");
     }
     for part in &args.parts {
@@ -59,6 +72,7 @@ fn main() -> anyhow::Result<()> {
             Part::Archive => archive::all(scratch.path()),
             Part::Large => large::measure(scratch.path()),
             Part::Accuracy => accuracy::table(&args, scratch.path()),
+            Part::Series => series::tables(&args, scratch.path()),
         }?;
     }
     Ok(())

@@ -13,6 +13,7 @@ mod manual;
 mod outbox;
 mod plan;
 mod run;
+mod series;
 mod simulate;
 mod status;
 
@@ -43,6 +44,8 @@ enum Command {
     Run(run::Args),
     /// Combine one week from local files, with no state
     Combine(Box<combine::Args>),
+    /// Find the velocity, jumps and noise of station series
+    Series(series::Args),
     /// Show what a solution or frame file holds, and whether it can be combined
     Inspect(inspect::Args),
     /// Show the Helmert parameters and differences between two solutions or frames
@@ -56,7 +59,7 @@ enum Command {
     /// List every fault in the settings
     Check(check::Args),
     /// Write a mirror of simulated solutions with known truth
-    Simulate(simulate::Args),
+    Simulate(Box<simulate::Args>),
     /// Write the man pages and shell completions
     Manual(manual::Args),
 }
@@ -84,13 +87,14 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => demo::run(args),
         Command::Run(args) => run::run(args),
         Command::Combine(args) => combine::run(*args),
+        Command::Series(args) => series::run(args),
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),
         Command::Outbox(args) => outbox::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
-        Command::Simulate(args) => simulate::run(args),
+        Command::Simulate(args) => simulate::run(*args),
         Command::Manual(args) => manual::run(args),
     };
     outcome.unwrap_or_else(|error| {

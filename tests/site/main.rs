@@ -3,5 +3,6 @@
 mod browser;
 mod mirror;
 mod series;
+mod series_command;
 mod simulator;
 mod webdriver;

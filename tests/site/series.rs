@@ -35,7 +35,7 @@ fn five_years_give_the_true_velocities_across_an_antenna_change() {
     }
 }
 
-fn axes(station: &Record) -> [(&'static str, Vector3<f64>); 3] {
+pub fn axes(station: &Record) -> [(&'static str, Vector3<f64>); 3] {
     let (sin_lat, cos_lat) = number(station, "latitude_deg").to_radians().sin_cos();
     let (sin_lon, cos_lon) = number(station, "longitude_deg").to_radians().sin_cos();
     [

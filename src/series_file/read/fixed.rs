@@ -1,0 +1,130 @@
+//! The formats whose fields are fixed: NGL's tenv, tenv3 and txyz2, and PBO's pos.
+
+use super::cells::number;
+use super::dates::{self, ngl_date};
+use super::{Axes, Row, Rows};
+use crate::series_file::lines::{Fault, Line, Problem};
+
+/// Where a format has its values, counted from 0. They are metres.
+struct Layout {
+    publisher: Publisher,
+    fields: std::ops::RangeInclusive<usize>,
+    axes: Axes,
+    /// North, east and up, or X, Y and Z.
+    values: [usize; 3],
+    /// Whole metres, which are added to the values.
+    whole: Option<[usize; 3]>,
+    sigmas: [usize; 3],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Publisher {
+    /// A row begins with the station and `YYMMMDD`. East comes before north.
+    Ngl,
+    /// A row begins with `YYYYMMDD`, `HHMMSS` and the modified Julian date.
+    Pbo,
+}
+
+const TXYZ2: Layout = Layout {
+    publisher: Publisher::Ngl,
+    fields: 13..=13,
+    axes: Axes::EarthCentred,
+    values: [3, 4, 5],
+    whole: None,
+    sigmas: [6, 7, 8],
+};
+const TENV: Layout = Layout {
+    fields: 16..=16,
+    axes: Axes::NorthEastUp,
+    values: [7, 6, 8],
+    sigmas: [11, 10, 12],
+    ..TXYZ2
+};
+/// Since IGS20, with a reference meridian.
+const TENV_IGS20: Layout =
+    Layout { fields: 17..=17, values: [8, 7, 9], sigmas: [12, 11, 13], ..TENV };
+const TENV3: Layout = Layout {
+    fields: 20..=usize::MAX,
+    values: [10, 8, 12],
+    whole: Some([9, 7, 11]),
+    sigmas: [15, 14, 16],
+    ..TENV
+};
+const POS: Layout = Layout {
+    publisher: Publisher::Pbo,
+    fields: 24..=26,
+    values: [15, 16, 17],
+    sigmas: [18, 19, 20],
+    ..TENV
+};
+
+/// `None` if the lines have none of these formats.
+pub fn read(lines: &[Line]) -> Result<Option<Rows<'_>>, Fault> {
+    let first_row = |(index, line): (usize, &Line)| Some((index, layout_of(&line.text)?));
+    let Some((first, layout)) = lines.iter().enumerate().find_map(first_row) else {
+        return Ok(None);
+    };
+
+    let mut rows = Vec::new();
+    for line in &lines[first..] {
+        let fields: Vec<&str> = line.text.split_whitespace().collect();
+        // A file that was joined from several repeats its headings.
+        if !fields[0].starts_with(['#', '*']) && fields[0] != "site" {
+            rows.push(layout.row(line, &fields).map_err(|problem| problem.at(line))?);
+        }
+    }
+    Ok(Some(Rows { rows, axes: layout.axes, notes: Vec::new() }))
+}
+
+fn layout_of(text: &str) -> Option<Layout> {
+    let fields: Vec<&str> = text.split_whitespace().collect();
+    let publisher = match fields[..] {
+        [station, date, ..] if !station.starts_with('#') && ngl_date(date).is_some() => {
+            Publisher::Ngl
+        }
+        [date, _, mjd, ..] => {
+            let (day, mjd) = (dates::compact_date(date)?, dates::from_mjd(number(mjd)?)?);
+            (day.duration_since(mjd.date()).as_hours().abs() <= 24).then_some(Publisher::Pbo)?
+        }
+        _ => return None,
+    };
+    let fits =
+        |layout: &Layout| layout.publisher == publisher && layout.fields.contains(&fields.len());
+    [TXYZ2, TENV, TENV_IGS20, TENV3, POS].into_iter().find(fits)
+}
+
+impl Layout {
+    fn row<'a>(&self, line: &'a Line, fields: &[&str]) -> Result<Row<'a>, Problem> {
+        if !self.fields.contains(&fields.len()) {
+            return Err(Problem::FieldCount {
+                found: fields.len(),
+                expected: *self.fields.start(),
+            });
+        }
+        let (station, date, day) = match self.publisher {
+            Publisher::Ngl => (Some(fields[0].to_owned()), fields[1], ngl_date(fields[1])),
+            Publisher::Pbo => (None, fields[0], dates::compact_date(fields[0])),
+        };
+        let epoch = day
+            .and_then(dates::noon)
+            .ok_or_else(|| Problem::field("the date", date, dates::EXPECTED))?;
+        let numbers = |what, columns: [usize; 3]| {
+            let [a, b, c] = columns.map(|at| {
+                number(fields[at]).ok_or_else(|| Problem::field(what, fields[at], "a number"))
+            });
+            Ok([a?, b?, c?])
+        };
+        let mut values = numbers("a coordinate", self.values)?;
+        if let Some(columns) = self.whole {
+            let whole = numbers("a coordinate", columns)?;
+            values = std::array::from_fn(|axis| whole[axis] + values[axis]);
+        }
+        Ok(Row {
+            line,
+            station,
+            epoch,
+            values,
+            sigmas: Some(numbers("a standard deviation", self.sigmas)?),
+        })
+    }
+}

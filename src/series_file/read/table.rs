@@ -1,0 +1,262 @@
+//! A plain table or CSV, with or without headings, as programs write it and spreadsheets save it.
+
+use super::cells::{Separator, is_missing, number};
+use super::columns::{self, Columns, When};
+use super::dates::{self, DateForm};
+use super::{Axes, Choices, Note, Row, Rows, Unit, units};
+use crate::geodesy::{DAY_S, Epoch};
+use crate::series_file::lines::{Fault, Line, Problem};
+
+/// Rows from the start of a table by which its layout is judged.
+const SAMPLE_ROWS: usize = 200;
+
+struct Record<'a> {
+    line: &'a Line,
+    cells: Vec<String>,
+}
+
+pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault> {
+    let separator = separator(lines)?;
+    let whole = lines.iter().position(|line| is_row(line, separator)).ok_or(Problem::NoRows)?;
+    let row = separator.split(&lines[whole].text);
+    // Rows that lack a number may come first. They must not pass for a title.
+    let damaged = lines[..whole].iter().rev().take_while(|line| is_like(line, separator, &row));
+    let first = whole - damaged.count();
+    let split = |line: &'a Line| Record { line, cells: separator.split(&line.text) };
+    let mut records: Vec<Record> =
+        lines[first..].iter().filter(|line| !is_comment(line)).map(split).collect();
+    records.retain(|record| !record.cells.is_empty());
+
+    let mut notes = Vec::new();
+    let preamble = &lines[..first];
+    let headings = headings(preamble, separator, &row);
+    let columns = match (&choices.columns[..], &headings) {
+        ([], Some(headings)) => Columns::from_headings(headings, &row),
+        ([], None) => guess_columns(preamble, separator, &records, row.len(), &mut notes),
+        (given, _) => Columns::from_headings(given, &row),
+    };
+    let columns = columns.ok_or(Problem::Columns)?;
+    // A table that was joined from several repeats its headings.
+    records
+        .retain(|record| preamble.iter().rev().take(2).all(|line| line.text != record.line.text));
+
+    let form = date_form(&records, columns.when, choices.dates)?;
+    let rows = rows(&records, &columns, form, &mut notes)?;
+    let unit = match choices.unit {
+        Some(unit) => [unit; 3],
+        None => unit(preamble, headings.as_deref(), &columns, &rows, &mut notes)?,
+    };
+    Ok(Rows { rows: in_metres(rows, unit), axes: columns.axes, notes })
+}
+
+fn is_comment(line: &Line) -> bool {
+    line.text.trim_start().starts_with(['#', '%', '*', '!'])
+}
+
+/// Whether it has a time and at least three numbers.
+fn is_row(line: &Line, separator: Separator) -> bool {
+    let cells = separator.split(&line.text);
+    let is_year = |cell: &String| cell.parse().is_ok_and(|year: u16| (1980..2080).contains(&year));
+    let Some(time) = cells.iter().position(|cell| dates::is_date(cell) || is_year(cell)) else {
+        return false;
+    };
+    let numbers =
+        cells.iter().enumerate().filter(|&(at, cell)| at != time && number(cell).is_some()).count();
+    // A sentence above the table may have a date and numbers too, but then begins with words.
+    let words_before =
+        cells[..time].iter().filter(|cell| cell.contains(char::is_alphabetic)).count();
+    numbers >= 3 && !is_comment(line) && (separator != Separator::Blanks || words_before <= 1)
+}
+
+/// Whether a line has a date where a row has its first, and is no wider. Between blanks it must be
+/// as wide, since there an empty cell shifts the rest.
+fn is_like(line: &Line, separator: Separator, row: &[String]) -> bool {
+    let cells = separator.split(&line.text);
+    let date_in = |cells: &[String]| cells.iter().position(|cell| dates::is_date(cell));
+    let narrowest = if separator == Separator::Blanks { row.len() } else { 2 };
+    !is_comment(line)
+        && (narrowest..=row.len()).contains(&cells.len())
+        && date_in(&cells).is_some_and(|column| date_in(row) == Some(column))
+}
+
+/// The first of those that make most of the last lines into rows.
+fn separator(lines: &[Line]) -> Result<Separator, Problem> {
+    let sample = &lines[lines.len().saturating_sub(SAMPLE_ROWS)..];
+    let rows_by = |separator| sample.iter().filter(|line| is_row(line, separator)).count();
+    let best = Separator::ALL.into_iter().rev().max_by_key(|&separator| rows_by(separator));
+    match best.filter(|&separator| rows_by(separator) > 0) {
+        Some(separator) => Ok(separator),
+        None if lines.iter().any(|line| line.text.starts_with("# sampling period")) => {
+            Err(Problem::OneComponent)
+        }
+        None => Err(Problem::NoRows),
+    }
+}
+
+fn heading_cells(line: &Line, separator: Separator) -> Vec<String> {
+    separator.split(line.text.trim_start_matches(['#', '%', '*', '!']))
+}
+
+/// The last line above the rows that names their columns.
+fn headings(preamble: &[Line], separator: Separator, row: &[String]) -> Option<Vec<String>> {
+    // Between blanks, only the count shows that each name stands over its own column.
+    let fits = |names: &Vec<String>| separator != Separator::Blanks || names.len() == row.len();
+    let mut lines = preamble.iter().rev().map(|line| heading_cells(line, separator));
+    lines.find(|names| fits(names) && Columns::from_headings(names, row).is_some())
+}
+
+fn guess_columns(
+    preamble: &[Line],
+    separator: Separator,
+    records: &[Record],
+    width: usize,
+    notes: &mut Vec<Note>,
+) -> Option<Columns> {
+    let is_whole = |cells: &&Vec<String>| {
+        cells.len() == width && !cells.iter().any(|cell| !cell.is_empty() && is_missing(cell))
+    };
+    let sample = records.iter().take(SAMPLE_ROWS).filter(|record| is_row(record.line, separator));
+    let columns = Columns::from_contents(&Vec::from_iter(
+        sample.map(|record| &record.cells).filter(is_whole),
+    ))?;
+    if columns.axes == Axes::EarthCentred {
+        return Some(columns);
+    }
+    // Headings that could not be matched to the columns must at least not contradict the guess.
+    if preamble.last().is_some_and(|line| columns::puts_east_first(&line.text)) {
+        return None;
+    }
+    notes.push(Note::AssumedOrder);
+    Some(columns)
+}
+
+fn cell<'a>(record: &'a Record, column: usize) -> &'a str {
+    record.cells.get(column).map_or("", String::as_str)
+}
+
+fn date_form(records: &[Record], when: When, chosen: Option<DateForm>) -> Result<DateForm, Fault> {
+    let column = match (when, chosen) {
+        (When::Mjd(_), _) => return Ok(DateForm::Mjd),
+        (When::YearMonthDay(_) | When::YearAndDay(_), _) => return Ok(DateForm::Ymd),
+        (When::Date(_), Some(form)) => return Ok(form),
+        (When::Date(column), None) => column,
+    };
+    let forms =
+        dates::likely_forms(&Vec::from_iter(records.iter().map(|record| cell(record, column))));
+    for record in records {
+        let text = cell(record, column);
+        if forms.iter().any(|&form| dates::parse(text, form) != dates::parse(text, forms[0])) {
+            return Err(Problem::Dates(text.to_owned()).at(record.line));
+        }
+    }
+    Ok(forms[0])
+}
+
+/// The text of a row's time, and what it means.
+fn time(record: &Record, when: When, form: DateForm) -> (String, Option<Epoch>) {
+    let text = match when {
+        When::Date(column) | When::Mjd(column) => cell(record, column).to_owned(),
+        When::YearMonthDay(columns) => columns.map(|column| cell(record, column)).join(" "),
+        When::YearAndDay(columns) => columns.map(|column| cell(record, column)).join(" "),
+    };
+    let epoch = match when {
+        When::YearAndDay([year, day]) => {
+            cell(record, day).parse::<i64>().ok().filter(|day| (1..=366).contains(day)).and_then(
+                |day| {
+                    let january = dates::parse(&format!("{}-01-01", cell(record, year)), form)?;
+                    Some(january.plus_seconds((day - 1) * DAY_S))
+                },
+            )
+        }
+        _ => dates::parse(&text, form),
+    };
+    (text, epoch)
+}
+
+fn rows<'a>(
+    records: &[Record<'a>],
+    columns: &Columns,
+    form: DateForm,
+    notes: &mut Vec<Note>,
+) -> Result<Vec<Row<'a>>, Fault> {
+    let (mut rows, mut incomplete) = (Vec::new(), Vec::new());
+    let last_dated =
+        records.iter().rposition(|record| time(record, columns.when, form).1.is_some());
+    for (index, record) in records.iter().enumerate() {
+        let (date, epoch) = time(record, columns.when, form);
+        let texts = columns.values.map(|column| cell(record, column));
+        // Totals and remarks may follow the table.
+        let is_footer = Some(index) > last_dated && !date.starts_with(|c: char| c.is_ascii_digit());
+        if is_footer || is_missing(date.trim()) || texts.into_iter().any(is_missing) {
+            incomplete.push(record.line.number);
+            continue;
+        }
+
+        let wrong = |what, text, expected| Problem::field(what, text, expected).at(record.line);
+        let epoch = epoch.ok_or_else(|| wrong("the date", &date, dates::EXPECTED))?;
+        let [a, b, c] =
+            texts.map(|text| number(text).ok_or_else(|| wrong("a coordinate", text, "a number")));
+        let sigmas = columns.sigmas.and_then(|columns| {
+            let [a, b, c] = columns.map(|column| number(cell(record, column)));
+            Some([a?, b?, c?])
+        });
+        // Some sheets name the station only where it changes.
+        let station = columns
+            .station
+            .map(|column| cell(record, column).to_owned())
+            .filter(|name| !name.is_empty());
+        let station = station.or_else(|| rows.last().and_then(|row: &Row| row.station.clone()));
+        rows.push(Row { line: record.line, station, epoch, values: [a?, b?, c?], sigmas });
+    }
+    notes.extend(
+        incomplete
+            .first()
+            .map(|&first_line| Note::IncompleteRows { count: incomplete.len(), first_line }),
+    );
+    if rows.is_empty() { Err(Problem::NoRows.into()) } else { Ok(rows) }
+}
+
+/// The one unit that a text names.
+fn unit_in<'a>(texts: impl IntoIterator<Item = &'a str>) -> Option<Unit> {
+    let words = texts.into_iter().flat_map(columns::words);
+    let units: Vec<Unit> = words.filter_map(|word| Unit::named(&word)).collect();
+    units.first().copied().filter(|first| units.iter().all(|unit| unit == first))
+}
+
+/// Of each of the three values.
+fn unit(
+    preamble: &[Line],
+    headings: Option<&[String]>,
+    columns: &Columns,
+    rows: &[Row],
+    notes: &mut Vec<Note>,
+) -> Result<[Unit; 3], Problem> {
+    let in_heading = |column: usize| unit_in(headings?.get(column).map(String::as_str));
+    if let [Some(a), Some(b), Some(c)] = columns.values.map(in_heading) {
+        return Ok([a, b, c]);
+    }
+    if columns.axes == Axes::EarthCentred {
+        return Ok([Unit::M; 3]);
+    }
+    // A unit above the table may be that of something else, such as the antenna's height.
+    let mentioned = unit_in(preamble.iter().map(|line| line.text.as_str()));
+    match (mentioned, units::infer(rows)) {
+        (Some(mentioned), Some(inferred)) if mentioned == inferred => Ok([mentioned; 3]),
+        (Some(mentioned @ (Unit::Cm | Unit::Mm)), None) => Ok([mentioned; 3]),
+        (None, Some(inferred)) => {
+            notes.push(Note::InferredUnit(inferred));
+            Ok([inferred; 3])
+        }
+        _ => Err(Problem::Unit),
+    }
+}
+
+fn in_metres(mut rows: Vec<Row>, units: [Unit; 3]) -> Vec<Row> {
+    let convert = |values: [f64; 3]| {
+        std::array::from_fn(|axis| values[axis] * (units[axis].in_mm() / Unit::M.in_mm()))
+    };
+    for row in &mut rows {
+        (row.values, row.sigmas) = (convert(row.values), row.sigmas.map(convert));
+    }
+    rows
+}

@@ -1,0 +1,317 @@
+//! Each format, written from one known series and read back.
+
+use std::path::PathBuf;
+
+use clap::Parser;
+use jiff::ToSpan;
+use jiff::civil::{Date, date};
+
+use super::*;
+use crate::geodesy::{Geodetic, Xyz, local_axes};
+use crate::series::{BreakKind, Neu};
+
+const DAYS: i32 = 60;
+
+struct Day {
+    date: Date,
+    mm: Neu,
+}
+
+impl Day {
+    fn m(&self) -> Neu {
+        self.mm.map(|mm| mm / 1000.0)
+    }
+
+    fn mjd(&self) -> i32 {
+        (self.date - date(1858, 11, 17)).get_days()
+    }
+
+    fn ngl(&self) -> String {
+        format!("WTZR {} 2020.0 ", self.date.strftime("%y%b%d").to_string().to_uppercase())
+    }
+
+    fn xyz_m(&self) -> Neu {
+        let origin_m =
+            Geodetic { latitude_deg: 49.1, longitude_deg: 12.9, height_m: 666.0 }.to_xyz();
+        (origin_m + local_axes(&origin_m).transpose() * Xyz::from(self.m())).into()
+    }
+
+    fn dated(&self, format: &str, separator: &str) -> String {
+        format!("{}{separator}{}", self.date.strftime(format), join(self.mm, separator))
+    }
+}
+
+fn join(values: Neu, separator: &str) -> String {
+    values.map(|value| format!("{value:.6}")).join(separator)
+}
+
+fn days() -> impl Iterator<Item = Day> {
+    let mm =
+        |k: f64| [0.04 * k + (2.0 * k).sin(), -0.06 * k + (2.6 * k).sin(), 4.0 * (1.7 * k).sin()];
+    (0..DAYS).map(move |k| Day { date: date(2020, 1, 1) + k.days(), mm: mm(f64::from(k)) })
+}
+
+fn table(head: &str, row: impl Fn(&Day) -> String) -> String {
+    days().fold(head.to_owned(), |text, day| text + &row(&day) + "\n")
+}
+
+fn with_file<T>(text: &str, work: impl FnOnce(PathBuf) -> T) -> T {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("WTZR_igs.txt");
+    std::fs::write(&path, text).unwrap();
+    work(path)
+}
+
+fn read_with(text: &str, flags: &str) -> Result<Vec<StationSeries>, String> {
+    #[derive(Parser)]
+    struct Flags {
+        #[command(flatten)]
+        choices: Choices,
+    }
+    let Flags { choices } =
+        Flags::parse_from(["series"].into_iter().chain(flags.split_whitespace()));
+    with_file(text, |path| read(&path, &choices).map_err(|error| error.to_string()))
+}
+
+/// Returns the notes.
+#[track_caller]
+fn assert_reads_right(text: &str, flags: &str) -> Vec<Note> {
+    let head = Vec::from_iter(text.lines().take(4)).join("\n");
+    let series = read_with(text, flags).unwrap_or_else(|error| panic!("{error}\n{head}")).remove(0);
+    assert_eq!((series.station.as_str(), series.samples.len()), ("WTZR", DAYS as usize), "{head}");
+    for (sample, day) in series.samples.iter().zip(days()) {
+        assert_eq!(sample.epoch.date(), day.date, "{head}");
+        assert!((Xyz::from(sample.mm) - Xyz::from(day.mm)).amax() < 0.003, "{head}");
+    }
+    series.notes
+}
+
+#[track_caller]
+fn assert_refused(text: &str, part: &str) {
+    let error = read_with(text, "").unwrap_err();
+    assert!(error.contains("WTZR_igs.txt") && error.contains(part), "{error}");
+}
+
+fn tenv(day: &Day) -> String {
+    let [north, east, up] = day.m();
+    format!(
+        "{}{} 2086 3 {east} {north} {up} 0.07 0.001 0.001 0.003 0.1 0.1 0.1",
+        day.ngl(),
+        day.mjd()
+    )
+}
+
+#[test]
+fn the_formats_of_ngl_and_pbo_are_told_by_their_fields() {
+    let rest = "0.07 0.001 0.001 0.003 0.1 0.1 0.1";
+    let tenv_igs20 = |day: &Day| {
+        let [north, east, up] = day.m();
+        format!(
+            "{}{} 2086 3 12.9 {} {} {} {rest}",
+            day.ngl(),
+            day.mjd(),
+            east - 1538.0,
+            north + 5_445_663.0,
+            up + 666.0
+        )
+    };
+    // The whole metres change from row to row, and the remainder makes up for it.
+    let tenv3 = |day: &Day| {
+        let ([north, east, up], odd) = (day.m(), f64::from(day.mjd() % 2));
+        format!(
+            "{}{} 2086 3 12.9 {} {} 5445663 {north} 666 {up} {rest}",
+            day.ngl(),
+            day.mjd(),
+            -1538.0 - odd,
+            east + odd
+        )
+    };
+    let pos = |day: &Day| {
+        let errors = "0.001 0.001 0.001 0.1 0.1 0.1";
+        format!(
+            " {} 62500 {}.5 {} {errors} 49.1 12.9 666.0 {} {errors} final",
+            day.date.strftime("%Y%m%d"),
+            day.mjd(),
+            join(day.xyz_m(), " "),
+            join(day.m(), " ")
+        )
+    };
+    for text in [
+        table("", tenv),
+        table("", tenv_igs20),
+        table("site YYMMMDD yyyy.yyyy\n", tenv3),
+        table("site YYMMMDD yyyy.yyyy\n", |day| tenv3(day) + " 49.1 -347.1 666.0"),
+        table("", |day| {
+            format!("{}{} 0.001 0.001 0.001 0.1 0.1 0.1 0.07", day.ngl(), join(day.xyz_m(), " "))
+        }),
+        table("Reference Frame : IGS14\n4-character ID: WTZR\n*YYYYMMDD HHMMSS\n", pos),
+    ] {
+        assert_eq!(assert_reads_right(&text, ""), []);
+    }
+}
+
+#[test]
+fn tables_with_headings_are_read_as_spreadsheets_and_programs_save_them() {
+    let enu = |day: &Day| join([day.m()[1], day.m()[0], day.m()[2]], " ");
+    for text in [
+        table("date,north_mm,east_mm,up_mm\n", |day| day.dated("%F", ",")),
+        table("\u{feff}sep=;\nMy station;;;\n;;;\nDatum;Nord [mm];Ost [mm];Höhe [mm]\n", |day| {
+            day.dated("%d/%m/%Y", ";").replace('.', ",").replace('/', ".") + ";;\r"
+        }),
+        table("Date\tdN\tdE\tdU\n\tmm\tmm\tmm\n", |day| {
+            day.dated("%-m/%-d/%Y 12:00", "\t").replace('-', "−")
+        }),
+        table("\"Date\",\"North (mm)\",\"East (mm)\",\"Up (mm)\"\n", |day| {
+            format!("\"{}\"", day.dated("%b %-d, %Y", "\",\"").replace('.', ","))
+        }),
+        table("time north (mm) east (mm) up (mm)\n", |day| day.dated("%F 00:00:00", "  ")),
+        table("year,month,day,n_mm,e_mm,u_mm\n", |day| day.dated("%Y,%-m,%-d", ",")),
+        table("site,year,doy,n_mm,e_mm,u_mm\n", |day| day.dated("WTZR,%Y,%j", ",")),
+        table("# UNITS : meters\n#mjd __E __N __U\n", |day| format!("{} {}", day.mjd(), enu(day))),
+        table("week,epoch,x_m,y_m,z_m,north_mm,east_mm,up_mm,frame\n", |day| {
+            day.dated("2086,%FT12:00:00Z,1,2,3", ",") + ",ITRF2020"
+        }),
+        table("", |day| {
+            format!(
+                "2050 {} {}.5 {}T12:00:00 {}",
+                day.mjd() % 7,
+                day.mjd(),
+                day.date,
+                join(day.xyz_m(), " ")
+            )
+        }),
+    ] {
+        assert_eq!(assert_reads_right(&text, ""), []);
+    }
+}
+
+#[test]
+fn a_bare_table_is_read_with_notes_on_what_was_assumed() {
+    let year = |day: &Day| 2020.0 + (f64::from(day.date.day_of_year()) - 0.5) / 366.0;
+    let serial = |day: &Day| (day.date - date(1899, 12, 30)).get_days();
+    for (text, unit) in [
+        (
+            table("", |day| format!("{:.4} {} 0.001 0.001 0.004", year(day), join(day.m(), " "))),
+            "are metres",
+        ),
+        (
+            table("", |day| format!("{:.4} {}", year(day), day.dated("%Y %j", " "))),
+            "are millimetres",
+        ),
+        (table("", |day| day.dated("%Y %m %d", " ")), "are millimetres"),
+        (table("", |day| format!("{},{}", serial(day), join(day.mm, ","))), "are millimetres"),
+    ] {
+        let notes = assert_reads_right(&text, "");
+        assert!(notes[0] == Note::AssumedOrder && notes[1].to_string().contains(unit), "{notes:?}");
+    }
+}
+
+#[test]
+fn what_is_ambiguous_is_refused_with_the_flag_that_settles_it() {
+    let centimetres = table("date,n,e,u\n", |day| {
+        format!("{},{}", day.date, join(day.mm.map(|mm| mm / 10.0), ","))
+    });
+    let extra_column = table("", |day| day.dated("%F 0.5", " "));
+    let interleaved = table("", |day| format!("{} {} 1.0", day.date, join(day.mm, " 1.0 ")));
+    let two_digit_years = table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%d-%b-%y", ","));
+    assert_reads_right(&two_digit_years, "");
+    assert_reads_right(&table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%y/%m/%d", ",")), "");
+    for (text, flags) in [
+        (centimetres, "--unit cm"),
+        (extra_column, "--columns date,-,north,east,up"),
+        (interleaved, "--columns date,n,sn,e,se,u,su"),
+    ] {
+        assert_refused(&text, flags.split(' ').next().unwrap());
+        assert_reads_right(&text, flags);
+    }
+    let either_way = "date,n_mm,e_mm,u_mm\n01/02/2024,1,2,3\n01/03/2024,1,2,3\n";
+    assert_refused(either_way, "line 2: the date \"01/02/2024\" can be read in two ways");
+    assert_eq!(
+        read_with(either_way, "--dates dmy").unwrap()[0].samples[0].epoch.date(),
+        date(2024, 2, 1)
+    );
+    assert_refused(&table("East then north\n", |day| day.dated("%F", " ")), "--columns");
+}
+
+#[test]
+fn missing_values_repeated_days_and_a_footer_are_noted() {
+    let text = table("date,n_mm,e_mm,u_mm\n2019-12-30,1,2,3\n", |day| day.dated("%F", ","));
+    let text = text.replace("2019-12-30,1,2,3\n", "2020-01-01,0,0,0\n2019-12-31,NaN,,#N/A\n")
+        + "Mean,1,2,3\n";
+    assert_eq!(
+        assert_reads_right(&text, ""),
+        [Note::IncompleteRows { count: 2, first_line: 3 }, Note::RepeatedDays(1)]
+    );
+}
+
+#[test]
+fn a_damaged_first_row_is_not_taken_for_a_title() {
+    let after =
+        |row: &str| table(&format!("date,n_mm,e_mm,u_mm\n{row}\n"), |day| day.dated("%F", ","));
+    let notes = assert_reads_right(&after("2019-12-31,n/a,2,3"), "");
+    assert_eq!(notes, [Note::IncompleteRows { count: 1, first_line: 2 }]);
+    assert_refused(&after("2019-12-31,about 1,2,3"), "line 2: a coordinate is \"about 1\"");
+}
+
+#[test]
+fn a_file_of_two_stations_gives_two_series() {
+    let both = table("", tenv)
+        + &table("", tenv).replace("WTZR", "GRAZ").replace("GRAZ 20FEB", "graz 20FEB");
+    let names: Vec<_> =
+        read_with(&both, "").unwrap().into_iter().map(|series| series.station).collect();
+    assert_eq!(names, ["GRAZ", "WTZR"]);
+}
+
+#[test]
+fn a_bad_file_is_refused_with_its_line_and_cause() {
+    let good = table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%F", ","));
+    assert_refused(&good.replace("2020-01-05,", "2020-01-05,x"), "line 6: a coordinate is \"x");
+    assert_refused(
+        &good.replace("2020-02-29", "2020-02-30"),
+        "line 61: the date is \"2020-02-30\"",
+    );
+    assert_refused(
+        &(table("", tenv) + "WTZR 20MAR01 2020.1"),
+        "line 61: the row has 3 fields where 16",
+    );
+    assert_refused(
+        &table("# sampling period 1.0\n", |day| format!("{} 0.1", day.mjd())),
+        "one component",
+    );
+    assert_refused("", "empty");
+    assert_refused("%=SNX 2.02\n", "--breaks");
+    assert_refused(&"1 ".repeat(3000), "line 1: the line is longer");
+    assert_refused(&"#\n".repeat(500_001), "too much");
+}
+
+fn breaks_of_wtzr(text: &str) -> Result<Vec<(String, BreakKind, String)>, String> {
+    let mut list = BreakList::default();
+    with_file(text, |path| list.read(&path)).map_err(|error| error.to_string())?;
+    let breaks = list.of("WTZR".parse().unwrap()).unwrap().iter();
+    Ok(breaks.map(|known| (known.epoch.to_sinex(), known.kind, known.reason.clone())).collect())
+}
+
+#[test]
+fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidate() {
+    let list = "%=SNX 2.02\n+SOLUTION/DISCONTINUITY\n \
+        WTZR  A    1 P 00:000:00000 09:019:35280 P - antenna change\n \
+        WTZR  A    2 P 09:019:35280 00:000:00000 P -\n*\n \
+        WTZR  A    1 P 00:000:00000 09:019:35280 V -\n";
+    assert!(breaks_of_wtzr(list).unwrap_err().contains("cut short"));
+    assert_eq!(
+        breaks_of_wtzr(&format!("{list}-SOLUTION/DISCONTINUITY\n")).unwrap(),
+        [
+            ("09:019:35280".into(), BreakKind::Position, "antenna change".into()),
+            ("09:019:35280".into(), BreakKind::Velocity, "listed".into())
+        ]
+    );
+    let steps = "WTZR  09JAN19  1  Antenna_Changed\nWTZR  94JAN17  2  363.078  201.965  6.7 ci1\nWTZR  95JAN17  2  51.0  201.9  5.0 ci2\n";
+    assert_eq!(
+        breaks_of_wtzr(steps).unwrap(),
+        [
+            ("09:019:00000".into(), BreakKind::Candidate, "antenna changed".into()),
+            ("94:017:00000".into(), BreakKind::Candidate, "earthquake M6.7, 202 km away".into())
+        ]
+    );
+    assert!(breaks_of_wtzr(&table("", tenv)).unwrap_err().contains("line 1: the kind of step"));
+}
