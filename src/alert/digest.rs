@@ -49,7 +49,9 @@ pub fn announce(
         let detail = problem.details.first().map_or("", String::as_str);
         tracing::warn!("alert: {}. {}", one_line(&problem.title), one_line(detail));
     }
-    ended.iter().for_each(|all_clear| tracing::info!("all clear: {}", one_line(all_clear)));
+    for all_clear in &ended {
+        tracing::info!("all clear: {}", one_line(all_clear));
+    }
 
     let mut subject = match (begun.first(), ended.first()) {
         (Some(problem), _) => problem.title.clone(),

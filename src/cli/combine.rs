@@ -120,7 +120,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         None => processing.frames.first().filter(|_| processing.frames.len() == 1),
     };
     let frame = Frame::load(&args.frame.over(configured)?, &processing.limits)?;
-    frame.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    for warning in frame.warnings() {
+        tracing::warn!("{warning}");
+    }
     let station_file = args
         .station_file
         .as_ref()
@@ -143,7 +145,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let refused = outcome
         .as_ref()
         .map_or_else(|failure| &failure.refused, |product| &product.summary.refused);
-    refused.iter().for_each(|refusal| tracing::warn!("refused {refusal}"));
+    for refusal in refused {
+        tracing::warn!("refused {refusal}");
+    }
     let product = outcome?;
     spinner.set_message("Writing");
     write(&product, &args.out)

@@ -144,8 +144,12 @@ impl File {
             *file = Location::resolve(file, base);
         }
         self.frame.sort_by_key(|frame| frame.from_week);
-        self.source.iter_mut().for_each(|source| source.resolve(base));
-        self.mail.iter_mut().for_each(|mail| mail.resolve(base));
+        for source in &mut self.source {
+            source.resolve(base);
+        }
+        if let Some(mail) = &mut self.mail {
+            mail.resolve(base);
+        }
     }
 
     fn processing(&self) -> Processing {

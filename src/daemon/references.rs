@@ -78,7 +78,9 @@ impl References {
                 .map(|wanted| ReferenceFile::new(wanted, processing.limits, state.frames()))
                 .collect(),
         );
-        all.0.iter_mut().for_each(ReferenceFile::reread);
+        for file in &mut all.0 {
+            file.reread();
+        }
         all
     }
 
@@ -184,7 +186,9 @@ impl ReferenceFile {
         self.unreadable = match self.local().load(&self.limits) {
             Ok(loaded) => {
                 if let Loaded::Frame(frame) = &loaded {
-                    frame.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+                    for warning in frame.warnings() {
+                        tracing::warn!("{warning}");
+                    }
                 }
                 self.loaded = Some(loaded);
                 None

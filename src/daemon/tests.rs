@@ -124,7 +124,9 @@ fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
             job.run()
         }
     };
-    (0..3).for_each(|week| bench.deliver(week));
+    for week in 0..3 {
+        bench.deliver(week);
+    }
     let status = bench.poll_after(0);
     assert_eq!(
         status.weeks.iter().map(|week| week.revision).collect::<Vec<_>>(),
@@ -134,7 +136,9 @@ fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
     assert_eq!(bench.daemon.next_work(), None);
 
     // In sixteen hours of polls it is tried again after 1, 3, 7 and 15 hours.
-    (0..32).for_each(|_| drop(bench.poll_after(HOUR_S / 2)));
+    for _ in 0..32 {
+        drop(bench.poll_after(HOUR_S / 2));
+    }
     assert_eq!(bench.daemon.setup.monitor.failures.get(), 5);
     assert_eq!(bench.take_mail(), ["Week 2001 failed"]);
 }

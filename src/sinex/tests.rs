@@ -60,7 +60,9 @@ fn dense(matrix: &Option<Matrix>, size: usize) -> DMatrix<f64> {
 
 /// All but the line numbers.
 fn content(mut document: Document) -> impl PartialEq + std::fmt::Debug {
-    document.estimates.iter_mut().for_each(|row| row.line = 0);
+    for row in &mut document.estimates {
+        row.line = 0;
+    }
     let matrix = dense(&document.estimate_matrix.take(), 3);
     (document, matrix)
 }

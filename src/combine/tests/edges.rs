@@ -59,7 +59,9 @@ fn two_centres_against_two_are_a_dispute_with_an_error_that_covers_it() {
     for raised in [[0, 1], [2, 3], [0, 2]] {
         let mut trial = Trial::new(full(4));
         let code = trial.common_station(true);
-        raised.into_iter().for_each(|input| trial.lift(input, &code, 0.08));
+        for input in raised {
+            trial.lift(input, &code, 0.08);
+        }
         for week in BOTH.map(|method| trial.run(method)) {
             let split = station(&week, &code);
             assert!(split.check == Check::Disputed && split.sigma_mm.up > 30.0, "{split:?}");
@@ -193,7 +195,9 @@ fn a_centre_with_no_reference_stations_is_aligned_to_the_others_or_refused() {
         );
         assert!(trial.rms_error_mm(&week) < 3.0);
     }
-    (0..2).for_each(|input| trial.keep_only(input, &references));
+    for input in 0..2 {
+        trial.keep_only(input, &references);
+    }
     let (outcome, left_out) = trial.try_run(Method::ThreeStep);
     assert_eq!(outcome.unwrap().stations.len(), references.len());
     assert!(
@@ -248,7 +252,9 @@ fn one_weak_station_does_not_multiply_its_centre_s_weight() {
     let before = scale(&trial);
     let normal = &mut trial.inputs[0].solution.normal;
     let mut covariance_m2 = normal.clone().try_inverse().unwrap();
-    (0..3).for_each(|k| covariance_m2[(k, k)] += 0.02f64.powi(2));
+    for k in 0..3 {
+        covariance_m2[(k, k)] += 0.02f64.powi(2);
+    }
     *normal = covariance_m2.try_inverse().unwrap();
     // With the weak station in the mean, the ratio would be near 3.
     assert!(scale(&trial) / before < 1.7, "{}", scale(&trial) / before);

@@ -222,7 +222,9 @@ proptest! {
                 let first_m = |s: &FreeSolution| s.stations[0].estimate_m + s.offsets_m[0];
                 let shift_m = first_m(&expected) - first_m(&found);
                 prop_assert!(shift_m.amax() < 1e-4);
-                found.offsets_m.iter_mut().for_each(|offset_m| *offset_m += shift_m);
+                for offset_m in &mut found.offsets_m {
+*offset_m += shift_m;
+}
             }
             prop_assert!(!found.repaired && apart_mm(&found, &expected) < 0.01, "{form:?}: {} mm", apart_mm(&found, &expected));
         }
@@ -250,7 +252,9 @@ proptest! {
         edits in prop::collection::vec((any::<prop::sample::Index>(), prop::sample::select(&b"0159 -+.E*\n%\xe9"[..])), 1..4),
     ) {
         let mut bytes = file(1, Form::value_variants()[form]).into_bytes();
-        edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+        for (place, byte) in &edits {
+*place.get_mut(&mut bytes) = *byte;
+}
         let document = Text::new(&bytes[..], &Limits::default()).and_then(|mut text| sinex::read(&mut text, Matrices::Read));
         if let Ok(Ok(solution)) = document.map(try_free) {
             let mut trial = Trial::new(Options { stations: 8, centres: 2, centres_per_station: 2.0, ..small() });

@@ -102,13 +102,17 @@ fn days_that_disagree_with_no_majority_are_not_averaged() {
 
 fn change_antenna(trial: &mut Trial, input: usize, code: &str) {
     let antennas = trial.inputs[input].solution.metadata.antennas.iter_mut();
-    antennas.filter(|a| a.site.code.as_str() == code).for_each(|a| a.value.model = "NEW".into());
+    for a in antennas.filter(|a| a.site.code.as_str() == code) {
+        a.value.model = "NEW".into();
+    }
 }
 
 #[test]
 fn an_antenna_change_that_the_others_contradict_costs_only_its_centre() {
     let (mut trial, code) = dailies();
-    (3..7).for_each(|input| change_antenna(&mut trial, input, &code));
+    for input in 3..7 {
+        change_antenna(&mut trial, input, &code);
+    }
     trial.inputs.splice(7.., three().0.inputs.drain(1..));
     let week = trial.run(Method::ThreeStep);
     assert_eq!((week.stations.len(), station(&week, &code).solutions.len()), (24, 2));
@@ -119,7 +123,9 @@ fn an_antenna_change_that_the_others_contradict_costs_only_its_centre() {
 #[test]
 fn another_antenna_for_one_day_makes_three_parts() {
     let (mut trial, code) = dailies();
-    [3, 10, 17].into_iter().for_each(|input| change_antenna(&mut trial, input, &code));
+    for input in [3, 10, 17] {
+        change_antenna(&mut trial, input, &code);
+    }
     let week = trial.run(Method::ThreeStep);
     let after = station(&week, &format!("{code}_3"));
     assert_eq!(after.data.start, Some(WEEK.start().plus_seconds(4 * DAY_S)));
@@ -130,7 +136,9 @@ fn solution_numbers_that_count_the_days_are_no_breaks() {
     let (mut trial, _) = dailies();
     let clean = trial.run(Method::ThreeStep);
     for (input, number) in trial.inputs[..7].iter_mut().zip(1..) {
-        input.solution.stations.iter_mut().for_each(|station| station.solution = Some(number));
+        for station in &mut input.solution.stations {
+            station.solution = Some(number);
+        }
     }
     let week = trial.run(Method::ThreeStep);
     assert!(largest_difference_mm(&week, &clean) < 1e-6 && has_note(&week, "count its days"));
@@ -140,7 +148,9 @@ fn solution_numbers_that_count_the_days_are_no_breaks() {
 fn a_station_that_the_frame_knows_by_another_domes_number_is_reported() {
     let (mut trial, _) = three();
     let code = trial.common_station(true);
-    (0..3).for_each(|input| trial.station_mut(input, &code).domes = "99999M999".parse().ok());
+    for input in 0..3 {
+        trial.station_mut(input, &code).domes = "99999M999".parse().ok();
+    }
     assert!(has_note(&trial.run(Method::ThreeStep), &format!("{code} is no reference station")));
 }
 
