@@ -1,7 +1,11 @@
 //! What the fuzzers run. epncomb exports none of its modules, so they are compiled in here.
 //! They are in a hidden folder, where `cargo install --git` does not find a second package.
 
-#![allow(dead_code, unused_imports, reason = "only the readers of these modules are used")]
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "only the readers of these modules are used"
+)]
 
 #[path = "../../src/adjust/mod.rs"]
 mod adjust;
@@ -23,13 +27,26 @@ use std::io::Read;
 use sinex::{Fault, Limits, Matrices, Text};
 
 fn open<'a>(bytes: impl Read + 'a) -> Result<Text<'a>, Fault> {
-    Text::new(bytes, &Limits { max_text_bytes: 1 << 20, max_parameters: 500, ..Limits::default() })
+    Text::new(
+        bytes,
+        &Limits {
+            max_text_bytes: 1 << 20,
+            max_parameters: 500,
+            ..Limits::default()
+        },
+    )
 }
 
 pub fn solution(bytes: &[u8]) -> Option<()> {
     let document = sinex::read(&mut open(bytes).ok()?, Matrices::Read).ok()?;
     let free = combine::unconstrain(document, &combine::Settings::default()).ok()?;
-    assert!(free.offsets_m.iter().flatten().chain(&free.normal).all(|value| value.is_finite()));
+    assert!(
+        free.offsets_m
+            .iter()
+            .flatten()
+            .chain(&free.normal)
+            .all(|value| value.is_finite())
+    );
     Some(())
 }
 
@@ -38,7 +55,11 @@ pub fn frame(bytes: &[u8]) -> Option<()> {
     let frame = frame::Frame::new(&frame::Settings::default(), coordinates).ok()?;
     let week = geodesy::GpsWeek(1227);
     frame.digest_at(week);
-    for at in frame.monuments().iter().filter_map(|m| m.at(week.middle(), week.middle())) {
+    for at in frame
+        .monuments()
+        .iter()
+        .filter_map(|m| m.at(week.middle(), week.middle()))
+    {
         assert!(at.position_m.norm().is_finite() && at.sigma_m.norm().is_finite());
     }
     Some(())

@@ -51,12 +51,17 @@ pub fn table(args: &Args, scratch: &Path) -> Result<()> {
             &format!("--seed {seed} --moved-references 2 --forms tight,neq,loose,minimum"),
         )
     };
-    let weeks = (1..=SIMULATED_WEEKS).map(week).collect::<Result<Vec<_>>>()?;
+    let weeks = (1..=SIMULATED_WEEKS)
+        .map(week)
+        .collect::<Result<Vec<_>>>()?;
     rows(&format!("{SIMULATED_WEEKS} of ours"), &weeks, args, scratch)
 }
 
 fn rows(title: &str, weeks: &[Week], args: &Args, scratch: &Path) -> Result<()> {
-    for program in METHODS.into_iter().chain(args.peer.as_ref().map(|_| "peer")) {
+    for program in METHODS
+        .into_iter()
+        .chain(args.peer.as_ref().map(|_| "peer"))
+    {
         let mut score = Score::default();
         for week in weeks {
             match args
@@ -70,10 +75,21 @@ fn rows(title: &str, weeks: &[Week], args: &Args, scratch: &Path) -> Result<()> 
                 None => score.add(&our_outcome(week, program, scratch)?, week)?,
             }
         }
-        let Score { found, planted, wronged, centres, delivered, failed_weeks, .. } = score;
+        let Score {
+            found,
+            planted,
+            wronged,
+            centres,
+            delivered,
+            failed_weeks,
+            ..
+        } = score;
         let rms_mm = (score.squares_mm2 / score.stations as f64).map(f64::sqrt);
-        let failures =
-            if failed_weeks > 0 { format!(", failed on {failed_weeks}") } else { String::new() };
+        let failures = if failed_weeks > 0 {
+            format!(", failed on {failed_weeks}")
+        } else {
+            String::new()
+        };
         println!(
             "| {title} | {program}{failures} | {:.2} / {:.2} / {:.2} | {:.2} | {found} of {planted} | {wronged} | {centres} of {delivered} |",
             rms_mm.x,
@@ -94,7 +110,9 @@ fn text(value: &Value) -> String {
 }
 
 fn pairs(list: &[Value]) -> BTreeSet<(String, String)> {
-    list.iter().map(|item| (text(&item["centre"]), text(&item["station"]))).collect()
+    list.iter()
+        .map(|item| (text(&item["centre"]), text(&item["station"])))
+        .collect()
 }
 
 fn our_outcome(week: &Week, method: &str, scratch: &Path) -> Result<Outcome> {

@@ -24,27 +24,44 @@ fn publish(mirror: &Path, count: u32) -> Result<Cost> {
         true => format!("last-week = {}\n", FIRST_WEEK + count - 1),
         false => format!("{line}\n"),
     };
-    fs::write(mirror.join("epncomb.toml"), String::from_iter(settings.lines().map(line)))?;
-    run::measure(run::epncomb("run").args(["--once", "--config"]).arg(mirror.join("epncomb.toml")))
+    fs::write(
+        mirror.join("epncomb.toml"),
+        String::from_iter(settings.lines().map(line)),
+    )?;
+    run::measure(
+        run::epncomb("run")
+            .args(["--once", "--config"])
+            .arg(mirror.join("epncomb.toml")),
+    )
 }
 
 fn reprocess(mirror: &Path) -> Result<()> {
     run::simulate(mirror, &format!("--weeks 900-1302 {PAPER_SIZE}"))?;
     let cores = std::thread::available_parallelism()?.get() as f64;
     for count in [100, 403] {
-        let Cost { wall_s, cpu_s, peak_mb, .. } = publish(mirror, count)?;
+        let Cost {
+            wall_s,
+            cpu_s,
+            peak_mb,
+            ..
+        } = publish(mirror, count)?;
         let busy = 100.0 * cpu_s / wall_s / cores;
         println!(
             "| {count} weeks of the paper's size | {wall_s:.1} s, cores {busy:.0} % busy, {peak_mb:.0} MB |"
         );
-        ["state", "web"].iter().try_for_each(|dir| fs::remove_dir_all(mirror.join(dir)))?;
+        ["state", "web"]
+            .iter()
+            .try_for_each(|dir| fs::remove_dir_all(mirror.join(dir)))?;
     }
     Ok(())
 }
 
 fn one_more_week(mirror: &Path) -> Result<()> {
     const REPEATS: u32 = 5;
-    run::simulate(mirror, &format!("--weeks {FIRST_WEEK}-{}", FIRST_WEEK + 1500 + REPEATS))?;
+    run::simulate(
+        mirror,
+        &format!("--weeks {FIRST_WEEK}-{}", FIRST_WEEK + 1500 + REPEATS),
+    )?;
     let mut costs_s = Vec::new();
     for count in [50, 1500] {
         publish(mirror, count)?;
@@ -62,19 +79,28 @@ fn one_more_week(mirror: &Path) -> Result<()> {
 fn idle(mirror: &Path) -> Result<()> {
     const WATCH: Duration = Duration::from_secs(30);
     let mut command = run::epncomb("run");
-    let mut daemon =
-        command.arg("--config").arg(mirror.join("epncomb.toml")).stderr(Stdio::null()).spawn()?;
+    let mut daemon = command
+        .arg("--config")
+        .arg(mirror.join("epncomb.toml"))
+        .stderr(Stdio::null())
+        .spawn()?;
     let read = |name: &str| fs::read_to_string(format!("/proc/{}/{name}", daemon.id()));
     let ticks = || -> Result<u64> {
-        read("stat")?.split(' ').skip(13).take(2).map(|field| Ok(field.parse::<u64>()?)).sum()
+        read("stat")?
+            .split(' ')
+            .skip(13)
+            .take(2)
+            .map(|field| Ok(field.parse::<u64>()?))
+            .sum()
     };
     let watch = || -> Result<_> {
         std::thread::sleep(WATCH / 3);
         let before = ticks()?;
         std::thread::sleep(WATCH);
         let status = read("status")?;
-        let resident =
-            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
+        let resident = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
         Ok((
             ticks()? - before,
             resident.context("the daemon has stopped")?.parse::<f64>()? * 1024.0 / 1e6,

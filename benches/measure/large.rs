@@ -21,12 +21,17 @@ pub fn measure(scratch: &Path) -> Result<()> {
         let cost = week.combine(method, &out)?;
         let summary = run::read_json(&out.join("summary.json"))?;
         let centres = summary["centres"].as_array().context("no centres")?;
-        let stations = centres.iter().filter_map(|centre| centre["stations"].as_f64()).sum::<f64>()
+        let stations = centres
+            .iter()
+            .filter_map(|centre| centre["stations"].as_f64())
+            .sum::<f64>()
             / centres.len() as f64;
         // Each centre's covariance and its free matrix are inverted. `joint` inverts the sum in
         // every pass, and `three-step` once.
         let passes = if method == "joint" {
-            summary["statistics"]["passes"].as_f64().context("no passes")?
+            summary["statistics"]["passes"]
+                .as_f64()
+                .context("no passes")?
         } else {
             1.0
         };
@@ -45,9 +50,16 @@ pub fn measure(scratch: &Path) -> Result<()> {
 
 /// A Cholesky factorisation and the inverse from it, on all cores.
 fn inversion_s(size: usize) -> Result<f64> {
-    let matrix = Mat::from_fn(size, size, |row, column| 1.0 / (1 + row.abs_diff(column)) as f64);
+    let matrix = Mat::from_fn(size, size, |row, column| {
+        1.0 / (1 + row.abs_diff(column)) as f64
+    });
     let start = Instant::now();
-    std::hint::black_box(matrix.llt(Side::Lower).map_err(|error| anyhow!("{error:?}"))?.inverse());
+    std::hint::black_box(
+        matrix
+            .llt(Side::Lower)
+            .map_err(|error| anyhow!("{error:?}"))?
+            .inverse(),
+    );
     Ok(start.elapsed().as_secs_f64())
 }
 

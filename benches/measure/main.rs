@@ -61,7 +61,11 @@ struct Args {
 
 fn main() -> anyhow::Result<()> {
     let args = Args::parse();
-    if args.parts.iter().any(|&part| !matches!(part, Part::Accuracy | Part::Series)) {
+    if args
+        .parts
+        .iter()
+        .any(|&part| !matches!(part, Part::Accuracy | Part::Series))
+    {
         println!("| Work | Result |\n|---|---|");
     }
     for part in &args.parts {

@@ -24,13 +24,25 @@ pub fn epncomb(subcommand: &str) -> Command {
 
 pub fn measure(command: &Command) -> Result<Cost> {
     let mut timed = Command::new("time");
-    timed.args(["-f", "\n%U %S %M"]).arg(command.get_program()).args(command.get_args());
+    timed
+        .args(["-f", "\n%U %S %M"])
+        .arg(command.get_program())
+        .args(command.get_args());
     let start = Instant::now();
-    let output = timed.output().context("cannot run GNU time, which is Debian's package `time`")?;
-    let (wall_s, log) = (start.elapsed().as_secs_f64(), String::from_utf8_lossy(&output.stderr));
+    let output = timed
+        .output()
+        .context("cannot run GNU time, which is Debian's package `time`")?;
+    let (wall_s, log) = (
+        start.elapsed().as_secs_f64(),
+        String::from_utf8_lossy(&output.stderr),
+    );
     ensure!(output.status.success(), "{command:?} failed: {log}");
     let figures = Vec::from_iter(
-        log.lines().last().unwrap_or("").split(' ').filter_map(|word| word.parse::<f64>().ok()),
+        log.lines()
+            .last()
+            .unwrap_or("")
+            .split(' ')
+            .filter_map(|word| word.parse::<f64>().ok()),
     );
     let [user_s, system_s, peak_kib] = figures[..] else {
         anyhow::bail!("GNU time printed {log:?}")
@@ -50,18 +62,29 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 pub fn simulate(dir: &Path, flags: &str) -> Result<()> {
-    measure(epncomb("simulate").arg("--out").arg(dir).args(flags.split(' '))).map(drop)
+    measure(
+        epncomb("simulate")
+            .arg("--out")
+            .arg(dir)
+            .args(flags.split(' ')),
+    )
+    .map(drop)
 }
 
 pub fn read_json(path: &Path) -> Result<Value> {
-    Ok(serde_json::from_slice(&std::fs::read(path).with_context(|| path.display().to_string())?)?)
+    Ok(serde_json::from_slice(
+        &std::fs::read(path).with_context(|| path.display().to_string())?,
+    )?)
 }
 
 pub fn solutions(dir: &Path) -> Result<Vec<PathBuf>> {
     let entries = std::fs::read_dir(dir).with_context(|| dir.display().to_string())?;
-    let mut files = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    let mut files = entries
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
     files.retain(|file| {
-        file.file_name().is_some_and(|name| name.to_string_lossy().to_uppercase().contains(".SNX"))
+        file.file_name()
+            .is_some_and(|name| name.to_string_lossy().to_uppercase().contains(".SNX"))
     });
     files.sort();
     Ok(files)
@@ -75,12 +98,19 @@ pub struct Week {
 
 impl Week {
     pub fn given(dir: &Path) -> Result<Self> {
-        Ok(Self { dir: dir.into(), frame: dir.join("frame.ssc"), inputs: solutions(dir)? })
+        Ok(Self {
+            dir: dir.into(),
+            frame: dir.join("frame.ssc"),
+            inputs: solutions(dir)?,
+        })
     }
 
     pub fn simulated(mirror: &Path, flags: &str) -> Result<Self> {
         simulate(mirror, &format!("--weeks 2297 {flags}"))?;
-        Ok(Self { frame: mirror.join("frame.ssc"), ..Self::given(&mirror.join("2297"))? })
+        Ok(Self {
+            frame: mirror.join("frame.ssc"),
+            ..Self::given(&mirror.join("2297"))?
+        })
     }
 
     pub fn combine(&self, method: &str, out: &Path) -> Result<Cost> {
@@ -98,7 +128,12 @@ impl Week {
     pub fn by_peer(&self, peer: &str, scratch: &Path) -> Result<(Cost, Value)> {
         let mut words = peer.split_whitespace();
         let mut command = Command::new(words.next().context("--peer is empty")?);
-        command.args(words).arg("--ref").arg(&self.frame).arg("-o").arg(scratch.join("peer.snx"));
+        command
+            .args(words)
+            .arg("--ref")
+            .arg(&self.frame)
+            .arg("-o")
+            .arg(scratch.join("peer.snx"));
         let mut cost = measure(command.args(&self.inputs))?;
         let report = read_json(&scratch.join("peer.snx.json"))?;
         cost.wall_s -= report["seconds"]["import"]

@@ -52,7 +52,10 @@ pub fn tables(args: &Args, scratch: &Path) -> Result<()> {
     for station in truth.keys().take(args.series_count.unwrap_or(usize::MAX)) {
         let packed = File::open(args.series.join(format!("{station}.tenv.gz")))?;
         let plain = scratch.join(format!("{station}.tenv"));
-        std::io::copy(&mut flate2::read::GzDecoder::new(packed), &mut File::create(&plain)?)?;
+        std::io::copy(
+            &mut flate2::read::GzDecoder::new(packed),
+            &mut File::create(&plain)?,
+        )?;
         files.push(plain);
     }
 
@@ -62,20 +65,28 @@ pub fn tables(args: &Args, scratch: &Path) -> Result<()> {
     println!("|---|---|---|---|---|---|---|");
     let (ours, cpu_s) = by_epncomb(&files, args.runs)?;
     println!("{}", row("epncomb", &ours, &truth));
-    let mut speeds =
-        vec![format!("| A station, on one core | {:.3} s of CPU |", cpu_s / files.len() as f64)];
+    let mut speeds = vec![format!(
+        "| A station, on one core | {:.3} s of CPU |",
+        cpu_s / files.len() as f64
+    )];
     if let Some(command) = &args.series_peer {
         let (theirs, peer_cpu_s) = by_peer(command, &files)?;
         let mut same = ours;
         same.retain(|outcome| theirs.iter().any(|other| other.station == outcome.station));
-        println!("{}", row("epncomb, where the peer did not fail", &same, &truth));
+        println!(
+            "{}",
+            row("epncomb, where the peer did not fail", &same, &truth)
+        );
         println!("{}", row("The peer", &theirs, &truth));
         let each_s = peer_cpu_s / files.len() as f64;
         speeds.push(format!("| The same by the peer, its imports not counted | {each_s:.1} s of CPU; ours is {:.0} times as fast |", peer_cpu_s / cpu_s));
     }
     for years in [10, 30, 60] {
         let (_, cpu_s) = by_epncomb(&vec![daily_series(scratch, years)?; 10], args.runs)?;
-        speeds.push(format!("| {years} years of days | {:.3} s of CPU |", cpu_s / 10.0));
+        speeds.push(format!(
+            "| {years} years of days | {:.3} s of CPU |",
+            cpu_s / 10.0
+        ));
     }
     println!("\n| Work | Result |\n|---|---|\n{}", speeds.join("\n"));
     Ok(())
@@ -84,21 +95,35 @@ pub fn tables(args: &Args, scratch: &Path) -> Result<()> {
 /// A command that keeps to one core.
 fn on_one_core(words: &[&str], files: &[PathBuf]) -> Command {
     let mut command = Command::new("env");
-    command.args(["RAYON_NUM_THREADS=1", "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]);
+    command.args([
+        "RAYON_NUM_THREADS=1",
+        "OMP_NUM_THREADS=1",
+        "OPENBLAS_NUM_THREADS=1",
+    ]);
     command.args(words).args(files);
     command
 }
 
 fn by_epncomb(files: &[PathBuf], runs: usize) -> Result<(Vec<Outcome>, f64)> {
     let command = on_one_core(&[env!("CARGO_BIN_EXE_epncomb"), "series", "--json"], files);
-    let costs = (0..runs.max(1)).map(|_| run::measure(&command)).collect::<Result<Vec<_>>>()?;
+    let costs = (0..runs.max(1))
+        .map(|_| run::measure(&command))
+        .collect::<Result<Vec<_>>>()?;
     let axes = |value: &Value| {
-        from_value(["north", "east", "up"].iter().map(|axis| value[axis].clone()).collect())
+        from_value(
+            ["north", "east", "up"]
+                .iter()
+                .map(|axis| value[axis].clone())
+                .collect(),
+        )
     };
     let mut outcomes = Vec::new();
     for station in serde_json::from_str::<Vec<Value>>(&costs[0].stdout)? {
         let mut jumps = Vec::new();
-        for jump in station["jumps"].as_array().context("a station has no jumps[]")? {
+        for jump in station["jumps"]
+            .as_array()
+            .context("a station has no jumps[]")?
+        {
             jumps.push((from_value::<Date>(jump["date"].clone())? - MJD_ZERO).get_days());
         }
         outcomes.push(Outcome {
@@ -116,7 +141,11 @@ fn by_peer(command: &str, files: &[PathBuf]) -> Result<(Vec<Outcome>, f64)> {
     let words: Vec<&str> = command.split_whitespace().collect();
     let imports = run::measure(&on_one_core(&words, &[]))?;
     let cost = run::measure(&on_one_core(&words, files))?;
-    let outcomes = cost.stdout.lines().filter_map(|line| serde_json::from_str(line).ok()).collect();
+    let outcomes = cost
+        .stdout
+        .lines()
+        .filter_map(|line| serde_json::from_str(line).ok())
+        .collect();
     Ok((outcomes, cost.cpu_s - imports.cpu_s))
 }
 
@@ -170,7 +199,11 @@ fn daily_series(scratch: &Path, years: i32) -> Result<PathBuf> {
         write!(text, "{}", date(1990, 1, 1) + day.days())?;
         for (axis, sigma_mm) in [1.0, 1.0, 3.5].into_iter().enumerate() {
             slow[axis] = 0.98 * slow[axis] + 0.15 * normal();
-            level[axis] += if day % 1826 == 900 { 4.0 * normal() } else { 0.0 };
+            level[axis] += if day % 1826 == 900 {
+                4.0 * normal()
+            } else {
+                0.0
+            };
             write!(
                 text,
                 ",{:.2}",

@@ -38,15 +38,20 @@ pub fn combine(args: &Args, scratch: &Path) -> Result<()> {
         }
     }
     let describe = |costs: &[run::Cost]| {
-        let (wall_s, cpu_s) =
-            (median(costs.iter().map(|c| c.wall_s)), median(costs.iter().map(|c| c.cpu_s)));
+        let (wall_s, cpu_s) = (
+            median(costs.iter().map(|c| c.wall_s)),
+            median(costs.iter().map(|c| c.cpu_s)),
+        );
         format!(
             "{wall_s:.3} s, {cpu_s:.2} s of CPU, {:.0} MB",
             median(costs.iter().map(|c| c.peak_mb))
         )
     };
     for (costs, method) in ours.iter().zip(METHODS) {
-        let ratios = peer.iter().zip(costs).map(|(theirs, ours)| theirs.wall_s / ours.wall_s);
+        let ratios = peer
+            .iter()
+            .zip(costs)
+            .map(|(theirs, ours)| theirs.wall_s / ours.wall_s);
         let against = if peer.is_empty() {
             String::new()
         } else {
@@ -55,7 +60,10 @@ pub fn combine(args: &Args, scratch: &Path) -> Result<()> {
         println!("| `combine`, {method} | {}{against} |", describe(costs));
     }
     if !peer.is_empty() {
-        println!("| The peer, its imports not counted in the first figure | {} |", describe(&peer));
+        println!(
+            "| The peer, its imports not counted in the first figure | {} |",
+            describe(&peer)
+        );
     }
     Ok(())
 }
@@ -82,7 +90,12 @@ pub fn read(args: &Args, scratch: &Path) -> Result<()> {
         size_mb / median(ours_s.clone())
     );
     if !theirs_s.is_empty() {
-        let ratio = median(theirs_s.iter().zip(ours_s).map(|(theirs, ours)| theirs / ours));
+        let ratio = median(
+            theirs_s
+                .iter()
+                .zip(ours_s)
+                .map(|(theirs, ours)| theirs / ours),
+        );
         println!(
             "| The same by gnssanalysis | {:.0} MB/s; ours is {ratio:.1} times as fast |",
             size_mb / median(theirs_s)

@@ -34,7 +34,10 @@ impl<P: Clone> NormalEquations<P> {
         from_apriori: &DVector<f64>,
     ) -> Self {
         constrained.values -= apriori_weight;
-        Self { normal: constrained, right: linalg::apply(apriori_weight, from_apriori) }
+        Self {
+            normal: constrained,
+            right: linalg::apply(apriori_weight, from_apriori),
+        }
     }
 
     pub fn solve(&self) -> Result<ByRow<Xyz>, Singular<P>> {
@@ -49,19 +52,37 @@ impl<P: Clone + Ord> NormalEquations<P> {
         parameters.sort();
         parameters.dedup();
         let size = 3 * parameters.len();
-        let normal = NormalMatrix { parameters, values: linalg::zeros(size, size) };
-        Self { normal, right: DVector::zeros(size) }
+        let normal = NormalMatrix {
+            parameters,
+            values: linalg::zeros(size, size),
+        };
+        Self {
+            normal,
+            right: DVector::zeros(size),
+        }
     }
 
     /// The row of a parameter that [`Self::empty`] was given.
     pub fn row_of(&self, parameter: &P) -> Row {
-        self.normal.parameters.raw.partition_point(|other| other < parameter).into()
+        self.normal
+            .parameters
+            .raw
+            .partition_point(|other| other < parameter)
+            .into()
     }
 
     /// Adds a solution of some of the parameters: its `N` to the left, and its `N x` to the right.
     pub fn add(&mut self, normal: &NormalMatrix<P>, solution: &ByRow<Xyz>) {
-        let rows: Vec<Row> = normal.parameters.iter().map(|name| self.row_of(name)).collect();
-        linalg::add_at(&mut self.normal.values, &linalg::rows_of(&rows), &normal.values);
+        let rows: Vec<Row> = normal
+            .parameters
+            .iter()
+            .map(|name| self.row_of(name))
+            .collect();
+        linalg::add_at(
+            &mut self.normal.values,
+            &linalg::rows_of(&rows),
+            &normal.values,
+        );
         for (row, weighted) in rows.into_iter().zip(normal.times(solution)) {
             let mut right = self.right.fixed_rows_mut::<3>(3 * usize::from(row));
             right += weighted;

@@ -43,11 +43,18 @@ where
         let with_others = linalg::submatrix(&self.covariance, &all, &linalg::rows_of(parameters));
         let factor = Cholesky::new(self.covariance_of(parameters) + covariance)?;
 
-        let steps = linalg::apply(&with_others, &factor.solve_vector(&linalg::flatten(&misfits)));
+        let steps = linalg::apply(
+            &with_others,
+            &factor.solve_vector(&linalg::flatten(&misfits)),
+        );
         for (value, step) in self.values.iter_mut().zip(linalg::unflatten(&steps)) {
             *value += step;
         }
-        linalg::add_gram(&mut self.covariance, -1.0, &factor.forward(with_others.transpose()));
+        linalg::add_gram(
+            &mut self.covariance,
+            -1.0,
+            &factor.forward(with_others.transpose()),
+        );
         Ok(self)
     }
 }

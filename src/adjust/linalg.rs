@@ -45,8 +45,11 @@ impl Cholesky {
     /// Reads the lower triangle only.
     pub fn new(mut matrix: DMatrix<f64>) -> Result<Self, Indefinite> {
         let (size, par) = (matrix.nrows(), threads(matrix.nrows(), matrix.nrows()));
-        let mut scratch =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(size, par, Default::default()));
+        let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(
+            size,
+            par,
+            Default::default(),
+        ));
         let stack = MemStack::new(&mut scratch);
         match cholesky_in_place(
             view_mut(&mut matrix),
@@ -121,7 +124,9 @@ impl Cholesky {
     /// The 3 x 3 blocks on the inverse's diagonal, at half the cost of the whole.
     pub fn inverse_blocks(&self) -> Vec<Matrix3<f64>> {
         let factor = self.inverse_factor();
-        (0..factor.ncols() / 3).map(|station| column_products(&factor, &factor, station)).collect()
+        (0..factor.ncols() / 3)
+            .map(|station| column_products(&factor, &factor, station))
+            .collect()
     }
 }
 
@@ -132,7 +137,10 @@ pub fn column_products(
     station: impl Into<usize>,
 ) -> Matrix3<f64> {
     let station = station.into();
-    Matrix3::from_fn(|row, column| a.column(3 * station + row).dot(&b.column(3 * station + column)))
+    Matrix3::from_fn(|row, column| {
+        a.column(3 * station + row)
+            .dot(&b.column(3 * station + column))
+    })
 }
 
 /// The system hands out zeroed pages, so this costs nothing until they are touched.
@@ -251,14 +259,20 @@ fn transpose_into(mut target: MatMut<'_, f64>, source: MatRef<'_, f64>) {
         for row in (0..rows).step_by(TILE) {
             let (height, width) = (TILE.min(rows - row), TILE.min(columns - column));
             let tile = source.transpose().submatrix(row, column, height, width);
-            target.as_mut().submatrix_mut(row, column, height, width).copy_from(tile);
+            target
+                .as_mut()
+                .submatrix_mut(row, column, height, width)
+                .copy_from(tile);
         }
     }
 }
 
 /// The three rows of each station.
 pub fn rows_of(stations: &[impl Into<usize> + Copy]) -> Vec<usize> {
-    stations.iter().flat_map(|&station| [0, 1, 2].map(|axis| 3 * station.into() + axis)).collect()
+    stations
+        .iter()
+        .flat_map(|&station| [0, 1, 2].map(|axis| 3 * station.into() + axis))
+        .collect()
 }
 
 pub fn submatrix(matrix: &DMatrix<f64>, rows: &[usize], columns: &[usize]) -> DMatrix<f64> {
@@ -291,19 +305,25 @@ pub fn sum_lower(whole: &mut DMatrix<f64>, parts: &[(Vec<usize>, &DMatrix<f64>)]
             holders[station].push((stations, part, position));
         }
     }
-    whole.as_mut_slice().par_chunks_mut(size.max(1)).enumerate().for_each(|(index, column)| {
-        let (own, axis) = (index / 3, index % 3);
-        let column = column.as_chunks_mut::<3>().0;
-        column[own..].fill([0.0; 3]);
-        for &(stations, part, position) in &holders[own] {
-            let values = part.as_slice()[(3 * position + axis) * part.nrows()..].as_chunks::<3>().0;
-            for (&station, values) in stations.iter().zip(values).filter(|(k, _)| **k >= own) {
-                for (sum, value) in column[station].iter_mut().zip(values) {
-                    *sum += value;
+    whole
+        .as_mut_slice()
+        .par_chunks_mut(size.max(1))
+        .enumerate()
+        .for_each(|(index, column)| {
+            let (own, axis) = (index / 3, index % 3);
+            let column = column.as_chunks_mut::<3>().0;
+            column[own..].fill([0.0; 3]);
+            for &(stations, part, position) in &holders[own] {
+                let values = part.as_slice()[(3 * position + axis) * part.nrows()..]
+                    .as_chunks::<3>()
+                    .0;
+                for (&station, values) in stations.iter().zip(values).filter(|(k, _)| **k >= own) {
+                    for (sum, value) in column[station].iter_mut().zip(values) {
+                        *sum += value;
+                    }
                 }
             }
-        }
-    });
+        });
 }
 
 /// The normal matrix of the `kept` rows once the others are eliminated (the Schur complement).
@@ -313,7 +333,11 @@ pub fn eliminate(normal: &DMatrix<f64>, kept: &[usize]) -> Result<DMatrix<f64>, 
     if !others.is_empty() {
         let factor = Cholesky::new(submatrix(normal, &others, &others))
             .map_err(|at| Indefinite(others[at.0]))?;
-        add_gram(&mut reduced, -1.0, &factor.forward(submatrix(normal, &others, kept)));
+        add_gram(
+            &mut reduced,
+            -1.0,
+            &factor.forward(submatrix(normal, &others, kept)),
+        );
     }
     Ok(reduced)
 }
@@ -331,7 +355,11 @@ pub fn flatten(vectors: &[Xyz]) -> DVector<f64> {
 }
 
 pub fn unflatten(vector: &DVector<f64>) -> Vec<Xyz> {
-    vector.as_slice().chunks_exact(3).map(Xyz::from_column_slice).collect()
+    vector
+        .as_slice()
+        .chunks_exact(3)
+        .map(Xyz::from_column_slice)
+        .collect()
 }
 
 /// A station's 3 x 3 block on the diagonal.

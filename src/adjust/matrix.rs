@@ -53,14 +53,20 @@ impl<P: Clone> NormalMatrix<P> {
         }
         let values = linalg::eliminate(&self.values, &linalg::rows_of(kept))
             .map_err(|at| self.singular(at))?;
-        let parameters = kept.iter().map(|&row| self.parameters[row].clone()).collect();
+        let parameters = kept
+            .iter()
+            .map(|&row| self.parameters[row].clone())
+            .collect();
         Ok(Self { parameters, values })
     }
 
     /// Eliminates some parameters, and leaves zeros in their rows. Returns `R`, where the matrix
     /// has lost `Rᵀ R`.
     pub fn eliminate_in_place(&mut self, rows: &[Row]) -> Result<DMatrix<f64>, Singular<P>> {
-        let (own, all) = (linalg::rows_of(rows), Vec::from_iter(0..self.values.nrows()));
+        let (own, all) = (
+            linalg::rows_of(rows),
+            Vec::from_iter(0..self.values.nrows()),
+        );
         let factor = Cholesky::new(linalg::submatrix(&self.values, &own, &own))
             .map_err(|Indefinite(row)| self.singular(Indefinite(own[row])))?;
         let lost = factor.forward(linalg::submatrix(&self.values, &own, &all));
@@ -93,7 +99,11 @@ impl<P: Clone> NormalMatrix<P> {
         let half_gain = factor.forward(weighted);
         let mut weight = self.clone();
         linalg::add_gram(&mut weight.values, -1.0, &half_gain);
-        Some(Reduction { weight, factor, half_gain })
+        Some(Reduction {
+            weight,
+            factor,
+            half_gain,
+        })
     }
 
     /// Holds the solution where it is, with this weight along each column of `directions`.

@@ -40,7 +40,11 @@ impl<P: Copy + From<usize> + Into<usize>> Sum<P> {
         linalg::sum_lower(&mut storage, &parts);
         let factor =
             Cholesky::new(storage).map_err(|Indefinite(row)| Singular(P::from(row / 3)))?;
-        Ok(Self { factor, loss: None, parameters: PhantomData })
+        Ok(Self {
+            factor,
+            loss: None,
+            parameters: PhantomData,
+        })
     }
 
     /// The sum less `U Uᵀ`. `None` where it is quicker or safer to add up the parts again.
@@ -59,12 +63,21 @@ impl<P: Copy + From<usize> + Into<usize>> Sum<P> {
         let mut z = z.resize_horizontally(rank, 0.0);
         z.columns_mut(before, added).copy_from(&fresh);
         let mut capacitance = capacitance.resize(rank, rank, 0.0);
-        capacitance.rows_mut(before, added).copy_from(&-linalg::transposed_product(&fresh, &z));
+        capacitance
+            .rows_mut(before, added)
+            .copy_from(&-linalg::transposed_product(&fresh, &z));
         for column in before..rank {
             capacitance[(column, column)] += 1.0;
         }
         let factor = Cholesky::new(capacitance.clone()).ok()?;
-        Some(Self { loss: Some(Loss { z, capacitance, factor }), ..self })
+        Some(Self {
+            loss: Some(Loss {
+                z,
+                capacitance,
+                factor,
+            }),
+            ..self
+        })
     }
 
     pub fn has_lost(&self) -> bool {
@@ -72,7 +85,9 @@ impl<P: Copy + From<usize> + Into<usize>> Sum<P> {
     }
 
     pub fn solve(&self, right: &TiVec<P, Xyz>) -> TiVec<P, Xyz> {
-        let mut half = self.factor.forward(linalg::as_column(&linalg::flatten(&right.raw)));
+        let mut half = self
+            .factor
+            .forward(linalg::as_column(&linalg::flatten(&right.raw)));
         if let Some(Loss { z, factor, .. }) = &self.loss {
             half += linalg::product(z, &factor.solve(linalg::transposed_product(z, &half)));
         }
@@ -81,7 +96,10 @@ impl<P: Copy + From<usize> + Into<usize>> Sum<P> {
 
     /// The inverse of a sum that has lost nothing.
     pub fn into_covariance(self) -> DMatrix<f64> {
-        assert!(!self.has_lost(), "the covariance needs a factor of the final matrix");
+        assert!(
+            !self.has_lost(),
+            "the covariance needs a factor of the final matrix"
+        );
         self.factor.into_inverse()
     }
 }

@@ -9,10 +9,14 @@ const ROUNDING: f64 = 1e-10;
 
 fn weight(parameters: &[usize], seed: f64) -> NormalMatrix<usize> {
     let size = 3 * parameters.len();
-    let root =
-        DMatrix::from_fn(size, size, |i, j| (seed + (i * i + 3 * j * j + i * j) as f64).sin());
+    let root = DMatrix::from_fn(size, size, |i, j| {
+        (seed + (i * i + 3 * j * j + i * j) as f64).sin()
+    });
     let values = &root * root.transpose() + DMatrix::identity(size, size);
-    NormalMatrix { parameters: parameters.iter().copied().collect(), values }
+    NormalMatrix {
+        parameters: parameters.iter().copied().collect(),
+        values,
+    }
 }
 
 fn inverse(matrix: &DMatrix<f64>) -> DMatrix<f64> {
@@ -25,7 +29,10 @@ fn freeing_meets_eqs_3_and_4_as_the_paper_writes_them() {
     let mut constrained = weight(&[0, 1], 1.0);
     constrained.values += &apriori_weight;
     let (sigma_c, sigma_apr) = (inverse(&constrained.values), inverse(&apriori_weight));
-    let (x_c, x_apr) = (DVector::from_fn(6, |i, _| i as f64), DVector::repeat(6, 2.5));
+    let (x_c, x_apr) = (
+        DVector::from_fn(6, |i, _| i as f64),
+        DVector::repeat(6, 2.5),
+    );
 
     let free = NormalEquations::free(constrained, &apriori_weight, &(&x_c - &x_apr));
     let x_free = &x_apr + &sigma_apr * inverse(&(&sigma_apr - &sigma_c)) * (&x_c - &x_apr);
@@ -39,7 +46,10 @@ fn solutions_are_added_by_their_parameters_names_and_an_unobserved_one_is_named(
     let mut sum = NormalEquations::empty([7, 3, 5, 3]);
     for (names, seed) in [([5, 3], 1.0), ([3, 7], 2.0)] {
         assert!(matches!(sum.solve(), Err(Singular(3 | 7))));
-        sum.add(&weight(&names, seed), &names.map(truth).into_iter().collect());
+        sum.add(
+            &weight(&names, seed),
+            &names.map(truth).into_iter().collect(),
+        );
     }
     let solved = sum.solve().unwrap();
     for name in [3, 5, 7] {
@@ -65,6 +75,8 @@ fn a_sum_that_has_lost_a_part_solves_as_one_added_up_anew() {
     let lost = parts[1].eliminate_in_place(&[Row::from(1)]).unwrap();
     let right = (0..3).map(|k| Xyz::repeat(f64::from(k))).collect();
     let carried = before.less(lost.transpose()).unwrap().solve(&right);
-    let anew = Sum::of(parts.iter(), linalg::zeros(9, 9)).unwrap().solve(&right);
+    let anew = Sum::of(parts.iter(), linalg::zeros(9, 9))
+        .unwrap()
+        .solve(&right);
     assert!((linalg::flatten(&carried.raw) - linalg::flatten(&anew.raw)).amax() < ROUNDING);
 }

@@ -30,7 +30,12 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             WarningKind::StationWithheld => (Topic::StationDisputed, list(&warning.stations)),
         };
         let text = format!("{}.", warning.text);
-        cautions.push(Caution { topic, subject, suspect: warning.suspect, text });
+        cautions.push(Caution {
+            topic,
+            subject,
+            suspect: warning.suspect,
+            text,
+        });
     }
     let stations = summary.diagnostics.stations.iter();
     cautions.extend(stations.filter_map(|station| dispute(station, summary)));
@@ -91,7 +96,10 @@ pub fn problems(
 ) -> Vec<Problem> {
     let mut grouped: BTreeMap<(Topic, &str), Vec<&Caution>> = BTreeMap::new();
     for caution in cautions {
-        grouped.entry((caution.topic, &caution.subject)).or_default().push(caution);
+        grouped
+            .entry((caution.topic, &caution.subject))
+            .or_default()
+            .push(caution);
     }
 
     let mut problems = Vec::new();
@@ -140,7 +148,10 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
         product: Some(id),
         is_fault: false,
         title: format!("{}: {trouble}", id.title()),
-        details: cautions.iter().map(|caution| caution.text.clone()).collect(),
+        details: cautions
+            .iter()
+            .map(|caution| caution.text.clone())
+            .collect(),
         all_clear: format!("{}: {relief}", id.title()),
     }
 }

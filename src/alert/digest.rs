@@ -30,7 +30,10 @@ pub fn announce(
     link: impl Fn(Option<ProductId>) -> String,
     now: Epoch,
 ) -> Option<Text> {
-    let open: BTreeMap<_, _> = open.iter().map(|problem| (problem.key(), problem)).collect();
+    let open: BTreeMap<_, _> = open
+        .iter()
+        .map(|problem| (problem.key(), problem))
+        .collect();
     let ended = ledger.told.extract_if(.., |key, _| !open.contains_key(key));
     let ended: Vec<_> = ended.map(|(_, told)| told.all_clear).collect();
     let mut begun = Vec::from_iter(news);
@@ -62,7 +65,9 @@ pub fn announce(
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
     }
     let sections = begun.chunk_by(|a, b| a.kind == b.kind);
-    let mut lines: Vec<_> = sections.flat_map(|same| section(same[0].kind, same, &link)).collect();
+    let mut lines: Vec<_> = sections
+        .flat_map(|same| section(same[0].kind, same, &link))
+        .collect();
     if !ended.is_empty() {
         lines.push("All clear:".into());
         lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
@@ -78,7 +83,11 @@ fn section(
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
     // Only this mail has the lines that settle a jump.
-    let most = if kind == Kind::StationJump { usize::MAX } else { MOST_IN_FULL };
+    let most = if kind == Kind::StationJump {
+        usize::MAX
+    } else {
+        MOST_IN_FULL
+    };
     let (in_full, in_brief) = problems.split_at(problems.len().min(most));
     let mut lines = Vec::new();
     for problem in in_full {
@@ -89,7 +98,11 @@ fn section(
     }
     if !in_brief.is_empty() {
         lines.push(format!("And {}:", count(in_brief.len(), "other")));
-        lines.extend(in_brief.iter().map(|problem| format!("  {}", problem.title)));
+        lines.extend(
+            in_brief
+                .iter()
+                .map(|problem| format!("  {}", problem.title)),
+        );
         lines.push(String::new());
     }
     lines.extend([format!("What to do: {}", kind.advice()), String::new()]);
@@ -114,7 +127,10 @@ fn wrap(line: &str) -> String {
     let indent = if line.starts_with(' ') { "  " } else { "" };
     let mut rows: Vec<String> = Vec::new();
     for word in one_line(line).split(' ') {
-        match rows.last_mut().filter(|row| row.len() + 1 + word.len() <= LINE_WIDTH) {
+        match rows
+            .last_mut()
+            .filter(|row| row.len() + 1 + word.len() <= LINE_WIDTH)
+        {
             Some(row) => *row = format!("{row} {word}"),
             None => rows.push(format!("{indent}{word}")),
         }
@@ -143,10 +159,19 @@ mod tests {
     fn a_problem_is_told_when_it_begins_and_when_it_ends() {
         let mut ledger = Ledger::default();
         let mut subject = |open: &[Problem]| {
-            announce(&mut ledger, open, &[], |_| "page".into(), GpsWeek(3).start())
-                .map(|t| t.subject)
+            announce(
+                &mut ledger,
+                open,
+                &[],
+                |_| "page".into(),
+                GpsWeek(3).start(),
+            )
+            .map(|t| t.subject)
         };
-        assert_eq!(subject(&[failed(1), failed(2)]).unwrap(), "Week 2 failed (and 1 more)");
+        assert_eq!(
+            subject(&[failed(1), failed(2)]).unwrap(),
+            "Week 2 failed (and 1 more)"
+        );
         assert_eq!(subject(&[failed(1), failed(2)]), None);
         assert_eq!(subject(&[failed(2)]).unwrap(), "All clear: Week 1 works");
         assert_eq!(subject(&[failed(2)]), None);

@@ -39,7 +39,10 @@ pub fn news(
         take_over_warning(ledger, station, open);
         let told = ledger.jumps.entry(station.name.clone()).or_default();
         for jump in untold(told, station) {
-            told.push(ToldJump { week: jump.first_week(), is_in_fit: true });
+            told.push(ToldJump {
+                week: jump.first_week(),
+                is_in_fit: true,
+            });
             news.push(problem(station, jump, &link));
         }
     }
@@ -59,14 +62,20 @@ pub fn break_lines(code: StationCode, date: Date) -> [String; 5] {
 }
 
 fn unexplained(station: &StationJumps) -> impl Iterator<Item = &Jump> {
-    station.jumps.iter().filter(|jump| jump.cause == Cause::Unexplained)
+    station
+        .jumps
+        .iter()
+        .filter(|jump| jump.cause == Cause::Unexplained)
 }
 
 fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -> Problem {
     let (code, date, week) = (station.code, jump.date(), jump.first_week());
     let [north, east, up] = jump.offset_mm;
-    let creep =
-        if jump.post_seismic.is_empty() { "" } else { " It crept on, as after an earthquake." };
+    let creep = if jump.post_seismic.is_empty() {
+        ""
+    } else {
+        " It crept on, as after an earthquake."
+    };
     let mut details = vec![
         format!(
             "The jump is {}, and no new antenna, frame or setting explains it.{creep}",
@@ -95,12 +104,18 @@ fn take_over_warning(ledger: &mut Ledger, station: &StationJumps, open: &[Proble
     let key = Problem::key_of(Kind::StationJump, station.code.as_str());
     if let Some(week) = ledger.told.get(&key).and_then(|told| told.week)
         && open.iter().all(|problem| problem.key() != key)
-        && let Some(jump) = station.jumps.iter().min_by_key(|jump| weeks_apart(jump, week))
+        && let Some(jump) = station
+            .jumps
+            .iter()
+            .min_by_key(|jump| weeks_apart(jump, week))
         && weeks_apart(jump, week) <= WARNED_WEEKS
     {
         ledger.told.remove(&key);
         let told = ledger.jumps.entry(station.name.clone()).or_default();
-        told.push(ToldJump { week: jump.first_week(), is_in_fit: true });
+        told.push(ToldJump {
+            week: jump.first_week(),
+            is_in_fit: true,
+        });
     }
 }
 
@@ -113,8 +128,9 @@ fn untold<'a>(told: &mut [ToldJump], station: &'a StationJumps) -> Vec<&'a Jump>
         for (known, is_matched) in told.iter_mut().zip(&mut is_matched) {
             if !*is_matched
                 && (weeks <= SAME_JUMP_WEEKS || known.is_in_fit)
-                && let Some(at) =
-                    left.iter().position(|jump| weeks_apart(jump, known.week) == weeks)
+                && let Some(at) = left
+                    .iter()
+                    .position(|jump| weeks_apart(jump, known.week) == weeks)
             {
                 (known.week, *is_matched) = (left.remove(at).first_week(), true);
             }
@@ -154,13 +170,19 @@ mod tests {
     fn a_jump_that_moves_or_comes_and_goes_is_told_once() {
         let mut ledger = Ledger::default();
         let fits: [&[u16]; 6] = [&[2000], &[2001], &[], &[1999], &[2015], &[2000]];
-        assert_eq!(fits.map(|weeks| count_news(&mut ledger, weeks)), [1, 0, 0, 0, 0, 0]);
+        assert_eq!(
+            fits.map(|weeks| count_news(&mut ledger, weeks)),
+            [1, 0, 0, 0, 0, 0]
+        );
     }
 
     #[test]
     fn another_jump_is_news_beside_a_told_one_and_after_one_that_vanished() {
         let mut ledger = Ledger::default();
         let fits: [&[u16]; 4] = [&[2000], &[1998, 2000], &[], &[2015]];
-        assert_eq!(fits.map(|weeks| count_news(&mut ledger, weeks)), [1, 1, 0, 1]);
+        assert_eq!(
+            fits.map(|weeks| count_news(&mut ledger, weeks)),
+            [1, 1, 0, 1]
+        );
     }
 }

@@ -173,7 +173,10 @@ impl Problem {
     }
 
     pub fn about(self, product: ProductId) -> Self {
-        Self { product: Some(product), ..self }
+        Self {
+            product: Some(product),
+            ..self
+        }
     }
 
     pub fn key_of(kind: Kind, subject: &str) -> String {

@@ -57,13 +57,20 @@ pub fn judge<'a>(
         baseline.retain(|week| !week.suspect);
     }
     let mut verdict = tally(week);
-    let centres = verdict.centres.iter().map(|(code, tally)| (Some(*code), *tally));
+    let centres = verdict
+        .centres
+        .iter()
+        .map(|(code, tally)| (Some(*code), *tally));
     let mut alarms = Vec::new();
     for (centre, now) in [(None, verdict.overall)].into_iter().chain(centres) {
         let of = |week: &&Outliers| {
             centre.map_or(Some(week.overall), |code| week.centres.get(&code).copied())
         };
-        let history: Vec<_> = baseline.iter().filter_map(of).filter(|t| t.solutions > 0).collect();
+        let history: Vec<_> = baseline
+            .iter()
+            .filter_map(of)
+            .filter(|t| t.solutions > 0)
+            .collect();
         let limits = [LARGE_OFFSETS, REJECTED].map(|measure| {
             let mut limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
             if centre.is_some() && measure.feels_alignment && summary.method == Method::ThreeStep {
@@ -86,14 +93,25 @@ pub fn judge<'a>(
 fn tally(week: &Diagnostics) -> Outliers {
     let centres = week.centres.iter().map(|centre| {
         let (large_offsets, rejected) = (centre.large_offsets, centre.rejected);
-        (centre.code, Tally { solutions: centre.stations, large_offsets, rejected })
+        (
+            centre.code,
+            Tally {
+                solutions: centre.stations,
+                large_offsets,
+                rejected,
+            },
+        )
     });
     let overall = Tally {
         solutions: week.statistics.station_solutions,
         large_offsets: week.large_offsets.len(),
         rejected: week.rejected.len(),
     };
-    Outliers { overall, centres: centres.collect(), ..Outliers::default() }
+    Outliers {
+        overall,
+        centres: centres.collect(),
+        ..Outliers::default()
+    }
 }
 
 impl Measure {
@@ -106,9 +124,16 @@ impl Measure {
         settings: &Settings,
     ) -> f64 {
         let solutions = solutions as f64;
-        let scaled =
-            || history.iter().map(|t| (self.count)(t) as f64 / t.solutions as f64 * solutions);
-        let (sigmas, share) = if one_centre { (CENTRE_SIGMAS, CENTRE_SHARE) } else { (1.0, 1.0) };
+        let scaled = || {
+            history
+                .iter()
+                .map(|t| (self.count)(t) as f64 / t.solutions as f64 * solutions)
+        };
+        let (sigmas, share) = if one_centre {
+            (CENTRE_SIGMAS, CENTRE_SHARE)
+        } else {
+            (1.0, 1.0)
+        };
         let limit = match median(scaled()).filter(|_| history.len() >= settings.min_baseline_weeks)
         {
             Some(usual) => {
@@ -126,7 +151,10 @@ impl Measure {
         let (count, solutions) = ((self.count)(tally), tally.solutions);
         let whose = centre.map_or("all".to_owned(), |code| format!("{code}'s"));
         (count as f64 > limit).then(|| {
-            format!("{count} of {whose} {solutions} solutions {}; the limit is {limit}.", self.name)
+            format!(
+                "{count} of {whose} {solutions} solutions {}; the limit is {limit}.",
+                self.name
+            )
         })
     }
 }
@@ -143,11 +171,21 @@ pub fn worst_solutions(week: &Diagnostics) -> Vec<String> {
     let mut solutions: Vec<_> = week.large_offsets.iter().chain(only_rejected).collect();
     solutions.sort_by(|a, b| b.offset_mm.length_mm().total_cmp(&a.offset_mm.length_mm()));
     let line = |solution: &&Outlier| {
-        format!("{} at {}: {}", solution.centre, solution.station, solution.offset_mm)
+        format!(
+            "{} at {}: {}",
+            solution.centre, solution.station, solution.offset_mm
+        )
     };
-    let mut lines: Vec<_> = solutions.iter().take(MOST_STATIONS_NAMED).map(line).collect();
+    let mut lines: Vec<_> = solutions
+        .iter()
+        .take(MOST_STATIONS_NAMED)
+        .map(line)
+        .collect();
     if solutions.len() > lines.len() {
-        lines.push(format!("The week's page has {} more.", solutions.len() - lines.len()));
+        lines.push(format!(
+            "The week's page has {} more.",
+            solutions.len() - lines.len()
+        ));
     }
     lines
 }

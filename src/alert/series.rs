@@ -44,8 +44,10 @@ struct Position {
 
 impl From<&StationReport> for Position {
     fn from(station: &StationReport) -> Self {
-        let residuals_mm =
-            station.solutions.iter().map(|solution| solution.residual_mm.length_mm());
+        let residuals_mm = station
+            .solutions
+            .iter()
+            .map(|solution| solution.residual_mm.length_mm());
         Self {
             xyz_m: station.xyz_m.into(),
             segment: station.frame.as_ref().map(|tie| tie.segment),
@@ -84,18 +86,31 @@ pub fn problems(
     settings: &Settings,
     ledger: &Ledger,
 ) -> Vec<Problem> {
-    let Some(newest) = samples.first() else { return Vec::new() };
+    let Some(newest) = samples.first() else {
+        return Vec::new();
+    };
     // A change of frame moves every station.
-    let samples = &samples[..samples.iter().take_while(|s| s.frame == newest.frame).count()];
+    let samples = &samples[..samples
+        .iter()
+        .take_while(|s| s.frame == newest.frame)
+        .count()];
     let present = &samples[..samples.len().min(PRESENT_WEEKS)];
     let is_told = |kind, subject: &str| ledger.told.contains_key(&Problem::key_of(kind, subject));
 
     let mut problems = Vec::new();
-    let stations: BTreeSet<_> = present.iter().flat_map(|sample| sample.stations.keys()).collect();
+    let stations: BTreeSet<_> = present
+        .iter()
+        .flat_map(|sample| sample.stations.keys())
+        .collect();
     for key @ &(code, _) in stations {
         let fits = Vec::from_iter(fits.iter().filter(|fit| fit.code == code));
-        let last_jump = fits.iter().filter_map(|fit| last_known_jump(fit, ledger)).max();
-        let since = samples.iter().filter(|sample| Some(sample.week) >= last_jump);
+        let last_jump = fits
+            .iter()
+            .filter_map(|fit| last_known_jump(fit, ledger))
+            .max();
+        let since = samples
+            .iter()
+            .filter(|sample| Some(sample.week) >= last_jump);
         let series = Vec::from_iter(since.filter_map(|s| Some((s.week, *s.stations.get(key)?))));
         let warning = match is_told(Kind::StationJump, code.as_str()) {
             false => Warning::NotTold,
@@ -104,7 +119,11 @@ pub fn problems(
         };
         problems.extend(possible_jump(code, &series, settings, warning));
     }
-    let margin = if is_told(Kind::FrameStale, &newest.frame) { TOLD_MARGIN } else { 1.0 };
+    let margin = if is_told(Kind::FrameStale, &newest.frame) {
+        TOLD_MARGIN
+    } else {
+        1.0
+    };
     problems.extend(stale_frame(present, settings, margin));
     problems
 }
@@ -120,7 +139,12 @@ enum Warning {
 
 /// One that is in the fit, or was until the operator overruled it.
 fn last_known_jump(fit: &StationJumps, ledger: &Ledger) -> Option<GpsWeek> {
-    let told = ledger.jumps.get(&fit.name).into_iter().flatten().map(|told| told.week);
+    let told = ledger
+        .jumps
+        .get(&fit.name)
+        .into_iter()
+        .flatten()
+        .map(|told| told.week);
     fit.jumps.iter().map(Jump::first_week).chain(told).max()
 }
 
@@ -132,14 +156,19 @@ fn possible_jump(
     warning: Warning,
 ) -> Option<Problem> {
     // One centre alone cannot tell a jump from its own blunder.
-    let latest =
-        series.iter().take(PRESENT_WEEKS).position(|(_, position)| position.centres > 1)?;
+    let latest = series
+        .iter()
+        .take(PRESENT_WEEKS)
+        .position(|(_, position)| position.centres > 1)?;
     let (week, now) = series[latest];
     let earlier: Vec<_> = series[latest + 1..]
         .iter()
         .filter(|(_, then)| then.segment == now.segment)
         .map(|(then_week, then)| {
-            (f64::from(then_week.0) - f64::from(week.0), then.xyz_m - now.xyz_m)
+            (
+                f64::from(then_week.0) - f64::from(week.0),
+                then.xyz_m - now.xyz_m,
+            )
         })
         .collect();
     if earlier.len() < FEWEST_EARLIER_WEEKS {
@@ -147,11 +176,18 @@ fn possible_jump(
     }
     let expected_m = Vector3::from_fn(|axis, _| {
         extrapolate(
-            &earlier.iter().map(|(weeks, offset_m)| (*weeks, offset_m[axis])).collect::<Vec<_>>(),
+            &earlier
+                .iter()
+                .map(|(weeks, offset_m)| (*weeks, offset_m[axis]))
+                .collect::<Vec<_>>(),
         )
     });
     let offset = NeuMm::from_offset(&-expected_m, &now.xyz_m);
-    let margin = if warning == Warning::NotTold { 1.0 } else { TOLD_MARGIN };
+    let margin = if warning == Warning::NotTold {
+        1.0
+    } else {
+        TOLD_MARGIN
+    };
     let beyond = offset.north.hypot(offset.east) > margin * settings.jump_horizontal_mm
         || offset.up.abs() > margin * settings.jump_vertical_mm;
     let stands_out = match warning {
@@ -167,8 +203,11 @@ fn possible_jump(
     let has_moved = |(_, then): &&(GpsWeek, Position)| {
         (then.xyz_m - now.xyz_m).norm() < (then.xyz_m - now.xyz_m - expected_m).norm()
     };
-    let first_week =
-        series[latest..].iter().take_while(has_moved).last().map_or(week, |(week, _)| *week);
+    let first_week = series[latest..]
+        .iter()
+        .take_while(has_moved)
+        .last()
+        .map_or(week, |(week, _)| *week);
     let mut details = vec![format!(
         "In week {week} its {} centres agree that it lies {offset} from the trend of the {} weeks \
          before. If that passes, as snow does, an all-clear follows. If it lasts, no more mail comes.",
@@ -191,11 +230,14 @@ fn possible_jump(
 
 /// The value at week 0 of Theil and Sen's line through (week, metres).
 fn extrapolate(points: &[(f64, f64)]) -> f64 {
-    let slopes = points
-        .iter()
-        .enumerate()
-        .flat_map(|(place, a)| points[..place].iter().map(move |b| (a.1 - b.1) / (a.0 - b.0)));
-    let slope = median(slopes).unwrap_or(0.0).clamp(-STEEPEST_M_PER_WEEK, STEEPEST_M_PER_WEEK);
+    let slopes = points.iter().enumerate().flat_map(|(place, a)| {
+        points[..place]
+            .iter()
+            .map(move |b| (a.1 - b.1) / (a.0 - b.0))
+    });
+    let slope = median(slopes)
+        .unwrap_or(0.0)
+        .clamp(-STEEPEST_M_PER_WEEK, STEEPEST_M_PER_WEEK);
     median(points.iter().map(|(week, value_m)| value_m - slope * week)).unwrap_or(0.0)
 }
 
@@ -236,12 +278,20 @@ mod tests {
             let up_m = if age < weeks { up_mm / 1e3 } else { 0.0 };
             let local_m = Vector3::new(-0.04 / 52.0 * f64::from(age), 0.0, up_m);
             let xyz_m = home + local_axes(&home).transpose() * local_m;
-            let position = Position { xyz_m, segment: None, centres: 3, spread_mm };
+            let position = Position {
+                xyz_m,
+                segment: None,
+                centres: 3,
+                spread_mm,
+            };
             Sample {
                 week: GpsWeek(2300 - age),
                 revision: 1,
                 frame: "IGS20".into(),
-                fit: FrameFit { used: 30, ..FrameFit::default() },
+                fit: FrameFit {
+                    used: 30,
+                    ..FrameFit::default()
+                },
                 stations: [(("WTZR".parse().unwrap(), None), position)].into(),
             }
         };
@@ -255,7 +305,10 @@ mod tests {
     #[test]
     fn a_jump_is_measured_from_the_trend() {
         let details = &found(&samples(16.0, 1, 2.0))[0].details[0];
-        assert!(details.contains("north +0.0") && details.contains("up +16.0 mm"), "{details}");
+        assert!(
+            details.contains("north +0.0") && details.contains("up +16.0 mm"),
+            "{details}"
+        );
         assert_eq!(found(&samples(14.0, 1, 2.0)), []);
     }
 
@@ -272,8 +325,13 @@ mod tests {
 
     #[test]
     fn a_lasting_jump_clears_and_does_not_return_as_it_leaves_the_window() {
-        let open: Vec<_> = (1..14).map(|weeks| found(&samples(100.0, weeks, 2.0)).len()).collect();
-        assert!(open[0] == 1 && open[12] == 0 && open.is_sorted_by(|a, b| a >= b), "{open:?}");
+        let open: Vec<_> = (1..14)
+            .map(|weeks| found(&samples(100.0, weeks, 2.0)).len())
+            .collect();
+        assert!(
+            open[0] == 1 && open[12] == 0 && open.is_sorted_by(|a, b| a >= b),
+            "{open:?}"
+        );
     }
 
     #[test]

@@ -107,7 +107,10 @@ impl TryFrom<String> for Address {
 
     fn try_from(text: String) -> Result<Self, String> {
         // lettre panics on a line break in a name.
-        one_line(&text).parse().map(Self).map_err(|_| format!("{text:?} is not a mail address"))
+        one_line(&text)
+            .parse()
+            .map(Self)
+            .map_err(|_| format!("{text:?} is not a mail address"))
     }
 }
 
@@ -146,13 +149,18 @@ fn default_host() -> String {
 
 impl MailSettings {
     pub fn resolve(&mut self, base: &Path) {
-        for path in
-            [&mut self.password_file, &mut self.ca_file, &mut self.dir].into_iter().flatten()
+        for path in [&mut self.password_file, &mut self.ca_file, &mut self.dir]
+            .into_iter()
+            .flatten()
         {
             *path = base.join(&*path);
         }
         // A bare command is left for the search path.
-        if let Some(command) = self.command.as_mut().filter(|path| path.components().count() > 1) {
+        if let Some(command) = self
+            .command
+            .as_mut()
+            .filter(|path| path.components().count() > 1)
+        {
             *command = base.join(&*command);
         }
     }
@@ -189,8 +197,15 @@ impl MailSettings {
     /// exists only inside the unit, where `check` does not run.
     pub fn file_faults(&self) -> Vec<String> {
         let password = Secret::read(self.password_file.as_deref(), None).err();
-        let certificates = self.ca_file.as_deref().and_then(|file| tls::certificates(file).err());
-        password.into_iter().chain(certificates).map(|fault| format!("[mail]: {fault}")).collect()
+        let certificates = self
+            .ca_file
+            .as_deref()
+            .and_then(|file| tls::certificates(file).err());
+        password
+            .into_iter()
+            .chain(certificates)
+            .map(|fault| format!("[mail]: {fault}"))
+            .collect()
     }
 
     fn is_local(&self) -> bool {
@@ -198,8 +213,10 @@ impl MailSettings {
     }
 
     pub fn faults(&self) -> Vec<String> {
-        let (file, credential) =
-            (self.password_file.as_deref(), self.password_credential.as_deref());
+        let (file, credential) = (
+            self.password_file.as_deref(),
+            self.password_credential.as_deref(),
+        );
         let exposed =
             self.user.is_some() && self.encryption() == Encryption::None && !self.is_local();
         let checks = [
@@ -209,10 +226,15 @@ impl MailSettings {
                 self.transport == Transport::File && self.dir.is_none(),
                 "transport \"file\" needs dir",
             ),
-            (exposed, "tls = \"none\" would send the password in clear to another machine"),
+            (
+                exposed,
+                "tls = \"none\" would send the password in clear to another machine",
+            ),
         ];
-        let failed =
-            checks.into_iter().filter(|(failed, _)| *failed).map(|(_, text)| text.to_owned());
+        let failed = checks
+            .into_iter()
+            .filter(|(failed, _)| *failed)
+            .map(|(_, text)| text.to_owned());
         failed
             .chain(Secret::fault(self.user.is_some(), file, credential))
             .map(|fault| format!("[mail]: {fault}"))

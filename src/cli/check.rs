@@ -47,11 +47,17 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         faults.push("--mail needs a [mail] table".into());
     }
     if !faults.is_empty() {
-        return Err(config::Error { path: config.path, faults }.into());
+        return Err(config::Error {
+            path: config.path,
+            faults,
+        }
+        .into());
     }
     let mut out = io::stdout();
     writeln!(out, "{}: the settings are valid.", config.path.display())?;
-    notes(&config).iter().try_for_each(|note| writeln!(out, "note: {note}"))?;
+    notes(&config)
+        .iter()
+        .try_for_each(|note| writeln!(out, "note: {note}"))?;
 
     let mut trials = Vec::new();
     let runtime = daemon::runtime()?;
@@ -68,7 +74,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             Err(error) => writeln!(out, "FAILED  {what}: {error}")?,
         }
     }
-    Ok(super::exit_code(trials.iter().all(|(_, outcome)| outcome.is_ok())))
+    Ok(super::exit_code(
+        trials.iter().all(|(_, outcome)| outcome.is_ok()),
+    ))
 }
 
 /// What may be a mistake, but need not be: the daemon may run as another user, or later.
@@ -78,10 +86,14 @@ fn notes(config: &daemon::Settings) -> Vec<String> {
         existing
             .is_some_and(|dir| dir.is_dir() && rustix::fs::access(dir, Access::WRITE_OK).is_ok())
     };
-    let closed =
-        [&config.state_dir, &config.publish.dir].into_iter().filter(|dir| !is_writable(dir));
-    let absent =
-        config.sources.iter().filter_map(source::Settings::root).filter(|root| !root.is_dir());
+    let closed = [&config.state_dir, &config.publish.dir]
+        .into_iter()
+        .filter(|dir| !is_writable(dir));
+    let absent = config
+        .sources
+        .iter()
+        .filter_map(source::Settings::root)
+        .filter(|root| !root.is_dir());
     closed
         .map(|dir| format!("this user cannot write to {}", dir.display()))
         .chain(absent.map(|root| format!("the mirror {} does not exist", root.display())))
@@ -101,7 +113,11 @@ async fn connect(
 ) -> io::Result<Vec<Trial>> {
     let scratch = tempfile::tempdir()?;
     let client = Client::new(Pacing::read_from(state.pacing()), Arc::new(|| ()));
-    let mut probe = Probe { client, config, target: scratch.path().join("download") };
+    let mut probe = Probe {
+        client,
+        config,
+        target: scratch.path().join("download"),
+    };
     let mut trials = Vec::new();
     for source in &config.sources {
         trials.push((source.url.clone(), probe.try_source(source).await));
@@ -129,7 +145,10 @@ impl Probe<'_> {
         files.sort_by_key(|(_, parsed)| (parsed.official, parsed.day.is_some()));
         let mut failure = String::new();
         for (name, _) in files.into_iter().take(FILES_TRIED) {
-            match self.read_solution(source, &listing.folder.join(name), week).await {
+            match self
+                .read_solution(source, &listing.folder.join(name), week)
+                .await
+            {
                 Ok(()) => return Ok(format!("{found}, and {name} was downloaded and read")),
                 Err(error) => failure = format!("{name}: {error}"),
             }
@@ -141,7 +160,10 @@ impl Probe<'_> {
         &mut self,
         source: &source::Settings,
     ) -> anyhow::Result<(GpsWeek, Listing)> {
-        let weeks = || self.config.weeks_until(now().week().max(self.config.first_week));
+        let weeks = || {
+            self.config
+                .weeks_until(now().week().max(self.config.first_week))
+        };
         let mut tried: Vec<GpsWeek> = weeks().rev().take(WEEKS_TRIED).collect();
         tried.extend(weeks().take(WEEKS_TRIED.min(weeks().count() - tried.len())));
         let mut refusal = String::new();
@@ -168,18 +190,30 @@ impl Probe<'_> {
     ) -> anyhow::Result<()> {
         let download = self.download(source, file).await?;
         let processing = &self.config.processing;
-        let input = InputFile { name: file.name(), path: self.target.clone() };
-        match product::vet(&input, Span::Week(week), &processing.combination, &processing.limits) {
+        let input = InputFile {
+            name: file.name(),
+            path: self.target.clone(),
+        };
+        match product::vet(
+            &input,
+            Span::Week(week),
+            &processing.combination,
+            &processing.limits,
+        ) {
             Ok(_) => Ok(()),
-            Err(refusal) => {
-                Err(download.shortfall.map_or(anyhow::anyhow!(refusal.reason), Into::into))
-            }
+            Err(refusal) => Err(download
+                .shortfall
+                .map_or(anyhow::anyhow!(refusal.reason), Into::into)),
         }
     }
 
     async fn try_file(&mut self, url: &str) -> anyhow::Result<String> {
         let location = Location::parse(url).map_err(anyhow::Error::msg)?;
-        match self.download(&source::Settings::anonymous(url), &location).await?.shortfall {
+        match self
+            .download(&source::Settings::anonymous(url), &location)
+            .await?
+            .shortfall
+        {
             Some(error) => Err(error.into()),
             None => Ok(format!("{} bytes", std::fs::metadata(&self.target)?.len())),
         }
@@ -191,21 +225,34 @@ impl Probe<'_> {
         file: &Location,
     ) -> anyhow::Result<Download> {
         let max_bytes = self.config.processing.limits.max_text_bytes;
-        let download = self.client.download(source, file, &self.target, max_bytes).await?;
+        let download = self
+            .client
+            .download(source, file, &self.target, max_bytes)
+            .await?;
         download.ok_or_else(|| anyhow::anyhow!("it changed while it was read"))
     }
 }
 
 async fn send_test(settings: &MailSettings) -> Vec<Trial> {
     let lines = vec!["`epncomb check --mail` sent this. Alerts will come the same way.".into()];
-    let letter =
-        digest::letter(&Text { subject: "Test message".into(), lines }, settings, 0, now());
+    let letter = digest::letter(
+        &Text {
+            subject: "Test message".into(),
+            lines,
+        },
+        settings,
+        0,
+        now(),
+    );
     let mut trials = Vec::new();
     let mut courier = mail::Courier::new(settings);
     for recipients in courier.envelopes(settings.recipients()) {
         let what = format!("mail to {}", crate::system::list(&recipients));
         let outcome = courier.send(&letter, &recipients).await;
-        trials.push((what, outcome.map(|()| "accepted".into()).map_err(Into::into)));
+        trials.push((
+            what,
+            outcome.map(|()| "accepted".into()).map_err(Into::into),
+        ));
     }
     courier.hang_up().await;
     trials

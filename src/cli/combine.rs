@@ -73,9 +73,14 @@ impl FrameArgs {
     fn over(self, configured: Option<&frame::Settings>) -> Result<frame::Settings, Usage> {
         let mut settings = match (self.frame, configured) {
             (Some(coordinates), _) => {
-                let not_reference =
-                    configured.map(|frame| frame.not_reference.clone()).unwrap_or_default();
-                frame::Settings { coordinates, not_reference, ..frame::Settings::default() }
+                let not_reference = configured
+                    .map(|frame| frame.not_reference.clone())
+                    .unwrap_or_default();
+                frame::Settings {
+                    coordinates,
+                    not_reference,
+                    ..frame::Settings::default()
+                }
             }
             (None, Some(configured)) => configured.clone(),
             (None, None) => {
@@ -89,7 +94,9 @@ impl FrameArgs {
         settings.psd = self.psd.or(settings.psd);
         settings.itrf = self.itrf.or(settings.itrf);
         settings.not_reference.extend(self.not_reference);
-        settings.files_mut().try_for_each(|file| local(file).map(drop))?;
+        settings
+            .files_mut()
+            .try_for_each(|file| local(file).map(drop))?;
         Ok(settings)
     }
 }
@@ -104,20 +111,33 @@ fn local(file: &str) -> Result<&Path, Usage> {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let mut processing =
-        args.config.as_deref().map(config::load_processing).transpose()?.unwrap_or_default();
+    let mut processing = args
+        .config
+        .as_deref()
+        .map(config::load_processing)
+        .transpose()?
+        .unwrap_or_default();
     processing.combination.method = args.method.unwrap_or(processing.combination.method);
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
 
     let input = |path: PathBuf| InputFile {
-        name: path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into(),
+        name: path
+            .file_name()
+            .unwrap_or(path.as_os_str())
+            .to_string_lossy()
+            .into(),
         path,
     };
     let inputs: Vec<_> = args.inputs.into_iter().map(input).collect();
     let configured = match args.week.or_else(|| named_week(&inputs)) {
-        Some(week) => processing.frame_index(week).map(|index| &processing.frames[index]),
-        None => processing.frames.first().filter(|_| processing.frames.len() == 1),
+        Some(week) => processing
+            .frame_index(week)
+            .map(|index| &processing.frames[index]),
+        None => processing
+            .frames
+            .first()
+            .filter(|_| processing.frames.len() == 1),
     };
     let frame = Frame::load(&args.frame.over(configured)?, &processing.limits)?;
     for warning in frame.warnings() {
@@ -129,8 +149,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .or(processing.station_file.as_ref())
         .map(|file| local(file))
         .transpose()?;
-    let station_file =
-        station_file.map(|path| StationFile::load(path, &processing.limits)).transpose()?;
+    let station_file = station_file
+        .map(|path| StationFile::load(path, &processing.limits))
+        .transpose()?;
 
     let job = Job {
         product: args.week.map(ProductId::weekly),
@@ -142,9 +163,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let spinner = spinner("Combining");
     let outcome = job.run();
-    let refused = outcome
-        .as_ref()
-        .map_or_else(|failure| &failure.refused, |product| &product.summary.refused);
+    let refused = outcome.as_ref().map_or_else(
+        |failure| &failure.refused,
+        |product| &product.summary.refused,
+    );
     for refusal in refused {
         tracing::warn!("refused {refusal}");
     }
@@ -169,27 +191,43 @@ fn spinner(stage: &'static str) -> ProgressBar {
 
 /// The week, if all the names that tell one tell the same.
 fn named_week(inputs: &[InputFile]) -> Option<GpsWeek> {
-    let mut weeks =
-        inputs.iter().filter_map(|input| FileName::parse(&input.name)).map(|name| name.week);
-    weeks.next().filter(|&first| weeks.all(|week| week == first))
+    let mut weeks = inputs
+        .iter()
+        .filter_map(|input| FileName::parse(&input.name))
+        .map(|name| name.week);
+    weeks
+        .next()
+        .filter(|&first| weeks.all(|week| week == first))
 }
 
 /// `SOURCE_DATE_EPOCH` makes the bytes reproducible.
 fn creation_time() -> Result<Epoch, Usage> {
-    let Ok(text) = std::env::var("SOURCE_DATE_EPOCH") else { return Ok(Timestamp::now().into()) };
-    let time = text.parse().ok().and_then(|seconds| Timestamp::from_second(seconds).ok());
+    let Ok(text) = std::env::var("SOURCE_DATE_EPOCH") else {
+        return Ok(Timestamp::now().into());
+    };
+    let time = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Timestamp::from_second(seconds).ok());
     time.map(Epoch::from).ok_or_else(|| {
-        Usage(format!("SOURCE_DATE_EPOCH is {text:?}, which is not a number of seconds"))
+        Usage(format!(
+            "SOURCE_DATE_EPOCH is {text:?}, which is not a number of seconds"
+        ))
     })
 }
 
 /// A run that fails half way leaves an earlier run's files as they were.
 fn write(product: &Product, dir: &Path) -> std::io::Result<()> {
     std::fs::create_dir_all(dir)?;
-    let staging = tempfile::Builder::new().prefix(".epncomb").tempdir_in(dir)?;
+    let staging = tempfile::Builder::new()
+        .prefix(".epncomb")
+        .tempdir_in(dir)?;
     product.write(staging.path())?;
     // An earlier run's ETRS89 tables must not pass for this one's.
-    for name in disk::names_in(dir)?.iter().filter(|name| name.starts_with("coordinates-etrf")) {
+    for name in disk::names_in(dir)?
+        .iter()
+        .filter(|name| name.starts_with("coordinates-etrf"))
+    {
         if name.ends_with(".csv") && !product.summary.files.contains(name) {
             std::fs::remove_file(dir.join(name))?;
         }
@@ -203,12 +241,19 @@ fn write(product: &Product, dir: &Path) -> std::io::Result<()> {
 
 fn describe(product: &Product, dir: &Path) -> String {
     let (summary, diagnostics) = (&product.summary, &product.summary.diagnostics);
-    let (fit, [north, east, up]) = (&diagnostics.to_frame, diagnostics.to_frame.rms_mm.to_array());
+    let (fit, [north, east, up]) = (
+        &diagnostics.to_frame,
+        diagnostics.to_frame.rms_mm.to_array(),
+    );
     let mut lines = vec![
         format!(
             "Week {}{}, method {}, frame {}",
             summary.week,
-            if summary.simulated { " (simulated)" } else { "" },
+            if summary.simulated {
+                " (simulated)"
+            } else {
+                ""
+            },
             summary.method,
             summary.frame
         ),
@@ -228,13 +273,21 @@ fn describe(product: &Product, dir: &Path) -> String {
             fit.used, fit.in_frame
         ),
     ];
-    let of_centres = diagnostics
-        .centres
-        .iter()
-        .flat_map(|centre| centre.notes.iter().map(|note| format!("{}: {note}", centre.code)));
+    let of_centres = diagnostics.centres.iter().flat_map(|centre| {
+        centre
+            .notes
+            .iter()
+            .map(|note| format!("{}: {note}", centre.code))
+    });
     for note in diagnostics.notes.iter().cloned().chain(of_centres) {
-        let is_warning = diagnostics.warnings.iter().any(|warning| warning.text == note);
-        lines.push(format!("{}: {note}", if is_warning { "Warning" } else { "Note" }));
+        let is_warning = diagnostics
+            .warnings
+            .iter()
+            .any(|warning| warning.text == note);
+        lines.push(format!(
+            "{}: {note}",
+            if is_warning { "Warning" } else { "Note" }
+        ));
     }
     lines.extend(summary.suspicion().map(|why| format!("SUSPECT: {why}")));
     lines.push(format!("Written to {}\n", dir.display()));

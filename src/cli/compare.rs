@@ -65,7 +65,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 fn load(file: &str, args: &Args) -> anyhow::Result<Frame> {
     let (bare, limits) = (
-        frame::Settings { coordinates: file.into(), ..frame::Settings::default() },
+        frame::Settings {
+            coordinates: file.into(),
+            ..frame::Settings::default()
+        },
         Limits::default(),
     );
     let mut frame = Frame::load(&bare, &limits)?;
@@ -91,13 +94,18 @@ fn table(comparison: &Comparison) -> String {
         "Helmert parameters from A to B, on {} of {} common stations",
         fit.used, fit.in_frame
     )];
-    for (((name, unit), value), sigma) in
-        Helmert::LABELS.iter().zip(fit.helmert.to_array()).zip(fit.sigma.to_array())
+    for (((name, unit), value), sigma) in Helmert::LABELS
+        .iter()
+        .zip(fit.helmert.to_array())
+        .zip(fit.sigma.to_array())
     {
         lines.push(format!("  {name:3}{value:11.3} +/- {sigma:7.3} {unit}"));
     }
     let columns = |value: NeuMm| value.to_array().map(|mm| format!(" {mm:8.2}")).concat();
-    lines.push(format!("\n{:7}{:>27}   {:>27}", "", "A minus B, mm", "After the fit, mm"));
+    lines.push(format!(
+        "\n{:7}{:>27}   {:>27}",
+        "", "A minus B, mm", "After the fit, mm"
+    ));
     lines.push(format!("Station{0}   {0}", "    North     East       Up"));
     for row in &comparison.stations {
         let remark = if row.in_fit { "" } else { "  not in the fit" };
@@ -109,7 +117,11 @@ fn table(comparison: &Comparison) -> String {
         ));
     }
     let raw = NeuMm::rms(
-        comparison.stations.iter().filter(|row| row.in_fit).map(|row| row.difference_mm),
+        comparison
+            .stations
+            .iter()
+            .filter(|row| row.in_fit)
+            .map(|row| row.difference_mm),
     );
     lines.push(format!(
         "{:7}{}   {}\n",

@@ -47,9 +47,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let temporary = tempfile::Builder::new().prefix("epncomb-demo-").tempdir()?;
     let dir = std::path::absolute(args.dir.as_deref().unwrap_or(temporary.path()))?;
     clear(&dir)?;
-    let url = runtime.block_on(serve(dir.join("web"))).context("cannot serve the site")?;
+    let url = runtime
+        .block_on(serve(dir.join("web")))
+        .context("cannot serve the site")?;
     let bad_week = GpsWeek(daemon::now().week().0 - LATENCY_WEEKS);
-    let story = Story { dir, url, bad_week, control: control.clone() };
+    let story = Story {
+        dir,
+        url,
+        bad_week,
+        control: control.clone(),
+    };
     let config = story.prepare()?;
     std::thread::scope(|scope| {
         let daemon = scope.spawn(|| {
@@ -62,7 +69,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         if args.once || told.is_err() {
             control.stop();
         }
-        daemon.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        daemon
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         if interrupted { Ok(()) } else { told }
     })?;
     Ok(ExitCode::SUCCESS)
@@ -82,7 +91,8 @@ fn clear(dir: &Path) -> anyhow::Result<()> {
     if StateDir::inspect(&dir.join("state"))?.is_in_use() {
         bail!("another demo is running in {}", dir.display());
     }
-    OURS.iter().try_for_each(|name| disk::remove_tree(&dir.join(name)))?;
+    OURS.iter()
+        .try_for_each(|name| disk::remove_tree(&dir.join(name)))?;
     Ok(disk::create_public_dir(dir)?)
 }
 
@@ -90,7 +100,11 @@ async fn serve(web: PathBuf) -> io::Result<String> {
     let socket = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let url = format!("http://{}/", socket.local_addr()?);
     tokio::spawn(
-        axum::serve(socket, axum::Router::new().fallback_service(ServeDir::new(web))).into_future(),
+        axum::serve(
+            socket,
+            axum::Router::new().fallback_service(ServeDir::new(web)),
+        )
+        .into_future(),
     );
     Ok(url)
 }
@@ -109,14 +123,20 @@ impl Story {
     }
 
     fn simulation(&self, change: impl FnOnce(&mut Options)) -> anyhow::Result<Simulation> {
-        let mut options = Options { official: true, ..Options::default() };
+        let mut options = Options {
+            official: true,
+            ..Options::default()
+        };
         change(&mut options);
         Ok(Simulation::new(options)?)
     }
 
     fn prepare(&self) -> anyhow::Result<daemon::Settings> {
-        let (first, url, path) =
-            (self.weeks_before(WEEKS), &self.url, self.dir.join("epncomb.toml"));
+        let (first, url, path) = (
+            self.weeks_before(WEEKS),
+            &self.url,
+            self.dir.join("epncomb.toml"),
+        );
         let settings = format!(
             "{MARK}\nstate-dir = \"state\"\nfirst-week = {}\n\n\
              [[source]]\nurl = \"mirror/{{week}}\"\n\n\
@@ -129,8 +149,14 @@ impl Story {
             first.0
         );
         disk::replace(&path, settings.as_bytes())?;
-        say(&format!("Simulating {WEEKS} weeks of solutions in {}", self.mirror().display()))?;
-        let late = At { what: code(LATE_CENTRE)?, week: self.weeks_before(1) };
+        say(&format!(
+            "Simulating {WEEKS} weeks of solutions in {}",
+            self.mirror().display()
+        ))?;
+        let late = At {
+            what: code(LATE_CENTRE)?,
+            week: self.weeks_before(1),
+        };
         let simulation = self.simulation(|options| options.absent.push(late))?;
         simulation.frame().write_into(&self.mirror())?;
         for week in first.0..self.bad_week.0 {
@@ -149,8 +175,13 @@ impl Story {
         self.deliver(&self.simulation(|_| {})?, late, LATE_CENTRE)?;
         self.show(late, 2)?;
 
-        say(&format!("\n{RESUBMITTING_CENTRE} resubmits week {resubmitted}."))?;
-        let again = At { what: code(RESUBMITTING_CENTRE)?, week: resubmitted };
+        say(&format!(
+            "\n{RESUBMITTING_CENTRE} resubmits week {resubmitted}."
+        ))?;
+        let again = At {
+            what: code(RESUBMITTING_CENTRE)?,
+            week: resubmitted,
+        };
         self.deliver(
             &self.simulation(|options| options.resubmit.push(again))?,
             resubmitted,
@@ -158,7 +189,10 @@ impl Story {
         )?;
         self.show(resubmitted, 2)?;
 
-        let bad = At { what: BLUNDERS_IN_THE_BAD_WEEK, week: self.bad_week };
+        let bad = At {
+            what: BLUNDERS_IN_THE_BAD_WEEK,
+            week: self.bad_week,
+        };
         say(&format!(
             "\nWeek {} arrives with {} blunders, where {} are usual.",
             bad.week,
@@ -167,13 +201,20 @@ impl Story {
         ))?;
         // Moved in whole, since with no settling time a half-written week would be published.
         let aside = self.mirror().join(".arriving");
-        self.simulation(|options| options.bad_week.push(bad))?.write_week(&aside, bad.week)?;
-        fs::rename(aside.join(bad.week.to_string()), self.mirror().join(bad.week.to_string()))?;
+        self.simulation(|options| options.bad_week.push(bad))?
+            .write_week(&aside, bad.week)?;
+        fs::rename(
+            aside.join(bad.week.to_string()),
+            self.mirror().join(bad.week.to_string()),
+        )?;
         fs::remove_dir(aside)?;
         self.show(bad.week, 1)?;
         self.show_mail()?;
         if !once {
-            say(&format!("\nThe site stays at {} until you press Ctrl-C.", self.url))?;
+            say(&format!(
+                "\nThe site stays at {} until you press Ctrl-C.",
+                self.url
+            ))?;
         }
         Ok(())
     }
@@ -193,12 +234,20 @@ impl Story {
         while !self.control.is_stopping() {
             std::thread::sleep(Duration::from_millis(100));
             let status = Status::read(&self.dir.join("web/status.json"))?;
-            let Some(status) = status.filter(|status| status.backlog == 0) else { continue };
+            let Some(status) = status.filter(|status| status.backlog == 0) else {
+                continue;
+            };
             if let Some(fault) = status.problems.iter().find(|problem| problem.fault) {
-                bail!("{}: {}", fault.title, fault.detail.as_deref().unwrap_or_default());
+                bail!(
+                    "{}: {}",
+                    fault.title,
+                    fault.detail.as_deref().unwrap_or_default()
+                );
             }
-            if let Some(found) =
-                status.weeks.iter().find(|w| w.week == week && w.revision >= Some(revision))
+            if let Some(found) = status
+                .weeks
+                .iter()
+                .find(|w| w.week == week && w.revision >= Some(revision))
             {
                 return Ok(say(&describe(found))?);
             }
@@ -209,7 +258,10 @@ impl Story {
     fn show_mail(&self) -> anyhow::Result<()> {
         let folder = self.dir.join("mail");
         let heading = format!("Week {}: outlier", self.bad_week);
-        for name in disk::names_in(&folder)?.iter().filter(|name| name.ends_with(".eml")) {
+        for name in disk::names_in(&folder)?
+            .iter()
+            .filter(|name| name.ends_with(".eml"))
+        {
             let mail = fs::read_to_string(folder.join(name))?;
             if !mail.contains(&heading) {
                 continue;
@@ -222,13 +274,19 @@ impl Story {
             let headers = headers
                 .lines()
                 .filter(|line| line.starts_with("To:") || line.starts_with("Subject:"));
-            let (head, tail) =
-                (body.lines().take(MAIL_LINES_SHOWN), body.lines().skip(MAIL_LINES_SHOWN));
+            let (head, tail) = (
+                body.lines().take(MAIL_LINES_SHOWN),
+                body.lines().skip(MAIL_LINES_SHOWN),
+            );
             let tail = tail.skip_while(|line| !line.contains(&self.url));
             let mut lines = headers.chain([""]).chain(head).chain(["  ..."]).chain(tail);
             return Ok(lines.try_for_each(|line| say(format!("  | {line}").trim_end()))?);
         }
-        bail!("no mail about week {} reached {}", self.bad_week, folder.display())
+        bail!(
+            "no mail about week {} reached {}",
+            self.bad_week,
+            folder.display()
+        )
     }
 }
 
@@ -240,7 +298,10 @@ fn describe(week: &WeekStatus) -> String {
         if week.suspect { " but suspect" } else { "" },
         week.revision.unwrap_or_default(),
         count(week.delivered.len(), "centre"),
-        week.reason.as_ref().map(|reason| format!("; {reason}")).unwrap_or_default()
+        week.reason
+            .as_ref()
+            .map(|reason| format!("; {reason}"))
+            .unwrap_or_default()
     )
 }
 

@@ -71,12 +71,18 @@ struct FreePosition {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let processing =
-        args.config.as_deref().map(config::load_processing).transpose()?.unwrap_or_default();
+    let processing = args
+        .config
+        .as_deref()
+        .map(config::load_processing)
+        .transpose()?
+        .unwrap_or_default();
     let mut descriptions = Vec::new();
     for path in &args.files {
-        let mut description =
-            Description { file: path.display().to_string(), ..Description::default() };
+        let mut description = Description {
+            file: path.display().to_string(),
+            ..Description::default()
+        };
         match description.fill(path, args.read_only, &processing) {
             Err(error) => {
                 super::report(&error.to_string(), None);
@@ -95,7 +101,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     if args.json {
         super::print(&(serde_json::to_string_pretty(&descriptions)? + "\n"))?;
     }
-    Ok(ExitCode::from(u8::from(descriptions.iter().any(|description| description.error.is_some()))))
+    Ok(ExitCode::from(u8::from(
+        descriptions
+            .iter()
+            .any(|description| description.error.is_some()),
+    )))
 }
 
 impl Description {
@@ -136,15 +146,24 @@ impl Description {
 
     fn check_frame(&mut self, coordinates: Coordinates) -> Result<(), Fault> {
         if coordinates.monuments.is_empty() {
-            self.warnings = coordinates.concerns.iter().map(ToString::to_string).collect();
+            self.warnings = coordinates
+                .concerns
+                .iter()
+                .map(ToString::to_string)
+                .collect();
             return Ok(());
         }
-        let settings =
-            frame::Settings { coordinates: self.file.clone(), ..frame::Settings::default() };
+        let settings = frame::Settings {
+            coordinates: self.file.clone(),
+            ..frame::Settings::default()
+        };
         let frame = Frame::new(&settings, coordinates)?;
         self.itrf = frame.itrf;
-        self.warnings =
-            frame.warnings().iter().map(|warning| warning.concern.to_string()).collect();
+        self.warnings = frame
+            .warnings()
+            .iter()
+            .map(|warning| warning.concern.to_string())
+            .collect();
         for warning in frame.warnings() {
             self.frame_warnings.push(FrameWarning {
                 kind: warning.kind(),
@@ -164,7 +183,9 @@ impl Description {
         self.positions(coordinates);
         (self.kind, self.stations) = coordinates
             .velocities_only
-            .map_or(("frame", self.stations), |count| ("list of velocities", count));
+            .map_or(("frame", self.stations), |count| {
+                ("list of velocities", count)
+            });
         self.refuse(format!("it is a {}, not a centre's solution", self.kind));
     }
 
@@ -176,14 +197,21 @@ impl Description {
         let segments: usize = monuments.iter().map(Monument::segment_count).sum();
         self.contents
             .extend((segments > monuments.len()).then(|| format!("{segments} solution numbers")));
-        self.contents
-            .extend(monuments.iter().any(Monument::has_velocity).then(|| "velocities".into()));
+        self.contents.extend(
+            monuments
+                .iter()
+                .any(Monument::has_velocity)
+                .then(|| "velocities".into()),
+        );
     }
 
     fn sinex(&mut self, document: &Document) {
         self.warnings = document.notes();
-        self.warnings
-            .extend(document.unfinished_at.map(|line| frame::Concern::NoEnd { line }.to_string()));
+        self.warnings.extend(
+            document
+                .unfinished_at
+                .map(|line| frame::Concern::NoEnd { line }.to_string()),
+        );
         let header = &document.header;
         self.format = format!("SINEX {}", header.version);
         (self.agency, self.data, self.simulated) =
@@ -198,7 +226,10 @@ impl Description {
             self.stations = document.metadata.sites.len();
             "post-seismic model"
         } else if self.parameters == 0 && !document.discontinuities.is_empty() {
-            self.contents.push(format!("{} position segments", document.discontinuities.len()));
+            self.contents.push(format!(
+                "{} position segments",
+                document.discontinuities.len()
+            ));
             self.stations =
                 BTreeSet::from_iter(document.discontinuities.iter().map(|row| row.site)).len();
             "discontinuity list"
@@ -229,51 +260,79 @@ impl Description {
         self.free_positions = free.collect();
         (self.stations, self.repaired) = (solution.stations.len(), solution.repaired);
         self.warnings = solution.notes.iter().map(ToString::to_string).collect();
-        self.warnings.extend(solution.released.iter().map(ToString::to_string));
+        self.warnings
+            .extend(solution.released.iter().map(ToString::to_string));
     }
 
     fn text(&self) -> String {
         let simulated = if self.simulated { ", simulated" } else { "" };
-        let combinable = self
-            .combinable
-            .map(|_| self.reason.as_ref().map_or("yes".into(), |reason| format!("no: {reason}")));
+        let combinable = self.combinable.map(|_| {
+            self.reason
+                .as_ref()
+                .map_or("yes".into(), |reason| format!("no: {reason}"))
+        });
         let rows = [
-            ("Kind", Some(format!("{}{simulated} ({})", self.kind, self.format))),
+            (
+                "Kind",
+                Some(format!("{}{simulated} ({})", self.kind, self.format)),
+            ),
             ("Agency", self.agency.map(String::from)),
             ("Software", self.software.clone()),
             (
                 "Data",
-                self.data.start.zip(self.data.end).map(|(start, end)| format!("{start} to {end}")),
+                self.data
+                    .start
+                    .zip(self.data.end)
+                    .map(|(start, end)| format!("{start} to {end}")),
             ),
             ("GPS week", self.week.map(|week| week.to_string())),
             ("Epoch", self.epoch.map(|epoch| epoch.to_string())),
             ("Frame", self.itrf.map(String::from)),
             ("Stations", Some(self.stations.to_string())),
-            ("Parameters", (self.parameters > 0).then(|| self.parameters.to_string())),
-            ("Holds", (!self.contents.is_empty()).then(|| self.contents.join(", "))),
+            (
+                "Parameters",
+                (self.parameters > 0).then(|| self.parameters.to_string()),
+            ),
+            (
+                "Holds",
+                (!self.contents.is_empty()).then(|| self.contents.join(", ")),
+            ),
             ("Combinable", combinable),
         ];
-        let stated = rows.into_iter().filter_map(|(label, value)| Some((label, value?)));
-        let warnings = self.warnings.iter().map(|warning| ("Warning", warning.clone()));
-        let body: String =
-            stated.chain(warnings).map(|(label, value)| format!("  {label:12}{value}\n")).collect();
+        let stated = rows
+            .into_iter()
+            .filter_map(|(label, value)| Some((label, value?)));
+        let warnings = self
+            .warnings
+            .iter()
+            .map(|warning| ("Warning", warning.clone()));
+        let body: String = stated
+            .chain(warnings)
+            .map(|(label, value)| format!("  {label:12}{value}\n"))
+            .collect();
         format!("{}\n{body}", self.file)
     }
 }
 
 fn solution_contents(document: &Document) -> Vec<String> {
-    let matrices = [("", &document.estimate_matrix), ("a priori ", &document.apriori_matrix)]
-        .into_iter()
-        .filter_map(|(role, matrix)| {
-            let form = match matrix.as_ref().filter(|matrix| !matrix.is_empty())?.form {
-                Form::Covariance => "covariance",
-                Form::Correlation => "correlation",
-                Form::Information => "information",
-            };
-            Some(format!("{role}{form} matrix"))
-        });
-    let others =
-        document.estimates.iter().filter(|row| !matches!(row.kind, Kind::Position(..))).count();
+    let matrices = [
+        ("", &document.estimate_matrix),
+        ("a priori ", &document.apriori_matrix),
+    ]
+    .into_iter()
+    .filter_map(|(role, matrix)| {
+        let form = match matrix.as_ref().filter(|matrix| !matrix.is_empty())?.form {
+            Form::Covariance => "covariance",
+            Form::Correlation => "correlation",
+            Form::Information => "information",
+        };
+        Some(format!("{role}{form} matrix"))
+    });
+    let others = document
+        .estimates
+        .iter()
+        .filter(|row| !matches!(row.kind, Kind::Position(..)))
+        .count();
     matrices
         .chain(
             document
@@ -282,7 +341,12 @@ fn solution_contents(document: &Document) -> Vec<String> {
                 .filter(|matrix| !matrix.is_empty())
                 .map(|_| "normal equations".into()),
         )
-        .chain(document.statistics.observations.map(|_| "statistics".into()))
+        .chain(
+            document
+                .statistics
+                .observations
+                .map(|_| "statistics".into()),
+        )
         .chain((others > 0).then(|| format!("{others} parameters that are not positions")))
         .collect()
 }

@@ -24,15 +24,24 @@ pub enum Format {
 
 /// The libraries' `log` records are not let in: suppaftp's would show FTP passwords.
 pub fn start(format: Option<Format>, level: LevelFilter) {
-    let filter = EnvFilter::builder().with_default_directive(level.into()).from_env_lossy();
+    let filter = EnvFilter::builder()
+        .with_default_directive(level.into())
+        .from_env_lossy();
     let logs = tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(|| AboveTheBar)
         .with_target(false);
     let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let logs = logs.with_ansi(colour).with_timer(Seconds).log_internal_errors(false);
+    let logs = logs
+        .with_ansi(colour)
+        .with_timer(Seconds)
+        .log_internal_errors(false);
     // This fails only if logging has already been started.
-    let _ = match format.unwrap_or(if is_journal() { Format::Journald } else { Format::Text }) {
+    let _ = match format.unwrap_or(if is_journal() {
+        Format::Journald
+    } else {
+        Format::Text
+    }) {
         Format::Text => tracing::subscriber::set_global_default(logs.finish()),
         Format::Journald => {
             tracing::subscriber::set_global_default(logs.event_format(Journald).finish())
@@ -54,7 +63,9 @@ struct AboveTheBar;
 
 impl Write for AboveTheBar {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        TERMINAL.suspend(|| io::stderr().write_all(line)).map(|()| line.len())
+        TERMINAL
+            .suspend(|| io::stderr().write_all(line))
+            .map(|()| line.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -67,7 +67,11 @@ enum Command {
 #[derive(clap::Args)]
 struct ConfigFile {
     /// The settings file
-    #[arg(long = "config", value_name = "FILE", default_value = "/etc/epncomb/epncomb.toml")]
+    #[arg(
+        long = "config",
+        value_name = "FILE",
+        default_value = "/etc/epncomb/epncomb.toml"
+    )]
     path: PathBuf,
 }
 
@@ -78,10 +82,16 @@ struct Usage(String);
 
 /// Runs the `epncomb` command with the process's arguments.
 pub fn main() -> ExitCode {
-    let Cli { command, log_format } = Cli::parse();
+    let Cli {
+        command,
+        log_format,
+    } = Cli::parse();
     // The demo tells its own story, which the log would drown.
-    let level =
-        if matches!(command, Command::Demo(_)) { LevelFilter::ERROR } else { LevelFilter::INFO };
+    let level = if matches!(command, Command::Demo(_)) {
+        LevelFilter::ERROR
+    } else {
+        LevelFilter::INFO
+    };
     logging::start(log_format, level);
     let outcome = match command {
         Command::Demo(args) => demo::run(args),
@@ -102,7 +112,11 @@ pub fn main() -> ExitCode {
         if error.downcast_ref().map(io::Error::kind) != Some(io::ErrorKind::BrokenPipe) {
             report(&format!("{error:#}"), log_format);
         }
-        ExitCode::from(if error.is::<Usage>() || error.is::<config::Error>() { 2 } else { 1 })
+        ExitCode::from(if error.is::<Usage>() || error.is::<config::Error>() {
+            2
+        } else {
+            1
+        })
     })
 }
 
@@ -119,5 +133,9 @@ fn print(text: &str) -> io::Result<()> {
 }
 
 fn exit_code(success: bool) -> ExitCode {
-    if success { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if success {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }

@@ -60,7 +60,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 fn find<'a>(ledger: &'a Ledger, id: &str) -> Result<&'a Letter, Usage> {
     let found = ledger.letters().find(|letter| letter.id() == id);
     found.ok_or_else(|| {
-        Usage(format!("the outbox has no message {id}; `epncomb outbox` lists them"))
+        Usage(format!(
+            "the outbox has no message {id}; `epncomb outbox` lists them"
+        ))
     })
 }
 
@@ -82,7 +84,13 @@ fn print_list(ledger: &Ledger) -> io::Result<()> {
 }
 
 fn print_letter(out: &mut impl Write, letter: &Letter, state: &str) -> io::Result<()> {
-    writeln!(out, "{}  {state:<9}  {}  {}", letter.id(), letter.written, letter.subject)?;
+    writeln!(
+        out,
+        "{}  {state:<9}  {}  {}",
+        letter.id(),
+        letter.written,
+        letter.subject
+    )?;
     if !letter.accepted_by.is_empty() {
         writeln!(out, "          sent to {}", list(&letter.accepted_by))?;
     }
@@ -102,12 +110,22 @@ fn order(
         ids = ledger.letters().map(Letter::id).collect();
     }
     for id in &ids {
-        state.orders().give(&Order { action, letter: id.clone() })?;
+        state.orders().give(&Order {
+            action,
+            letter: id.clone(),
+        })?;
     }
     let what = match action {
         Action::Retry => "tried again",
         Action::Drop => "dropped",
     };
-    let when = if state.is_in_use() { "in a moment" } else { "at the next run" };
-    Ok(super::print(&format!("{} will be {what} {when}.\n", count(ids.len(), "message")))?)
+    let when = if state.is_in_use() {
+        "in a moment"
+    } else {
+        "at the next run"
+    };
+    Ok(super::print(&format!(
+        "{} will be {what} {when}.\n",
+        count(ids.len(), "message")
+    ))?)
 }

@@ -20,7 +20,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let settings = config::load_for_reading(&args.config.path)?;
     // The last status spares reading every summary, but it may be a cycle behind.
     let status = Status::read(&StateDir::inspect(&settings.state_dir)?.snapshot())?;
-    let steps = plan(&settings, |id, revision| status.as_ref()?.fingerprint(id, revision))?;
+    let steps = plan(&settings, |id, revision| {
+        status.as_ref()?.fingerprint(id, revision)
+    })?;
     let mut out = io::stdout().lock();
     for step in &steps {
         let action = if step.combines { "combine" } else { "wait" };

@@ -24,7 +24,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let control = Control::new(&runtime);
     control.obey_signals()?;
     let settings = config::load_for_running(&args.config.path)?;
-    let scope = if args.rescan { Scope::Everything } else { Scope::Start };
+    let scope = if args.rescan {
+        Scope::Everything
+    } else {
+        Scope::Start
+    };
     let outcome = if args.once {
         service::run_once(settings, &control, scope)
     } else {

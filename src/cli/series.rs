@@ -59,7 +59,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         match outcome {
             Ok(report) => {
                 for note in &report.notes {
-                    tell("note", &format!("{}: {}: {note}", report.file.display(), report.station));
+                    tell(
+                        "note",
+                        &format!("{}: {}: {note}", report.file.display(), report.station),
+                    );
                 }
                 reports.push(report);
             }
@@ -99,9 +102,16 @@ fn read_breaks(paths: &[PathBuf]) -> anyhow::Result<Option<BreakList>> {
 }
 
 fn open_folder(args: &Args) -> anyhow::Result<Option<Folder>> {
-    let Some(dir) = &args.out else { return Ok(None) };
+    let Some(dir) = &args.out else {
+        return Ok(None);
+    };
     let folder = Folder::create(dir)?;
-    match args.breaks.iter().chain(&args.files).find(|input| folder.would_replace(input)) {
+    match args
+        .breaks
+        .iter()
+        .chain(&args.files)
+        .find(|input| folder.would_replace(input))
+    {
         Some(input) => Err(Usage(format!(
             "--out would replace the input {}; choose another folder",
             input.display()
@@ -118,7 +128,11 @@ impl Job<'_> {
             Ok(stations) => {
                 let is_alone = stations.len() == 1;
                 let label = |index: usize| {
-                    if is_alone { number.to_string() } else { format!("{number}-{}", index + 1) }
+                    if is_alone {
+                        number.to_string()
+                    } else {
+                        format!("{number}-{}", index + 1)
+                    }
                 };
                 stations
                     .par_iter()
@@ -131,14 +145,20 @@ impl Job<'_> {
     }
 
     fn analyse(&self, series: &StationSeries, label: &str) -> anyhow::Result<Report> {
-        let breaks = self.breaks.as_ref().zip(series.code()).and_then(|(list, code)| list.of(code));
+        let breaks = self
+            .breaks
+            .as_ref()
+            .zip(series.code())
+            .and_then(|(list, code)| list.of(code));
         let trajectory =
             series::fit(&series.samples, breaks.unwrap_or_default(), &[]).map_err(|cause| {
                 anyhow::anyhow!("{}: {}: {cause}", series.file.display(), series.station)
             })?;
         let mut report = Report::new(series, trajectory, label);
         if self.breaks.is_some() && breaks.is_none() {
-            report.notes.push("the list of breaks does not have this station".into());
+            report
+                .notes
+                .push("the list of breaks does not have this station".into());
         }
         if let Some(folder) = &self.folder {
             folder.write_station(&report, series)?;

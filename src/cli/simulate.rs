@@ -26,15 +26,25 @@ pub struct Args {
     options: Options,
 }
 
-pub fn run(Args { out, weeks, options }: Args) -> anyhow::Result<ExitCode> {
+pub fn run(
+    Args {
+        out,
+        weeks,
+        options,
+    }: Args,
+) -> anyhow::Result<ExitCode> {
     let simulation = Simulation::new(options.clone()).map_err(|e| Usage(e.to_string()))?;
     simulation.frame().write_into(&out)?;
     let count = u64::from(weeks.last.0 - weeks.first.0) + 1;
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} weeks, {eta} left")?;
     let progress = ProgressBar::new(count).with_style(style);
-    (weeks.first.0..=weeks.last.0).into_par_iter().try_for_each(|week| {
-        simulation.write_week(&out, GpsWeek(week)).inspect(|()| progress.inc(1))
-    })?;
+    (weeks.first.0..=weeks.last.0)
+        .into_par_iter()
+        .try_for_each(|week| {
+            simulation
+                .write_week(&out, GpsWeek(week))
+                .inspect(|()| progress.inc(1))
+        })?;
     progress.finish_and_clear();
     write_settings(&out, weeks, &options)?;
     println!(
@@ -55,7 +65,9 @@ fn write_settings(out: &Path, weeks: Weeks, options: &Options) -> io::Result<()>
     }
     let (GpsWeek(first), GpsWeek(last)) = std::fs::read_dir(out)?
         .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse::<GpsWeek>().ok())
-        .fold((weeks.first, weeks.last), |(first, last), week| (first.min(week), last.max(week)));
+        .fold((weeks.first, weeks.last), |(first, last), week| {
+            (first.min(week), last.max(week))
+        });
     let (itrf, min_centres) = (options.itrf, options.centres.min(3));
     let text = format!(
         r#"{SETTINGS_MARK}
@@ -87,5 +99,9 @@ transport = "file"
 dir = "mail"
 "#
     );
-    File { name: SETTINGS_FILE.into(), bytes: text.into_bytes() }.write_into(out)
+    File {
+        name: SETTINGS_FILE.into(),
+        bytes: text.into_bytes(),
+    }
+    .write_into(out)
 }

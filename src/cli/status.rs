@@ -36,8 +36,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let out = &mut io::stdout().lock();
     if args.json {
-        let mut json = status
-            .map_or(json!({ "problems": [], "sources": [], "weeks": [] }), |status| json!(status));
+        let mut json = status.map_or(
+            json!({ "problems": [], "sources": [], "weeks": [] }),
+            |status| json!(status),
+        );
         json["healthy"] = faults.is_empty().into();
         json["running"] = running.into();
         writeln!(out, "{json:#}")?;
@@ -46,7 +48,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             [] => writeln!(out, "Healthy.")?,
             _ => writeln!(out, "Unhealthy: {}.", faults.join("; "))?,
         }
-        writeln!(out, "The daemon is {}.", if running { "running" } else { "not running" })?;
+        writeln!(
+            out,
+            "The daemon is {}.",
+            if running { "running" } else { "not running" }
+        )?;
         status.iter().try_for_each(|status| print(out, status))?;
     }
     Ok(super::exit_code(!args.check || faults.is_empty()))
@@ -55,14 +61,23 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
     writeln!(out, "Its last cycle ended at {}.", status.updated)?;
     if status.backlog > 0 {
-        writeln!(out, "It has {} to work through.", count(status.backlog, "week"))?;
+        writeln!(
+            out,
+            "It has {} to work through.",
+            count(status.backlog, "week")
+        )?;
     }
     if status.outbox > 0 {
         writeln!(out, "The outbox holds {}.", count(status.outbox, "mail"))?;
     }
     writeln!(out, "\nSources")?;
     for source in &status.sources {
-        writeln!(out, "  {:<4}  {}", if source.up { "up" } else { "down" }, source.url)?;
+        writeln!(
+            out,
+            "  {:<4}  {}",
+            if source.up { "up" } else { "down" },
+            source.url
+        )?;
         if let Some((since, error)) = source.down_since.zip(source.error.as_ref()) {
             writeln!(out, "        since {since}: {error}")?;
         }
@@ -78,14 +93,19 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
             if problem.fault { "fault" } else { "warning" },
             problem.title
         )?;
-        problem.detail.iter().try_for_each(|detail| writeln!(out, "           {detail}"))?;
+        problem
+            .detail
+            .iter()
+            .try_for_each(|detail| writeln!(out, "           {detail}"))?;
     }
     print_weeks(out, &status.weeks)
 }
 
 /// One line for each answer, with its weeks in runs such as 2290-2297.
 fn print_unlisted(out: &mut impl Write, source: &SourceStatus) -> io::Result<()> {
-    let runs = source.unlisted.chunk_by(|a, b| a.week.0 + 1 == b.week.0 && a.answer == b.answer);
+    let runs = source
+        .unlisted
+        .chunk_by(|a, b| a.week.0 + 1 == b.week.0 && a.answer == b.answer);
     let mut weeks_by_answer = BTreeMap::<_, Vec<String>>::new();
     for run in runs {
         let (first, last) = (&run[0], &run[run.len() - 1]);
@@ -93,10 +113,13 @@ fn print_unlisted(out: &mut impl Write, source: &SourceStatus) -> io::Result<()>
             FolderState::Forbidden => "forbidden",
             FolderState::Failing => "not listed",
         };
-        weeks_by_answer.entry((state, &first.answer)).or_default().push(match run.len() {
-            1 => first.week.to_string(),
-            _ => format!("{}-{}", first.week, last.week),
-        });
+        weeks_by_answer
+            .entry((state, &first.answer))
+            .or_default()
+            .push(match run.len() {
+                1 => first.week.to_string(),
+                _ => format!("{}-{}", first.week, last.week),
+            });
     }
     for ((state, answer), weeks) in weeks_by_answer {
         writeln!(out, "        {state}: {} ({answer})", list(weeks))?;
@@ -105,14 +128,30 @@ fn print_unlisted(out: &mut impl Write, source: &SourceStatus) -> io::Result<()>
 }
 
 fn print_weeks(out: &mut impl Write, weeks: &[WeekStatus]) -> io::Result<()> {
-    let states = [WeekState::Final, WeekState::Provisional, WeekState::Waiting, WeekState::Failed];
+    let states = [
+        WeekState::Final,
+        WeekState::Provisional,
+        WeekState::Waiting,
+        WeekState::Failed,
+    ];
     let totals = states.map(|state| {
-        format!("{} {}", weeks.iter().filter(|w| w.state == state).count(), state_name(state))
+        format!(
+            "{} {}",
+            weeks.iter().filter(|w| w.state == state).count(),
+            state_name(state)
+        )
     });
     writeln!(out, "\nWeeks: {}", list(totals))?;
     writeln!(out, "  week  state        revision  centres  notes")?;
-    for week in weeks.iter().rev().filter(|week| !week.is_blank()).take(WEEKS_SHOWN) {
-        let revision = week.revision.map_or("-".into(), |revision| revision.to_string());
+    for week in weeks
+        .iter()
+        .rev()
+        .filter(|week| !week.is_blank())
+        .take(WEEKS_SHOWN)
+    {
+        let revision = week
+            .revision
+            .map_or("-".into(), |revision| revision.to_string());
         let notes = [
             week.suspect.then(|| "suspect".to_owned()),
             week.reason.clone(),
@@ -126,8 +165,11 @@ fn print_weeks(out: &mut impl Write, weeks: &[WeekStatus]) -> io::Result<()> {
         writeln!(
             out,
             "{}",
-            format!("  {}  {state:<11}  {revision:>8}  {centres:>7}  {notes}", week.week)
-                .trim_end()
+            format!(
+                "  {}  {state:<11}  {revision:>8}  {centres:>7}  {notes}",
+                week.week
+            )
+            .trim_end()
         )?;
     }
     Ok(())

@@ -53,7 +53,9 @@ pub fn sum_weights<'a>(
     network: &Network,
 ) -> Result<Sum<StationId>, Error> {
     Sum::of(weights, storage).map_err(|Singular(station)| {
-        let holders = centres.iter().filter(|centre| centre.stations().contains(&station));
+        let holders = centres
+            .iter()
+            .filter(|centre| centre.stations().contains(&station));
         Error::SingularSum {
             centres: holders.map(Centre::code).collect(),
             station: network.stations[station].label.clone(),

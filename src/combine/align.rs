@@ -44,7 +44,11 @@ pub fn to_frame(
     settings: &Settings,
 ) -> (Centres, Vec<LeftOut>) {
     let with_errors = |solution| Unaligned::new(solution, network, settings);
-    let prepared: Vec<_> = solutions.into_par_iter().with_max_len(1).map(with_errors).collect();
+    let prepared: Vec<_> = solutions
+        .into_par_iter()
+        .with_max_len(1)
+        .map(with_errors)
+        .collect();
 
     let (mut centres, mut waiting, mut left_out) = (Centres::new(), Vec::new(), Vec::new());
     for outcome in prepared {
@@ -80,12 +84,20 @@ fn to_each_other(
             match fit {
                 Ok(alignment) => {
                     centre.note_if_weak(&alignment.used, network, settings);
-                    centre.origin.notes.push(CentreNote::AlignedToOthers(to_frame));
+                    centre
+                        .origin
+                        .notes
+                        .push(CentreNote::AlignedToOthers(to_frame));
                     centres.push(centre.transformed(alignment.fit, &[], network));
                 }
                 Err(to_others) if is_stuck => {
-                    left_out
-                        .push(Unusable::NotAligned { to_frame, to_others }.of(centre.origin.code));
+                    left_out.push(
+                        Unusable::NotAligned {
+                            to_frame,
+                            to_others,
+                        }
+                        .of(centre.origin.code),
+                    );
                 }
                 Err(_) => waiting.push((centre, to_frame)),
             }
@@ -98,8 +110,9 @@ fn to_each_other(
 fn median_positions(centres: &Centres, network: &Network) -> ByStation<Option<Target>> {
     let mut targets = ByStation::new();
     for solutions in centre::kept_by_station(centres, network) {
-        let variances_m2 =
-            solutions.iter().map(|id| centres[id.centre].formal_m2[id.row].diagonal());
+        let variances_m2 = solutions
+            .iter()
+            .map(|id| centres[id.centre].formal_m2[id.row].diagonal());
         let target = Target {
             offset_m: robust::median_vector(&centre::offsets_m(centres, &solutions)),
             variance_m2: variances_m2.sum::<Xyz>() / solutions.len().pow(2) as f64,
@@ -115,11 +128,19 @@ impl Unaligned {
         network: &Network,
         settings: &Settings,
     ) -> Result<Self, LeftOut> {
-        let factor =
-            solution.normal.factorise().map_err(|_| Unusable::SingularMatrix.of(origin.code))?;
-        let basis = datum::basis(&network.positions_m(solution.stations()), HelmertModel::Seven);
-        let mut centre =
-            Self { formal_m2: datum::formal_errors_m2(&factor, &basis).into(), origin, solution };
+        let factor = solution
+            .normal
+            .factorise()
+            .map_err(|_| Unusable::SingularMatrix.of(origin.code))?;
+        let basis = datum::basis(
+            &network.positions_m(solution.stations()),
+            HelmertModel::Seven,
+        );
+        let mut centre = Self {
+            formal_m2: datum::formal_errors_m2(&factor, &basis).into(),
+            origin,
+            solution,
+        };
         if settings.method == Method::ThreeStep {
             centre.firm_up(&factor, &basis);
         }
@@ -134,9 +155,10 @@ impl Unaligned {
         if error_m > LOOSEST_DATUM_M {
             self.solution.normal.constrain(DATUM_WEIGHT_PER_M2, basis);
             self.origin.repaired = true;
-            self.origin
-                .notes
-                .push(CentreNote::LooseDatum { error_m, weight_per_m2: DATUM_WEIGHT_PER_M2 });
+            self.origin.notes.push(CentreNote::LooseDatum {
+                error_m,
+                weight_per_m2: DATUM_WEIGHT_PER_M2,
+            });
         }
     }
 
@@ -156,7 +178,9 @@ impl Unaligned {
     ) -> Result<Alignment, Misfit> {
         let (mut offered, mut ties) = (Vec::new(), Vec::new());
         for (row, &station) in self.solution.stations().iter_enumerated() {
-            let Some(target) = target(station) else { continue };
+            let Some(target) = target(station) else {
+                continue;
+            };
             offered.push(station);
             ties.push(Tie {
                 position_m: network.stations[station].approximate_m,
@@ -186,8 +210,13 @@ impl Unaligned {
         let Alignment { fit, used, offered } = alignment;
         self.note_if_weak(&used, network, settings);
         if 2 * used.len() < offered {
-            let cause = Cause::FewReferencesFit { used: used.len(), offered };
-            self.origin.findings.push(Finding::of_centre(self.origin.code, Vec::new(), cause));
+            let cause = Cause::FewReferencesFit {
+                used: used.len(),
+                offered,
+            };
+            self.origin
+                .findings
+                .push(Finding::of_centre(self.origin.code, Vec::new(), cause));
         }
         self.transformed(fit, &used, network)
     }
@@ -197,14 +226,21 @@ impl Unaligned {
         if settings.method == Method::ThreeStep {
             let (code, stations) = (self.origin.code, &self.solution.stations().raw);
             let weak = network.weak_datum(vec![code], references, stations, HelmertModel::Seven);
-            self.origin.findings.extend(weak.map(|weak| Finding { centre: Some(code), ..weak }));
+            self.origin.findings.extend(weak.map(|weak| Finding {
+                centre: Some(code),
+                ..weak
+            }));
         }
     }
 
     fn transformed(self, fit: Fit, references: &[StationId], network: &Network) -> Centre {
-        let Solution { normal, mut offsets_m } = self.solution;
-        for (offset_m, position_m) in
-            offsets_m.iter_mut().zip(network.positions_m(&normal.parameters))
+        let Solution {
+            normal,
+            mut offsets_m,
+        } = self.solution;
+        for (offset_m, position_m) in offsets_m
+            .iter_mut()
+            .zip(network.positions_m(&normal.parameters))
         {
             *offset_m += fit.helmert.shift_m(&position_m);
         }

@@ -53,7 +53,12 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
     let mut findings = weak_constraints::judge(&week, inputs, context)?;
     findings.extend(solutions::disagreement(&week, settings).map_err(Setback::Distrusted)?);
 
-    let AlignedWeek { network, centres, opinion, doubted } = settle_gross_offsets(week, context)?;
+    let AlignedWeek {
+        network,
+        centres,
+        opinion,
+        doubted,
+    } = settle_gross_offsets(week, context)?;
     let centres = equalise::mean_errors(centres, settings);
     let weights = matrices::compare_weights(&centres, &network);
     let adjustment = match settings.method {
@@ -64,10 +69,17 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
         }
     };
 
-    let evidence =
-        trust::Evidence { opinion: &opinion, adjustment: &adjustment, network: &network, settings };
+    let evidence = trust::Evidence {
+        opinion: &opinion,
+        adjustment: &adjustment,
+        network: &network,
+        settings,
+    };
     let review = trust::review(evidence, &weights, findings, doubted);
-    Ok(Attempt { combination: report::report(&network, adjustment, settings)?, review })
+    Ok(Attempt {
+        combination: report::report(&network, adjustment, settings)?,
+        review,
+    })
 }
 
 pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedWeek, Setback> {
@@ -80,15 +92,23 @@ pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedW
         }
     }
 
-    let references::Screened { network, solutions, doubted } =
-        references::screen(network, solutions, context.settings);
+    let references::Screened {
+        network,
+        solutions,
+        doubted,
+    } = references::screen(network, solutions, context.settings);
     let (centres, unaligned) = align::to_frame(solutions, &network, context.settings);
     unusable.extend(unaligned);
     if !unusable.is_empty() {
         return Err(Setback::Unusable(unusable));
     }
     let opinion = SecondOpinion::new(&centres, &network);
-    Ok(AlignedWeek { network, centres, opinion, doubted })
+    Ok(AlignedWeek {
+        network,
+        centres,
+        opinion,
+        doubted,
+    })
 }
 
 fn settle_gross_offsets(week: AlignedWeek, context: Context<'_>) -> Result<AlignedWeek, LeftOut> {
@@ -98,5 +118,10 @@ fn settle_gross_offsets(week: AlignedWeek, context: Context<'_>) -> Result<Align
         true => week.opinion,
         false => SecondOpinion::new(&centres, &network),
     };
-    Ok(AlignedWeek { network, centres, opinion, doubted: week.doubted })
+    Ok(AlignedWeek {
+        network,
+        centres,
+        opinion,
+        doubted: week.doubted,
+    })
 }

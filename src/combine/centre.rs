@@ -49,18 +49,25 @@ impl Centre {
 
     /// Each of its stations that is not rejected.
     pub fn kept(&self) -> impl Iterator<Item = (Row, StationId)> + Clone {
-        let rows = self.status.keys().filter(|&row| self.status[row] == Status::Kept);
+        let rows = self
+            .status
+            .keys()
+            .filter(|&row| self.status[row] == Status::Kept);
         rows.map(|row| (row, self.station(row)))
     }
 
     pub fn rejected(&self) -> Vec<Row> {
-        self.status.keys().filter(|&row| self.status[row] == Status::Rejected).collect()
+        self.status
+            .keys()
+            .filter(|&row| self.status[row] == Status::Rejected)
+            .collect()
     }
 
     /// Its positions minus the combined ones.
     pub fn residuals_m(&self, combined_m: &ByStation<Xyz>) -> ByRow<Xyz> {
         let own = self.stations().iter().zip(&self.offsets_m);
-        own.map(|(&station, offset_m)| offset_m - combined_m[station]).collect()
+        own.map(|(&station, offset_m)| offset_m - combined_m[station])
+            .collect()
     }
 
     /// Multiplies its weight.
@@ -89,7 +96,10 @@ impl Centre {
 }
 
 pub fn codes(centres: &Centres, chosen: impl IntoIterator<Item = CentreId>) -> Vec<CentreCode> {
-    chosen.into_iter().map(|centre| centres[centre].code()).collect()
+    chosen
+        .into_iter()
+        .map(|centre| centres[centre].code())
+        .collect()
 }
 
 /// Each station's solutions that are not rejected.
@@ -104,12 +114,18 @@ pub fn kept_by_station(centres: &Centres, network: &Network) -> ByStation<Vec<So
 }
 
 pub fn offsets_m(centres: &Centres, solutions: &[SolutionId]) -> Vec<Xyz> {
-    solutions.iter().map(|id| centres[id.centre].offsets_m[id.row]).collect()
+    solutions
+        .iter()
+        .map(|id| centres[id.centre].offsets_m[id.row])
+        .collect()
 }
 
 /// The median of each station's kept solutions.
 pub fn median_offsets_m(centres: &Centres, network: &Network) -> ByStation<Xyz> {
     let median_m =
         |solutions: &Vec<SolutionId>| robust::median_vector(&offsets_m(centres, solutions));
-    kept_by_station(centres, network).iter().map(median_m).collect()
+    kept_by_station(centres, network)
+        .iter()
+        .map(median_m)
+        .collect()
 }

@@ -41,12 +41,18 @@ pub struct Difference {
 /// `None` with too few stations in common.
 pub fn compare(positions: &[Position], frame: &Frame, settings: &Settings) -> Option<Comparison> {
     let matched = positions.iter().filter_map(|ours| {
-        let found = frame.find(ours.code, ours.domes, &ours.position_m, settings.same_name_m)?;
+        let found = frame.find(
+            ours.code,
+            ours.domes,
+            &ours.position_m,
+            settings.same_name_m,
+        )?;
         let theirs = found.at(ours.epoch, ours.epoch)?;
         let mut known_as = found.known_as();
         known_as.codes.push(ours.code);
-        let variance_m2 =
-            ours.sigma_m.zip_map(&theirs.sigma_m, |a, b| (a * a + b * b).max(LEAST_VARIANCE_M2));
+        let variance_m2 = ours.sigma_m.zip_map(&theirs.sigma_m, |a, b| {
+            (a * a + b * b).max(LEAST_VARIANCE_M2)
+        });
         Some((
             ours,
             Tie {
@@ -61,12 +67,18 @@ pub fn compare(positions: &[Position], frame: &Frame, settings: &Settings) -> Op
     let offered = Vec::from_iter((0..matched.len()).filter(|&k| !matched[k].2));
     let ties = Vec::from_iter(offered.iter().map(|&k| matched[k].1));
     let found = fit::screened(&ties, HelmertModel::Seven, settings)?;
-    let stations = matched.iter().enumerate().map(|(k, (ours, tie, _))| Difference {
-        station: ours.code,
-        domes: ours.domes,
-        difference_mm: NeuMm::from_offset(&-tie.difference_m, &tie.position_m),
-        residual_mm: NeuMm::from_offset(&tie.residual_m(found.fit.helmert), &tie.position_m),
-        in_fit: found.used.iter().any(|&used| offered[used] == k),
-    });
-    Some(Comparison { fit: found.report(&ties, matched.len()), stations: stations.collect() })
+    let stations = matched
+        .iter()
+        .enumerate()
+        .map(|(k, (ours, tie, _))| Difference {
+            station: ours.code,
+            domes: ours.domes,
+            difference_mm: NeuMm::from_offset(&-tie.difference_m, &tie.position_m),
+            residual_mm: NeuMm::from_offset(&tie.residual_m(found.fit.helmert), &tie.position_m),
+            in_fit: found.used.iter().any(|&used| offered[used] == k),
+        });
+    Some(Comparison {
+        fit: found.report(&ties, matched.len()),
+        stations: stations.collect(),
+    })
 }

@@ -39,7 +39,10 @@ pub struct Consensus<V> {
 pub fn ballots(centres: &Centres) -> ByCentre<Ballot<'_>> {
     centres
         .iter()
-        .map(|centre| Ballot { stations: centre.stations(), offsets_m: &centre.offsets_m })
+        .map(|centre| Ballot {
+            stations: centre.stations(),
+            offsets_m: &centre.offsets_m,
+        })
         .collect()
 }
 
@@ -53,7 +56,13 @@ where
         positions_m: &ByStation<Xyz>,
         model: HelmertModel,
     ) -> Self {
-        Self::refine(ballots, positions_m, model, ti_vec![Xyz::zeros(); positions_m.len()], ROUNDS)
+        Self::refine(
+            ballots,
+            positions_m,
+            model,
+            ti_vec![Xyz::zeros(); positions_m.len()],
+            ROUNDS,
+        )
     }
 
     /// Fits each ballot to `medians_m` and takes the medians anew, for some rounds.
@@ -64,10 +73,17 @@ where
         medians_m: ByStation<Xyz>,
         rounds: usize,
     ) -> Self {
-        let mut consensus = Self { votes: ti_vec![Vec::new(); positions_m.len()], medians_m };
+        let mut consensus = Self {
+            votes: ti_vec![Vec::new(); positions_m.len()],
+            medians_m,
+        };
         for (voter, ballot) in ballots.iter_enumerated() {
             for (row, &station) in ballot.stations.iter_enumerated() {
-                consensus.votes[station].push(Vote { voter, row, difference_m: Xyz::zeros() });
+                consensus.votes[station].push(Vote {
+                    voter,
+                    row,
+                    difference_m: Xyz::zeros(),
+                });
             }
         }
         for _ in 0..rounds {

@@ -22,13 +22,18 @@ pub fn basis_of_groups(
 ) -> DMatrix<f64> {
     let mut columns: Vec<DVector<f64>> = Vec::new();
     for group in groups {
-        let centre_m =
-            group.iter().map(|&station| positions_m[station]).sum::<Xyz>() / group.len() as f64;
+        let centre_m = group
+            .iter()
+            .map(|&station| positions_m[station])
+            .sum::<Xyz>()
+            / group.len() as f64;
         for parameter in 0..model.parameters() {
             let mut column = DVector::zeros(3 * positions_m.len());
             for &station in group {
                 let design = helmert_design(&(positions_m[station] - centre_m));
-                column.fixed_rows_mut::<3>(3 * station).copy_from(&design.column(parameter));
+                column
+                    .fixed_rows_mut::<3>(3 * station)
+                    .copy_from(&design.column(parameter));
             }
             let length = column.norm();
             for earlier in columns.iter().chain(&columns) {
@@ -40,7 +45,9 @@ pub fn basis_of_groups(
             }
         }
     }
-    DMatrix::from_fn(3 * positions_m.len(), columns.len(), |row, column| columns[column][row])
+    DMatrix::from_fn(3 * positions_m.len(), columns.len(), |row, column| {
+        columns[column][row]
+    })
 }
 
 pub fn basis(positions_m: &[Xyz], model: HelmertModel) -> DMatrix<f64> {
@@ -80,7 +87,11 @@ pub fn datum_free_blocks_m2(
 ) -> Vec<Matrix3<f64>> {
     let blocks =
         (0..covariance_m2.nrows() / 3).map(|station| linalg::block(covariance_m2, station));
-    project_blocks(blocks.collect(), basis, &linalg::product(covariance_m2, basis))
+    project_blocks(
+        blocks.collect(),
+        basis,
+        &linalg::product(covariance_m2, basis),
+    )
 }
 
 /// The whole of `S C S`.

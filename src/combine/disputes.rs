@@ -70,7 +70,10 @@ impl Disputes {
                 });
             }
         }
-        Self { is_disputed, splits }
+        Self {
+            is_disputed,
+            splits,
+        }
     }
 }
 
@@ -105,7 +108,9 @@ pub fn culprit(parties: &[&StationSolution], frame: &FrameTie) -> Option<CentreC
     let distance_m = |solution: &&StationSolution| {
         (solution.residual_mm.to_local_m() + frame.residual_mm.to_local_m()).norm()
     };
-    let farthest = parties.iter().max_by(|a, b| distance_m(a).total_cmp(&distance_m(b)))?;
+    let farthest = parties
+        .iter()
+        .max_by(|a, b| distance_m(a).total_cmp(&distance_m(b)))?;
     let nearest_m = parties.iter().map(distance_m).fold(f64::INFINITY, f64::min);
     (distance_m(farthest) > CLEARLY_FARTHER * nearest_m).then_some(farthest.centre)
 }

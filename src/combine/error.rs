@@ -11,7 +11,10 @@ pub enum Error {
     #[error("the normal equations of {0} are singular")]
     SingularCentre(CentreCode),
     #[error("the normal equations of {} at {station} are singular", codes(centres))]
-    SingularSum { centres: Vec<CentreCode>, station: String },
+    SingularSum {
+        centres: Vec<CentreCode>,
+        station: String,
+    },
     #[error("the normal equations of the combination at {station} are singular")]
     SingularResult { station: String },
     #[error("the normal equations of the datum are singular")]
@@ -57,7 +60,11 @@ pub enum Unusable {
          {references} reference stations where {needed} are needed",
         codes(network)
     )]
-    Untied { network: Vec<CentreCode>, references: usize, needed: usize },
+    Untied {
+        network: Vec<CentreCode>,
+        references: usize,
+        needed: usize,
+    },
     #[error("{0}")]
     Distrusted(Finding),
     /// The combination works only without it.
@@ -67,7 +74,10 @@ pub enum Unusable {
 
 impl Unusable {
     pub fn of(self, centre: CentreCode) -> LeftOut {
-        LeftOut { centre, reason: self }
+        LeftOut {
+            centre,
+            reason: self,
+        }
     }
 }
 
@@ -75,7 +85,11 @@ impl Unusable {
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub enum Misfit {
     #[error("{shared} stations, of which even the best {used} misfit by {largest_mm:.0} mm")]
-    Residuals { shared: usize, used: usize, largest_mm: f64 },
+    Residuals {
+        shared: usize,
+        used: usize,
+        largest_mm: f64,
+    },
     #[error("{shared} stations, which lie too close together")]
     Clustered { shared: usize },
     #[error("{shared} stations, where {needed} are needed")]

@@ -10,14 +10,21 @@ pub fn explain(
     others: &[CentreCode],
     among_them: bool,
 ) -> String {
-    const DIRECTIONS: [[&str; 2]; 3] =
-        [["north of", "south of"], ["east of", "west of"], ["above", "below"]];
-    const NUMBERS: [&str; 8] = ["two", "three", "four", "five", "six", "seven", "eight", "nine"];
+    const DIRECTIONS: [[&str; 2]; 3] = [
+        ["north of", "south of"],
+        ["east of", "west of"],
+        ["above", "below"],
+    ];
+    const NUMBERS: [&str; 8] = [
+        "two", "three", "four", "five", "six", "seven", "eight", "nine",
+    ];
     let mut components = Vec::from_iter(offset_mm.to_array().into_iter().zip(DIRECTIONS));
     components.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
     let largest_mm = components[0].0.abs();
-    let phrases =
-        components.iter().filter(|(mm, _)| mm.abs() >= largest_mm / 2.0).map(|&(mm, words)| {
+    let phrases = components
+        .iter()
+        .filter(|(mm, _)| mm.abs() >= largest_mm / 2.0)
+        .map(|&(mm, words)| {
             format!(
                 "{:.1$} mm {2}",
                 mm.abs(),
@@ -30,8 +37,13 @@ pub fn explain(
         [only] => only.to_string(),
         _ => format!(
             "the other {} centres",
-            NUMBERS.get(others.len() - 2).map_or(others.len().to_string(), |&word| word.into())
+            NUMBERS
+                .get(others.len() - 2)
+                .map_or(others.len().to_string(), |&word| word.into())
         ),
     };
-    format!("{centre} is {} {whom} at {station}", Vec::from_iter(phrases).join(" and "))
+    format!(
+        "{centre} is {} {whom} at {station}",
+        Vec::from_iter(phrases).join(" and ")
+    )
 }

@@ -37,11 +37,18 @@ pub enum Cause {
     /// The product is shifted against a robust fit to the frame, and no one centre explains it.
     NetworkShifted { shift_mm: f64 },
     /// A reference station is not where the frame has it, but shapes the datum.
-    MovedReference { offset_mm: NeuMm, shifts_network: bool },
+    MovedReference {
+        offset_mm: NeuMm,
+        shifts_network: bool,
+    },
     /// Most reference stations are beyond the limit even after a robust fit.
     FrameMisfit { references: usize },
     /// The fit to the frame is barely checked, or reaches far beyond its references.
-    WeakDatum { of: Vec<CentreCode>, references: usize, magnification: f64 },
+    WeakDatum {
+        of: Vec<CentreCode>,
+        references: usize,
+        magnification: f64,
+    },
     /// Most of a centre's reference stations were dropped from its alignment.
     FewReferencesFit { used: usize, offered: usize },
     /// The frame's own files are not to be believed.
@@ -74,7 +81,11 @@ impl Cause {
 
 impl Finding {
     pub fn of_centre(centre: CentreCode, stations: Vec<String>, cause: Cause) -> Self {
-        Self { centre: Some(centre), stations, cause }
+        Self {
+            centre: Some(centre),
+            stations,
+            cause,
+        }
     }
 
     /// Whether a user should think twice before relying on the week.
@@ -83,7 +94,10 @@ impl Finding {
         !matches!(
             self.cause,
             HiddenConstraints { .. }
-                | MovedReference { shifts_network: false, .. }
+                | MovedReference {
+                    shifts_network: false,
+                    ..
+                }
                 | WeakDatum { .. }
                 | FewReferencesFit { .. }
                 | StationWithheld { .. }
@@ -120,7 +134,11 @@ impl Finding {
 
 /// Such as "GRAZ, ONSA and 3 more".
 pub fn some_of(labels: &[impl ToString]) -> String {
-    let named: Vec<String> = labels.iter().take(MOST_NAMED).map(ToString::to_string).collect();
+    let named: Vec<String> = labels
+        .iter()
+        .take(MOST_NAMED)
+        .map(ToString::to_string)
+        .collect();
     match labels.len() - named.len() {
         0 => named.join(", "),
         more => format!("{} and {more} more", named.join(", ")),
@@ -187,14 +205,21 @@ impl fmt::Display for Finding {
                 "the reference station {stations} is not where the frame has it ({offset_mm}), but \
                  stays in the datum; if it has moved, list it in not-reference"
             ),
-            Cause::WeakDatum { of, references, magnification } => write!(
+            Cause::WeakDatum {
+                of,
+                references,
+                magnification,
+            } => write!(
                 f,
                 "the datum of {} is weak: it rests on {references} stations, and errors of 1 mm \
                  in those move {stations} by {magnification:.1} mm, which the stated errors do not show",
                 codes(of)
             ),
             Cause::FewReferencesFit { used, offered } => {
-                write!(f, "only {used} of {centre}'s {offered} reference stations fit the frame")
+                write!(
+                    f,
+                    "only {used} of {centre}'s {offered} reference stations fit the frame"
+                )
             }
             Cause::Frame(warning) => warning.fmt(f),
             Cause::StationWithheld { reason } => write!(f, "{stations} is not published: {reason}"),

@@ -25,7 +25,11 @@ pub struct Tie {
 
 impl Tie {
     pub fn unweighted(position_m: Xyz, difference_m: Xyz) -> Self {
-        Self { position_m, difference_m, variance_m2: Xyz::repeat(1.0) }
+        Self {
+            position_m,
+            difference_m,
+            variance_m2: Xyz::repeat(1.0),
+        }
     }
 
     /// The transformed solution minus the target.
@@ -59,13 +63,21 @@ struct Equations {
 fn solve(equations: &[Equations], model: HelmertModel) -> Option<(Cholesky<f64, U7>, Helmert)> {
     let count = model.parameters();
     let (mut normal, mut right) = ([[0.0; 7]; 7], [0.0; 7]);
-    for Equations { design, observed_m, weight } in equations {
+    for Equations {
+        design,
+        observed_m,
+        weight,
+    } in equations
+    {
         // Robust fits spend most of their time here, and plain arrays are several times as quick.
         let (columns, observed_m, weight) =
             (&design.data.0, &observed_m.data.0[0], &weight.data.0[0]);
         for i in 0..count {
-            let weighted =
-                [columns[i][0] * weight[0], columns[i][1] * weight[1], columns[i][2] * weight[2]];
+            let weighted = [
+                columns[i][0] * weight[0],
+                columns[i][1] * weight[1],
+                columns[i][2] * weight[2],
+            ];
             for j in 0..=i {
                 normal[i][j] += dot(&weighted, &columns[j]);
             }
@@ -73,7 +85,11 @@ fn solve(equations: &[Equations], model: HelmertModel) -> Option<(Cholesky<f64, 
         }
     }
     let normal = Matrix7::from_fn(|i, j| {
-        if i.max(j) < count { normal[i.max(j)][i.min(j)] } else { f64::from(i == j) }
+        if i.max(j) < count {
+            normal[i.max(j)][i.min(j)]
+        } else {
+            f64::from(i == j)
+        }
     });
     let factor = normal.cholesky()?;
     if !(0..7).all(|k| factor.l_dirty()[(k, k)].powi(2) > LEAST_PIVOT * normal[(k, k)]) {
@@ -104,9 +120,13 @@ pub fn least_squares(ties: &[Tie], model: HelmertModel) -> Option<Fit> {
     let equations: Vec<Equations> = ties.iter().map(Tie::equations).collect();
     let (factor, helmert) = solve(&equations, model)?;
     let is_fitted = |row: usize, column: usize| row.max(column) < model.parameters();
-    let covariance =
-        factor.inverse().map_with_location(|i, j, value| if is_fitted(i, j) { value } else { 0.0 });
-    Some(Fit { helmert, covariance })
+    let covariance = factor
+        .inverse()
+        .map_with_location(|i, j, value| if is_fitted(i, j) { value } else { 0.0 });
+    Some(Fit {
+        helmert,
+        covariance,
+    })
 }
 
 /// Where among `positions_m` a fit on `references_m` is least certain, and the error there over
@@ -116,7 +136,11 @@ pub fn magnification(
     positions_m: &[Xyz],
     model: HelmertModel,
 ) -> Option<(usize, f64)> {
-    let ties = Vec::from_iter(references_m.iter().map(|&m| Tie::unweighted(m, Xyz::zeros())));
+    let ties = Vec::from_iter(
+        references_m
+            .iter()
+            .map(|&m| Tie::unweighted(m, Xyz::zeros())),
+    );
     let covariance = least_squares(&ties, model)?.covariance;
     let factors = positions_m
         .iter()
@@ -131,7 +155,8 @@ impl Fit {
         let mut gain = DMatrix::zeros(7, 3 * ties.len());
         for (k, Equations { design, weight, .. }) in ties.iter().map(Tie::equations).enumerate() {
             let weighted = design.transpose() * SMatrix::from_diagonal(&weight);
-            gain.fixed_view_mut::<7, 3>(0, 3 * k).copy_from(&(self.covariance * weighted));
+            gain.fixed_view_mut::<7, 3>(0, 3 * k)
+                .copy_from(&(self.covariance * weighted));
         }
         gain
     }
@@ -150,8 +175,10 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     /// It has settled when a step lowers the mean residual by less.
     const SETTLED_M: f64 = 1e-7;
 
-    let importances: Vec<f64> =
-        ties.iter().map(|tie| tie.variance_m2.mean().sqrt().recip()).collect();
+    let importances: Vec<f64> = ties
+        .iter()
+        .map(|tie| tie.variance_m2.mean().sqrt().recip())
+        .collect();
     let mut equations = Vec::new();
     for (tie, &importance) in ties.iter().zip(&importances) {
         let axes = local_axes(&tie.position_m);
@@ -199,12 +226,18 @@ pub fn screened(ties: &[Tie], model: HelmertModel, settings: &Settings) -> Optio
     while used.len() >= settings.min_reference_stations {
         let kept: Vec<Tie> = used.iter().map(|&k| ties[k]).collect();
         let found = whole(&kept, model)?;
-        let sizes_mm = kept.iter().map(|tie| tie.residual_m(found.fit.helmert).norm() * MM_PER_M);
+        let sizes_mm = kept
+            .iter()
+            .map(|tie| tie.residual_m(found.fit.helmert).norm() * MM_PER_M);
         let (worst, largest_mm) = sizes_mm.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
         if largest_mm <= settings.reference_limit_mm
             || used.len() == settings.min_reference_stations
         {
-            return Some(ScreenedFit { used, largest_mm, ..found });
+            return Some(ScreenedFit {
+                used,
+                largest_mm,
+                ..found
+            });
         }
         used.remove(worst);
     }
@@ -214,16 +247,24 @@ pub fn screened(ties: &[Tie], model: HelmertModel, settings: &Settings) -> Optio
 /// A fit from which no station is dropped.
 pub fn whole(ties: &[Tie], model: HelmertModel) -> Option<ScreenedFit> {
     let mut fit = least_squares(ties, model)?;
-    let residuals_m = ties.iter().map(|tie| (tie.residual_m(fit.helmert), tie.variance_m2));
+    let residuals_m = ties
+        .iter()
+        .map(|tie| (tie.residual_m(fit.helmert), tie.variance_m2));
     let squares: f64 = residuals_m
         .clone()
         .map(|(v, variance)| v.component_mul(&v).component_div(&variance).sum())
         .sum();
-    let largest_mm = residuals_m.map(|(v, _)| v.norm() * MM_PER_M).fold(0.0, f64::max);
+    let largest_mm = residuals_m
+        .map(|(v, _)| v.norm() * MM_PER_M)
+        .fold(0.0, f64::max);
     let factor = (squares / (3 * ties.len()).saturating_sub(model.parameters()).max(1) as f64)
         .max(LEAST_VARIANCE_FACTOR);
     fit.covariance *= factor;
-    Some(ScreenedFit { fit, used: (0..ties.len()).collect(), largest_mm })
+    Some(ScreenedFit {
+        fit,
+        used: (0..ties.len()).collect(),
+        largest_mm,
+    })
 }
 
 impl ScreenedFit {

@@ -25,7 +25,10 @@ pub fn settle(
     let mut withheld = BTreeSet::new();
     for (station, solutions) in centre::kept_by_station(&centres, &network).iter_enumerated() {
         let offsets_m = centre::offsets_m(&centres, solutions);
-        if offsets_m.iter().all(|a| offsets_m.iter().all(|b| is_near(a, b))) {
+        if offsets_m
+            .iter()
+            .all(|a| offsets_m.iter().all(|b| is_near(a, b)))
+        {
             continue;
         }
         let Some(trusted_m) = trusted_offset_m(&network.stations[station], &offsets_m, is_near)
@@ -52,8 +55,12 @@ fn trusted_offset_m(
     offsets_m: &[Xyz],
     is_near: impl Fn(&Xyz, &Xyz) -> bool,
 ) -> Option<Xyz> {
-    let support =
-        |target_m: &Xyz| offsets_m.iter().filter(|offset_m| is_near(offset_m, target_m)).count();
+    let support = |target_m: &Xyz| {
+        offsets_m
+            .iter()
+            .filter(|offset_m| is_near(offset_m, target_m))
+            .count()
+    };
     let median_m = robust::median_vector(offsets_m);
     if offsets_m.len() > 2 && 2 * support(&median_m) > offsets_m.len() {
         return Some(median_m);
@@ -84,7 +91,11 @@ fn note_withheld(
         network.exclude(code, &label, reason.clone());
     }
     let cause = Cause::StationWithheld { reason };
-    network.findings.push(Finding { centre: None, stations: vec![label], cause });
+    network.findings.push(Finding {
+        centre: None,
+        stations: vec![label],
+        cause,
+    });
 }
 
 fn without_stations(
@@ -92,14 +103,20 @@ fn without_stations(
     withheld: &BTreeSet<StationId>,
     network: &Network,
 ) -> Result<Centre, LeftOut> {
-    let (lost, kept): (Vec<Row>, Vec<Row>) =
-        centre.stations().keys().partition(|&row| withheld.contains(&centre.station(row)));
+    let (lost, kept): (Vec<Row>, Vec<Row>) = centre
+        .stations()
+        .keys()
+        .partition(|&row| withheld.contains(&centre.station(row)));
     if lost.is_empty() {
         return Ok(centre);
     }
     if kept.len() < FEWEST_STATIONS {
         let withheld = network.labels(&select(centre.stations(), &lost));
-        return Err(Unusable::TooFewUndisputed { withheld, left: kept.len() }.of(centre.code()));
+        return Err(Unusable::TooFewUndisputed {
+            withheld,
+            left: kept.len(),
+        }
+        .of(centre.code()));
     }
     let normal = centre.normal.eliminate_all_but(&kept);
     Ok(Centre {
@@ -116,8 +133,10 @@ fn drop_unobserved(mut network: Network, mut centres: Centres) -> (Network, Cent
     let observed: BTreeSet<StationId> =
         centres.iter().flat_map(Centre::stations).copied().collect();
     let listed = std::mem::take(&mut network.stations).into_iter_enumerated();
-    network.stations =
-        listed.filter(|(id, _)| observed.contains(id)).map(|(_, station)| station).collect();
+    network.stations = listed
+        .filter(|(id, _)| observed.contains(id))
+        .map(|(_, station)| station)
+        .collect();
 
     let observed = Vec::from_iter(observed);
     for centre in &mut centres {

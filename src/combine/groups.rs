@@ -49,9 +49,13 @@ pub fn of_stations(
 ) -> Vec<Group> {
     let mut groups: Vec<Group> = Vec::new();
     for (centre, stations) in stations.into_iter_enumerated() {
-        let mut group = Group { centres: BTreeSet::from([centre]), stations };
-        while let Some(index) =
-            groups.iter().position(|other| other.is_joined_to(&group, network, settings))
+        let mut group = Group {
+            centres: BTreeSet::from([centre]),
+            stations,
+        };
+        while let Some(index) = groups
+            .iter()
+            .position(|other| other.is_joined_to(&group, network, settings))
         {
             let joined = groups.remove(index);
             group.centres.extend(joined.centres);
@@ -73,18 +77,34 @@ pub fn require_references(
     for group in of_centres(centres, network, settings) {
         let references = network.count_references(&group.stations);
         if references < needed {
-            let reason = Unusable::Untied { network: group.codes(centres), references, needed };
-            untied.extend(group.codes(centres).into_iter().map(|code| reason.clone().of(code)));
+            let reason = Unusable::Untied {
+                network: group.codes(centres),
+                references,
+                needed,
+            };
+            untied.extend(
+                group
+                    .codes(centres)
+                    .into_iter()
+                    .map(|code| reason.clone().of(code)),
+            );
         }
     }
-    if untied.is_empty() { Ok(()) } else { Err(untied) }
+    if untied.is_empty() {
+        Ok(())
+    } else {
+        Err(untied)
+    }
 }
 
 /// The Helmert motions of each group by itself. A station that two share moves with the first.
 pub fn helmert_basis(groups: &[Group], network: &Network, settings: &Settings) -> DMatrix<f64> {
     let (mut taken, mut stations) = (BTreeSet::new(), Vec::new());
     for group in groups {
-        let own = group.stations.iter().filter(|&&station| taken.insert(station));
+        let own = group
+            .stations
+            .iter()
+            .filter(|&&station| taken.insert(station));
         stations.push(own.map(|&station| usize::from(station)).collect::<Vec<_>>());
     }
     stations.retain(|own| !own.is_empty());

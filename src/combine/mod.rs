@@ -132,5 +132,8 @@ pub fn combine(inputs: Vec<Input>, context: Context<'_>) -> Outcome {
             },
         }
     };
-    Outcome { combination, left_out: roster.into_left_out() }
+    Outcome {
+        combination,
+        left_out: roster.into_left_out(),
+    }
 }

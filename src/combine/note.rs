@@ -88,7 +88,11 @@ pub struct Namesake {
 
 /// Such as "BEK BKG".
 pub fn codes(centres: &[CentreCode]) -> String {
-    centres.iter().map(CentreCode::as_str).collect::<Vec<_>>().join(" ")
+    centres
+        .iter()
+        .map(CentreCode::as_str)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 impl CentreNote {
@@ -127,11 +131,20 @@ impl fmt::Display for CentreNote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::OfFile { day: None, note } => note.fmt(f),
-            Self::OfFile { day: Some(day), note } => write!(f, "day {day}: {note}"),
+            Self::OfFile {
+                day: Some(day),
+                note,
+            } => write!(f, "day {day}: {note}"),
             Self::AlignedToOthers(why) => {
-                write!(f, "aligned to the other centres, since with the frame it shares {why}")
+                write!(
+                    f,
+                    "aligned to the other centres, since with the frame it shares {why}"
+                )
             }
-            Self::LooseDatum { error_m, weight_per_m2 } => write!(
+            Self::LooseDatum {
+                error_m,
+                weight_per_m2,
+            } => write!(
                 f,
                 "its datum is loose by {error_m:.1} m, so a weight of {weight_per_m2:e} per m² \
                  holds it where it was aligned"
@@ -154,27 +167,47 @@ impl fmt::Display for CentreNote {
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Renamed { centre, theirs, ours } => {
-                write!(f, "{centre}'s {theirs} is taken as {ours}, which lies at the same place")
+            Self::Renamed {
+                centre,
+                theirs,
+                ours,
+            } => {
+                write!(
+                    f,
+                    "{centre}'s {theirs} is taken as {ours}, which lies at the same place"
+                )
             }
             Self::Namesakes { code, monuments } => {
                 let each: Vec<String> = monuments.iter().map(ToString::to_string).collect();
                 let each = each.join("; ");
-                write!(f, "the code {code} names different monuments, which are kept apart: {each}")
+                write!(
+                    f,
+                    "the code {code} names different monuments, which are kept apart: {each}"
+                )
             }
             Self::Break { station, time } => write!(
                 f,
                 "{station} has a break at {time}; its positions before and after are kept apart"
             ),
             Self::NumbersCountDays(centre) => {
-                write!(f, "{centre}'s solution numbers count its days, so they mark no breaks")
+                write!(
+                    f,
+                    "{centre}'s solution numbers count its days, so they mark no breaks"
+                )
             }
-            Self::OtherDomesInFrame { station, code, domes } => write!(
+            Self::OtherDomesInFrame {
+                station,
+                code,
+                domes,
+            } => write!(
                 f,
                 "{station} is no reference station: the frame's {code} has another DOMES number, \
                  {domes}"
             ),
-            Self::ElsewhereInFrame { station, distance_m } => write!(
+            Self::ElsewhereInFrame {
+                station,
+                distance_m,
+            } => write!(
                 f,
                 "{station} is no reference station: the frame has that name {:.1} km away",
                 distance_m / 1000.0
@@ -189,11 +222,20 @@ impl fmt::Display for Note {
                 "{station} is no reference station: the others put it at {offset_mm} from the \
                  frame's position"
             ),
-            Self::NotSettled { method: Method::ThreeStep, passes } => {
+            Self::NotSettled {
+                method: Method::ThreeStep,
+                passes,
+            } => {
                 write!(f, "the outlier test had not settled after {passes} passes")
             }
-            Self::NotSettled { method: Method::Joint, passes } => {
-                write!(f, "the weights and the outlier test had not settled after {passes} passes")
+            Self::NotSettled {
+                method: Method::Joint,
+                passes,
+            } => {
+                write!(
+                    f,
+                    "the weights and the outlier test had not settled after {passes} passes"
+                )
             }
             Self::SeparateNetworks(networks) => {
                 let each: Vec<String> = networks.iter().map(|centres| codes(centres)).collect();
@@ -205,7 +247,12 @@ impl fmt::Display for Note {
                     each.join("; ")
                 )
             }
-            Self::NoMajority { station, kept, rejected, gap_mm } => write!(
+            Self::NoMajority {
+                station,
+                kept,
+                rejected,
+                gap_mm,
+            } => write!(
                 f,
                 "{station} has no majority: its position is that of {}, but {} agree on another, \
                  {gap_mm}",

@@ -28,15 +28,28 @@ impl Roster {
                 && inputs.iter().any(|input| input.centre == centre)
             {
                 inputs.retain(|input| input.centre != centre);
-                excluded.push(Excluded { centre, station: None, reason: order.reason.clone() });
+                excluded.push(Excluded {
+                    centre,
+                    station: None,
+                    reason: order.reason.clone(),
+                });
             }
         }
-        let weekly: Vec<CentreCode> =
-            inputs.iter().filter(|input| input.day.is_none()).map(|input| input.centre).collect();
+        let weekly: Vec<CentreCode> = inputs
+            .iter()
+            .filter(|input| input.day.is_none())
+            .map(|input| input.centre)
+            .collect();
         let (reserve, in_use) = inputs
             .into_iter()
             .partition(|input| input.day.is_some() && weekly.contains(&input.centre));
-        Self { in_use, reserve, excluded, left_out: Vec::new(), findings: Vec::new() }
+        Self {
+            in_use,
+            reserve,
+            excluded,
+            left_out: Vec::new(),
+            findings: Vec::new(),
+        }
     }
 
     pub fn inputs(&self) -> &[Input] {
@@ -46,15 +59,20 @@ impl Roster {
     pub fn follow(&mut self, verdict: Verdict) {
         match verdict.remedy {
             Remedy::ReplaceMatrix => verdict.remedy.apply(verdict.centre, &mut self.in_use),
-            Remedy::LeaveOut => self
-                .leave_out(vec![Unusable::Distrusted(verdict.finding.clone()).of(verdict.centre)]),
+            Remedy::LeaveOut => self.leave_out(vec![
+                Unusable::Distrusted(verdict.finding.clone()).of(verdict.centre),
+            ]),
         }
         self.findings.push(verdict.finding);
     }
 
     /// Removes the weak constraints that a centre may have hidden.
     pub fn release(&mut self, centre: CentreCode) {
-        for input in self.in_use.iter_mut().filter(|input| input.centre == centre) {
+        for input in self
+            .in_use
+            .iter_mut()
+            .filter(|input| input.centre == centre)
+        {
             input.solution.release();
         }
     }
@@ -63,9 +81,14 @@ impl Roster {
     pub fn leave_out(&mut self, centres: Vec<LeftOut>) {
         for LeftOut { centre, reason } in centres {
             for input in self.in_use.extract_if(.., |input| input.centre == centre) {
-                self.left_out.push(LeftOutInput { centre, day: input.day, reason: reason.clone() });
+                self.left_out.push(LeftOutInput {
+                    centre,
+                    day: input.day,
+                    reason: reason.clone(),
+                });
             }
-            self.in_use.extend(self.reserve.extract_if(.., |input| input.centre == centre));
+            self.in_use
+                .extend(self.reserve.extract_if(.., |input| input.centre == centre));
         }
         self.in_use.sort_by_key(|input| (input.centre, input.day));
     }
@@ -78,7 +101,10 @@ impl Roster {
         for centre in centres {
             if let Some(week) = Remedy::LeaveOut.tried(centre, &self.in_use, context) {
                 let diagnostics = &week.combination.diagnostics;
-                let merit = (week.review.is_confirmed, diagnostics.statistics.station_solutions);
+                let merit = (
+                    week.review.is_confirmed,
+                    diagnostics.statistics.station_solutions,
+                );
                 best = best.max(Some((merit, centre)));
             }
         }
@@ -89,12 +115,18 @@ impl Roster {
     pub fn annotate(&self, week: Attempt, frame: &Frame) -> Combination {
         let mut combination = week.combination;
         let diagnostics = &mut combination.diagnostics;
-        diagnostics.excluded.splice(0..0, self.excluded.iter().cloned());
+        diagnostics
+            .excluded
+            .splice(0..0, self.excluded.iter().cloned());
         let mut findings = [self.findings.clone(), week.review.findings].concat();
         for warning in frame.warnings() {
             if warning.puts_positions_in_doubt() {
                 let cause = Cause::Frame(warning.clone());
-                findings.push(Finding { centre: None, stations: Vec::new(), cause });
+                findings.push(Finding {
+                    centre: None,
+                    stations: Vec::new(),
+                    cause,
+                });
             } else {
                 diagnostics.add_note(warning.kind(), warning);
             }

@@ -166,7 +166,11 @@ impl Settings {
         ];
         let at_least = [
             ("min-centres", self.min_centres as f64, 1.0),
-            ("min-reference-stations", self.min_reference_stations as f64, 3.0),
+            (
+                "min-reference-stations",
+                self.min_reference_stations as f64,
+                3.0,
+            ),
             ("weak-station-ratio", self.weak_station_ratio, 1.0),
             ("keep-solutions", self.keep_solutions as f64, 1.0),
             ("max-passes", self.max_passes as f64, 1.0),
@@ -175,12 +179,16 @@ impl Settings {
         let mut faults = Vec::new();
         for (key, value) in positive {
             if !(value.is_finite() && value > 0.0) {
-                faults.push(format!("combination.{key} is {value}; it must be above zero"));
+                faults.push(format!(
+                    "combination.{key} is {value}; it must be above zero"
+                ));
             }
         }
         for (key, value, least) in at_least {
             if !(value.is_finite() && value >= least) {
-                faults.push(format!("combination.{key} is {value}; it must be {least} or more"));
+                faults.push(format!(
+                    "combination.{key} is {value}; it must be {least} or more"
+                ));
             }
         }
         if !(0.0..1.0).contains(&self.centre_correlation) {

@@ -27,18 +27,32 @@ pub fn stated_m(adjustment: &Adjustment, network: &Network) -> ByStation<Xyz> {
         }
     }
     let error_m = |variance_m2: f64| variance_m2.max(0.0).sqrt().max(LEAST_ERROR_M);
-    variances_m2.iter().map(|local_m2| local_m2.map(error_m)).collect()
+    variances_m2
+        .iter()
+        .map(|local_m2| local_m2.map(error_m))
+        .collect()
 }
 
 /// With no other centre to differ from, a centre's days show its real scatter. The variances of its
 /// stations are scaled so that the typical one is that of the mean of its days.
 fn scale_to_repeatability(centre: &Centre, variances_m2: &mut ByStation<Xyz>) {
-    let Some(dailies) = &centre.origin.dailies else { return };
-    let Some(repeatability_mm) = dailies.repeatability_mm else { return };
+    let Some(dailies) = &centre.origin.dailies else {
+        return;
+    };
+    let Some(repeatability_mm) = dailies.repeatability_mm else {
+        return;
+    };
     let of_mean_m2 = repeatability_mm.to_local_m().map(|m| m * m) / dailies.days.len() as f64;
-    let own_m2: Vec<Xyz> = centre.stations().iter().map(|&station| variances_m2[station]).collect();
+    let own_m2: Vec<Xyz> = centre
+        .stations()
+        .iter()
+        .map(|&station| variances_m2[station])
+        .collect();
     let factors = of_mean_m2.component_div(&robust::median_vector(&own_m2));
-    if factors.iter().all(|factor| factor.is_finite() && *factor > 0.0) {
+    if factors
+        .iter()
+        .all(|factor| factor.is_finite() && *factor > 0.0)
+    {
         for &station in centre.stations() {
             variances_m2[station].component_mul_assign(&factors);
         }

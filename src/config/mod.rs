@@ -31,7 +31,10 @@ pub struct Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lines = self.faults.iter().map(|fault| format!("{}: {fault}", self.path.display()));
+        let lines = self
+            .faults
+            .iter()
+            .map(|fault| format!("{}: {fault}", self.path.display()));
         f.write_str(&lines.collect::<Vec<_>>().join("\n"))
     }
 }
@@ -64,7 +67,9 @@ struct File {
 
 /// Reads the settings, and checks the files and passwords that they name.
 pub fn load(path: &Path) -> Result<daemon::Settings, Error> {
-    load_with(path, |file, dropped| [file.running_faults(dropped), file.file_faults()].concat())
+    load_with(path, |file, dropped| {
+        [file.running_faults(dropped), file.file_faults()].concat()
+    })
 }
 
 /// For the daemon, which waits for a file that is missing, since its disk may be mounted late.
@@ -91,8 +96,12 @@ pub fn state_dir(path: &Path) -> Result<PathBuf, Error> {
         Err(error) => error,
     };
     let text = std::fs::read(path).map(|bytes| sinex::decode_text(&bytes).to_string());
-    let dir = text.ok().and_then(|text| parse::top_level_text(&text, "state-dir"));
-    let (Some(dir), Ok(absolute)) = (dir, std::path::absolute(path)) else { return Err(error) };
+    let dir = text
+        .ok()
+        .and_then(|text| parse::top_level_text(&text, "state-dir"));
+    let (Some(dir), Ok(absolute)) = (dir, std::path::absolute(path)) else {
+        return Err(error);
+    };
     tracing::warn!("{} has faults, which `epncomb check` lists", path.display());
     Ok(absolute.parent().unwrap_or(&absolute).join(dir))
 }
@@ -123,20 +132,36 @@ fn load_with(
 
 impl File {
     fn load(path: &Path, check: impl Fn(&Self, &[String]) -> Vec<String>) -> Result<Self, Error> {
-        let error = |faults| Error { path: path.to_owned(), faults };
+        let error = |faults| Error {
+            path: path.to_owned(),
+            faults,
+        };
         let unreadable = |cause| error(vec![format!("cannot read the settings: {cause}")]);
         let bytes = std::fs::read(path).map_err(unreadable)?;
         let absolute = std::path::absolute(path).map_err(unreadable)?;
-        let parse::Parsed { value, mut faults, dropped } =
-            parse::parse::<Self>(&sinex::decode_text(&bytes));
-        let Some(mut file) = value else { return Err(error(faults)) };
+        let parse::Parsed {
+            value,
+            mut faults,
+            dropped,
+        } = parse::parse::<Self>(&sinex::decode_text(&bytes));
+        let Some(mut file) = value else {
+            return Err(error(faults));
+        };
         file.resolve(absolute.parent().unwrap_or(&absolute));
         faults.extend(check(&file, &dropped));
-        if faults.is_empty() { Ok(file) } else { Err(error(faults)) }
+        if faults.is_empty() {
+            Ok(file)
+        } else {
+            Err(error(faults))
+        }
     }
 
     fn resolve(&mut self, base: &Path) {
-        for dir in self.state_dir.iter_mut().chain(self.publish.as_mut().map(|p| &mut p.dir)) {
+        for dir in self
+            .state_dir
+            .iter_mut()
+            .chain(self.publish.as_mut().map(|p| &mut p.dir))
+        {
             *dir = base.join(&*dir).components().collect();
         }
         let frame_files = self.frame.iter_mut().flat_map(frame::Settings::files_mut);
@@ -166,10 +191,21 @@ impl File {
 
     fn processing_faults(&self) -> Vec<String> {
         let mut faults = self.combination.faults();
-        faults.extend(self.exclude.iter().filter_map(Exclusion::fault).map(String::from));
-        for pair in self.frame.windows(2).filter(|pair| pair[0].from_week == pair[1].from_week) {
+        faults.extend(
+            self.exclude
+                .iter()
+                .filter_map(Exclusion::fault)
+                .map(String::from),
+        );
+        for pair in self
+            .frame
+            .windows(2)
+            .filter(|pair| pair[0].from_week == pair[1].from_week)
+        {
             let (first, second) = (&pair[0].name, &pair[1].name);
-            faults.push(format!("the frames {first} and {second} have the same from-week"));
+            faults.push(format!(
+                "the frames {first} and {second} have the same from-week"
+            ));
         }
         let limits = [
             ("max-parameters", self.limits.max_parameters as u64),
@@ -185,11 +221,31 @@ impl File {
 
     fn daemon_faults(&self, dropped: &[String]) -> Vec<String> {
         let required = [
-            ("state-dir", self.state_dir.is_none(), "state-dir is missing"),
-            ("first-week", self.first_week.is_none(), "first-week is missing"),
-            ("source", self.source.is_empty(), "there is no [[source]] to take solutions from"),
-            ("frame", self.frame.is_empty(), "there is no [[frame]] to align them to"),
-            ("publish", self.publish.is_none(), "[publish] with its dir is missing"),
+            (
+                "state-dir",
+                self.state_dir.is_none(),
+                "state-dir is missing",
+            ),
+            (
+                "first-week",
+                self.first_week.is_none(),
+                "first-week is missing",
+            ),
+            (
+                "source",
+                self.source.is_empty(),
+                "there is no [[source]] to take solutions from",
+            ),
+            (
+                "frame",
+                self.frame.is_empty(),
+                "there is no [[frame]] to align them to",
+            ),
+            (
+                "publish",
+                self.publish.is_none(),
+                "[publish] with its dir is missing",
+            ),
         ];
         let mut faults: Vec<String> = required
             .into_iter()
@@ -200,7 +256,11 @@ impl File {
             if first > self.last_week.unwrap_or(GpsWeek::LAST) {
                 faults.push(format!("first-week {first} is after the last week"));
             }
-            if let Some(from) = self.frame.first().and_then(|f| f.from_week).filter(|w| *w > first)
+            if let Some(from) = self
+                .frame
+                .first()
+                .and_then(|f| f.from_week)
+                .filter(|w| *w > first)
             {
                 faults.push(format!(
                     "first-week is {first}, but no frame applies before week {from}"
@@ -217,7 +277,10 @@ impl File {
                 .push("state-dir lies in publish.dir, where the web server would serve it".into());
         }
         for (place, source) in self.source.iter().enumerate() {
-            if self.source[..place].iter().any(|earlier| earlier.url == source.url) {
+            if self.source[..place]
+                .iter()
+                .any(|earlier| earlier.url == source.url)
+            {
                 faults.push(format!("source {} repeats an earlier one", place + 1));
             }
         }
@@ -229,10 +292,19 @@ impl File {
     fn running_faults(&self, dropped: &[String]) -> Vec<String> {
         let mut faults = [self.processing_faults(), self.daemon_faults(dropped)].concat();
         for (place, source) in (1..).zip(&self.source) {
-            faults.extend(source.faults().iter().map(|fault| format!("source {place}: {fault}")));
+            faults.extend(
+                source
+                    .faults()
+                    .iter()
+                    .map(|fault| format!("source {place}: {fault}")),
+            );
         }
         for (owner, file) in self.reference_files() {
-            faults.extend(Location::parse(&file).err().map(|fault| format!("{owner}: {fault}")));
+            faults.extend(
+                Location::parse(&file)
+                    .err()
+                    .map(|fault| format!("{owner}: {fault}")),
+            );
         }
         faults.extend(self.mail.iter().flat_map(MailSettings::faults));
         faults
@@ -261,7 +333,11 @@ impl File {
             let owner = format!("frame {}", frame.name);
             files.extend(frame.files_mut().map(|file| (owner.clone(), file.clone())));
         }
-        files.extend(self.station_file.iter().map(|file| ("station-file".into(), file.clone())));
+        files.extend(
+            self.station_file
+                .iter()
+                .map(|file| ("station-file".into(), file.clone())),
+        );
         files
     }
 }

@@ -31,7 +31,10 @@ fn relative_paths_start_at_the_files_folder() {
     let config = load(&path).unwrap();
     assert_eq!(config.state_dir, dir.path().join("state"));
     assert_eq!(config.sources[0].root(), Some(dir.path().join("mirror")));
-    assert_eq!(Path::new(&config.processing.frames[0].coordinates), dir.path().join("frame.ssc"));
+    assert_eq!(
+        Path::new(&config.processing.frames[0].coordinates),
+        dir.path().join("frame.ssc")
+    );
     assert_eq!(config.schedule.poll, Period::minutes(15));
 }
 
@@ -49,7 +52,9 @@ fn settings_saved_on_windows_load() {
 
 #[test]
 fn every_fault_is_listed_once_with_its_line() {
-    let text = LEAST.replace("url =", "timeout = \"soon\"\nurl =").replace("\"IGS20\"", "20")
+    let text = LEAST
+        .replace("url =", "timeout = \"soon\"\nurl =")
+        .replace("\"IGS20\"", "20")
         + "[schedule]\npol = \"1m\"\nsetle = \"1m\"\n[combination]\nmin-centres = 0\n\
            [[exclude]]\ncentre = \"BKG\"\n[[exclude]]\ncentre = \"TOOLONG\"\nstation = \"WTZR\"\n";
     let found = faults(&text);
@@ -72,21 +77,31 @@ fn a_misplaced_password_is_not_repeated() {
     let mail = "[mail]\nfrom = \"a@example.org\"\nto = [\"b@example.org\"]\n";
     for line in ["password = \"hunter2\"", "password = hunter2"] {
         let found = faults(&format!("{LEAST}{mail}{line}\n")).join("\n");
-        assert!(found.contains("line 14") && !found.contains("hunter2"), "{found}");
+        assert!(
+            found.contains("line 14") && !found.contains("hunter2"),
+            "{found}"
+        );
     }
 }
 
 #[test]
 fn combining_needs_none_of_the_daemons_settings() {
     let (_dir, path) = write(b"[combination]\nmethod = \"joint\"\n");
-    assert_eq!(load_processing(&path).unwrap().combination.method, combine::Method::Joint);
+    assert_eq!(
+        load_processing(&path).unwrap().combination.method,
+        combine::Method::Joint
+    );
     assert_eq!(load(&path).unwrap_err().faults.len(), 5);
 }
 
 #[test]
 fn a_week_takes_the_last_frame_that_has_come() {
     let later = "[[frame]]\nname = \"IGb20\"\nfrom-week = 2352\ncoordinates = \"frame.ssc\"\n";
-    let (_dir, path) = write(LEAST.replace("[[source]]", &format!("{later}[[source]]")).as_bytes());
+    let (_dir, path) = write(
+        LEAST
+            .replace("[[source]]", &format!("{later}[[source]]"))
+            .as_bytes(),
+    );
     let processing = load_processing(&path).unwrap();
     let name = |week| &processing.frames[processing.frame_index(GpsWeek(week)).unwrap()].name;
     assert_eq!([name(2351), name(2352)], ["IGS20", "IGb20"]);

@@ -11,7 +11,10 @@ use tokio::sync::{Notify, watch};
 /// The loop has a thread of its own, on which it may block. The runtime's one worker drives its
 /// sockets and timers, the signals and the listener.
 pub fn runtime() -> io::Result<Runtime> {
-    tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
 }
 
 #[derive(Clone)]

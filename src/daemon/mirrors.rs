@@ -35,7 +35,10 @@ impl Mirrors {
         for (index, source) in settings.sources.iter().enumerate() {
             let Some(root) = source.root() else { continue };
             let was_vanished = self.vanished.remove(&index);
-            if !self.watches[index].as_ref().map_or(at_poll || was_vanished, Watch::is_lost) {
+            if !self.watches[index]
+                .as_ref()
+                .map_or(at_poll || was_vanished, Watch::is_lost)
+            {
                 continue;
             }
             self.watches[index] = None;
@@ -45,13 +48,19 @@ impl Mirrors {
             }
             let (changes, signal) = (Arc::clone(&self.changes), Arc::clone(&self.signal));
             let report = move |change| {
-                changes.lock().unwrap_or_else(PoisonError::into_inner).insert((index, change));
+                changes
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .insert((index, change));
                 signal.notify_one();
             };
             match Watch::start(source, &root, report.clone()) {
                 Ok(watch) => self.watches[index] = Some(watch),
                 Err(error) => {
-                    tracing::warn!("cannot watch {}, so it is only polled: {error}", root.display())
+                    tracing::warn!(
+                        "cannot watch {}, so it is only polled: {error}",
+                        root.display()
+                    )
                 }
             }
             if !is_start && self.watches[index].is_some() {
@@ -66,8 +75,11 @@ impl Mirrors {
 
     /// Returns when a burst of events is over, or a mirror is back.
     pub async fn changed(&self, settings: &Settings) {
-        let is_back =
-            |index: &usize| settings.sources[*index].root().is_some_and(|root| root.exists());
+        let is_back = |index: &usize| {
+            settings.sources[*index]
+                .root()
+                .is_some_and(|root| root.exists())
+        };
         while self.changes.lock().is_ok_and(|changes| changes.is_empty())
             && !self.vanished.iter().any(is_back)
         {

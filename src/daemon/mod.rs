@@ -68,7 +68,11 @@ impl Daemon {
         let state = StateDir::inspect(&settings.state_dir)?;
         let state_lock = state.lock()?;
         let mut database = state.database();
-        let Records { products, sources, ledger } = database.load();
+        let Records {
+            products,
+            sources,
+            ledger,
+        } = database.load();
         let mut daemon = Self {
             collector: Collector::new(&settings, sources),
             publisher: Publisher::new(&settings, products),
@@ -118,15 +122,24 @@ impl Daemon {
             self.reporter.save(&mut self.database);
         }
         self.setup.refresh();
-        self.collector.plan_poll(&self.setup, &self.publisher.needs(&self.setup), scope);
-        for week in self.publisher.weeks_to_review(&self.setup, scope == Scope::Everything) {
+        self.collector
+            .plan_poll(&self.setup, &self.publisher.needs(&self.setup), scope);
+        for week in self
+            .publisher
+            .weeks_to_review(&self.setup, scope == Scope::Everything)
+        {
             self.collector.pass_on(week);
         }
     }
 
     /// Puts on the agenda what a file event at a source points to.
     fn notice(&mut self, source: usize, change: Change) {
-        self.collector.notice(&self.setup, &self.publisher.needs(&self.setup), source, change);
+        self.collector.notice(
+            &self.setup,
+            &self.publisher.needs(&self.setup),
+            source,
+            change,
+        );
     }
 
     /// How long until there is work that no poll or event brings, if there will be any.
@@ -136,7 +149,9 @@ impl Daemon {
         }
         let timers = self.publisher.timers().map(|(_, due)| due);
         let next = timers.chain(self.reporter.next_attempt()).min()?;
-        Some(Duration::from_secs(next.seconds_since(self.setup.now()).max(1).unsigned_abs()))
+        Some(Duration::from_secs(
+            next.seconds_since(self.setup.now()).max(1).unsigned_abs(),
+        ))
     }
 
     /// Works on the agenda for one slice, and reports. `None` if it was told to stop.
@@ -163,7 +178,8 @@ impl Daemon {
                 }
             }
         }
-        self.collector.follow_up(&self.setup, &before, &self.publisher.needs(&self.setup));
+        self.collector
+            .follow_up(&self.setup, &before, &self.publisher.needs(&self.setup));
         let backlog = self.collector.backlog();
         self.setup.monitor.expect(backlog);
         self.backlog_since = (backlog > 0).then(|| self.backlog_since.unwrap_or(now));
@@ -173,20 +189,36 @@ impl Daemon {
 
     /// Collects on this thread while another publishes.
     fn collect_and_publish(&mut self, needs: &collect::Needs) -> Vec<Request> {
-        let end = Instant::now() + if self.backlog_since.is_some() { SLICE } else { FIRST_SLICE };
+        let end = Instant::now()
+            + if self.backlog_since.is_some() {
+                SLICE
+            } else {
+                FIRST_SLICE
+            };
         let (queue, queued) = mpsc::sync_channel(QUEUE_WEEKS);
-        let Self { setup, database, collector, publisher, .. } = self;
+        let Self {
+            setup,
+            database,
+            collector,
+            publisher,
+            ..
+        } = self;
         let setup = &*setup;
         std::thread::scope(|scope| {
             let publishing = scope.spawn(|| publisher.run(setup, database, queued));
             collector.run(setup, needs, queue, end);
-            publishing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            publishing
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
     }
 
     fn report(&mut self) -> Status {
-        let faults =
-            self.collector.storage_fault().into_iter().chain(self.publisher.storage_fault());
+        let faults = self
+            .collector
+            .storage_fault()
+            .into_iter()
+            .chain(self.publisher.storage_fault());
         let situation = Situation {
             setup: &self.setup,
             products: self.publisher.products(),
@@ -207,7 +239,11 @@ impl Daemon {
         self.collector.has_failures()
             || self.publisher.has_failures()
             || self.reporter.has_failures()
-            || self.setup.references.iter().any(|reference| !reference.is_usable())
+            || self
+                .setup
+                .references
+                .iter()
+                .any(|reference| !reference.is_usable())
             || self.database.fault().is_some()
     }
 }

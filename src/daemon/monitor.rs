@@ -54,7 +54,9 @@ impl Monitor {
                 TERMINAL.remove(&bar);
             }
         } else {
-            let (bar, _) = inner.progress.get_or_insert_with(|| (ProgressBar::hidden(), false));
+            let (bar, _) = inner
+                .progress
+                .get_or_insert_with(|| (ProgressBar::hidden(), false));
             bar.set_length(bar.position() + weeks as u64);
         }
     }
@@ -63,7 +65,9 @@ impl Monitor {
     pub fn advance(&self) {
         self.beat();
         let inner = &mut *self.lock();
-        let Some((bar, drawn)) = &mut inner.progress else { return };
+        let Some((bar, drawn)) = &mut inner.progress else {
+            return;
+        };
         bar.inc(1);
         if bar.elapsed() < MOMENT || !is_time(&mut inner.last_line, MOMENT) {
             return;
@@ -73,15 +77,21 @@ impl Monitor {
             bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
             TERMINAL.add(bar.clone()).tick();
         }
-        let (done, all, left) =
-            (bar.position(), bar.length().unwrap_or(0), HumanDuration(bar.eta()));
-        notify(&[NotifyState::Status(&format!("Working: {done} of {all} weeks, {left} left"))]);
+        let (done, all, left) = (
+            bar.position(),
+            bar.length().unwrap_or(0),
+            HumanDuration(bar.eta()),
+        );
+        notify(&[NotifyState::Status(&format!(
+            "Working: {done} of {all} weeks, {left} left"
+        ))]);
     }
 
     pub fn show(&self, status: &Status) {
         if status.backlog == 0 {
-            let newest =
-                status.newest_published().map(|week| format!("Week {} is the newest", week.week));
+            let newest = status
+                .newest_published()
+                .map(|week| format!("Week {} is the newest", week.week));
             let newest = newest.unwrap_or_else(|| "Nothing is published yet".into());
             let health = match status.faults(status.updated).first() {
                 Some(fault) => format!("unhealthy: {fault}"),

@@ -67,7 +67,10 @@ impl References {
         let processing = &settings.processing;
         let first = processing.frame_index(settings.first_week).unwrap_or(0);
         let frames = processing.frames[first..].iter().filter(|frame| {
-            frame.from_week.zip(settings.last_week).is_none_or(|(from, last)| from <= last)
+            frame
+                .from_week
+                .zip(settings.last_week)
+                .is_none_or(|(from, last)| from <= last)
         });
         let wanted = frames
             .cloned()
@@ -91,7 +94,9 @@ impl References {
     /// Why those that need no download cannot be read.
     pub fn local_faults(&self) -> Vec<String> {
         let local = self.iter().filter(|reference| reference.urls().is_empty());
-        local.filter_map(|r| Some(format!("{}: {}", r.name(), r.unreadable.as_ref()?))).collect()
+        local
+            .filter_map(|r| Some(format!("{}: {}", r.name(), r.unreadable.as_ref()?)))
+            .collect()
     }
 
     /// Asks the servers when that is due, and rereads whatever has changed.
@@ -107,12 +112,19 @@ impl References {
 
     /// Whether a local file that could not be read has appeared or changed.
     pub fn may_be_mended(&self) -> bool {
-        self.iter().any(|r| r.unreadable.is_some() && r.urls().is_empty() && r.stamps() != r.tried)
+        self.iter()
+            .any(|r| r.unreadable.is_some() && r.urls().is_empty() && r.stamps() != r.tried)
     }
 
     /// Changes whenever one of the files does.
     pub fn digest(&self) -> String {
-        digest(&self.0.iter().map(|r| format!("{} {}", r.tried, r.is_usable())).collect::<String>())
+        digest(
+            &self
+                .0
+                .iter()
+                .map(|r| format!("{} {}", r.tried, r.is_usable()))
+                .collect::<String>(),
+        )
     }
 
     pub fn in_force<'a>(
@@ -120,7 +132,9 @@ impl References {
         processing: &'a Processing,
         week: GpsWeek,
     ) -> Result<InForce<'a>, Lacking> {
-        let settings = processing.frame_index(week).map(|index| &processing.frames[index]);
+        let settings = processing
+            .frame_index(week)
+            .map(|index| &processing.frames[index]);
         let (mut frame, mut station_file) = (None, None);
         for reference in &self.0 {
             match (&reference.wanted, &reference.loaded) {
@@ -130,7 +144,10 @@ impl References {
                 (_, None) => return Err(Lacking::Unavailable(reference.name())),
             }
         }
-        Ok(InForce { frame: frame.ok_or(Lacking::NoFrame)?, station_file })
+        Ok(InForce {
+            frame: frame.ok_or(Lacking::NoFrame)?,
+            station_file,
+        })
     }
 }
 
@@ -161,7 +178,11 @@ impl ReferenceFile {
     }
 
     pub fn urls(&self) -> Vec<String> {
-        self.wanted.files().into_iter().filter(|file| Location::is_url(file)).collect()
+        self.wanted
+            .files()
+            .into_iter()
+            .filter(|file| Location::is_url(file))
+            .collect()
     }
 
     fn local(&self) -> Wanted {
@@ -169,13 +190,24 @@ impl ReferenceFile {
     }
 
     fn stamps(&self) -> String {
-        let stamp = |file: &String| fs::metadata(file).ok().map(|metadata| Stamp::from(&metadata));
-        format!("{:?}", self.local().files().iter().map(stamp).collect::<Vec<_>>())
+        let stamp = |file: &String| {
+            fs::metadata(file)
+                .ok()
+                .map(|metadata| Stamp::from(&metadata))
+        };
+        format!(
+            "{:?}",
+            self.local().files().iter().map(stamp).collect::<Vec<_>>()
+        )
     }
 
     fn reread(&mut self) {
         let stamps = self.stamps();
-        if self.urls().iter().any(|url| !place_in(&self.cache, url).exists()) {
+        if self
+            .urls()
+            .iter()
+            .any(|url| !place_in(&self.cache, url).exists())
+        {
             return;
         }
         // A read may also fail for a cause that leaves no trace on the file.
@@ -223,7 +255,10 @@ impl ReferenceFile {
             tracing::info!("fetched {url}");
             disk::replace_json(&copy.with_file_name(STAMP_FILE), stamp)
         };
-        fresh.iter().try_for_each(keep).map_err(|error| error.to_string())
+        fresh
+            .iter()
+            .try_for_each(keep)
+            .map_err(|error| error.to_string())
     }
 
     /// `None` if the cached copy is current.
@@ -246,10 +281,20 @@ impl ReferenceFile {
         }
         let target = place_in(scratch, url);
         fs::create_dir_all(target.parent().unwrap_or(scratch))?;
-        match client.download(&source, &location, &target, self.limits.max_text_bytes).await? {
+        match client
+            .download(&source, &location, &target, self.limits.max_text_bytes)
+            .await?
+        {
             None => anyhow::bail!("it changed while it was read"),
-            Some(Download { shortfall: Some(error), .. }) => Err(error.into()),
-            Some(Download { stamp, steady: true, .. }) => Ok(Some(stamp)),
+            Some(Download {
+                shortfall: Some(error),
+                ..
+            }) => Err(error.into()),
+            Some(Download {
+                stamp,
+                steady: true,
+                ..
+            }) => Ok(Some(stamp)),
             // A stamp that cannot be trusted is not kept, so the file is read at each check.
             Some(_) => Ok(Some(Stamp::default())),
         }
@@ -260,7 +305,11 @@ impl ReferenceFile {
         self.next_check = match fetched {
             Ok(()) => Some(CHECK_EVERY.after(now)),
             Err(error) => {
-                let going_on = if self.is_usable() { "; the cached copy stays in use" } else { "" };
+                let going_on = if self.is_usable() {
+                    "; the cached copy stays in use"
+                } else {
+                    ""
+                };
                 tracing::warn!("cannot fetch {}: {error}{going_on}", self.name());
                 self.outage = Some(Outage { since, error });
                 self.is_usable().then(|| RETRY_WITH_COPY.after(now))
@@ -271,7 +320,11 @@ impl ReferenceFile {
 
 impl Wanted {
     fn files(&self) -> Vec<String> {
-        self.clone().files_mut().into_iter().map(std::mem::take).collect()
+        self.clone()
+            .files_mut()
+            .into_iter()
+            .map(std::mem::take)
+            .collect()
     }
 
     fn files_mut(&mut self) -> Vec<&mut String> {
@@ -283,7 +336,11 @@ impl Wanted {
 
     fn with_urls_at(&self, place: impl Fn(&str) -> PathBuf) -> Self {
         let mut local = self.clone();
-        for file in local.files_mut().into_iter().filter(|file| Location::is_url(file)) {
+        for file in local
+            .files_mut()
+            .into_iter()
+            .filter(|file| Location::is_url(file))
+        {
             *file = place(file).to_string_lossy().into_owned();
         }
         local
@@ -304,9 +361,17 @@ impl Wanted {
 
 /// The file keeps its name, which may be all that tells a frame's ITRF version.
 fn place_in(dir: &Path, url: &str) -> PathBuf {
-    let last = url.split(['?', '#']).next().and_then(|path| path.rsplit('/').next());
+    let last = url
+        .split(['?', '#'])
+        .next()
+        .and_then(|path| path.rsplit('/').next());
     let plain = |c: &char| c.is_ascii_alphanumeric() || matches!(c, '.' | '_' | '-');
-    let name: String = last.unwrap_or_default().chars().filter(plain).take(100).collect();
+    let name: String = last
+        .unwrap_or_default()
+        .chars()
+        .filter(plain)
+        .take(100)
+        .collect();
     let name = Some(name.trim_start_matches('.')).filter(|name| !name.is_empty());
     dir.join(digest(url)).join(name.unwrap_or("download"))
 }

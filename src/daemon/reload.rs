@@ -18,7 +18,10 @@ pub fn read_again(read: Reader, setup: &Setup) -> anyhow::Result<(Settings, Refe
         ("[health]", new.health == old.health),
     ];
     let changed = fixed.into_iter().filter(|(_, is_same)| !is_same);
-    refuse(&new.path, changed.map(|(key, _)| format!("a change of {key} needs a restart")))?;
+    refuse(
+        &new.path,
+        changed.map(|(key, _)| format!("a change of {key} needs a restart")),
+    )?;
 
     // Settings that work are not given up for ones whose files cannot be read.
     let references = References::read(&new, &setup.state);
@@ -29,14 +32,21 @@ pub fn read_again(read: Reader, setup: &Setup) -> anyhow::Result<(Settings, Refe
 }
 
 fn refuse(path: &Path, faults: impl Iterator<Item = String>) -> anyhow::Result<()> {
-    let lines: Vec<String> = faults.map(|fault| format!("{}: {fault}", path.display())).collect();
+    let lines: Vec<String> = faults
+        .map(|fault| format!("{}: {fault}", path.display()))
+        .collect();
     anyhow::ensure!(lines.is_empty(), "{}", lines.join("\n"));
     Ok(())
 }
 
 fn unreadable_files(settings: &Settings, references: &References) -> Vec<String> {
     let mut faults = references.local_faults();
-    faults.extend(settings.sources.iter().flat_map(|source| source.file_faults()));
+    faults.extend(
+        settings
+            .sources
+            .iter()
+            .flat_map(|source| source.file_faults()),
+    );
     faults.extend(settings.mail.iter().flat_map(|mail| mail.file_faults()));
     faults
 }

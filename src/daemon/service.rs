@@ -25,7 +25,9 @@ pub fn run_once(settings: Settings, control: &Control, scope: Scope) -> anyhow::
     }
     daemon.poll(scope);
     loop {
-        let Some(status) = daemon.work() else { return Ok(false) };
+        let Some(status) = daemon.work() else {
+            return Ok(false);
+        };
         if status.backlog == 0 {
             for week in status.weeks.iter().filter(|week| !week.is_blank()) {
                 if let Some(reason) = &week.reason {
@@ -51,7 +53,9 @@ pub fn run(
     let mut daemon = Daemon::open(settings, control.clone())?;
     let monitor = Arc::clone(&daemon.setup.monitor);
     if let Some(health) = daemon.setup.settings.health {
-        control.runtime.block_on(listener::start(health.listen, Arc::clone(&monitor)))?;
+        control
+            .runtime
+            .block_on(listener::start(health.listen, Arc::clone(&monitor)))?;
     }
     notify(&[NotifyState::Ready]);
     if await_web(&mut daemon, read, control)? {
@@ -101,8 +105,9 @@ fn serve(daemon: &mut Daemon, read: Reader, control: &Control, scope: Scope) {
         if poll.is_some() {
             next_poll = Instant::now() + daemon.setup.settings.schedule.poll.0;
         }
-        let wake =
-            daemon.next_work().map_or(next_poll, |pause| next_poll.min(Instant::now() + pause));
+        let wake = daemon
+            .next_work()
+            .map_or(next_poll, |pause| next_poll.min(Instant::now() + pause));
         let waiting = async {
             tokio::select! {
                 biased;
@@ -113,7 +118,9 @@ fn serve(daemon: &mut Daemon, read: Reader, control: &Control, scope: Scope) {
                 () = keep_beating(|| monitor.beat()) => false,
             }
         };
-        let Some(must_reload) = control.unless_stopped(Duration::ZERO, waiting) else { break };
+        let Some(must_reload) = control.unless_stopped(Duration::ZERO, waiting) else {
+            break;
+        };
         let is_due = Instant::now() >= next_poll || daemon.setup.references.may_be_mended();
         poll = is_due.then_some(Scope::Due);
         if must_reload && reload(daemon, read) {
@@ -144,7 +151,9 @@ async fn news(setup: &Setup) {
 
 /// This runs on the loop's own thread, and only while the loop has nothing to do.
 async fn keep_beating(beat: impl Fn()) {
-    let Some(interval) = watchdog_interval() else { return std::future::pending().await };
+    let Some(interval) = watchdog_interval() else {
+        return std::future::pending().await;
+    };
     loop {
         beat();
         sleep(interval).await;

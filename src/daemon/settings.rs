@@ -50,7 +50,10 @@ impl Settings {
 
     /// The products that are made from one week's folder.
     pub fn products_of(&self, week: GpsWeek) -> Vec<ProductId> {
-        self.covers(week).then_some(ProductId::weekly(week)).into_iter().collect()
+        self.covers(week)
+            .then_some(ProductId::weekly(week))
+            .into_iter()
+            .collect()
     }
 
     pub fn excludes(&self, centre: CentreCode, id: ProductId) -> bool {
@@ -126,6 +129,8 @@ pub struct Health {
 
 impl Default for Health {
     fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, 9847).into() }
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 9847).into(),
+        }
     }
 }

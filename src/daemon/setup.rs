@@ -47,23 +47,33 @@ impl Setup {
 
     pub fn client(&self) -> Client {
         let monitor = Arc::clone(&self.monitor);
-        Client::new(Pacing::kept_in(self.state.pacing()), Arc::new(move || monitor.beat()))
+        Client::new(
+            Pacing::kept_in(self.state.pacing()),
+            Arc::new(move || monitor.beat()),
+        )
     }
 
     /// Fetches and reads the frames where that is due.
     pub fn refresh(&mut self) {
         let (scratch, mut client, now) = (self.state.scratch(), self.client(), self.now());
         let refreshing = self.references.refresh(&mut client, &scratch, now);
-        self.control.unless_stopped(std::time::Duration::ZERO, refreshing);
+        self.control
+            .unless_stopped(std::time::Duration::ZERO, refreshing);
         self.control.runtime.block_on(client.close());
 
         // This is no fingerprint. If another build prints these otherwise, it costs one look at
         // each product, and no revision.
-        let Settings { processing, retention, schedule, .. } = &self.settings;
+        let Settings {
+            processing,
+            retention,
+            schedule,
+            ..
+        } = &self.settings;
         let (version, method) = (env!("CARGO_PKG_VERSION"), product::METHOD_VERSION);
         let (settle, files) = (schedule.settle, self.references.digest());
-        self.context =
-            digest(&format!("{version} {method} {processing:?} {retention:?} {settle:?} {files}"));
+        self.context = digest(&format!(
+            "{version} {method} {processing:?} {retention:?} {settle:?} {files}"
+        ));
     }
 }
 

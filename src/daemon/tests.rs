@@ -26,7 +26,10 @@ struct Bench {
 
 fn settings(dir: &Path) -> Settings {
     let path = |name: &str| dir.join(name).display().to_string();
-    let frame = format!("name = 'ITRF2020'\ncoordinates = '{}'", path("mirror/frame.ssc"));
+    let frame = format!(
+        "name = 'ITRF2020'\ncoordinates = '{}'",
+        path("mirror/frame.ssc")
+    );
     let mail = format!(
         "from = 'a@example.org'\nto = ['b@example.org']\ntransport = 'file'\ndir = '{}'",
         path("mail")
@@ -46,7 +49,10 @@ fn settings(dir: &Path) -> Settings {
         memory_mb: 2048,
         sources: vec![source],
         schedule: Default::default(),
-        publish: settings::Publish { dir: dir.join("web"), url: None },
+        publish: settings::Publish {
+            dir: dir.join("web"),
+            url: None,
+        },
         retention: Default::default(),
         alerts: toml::from_str("min-free-mb = 0").unwrap(),
         mail: Some(toml::from_str(&mail).unwrap()),
@@ -70,16 +76,27 @@ impl Bench {
             ..Options::default()
         };
         let simulation = Simulation::new(options).unwrap();
-        simulation.frame().write_into(&dir.path().join("mirror")).unwrap();
+        simulation
+            .frame()
+            .write_into(&dir.path().join("mirror"))
+            .unwrap();
         let mut all = settings(dir.path());
         adjust(&mut all);
         let (runtime, elapsed_s) = (runtime().unwrap(), Arc::new(AtomicI64::new(0)));
         let mut daemon = Daemon::open(all, Control::new(&runtime)).unwrap();
         let elapsed = Arc::clone(&elapsed_s);
         daemon.setup.clock = Box::new(move || {
-            FIRST.end().plus_seconds(14 * DAY_S + elapsed.load(Ordering::Relaxed))
+            FIRST
+                .end()
+                .plus_seconds(14 * DAY_S + elapsed.load(Ordering::Relaxed))
         });
-        Self { daemon, simulation, elapsed_s, _runtime: runtime, dir }
+        Self {
+            daemon,
+            simulation,
+            elapsed_s,
+            _runtime: runtime,
+            dir,
+        }
     }
 
     fn path(&self, relative: &str) -> PathBuf {
@@ -87,7 +104,9 @@ impl Bench {
     }
 
     fn deliver(&self, week: u16) {
-        self.simulation.write_week(&self.path("mirror"), GpsWeek(FIRST.0 + week)).unwrap();
+        self.simulation
+            .write_week(&self.path("mirror"), GpsWeek(FIRST.0 + week))
+            .unwrap();
     }
 
     fn poll_after(&mut self, seconds: i64) -> Status {
@@ -107,8 +126,11 @@ impl Bench {
                 .unwrap()
                 .to_owned()
         };
-        let subjects =
-            disk::names_in(&self.path("mail")).unwrap().into_iter().map(subject).collect();
+        let subjects = disk::names_in(&self.path("mail"))
+            .unwrap()
+            .into_iter()
+            .map(subject)
+            .collect();
         disk::remove_tree(&self.path("mail")).unwrap();
         subjects
     }
@@ -129,7 +151,11 @@ fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
     }
     let status = bench.poll_after(0);
     assert_eq!(
-        status.weeks.iter().map(|week| week.revision).collect::<Vec<_>>(),
+        status
+            .weeks
+            .iter()
+            .map(|week| week.revision)
+            .collect::<Vec<_>>(),
         [Some(1), None, Some(1)]
     );
     assert!(status.weeks[1].reason.as_ref().unwrap().contains("a bug"));
@@ -155,7 +181,10 @@ fn an_upload_in_progress_is_not_reported_but_a_file_that_stays_bad_is() {
     }
     assert_eq!(bench.take_mail(), [""; 0]);
     assert_eq!(bench.poll_after(10 * 60).weeks[0].revision, Some(1));
-    assert_eq!(bench.take_mail(), [format!("Week 2000: {} was refused", file.name)]);
+    assert_eq!(
+        bench.take_mail(),
+        [format!("Week 2000: {} was refused", file.name)]
+    );
 }
 
 #[test]
@@ -163,8 +192,12 @@ fn a_file_that_stays_away_for_a_day_is_withdrawn() {
     let mut bench = Bench::new(without_settling);
     bench.deliver(0);
     bench.poll_after(0);
-    fs::remove_file(bench.path("mirror/2000").join(&bench.simulation.files(FIRST)[0].name))
-        .unwrap();
+    fs::remove_file(
+        bench
+            .path("mirror/2000")
+            .join(&bench.simulation.files(FIRST)[0].name),
+    )
+    .unwrap();
     let mut after = |hours| bench.poll_after(hours * HOUR_S).weeks.swap_remove(0);
     assert_eq!([after(1).revision, after(23).revision], [Some(1); 2]);
     let week = after(1);
@@ -172,10 +205,18 @@ fn a_file_that_stays_away_for_a_day_is_withdrawn() {
 
     after(1);
     let name = bench.simulation.files(FIRST).remove(0).name;
-    assert_eq!(bench.take_mail(), [format!("Week 2000: {name} was withdrawn")]);
+    assert_eq!(
+        bench.take_mail(),
+        [format!("Week 2000: {name} was withdrawn")]
+    );
     bench.deliver(0);
     assert_eq!(bench.poll_after(HOUR_S).weeks[0].revision, Some(3));
-    assert!(bench.take_mail().concat().starts_with("All clear: Week 2000: the withdrawn"));
+    assert!(
+        bench
+            .take_mail()
+            .concat()
+            .starts_with("All clear: Week 2000: the withdrawn")
+    );
 }
 
 #[test]
@@ -196,7 +237,10 @@ fn a_source_is_reported_after_six_hours_and_an_empty_week_at_its_deadline() {
 
 fn resident_kb() -> u64 {
     let status = fs::read_to_string("/proc/self/status").unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))
+        .unwrap();
     line.trim_end_matches("kB").trim().parse().unwrap()
 }
 
@@ -213,7 +257,10 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
             .output()
             .unwrap();
         let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        assert!(output.status.success() && text.contains("1 passed"), "{text}");
+        assert!(
+            output.status.success() && text.contains("1 passed"),
+            "{text}"
+        );
         return println!("{text}");
     }
     let mut bench = Bench::new(|settings| {
@@ -228,15 +275,26 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
             assert!(status.healthy && status.newest_published().unwrap().week.0 == FIRST.0 + week);
         }
         let mail = bench.take_mail();
-        let summaries = mail.iter().filter(|subject| *subject == "Weekly summary: healthy").count();
+        let summaries = mail
+            .iter()
+            .filter(|subject| *subject == "Weekly summary: healthy")
+            .count();
         assert_eq!(
             (summaries, mail.len()),
             if year == 0 { (51, 51) } else { (52, 52) },
             "{mail:?}"
         );
-        years.push((resident_kb(), fs::read_dir("/proc/self/fd").unwrap().count()));
+        years.push((
+            resident_kb(),
+            fs::read_dir("/proc/self/fd").unwrap().count(),
+        ));
     }
     println!("kB and descriptors after each year: {years:?}");
-    assert!(years.iter().all(|(_, descriptors)| *descriptors == years[0].1), "{years:?}");
+    assert!(
+        years
+            .iter()
+            .all(|(_, descriptors)| *descriptors == years[0].1),
+        "{years:?}"
+    );
     assert!(years[4].0 < years[0].0 + 6000, "{years:?}");
 }

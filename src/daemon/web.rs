@@ -51,12 +51,18 @@ impl Web {
 
     /// The revision that readers see, if it is there.
     pub fn shown(&self, id: ProductId) -> Option<u32> {
-        self.linked(id).filter(|_| self.link(id).join(SUMMARY).exists())
+        self.linked(id)
+            .filter(|_| self.link(id).join(SUMMARY).exists())
     }
 
     /// The revision that the product's link names.
     pub fn linked(&self, id: ProductId) -> Option<u32> {
-        fs::read_link(self.link(id)).ok()?.file_name()?.to_str()?.parse().ok()
+        fs::read_link(self.link(id))
+            .ok()?
+            .file_name()?
+            .to_str()?
+            .parse()
+            .ok()
     }
 
     /// `None` if it is missing or damaged. One from a later release is an error, so that its product
@@ -67,9 +73,14 @@ impl Web {
             Ok(summary) => return Ok(Some(summary)),
             Err(error) => error,
         };
-        let json = disk::if_exists(fs::read(&path)).at(&path)?.unwrap_or_default();
+        let json = disk::if_exists(fs::read(&path))
+            .at(&path)?
+            .unwrap_or_default();
         let json: serde_json::Value = serde_json::from_slice(&json).unwrap_or_default();
-        if json["format"].as_u64().is_some_and(|format| format > summary::FORMAT.into()) {
+        if json["format"]
+            .as_u64()
+            .is_some_and(|format| format > summary::FORMAT.into())
+        {
             return Err(io::Error::other(error));
         }
         tracing::warn!("{error}");

@@ -14,7 +14,12 @@ impl BadEntry {
         line: u64,
         cause: Cause,
     ) -> Self {
-        Self { code, domes, line: Some(line), cause: cause.to_string() }
+        Self {
+            code,
+            domes,
+            line: Some(line),
+            cause: cause.to_string(),
+        }
     }
 
     pub(super) fn all_in(document: &Document) -> Vec<Self> {

@@ -33,7 +33,10 @@ pub(super) fn datum(lines: &[String]) -> Option<Datum<'_>> {
     lines.iter().take(12).find_map(|line| {
         let (_, rest) = split_at_label(line, DATUM)?;
         let (name, epoch) = split_at_label(rest, "EPOCH:").unwrap_or((rest, ""));
-        Some(Datum { name: name.trim(), epoch: epoch.trim() })
+        Some(Datum {
+            name: name.trim(),
+            epoch: epoch.trim(),
+        })
     })
 }
 
@@ -45,14 +48,29 @@ fn split_at_label<'a>(text: &'a str, label: &str) -> Option<(&'a str, &'a str)> 
 
 impl Datum<'_> {
     pub fn epoch(&self) -> Result<Epoch, Cause> {
-        let wrong = || Cause::field("the epoch", self.epoch, "a time such as 2010-01-01 00:00:00");
-        let civil: DateTime = self.epoch.replace("  ", " 0").parse().map_err(|_| wrong())?;
-        Ok(Epoch::from(Offset::UTC.to_timestamp(civil).map_err(|_| wrong())?))
+        let wrong = || {
+            Cause::field(
+                "the epoch",
+                self.epoch,
+                "a time such as 2010-01-01 00:00:00",
+            )
+        };
+        let civil: DateTime = self
+            .epoch
+            .replace("  ", " 0")
+            .parse()
+            .map_err(|_| wrong())?;
+        Ok(Epoch::from(
+            Offset::UTC.to_timestamp(civil).map_err(|_| wrong())?,
+        ))
     }
 }
 
 pub(super) fn holds_velocities(lines: &[String]) -> bool {
-    lines.iter().take(12).any(|line| line.to_ascii_uppercase().contains("VX (M/Y)"))
+    lines
+        .iter()
+        .take(12)
+        .any(|line| line.to_ascii_uppercase().contains("VX (M/Y)"))
 }
 
 pub(super) fn rows(lines: &[String], bad: &mut Vec<BadEntry>) -> Vec<Row> {
@@ -85,14 +103,23 @@ fn code(name: &str) -> Option<StationCode> {
 
 fn row(line: &str, number: u64) -> Result<Row, Cause> {
     let words: Vec<_> = line.split_whitespace().skip(1).collect();
-    let wrong = || Cause::field("the row", line, "a number, a station's name and three values");
+    let wrong = || {
+        Cause::field(
+            "the row",
+            line,
+            "a number, a station's name and three values",
+        )
+    };
     let first = words
         .iter()
         .position(|word| word.contains('.'))
         .filter(|&first| first > 0)
         .ok_or_else(wrong)?;
     let value = |k: usize| {
-        words.get(first + k).and_then(|word| parse_number(word.as_bytes())).ok_or_else(wrong)
+        words
+            .get(first + k)
+            .and_then(|word| parse_number(word.as_bytes()))
+            .ok_or_else(wrong)
     };
     Ok(Row {
         line: number,
@@ -110,7 +137,10 @@ pub(super) fn monuments(
     velocities: &[Row],
     bad: &mut Vec<BadEntry>,
 ) -> Vec<Monument> {
-    let velocities: HashMap<_, _> = velocities.iter().map(|row| (&row.name, row.values)).collect();
+    let velocities: HashMap<_, _> = velocities
+        .iter()
+        .map(|row| (&row.name, row.values))
+        .collect();
     let rows = rows(lines, bad);
     // Where others have a flag, a row without one is an a priori value that was never estimated.
     let flags_are_used = rows.iter().any(|row| row.flagged);

@@ -72,7 +72,9 @@ impl Coordinates {
 
 /// The EPN's tables say "without post-seismic deformation".
 fn disowns_post_seismic(title: &str) -> bool {
-    let letters = title.to_ascii_uppercase().replace(|c: char| !c.is_ascii_alphabetic(), "");
+    let letters = title
+        .to_ascii_uppercase()
+        .replace(|c: char| !c.is_ascii_alphabetic(), "");
     letters.contains("WITHOUTPOSTSEISMIC") || letters.contains("SIMULATED")
 }
 
@@ -91,8 +93,13 @@ pub(super) fn read_with_velocities(
     match bernese::datum(&lines) {
         Some(datum) if bernese::holds_velocities(&lines) => {
             let velocities_only = Some(bernese::rows(&lines, &mut bad).len());
-            let empty =
-                Coordinates::new("Bernese VEL", datum.name, datum.name, Vec::new(), Vec::new())?;
+            let empty = Coordinates::new(
+                "Bernese VEL",
+                datum.name,
+                datum.name,
+                Vec::new(),
+                Vec::new(),
+            )?;
             Ok(Coordinates {
                 velocities_only,
                 concerns: bad.into_iter().map(Concern::BadEntry).collect(),
@@ -105,10 +112,19 @@ pub(super) fn read_with_velocities(
         }
         None if table::is_table(&lines) => {
             let (title, monuments) = (table::title(&lines), table::monuments(&lines, &mut bad));
-            Coordinates::new("ITRF or EPN table", &title, table::frame_name(&title), monuments, bad)
+            Coordinates::new(
+                "ITRF or EPN table",
+                &title,
+                table::frame_name(&title),
+                monuments,
+                bad,
+            )
         }
         None => {
-            let first = lines.iter().find(|line| !line.is_empty()).map_or("", |line| line);
+            let first = lines
+                .iter()
+                .find(|line| !line.is_empty())
+                .map_or("", |line| line);
             let expected = "the start of SINEX, of an ITRF or EPN table, or of a Bernese CRD file";
             Err(Cause::field("the first line", first, expected).into())
         }
@@ -117,7 +133,9 @@ pub(super) fn read_with_velocities(
 
 pub(super) fn concerns_of(document: &Document) -> Vec<Concern> {
     let skipped = document.warnings.iter().cloned().map(Concern::SkippedText);
-    skipped.chain(document.unfinished_at.map(|line| Concern::NoEnd { line })).collect()
+    skipped
+        .chain(document.unfinished_at.map(|line| Concern::NoEnd { line }))
+        .collect()
 }
 
 pub(super) fn all_lines(text: &mut Text<'_>) -> Result<Vec<String>, Fault> {
@@ -126,8 +144,12 @@ pub(super) fn all_lines(text: &mut Text<'_>) -> Result<Vec<String>, Fault> {
     let (mut lines, limit) = (Vec::new(), text.limits().max_records);
     while let Some(line) = text.next_text()? {
         // A table copied from a web page has no-break spaces.
-        lines
-            .push(line.chars().take(WIDEST).map(|c| if c == '\u{a0}' { ' ' } else { c }).collect());
+        lines.push(
+            line.chars()
+                .take(WIDEST)
+                .map(|c| if c == '\u{a0}' { ' ' } else { c })
+                .collect(),
+        );
         if lines.len() > limit {
             return Err(Cause::Limit {
                 what: "the number of lines",

@@ -24,7 +24,10 @@ impl Frame {
             self.encode_numbers(&mut encoder, site, None, span);
         }
         for monument in &self.monuments {
-            let site = Site { code: monument.code, point: monument.point.unwrap_or(Point::A) };
+            let site = Site {
+                code: monument.code,
+                point: monument.point.unwrap_or(Point::A),
+            };
             self.encode_numbers(&mut encoder, site, Some(monument), span);
             encode_positions(&mut encoder, monument, span);
         }
@@ -39,8 +42,10 @@ impl Frame {
         found: Option<&Monument>,
         span: Span,
     ) {
-        let numbers: Vec<u32> =
-            span.noons().map(|noon| self.solution_number(site, found, noon, &[])).collect();
+        let numbers: Vec<u32> = span
+            .noons()
+            .map(|noon| self.solution_number(site, found, noon, &[]))
+            .collect();
         if numbers.iter().all(|&number| number == 1) {
             return;
         }
@@ -61,7 +66,9 @@ fn encode_positions(encoder: &mut Encoder, monument: &Monument, span: Span) {
         if last_segment.replace(segment) == Some(segment) {
             continue;
         }
-        let Some(reference) = monument.at(noon, span.middle()) else { continue };
+        let Some(reference) = monument.at(noon, span.middle()) else {
+            continue;
+        };
         encoder.text("position");
         encoder.text(monument.code.as_str());
         encoder.optional_text(monument.domes);
@@ -69,7 +76,9 @@ fn encode_positions(encoder: &mut Encoder, monument: &Monument, span: Span) {
         encoder.whole(day);
         encoder.whole(reference.segment);
         let velocity_m_per_y = reference.velocity_m_per_y.unwrap_or_default();
-        for value_m in [reference.position_m, velocity_m_per_y, reference.sigma_m].iter().flatten()
+        for value_m in [reference.position_m, velocity_m_per_y, reference.sigma_m]
+            .iter()
+            .flatten()
         {
             encoder.length(*value_m);
         }

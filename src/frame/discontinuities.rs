@@ -17,7 +17,10 @@ pub(super) struct Window {
 }
 
 pub(super) fn number_at(windows: &[Window], epoch: Epoch) -> Option<u32> {
-    windows.iter().find(|window| window.span.contains(epoch)).map(|window| window.number)
+    windows
+        .iter()
+        .find(|window| window.span.contains(epoch))
+        .map(|window| window.number)
 }
 
 /// The solution number that holds at `epoch`, or one that no segment has. `taken` are those of a
@@ -31,8 +34,14 @@ pub(super) fn solution_number(
     if let Some(number) = holding.filter(|number| !taken.contains(number)) {
         return number;
     }
-    let begun = windows.iter().filter(|window| window.span.start <= Some(epoch));
-    let last = begun.map(|window| window.number).chain(taken.iter().copied()).max().unwrap_or(0);
+    let begun = windows
+        .iter()
+        .filter(|window| window.span.start <= Some(epoch));
+    let last = begun
+        .map(|window| window.number)
+        .chain(taken.iter().copied())
+        .max()
+        .unwrap_or(0);
     let is_free = |number: &u32| windows.iter().all(|window| window.number != *number);
     (last + 1..).find(is_free).unwrap_or(last)
 }
@@ -44,16 +53,26 @@ impl List {
     pub fn of(document: &Document) -> Self {
         let mut list = Self::default();
         for row in &document.discontinuities {
-            let windows =
-                list.0.entry(row.site.code).or_default().entry(row.site.point).or_default();
-            windows.push(Window { span: row.span, number: row.solution.unwrap_or(1) });
+            let windows = list
+                .0
+                .entry(row.site.code)
+                .or_default()
+                .entry(row.site.point)
+                .or_default();
+            windows.push(Window {
+                span: row.span,
+                number: row.solution.unwrap_or(1),
+            });
         }
         list
     }
 
     /// Empty for a site that it lacks.
     pub fn windows(&self, site: Site) -> &[Window] {
-        self.0.get(&site.code).and_then(|points| points.get(&site.point)).map_or(&[], Vec::as_slice)
+        self.0
+            .get(&site.code)
+            .and_then(|points| points.get(&site.point))
+            .map_or(&[], Vec::as_slice)
     }
 
     pub fn sites(&self) -> impl Iterator<Item = Site> {
@@ -69,7 +88,9 @@ impl List {
             *namesakes.entry(monument.code).or_default() += 1;
         }
         for monument in monuments {
-            let Some(points) = self.0.get(&monument.code) else { continue };
+            let Some(points) = self.0.get(&monument.code) else {
+                continue;
+            };
             let windows = match monument.point {
                 Some(point) => points.get(&point),
                 None if points.len() == 1 && namesakes[&monument.code] == 1 => {
@@ -92,6 +113,10 @@ pub(super) fn check_numbering(monuments: &[Monument]) -> Option<Concern> {
         segments += 1;
         renumbered += usize::from(!agrees);
     }
-    (renumbered as f64 > FOREIGN_SHARE * segments as f64)
-        .then_some(Concern::ForeignDiscontinuityList { renumbered, segments })
+    (renumbered as f64 > FOREIGN_SHARE * segments as f64).then_some(
+        Concern::ForeignDiscontinuityList {
+            renumbered,
+            segments,
+        },
+    )
 }

@@ -19,8 +19,11 @@ impl Frame {
     /// Reads the files that the settings name, all of which must be local.
     pub fn load(settings: &Settings, limits: &Limits) -> Result<Self, Error> {
         let path = Path::new(&settings.coordinates);
-        let velocity_path =
-            settings.velocities.as_ref().map(PathBuf::from).or_else(|| velocities_beside(path));
+        let velocity_path = settings
+            .velocities
+            .as_ref()
+            .map(PathBuf::from)
+            .or_else(|| velocities_beside(path));
         let mut bad_velocities = Vec::new();
         let velocities = match &velocity_path {
             Some(path) => read_velocities(path, limits, &mut bad_velocities)?,
@@ -31,7 +34,9 @@ impl Frame {
         let may_need_models = coordinates.is_long_term && !coordinates.has_no_post_seismic_stations;
         let mut frame = Self::new(settings, coordinates).map_err(|fault| fault.in_file(path))?;
         if let Some(path) = &velocity_path {
-            frame.withdraw(path, bad_velocities).map_err(|fault| fault.in_file(path))?;
+            frame
+                .withdraw(path, bad_velocities)
+                .map_err(|fault| fault.in_file(path))?;
         }
 
         let is_unlisted =
@@ -74,17 +79,24 @@ impl Frame {
             list: coordinates.list,
             warnings: Vec::new(),
         };
-        frame.monuments.sort_by_key(|monument| (monument.code, monument.domes));
+        frame
+            .monuments
+            .sort_by_key(|monument| (monument.code, monument.domes));
 
         frame.warn(path, coordinates.concerns);
-        if let Some((set, stated)) =
-            frame.itrf.zip(coordinates.known_name.map(|name| name.realisation))
+        if let Some((set, stated)) = frame
+            .itrf
+            .zip(coordinates.known_name.map(|name| name.realisation))
             && set != stated
         {
             frame.warn(path, [Concern::ItrfOverridden { stated, set }]);
         }
         for &name in &settings.not_reference {
-            if !frame.monuments.iter().any(|monument| name.means(&monument.known_as())) {
+            if !frame
+                .monuments
+                .iter()
+                .any(|monument| name.means(&monument.known_as()))
+            {
                 frame.warn(path, [Concern::UnknownNotReference(name)]);
             }
         }
@@ -121,7 +133,8 @@ impl Frame {
         self.warn(path, concerns_of(&document));
         self.list = List::of(&document);
         self.list.apply(&mut self.monuments);
-        self.withdraw(path, BadEntry::all_in(&document)).map_err(|fault| fault.in_file(path))?;
+        self.withdraw(path, BadEntry::all_in(&document))
+            .map_err(|fault| fault.in_file(path))?;
         self.warn(path, discontinuities::check_numbering(&self.monuments));
         Ok(())
     }
@@ -136,7 +149,8 @@ impl Frame {
         self.warn(path, unmatched);
         // The file serves many frames, and its other stations are no concern of this one.
         bad.retain(|entry| entry.code.is_none_or(|code| self.has_code(code)));
-        self.withdraw(path, bad).map_err(|fault| fault.in_file(path))
+        self.withdraw(path, bad)
+            .map_err(|fault| fault.in_file(path))
     }
 
     fn withdraw(&mut self, path: &Path, entries: Vec<BadEntry>) -> Result<(), Fault> {
@@ -147,7 +161,10 @@ impl Frame {
 
     fn warn(&mut self, path: &Path, concerns: impl IntoIterator<Item = Concern>) {
         for concern in concerns {
-            self.warnings.push(Warning { file: file_name(path), concern });
+            self.warnings.push(Warning {
+                file: file_name(path),
+                concern,
+            });
         }
     }
 }
@@ -166,21 +183,29 @@ fn known_name(settings: &Settings, coordinates: &Coordinates) -> Result<Option<F
         return Err(Cause::Inconsistent(cause).into());
     }
     let of_file = FrameName::mentioned_in(&file_name(Path::new(&settings.coordinates)));
-    let mut names =
-        [settings.itrf, coordinates.known_name, named, of_file].into_iter().flatten().peekable();
-    let Some(&first) = names.peek() else { return Ok(None) };
+    let mut names = [settings.itrf, coordinates.known_name, named, of_file]
+        .into_iter()
+        .flatten()
+        .peekable();
+    let Some(&first) = names.peek() else {
+        return Ok(None);
+    };
     let own =
         names.find(|name| name.realisation == first.realisation && name.is_more_than_a_version());
     Ok(Some(own.unwrap_or(first)))
 }
 
 fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into()
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into()
 }
 
 /// Bernese keeps `NAME.VEL` beside `NAME.CRD`.
 fn velocities_beside(path: &Path) -> Option<PathBuf> {
-    path.extension().filter(|extension| extension.eq_ignore_ascii_case("crd"))?;
+    path.extension()
+        .filter(|extension| extension.eq_ignore_ascii_case("crd"))?;
     ["VEL", "vel"]
         .into_iter()
         .map(|extension| path.with_extension(extension))

@@ -60,7 +60,11 @@ impl Frame {
 
     /// Its name where a datum's is wanted, which a file's is not.
     pub fn datum_name(&self) -> &str {
-        if self.has_own_name { &self.name } else { UNNAMED_DATUM }
+        if self.has_own_name {
+            &self.name
+        } else {
+            UNNAMED_DATUM
+        }
     }
 
     /// The solution number under which a reader will find a station's segment at `epoch`.
@@ -87,7 +91,11 @@ impl Frame {
         let is_site = |monument: &Monument| {
             monument.code == site.code && monument.point.is_none_or(|point| point == site.point)
         };
-        if self.monuments.iter().any(is_site) { &[] } else { self.list.windows(site) }
+        if self.monuments.iter().any(is_site) {
+            &[]
+        } else {
+            self.list.windows(site)
+        }
     }
 
     fn has_code(&self, code: StationCode) -> bool {
@@ -110,13 +118,23 @@ impl Frame {
     ) -> Option<&Monument> {
         let (reach, ours) = (Reach::to_a_frame(within_m), MonumentName { code, domes });
         let is_it = |monument: &&Monument| {
-            let theirs = MonumentName { code: monument.code, domes: monument.domes };
-            reach.same_monument(ours, theirs, || monument.distance_m(position_m)).is_some()
+            let theirs = MonumentName {
+                code: monument.code,
+                domes: monument.domes,
+            };
+            reach
+                .same_monument(ours, theirs, || monument.distance_m(position_m))
+                .is_some()
         };
         self.monuments
             .iter()
             .filter(is_it)
-            .map(|monument| ((monument.code != code, monument.distance_m(position_m)), monument))
+            .map(|monument| {
+                (
+                    (monument.code != code, monument.distance_m(position_m)),
+                    monument,
+                )
+            })
             .min_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)))
             .map(|(_, monument)| monument)
     }

@@ -28,7 +28,10 @@ impl Segment {
         // Ice moves by ten metres a year at the South Pole.
         let problem = if !near_earth_s_surface(&self.position_m) {
             "a position that is not on the Earth's surface"
-        } else if self.velocity_m_per_y.is_some_and(|velocity| velocity.amax() > 12.0) {
+        } else if self
+            .velocity_m_per_y
+            .is_some_and(|velocity| velocity.amax() > 12.0)
+        {
             "a velocity that cannot be in metres per year"
         } else if self.sigma_m.amax().max(self.velocity_sigma_m_per_y.amax()) > 1e6 {
             "a standard deviation that cannot be in metres"
@@ -87,7 +90,10 @@ impl Monument {
     }
 
     pub fn known_as(&self) -> KnownAs {
-        KnownAs { long_names: Vec::from_iter(self.long_name), ..self.code.into() }
+        KnownAs {
+            long_names: Vec::from_iter(self.long_name),
+            ..self.code.into()
+        }
     }
 
     /// The position at `epoch` on the segment that holds at `valid_at`.
@@ -105,8 +111,11 @@ impl Monument {
         };
         let mut position_m = segment.position_m + velocity * years;
         if !self.post_seismic.is_empty() {
-            let local_m: Xyz =
-                self.post_seismic.iter().map(|term| term.north_east_up_m(epoch)).sum();
+            let local_m: Xyz = self
+                .post_seismic
+                .iter()
+                .map(|term| term.north_east_up_m(epoch))
+                .sum();
             position_m += local_axes(&position_m).transpose() * local_m;
         }
         Some(Reference {
@@ -133,11 +142,10 @@ impl Monument {
             Validity::Listed(windows) => windows.clone(),
             Validity::Windows | Validity::DataSpans => Vec::new(),
         };
-        windows.extend(
-            self.segments
-                .iter()
-                .map(|segment| Window { span: segment.span, number: segment.number }),
-        );
+        windows.extend(self.segments.iter().map(|segment| Window {
+            span: segment.span,
+            number: segment.number,
+        }));
         windows
     }
 
@@ -153,7 +161,9 @@ impl Monument {
     }
 
     pub fn has_velocity(&self) -> bool {
-        self.segments.iter().any(|segment| segment.velocity_m_per_y.is_some())
+        self.segments
+            .iter()
+            .any(|segment| segment.velocity_m_per_y.is_some())
     }
 
     /// The epoch of the first segment's position.
@@ -174,17 +184,30 @@ impl Monument {
     }
 
     fn segment_at(&self, epoch: Epoch) -> Option<&Segment> {
-        let numbered = |number| self.segments.iter().find(|segment| segment.number == number);
+        let numbered = |number| {
+            self.segments
+                .iter()
+                .find(|segment| segment.number == number)
+        };
         match &self.validity {
             Validity::Listed(_) => numbered(self.segment_number_at(epoch)?),
-            Validity::Windows => self.segments.iter().rfind(|segment| segment.span.contains(epoch)),
+            Validity::Windows => self
+                .segments
+                .iter()
+                .rfind(|segment| segment.span.contains(epoch)),
             Validity::DataSpans => {
-                let begun =
-                    self.segments.iter().filter(|segment| segment.span.start <= Some(epoch));
+                let begun = self
+                    .segments
+                    .iter()
+                    .filter(|segment| segment.span.start <= Some(epoch));
                 let Some(last) = begun.max_by_key(|segment| (segment.span.start, segment.number))
                 else {
                     // Before its data a frame may lack a segment. A solution has no earlier one.
-                    return if self.has_velocity() { numbered(1) } else { self.segments.first() };
+                    return if self.has_velocity() {
+                        numbered(1)
+                    } else {
+                        self.segments.first()
+                    };
                 };
                 // After its data, a segment holds unless the numbers show that the next is missing.
                 let next_is_missing = self.segments.iter().any(|later| later.number > last.number)

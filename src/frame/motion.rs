@@ -25,7 +25,10 @@ impl Monument {
         starts.dedup();
 
         let velocity = |number| {
-            self.segments.iter().find(|segment| segment.number == number)?.velocity_m_per_y
+            self.segments
+                .iter()
+                .find(|segment| segment.number == number)?
+                .velocity_m_per_y
         };
         let mut found = Vec::new();
         for epoch in starts {
@@ -33,9 +36,16 @@ impl Monument {
                 && let Some(after) = self.segment_number_at(epoch)
                 && before != after
             {
-                let change = velocity(before).zip(velocity(after)).map(|(old, new)| new - old);
+                let change = velocity(before)
+                    .zip(velocity(after))
+                    .map(|(old, new)| new - old);
                 let changes_velocity = change.is_some_and(|v| v.norm() > SAME_VELOCITY_M_PER_Y);
-                found.push(Discontinuity { epoch, before, after, changes_velocity });
+                found.push(Discontinuity {
+                    epoch,
+                    before,
+                    after,
+                    changes_velocity,
+                });
             }
         }
         found

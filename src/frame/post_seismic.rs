@@ -41,7 +41,9 @@ impl Term {
 
 /// What a row with a type such as `ALOG_E` is about, if its first letter is `role`.
 fn subject(row: &Parameter, role: char) -> Option<(Site, Decay, usize, Epoch)> {
-    let Kind::Other { name, code, point } = &row.kind else { return None };
+    let Kind::Other { name, code, point } = &row.kind else {
+        return None;
+    };
     let (decay, axis) = name.strip_prefix(role)?.split_once('_')?;
     let decay = match decay {
         "LOG" => Decay::Logarithmic,
@@ -54,11 +56,23 @@ fn subject(row: &Parameter, role: char) -> Option<(Site, Decay, usize, Epoch)> {
         "U" | "H" => 2,
         _ => return None,
     };
-    Some((Site { code: code.parse().ok()?, point: *point }, decay, axis, row.epoch?))
+    Some((
+        Site {
+            code: code.parse().ok()?,
+            point: *point,
+        },
+        decay,
+        axis,
+        row.epoch?,
+    ))
 }
 
 pub fn count_post_seismic_terms(document: &Document) -> usize {
-    document.estimates.iter().filter_map(|row| subject(row, 'A')).count()
+    document
+        .estimates
+        .iter()
+        .filter_map(|row| subject(row, 'A'))
+        .count()
 }
 
 /// One site's terms, and what its file says of the site.
@@ -73,7 +87,7 @@ pub(super) struct Model {
 pub(super) fn models(document: &Document, bad: &mut Vec<BadEntry>) -> Result<Vec<Model>, Fault> {
     if count_post_seismic_terms(document) == 0 {
         return Err(
-            Cause::Inconsistent("it has no post-seismic terms such as ALOG_E".into()).into()
+            Cause::Inconsistent("it has no post-seismic terms such as ALOG_E".into()).into(),
         );
     }
     let mut terms: BTreeMap<Site, Vec<Term>> = BTreeMap::new();
@@ -108,7 +122,11 @@ pub(super) fn models(document: &Document, bad: &mut Vec<BadEntry>) -> Result<Vec
         ));
     }
     let domes = BTreeMap::from_iter(
-        document.metadata.sites.iter().filter_map(|id| Some((id.site, id.domes?))),
+        document
+            .metadata
+            .sites
+            .iter()
+            .filter_map(|id| Some((id.site, id.domes?))),
     );
     let places = BTreeMap::from_iter(document.places.iter().copied());
     let model = |(site, terms)| Model {
@@ -137,7 +155,16 @@ impl Model {
     fn lies_at(&self, monument: &Monument) -> Option<bool> {
         let position_m = monument.segments.first()?.position_m;
         let height_m = Geodetic::from_xyz(&position_m).height_m;
-        Some((Geodetic { height_m, ..self.place? }.to_xyz() - position_m).norm() <= SAME_PLACE_M)
+        Some(
+            (Geodetic {
+                height_m,
+                ..self.place?
+            }
+            .to_xyz()
+                - position_m)
+                .norm()
+                <= SAME_PLACE_M,
+        )
     }
 }
 
@@ -146,16 +173,24 @@ impl Model {
 pub(super) fn apply(models: &[Model], monuments: &mut [Monument]) -> Vec<Concern> {
     let codes: BTreeSet<StationCode> = monuments.iter().map(|monument| monument.code).collect();
     let spare = Vec::from_iter(
-        models.iter().filter(|model| !monuments.iter().any(|monument| model.names(monument))),
+        models
+            .iter()
+            .filter(|model| !monuments.iter().any(|monument| model.names(monument))),
     );
     let mut concerns = Vec::new();
     for monument in monuments {
         let named = models.iter().filter(|model| model.names(monument));
         let by_name = named.min_by_key(|model| monument.point != Some(model.site.point));
-        let namesakes =
-            Vec::from_iter(spare.iter().copied().filter(|model| model.site.code == monument.code));
-        let by_place =
-            namesakes.iter().copied().find(|model| model.lies_at(monument) == Some(true));
+        let namesakes = Vec::from_iter(
+            spare
+                .iter()
+                .copied()
+                .filter(|model| model.site.code == monument.code),
+        );
+        let by_place = namesakes
+            .iter()
+            .copied()
+            .find(|model| model.lies_at(monument) == Some(true));
         let by_domes = spare.iter().copied().find(|model| {
             model.domes.is_some()
                 && model.domes == monument.domes

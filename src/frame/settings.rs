@@ -26,7 +26,11 @@ pub struct Settings {
 impl Settings {
     /// Every path or URL, for resolving in place.
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut String> {
-        let optional = [&mut self.velocities, &mut self.discontinuities, &mut self.psd];
+        let optional = [
+            &mut self.velocities,
+            &mut self.discontinuities,
+            &mut self.psd,
+        ];
         std::iter::once(&mut self.coordinates).chain(optional.into_iter().flatten())
     }
 }

@@ -18,12 +18,20 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
             Kind::Velocity(site, axis) => (site, 3 + axis),
             Kind::Other { .. } => continue,
         };
-        if rows.entry((site, row.solution.unwrap_or(1))).or_default()[slot].replace(row).is_some() {
+        if rows.entry((site, row.solution.unwrap_or(1))).or_default()[slot]
+            .replace(row)
+            .is_some()
+        {
             let cause = Cause::Inconsistent(format!("{} is given twice", row.kind));
             bad.push(BadEntry::new(Some(site.code), None, row.line, cause));
         }
     }
-    let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
+    let ids: HashMap<_, _> = document
+        .metadata
+        .sites
+        .iter()
+        .map(|id| (id.site, id))
+        .collect();
     let spans: HashMap<_, _> = document
         .epochs
         .iter()
@@ -31,7 +39,11 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
         .collect();
 
     // The middle of a frame's decades of data is no guess at its epoch.
-    let file_epoch = document.header.data.middle().filter(|_| !document.is_frame());
+    let file_epoch = document
+        .header
+        .data
+        .middle()
+        .filter(|_| !document.is_frame());
 
     let mut monuments: BTreeMap<Site, Monument> = BTreeMap::new();
     for (&(site, number), rows) in &rows {
@@ -87,5 +99,8 @@ fn segment(
 /// The values and their standard deviations.
 fn vector(rows: &[Option<&Parameter>]) -> Option<(Xyz, Xyz)> {
     let (x, y, z) = (rows[0]?, rows[1]?, rows[2]?);
-    Some((Xyz::new(x.value, y.value, z.value), Xyz::new(x.sigma, y.sigma, z.sigma)))
+    Some((
+        Xyz::new(x.value, y.value, z.value),
+        Xyz::new(x.sigma, y.sigma, z.sigma),
+    ))
 }

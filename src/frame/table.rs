@@ -21,13 +21,19 @@ struct Row {
 }
 
 pub(super) fn is_table(lines: &[String]) -> bool {
-    lines.iter().take(40).any(|line| line.to_ascii_uppercase().contains("DOMES NB"))
+    lines
+        .iter()
+        .take(40)
+        .any(|line| line.to_ascii_uppercase().contains("DOMES NB"))
 }
 
 /// The lines above the column headings.
 pub(super) fn title(lines: &[String]) -> String {
     let upper = lines.iter().map(|line| line.to_ascii_uppercase());
-    upper.take_while(|line| !line.contains("DOMES NB")).collect::<Vec<_>>().join(" ")
+    upper
+        .take_while(|line| !line.contains("DOMES NB"))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// The word after the EPN's `REFERENCE FRAME:`, or nothing.
@@ -52,7 +58,10 @@ pub(super) fn monuments(lines: &[String], bad: &mut Vec<BadEntry>) -> Vec<Monume
         .skip_while(|(_, line)| !line.to_ascii_uppercase().contains("DOMES NB"))
         .filter(|(_, line)| {
             line.trim_start().starts_with(|c: char| c.is_ascii_digit())
-                || line.split_whitespace().filter_map(|word| parse_number(word.as_bytes())).count()
+                || line
+                    .split_whitespace()
+                    .filter_map(|word| parse_number(word.as_bytes()))
+                    .count()
                     >= 6
         })
         .peekable();
@@ -60,7 +69,12 @@ pub(super) fn monuments(lines: &[String], bad: &mut Vec<BadEntry>) -> Vec<Monume
     while let Some((number, line)) = rows.next() {
         let velocities = rows.next_if(|(_, next)| is_velocity_row_of(next, line));
         match solution(line, number, velocities, epoch) {
-            Ok(Row { code, domes, segment, validity }) => {
+            Ok(Row {
+                code,
+                domes,
+                segment,
+                validity,
+            }) => {
                 let monument = monuments.entry((code, domes)).or_insert_with(|| Monument {
                     long_name: LongName::mentioned_in(line, code),
                     ..Monument::new(code, domes, validity)
@@ -103,8 +117,11 @@ fn solution(
     let words = Vec::from_iter(velocities.split_whitespace());
     let (velocity, sigma) = six_numbers(&words[words.len().saturating_sub(6)..])
         .map_err(|cause| (velocity_number, cause))?;
-    let segment =
-        Segment { velocity_m_per_y: Some(velocity), velocity_sigma_m_per_y: sigma, ..row.segment };
+    let segment = Segment {
+        velocity_m_per_y: Some(velocity),
+        velocity_sigma_m_per_y: sigma,
+        ..row.segment
+    };
     row.segment = segment.checked(row.code).map_err(|cause| (number, cause))?;
     Ok(row)
 }
@@ -129,20 +146,30 @@ fn six_numbers(words: &[&str]) -> Result<(Xyz, Xyz), Cause> {
         parse_number(word.as_bytes())
             .ok_or_else(|| Cause::field("one of the six values", word, "a finite number"))
     };
-    Ok((Xyz::new(number(0)?, number(1)?, number(2)?), Xyz::new(number(3)?, number(4)?, number(5)?)))
+    Ok((
+        Xyz::new(number(0)?, number(1)?, number(2)?),
+        Xyz::new(number(3)?, number(4)?, number(5)?),
+    ))
 }
 
 fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
     let upper = line.to_ascii_uppercase();
     let words: Vec<_> = upper.split_whitespace().collect();
-    let wrong =
-        || Cause::field("the row", line, "a DOMES number, name, technique, code and position");
+    let wrong = || {
+        Cause::field(
+            "the row",
+            line,
+            "a DOMES number, name, technique, code and position",
+        )
+    };
     let code_at = code_place(&words).ok_or_else(wrong)?;
     let code = code(words[code_at]).ok_or_else(wrong)?;
     let (position_m, sigma_m) = six_numbers(&words[code_at + 1..])?;
 
     let rest = &words[code_at + 7..];
-    let (number, rest) = match rest.split_first().map(|(first, rest)| (first.parse::<u16>(), rest))
+    let (number, rest) = match rest
+        .split_first()
+        .map(|(first, rest)| (first.parse::<u16>(), rest))
     {
         Some((Ok(number), rest)) => (u32::from(number), rest),
         _ => (1, rest),
@@ -180,5 +207,10 @@ fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
         velocity_sigma_m_per_y: Xyz::zeros(),
         span: Interval { start, end },
     };
-    Ok(Row { code, domes: words[0].parse().ok(), segment, validity })
+    Ok(Row {
+        code,
+        domes: words[0].parse().ok(),
+        segment,
+        validity,
+    })
 }

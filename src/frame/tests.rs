@@ -58,7 +58,10 @@ fn load(coordinates: &str, companions: &[(&str, &str)]) -> Result<Frame, String>
         dir.path().join(name).display().to_string()
     };
     let companion = |wanted| {
-        companions.iter().find(|(name, _)| *name == wanted).map(|(name, text)| write(name, text))
+        companions
+            .iter()
+            .find(|(name, _)| *name == wanted)
+            .map(|(name, text)| write(name, text))
     };
     let (velocities, discontinuities, psd) =
         (companion("vel"), companion("soln"), companion("psd"));
@@ -81,8 +84,16 @@ fn at(frame: &Frame, year: f64) -> Option<Reference> {
 fn a_table_s_row_holds_in_its_window_and_moves_with_its_velocity() {
     let frame = load(OLD_TABLE, &[]).unwrap();
     assert_eq!(frame.itrf, Some(Realisation::Itrf2000));
-    for (year, x_m) in [(2001.0, -0.04), (2002.5, 0.145), (2007.0, -0.1), (2013.0, -0.06)] {
-        assert!((at(&frame, year).unwrap().position_m.x - 4e6 - x_m).abs() < 3e-5, "{year}");
+    for (year, x_m) in [
+        (2001.0, -0.04),
+        (2002.5, 0.145),
+        (2007.0, -0.1),
+        (2013.0, -0.06),
+    ] {
+        assert!(
+            (at(&frame, year).unwrap().position_m.x - 4e6 - x_m).abs() < 3e-5,
+            "{year}"
+        );
     }
     assert!((at(&frame, 2007.0).unwrap().sigma_m.x - 0.005).abs() < 1e-6);
 }
@@ -94,7 +105,12 @@ fn a_station_whose_valid_segment_has_no_coordinates_is_not_in_the_frame() {
     };
     let by_data = load(EPN_TABLE, &[]).unwrap();
     assert_eq!(segments(&by_data), [Some(1), None, None, Some(3), Some(3)]);
-    assert!(by_data.warnings().iter().any(|warning| warning.kind() == "no-discontinuity-list"));
+    assert!(
+        by_data
+            .warnings()
+            .iter()
+            .any(|warning| warning.kind() == "no-discontinuity-list")
+    );
     let rows = [
         ("1", "00:000", "06:001"),
         ("2", "06:001", "07:001"),
@@ -121,20 +137,35 @@ fn post_seismic_terms_add_up_after_their_earthquake() {
         format!("     {k} A{kind} WSLR  A ---- 16:001:00000 m    2 0.010 0.0\n     {} T{kind} WSLR  A ---- 16:001:00000 y    2 4.0 0.0\n", k + 1)
     });
     let models = sinex("SOLUTION/ESTIMATE", &rows.concat());
-    let (plain, frame) =
-        (load(EPN_TABLE, &[]).unwrap(), load(EPN_TABLE, &[("psd", &models)]).unwrap());
+    let (plain, frame) = (
+        load(EPN_TABLE, &[]).unwrap(),
+        load(EPN_TABLE, &[("psd", &models)]).unwrap(),
+    );
     assert_eq!(at(&frame, 2015.5), at(&plain, 2015.5));
     let linear_m = at(&plain, 2020.0).unwrap().position_m;
-    let shift = NeuMm::from_offset(&(at(&frame, 2020.0).unwrap().position_m - linear_m), &linear_m);
+    let shift = NeuMm::from_offset(
+        &(at(&frame, 2020.0).unwrap().position_m - linear_m),
+        &linear_m,
+    );
     assert_eq!(shift.to_array(), [0.0, 6.931, 12.642]);
-    let unpaired = load(EPN_TABLE, &[("psd", &models.replacen("TLOG_E", "TLOG_N", 1))]);
-    assert!(unpaired.unwrap_err().starts_with("line 3: ALOG_E of WSLR is not in a pair"));
+    let unpaired = load(
+        EPN_TABLE,
+        &[("psd", &models.replacen("TLOG_E", "TLOG_N", 1))],
+    );
+    assert!(
+        unpaired
+            .unwrap_err()
+            .starts_with("line 3: ALOG_E of WSLR is not in a pair")
+    );
 }
 
 #[test]
 fn a_bernese_frame_needs_its_velocities_to_leave_its_epoch() {
     let frame = load(CRD, &[("vel", VEL)]).unwrap();
-    assert_eq!((frame.monuments().len(), frame.itrf), (1, Some(Realisation::Itrf2008)));
+    assert_eq!(
+        (frame.monuments().len(), frame.itrf),
+        (1, Some(Realisation::Itrf2008))
+    );
     assert!((at(&frame, 2014.0).unwrap().position_m.y - 1_000_000.08).abs() < 1e-6);
     let alone = load(CRD, &[]).unwrap();
     assert!(at(&alone, 2010.01).is_some() && at(&alone, 2011.0).is_none());
@@ -146,7 +177,12 @@ fn a_station_is_found_by_domes_number_and_by_code_only_without_one() {
     let frame = load(OLD_TABLE, &[]).unwrap();
     let find = |code: &str, domes: &str, x_m| {
         frame
-            .find(code.parse().unwrap(), domes.parse().ok(), &Xyz::new(x_m, 1e6, 4.85e6), 1000.0)
+            .find(
+                code.parse().unwrap(),
+                domes.parse().ok(),
+                &Xyz::new(x_m, 1e6, 4.85e6),
+                1000.0,
+            )
             .is_some()
     };
     assert!(find("OTHR", "12345M001", 4e6) && find("WSLR", "", 4e6));
@@ -182,9 +218,21 @@ fn a_damaged_table_is_refused_with_its_line() {
             "400000.100",
             "line 6: WSLR has a position that is not on the Earth's surface",
         ),
-        ("AT EPOCH 1997.0", "", "line 4: neither this row nor the table's title gives the epoch"),
-        ("-.0100  ", "-100.0  ", "line 4: WSLR has a velocity that cannot be"),
-        ("03:001\n12345M001   ", "03:001\n12345M002   ", "line 8: WSLR has no row of velocities"),
+        (
+            "AT EPOCH 1997.0",
+            "",
+            "line 4: neither this row nor the table's title gives the epoch",
+        ),
+        (
+            "-.0100  ",
+            "-100.0  ",
+            "line 4: WSLR has a velocity that cannot be",
+        ),
+        (
+            "03:001\n12345M001   ",
+            "03:001\n12345M002   ",
+            "line 8: WSLR has no row of velocities",
+        ),
     ] {
         let message = load(&OLD_TABLE.replace(from, to), &[]).unwrap_err();
         assert!(message.starts_with(expected), "{message}");

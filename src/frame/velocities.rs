@@ -51,9 +51,20 @@ impl Datum {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Misfit {
     Still,
-    TooFast { median_m_per_y: f64 },
-    OffPlates { off: usize, checked: usize, median_m_per_y: f64, likeness: Likeness },
-    Vertical { off: usize, checked: usize, median_m_per_y: f64 },
+    TooFast {
+        median_m_per_y: f64,
+    },
+    OffPlates {
+        off: usize,
+        checked: usize,
+        median_m_per_y: f64,
+        likeness: Likeness,
+    },
+    Vertical {
+        off: usize,
+        checked: usize,
+        median_m_per_y: f64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,7 +82,10 @@ struct Motion {
 
 fn motions(monument: &Monument) -> impl DoubleEndedIterator<Item = Motion> {
     monument.segments.iter().filter_map(|segment| {
-        Some(Motion { position_m: segment.position_m, velocity_m_per_y: segment.velocity_m_per_y? })
+        Some(Motion {
+            position_m: segment.position_m,
+            velocity_m_per_y: segment.velocity_m_per_y?,
+        })
     })
 }
 
@@ -81,7 +95,11 @@ impl Motion {
     fn off_plate_m_per_y(&self, datum: Realisation, sign: f64) -> Option<f64> {
         let expected = plate_velocity_m_per_y(&self.position_m)?
             + Realisation::Itrf2020.velocity_change_m_per_y(datum, &self.position_m);
-        Some((local_axes(&self.position_m) * (sign * self.velocity_m_per_y - expected)).xy().norm())
+        Some(
+            (local_axes(&self.position_m) * (sign * self.velocity_m_per_y - expected))
+                .xy()
+                .norm(),
+        )
     }
 }
 
@@ -111,16 +129,27 @@ pub(super) fn misfit(monuments: &[Monument], datum: Datum) -> Option<Misfit> {
 
 fn latest_motions(monuments: &[Monument]) -> Vec<Motion> {
     let usable = monuments.iter().filter(|monument| !monument.withdrawn);
-    usable.filter_map(|monument| motions(monument).next_back()).collect()
+    usable
+        .filter_map(|monument| motions(monument).next_back())
+        .collect()
 }
 
 fn median_speed_m_per_y(motions: &[Motion]) -> Option<f64> {
-    median(motions.iter().map(|motion| motion.velocity_m_per_y.norm()).collect())
+    median(
+        motions
+            .iter()
+            .map(|motion| motion.velocity_m_per_y.norm())
+            .collect(),
+    )
 }
 
 fn horizontal_misfit(motions: &[Motion], datum: Datum) -> Option<Misfit> {
     let speeds_m_per_y = |datum, sign| {
-        Vec::from_iter(motions.iter().filter_map(|motion| motion.off_plate_m_per_y(datum, sign)))
+        Vec::from_iter(
+            motions
+                .iter()
+                .filter_map(|motion| motion.off_plate_m_per_y(datum, sign)),
+        )
     };
     let fits = |datum, sign| beyond_local_motion(&speeds_m_per_y(datum, sign)).is_none();
     let is_etrf = fits(Realisation::Etrf2020, 1.0);
@@ -154,8 +183,12 @@ fn horizontal_misfit(motions: &[Motion], datum: Datum) -> Option<Misfit> {
 /// The speeds against the plates that are too high, if there are too many of them.
 fn beyond_local_motion(speeds_m_per_y: &[f64]) -> Option<Vec<f64>> {
     for (limit_m_per_y, thirds) in [(OFF_PLATE_M_PER_Y, 1), (DRIFT_M_PER_Y, 2)] {
-        let off =
-            Vec::from_iter(speeds_m_per_y.iter().copied().filter(|&speed| speed > limit_m_per_y));
+        let off = Vec::from_iter(
+            speeds_m_per_y
+                .iter()
+                .copied()
+                .filter(|&speed| speed > limit_m_per_y),
+        );
         if off.len() >= FEWEST_STATIONS && 3 * off.len() > thirds * speeds_m_per_y.len() {
             return Some(off);
         }
@@ -165,7 +198,11 @@ fn beyond_local_motion(speeds_m_per_y: &[f64]) -> Option<Vec<f64>> {
 
 fn vertical_misfit(motions: &[Motion]) -> Option<Misfit> {
     let (mut checked, mut off_m_per_y) = (0, Vec::new());
-    for Motion { position_m, velocity_m_per_y } in motions {
+    for Motion {
+        position_m,
+        velocity_m_per_y,
+    } in motions
+    {
         if plate_velocity_m_per_y(position_m).is_none() {
             continue;
         }
@@ -173,7 +210,11 @@ fn vertical_misfit(motions: &[Motion]) -> Option<Misfit> {
         let up_m_per_y = (local_axes(position_m) * velocity_m_per_y).z;
         let may_rebound =
             Geodetic::from_xyz(position_m).latitude_deg.abs() > ICE_SHEETS_LATITUDE_DEG;
-        let most_m_per_y = if may_rebound { REBOUND_M_PER_Y } else { DRIFT_M_PER_Y };
+        let most_m_per_y = if may_rebound {
+            REBOUND_M_PER_Y
+        } else {
+            DRIFT_M_PER_Y
+        };
         if !(-DRIFT_M_PER_Y..=most_m_per_y).contains(&up_m_per_y) {
             off_m_per_y.push(up_m_per_y.abs());
         }
@@ -229,13 +270,19 @@ pub(super) fn runaways(monuments: &[Monument]) -> Vec<BadEntry> {
 
 fn bad_velocity(monument: &Monument, problem: &str) -> BadEntry {
     let cause = format!("the velocity of {} {problem}", monument.code);
-    BadEntry { code: Some(monument.code), domes: monument.domes, line: None, cause }
+    BadEntry {
+        code: Some(monument.code),
+        domes: monument.domes,
+        line: None,
+        cause,
+    }
 }
 
 /// Stations that have no velocity, though others do.
 pub(super) fn lacking(monuments: &[Monument]) -> Option<Concern> {
-    let lacking =
-        monuments.iter().filter(|monument| !monument.withdrawn && !monument.has_velocity());
+    let lacking = monuments
+        .iter()
+        .filter(|monument| !monument.withdrawn && !monument.has_velocity());
     let codes = Vec::from_iter(lacking.map(|monument| monument.code));
     (!codes.is_empty()).then_some(Concern::LacksVelocity(codes))
 }

@@ -85,7 +85,13 @@ impl fmt::Display for Warning {
                 | Concern::NoEnd { .. }
                 | Concern::BadEntry(BadEntry { line: Some(_), .. })
         );
-        write!(f, "{}{} {}", self.file, if starts_with_line { "," } else { ":" }, self.concern)
+        write!(
+            f,
+            "{}{} {}",
+            self.file,
+            if starts_with_line { "," } else { ":" },
+            self.concern
+        )
     }
 }
 
@@ -94,7 +100,10 @@ impl fmt::Display for Concern {
         match self {
             Self::SkippedText(what) => f.write_str(what),
             Self::NoEnd { line } => {
-                write!(f, "line {line}: %ENDSNX is missing, but every block is whole")
+                write!(
+                    f,
+                    "line {line}: %ENDSNX is missing, but every block is whole"
+                )
             }
             Self::BadEntry(entry) => entry.fmt(f),
             Self::ImplausibleVelocities(misfit) => misfit.fmt(f),
@@ -117,7 +126,10 @@ impl fmt::Display for Concern {
             Self::NoDiscontinuityList => f.write_str(
                 "with no discontinuity list, each station's segment is chosen by its data span",
             ),
-            Self::ForeignDiscontinuityList { renumbered, segments } => write!(
+            Self::ForeignDiscontinuityList {
+                renumbered,
+                segments,
+            } => write!(
                 f,
                 "it numbers {renumbered} of the frame's {segments} dated segments otherwise; it seems to belong to another frame"
             ),

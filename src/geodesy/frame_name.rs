@@ -26,14 +26,25 @@ impl FrameName {
         let words = Vec::from_iter(text.split(|c: char| !c.is_ascii_alphanumeric()));
         let mut found = Vec::new();
         for (k, word) in words.iter().enumerate() {
-            found.extend(Self::from_words(word, words.get(k + 1).copied().unwrap_or("")));
+            found.extend(Self::from_words(
+                word,
+                words.get(k + 1).copied().unwrap_or(""),
+            ));
         }
         let first = *found.first()?;
-        if found.iter().any(|other| other.realisation != first.realisation) {
+        if found
+            .iter()
+            .any(|other| other.realisation != first.realisation)
+        {
             return None;
         }
         // "IGb08, a realisation of ITRF2008" is IGb08.
-        Some(found.into_iter().find(|name| name.is_more_than_a_version()).unwrap_or(first))
+        Some(
+            found
+                .into_iter()
+                .find(|name| name.is_more_than_a_version())
+                .unwrap_or(first),
+        )
     }
 
     /// Whether the name says more than its realisation's does.
@@ -45,9 +56,12 @@ impl FrameName {
         let realisation: Realisation = word.parse().ok()?;
         let names = NAMES[realisation as usize].1;
         // `ITRF08` is only another spelling.
-        let alias =
-            names.iter().position(|name| name.starts_with("IG") && name.eq_ignore_ascii_case(word));
-        let year = next.strip_prefix(['u', 'U']).filter(|year| year.len() == 4 && alias.is_none());
+        let alias = names
+            .iter()
+            .position(|name| name.starts_with("IG") && name.eq_ignore_ascii_case(word));
+        let year = next
+            .strip_prefix(['u', 'U'])
+            .filter(|year| year.len() == 4 && alias.is_none());
         Some(Self {
             realisation,
             alias: alias.unwrap_or(0),
@@ -58,7 +72,11 @@ impl FrameName {
 
 impl From<Realisation> for FrameName {
     fn from(realisation: Realisation) -> Self {
-        Self { realisation, alias: 0, update: None }
+        Self {
+            realisation,
+            alias: 0,
+            update: None,
+        }
     }
 }
 
@@ -105,7 +123,10 @@ mod tests {
         for (text, expected) in [
             ("EPN_A_IGB08_no_COVA.SNX", Some("IGb08 ITRF2008")),
             ("ITRF2020, as realised by igc20", Some("IGc20 ITRF2020")),
-            ("ITRF2020-u2023-IGS-TRF.SSC", Some("ITRF2020-u2023 ITRF2020")),
+            (
+                "ITRF2020-u2023-IGS-TRF.SSC",
+                Some("ITRF2020-u2023 ITRF2020"),
+            ),
             ("itrf08.crd", Some("ITRF2008 ITRF2008")),
             ("frame.ssc", None),
             ("IGS20 in ETRF2000", None),

@@ -32,21 +32,42 @@ impl Helmert {
     ];
 
     pub fn from_array([tx_mm, ty_mm, tz_mm, scale_ppb, rx_mas, ry_mas, rz_mas]: [f64; 7]) -> Self {
-        Self { tx_mm, ty_mm, tz_mm, scale_ppb, rx_mas, ry_mas, rz_mas }
+        Self {
+            tx_mm,
+            ty_mm,
+            tz_mm,
+            scale_ppb,
+            rx_mas,
+            ry_mas,
+            rz_mas,
+        }
     }
 
     pub fn to_array(self) -> [f64; 7] {
-        [self.tx_mm, self.ty_mm, self.tz_mm, self.scale_ppb, self.rx_mas, self.ry_mas, self.rz_mas]
+        [
+            self.tx_mm,
+            self.ty_mm,
+            self.tz_mm,
+            self.scale_ppb,
+            self.rx_mas,
+            self.ry_mas,
+            self.rz_mas,
+        ]
     }
 
     /// To five decimals, which is well under a micrometre on the Earth.
     pub fn rounded(self) -> Self {
-        Self::from_array(self.to_array().map(|value| (value * 1e5).round() / 1e5 + 0.0))
+        Self::from_array(
+            self.to_array()
+                .map(|value| (value * 1e5).round() / 1e5 + 0.0),
+        )
     }
 
     /// This transformation and then `next`.
     pub fn then(self, next: Self) -> Self {
-        Self::from_array(std::array::from_fn(|k| self.to_array()[k] + next.to_array()[k]))
+        Self::from_array(std::array::from_fn(|k| {
+            self.to_array()[k] + next.to_array()[k]
+        }))
     }
 
     /// What the transformation adds to a position.

@@ -41,7 +41,10 @@ pub struct Reach {
 impl MonumentName {
     /// `None` if both the codes and the DOMES numbers differ.
     pub fn agreement(self, other: Self) -> Option<Agreement> {
-        let same_domes = self.domes.zip(other.domes).map(|(ours, theirs)| ours == theirs);
+        let same_domes = self
+            .domes
+            .zip(other.domes)
+            .map(|(ours, theirs)| ours == theirs);
         match (self.code == other.code, same_domes) {
             (true, Some(true)) => Some(Agreement::CodeAndDomes),
             (true, None) => Some(Agreement::Code),
@@ -71,7 +74,11 @@ impl Reach {
         let strict_m = STRICT_SHARE * same_monument_m;
         Self {
             code_and_domes_m: same_name_m,
-            code_m: if is_same_point { same_monument_m } else { strict_m },
+            code_m: if is_same_point {
+                same_monument_m
+            } else {
+                strict_m
+            },
             domes_m: same_monument_m,
             code_despite_domes_m: is_same_point.then_some(strict_m),
             nothing_against_m: Some(strict_m),

@@ -38,8 +38,10 @@ impl Geodetic {
     }
 
     pub fn to_xyz(self) -> Xyz {
-        let (latitude, longitude) =
-            (self.latitude_deg.to_radians(), self.longitude_deg.to_radians());
+        let (latitude, longitude) = (
+            self.latitude_deg.to_radians(),
+            self.longitude_deg.to_radians(),
+        );
         let radius_m = normal_radius_m(latitude);
         let axis_distance_m = (radius_m + self.height_m) * latitude.cos();
         Xyz::new(
@@ -85,7 +87,11 @@ impl NeuMm {
     pub fn from_local_m(neu_m: &Vector3<f64>) -> Self {
         // Adding zero turns -0.0 into 0.0.
         let mm = neu_m.map(|m| (m * MM_PER_M * 1e3).round() / 1e3 + 0.0);
-        Self { north: mm.x, east: mm.y, up: mm.z }
+        Self {
+            north: mm.x,
+            east: mm.y,
+            up: mm.z,
+        }
     }
 
     /// An Earth-centred offset as it is seen at a position.
@@ -97,15 +103,22 @@ impl NeuMm {
     pub fn from_covariance(covariance_m2: &Matrix3<f64>, position_m: &Xyz) -> Self {
         let axes = local_axes(position_m);
         Self::from_local_m(
-            &(axes * covariance_m2 * axes.transpose()).diagonal().map(|m2| m2.max(0.0).sqrt()),
+            &(axes * covariance_m2 * axes.transpose())
+                .diagonal()
+                .map(|m2| m2.max(0.0).sqrt()),
         )
     }
 
     /// The root mean square of each component; `None` if there are no values.
     pub fn rms(values: impl IntoIterator<Item = Self>) -> Option<Self> {
-        let (count, squares) = values.into_iter().fold((0.0, Vector3::zeros()), |(n, sum), v| {
-            (n + 1.0, sum + Vector3::from(v.to_array()).map(|mm| (mm / MM_PER_M).powi(2)))
-        });
+        let (count, squares) = values
+            .into_iter()
+            .fold((0.0, Vector3::zeros()), |(n, sum), v| {
+                (
+                    n + 1.0,
+                    sum + Vector3::from(v.to_array()).map(|mm| (mm / MM_PER_M).powi(2)),
+                )
+            });
         (count > 0.0).then(|| Self::from_local_m(&(squares / count).map(f64::sqrt)))
     }
 
@@ -129,7 +142,11 @@ impl NeuMm {
 
 impl fmt::Display for NeuMm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "north {:+.1}, east {:+.1}, up {:+.1} mm", self.north, self.east, self.up)
+        write!(
+            f,
+            "north {:+.1}, east {:+.1}, up {:+.1} mm",
+            self.north, self.east, self.up
+        )
     }
 }
 
@@ -145,16 +162,29 @@ mod tests {
 
     #[test]
     fn the_axes_point_where_the_coordinates_grow() {
-        let here = Geodetic { latitude_deg: 49.1, longitude_deg: 12.9, height_m: 666.0 };
+        let here = Geodetic {
+            latitude_deg: 49.1,
+            longitude_deg: 12.9,
+            height_m: 666.0,
+        };
         let back = Geodetic::from_xyz(&here.to_xyz());
         assert!((back.to_xyz() - here.to_xyz()).norm() < 1e-8);
         let step =
             |to: Geodetic| NeuMm::from_offset(&(to.to_xyz() - here.to_xyz()), &here.to_xyz());
-        let up = step(Geodetic { height_m: 667.0, ..here });
+        let up = step(Geodetic {
+            height_m: 667.0,
+            ..here
+        });
         assert_eq!(up.to_array(), [0.0, 0.0, 1000.0]);
-        let north = step(Geodetic { latitude_deg: 49.100_001, ..here });
+        let north = step(Geodetic {
+            latitude_deg: 49.100_001,
+            ..here
+        });
         assert!((north.north - 111.2).abs() < 0.1 && north.east == 0.0 && north.up == 0.0);
-        let east = step(Geodetic { longitude_deg: 12.900_001, ..here });
+        let east = step(Geodetic {
+            longitude_deg: 12.900_001,
+            ..here
+        });
         assert!((east.east - 73.0).abs() < 0.1 && east.north == 0.0 && east.up == 0.0);
     }
 }

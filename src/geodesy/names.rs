@@ -97,7 +97,9 @@ impl LongName {
     /// SINEX has no field for it, so producers put it in the station's description.
     pub fn mentioned_in(text: &str, code: StationCode) -> Option<Self> {
         let words = text.split(|c: char| !c.is_ascii_alphanumeric());
-        words.filter_map(|word| word.parse().ok()).find(|name: &Self| name.code() == code)
+        words
+            .filter_map(|word| word.parse().ok())
+            .find(|name: &Self| name.code() == code)
     }
 }
 
@@ -118,7 +120,13 @@ mod tests {
     #[test]
     fn placeholders_are_not_domes_numbers() {
         assert_eq!("14201m010".parse::<Domes>().unwrap().as_str(), "14201M010");
-        for text in ["UNKNOWN", "AUM000200", "---------", "     M   ", "14201M0100"] {
+        for text in [
+            "UNKNOWN",
+            "AUM000200",
+            "---------",
+            "     M   ",
+            "14201M0100",
+        ] {
             assert!(text.parse::<Domes>().is_err(), "{text}");
         }
     }

@@ -18,7 +18,11 @@ const fn interior(
     longitudes_deg: Range<f64>,
     rotation_mas_per_y: [f64; 3],
 ) -> Interior {
-    Interior { latitudes_deg, longitudes_deg, rotation_mas_per_y }
+    Interior {
+        latitudes_deg,
+        longitudes_deg,
+        rotation_mas_per_y,
+    }
 }
 
 const ANTARCTICA: Interior = interior(-85.0..-65.0, -180.0..180.0, [-0.248, -0.324, 0.675]);
@@ -36,12 +40,28 @@ pub fn plate_velocity_m_per_y(position_m: &Xyz) -> Option<Xyz> {
         return Some(eurasia_velocity_m_per_y(position_m));
     }
     let place = Geodetic::from_xyz(position_m);
-    let plates =
-        [ANTARCTICA, ARABIA, AUSTRALIA, INDIA, NORTH_AMERICA, NUBIA, PACIFIC, SOUTH_AMERICA];
+    let plates = [
+        ANTARCTICA,
+        ARABIA,
+        AUSTRALIA,
+        INDIA,
+        NORTH_AMERICA,
+        NUBIA,
+        PACIFIC,
+        SOUTH_AMERICA,
+    ];
     let plate = plates.into_iter().find(|plate| {
         plate.latitudes_deg.contains(&place.latitude_deg)
             && plate.longitudes_deg.contains(&place.longitude_deg)
     })?;
     let [rx_mas, ry_mas, rz_mas] = plate.rotation_mas_per_y;
-    Some(Helmert { rx_mas, ry_mas, rz_mas, ..Helmert::default() }.shift_m(position_m))
+    Some(
+        Helmert {
+            rx_mas,
+            ry_mas,
+            rz_mas,
+            ..Helmert::default()
+        }
+        .shift_m(position_m),
+    )
 }

@@ -38,7 +38,9 @@ impl Span {
     }
 
     pub fn start(self) -> Epoch {
-        self.week().start().plus_seconds(i64::from(self.day().unwrap_or(0)) * DAY_S)
+        self.week()
+            .start()
+            .plus_seconds(i64::from(self.day().unwrap_or(0)) * DAY_S)
     }
 
     /// The start of the next one.

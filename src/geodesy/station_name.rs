@@ -26,7 +26,10 @@ pub struct KnownAs {
 
 impl From<StationCode> for KnownAs {
     fn from(code: StationCode) -> Self {
-        Self { codes: vec![code], ..Self::default() }
+        Self {
+            codes: vec![code],
+            ..Self::default()
+        }
     }
 }
 
@@ -42,11 +45,16 @@ impl StationName {
     /// is not this station's: they give the station another one, or give this one to a namesake.
     pub fn means(self, station: &KnownAs) -> bool {
         let has_code = station.codes.contains(&self.code());
-        let Self::Long(name) = self else { return has_code };
+        let Self::Long(name) = self else {
+            return has_code;
+        };
         if station.long_names.contains(&name) {
             return true;
         }
-        let has_another = station.long_names.iter().any(|known| known.code() == name.code());
+        let has_another = station
+            .long_names
+            .iter()
+            .any(|known| known.code() == name.code());
         has_code && !has_another && !station.namesakes.contains(&name)
     }
 }
@@ -61,12 +69,15 @@ impl FromStr for StationName {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        text.parse().map(Self::Code).or_else(|_| text.parse().map(Self::Long)).map_err(|_| {
-            format!(
-                "{text:?} is not a station code of up to four letters or digits, \
+        text.parse()
+            .map(Self::Code)
+            .or_else(|_| text.parse().map(Self::Long))
+            .map_err(|_| {
+                format!(
+                    "{text:?} is not a station code of up to four letters or digits, \
                  or a nine-character name such as WTZR00DEU"
-            )
-        })
+                )
+            })
     }
 }
 
@@ -107,17 +118,30 @@ mod tests {
         assert!(means("wtzr00deu", &unnamed) && !means("WTZA00DEU", &unnamed));
 
         let long_names = vec!["WTZR00DEU".parse().unwrap()];
-        let named = KnownAs { long_names: long_names.clone(), ..unnamed.clone() };
+        let named = KnownAs {
+            long_names: long_names.clone(),
+            ..unnamed.clone()
+        };
         assert!(means("Wtzr00Deu", &named) && means("wtzr", &named));
         assert!(!means("WTZR01DEU", &named) && !means("WTZR00AUT", &named));
 
-        let neighbour = KnownAs { namesakes: long_names, ..unnamed };
+        let neighbour = KnownAs {
+            namesakes: long_names,
+            ..unnamed
+        };
         assert!(!means("WTZR00DEU", &neighbour) && means("WTZR10DEU", &neighbour));
     }
 
     #[test]
     fn what_is_neither_a_code_nor_a_long_name_is_refused() {
-        for text in ["WTZR0", "WTZR00DE", "WTZR00DEUX", "WETTZELL1", "14201M010", ""] {
+        for text in [
+            "WTZR0",
+            "WTZR00DE",
+            "WTZR00DEUX",
+            "WETTZELL1",
+            "14201M010",
+            "",
+        ] {
             assert!(text.parse::<StationName>().is_err(), "{text}");
         }
     }

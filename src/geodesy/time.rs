@@ -225,7 +225,10 @@ pub struct Interval {
 
 impl Interval {
     pub fn between(start: Epoch, end: Epoch) -> Self {
-        Self { start: Some(start), end: Some(end) }
+        Self {
+            start: Some(start),
+            end: Some(end),
+        }
     }
 
     pub fn contains(self, epoch: Epoch) -> bool {
@@ -259,7 +262,13 @@ mod tests {
         assert_eq!(Epoch::parse_sinex("00:000:00000"), Ok(None));
         assert_eq!(epoch("00:001:00000").date(), date(2000, 1, 1));
         assert_eq!(epoch("24:014:86400"), epoch("24: 15:    0"));
-        for wrong in ["24:367:00000", "24:001:86401", "24", "ab:001:00000", "999:001:0"] {
+        for wrong in [
+            "24:367:00000",
+            "24:001:86401",
+            "24",
+            "ab:001:00000",
+            "999:001:0",
+        ] {
             assert!(Epoch::parse_sinex(wrong).is_err(), "{wrong}");
         }
     }

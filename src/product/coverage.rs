@@ -19,7 +19,12 @@ pub enum Misdated {
     #[error(
         "line {line}: its data are of week {week}, but the position of {station} is for {epoch}"
     )]
-    StationEpoch { line: u64, week: GpsWeek, station: StationCode, epoch: Epoch },
+    StationEpoch {
+        line: u64,
+        week: GpsWeek,
+        station: StationCode,
+        epoch: Epoch,
+    },
     #[error("it holds data of week {found}, but its name says week {named}")]
     NamedWeek { found: GpsWeek, named: GpsWeek },
     #[error("its data are centred on day {found} of the week, but its name says day {named}")]
@@ -32,7 +37,11 @@ pub enum Misdated {
 
 /// The week of a solution's data, or the day if it has only one.
 pub fn coverage(solution: &FreeSolution) -> Result<Span, Misdated> {
-    let Interval { start: Some(start), end: Some(end) } = solution.data else {
+    let Interval {
+        start: Some(start),
+        end: Some(end),
+    } = solution.data
+    else {
         return Err(Misdated::Undated);
     };
     let length_s = end.seconds_since(start);
@@ -42,24 +51,44 @@ pub fn coverage(solution: &FreeSolution) -> Result<Span, Misdated> {
 
     let middle = start.plus_seconds(length_s / 2);
     let week = middle.week();
-    let around =
-        Interval::between(week.start().plus_seconds(-DAY_S), week.end().plus_seconds(DAY_S));
+    let around = Interval::between(
+        week.start().plus_seconds(-DAY_S),
+        week.end().plus_seconds(DAY_S),
+    );
     for station in &solution.stations {
         if !around.contains(station.data.middle().unwrap_or(station.epoch)) {
-            return Err(Misdated::StationData { week, station: station.site.code });
+            return Err(Misdated::StationData {
+                week,
+                station: station.site.code,
+            });
         }
     }
-    if let Some(stray) = solution.stations.iter().find(|station| !around.contains(station.epoch)) {
+    if let Some(stray) = solution
+        .stations
+        .iter()
+        .find(|station| !around.contains(station.epoch))
+    {
         let (line, station, epoch) = (stray.line, stray.site.code, stray.epoch);
-        return Err(Misdated::StationEpoch { line, week, station, epoch });
+        return Err(Misdated::StationEpoch {
+            line,
+            week,
+            station,
+            epoch,
+        });
     }
-    Ok(Span::new(week, (length_s <= LONGEST_DAY_S).then(|| middle.day_of_week())))
+    Ok(Span::new(
+        week,
+        (length_s <= LONGEST_DAY_S).then(|| middle.day_of_week()),
+    ))
 }
 
 /// A weekly file with one day of data passes. It is that day, and does not displace the others.
 pub fn check_name(name: &FileName, span: Span, data: Interval) -> Result<(), Misdated> {
     if name.week != span.week() {
-        return Err(Misdated::NamedWeek { found: span.week(), named: name.week });
+        return Err(Misdated::NamedWeek {
+            found: span.week(),
+            named: name.week,
+        });
     }
     let Some(named) = name.day else { return Ok(()) };
     let found = data.middle().map_or(0, Epoch::day_of_week);
@@ -74,6 +103,10 @@ pub fn check_within(found: Span, wanted: Span) -> Result<(), Misdated> {
         return Ok(());
     }
     let is_other_week = found.week() != wanted.week();
-    let found = if is_other_week { Span::Week(found.week()) } else { found };
+    let found = if is_other_week {
+        Span::Week(found.week())
+    } else {
+        found
+    };
     Err(Misdated::Unwanted { found, wanted })
 }

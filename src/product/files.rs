@@ -52,8 +52,9 @@ impl Names {
             (format!("{stem}_CRD.CRD"), Content::Bernese),
             ("coordinates.csv".into(), Content::Table(None)),
         ];
-        for (itrf, etrf) in
-            itrf.into_iter().flat_map(|itrf| Realisation::ETRS89.map(|etrf| (itrf, etrf)))
+        for (itrf, etrf) in itrf
+            .into_iter()
+            .flat_map(|itrf| Realisation::ETRS89.map(|etrf| (itrf, etrf)))
         {
             names.push((
                 format!("coordinates-{}.csv", etrf.to_string().to_lowercase()),
@@ -65,7 +66,11 @@ impl Names {
 
     /// All but the summary, which holds this list.
     pub fn all(self) -> Vec<String> {
-        self.0.into_iter().map(|(name, _)| name).chain([CHECKSUMS.into()]).collect()
+        self.0
+            .into_iter()
+            .map(|(name, _)| name)
+            .chain([CHECKSUMS.into()])
+            .collect()
     }
 }
 
@@ -88,7 +93,10 @@ impl Product {
             Ok(format!("{hash}  {name}\n"))
         });
         let checksums: String = lines.collect::<io::Result<_>>()?;
-        write_file(&dir.join(CHECKSUMS), |out| out.write_all(checksums.as_bytes())).map(drop)
+        write_file(&dir.join(CHECKSUMS), |out| {
+            out.write_all(checksums.as_bytes())
+        })
+        .map(drop)
     }
 }
 

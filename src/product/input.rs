@@ -31,8 +31,9 @@ impl InputFile {
         matrices: Matrices,
         limits: &Limits,
     ) -> Result<(Document, String), Refusal> {
-        let mut text =
-            Text::open(&self.path, limits).map_err(|error| self.refusal(error.fault))?.hashed();
+        let mut text = Text::open(&self.path, limits)
+            .map_err(|error| self.refusal(error.fault))?
+            .hashed();
         let document = sinex::read(&mut text, matrices).map_err(|fault| self.refusal(fault))?;
         Ok((document, text.sha256().unwrap_or_default()))
     }
@@ -51,7 +52,11 @@ pub(super) struct Provenance {
 
 impl Provenance {
     pub fn refusal(&self, reason: impl ToString) -> Refusal {
-        Refusal { file: self.file.clone(), centre: Some(self.centre), reason: reason.to_string() }
+        Refusal {
+            file: self.file.clone(),
+            centre: Some(self.centre),
+            reason: reason.to_string(),
+        }
     }
 
     pub fn check_within(&self, span: Span) -> Result<(), Refusal> {
@@ -79,18 +84,32 @@ pub(super) fn load(
     let (document, sha256) = file.read(Matrices::Read, limits)?;
     let (header, simulated) = (document.header.clone(), document.says_simulated());
     let no_centre = || file.refusal("neither its name nor its header gives a centre's code");
-    let centre = name.map(|name| name.centre).or(header.agency).ok_or_else(no_centre)?;
-    let refusal =
-        |reason: &dyn std::error::Error| Refusal { centre: Some(centre), ..file.refusal(reason) };
+    let centre = name
+        .map(|name| name.centre)
+        .or(header.agency)
+        .ok_or_else(no_centre)?;
+    let refusal = |reason: &dyn std::error::Error| Refusal {
+        centre: Some(centre),
+        ..file.refusal(reason)
+    };
 
     let solution = combine::unconstrain(document, settings).map_err(|fault| refusal(&fault))?;
     let span = coverage(&solution).map_err(|misdated| refusal(&misdated))?;
     if let Some(name) = &name {
         coverage::check_name(name, span, solution.data).map_err(|misdated| refusal(&misdated))?;
     }
-    let provenance =
-        Provenance { file: file.name.clone(), centre, span, header, sha256, simulated };
-    Ok(Loaded { provenance, solution })
+    let provenance = Provenance {
+        file: file.name.clone(),
+        centre,
+        span,
+        header,
+        sha256,
+        simulated,
+    };
+    Ok(Loaded {
+        provenance,
+        solution,
+    })
 }
 
 /// Does all that can be done with one file alone, to learn whether it is usable.
@@ -100,7 +119,10 @@ pub fn vet(
     settings: &Settings,
     limits: &Limits,
 ) -> Result<Content, Refusal> {
-    let Loaded { provenance, solution } = load(file, settings, limits)?;
+    let Loaded {
+        provenance,
+        solution,
+    } = load(file, settings, limits)?;
     provenance.check_within(span)?;
     let mut places = Vec::new();
     for station in &solution.stations {

@@ -42,9 +42,14 @@ impl Job<'_> {
     pub fn run(&self) -> Result<Product, Failure> {
         let mut refused = Vec::new();
         let loaded = self.load(&mut refused);
-        let Some(id) = self.product.or_else(|| most_common_week(&loaded).map(ProductId::weekly))
+        let Some(id) = self
+            .product
+            .or_else(|| most_common_week(&loaded).map(ProductId::weekly))
         else {
-            return Err(Failure { cause: combine::Error::NothingLeft, refused });
+            return Err(Failure {
+                cause: combine::Error::NothingLeft,
+                refused,
+            });
         };
         let (chosen, note) = self.choose(loaded, id.span, &mut refused);
         let combined = self.combine(chosen, id.span, &mut refused);
@@ -56,7 +61,11 @@ impl Job<'_> {
     }
 
     fn load(&self, refused: &mut Vec<Refusal>) -> Vec<Loaded> {
-        let Processing { combination, limits, .. } = self.processing;
+        let Processing {
+            combination,
+            limits,
+            ..
+        } = self.processing;
         let load = |file| input::load(file, combination, limits);
         let outcomes: Vec<_> = self.inputs.par_iter().with_max_len(1).map(load).collect();
         let mut loaded = Vec::new();
@@ -84,8 +93,10 @@ impl Job<'_> {
             }
         }
 
-        let candidates: Vec<_> =
-            timely.iter().map(|file| self.candidate(&file.provenance)).collect();
+        let candidates: Vec<_> = timely
+            .iter()
+            .map(|file| self.candidate(&file.provenance))
+            .collect();
         let choice = select::choose(&candidates);
         let mut chosen = Vec::new();
         for (file, passed_over) in timely.into_iter().zip(choice.passed_over) {
@@ -122,7 +133,11 @@ impl Job<'_> {
         refused: &mut Vec<Refusal>,
     ) -> Result<(Combination, Vec<Provenance>), combine::Error> {
         let (mut sources, mut inputs) = (Vec::new(), Vec::new());
-        for Loaded { provenance, solution } in chosen {
+        for Loaded {
+            provenance,
+            solution,
+        } in chosen
+        {
             inputs.push(combine::Input {
                 centre: provenance.centre,
                 day: provenance.span.day(),
@@ -168,8 +183,13 @@ impl Job<'_> {
     ) -> Product {
         let agency = self.processing.agency;
         let mut notes = Vec::from_iter(note);
-        for source in sources.iter().filter(|source| source.centre == agency && sources.len() > 1) {
-            notes.push(Note::OwnAgency { file: source.file.clone() });
+        for source in sources
+            .iter()
+            .filter(|source| source.centre == agency && sources.len() > 1)
+        {
+            notes.push(Note::OwnAgency {
+                file: source.file.clone(),
+            });
         }
         if self.frame.itrf.is_none() {
             notes.push(Note::UnknownItrf);
@@ -199,7 +219,13 @@ impl Job<'_> {
             settings: self.processing.combination.clone(),
             diagnostics,
         };
-        Product { id, summary, combination, sources, datum: self.frame.datum_name().into() }
+        Product {
+            id,
+            summary,
+            combination,
+            sources,
+            datum: self.frame.datum_name().into(),
+        }
     }
 }
 
@@ -219,7 +245,10 @@ fn most_common_week(loaded: &[Loaded]) -> Option<GpsWeek> {
     for file in loaded {
         *counts.entry(file.provenance.span.week()).or_default() += 1;
     }
-    counts.into_iter().max_by_key(|&(_, count)| count).map(|(week, _)| week)
+    counts
+        .into_iter()
+        .max_by_key(|&(_, count)| count)
+        .map(|(week, _)| week)
 }
 
 impl Note {

@@ -37,13 +37,21 @@ pub fn official(
     if let Some(line) = document.unfinished_at {
         return Err(file.refusal(Cause::NoEnd.at(line)));
     }
-    if let Some(other) =
-        document.header.data.middle().map(Epoch::week).filter(|&other| other != week)
+    if let Some(other) = document
+        .header
+        .data
+        .middle()
+        .map(Epoch::week)
+        .filter(|&other| other != week)
     {
         return Err(file.refusal(format!("it holds data of week {other}, not of week {week}")));
     }
     // What is shown as the official solution must be all of it.
-    if let Some(damage) = document.damage.iter().find(|damage| damage.loss == Loss::Estimate) {
+    if let Some(damage) = document
+        .damage
+        .iter()
+        .find(|damage| damage.loss == Loss::Estimate)
+    {
         return Err(file.refusal(damage.fault()));
     }
     let coordinates = Coordinates::from_sinex(&document).map_err(|fault| file.refusal(fault))?;

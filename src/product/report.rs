@@ -20,15 +20,32 @@ pub(super) fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     });
     section(out, "Metadata that differ", "", mismatches)?;
     let excluded = diagnostics.excluded.iter().map(|e| {
-        format!("{} at {}: {}", e.centre, e.station.as_deref().unwrap_or("all stations"), e.reason)
+        format!(
+            "{} at {}: {}",
+            e.centre,
+            e.station.as_deref().unwrap_or("all stations"),
+            e.reason
+        )
     });
     section(out, "Excluded before combining", "", excluded)?;
-    section(out, "Refused files", "", summary.refused.iter().map(ToString::to_string))?;
-    let of_centres = diagnostics
-        .centres
-        .iter()
-        .flat_map(|centre| centre.notes.iter().map(|note| format!("{}: {note}", centre.code)));
-    section(out, "Notes", "", diagnostics.notes.iter().cloned().chain(of_centres))?;
+    section(
+        out,
+        "Refused files",
+        "",
+        summary.refused.iter().map(ToString::to_string),
+    )?;
+    let of_centres = diagnostics.centres.iter().flat_map(|centre| {
+        centre
+            .notes
+            .iter()
+            .map(|note| format!("{}: {note}", centre.code))
+    });
+    section(
+        out,
+        "Notes",
+        "",
+        diagnostics.notes.iter().cloned().chain(of_centres),
+    )?;
     let inputs = summary
         .inputs
         .iter()
@@ -60,14 +77,19 @@ fn components(value: Option<NeuMm>) -> String {
 }
 
 fn parameters(helmert: Helmert) -> String {
-    helmert.to_array().map(|value| format!(" {value:9.3}")).concat()
+    helmert
+        .to_array()
+        .map(|value| format!(" {value:9.3}"))
+        .concat()
 }
 
 fn parameter_legend() -> String {
     format!(
         "{:6}{}",
         "",
-        Helmert::LABELS.map(|(name, unit)| format!("{:>10}", format!("{name} {unit}"))).concat()
+        Helmert::LABELS
+            .map(|(name, unit)| format!("{:>10}", format!("{name} {unit}")))
+            .concat()
     )
 }
 
@@ -89,10 +111,19 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "SUSPECT: {why}.")?;
     }
     for warning in &diagnostics.warnings {
-        writeln!(out, "WARNING: {}.", warning.text.replace(char::is_control, " "))?;
+        writeln!(
+            out,
+            "WARNING: {}.",
+            warning.text.replace(char::is_control, " ")
+        )?;
     }
-    let checked =
-        |check| diagnostics.stations.iter().filter(|station| station.check == check).count();
+    let checked = |check| {
+        diagnostics
+            .stations
+            .iter()
+            .filter(|station| station.check == check)
+            .count()
+    };
     let stations = format!(
         "{}: {} from three or more centres, {} from two that agree, {} disputed, {} from one",
         diagnostics.stations.len(),
@@ -109,21 +140,29 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     );
     writeln!(out)?;
     [
-        ("Method", format!("{}, passes: {}", summary.method, statistics.passes)),
+        (
+            "Method",
+            format!("{}, passes: {}", summary.method, statistics.passes),
+        ),
         ("Frame", summary.frame.replace(char::is_control, " ")),
         ("Epoch", summary.epoch.to_string()),
         ("Stations", stations),
         ("Station solutions", solutions),
-        ("Variance factor", format!("{:.5}", statistics.variance_factor)),
+        (
+            "Variance factor",
+            format!("{:.5}", statistics.variance_factor),
+        ),
         (
             "Scatter factor",
-            statistics
-                .scatter_factor
-                .map_or("none, so the errors are the centres' formal ones".into(), |factor| {
-                    format!("{factor:.2}")
-                }),
+            statistics.scatter_factor.map_or(
+                "none, so the errors are the centres' formal ones".into(),
+                |factor| format!("{factor:.2}"),
+            ),
         ),
-        ("Created", format!("{} by {}", summary.created, summary.software)),
+        (
+            "Created",
+            format!("{} by {}", summary.created, summary.software),
+        ),
     ]
     .iter()
     .try_for_each(|(label, text)| writeln!(out, "{label:19}{text}"))
@@ -166,13 +205,25 @@ fn centres(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
         .filter_map(|centre| Some((centre.code, centre.dailies.as_ref()?)));
     let rows = stacked.flat_map(|(code, dailies)| {
         let days: String = (0..7)
-            .map(|day| if dailies.days.contains(&day) { char::from(b'0' + day) } else { '-' })
+            .map(|day| {
+                if dailies.days.contains(&day) {
+                    char::from(b'0' + day)
+                } else {
+                    '-'
+                }
+            })
             .collect();
         let dropped = dailies.dropped.iter().map(|bad| {
-            format!("       day {} of {} dropped: {}", bad.day, bad.station, bad.offset_mm)
+            format!(
+                "       day {} of {} dropped: {}",
+                bad.day, bad.station, bad.offset_mm
+            )
         });
-        std::iter::once(format!("{code:7}{days}{}", components(dailies.repeatability_mm)))
-            .chain(dropped)
+        std::iter::once(format!(
+            "{code:7}{days}{}",
+            components(dailies.repeatability_mm)
+        ))
+        .chain(dropped)
     });
     section(
         out,
@@ -198,25 +249,30 @@ fn outliers(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
         });
         section(out, title, "     Station    North    East      Up", rows)?;
     }
-    let disputed =
-        diagnostics.stations.iter().filter(|station| station.check == Check::Disputed).map(
-            |station| {
-                let sides = station.solutions.iter().map(|s| {
-                    format!(
-                        "{}{} {}",
-                        s.centre,
-                        if s.rejected { " (rejected)" } else { "" },
-                        s.residual_mm
-                    )
+    let disputed = diagnostics
+        .stations
+        .iter()
+        .filter(|station| station.check == Check::Disputed)
+        .map(|station| {
+            let sides = station.solutions.iter().map(|s| {
+                format!(
+                    "{}{} {}",
+                    s.centre,
+                    if s.rejected { " (rejected)" } else { "" },
+                    s.residual_mm
+                )
+            });
+            let verdict = station
+                .likely_culprit
+                .map_or("the frame does not say which is wrong".into(), |centre| {
+                    format!("by the frame, {centre} is the likelier culprit")
                 });
-                let verdict = station
-                    .likely_culprit
-                    .map_or("the frame does not say which is wrong".into(), |centre| {
-                        format!("by the frame, {centre} is the likelier culprit")
-                    });
-                format!("{}: {}; {verdict}", station.station, Vec::from_iter(sides).join("; "))
-            },
-        );
+            format!(
+                "{}: {}; {verdict}",
+                station.station,
+                Vec::from_iter(sides).join("; ")
+            )
+        });
     section(out, "Disputed stations", "", disputed)
 }
 

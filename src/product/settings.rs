@@ -40,13 +40,17 @@ impl Default for Processing {
 impl Processing {
     /// The index in `frames` of the last one whose first week has come.
     pub fn frame_index(&self, week: GpsWeek) -> Option<usize> {
-        self.frames.iter().rposition(|frame| frame.from_week.is_none_or(|first| first <= week))
+        self.frames
+            .iter()
+            .rposition(|frame| frame.from_week.is_none_or(|first| first <= week))
     }
 
     /// Sizes rayon's global pool. Only the first call in a process has an effect.
     pub fn limit_threads(&self) {
         if let Some(threads) = self.threads {
-            let _ = rayon::ThreadPoolBuilder::new().num_threads(threads.get()).build_global();
+            let _ = rayon::ThreadPoolBuilder::new()
+                .num_threads(threads.get())
+                .build_global();
         }
     }
 }

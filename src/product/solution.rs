@@ -15,7 +15,11 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
     let (summary, combination) = (&product.summary, &product.combination);
     let statistics = &summary.diagnostics.statistics;
     let counted = |count: u64| (statistics.observations > 0).then_some(count as f64);
-    let kind = if summary.simulated { "simulated" } else { "EPN Analysis Centre" };
+    let kind = if summary.simulated {
+        "simulated"
+    } else {
+        "EPN Analysis Centre"
+    };
     let frame = match summary.itrf.map(String::from) {
         Some(itrf) if itrf != summary.frame => format!("{} ({itrf})", summary.frame),
         _ => summary.frame.clone(),
@@ -35,7 +39,10 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
                 ),
             ),
             ("SOFTWARE", summary.software.clone()),
-            ("INPUT", format!("Solutions of {} centres", summary.diagnostics.centres.len())),
+            (
+                "INPUT",
+                format!("Solutions of {} centres", summary.diagnostics.centres.len()),
+            ),
             ("REFERENCE FRAME", frame),
         ],
         comments: comments(product),

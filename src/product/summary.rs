@@ -91,9 +91,15 @@ pub struct OfficialStation {
 #[derive(Debug, thiserror::Error)]
 pub enum SummaryError {
     #[error("{}: {source}", path.display())]
-    Io { path: PathBuf, source: std::io::Error },
+    Io {
+        path: PathBuf,
+        source: std::io::Error,
+    },
     #[error("{}: {source}", path.display())]
-    Damaged { path: PathBuf, source: serde_json::Error },
+    Damaged {
+        path: PathBuf,
+        source: serde_json::Error,
+    },
     #[error("{} has format {found}, and this release reads up to {FORMAT}; upgrade epncomb", path.display())]
     Newer { path: PathBuf, found: u32 },
 }
@@ -103,8 +109,10 @@ fn read<T: DeserializeOwned>(path: &Path, format: impl Fn(&T) -> u32) -> Result<
     struct Version {
         format: u32,
     }
-    let bytes =
-        std::fs::read(path).map_err(|source| SummaryError::Io { path: path.into(), source })?;
+    let bytes = std::fs::read(path).map_err(|source| SummaryError::Io {
+        path: path.into(),
+        source,
+    })?;
     let parsed = serde_json::from_slice::<T>(&bytes);
     let found = match &parsed {
         Ok(value) => format(value),
@@ -113,9 +121,15 @@ fn read<T: DeserializeOwned>(path: &Path, format: impl Fn(&T) -> u32) -> Result<
         }
     };
     if found > FORMAT {
-        return Err(SummaryError::Newer { path: path.into(), found });
+        return Err(SummaryError::Newer {
+            path: path.into(),
+            found,
+        });
     }
-    parsed.map_err(|source| SummaryError::Damaged { path: path.into(), source })
+    parsed.map_err(|source| SummaryError::Damaged {
+        path: path.into(),
+        source,
+    })
 }
 
 impl Summary {

@@ -21,9 +21,14 @@ pub(super) fn coordinates(
     writeln!(out, "{COLUMNS}")?;
     for station in &summary.diagnostics.stations {
         let ours_m = Xyz::from(station.xyz_m);
-        let position_m = transformation
-            .map_or(ours_m, |(from, to)| from.transform_m(to, &ours_m, summary.epoch));
-        let Geodetic { latitude_deg, longitude_deg, height_m } = Geodetic::from_xyz(&position_m);
+        let position_m = transformation.map_or(ours_m, |(from, to)| {
+            from.transform_m(to, &ours_m, summary.epoch)
+        });
+        let Geodetic {
+            latitude_deg,
+            longitude_deg,
+            height_m,
+        } = Geodetic::from_xyz(&position_m);
         let ([x, y, z], [north, east, up]): ([f64; 3], _) =
             (position_m.into(), station.sigma_mm.to_array());
         writeln!(
@@ -31,7 +36,11 @@ pub(super) fn coordinates(
             "{},{},{x:.6},{y:.6},{z:.6},{north:.3},{east:.3},{up:.3},{latitude_deg:.10},{longitude_deg:.10},{height_m:.5},{},{},{},{frame},{epoch},{}",
             station.station,
             station.domes.as_ref().map_or("", Domes::as_str),
-            station.solutions.iter().filter(|solution| !solution.rejected).count(),
+            station
+                .solutions
+                .iter()
+                .filter(|solution| !solution.rejected)
+                .count(),
             station.check.as_str(),
             station.frame.as_ref().is_some_and(|frame| frame.reference),
             station.long_name.as_ref().map_or("", LongName::as_str),
@@ -42,33 +51,66 @@ pub(super) fn coordinates(
 
 /// A frame's name is the one free text here.
 fn plain(name: &str) -> String {
-    let kept = name.trim_start_matches(|c: char| !c.is_ascii_alphanumeric()).chars();
-    kept.map(|c| if c.is_ascii_alphanumeric() || ".-".contains(c) { c } else { '_' }).collect()
+    let kept = name
+        .trim_start_matches(|c: char| !c.is_ascii_alphanumeric())
+        .chars();
+    kept.map(|c| {
+        if c.is_ascii_alphanumeric() || ".-".contains(c) {
+            c
+        } else {
+            '_'
+        }
+    })
+    .collect()
 }
 
 /// The flag is W for a reference station and A for another. A CRD file has one row for each name,
 /// so after a break within the week it has the later position.
 pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> io::Result<()> {
-    let kind = if summary.simulated { "Simulated combination" } else { "Combination" };
+    let kind = if summary.simulated {
+        "Simulated combination"
+    } else {
+        "Combination"
+    };
     let title = format!(
         "{kind} {} of GPS week {}, revision {}",
         summary.agency, summary.week, summary.revision
     );
-    writeln!(out, "{title:64} {}", Timestamp::from(summary.created).strftime("%d-%^b-%y %H:%M"))?;
+    writeln!(
+        out,
+        "{title:64} {}",
+        Timestamp::from(summary.created).strftime("%d-%^b-%y %H:%M")
+    )?;
     writeln!(out, "{}", "-".repeat(80))?;
     let epoch = Timestamp::from(summary.epoch).strftime("%Y-%m-%d %H:%M:%S");
-    writeln!(out, "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n", plain(datum))?;
-    writeln!(out, "NUM  STATION NAME           X (M)          Y (M)          Z (M)     FLAG\n")?;
-    let parts =
-        summary.diagnostics.stations.chunk_by(|a, b| monument_label(a) == monument_label(b));
+    writeln!(
+        out,
+        "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n",
+        plain(datum)
+    )?;
+    writeln!(
+        out,
+        "NUM  STATION NAME           X (M)          Y (M)          Z (M)     FLAG\n"
+    )?;
+    let parts = summary
+        .diagnostics
+        .stations
+        .chunk_by(|a, b| monument_label(a) == monument_label(b));
     let stations = Vec::from_iter(parts.filter_map(<[_]>::last));
     for (number, station) in (1..).zip(&stations) {
         let name = bernese_name(station, &stations);
-        let flag =
-            if station.frame.as_ref().is_some_and(|frame| frame.reference) { 'W' } else { 'A' };
+        let flag = if station.frame.as_ref().is_some_and(|frame| frame.reference) {
+            'W'
+        } else {
+            'A'
+        };
         let [x, y, z] = station.xyz_m;
         // The number has three columns, and Bernese goes by the name.
-        writeln!(out, "{:3}  {name:16}{x:15.5}{y:15.5}{z:15.5}    {flag}", number % 1000)?;
+        writeln!(
+            out,
+            "{:3}  {name:16}{x:15.5}{y:15.5}{z:15.5}    {flag}",
+            number % 1000
+        )?;
     }
     Ok(())
 }
@@ -86,9 +128,18 @@ fn monument_label(station: &StationReport) -> &str {
 fn bernese_name(station: &StationReport, all: &[&StationReport]) -> String {
     const WIDTH: usize = 16;
     let label = monument_label(station);
-    let Some(domes) = station.domes else { return label.into() };
-    let twins =
-        all.iter().filter(|other| (other.code, other.domes) == (station.code, station.domes));
-    let first = if twins.count() > 1 { label } else { station.code.as_str() };
-    Some(format!("{first:4} {domes}")).filter(|name| name.len() <= WIDTH).unwrap_or(label.into())
+    let Some(domes) = station.domes else {
+        return label.into();
+    };
+    let twins = all
+        .iter()
+        .filter(|other| (other.code, other.domes) == (station.code, station.domes));
+    let first = if twins.count() > 1 {
+        label
+    } else {
+        station.code.as_str()
+    };
+    Some(format!("{first:4} {domes}"))
+        .filter(|name| name.len() <= WIDTH)
+        .unwrap_or(label.into())
 }

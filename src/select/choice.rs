@@ -32,7 +32,10 @@ impl fmt::Display for PassedOver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Outranked { by, centre } => {
-                write!(f, "{by} is used instead, as {centre}'s solution for the same days")
+                write!(
+                    f,
+                    "{by} is used instead, as {centre}'s solution for the same days"
+                )
             }
             Self::Copy { of } => write!(f, "it is a copy of {of}"),
         }
@@ -59,7 +62,12 @@ pub fn choose(candidates: &[Candidate<'_>]) -> Choice {
     let mut order: Vec<usize> = (0..candidates.len()).collect();
     order.sort_by_key(|&index| {
         let file = &candidates[index];
-        (file.centre, file.day, Reverse(precedence(file.name, file.created)), file.sha256)
+        (
+            file.centre,
+            file.day,
+            Reverse(precedence(file.name, file.created)),
+            file.sha256,
+        )
     });
 
     let mut passed_over = vec![None; candidates.len()];
@@ -68,8 +76,10 @@ pub fn choose(candidates: &[Candidate<'_>]) -> Choice {
     for rivals in order.chunk_by(|&a, &b| place(a) == place(b)) {
         let best = &candidates[rivals[0]];
         for &other in &rivals[1..] {
-            passed_over[other] =
-                Some(PassedOver::Outranked { by: best.name.into(), centre: best.centre });
+            passed_over[other] = Some(PassedOver::Outranked {
+                by: best.name.into(),
+                centre: best.centre,
+            });
         }
         if !best.is_excluded {
             chosen.push(rivals[0]);
@@ -78,15 +88,29 @@ pub fn choose(candidates: &[Candidate<'_>]) -> Choice {
 
     let is_same = |a: usize, b: usize| candidates[a].sha256 == candidates[b].sha256;
     if chosen.len() > 1 && chosen.iter().all(|&index| is_same(index, chosen[0])) {
-        return Choice { passed_over, are_all_the_same: true };
+        return Choice {
+            passed_over,
+            are_all_the_same: true,
+        };
     }
     for &index in &chosen {
-        let copies = chosen.iter().copied().filter(|&other| is_same(index, other));
+        let copies = chosen
+            .iter()
+            .copied()
+            .filter(|&other| is_same(index, other));
         let is_foreign =
             |&other: &usize| candidates[other].agency != Some(candidates[other].centre);
-        if let Some(owner) = copies.min_by_key(is_foreign).filter(|&owner| owner != index) {
-            passed_over[index] = Some(PassedOver::Copy { of: candidates[owner].name.into() });
+        if let Some(owner) = copies
+            .min_by_key(is_foreign)
+            .filter(|&owner| owner != index)
+        {
+            passed_over[index] = Some(PassedOver::Copy {
+                of: candidates[owner].name.into(),
+            });
         }
     }
-    Choice { passed_over, are_all_the_same: false }
+    Choice {
+        passed_over,
+        are_all_the_same: false,
+    }
 }

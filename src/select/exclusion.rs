@@ -26,7 +26,8 @@ impl Exclusion {
 
     /// The centre that it takes out of this week altogether, if it does.
     pub fn whole_centre(&self, week: GpsWeek) -> Option<CentreCode> {
-        self.centre.filter(|_| self.station.is_none() && self.weeks.contains(week))
+        self.centre
+            .filter(|_| self.station.is_none() && self.weeks.contains(week))
     }
 
     /// Why it cannot be used, if so.
@@ -38,5 +39,7 @@ impl Exclusion {
 
 /// Whether the whole centre is excluded from this week.
 pub fn is_excluded(centre: CentreCode, week: GpsWeek, exclusions: &[Exclusion]) -> bool {
-    exclusions.iter().any(|exclusion| exclusion.whole_centre(week) == Some(centre))
+    exclusions
+        .iter()
+        .any(|exclusion| exclusion.whole_centre(week) == Some(centre))
 }

@@ -19,11 +19,19 @@ impl FileName {
     /// letter case, bare or with `.Z` or `.gz`. Rapid, troposphere and other files give `None`.
     pub fn parse(name: &str) -> Option<Self> {
         let name = name.is_ascii().then(|| name.to_ascii_uppercase())?;
-        let stem = [".SNX", ".SNX.Z", ".SNX.GZ"].iter().find_map(|end| name.strip_suffix(end))?;
+        let stem = [".SNX", ".SNX.Z", ".SNX.GZ"]
+            .iter()
+            .find_map(|end| name.strip_suffix(end))?;
         let (centre, rest) = stem.split_at_checked(3)?;
         let official = centre == "EUR";
         let (week, day, version) = legacy(rest).or_else(|| long(rest, official))?;
-        Some(Self { centre: centre.parse().ok()?, week, day, version, official })
+        Some(Self {
+            centre: centre.parse().ok()?,
+            week,
+            day,
+            version,
+            official,
+        })
     }
 }
 
@@ -63,20 +71,41 @@ mod tests {
             ("bkg12277.snx.Z", "BKG", 1227, None),
             ("BKG08457.SNX", "BKG", 845, None),
             ("ROB16770.SNX.Z", "ROB", 1677, Some(0)),
-            ("cod0epnfin_20240140000_07d_07d_sol.snx.gz", "COD", 2297, None),
-            ("BKG0EPNFIN_20253330000_01D_01D_SOL.SNX.gz", "BKG", 2394, Some(6)),
+            (
+                "cod0epnfin_20240140000_07d_07d_sol.snx.gz",
+                "COD",
+                2297,
+                None,
+            ),
+            (
+                "BKG0EPNFIN_20253330000_01D_01D_SOL.SNX.gz",
+                "BKG",
+                2394,
+                Some(6),
+            ),
             // This week starts on the last day of 2023.
-            ("WUT1EPNFIN_20233650000_07D_07D_SOL.SNX.gz", "WUT", 2295, None),
+            (
+                "WUT1EPNFIN_20233650000_07D_07D_SOL.SNX.gz",
+                "WUT",
+                2295,
+                None,
+            ),
         ] {
             let found = FileName::parse(name).unwrap();
-            assert_eq!((found.centre.as_str(), found.week.0, found.day), (centre, week, day));
+            assert_eq!(
+                (found.centre.as_str(), found.week.0, found.day),
+                (centre, week, day)
+            );
             assert!(!found.official);
         }
     }
 
     #[test]
     fn the_official_product_is_told_apart() {
-        for name in ["eur12277.snx.Z", "EUR0OPSSNX_20240140000_07D_07D_SOL.SNX.gz"] {
+        for name in [
+            "eur12277.snx.Z",
+            "EUR0OPSSNX_20240140000_07D_07D_SOL.SNX.gz",
+        ] {
             assert!(FileName::parse(name).unwrap().official);
         }
     }

@@ -20,7 +20,10 @@ pub struct ProductId {
 
 impl ProductId {
     pub fn weekly(week: GpsWeek) -> Self {
-        Self { kind: ProductKind::Final, span: Span::Week(week) }
+        Self {
+            kind: ProductKind::Final,
+            span: Span::Week(week),
+        }
     }
 
     /// The week in whose folder its inputs lie.
@@ -60,7 +63,10 @@ impl ProductId {
             ["daily", week, day] => Span::Day(week.parse().ok()?, day.parse().ok()?),
             _ => return None,
         };
-        Some(Self { kind: ProductKind::Final, span })
+        Some(Self {
+            kind: ProductKind::Final,
+            span,
+        })
     }
 
     /// For the start of a sentence: "Week 2297".
@@ -86,11 +92,24 @@ mod tests {
     #[test]
     fn a_week_takes_all_of_a_centre_s_files_and_a_day_only_its_own() {
         let (centre, week) = ("BKG".parse().unwrap(), ProductId::weekly(GpsWeek(900)));
-        let monday = ProductId { span: Span::Day(GpsWeek(900), 1), ..week };
-        let roles =
-            [Role::Weekly(centre), Role::Daily(centre, 1), Role::Daily(centre, 2), Role::Official];
-        assert_eq!(roles.map(|role| week.takes(role)), [true, true, true, false]);
-        assert_eq!(roles.map(|role| monday.takes(role)), [false, true, false, false]);
+        let monday = ProductId {
+            span: Span::Day(GpsWeek(900), 1),
+            ..week
+        };
+        let roles = [
+            Role::Weekly(centre),
+            Role::Daily(centre, 1),
+            Role::Daily(centre, 2),
+            Role::Official,
+        ];
+        assert_eq!(
+            roles.map(|role| week.takes(role)),
+            [true, true, true, false]
+        );
+        assert_eq!(
+            roles.map(|role| monday.takes(role)),
+            [false, true, false, false]
+        );
 
         assert_eq!([week.key(), monday.key()], ["0900", "daily/0900/1"]);
         for id in [week, monday] {

@@ -52,7 +52,9 @@ impl<'a> Selection<'a> {
         let mut encoder = Encoder::default();
         let mut excluded = BTreeSet::new();
         for (role, content) in &self.files {
-            let Some(centre) = role.centre() else { continue };
+            let Some(centre) = role.centre() else {
+                continue;
+            };
             if is_excluded(centre, self.week, self.exclusions) {
                 excluded.insert(centre);
                 continue;
@@ -79,7 +81,11 @@ impl<'a> Selection<'a> {
         place_in_frame: impl Fn(StationName) -> Option<PlaceKm>,
     ) -> Vec<&'a Exclusion> {
         let mut in_force = Vec::new();
-        for exclusion in self.exclusions.iter().filter(|order| order.weeks.contains(self.week)) {
+        for exclusion in self
+            .exclusions
+            .iter()
+            .filter(|order| order.weeks.contains(self.week))
+        {
             let mut files = self.files_of(exclusion.centre);
             let applies = match exclusion.station {
                 None => files.next().is_some(),
@@ -111,16 +117,26 @@ impl<'a> Selection<'a> {
     }
 
     fn files_of(&self, centre: Option<CentreCode>) -> impl Iterator<Item = &'a Content> {
-        let own =
-            self.files.iter().filter(move |(role, _)| centre.is_none() || role.centre() == centre);
+        let own = self
+            .files
+            .iter()
+            .filter(move |(role, _)| centre.is_none() || role.centre() == centre);
         own.map(|(_, content)| *content)
     }
 
     fn places_of(&self, code: StationCode, in_frame: Option<PlaceKm>) -> Named {
-        let mut named =
-            Named { code, places_km: Vec::from_iter(in_frame), has_unknown_place: false };
+        let mut named = Named {
+            code,
+            places_km: Vec::from_iter(in_frame),
+            has_unknown_place: false,
+        };
         for content in self.files_of(None) {
-            for (index, _) in content.stations.iter().enumerate().filter(|(_, own)| **own == code) {
+            for (index, _) in content
+                .stations
+                .iter()
+                .enumerate()
+                .filter(|(_, own)| **own == code)
+            {
                 match content.places_km.get(index) {
                     Some(place_km) => named.places_km.push(*place_km),
                     None => named.has_unknown_place = true,
@@ -145,7 +161,10 @@ impl Named {
         }
         let is_near = |named: &PlaceKm| {
             content.places_km.is_empty()
-                || content.places_km.iter().any(|own| own.may_be_within(*named, reach_m))
+                || content
+                    .places_km
+                    .iter()
+                    .any(|own| own.may_be_within(*named, reach_m))
         };
         self.places_km.iter().any(is_near)
     }
@@ -166,7 +185,11 @@ mod tests {
 
     fn selection<'a>(files: &'a [Content; 2], exclusions: &'a [Exclusion]) -> Selection<'a> {
         let roles = ["BKG", "GOP"].map(|centre| Role::Weekly(centre.parse().unwrap()));
-        Selection { week: GpsWeek(2297), files: roles.into_iter().zip(files).collect(), exclusions }
+        Selection {
+            week: GpsWeek(2297),
+            files: roles.into_iter().zip(files).collect(),
+            exclusions,
+        }
     }
 
     #[test]

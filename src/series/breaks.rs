@@ -81,7 +81,11 @@ impl From<&BreakSetting> for Break {
             "" => "set by the operator",
             reason => reason,
         };
-        Self { epoch: Epoch::from_date(setting.date), kind: setting.kind, reason: reason.into() }
+        Self {
+            epoch: Epoch::from_date(setting.date),
+            kind: setting.kind,
+            reason: reason.into(),
+        }
     }
 }
 

@@ -27,8 +27,11 @@ pub fn date_to_the_day(mut search: Search) -> Search {
 
 fn best_time(search: &Search, step: Epoch, scatter_mm: Neu) -> Epoch {
     let days = search.days;
-    let (own, others): (Vec<Estimate>, Vec<Estimate>) =
-        search.fit.estimates().into_iter().partition(|estimate| estimate.term.jump() == Some(step));
+    let (own, others): (Vec<Estimate>, Vec<Estimate>) = search
+        .fit
+        .estimates()
+        .into_iter()
+        .partition(|estimate| estimate.term.jump() == Some(step));
     let means = &search.fit.design.means;
     let week = search.fit.design.first_from(step);
     let (before, after) = (&means[week - 1], &means[week]);
@@ -46,19 +49,33 @@ fn best_time(search: &Search, step: Epoch, scatter_mm: Neu) -> Epoch {
     let possible = possible_days(search, step, before.days.start + 1..after.days.end);
     let now = days.partition_point(|day| day.epoch < step);
     let (mut best, mut least_loss, mut loss) = (possible.start, 0.0, 0.0);
-    for (day, sample) in
-        days.iter().enumerate().take(possible.end.saturating_sub(1)).skip(possible.start)
+    for (day, sample) in days
+        .iter()
+        .enumerate()
+        .take(possible.end.saturating_sub(1))
+        .skip(possible.start)
     {
         // What it costs to put this day before the step, and not after it.
         let epoch = sample.epoch;
-        let if_before = minus(minus(sample.mm, slow_mm), model::position_mm(&others, epoch));
-        let moved_mm = if epoch < step { offset_mm } else { model::position_mm(&own, epoch) };
+        let if_before = minus(
+            minus(sample.mm, slow_mm),
+            model::position_mm(&others, epoch),
+        );
+        let moved_mm = if epoch < step {
+            offset_mm
+        } else {
+            model::position_mm(&own, epoch)
+        };
         loss += misfit(if_before, scatter_mm) - misfit(minus(if_before, moved_mm), scatter_mm);
         if loss < least_loss {
             (best, least_loss) = (day + 1, loss);
         }
     }
-    if best == now || possible.is_empty() { step } else { just_before(days, best) }
+    if best == now || possible.is_empty() {
+        step
+    } else {
+        just_before(days, best)
+    }
 }
 
 /// The days that may be the first after the step.
@@ -72,7 +89,11 @@ fn possible_days(search: &Search, step: Epoch, mut days: Range<usize>) -> Range<
         }
     }
     // A list gives the day of an event, whose solution may still be of the time before it.
-    if search.breaks.iter().any(|known| known.kind == BreakKind::Candidate && known.epoch == step) {
+    if search
+        .breaks
+        .iter()
+        .any(|known| known.kind == BreakKind::Candidate && known.epoch == step)
+    {
         days.start = days.start.max(first_from(step));
         days.end = days.end.min(first_from(step.plus_seconds(2 * DAY_S)));
     }
@@ -80,7 +101,9 @@ fn possible_days(search: &Search, step: Epoch, mut days: Range<usize>) -> Range<
 }
 
 fn misfit(residual_mm: Neu, scatter_mm: Neu) -> f64 {
-    let squares: f64 =
-        AXES.iter().map(|&axis| (residual_mm[axis] / scatter_mm[axis]).powi(2)).sum();
+    let squares: f64 = AXES
+        .iter()
+        .map(|&axis| (residual_mm[axis] / scatter_mm[axis]).powi(2))
+        .sum();
     (squares / TAIL_FREEDOM).ln_1p()
 }

@@ -34,7 +34,10 @@ pub struct Rows {
 
 impl Rows {
     pub fn zeros(count: usize, width: usize) -> Self {
-        Self { width, values: vec![0.0; count * width] }
+        Self {
+            width,
+            values: vec![0.0; count * width],
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -104,12 +107,18 @@ pub struct Transition {
 
 /// Nothing is left from before the first mean.
 pub fn transitions(means: &[WeeklyMean]) -> Vec<Transition> {
-    let mut last = Transition { weeks: 0.0, memory: [0.0; STATES] };
+    let mut last = Transition {
+        weeks: 0.0,
+        memory: [0.0; STATES],
+    };
     let mut transitions = vec![last];
     for [before, after] in means.array_windows() {
         let weeks = after.epoch.seconds_since(before.epoch) as f64 / (7 * DAY_S) as f64;
         if weeks != last.weeks {
-            last = Transition { weeks, memory: [1.0; STATES] };
+            last = Transition {
+                weeks,
+                memory: [1.0; STATES],
+            };
             let mut time_constant_weeks = SHORTEST_TIME_CONSTANT_WEEKS;
             for memory in &mut last.memory[..MARKOV_STATES] {
                 *memory = (-weeks / time_constant_weeks).exp();
@@ -166,7 +175,11 @@ impl Filter {
             for (row, share) in covariance.iter_mut().zip(gain) {
                 add_scaled(row, -share, &with_sum);
             }
-            updates.push(Update { memory, gain, root_weight: weight.sqrt() });
+            updates.push(Update {
+                memory,
+                gain,
+                root_weight: weight.sqrt(),
+            });
         }
         Self { updates }
     }
@@ -174,9 +187,16 @@ impl Filter {
     /// ln det P⁻¹
     pub fn log_determinant(&self) -> f64 {
         // Logarithms are slow, and the product of a few weights cannot overflow.
-        let product =
-            |some: &[Update]| some.iter().map(|update| update.root_weight).product::<f64>();
-        -2.0 * self.updates.chunks(8).map(|some| product(some).ln()).sum::<f64>()
+        let product = |some: &[Update]| {
+            some.iter()
+                .map(|update| update.root_weight)
+                .product::<f64>()
+        };
+        -2.0 * self
+            .updates
+            .chunks(8)
+            .map(|some| product(some).ln())
+            .sum::<f64>()
     }
 
     /// Replaces each column y by L⁻¹ y.
@@ -229,7 +249,10 @@ impl Filter {
             }
         }
         weeks.reverse();
-        Weights { updates: &self.updates, weeks }
+        Weights {
+            updates: &self.updates,
+            weeks,
+        }
     }
 }
 
@@ -269,12 +292,15 @@ impl Weights<'_> {
     /// For a column with ones in one, two, three ... weeks from this one.
     pub fn of_runs(&self, start: usize) -> impl Iterator<Item = f64> {
         let (mut state, mut weight) = ([0.0; STATES], 0.0);
-        self.updates[start..].iter().zip(&self.weeks[start..]).map(move |(update, week)| {
-            update.predict(&mut state);
-            weight += week.own + 2.0 * dot(&state, &week.with_states);
-            let innovation = 1.0 - sum(&state);
-            add_scaled(&mut state, innovation, &update.gain);
-            weight
-        })
+        self.updates[start..]
+            .iter()
+            .zip(&self.weeks[start..])
+            .map(move |(update, week)| {
+                update.predict(&mut state);
+                weight += week.own + 2.0 * dot(&state, &week.with_states);
+                let innovation = 1.0 - sum(&state);
+                add_scaled(&mut state, innovation, &update.gain);
+                weight
+            })
     }
 }

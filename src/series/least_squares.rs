@@ -35,7 +35,12 @@ impl Design {
                 *entry = term.value(mean.epoch);
             }
         }
-        Self { transitions: kalman::transitions(&means), means, terms, rows }
+        Self {
+            transitions: kalman::transitions(&means),
+            means,
+            terms,
+            rows,
+        }
     }
 
     /// Whether the data alone determine the waves.
@@ -50,7 +55,11 @@ impl Design {
 
     /// Degrees of freedom.
     pub fn redundancy(&self) -> f64 {
-        let free = self.terms.iter().filter(|&&term| self.prior_weight(term).is_none()).count();
+        let free = self
+            .terms
+            .iter()
+            .filter(|&&term| self.prior_weight(term).is_none())
+            .count();
         self.means.len() as f64 - free as f64
     }
 
@@ -88,8 +97,11 @@ impl Design {
         let factor = normal.cholesky().ok_or(NoFit::Singular)?;
         let mut sizes = factor.solve(&DVector::from_column_slice(&products.row(count)[..count]));
 
-        let mut squares: f64 =
-            sizes.iter().zip(&priors).map(|(size, prior)| prior * size * size).sum();
+        let mut squares: f64 = sizes
+            .iter()
+            .zip(&priors)
+            .map(|(size, prior)| prior * size * size)
+            .sum();
         for week in 0..self.means.len() {
             let row = whitened.row_mut(week);
             row[count] -= dot(&row[..count], sizes.as_slice());
@@ -142,7 +154,10 @@ impl AxisFit {
     /// The estimate of a sum of terms, each with its factor.
     pub fn sum_of(&self, factors: &DVector<f64>) -> Measure {
         let cofactor = factors.dot(&(&self.cofactors * factors));
-        Measure { value: factors.dot(&self.sizes), variance: cofactor * self.variance_mm2 }
+        Measure {
+            value: factors.dot(&self.sizes),
+            variance: cofactor * self.variance_mm2,
+        }
     }
 
     pub fn term(&self, index: usize) -> Measure {
@@ -175,7 +190,10 @@ pub struct Fit {
 impl Fit {
     pub fn new(design: Design, mixes: [Mix; 3]) -> Result<Self, NoFit> {
         let [north, east, up] = AXES.map(|axis| design.solve(axis, mixes[axis]));
-        Ok(Self { axes: [north?, east?, up?], design })
+        Ok(Self {
+            axes: [north?, east?, up?],
+            design,
+        })
     }
 
     pub fn mixes(&self) -> [Mix; 3] {
@@ -188,7 +206,10 @@ impl Fit {
             .terms
             .iter()
             .enumerate()
-            .map(|(index, &term)| Estimate { term, size: sizes(index) })
+            .map(|(index, &term)| Estimate {
+                term,
+                size: sizes(index),
+            })
             .collect()
     }
 

@@ -64,7 +64,10 @@ pub fn fit(
     let found = dating::date_to_the_day(found).without_overruled_jumps()?;
 
     let velocity = velocity::estimate(&found)?;
-    if !velocity.iter().all(|measure| (measure.value + measure.variance).is_finite()) {
+    if !velocity
+        .iter()
+        .all(|measure| (measure.value + measure.variance).is_finite())
+    {
         return Err(NoFit::Singular);
     }
     Ok(Trajectory::new(&found, &velocity, post_seismic))

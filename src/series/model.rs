@@ -58,7 +58,12 @@ impl Decay {
 
 impl fmt::Display for Decay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, relaxation time {:.3} y", self.form(), self.relaxation_y())
+        write!(
+            f,
+            "{}, relaxation time {:.3} y",
+            self.form(),
+            self.relaxation_y()
+        )
     }
 }
 
@@ -119,8 +124,11 @@ pub fn move_jump(terms: &mut [Term], from: Epoch, to: Epoch) {
 
 /// The times of the steps, in order.
 pub fn steps(terms: &[Term]) -> Vec<Epoch> {
-    let mut steps: Vec<_> =
-        terms.iter().filter(|term| term.is_step()).filter_map(|term| term.jump()).collect();
+    let mut steps: Vec<_> = terms
+        .iter()
+        .filter(|term| term.is_step())
+        .filter_map(|term| term.jump())
+        .collect();
     steps.sort();
     steps
 }

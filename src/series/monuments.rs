@@ -32,14 +32,20 @@ impl Occupation {
         let position_m = Xyz::from(xyz_m);
         let years = epoch.years_since(COMPARISON_WEEK.start());
         let drift_m = eurasia_velocity_m_per_y(&position_m) * years;
-        Self { code, domes, position_m: (position_m - drift_m).into() }
+        Self {
+            code,
+            domes,
+            position_m: (position_m - drift_m).into(),
+        }
     }
 
     /// If both may be one monument, how poor the match is: a DOMES number counts before distance.
     fn mismatch_m(&self, other: &Self) -> Option<f64> {
         let distance_m = (Xyz::from(self.position_m) - Xyz::from(other.position_m)).norm();
-        let [ours, theirs] =
-            [self, other].map(|one| MonumentName { code: one.code, domes: one.domes });
+        let [ours, theirs] = [self, other].map(|one| MonumentName {
+            code: one.code,
+            domes: one.domes,
+        });
         match Reach::OVER_THE_YEARS.same_monument(ours, theirs, || distance_m)? {
             Agreement::CodeAndDomes | Agreement::Domes => Some(distance_m),
             _ => Some(distance_m + WITHOUT_DOMES_M),
@@ -94,7 +100,11 @@ impl MonumentRegister {
         for (occupation, occupied) in week.iter().enumerate() {
             for (entry, known) in self.entries.iter().enumerate() {
                 if let Some(mismatch_m) = occupied.mismatch_m(&known.first) {
-                    matches.push(Match { mismatch_m, occupation, entry });
+                    matches.push(Match {
+                        mismatch_m,
+                        occupation,
+                        entry,
+                    });
                 }
             }
         }
@@ -109,7 +119,10 @@ impl MonumentRegister {
             .chain((2..).map(|number| format!("{code}_{number}")))
             .find(|name| !self.has(name))
             .unwrap_or_default();
-        self.entries.push(Entry { name: name.clone(), first: *first });
+        self.entries.push(Entry {
+            name: name.clone(),
+            first: *first,
+        });
         name
     }
 
@@ -152,17 +165,25 @@ mod tests {
         let stored =
             r#"[["WETT",{"code":"WETT","domes":"14201M010","place_m":[4075580,931854,4801568]}]]"#;
         let mut monuments: MonumentRegister = serde_json::from_str(stored).unwrap();
-        assert_eq!(monuments.names(&[seen("WTZR", "14201M010", 0.0, 2401)]), ["WETT"]);
+        assert_eq!(
+            monuments.names(&[seen("WTZR", "14201M010", 0.0, 2401)]),
+            ["WETT"]
+        );
     }
 
     #[test]
     fn two_monuments_with_one_code_never_share_a_series() {
         let mut monuments = MonumentRegister::default();
-        let (old, new) =
-            (seen("GRAZ", "11001M001", 0.0, 900), seen("GRAZ", "11001M002", 1.0, 1400));
+        let (old, new) = (
+            seen("GRAZ", "11001M001", 0.0, 900),
+            seen("GRAZ", "11001M002", 1.0, 1400),
+        );
         assert_eq!(monuments.names(&[old]), ["GRAZ"]);
         assert_eq!(monuments.names(&[new]), ["GRAZ_11001M002"]);
         let unnumbered = seen("GRAZ", "", 50.0, 1500);
-        assert_eq!(monuments.names(&[unnumbered, new, old]), ["GRAZ_2", "GRAZ_11001M002", "GRAZ"]);
+        assert_eq!(
+            monuments.names(&[unnumbered, new, old]),
+            ["GRAZ_2", "GRAZ_11001M002", "GRAZ"]
+        );
     }
 }

@@ -48,8 +48,11 @@ pub struct Mix {
 }
 
 impl Mix {
-    pub const USUAL: Self =
-        Self { flicker_power: USUAL_FLICKER_POWER as i32, walk_level: None, weather_level: None };
+    pub const USUAL: Self = Self {
+        flicker_power: USUAL_FLICKER_POWER as i32,
+        walk_level: None,
+        weather_level: None,
+    };
 
     pub fn with_walk(self, walk_level: Option<i32>) -> Self {
         Self { walk_level, ..self }
@@ -71,25 +74,45 @@ impl Mix {
 
     fn other_flicker(self) -> Vec<Self> {
         let powers = [self.flicker_power - 1, self.flicker_power + 1];
-        let powers = powers.into_iter().filter(|power| FLICKER_POWERS.contains(power));
-        powers.map(|flicker_power| Self { flicker_power, ..self }).collect()
+        let powers = powers
+            .into_iter()
+            .filter(|power| FLICKER_POWERS.contains(power));
+        powers
+            .map(|flicker_power| Self {
+                flicker_power,
+                ..self
+            })
+            .collect()
     }
 
     fn neighbours(self) -> Vec<Self> {
         let mut others = self.other_flicker();
-        let levels = self.walk_level.map_or(FIRST_WALK_LEVELS, |level| [level - 1, level + 1]);
-        for level in levels.into_iter().filter(|level| WALK_LEVELS.contains(level)) {
+        let levels = self
+            .walk_level
+            .map_or(FIRST_WALK_LEVELS, |level| [level - 1, level + 1]);
+        for level in levels
+            .into_iter()
+            .filter(|level| WALK_LEVELS.contains(level))
+        {
             others.push(self.with_walk(Some(level)));
         }
         if let Some(level) = self.walk_level {
             others.push(self.with_walk(None));
-            others.push(Self { walk_level: None, weather_level: Some(level + 1), ..self });
+            others.push(Self {
+                walk_level: None,
+                weather_level: Some(level + 1),
+                ..self
+            });
         }
         if let Some(level) = self.weather_level {
-            let levels =
-                [level - 1, level + 1].into_iter().filter(|level| WALK_LEVELS.contains(level));
+            let levels = [level - 1, level + 1]
+                .into_iter()
+                .filter(|level| WALK_LEVELS.contains(level));
             for weather_level in levels.map(Some).chain([None]) {
-                others.push(Self { weather_level, ..self });
+                others.push(Self {
+                    weather_level,
+                    ..self
+                });
             }
         }
         others
@@ -99,7 +122,10 @@ impl Mix {
         let mut others = self.neighbours();
         others.retain(|mix| mix.walk_level.is_none());
         if self.weather_level.is_none() {
-            others.push(Self { weather_level: Some(FIRST_WEATHER_LEVEL), ..self });
+            others.push(Self {
+                weather_level: Some(FIRST_WEATHER_LEVEL),
+                ..self
+            });
         }
         others
     }
@@ -118,9 +144,15 @@ pub fn misfit(fit: &AxisFit) -> f64 {
 
 /// The same terms under the likeliest noise.
 pub fn with_likeliest_noise(fit: Fit) -> Result<Fit, NoFit> {
-    let Fit { design, axes: [north, east, up] } = fit;
+    let Fit {
+        design,
+        axes: [north, east, up],
+    } = fit;
     let best = |axis, start| descend(&design, axis, start, Mix::neighbours);
-    Ok(Fit { axes: [best(0, north)?, best(1, east)?, best(2, up)?], design })
+    Ok(Fit {
+        axes: [best(0, north)?, best(1, east)?, best(2, up)?],
+        design,
+    })
 }
 
 /// The fit with this random walk and the likeliest flicker.
@@ -134,7 +166,10 @@ pub fn without_walk(fit: &Fit) -> Result<Fit, NoFit> {
         let start = fit.design.solve(axis, fit.axes[axis].mix.with_walk(None))?;
         descend(&fit.design, axis, start, Mix::steady_neighbours)
     });
-    Ok(Fit { design: fit.design.clone(), axes: [north?, east?, up?] })
+    Ok(Fit {
+        design: fit.design.clone(),
+        axes: [north?, east?, up?],
+    })
 }
 
 /// The score of one more term, with and without which the fit has its own likeliest noise.
@@ -147,7 +182,10 @@ pub fn score_under_new_noise(fit: &Fit, term: Term) -> Result<f64, NoFit> {
     // Restricted likelihoods compare only fits with the same terms, so go by way of this one.
     let without = Fit::new(fit.design.clone(), with.mixes())?;
     let total_misfit = |fit: &Fit| fit.axes.iter().map(misfit).sum::<f64>();
-    let gain = score(Scores::new(&without).term(term, None), fit.design.redundancy());
+    let gain = score(
+        Scores::new(&without).term(term, None),
+        fit.design.redundancy(),
+    );
     Ok(gain - (total_misfit(&without) - total_misfit(fit)))
 }
 
@@ -159,7 +197,10 @@ fn descend(
     neighbours: fn(Mix) -> Vec<Mix>,
 ) -> Result<AxisFit, NoFit> {
     let mut tried = vec![best.mix];
-    while let Some(mix) = neighbours(best.mix).into_iter().find(|mix| !tried.contains(mix)) {
+    while let Some(mix) = neighbours(best.mix)
+        .into_iter()
+        .find(|mix| !tried.contains(mix))
+    {
         tried.push(mix);
         let other = design.solve(axis, mix)?;
         if misfit(&other) < misfit(&best) {
@@ -175,19 +216,27 @@ pub fn scale_by_era(means: &mut [WeeklyMean], fit: &Fit) {
     let count = fit.design.means.len();
     let mut running_sums = vec![0.0];
     for week in 0..count {
-        let squares: f64 =
-            AXES.iter().map(|&axis| fit.axes[axis].normalised_residual(week).powi(2)).sum();
+        let squares: f64 = AXES
+            .iter()
+            .map(|&axis| fit.axes[axis].normalised_residual(week).powi(2))
+            .sum();
         running_sums.push(running_sums[week] + squares / 3.0);
     }
     let width = count.min(2 * ERA_HALF_WIDTH);
     let usual = running_sums[count] / count as f64;
     for mean in means {
-        let start =
-            fit.design.first_from(mean.epoch).saturating_sub(ERA_HALF_WIDTH).min(count - width);
+        let start = fit
+            .design
+            .first_from(mean.epoch)
+            .saturating_sub(ERA_HALF_WIDTH)
+            .min(count - width);
         let ratio = (running_sums[start + width] - running_sums[start]) / width as f64 / usual;
         let by_chance = ratio.clamp(1.0 / ERA_TOLERANCE, ERA_TOLERANCE);
-        mean.era_factor =
-            if ratio.is_finite() { (ratio / by_chance).max(QUIETEST_ERA) } else { 1.0 };
+        mean.era_factor = if ratio.is_finite() {
+            (ratio / by_chance).max(QUIETEST_ERA)
+        } else {
+            1.0
+        };
     }
 }
 
@@ -206,7 +255,12 @@ pub struct Noise {
 
 impl Noise {
     pub fn of(fit: &AxisFit) -> Self {
-        let Variances { white, flicker, walk, weather } = fit.mix.variances();
+        let Variances {
+            white,
+            flicker,
+            walk,
+            weather,
+        } = fit.mix.variances();
         Self {
             white_mm: (fit.variance_mm2 * white).sqrt(),
             flicker_mm: (fit.variance_mm2 * flicker * WEEKS_PER_YEAR.sqrt()).sqrt(),

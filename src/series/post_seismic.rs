@@ -36,16 +36,28 @@ const DECAY_PREFERENCE: f64 = 10.0;
 
 /// The score that a decay or a change of velocity needs at a jump.
 pub fn needed_score(fit: &Fit, at: Epoch) -> f64 {
-    let step = fit.estimates().into_iter().find(|estimate| estimate.term == Term::Step { at });
+    let step = fit
+        .estimates()
+        .into_iter()
+        .find(|estimate| estimate.term == Term::Step { at });
     let [north, east, _] = step.map_or([0.0; 3], |step| step.size);
-    if north.hypot(east) >= EARTHQUAKE_MM { EARTHQUAKE_TERM_SCORE } else { NEW_TERM_SCORE }
+    if north.hypot(east) >= EARTHQUAKE_MM {
+        EARTHQUAKE_TERM_SCORE
+    } else {
+        NEW_TERM_SCORE
+    }
 }
 
 /// What the large jumps with no decay need most, if it scores over `rival_score`.
 pub fn first_term(fit: &Fit, scores: &Scores, rival_score: f64) -> Result<Option<Term>, NoFit> {
     let known = earthquakes(&fit.design);
     let (mut best, mut best_margin) = (None, 0.0);
-    for at in fit.estimates().iter().filter_map(large_step).filter(|at| !known.contains(at)) {
+    for at in fit
+        .estimates()
+        .iter()
+        .filter_map(large_step)
+        .filter(|at| !known.contains(at))
+    {
         let needed = needed_score(fit, at);
         let worth_trying = WORTH_TRYING_SCORE * needed / NEW_TERM_SCORE;
         let Some(term) = best_after(fit, scores, at, worth_trying.max(rival_score)) else {
@@ -65,7 +77,10 @@ pub fn revision(fit: &Fit, scores: &Scores, rival_score: f64) -> Option<Change> 
         return Some(better.change(fit));
     }
     let needed = |at| best_after(fit, scores, at, needed_score(fit, at).max(rival_score));
-    earthquakes(&fit.design).into_iter().find_map(needed).map(Change::Add)
+    earthquakes(&fit.design)
+        .into_iter()
+        .find_map(needed)
+        .map(Change::Add)
 }
 
 /// Drops a term if a decay of another shape can do its work too. One decay of the wrong form and
@@ -73,9 +88,13 @@ pub fn revision(fit: &Fit, scores: &Scores, rival_score: f64) -> Option<Change> 
 pub fn simplification(fit: &Fit, term: usize) -> Result<Option<Vec<Change>>, NoFit> {
     let mut terms = fit.design.terms.clone();
     let dropped = terms.remove(term);
-    let Some(at) = dropped.jump() else { return Ok(None) };
+    let Some(at) = dropped.jump() else {
+        return Ok(None);
+    };
     let fewer = Fit::new(Design::new(fit.design.means.clone(), terms), fit.mixes())?;
-    let Some(better) = better_decay(&fewer, &Scores::new(&fewer)) else { return Ok(None) };
+    let Some(better) = better_decay(&fewer, &Scores::new(&fewer)) else {
+        return Ok(None);
+    };
 
     let mut terms = fewer.design.terms.clone();
     terms[better.index] = better.new;
@@ -93,7 +112,9 @@ pub fn simplification(fit: &Fit, term: usize) -> Result<Option<Vec<Change>>, NoF
 /// For some years a slow decay looks like a change of velocity. Beside another decay it is the
 /// likelier of the two, and leaves the velocity that the station had before.
 pub fn decay_in_place_of_velocity(fit: &Fit, scores: &Scores, index: usize) -> Option<Term> {
-    let Term::VelocityChange { at } = fit.design.terms[index] else { return None };
+    let Term::VelocityChange { at } = fit.design.terms[index] else {
+        return None;
+    };
     if !(1..MOST_DECAYS).contains(&count_decays(&fit.design, at)) {
         return None;
     }
@@ -114,7 +135,10 @@ fn count_decays(design: &Design, earthquake: Epoch) -> usize {
 
 /// The jumps that have a decay.
 pub fn earthquakes(design: &Design) -> Vec<Epoch> {
-    let decays = design.terms.iter().filter(|term| matches!(term, Term::PostSeismic { .. }));
+    let decays = design
+        .terms
+        .iter()
+        .filter(|term| matches!(term, Term::PostSeismic { .. }));
     let mut epochs: Vec<Epoch> = decays.filter_map(|term| term.jump()).collect();
     epochs.sort();
     epochs.dedup();
@@ -135,7 +159,10 @@ fn best_after(fit: &Fit, scores: &Scores, at: Epoch, least_score: f64) -> Option
 fn large_step(estimate: &Estimate) -> Option<Epoch> {
     let [north, east, up] = estimate.size;
     let is_large = north.hypot(east) >= LARGE_HORIZONTAL_MM || up.abs() >= LARGE_VERTICAL_MM;
-    estimate.term.jump().filter(|_| estimate.term.is_step() && is_large)
+    estimate
+        .term
+        .jump()
+        .filter(|_| estimate.term.is_step() && is_large)
 }
 
 fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
@@ -160,19 +187,27 @@ fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
 }
 
 fn both_forms(relaxation_y: f64) -> [Decay; 2] {
-    [Decay::Logarithmic { relaxation_y }, Decay::Exponential { relaxation_y }]
+    [
+        Decay::Logarithmic { relaxation_y },
+        Decay::Exponential { relaxation_y },
+    ]
 }
 
 /// Every decay that could take the place of a term. None unless it is a decay.
 pub fn other_decays(term: Term) -> Vec<Term> {
-    let Term::PostSeismic { at, .. } = term else { return Vec::new() };
+    let Term::PostSeismic { at, .. } = term else {
+        return Vec::new();
+    };
     all_decays(at)
 }
 
 fn all_decays(at: Epoch) -> Vec<Term> {
     let relaxations_y =
         (0..RELAXATIONS).map(|power| SHORTEST_RELAXATION_Y * RELAXATION_FACTOR.powi(power));
-    relaxations_y.flat_map(both_forms).map(|decay| Term::PostSeismic { at, decay }).collect()
+    relaxations_y
+        .flat_map(both_forms)
+        .map(|decay| Term::PostSeismic { at, decay })
+        .collect()
 }
 
 struct BetterDecay {
@@ -184,7 +219,10 @@ struct BetterDecay {
 
 impl BetterDecay {
     fn change(&self, fit: &Fit) -> Change {
-        Change::Replace { old: fit.design.terms[self.index], new: self.new }
+        Change::Replace {
+            old: fit.design.terms[self.index],
+            new: self.new,
+        }
     }
 }
 

@@ -63,7 +63,10 @@ pub fn weekly_means(
     cuts: &[Epoch],
     model: impl Fn(Epoch) -> Neu,
 ) -> Vec<WeeklyMean> {
-    let residuals: Vec<Neu> = days.iter().map(|day| minus(day.mm, model(day.epoch))).collect();
+    let residuals: Vec<Neu> = days
+        .iter()
+        .map(|day| minus(day.mm, model(day.epoch)))
+        .collect();
     let scatter_mm = scatter_mm(&residuals);
     let together = |a: &Sample, b: &Sample| {
         a.epoch.week() == b.epoch.week() && !cuts.iter().any(|&cut| a.epoch < cut && cut <= b.epoch)
@@ -91,13 +94,18 @@ pub fn weekly_means(
             for (day, residual) in week.iter().zip(residuals) {
                 // A larger error than usual counts. A smaller one earns nothing, since much of
                 // the scatter is not in the stated errors.
-                let ratio =
-                    day.sigma_mm.map_or(1.0, |mm| (mm[axis] / usual_sigma_mm[axis]).max(1.0));
+                let ratio = day
+                    .sigma_mm
+                    .map_or(1.0, |mm| (mm[axis] / usual_sigma_mm[axis]).max(1.0));
                 let limit_mm = STRAY_DAY_SIGMAS * ratio * scatter_mm[axis];
                 let off_mm = residual[axis] - median_mm[axis];
                 let weight = ratio.powi(-2);
                 weights += weight;
-                sum_mm += if off_mm.abs() <= limit_mm { weight * off_mm } else { 0.0 };
+                sum_mm += if off_mm.abs() <= limit_mm {
+                    weight * off_mm
+                } else {
+                    0.0
+                };
             }
             mean.mm[axis] += median_mm[axis] + sum_mm / weights;
             mean.white_factor[axis] = 1.0 / weights;
@@ -116,8 +124,10 @@ pub fn weekly_means(
 /// The standard deviation of single values, from the differences of neighbours, which neither
 /// jumps nor slow noise disturb.
 pub fn scatter_mm(values: &[Neu]) -> Neu {
-    let differences: Vec<Neu> =
-        values.array_windows().map(|[a, b]| minus(*b, *a).map(f64::abs)).collect();
+    let differences: Vec<Neu> = values
+        .array_windows()
+        .map(|[a, b]| minus(*b, *a).map(f64::abs))
+        .collect();
     medians(&differences).map(|mm| (SIGMA_PER_MEDIAN * mm / 2_f64.sqrt()).max(LEAST_SIGMA_MM))
 }
 
@@ -141,6 +151,9 @@ fn median(mut values: Vec<f64>) -> f64 {
 
 fn mean_epoch(samples: &[Sample]) -> Epoch {
     let first = samples[0].epoch;
-    let sum_s: i64 = samples.iter().map(|sample| sample.epoch.seconds_since(first)).sum();
+    let sum_s: i64 = samples
+        .iter()
+        .map(|sample| sample.epoch.seconds_since(first))
+        .sum();
     first.plus_seconds(sum_s / samples.len() as i64)
 }

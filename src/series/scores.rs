@@ -42,8 +42,10 @@ impl<'a> AxisScores<'a> {
         let mut weighted = fit.whitened.clone();
         fit.filter.weigh_whitened(&mut weighted);
 
-        let (mut steps, mut losses) =
-            (Rows::zeros(weeks + 1, count + 1), Rows::zeros(weeks + 1, count));
+        let (mut steps, mut losses) = (
+            Rows::zeros(weeks + 1, count + 1),
+            Rows::zeros(weeks + 1, count),
+        );
         let mut sums = vec![0.0; count + 1];
         for week in (0..weeks).rev() {
             add_scaled(&mut sums, 1.0, weighted.row(week));
@@ -52,7 +54,12 @@ impl<'a> AxisScores<'a> {
                 add_scaled(losses.row_mut(week), sum, column);
             }
         }
-        Self { fit, weights: fit.filter.weights(), steps, losses }
+        Self {
+            fit,
+            weights: fit.filter.weights(),
+            steps,
+            losses,
+        }
     }
 
     fn g_of_step(&self, week: usize) -> f64 {
@@ -68,14 +75,24 @@ impl<'a> AxisScores<'a> {
     fn run(&self, start: usize, end: usize, weight: f64) -> Trial {
         let losses = self.losses.row(start).iter().zip(self.losses.row(end));
         let steps = self.steps.row(start).iter().zip(self.steps.row(end));
-        let explained = losses.zip(steps).map(|((a, b), (c, d))| (a - b) * (c - d)).sum();
-        trial(self.g_of_step(start) - self.g_of_step(end), weight, explained)
+        let explained = losses
+            .zip(steps)
+            .map(|((a, b), (c, d))| (a - b) * (c - d))
+            .sum();
+        trial(
+            self.g_of_step(start) - self.g_of_step(end),
+            weight,
+            explained,
+        )
     }
 
     /// The trial as it would be without a term, which loses `loss` to the column.
     fn without(&self, term: usize, loss: f64, Trial { g, d }: Trial) -> Trial {
         let cofactor = self.fit.cofactors[(term, term)];
-        Trial { g: g + loss * self.fit.sizes[term] / cofactor, d: d + loss * loss / cofactor }
+        Trial {
+            g: g + loss * self.fit.sizes[term] / cofactor,
+            d: d + loss * loss / cofactor,
+        }
     }
 
     fn column(&self, column: &Rows, replaced: Option<usize>) -> Trial {
@@ -88,8 +105,13 @@ impl<'a> AxisScores<'a> {
             weight += value * value;
             add_scaled(&mut products, value, self.fit.whitened.row(week));
         }
-        let losses: Vec<f64> =
-            self.fit.cofactors.as_slice().chunks(count).map(|row| dot(row, &products)).collect();
+        let losses: Vec<f64> = self
+            .fit
+            .cofactors
+            .as_slice()
+            .chunks(count)
+            .map(|row| dot(row, &products))
+            .collect();
         let added = trial(products[count], weight, dot(&losses, &products));
         let Trial { g, d } = replaced.map_or(added, |term| self.without(term, losses[term], added));
         // A column that another term holds already is nothing new in any term's place either.
@@ -97,19 +119,30 @@ impl<'a> AxisScores<'a> {
     }
 
     fn chi2(&self, Trial { g, d }: Trial) -> f64 {
-        if d > 0.0 { g * g / d / self.fit.variance_mm2 } else { 0.0 }
+        if d > 0.0 {
+            g * g / d / self.fit.variance_mm2
+        } else {
+            0.0
+        }
     }
 }
 
 fn trial(g: f64, weight: f64, explained: f64) -> Trial {
     let d = weight - explained;
-    if d > LEAST_NEW_SHARE * weight { Trial { g, d } } else { Trial::default() }
+    if d > LEAST_NEW_SHARE * weight {
+        Trial { g, d }
+    } else {
+        Trial::default()
+    }
 }
 
 impl<'a> Scores<'a> {
     pub fn new(fit: &'a Fit) -> Self {
         let weeks = fit.design.means.len();
-        Self { fit, axes: fit.axes.each_ref().map(|axis| AxisScores::new(axis, weeks)) }
+        Self {
+            fit,
+            axes: fit.axes.each_ref().map(|axis| AxisScores::new(axis, weeks)),
+        }
     }
 
     /// Of a step into a week.
@@ -143,7 +176,9 @@ impl<'a> Scores<'a> {
         for (week, mean) in means.iter().enumerate() {
             column.row_mut(week)[0] = term.value(mean.epoch);
         }
-        self.axes.each_ref().map(|axis| axis.chi2(axis.column(&column, replaced)))
+        self.axes
+            .each_ref()
+            .map(|axis| axis.chi2(axis.column(&column, replaced)))
     }
 }
 
@@ -151,6 +186,9 @@ impl<'a> Scores<'a> {
 /// allows for the variance that a large signal has added to the fit that lacks it. The 1.5 is
 /// Bartlett's correction for few degrees of freedom.
 pub fn score(chi2: [f64; 3], redundancy: f64) -> f64 {
-    let left: f64 = chi2.iter().map(|chi2| 1.0 - (chi2 / redundancy).min(MOST_EXPLAINED)).product();
+    let left: f64 = chi2
+        .iter()
+        .map(|chi2| 1.0 - (chi2 / redundancy).min(MOST_EXPLAINED))
+        .product();
     -(redundancy - 1.5) * left.ln()
 }

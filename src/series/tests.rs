@@ -19,7 +19,9 @@ const SCALE: Neu = [1.0, 1.0, 3.0];
 
 /// The start of a day. Day 0 is Wednesday 9 May 2018.
 fn day(number: usize) -> Epoch {
-    GpsWeek(2000).start().plus_seconds((3 + number as i64) * DAY_S)
+    GpsWeek(2000)
+        .start()
+        .plus_seconds((3 + number as i64) * DAY_S)
 }
 
 #[derive(Clone, Copy)]
@@ -32,10 +34,20 @@ struct Recipe {
     walk_mm: f64,
 }
 
-const WEEKLY: Recipe =
-    Recipe { count: 400, interval_days: 7, white_mm: 0.6, flicker_mm: 0.5, walk_mm: 0.0 };
-const DAILY: Recipe =
-    Recipe { count: 2200, interval_days: 1, white_mm: 1.2, flicker_mm: 0.3, walk_mm: 0.0 };
+const WEEKLY: Recipe = Recipe {
+    count: 400,
+    interval_days: 7,
+    white_mm: 0.6,
+    flicker_mm: 0.5,
+    walk_mm: 0.0,
+};
+const DAILY: Recipe = Recipe {
+    count: 2200,
+    interval_days: 1,
+    white_mm: 1.2,
+    flicker_mm: 0.3,
+    walk_mm: 0.0,
+};
 
 fn simulate(recipe: Recipe, seed: u64) -> Vec<Sample> {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -46,13 +58,22 @@ fn simulate(recipe: Recipe, seed: u64) -> Vec<Sample> {
     }
     let noon = |k: usize| day(k * recipe.interval_days).plus_seconds(DAY_S / 2);
     let mut samples: Vec<_> = (0..recipe.count)
-        .map(|k| Sample { epoch: noon(k), mm: [0.0; 3], sigma_mm: None })
+        .map(|k| Sample {
+            epoch: noon(k),
+            mm: [0.0; 3],
+            sigma_mm: None,
+        })
         .collect();
     for axis in AXES {
         let drive: Vec<f64> = (0..recipe.count).map(|_| normal()).collect();
         let (phase, mut walk_mm) = (10.0 * normal(), 0.0);
         for (k, sample) in samples.iter_mut().enumerate() {
-            let flicker: f64 = drive[..=k].iter().rev().zip(&response).map(|(d, h)| d * h).sum();
+            let flicker: f64 = drive[..=k]
+                .iter()
+                .rev()
+                .zip(&response)
+                .map(|(d, h)| d * h)
+                .sum();
             walk_mm += recipe.walk_mm * normal();
             let years = sample.epoch.years_since(day(0));
             let noise_mm = recipe.white_mm * normal() + recipe.flicker_mm * flicker + walk_mm;
@@ -78,7 +99,11 @@ fn with_step(recipe: Recipe, from: Epoch, mm: Neu) -> Vec<Sample> {
 }
 
 fn known(epoch: Epoch, kind: BreakKind) -> Break {
-    Break { epoch, kind, reason: "new antenna".into() }
+    Break {
+        epoch,
+        kind,
+        reason: "new antenna".into(),
+    }
 }
 
 fn dates(trajectory: &Trajectory) -> Vec<jiff::civil::Date> {
@@ -89,7 +114,10 @@ fn dates(trajectory: &Trajectory) -> Vec<jiff::civil::Date> {
 #[track_caller]
 fn assert_velocity(trajectory: &Trajectory, expected: Neu, most_sigma: f64) {
     for axis in AXES {
-        let (value, sigma) = (trajectory.velocity_mm_per_y[axis], trajectory.sigma_mm_per_y[axis]);
+        let (value, sigma) = (
+            trajectory.velocity_mm_per_y[axis],
+            trajectory.sigma_mm_per_y[axis],
+        );
         assert!(
             (value - expected[axis]).abs() < 3.0 * sigma && sigma < most_sigma * SCALE[axis],
             "axis {axis}: {value} ± {sigma}"
@@ -99,11 +127,22 @@ fn assert_velocity(trajectory: &Trajectory, expected: Neu, most_sigma: f64) {
 
 #[test]
 fn the_filter_gives_the_weights_of_the_dense_matrix() {
-    let mut days = simulate(Recipe { count: 40, ..WEEKLY }, 1);
+    let mut days = simulate(
+        Recipe {
+            count: 40,
+            ..WEEKLY
+        },
+        1,
+    );
     days.drain(10..17);
     let means = samples::weekly_means(&days, &[], |_| [0.0; 3]);
     let count = means.len();
-    let noise = Variances { white: 0.4, flicker: 0.6, walk: 0.05, weather: 0.0 };
+    let noise = Variances {
+        white: 0.4,
+        flicker: 0.6,
+        walk: 0.05,
+        weather: 0.0,
+    };
     let weeks = |k: usize| means[k].epoch.seconds_since(means[0].epoch) as f64 / (7 * DAY_S) as f64;
     let covariance = DMatrix::from_fn(count, count, |i, j| {
         let markov = |k| (-(weeks(i) - weeks(j)).abs() / (1.2 * 7_f64.powi(k))).exp();
@@ -115,7 +154,10 @@ fn the_filter_gives_the_weights_of_the_dense_matrix() {
     let is_close = |a: f64, b: f64| (a - b).abs() < 1e-9;
 
     let filter = Filter::new(&means, &transitions(&means), 0, noise);
-    assert!(is_close(filter.log_determinant(), covariance.determinant().ln()));
+    assert!(is_close(
+        filter.log_determinant(),
+        covariance.determinant().ln()
+    ));
     let mut column = Rows::zeros(count, 1);
     column.row_mut(12)[0] = 1.0;
     filter.whiten(&mut column);
@@ -146,7 +188,10 @@ fn an_unannounced_jump_is_found_to_the_day_among_blunders_gaps_and_disorder() {
     let trajectory = fit(&samples, &[], &[]).unwrap();
     assert_eq!(dates(&trajectory), [day(1003).date()]);
     let jump = &trajectory.jumps[0];
-    assert!((jump.offset_mm[0] - 9.0).abs() < 1.5 && jump.cause == Cause::Unexplained, "{jump:?}");
+    assert!(
+        (jump.offset_mm[0] - 9.0).abs() < 1.5 && jump.cause == Cause::Unexplained,
+        "{jump:?}"
+    );
     assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.4);
 }
 
@@ -154,17 +199,30 @@ fn an_unannounced_jump_is_found_to_the_day_among_blunders_gaps_and_disorder() {
 fn snow_is_no_jump_and_a_jump_is_one_only_from_its_sixth_week() {
     for (start, weeks) in [(200, 3), (200, 10), (0, 4), (397, 3), (395, 5)] {
         let mut samples = simulate(WEEKLY, 1);
-        add(&mut samples[..start + weeks], day(7 * start), [6.0, 6.0, 30.0], |_| 1.0);
+        add(
+            &mut samples[..start + weeks],
+            day(7 * start),
+            [6.0, 6.0, 30.0],
+            |_| 1.0,
+        );
         let trajectory = fit(&samples, &[], &[]).unwrap();
         assert_eq!(dates(&trajectory), [], "{weeks} weeks from {start}");
         assert!(
-            samples[start..start + weeks].iter().all(|sample| trajectory.is_outlier(sample.epoch))
+            samples[start..start + weeks]
+                .iter()
+                .all(|sample| trajectory.is_outlier(sample.epoch))
         );
-        assert_eq!(trajectory.outliers_at_end, if start > 200 { weeks } else { 0 });
+        assert_eq!(
+            trajectory.outliers_at_end,
+            if start > 200 { weeks } else { 0 }
+        );
         assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.3);
     }
     let samples = with_step(WEEKLY, day(7 * 394), [6.0, 6.0, 30.0]);
-    assert_eq!(dates(&fit(&samples, &[], &[]).unwrap()), [day(7 * 394).date()]);
+    assert_eq!(
+        dates(&fit(&samples, &[], &[]).unwrap()),
+        [day(7 * 394).date()]
+    );
 }
 
 #[test]
@@ -180,7 +238,10 @@ fn a_candidate_needs_less_evidence_and_a_listed_break_none() {
     // Those outside the series, or with no data between them, add no step.
     let listed = [day(0), quiet.plus_seconds(-DAY_S), quiet, day(9000)]
         .map(|epoch| known(epoch, BreakKind::Position));
-    assert_eq!(dates(&fit(&samples, &listed, &[]).unwrap()), [day(699).date()]);
+    assert_eq!(
+        dates(&fit(&samples, &listed, &[]).unwrap()),
+        [day(699).date()]
+    );
 }
 
 #[test]
@@ -188,27 +249,42 @@ fn a_wild_day_at_a_new_antenna_is_no_segment_of_its_own() {
     let mut samples = with_step(DAILY, day(1003), [9.0, -6.0, 14.0]);
     samples[1002].mm[2] += 100.0;
     let trajectory = fit(&samples, &[known(day(1002), BreakKind::Candidate)], &[]).unwrap();
-    let [jump] = &trajectory.jumps[..] else { panic!("{:?}", dates(&trajectory)) };
-    assert!((jump.offset_mm[2] - 14.0).abs() < 5.0 && jump.cause != Cause::Unexplained, "{jump:?}");
+    let [jump] = &trajectory.jumps[..] else {
+        panic!("{:?}", dates(&trajectory))
+    };
+    assert!(
+        (jump.offset_mm[2] - 14.0).abs() < 5.0 && jump.cause != Cause::Unexplained,
+        "{jump:?}"
+    );
 }
 
 #[test]
 fn a_jump_is_overruled_from_four_weeks_away_but_not_from_five() {
     let samples = with_step(WEEKLY, day(1400), [10.0, 0.0, 0.0]);
-    let jumps_left =
-        |veto| fit(&samples, &[known(day(veto), BreakKind::None)], &[]).unwrap().jumps.len();
+    let jumps_left = |veto| {
+        fit(&samples, &[known(day(veto), BreakKind::None)], &[])
+            .unwrap()
+            .jumps
+            .len()
+    };
     assert_eq!([1372, 1428, 1435].map(jumps_left), [0, 0, 1]);
 }
 
 #[test]
 fn an_earthquake_is_one_jump_with_its_decay_and_leaves_the_velocity_right() {
-    for decay in
-        [Decay::Logarithmic { relaxation_y: 0.1 }, Decay::Exponential { relaxation_y: 0.5 }]
-    {
+    for decay in [
+        Decay::Logarithmic { relaxation_y: 0.1 },
+        Decay::Exponential { relaxation_y: 0.5 },
+    ] {
         let mut samples = with_step(DAILY, day(800), [-90.0, 150.0, -20.0]);
-        let term =
-            PostSeismicTerm { earthquake: day(800), decay, amplitude_mm: [-25.0, 40.0, 10.0] };
-        add(&mut samples, day(800), term.amplitude_mm, |years| decay.after(years));
+        let term = PostSeismicTerm {
+            earthquake: day(800),
+            decay,
+            amplitude_mm: [-25.0, 40.0, 10.0],
+        };
+        add(&mut samples, day(800), term.amplitude_mm, |years| {
+            decay.after(years)
+        });
 
         let found = fit(&samples, &[], &[]).unwrap();
         assert_eq!(dates(&found), [day(800).date()], "{decay}");
@@ -225,7 +301,10 @@ fn an_earthquake_is_one_jump_with_its_decay_and_leaves_the_velocity_right() {
 
 #[test]
 fn the_velocity_is_the_latest_after_a_change_that_is_found_or_listed() {
-    for (step_mm, breaks) in [(40.0, vec![]), (0.0, vec![known(day(1400), BreakKind::Velocity)])] {
+    for (step_mm, breaks) in [
+        (40.0, vec![]),
+        (0.0, vec![known(day(1400), BreakKind::Velocity)]),
+    ] {
         let mut samples = with_step(WEEKLY, day(1400), [step_mm, 0.0, 0.0]);
         add(&mut samples, day(1400), [4.0, -3.0, 0.0], |years| years);
         let trajectory = fit(&samples, &breaks, &[]).unwrap();
@@ -242,7 +321,11 @@ fn stated_errors_match_true_ones_and_noise_gives_few_false_jumps() {
     for count in [260, 50] {
         let (mut squares, mut false_jumps) = (0.0, 0);
         for seed in 0..STATIONS {
-            let recipe = Recipe { count, walk_mm: if seed % 5 == 0 { 0.1 } else { 0.0 }, ..WEEKLY };
+            let recipe = Recipe {
+                count,
+                walk_mm: if seed % 5 == 0 { 0.1 } else { 0.0 },
+                ..WEEKLY
+            };
             let trajectory = fit(&simulate(recipe, seed), &[], &[]).unwrap();
             false_jumps += trajectory.jumps.len() as u64;
             for axis in AXES {
@@ -261,19 +344,32 @@ fn stated_errors_match_true_ones_and_noise_gives_few_false_jumps() {
 fn a_short_series_is_unreliable_and_a_very_short_one_has_no_velocity() {
     let samples = simulate(WEEKLY, 1);
     assert_eq!(fit(&[], &[], &[]).unwrap_err(), NoFit::TooFewWeeks);
-    assert_eq!(fit(&samples[..7], &[], &[]).unwrap_err(), NoFit::TooFewWeeks);
+    assert_eq!(
+        fit(&samples[..7], &[], &[]).unwrap_err(),
+        NoFit::TooFewWeeks
+    );
     assert_eq!(
         [8, 130, 132].map(|weeks| fit(&samples[..weeks], &[], &[]).unwrap().is_reliable()),
         [false, false, true]
     );
-    let each_week: Vec<_> = (0..30).map(|week| known(day(7 * week), BreakKind::Position)).collect();
-    assert_eq!(fit(&samples[..30], &each_week, &[]).unwrap_err(), NoFit::TooFewWeeks);
+    let each_week: Vec<_> = (0..30)
+        .map(|week| known(day(7 * week), BreakKind::Position))
+        .collect();
+    assert_eq!(
+        fit(&samples[..30], &each_week, &[]).unwrap_err(),
+        NoFit::TooFewWeeks
+    );
 }
 
 /// Short series of any spacing, with wild values and breaks of all kinds.
 #[test]
 fn no_series_makes_the_fit_panic_or_give_what_is_not_a_number() {
-    let kinds = [BreakKind::Position, BreakKind::Velocity, BreakKind::None, BreakKind::Candidate];
+    let kinds = [
+        BreakKind::Position,
+        BreakKind::Velocity,
+        BreakKind::None,
+        BreakKind::Candidate,
+    ];
     let mut fitted = 0;
     for seed in 0..150 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -296,12 +392,21 @@ fn no_series_makes_the_fit_panic_or_give_what_is_not_a_number() {
                 10_f64.powf(random.random_range(0.0..9.0)),
                 10_f64.powf(random.random_range(-3.0..2.0)),
             );
-            add(&mut samples, at, [mm, -mm, 0.0], |since| f64::from(since < years));
-            breaks.extend(kinds.get(random.random_range(0..8)).map(|&kind| known(at, kind)));
+            add(&mut samples, at, [mm, -mm, 0.0], |since| {
+                f64::from(since < years)
+            });
+            breaks.extend(
+                kinds
+                    .get(random.random_range(0..8))
+                    .map(|&kind| known(at, kind)),
+            );
         }
         if let Ok(trajectory) = fit(&samples, &breaks, &[]) {
             let json = serde_json::to_string(&trajectory).unwrap();
-            assert!(serde_json::from_str::<Trajectory>(&json).is_ok(), "seed {seed}: {json}");
+            assert!(
+                serde_json::from_str::<Trajectory>(&json).is_ok(),
+                "seed {seed}: {json}"
+            );
             fitted += 1;
         }
     }
@@ -311,10 +416,21 @@ fn no_series_makes_the_fit_panic_or_give_what_is_not_a_number() {
 #[test]
 fn a_break_setting_takes_a_bare_or_a_quoted_date_and_no_other_kind() {
     let parse = |rest: &str| toml::from_str::<BreakSetting>(&format!("station = 'WTZR'\n{rest}"));
-    for text in ["date = 2024-01-17", "date = '2024-01-17'\nkind = 'position'"] {
+    for text in [
+        "date = 2024-01-17",
+        "date = '2024-01-17'\nkind = 'position'",
+    ] {
         let setting = parse(text).unwrap();
-        assert_eq!((setting.date, setting.kind), (date(2024, 1, 17), BreakKind::Position));
+        assert_eq!(
+            (setting.date, setting.kind),
+            (date(2024, 1, 17), BreakKind::Position)
+        );
     }
-    assert!(parse("date = 2297").unwrap_err().to_string().contains("not a date such as"));
+    assert!(
+        parse("date = 2297")
+            .unwrap_err()
+            .to_string()
+            .contains("not a date such as")
+    );
     assert!(parse("date = 2024-01-17\nkind = 'candidate'").is_err());
 }

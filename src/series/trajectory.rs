@@ -68,7 +68,11 @@ impl Jump {
     /// The first week after it: the first whose middle is.
     pub fn first_week(&self) -> GpsWeek {
         let week = self.epoch.week();
-        if week.middle() >= self.epoch { week } else { week.end().week() }
+        if week.middle() >= self.epoch {
+            week
+        } else {
+            week.end().week()
+        }
     }
 }
 
@@ -77,10 +81,20 @@ impl Trajectory {
         let design = &search.fit.design;
         let mut model = model_with_velocity(search, velocity);
         let rms_mm = centre(&mut model, search);
-        let jumps: Vec<Jump> =
-            model::steps(&design.terms).into_iter().map(|at| jump(search, &model, at)).collect();
-        for &PostSeismicTerm { earthquake: at, decay, amplitude_mm } in given {
-            model.push(Estimate { term: Term::PostSeismic { at, decay }, size: amplitude_mm });
+        let jumps: Vec<Jump> = model::steps(&design.terms)
+            .into_iter()
+            .map(|at| jump(search, &model, at))
+            .collect();
+        for &PostSeismicTerm {
+            earthquake: at,
+            decay,
+            amplitude_mm,
+        } in given
+        {
+            model.push(Estimate {
+                term: Term::PostSeismic { at, decay },
+                size: amplitude_mm,
+            });
         }
 
         let mut outliers = Vec::new();
@@ -92,7 +106,9 @@ impl Trajectory {
         let first = search.days[0].epoch;
         let last = search.days[search.days.len() - 1].epoch;
         let last_kept = design.means[design.means.len() - 1].epoch;
-        let last_change = jumps.iter().rfind(|jump| jump.velocity_change_mm_per_y.is_some());
+        let last_change = jumps
+            .iter()
+            .rfind(|jump| jump.velocity_change_mm_per_y.is_some());
         Self {
             velocity_mm_per_y: velocity.map(|measure| measure.value),
             sigma_mm_per_y: velocity.map(|measure| measure.variance.sqrt()),
@@ -100,7 +116,11 @@ impl Trajectory {
             seasonal: design.is_seasonal(),
             noise: search.fit.axes.each_ref().map(Noise::of),
             rms_mm,
-            outliers_at_end: search.outliers.iter().filter(|mean| mean.epoch > last_kept).count(),
+            outliers_at_end: search
+                .outliers
+                .iter()
+                .filter(|mean| mean.epoch > last_kept)
+                .count(),
             outliers,
             jumps,
             model,
@@ -121,8 +141,12 @@ impl Trajectory {
     }
 
     pub fn is_outlier(&self, epoch: Epoch) -> bool {
-        let begun = self.outliers.partition_point(|span| span.start <= Some(epoch));
-        self.outliers[..begun].last().is_some_and(|span| span.contains(epoch))
+        let begun = self
+            .outliers
+            .partition_point(|span| span.start <= Some(epoch));
+        self.outliers[..begun]
+            .last()
+            .is_some_and(|span| span.contains(epoch))
     }
 
     /// Of the annual wave for 1, and of the semi-annual one for 2.
@@ -134,7 +158,10 @@ impl Trajectory {
 }
 
 fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {
-    model.iter().find(|estimate| estimate.term == term).map(|estimate| estimate.size)
+    model
+        .iter()
+        .find(|estimate| estimate.term == term)
+        .map(|estimate| estimate.size)
 }
 
 /// The least-squares sizes on the condition that the velocity is the averaged one.
@@ -154,15 +181,25 @@ fn model_with_velocity(search: &Search, velocity: &[Measure; 3]) -> Vec<Estimate
 /// Gives the residuals a mean of zero, which under coloured noise they lack. Returns their RMS.
 fn centre(model: &mut [Estimate], search: &Search) -> Neu {
     let means = &search.fit.design.means;
-    let residuals: Vec<Neu> =
-        means.iter().map(|mean| minus(mean.mm, model::position_mm(model, mean.epoch))).collect();
+    let residuals: Vec<Neu> = means
+        .iter()
+        .map(|mean| minus(mean.mm, model::position_mm(model, mean.epoch)))
+        .collect();
     let count = residuals.len() as f64;
     AXES.map(|axis| {
         let mean_mm = residuals.iter().map(|mm| mm[axis]).sum::<f64>() / count;
-        for estimate in model.iter_mut().filter(|estimate| estimate.term == Term::Position) {
+        for estimate in model
+            .iter_mut()
+            .filter(|estimate| estimate.term == Term::Position)
+        {
             estimate.size[axis] += mean_mm;
         }
-        (residuals.iter().map(|mm| (mm[axis] - mean_mm).powi(2)).sum::<f64>() / count).sqrt()
+        (residuals
+            .iter()
+            .map(|mm| (mm[axis] - mean_mm).powi(2))
+            .sum::<f64>()
+            / count)
+            .sqrt()
     })
 }
 
@@ -180,8 +217,11 @@ fn jump(search: &Search, model: &[Estimate], at: Epoch) -> Jump {
             _ if term.jump() != Some(at) => {}
             Term::Step { .. } => {
                 jump.offset_mm = size;
-                jump.sigma_mm =
-                    search.fit.axes.each_ref().map(|fit| fit.term(index).variance.sqrt());
+                jump.sigma_mm = search
+                    .fit
+                    .axes
+                    .each_ref()
+                    .map(|fit| fit.term(index).variance.sqrt());
             }
             Term::PostSeismic { decay, .. } => {
                 jump.post_seismic.push(PostSeismicTerm {
@@ -201,7 +241,9 @@ fn cause(search: &Search, step: Epoch) -> Cause {
     let next = search.days.partition_point(|day| day.epoch < step);
     let (before, after) = (search.days[next - 1].epoch, search.days[next].epoch);
     let distance_s = |known: &Break| {
-        (before.seconds_since(known.epoch) + 1).max(known.epoch.seconds_since(after)).max(0)
+        (before.seconds_since(known.epoch) + 1)
+            .max(known.epoch.seconds_since(after))
+            .max(0)
     };
     // A certain break has a step of its own, and explains no other.
     let explains = |known: &&Break| {

@@ -38,8 +38,10 @@ const LEAST_CREEPING_MM: f64 = 10.0;
 /// The standard deviation of a decay's amplitude, as a share of its jump's horizontal size.
 const DECAY_SHARE: f64 = 0.15;
 /// A quick one and a slow one, which are taken to be as frequent.
-const HIDDEN_DECAYS: [Decay; 2] =
-    [Decay::Logarithmic { relaxation_y: 0.1 }, Decay::Exponential { relaxation_y: 1.0 }];
+const HIDDEN_DECAYS: [Decay; 2] = [
+    Decay::Logarithmic { relaxation_y: 0.1 },
+    Decay::Exponential { relaxation_y: 1.0 },
+];
 
 /// The latest velocity of each axis, in mm/y.
 pub fn estimate(search: &Search) -> Result<[Measure; 3], NoFit> {
@@ -75,12 +77,18 @@ struct Hypothesis {
 
 impl Hypothesis {
     fn probability_if_steady(&self) -> f64 {
-        if self.walk_level.is_none() { self.likelihood } else { 0.0 }
+        if self.walk_level.is_none() {
+            self.likelihood
+        } else {
+            0.0
+        }
     }
 
     fn probability_if_wandering(&self) -> f64 {
         let quiet = QUIET_AXIS_PROBABILITY[self.axis];
-        let Some(level) = self.walk_level else { return quiet * self.likelihood };
+        let Some(level) = self.walk_level else {
+            return quiet * self.likelihood;
+        };
         (1.0 - quiet) * (1.0 - WALK_LEVEL_ODDS) * WALK_LEVEL_ODDS.powi(level) * self.likelihood
     }
 }
@@ -90,10 +98,12 @@ fn average_over_random_walks(search: &Search) -> Result<[Measure; 3], NoFit> {
     let [north, east, up] =
         AXES.map(|axis| hypotheses(&search.fit.design, axis, search.fit.axes[axis].mix));
     let axes = [north?, east?, up?];
-    let steady: Neu =
-        axes.each_ref().map(|all| all.iter().map(Hypothesis::probability_if_steady).sum());
-    let wandering: Neu =
-        axes.each_ref().map(|all| all.iter().map(Hypothesis::probability_if_wandering).sum());
+    let steady: Neu = axes
+        .each_ref()
+        .map(|all| all.iter().map(Hypothesis::probability_if_steady).sum());
+    let wandering: Neu = axes
+        .each_ref()
+        .map(|all| all.iter().map(Hypothesis::probability_if_wandering).sum());
 
     Ok(AXES.map(|axis| {
         let others = |values: Neu| values[(axis + 1) % 3] * values[(axis + 2) % 3];
@@ -109,7 +119,10 @@ fn average_over_random_walks(search: &Search) -> Result<[Measure; 3], NoFit> {
             squares += weight * (variance + value * value);
         }
         let value = sum / weights;
-        Measure { value, variance: (squares / weights - value * value).max(0.0) }
+        Measure {
+            value,
+            variance: (squares / weights - value * value).max(0.0),
+        }
     }))
 }
 
@@ -158,7 +171,9 @@ fn variance_from_decays(fit: &Fit) -> Result<Neu, NoFit> {
             weights += weight;
             for axis in AXES {
                 squares[axis] += weight
-                    * rates.dot(&(&other_fit.axes[axis].sizes - &fit.axes[axis].sizes)).powi(2);
+                    * rates
+                        .dot(&(&other_fit.axes[axis].sizes - &fit.axes[axis].sizes))
+                        .powi(2);
             }
         }
         if weights > 0.0 {
@@ -172,8 +187,14 @@ fn variance_from_decays(fit: &Fit) -> Result<Neu, NoFit> {
 fn variance_from_hidden_decays(fit: &Fit) -> Result<Neu, NoFit> {
     let earthquakes = post_seismic::earthquakes(&fit.design);
     let mut variance = [0.0; 3];
-    for Estimate { term, size: [north, east, _] } in fit.estimates() {
-        let (Term::Step { at }, jump_mm) = (term, north.hypot(east)) else { continue };
+    for Estimate {
+        term,
+        size: [north, east, _],
+    } in fit.estimates()
+    {
+        let (Term::Step { at }, jump_mm) = (term, north.hypot(east)) else {
+            continue;
+        };
         if jump_mm < LEAST_CREEPING_MM || earthquakes.contains(&at) || fit.design.redundancy() < 2.0
         {
             continue;
@@ -182,7 +203,9 @@ fn variance_from_hidden_decays(fit: &Fit) -> Result<Neu, NoFit> {
         for decay in HIDDEN_DECAYS {
             let hidden = hidden_decay(fit, Term::PostSeismic { at, decay }, jump_mm)?;
             all_odds += hidden.odds;
-            let mean_squares = hidden.effect.map(|effect| effect.value.powi(2) + effect.variance);
+            let mean_squares = hidden
+                .effect
+                .map(|effect| effect.value.powi(2) + effect.variance);
             add_scaled(&mut squares, hidden.odds, &mean_squares);
         }
         add_scaled(&mut variance, 1.0 / (1.0 + all_odds), &squares);
@@ -210,7 +233,10 @@ fn hidden_decay(fit: &Fit, decay: Term, jump_mm: f64) -> Result<Hidden, NoFit> {
     });
     // The odds are even for a jump that is as likely an earthquake as not.
     let prior_odds = (jump_mm / post_seismic::EARTHQUAKE_MM).powi(2) / HIDDEN_DECAYS.len() as f64;
-    Ok(Hidden { odds: prior_odds * log_ratio.min(MOST_LOG_ODDS).exp(), effect })
+    Ok(Hidden {
+        odds: prior_odds * log_ratio.min(MOST_LOG_ODDS).exp(),
+        effect,
+    })
 }
 
 /// A term that the fit lacks: a decay, or a jump of one class of size into one week.
@@ -230,7 +256,10 @@ fn effect_of_hidden_jumps(search: &Search) -> [Measure; 3] {
         })
         .collect();
 
-    let mut total = [Measure { value: 0.0, variance: 0.0 }; 3];
+    let mut total = [Measure {
+        value: 0.0,
+        variance: 0.0,
+    }; 3];
     for (week, jumps) in weeks.iter().enumerate() {
         let rivals =
             &weeks[week.saturating_sub(RIVAL_WEEKS)..weeks.len().min(week + RIVAL_WEEKS + 1)];
@@ -274,9 +303,15 @@ fn hidden_jump(
         let size_mm = variance_mm2 * g / unit_mm2;
         log_ratio +=
             (size_mm.powi(2) / variance_mm2 + (variance_mm2 / sigma_mm[axis].powi(2)).ln()) / 2.0;
-        let loss_per_y =
-            if d > 0.0 { dot(scores.axes[axis].losses.row(week), rates.as_slice()) } else { 0.0 };
-        Measure { value: -loss_per_y * size_mm, variance: loss_per_y.powi(2) * variance_mm2 }
+        let loss_per_y = if d > 0.0 {
+            dot(scores.axes[axis].losses.row(week), rates.as_slice())
+        } else {
+            0.0
+        };
+        Measure {
+            value: -loss_per_y * size_mm,
+            variance: loss_per_y.powi(2) * variance_mm2,
+        }
     });
     let odds = prior_odds / JUMP_SIGMAS_MM.len() as f64 * log_ratio.min(MOST_LOG_ODDS).exp();
     Hidden { odds, effect }

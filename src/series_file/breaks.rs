@@ -22,8 +22,11 @@ impl BreakList {
     /// Adds a file's breaks to those that it has.
     pub fn read(&mut self, path: &Path) -> Result<(), Error> {
         let added = lines::read(path).and_then(|content| {
-            let is_opening =
-                |line: &Line| line.text.trim().eq_ignore_ascii_case("+SOLUTION/DISCONTINUITY");
+            let is_opening = |line: &Line| {
+                line.text
+                    .trim()
+                    .eq_ignore_ascii_case("+SOLUTION/DISCONTINUITY")
+            };
             match content.lines.iter().position(is_opening) {
                 Some(opening) => self.add_discontinuities(&content.lines[opening + 1..]),
                 None => self.add_steps(&content.lines),
@@ -37,7 +40,9 @@ impl BreakList {
             match line.text.trim_start().chars().next() {
                 Some('-') => return Ok(()),
                 Some('*') => {}
-                _ => self.add_discontinuity(&line.text).map_err(|problem| problem.at(line))?,
+                _ => self
+                    .add_discontinuity(&line.text)
+                    .map_err(|problem| problem.at(line))?,
             }
         }
         Err(Problem::UnclosedBlock.into())
@@ -46,9 +51,16 @@ impl BreakList {
     /// The row's comment gives the cause of the break that ends it.
     fn add_discontinuity(&mut self, row: &str) -> Result<(), Problem> {
         let fields: Vec<&str> = row.split_whitespace().collect();
-        let start = fields.iter().position(|field| field.contains(':')).unwrap_or(fields.len());
+        let start = fields
+            .iter()
+            .position(|field| field.contains(':'))
+            .unwrap_or(fields.len());
         let (&[code, ..], &[_, end, kind, ref comment @ ..]) = fields.split_at(start) else {
-            return Err(Problem::field("the row", row, "a station, a start, an end, and P or V"));
+            return Err(Problem::field(
+                "the row",
+                row,
+                "a station, a start, an end, and P or V",
+            ));
         };
         let kind = match kind.to_ascii_uppercase().as_str() {
             "P" => BreakKind::Position,
@@ -63,16 +75,29 @@ impl BreakList {
             [] => "listed".to_owned(),
             words => words.join(" "),
         };
-        self.station(code)?.extend(end.map(|epoch| Break { epoch, kind, reason }));
+        self.station(code)?.extend(end.map(|epoch| Break {
+            epoch,
+            kind,
+            reason,
+        }));
         Ok(())
     }
 
     fn add_steps(&mut self, lines: &[Line]) -> Result<(), Fault> {
-        let is_step =
-            |line: &Line| line.text.split_whitespace().nth(1).and_then(ngl_date).is_some();
+        let is_step = |line: &Line| {
+            line.text
+                .split_whitespace()
+                .nth(1)
+                .and_then(ngl_date)
+                .is_some()
+        };
         let first = lines.iter().position(is_step).ok_or(Problem::NotBreaks)?;
-        for line in lines[first..].iter().filter(|line| !line.text.trim_start().starts_with('#')) {
-            self.add_step(&line.text).map_err(|problem| problem.at(line))?;
+        for line in lines[first..]
+            .iter()
+            .filter(|line| !line.text.trim_start().starts_with('#'))
+        {
+            self.add_step(&line.text)
+                .map_err(|problem| problem.at(line))?;
         }
         Ok(())
     }
@@ -80,7 +105,10 @@ impl BreakList {
     fn add_step(&mut self, row: &str) -> Result<(), Problem> {
         let fields: Vec<&str> = row.split_whitespace().collect();
         let [code, date, kind, details @ ..] = &fields[..] else {
-            return Err(Problem::FieldCount { found: fields.len(), expected: 4 });
+            return Err(Problem::FieldCount {
+                found: fields.len(),
+                expected: 4,
+            });
         };
         let day = ngl_date(date)
             .ok_or_else(|| Problem::field("the date", date, "of the form YYMMMDD"))?;
@@ -90,14 +118,21 @@ impl BreakList {
             ("2", [radius, distance, magnitude, ..]) => {
                 let value =
                     |what, text| number(text).ok_or_else(|| Problem::field(what, text, "a number"));
-                let (distance_km, magnitude) =
-                    (value("the distance", distance)?, value("the magnitude", magnitude)?);
+                let (distance_km, magnitude) = (
+                    value("the distance", distance)?,
+                    value("the magnitude", magnitude)?,
+                );
                 if distance_km > value("the radius", radius)? {
                     return Ok(());
                 }
                 format!("earthquake M{magnitude:.1}, {distance_km:.0} km away")
             }
-            ("2", _) => return Err(Problem::FieldCount { found: fields.len(), expected: 7 }),
+            ("2", _) => {
+                return Err(Problem::FieldCount {
+                    found: fields.len(),
+                    expected: 7,
+                });
+            }
             _ => return Err(Problem::field("the kind of step", kind, "1, 2 or 3")),
         };
         self.station(code)?.push(Break {

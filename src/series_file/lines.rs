@@ -30,7 +30,11 @@ pub enum Problem {
     )]
     OneComponent,
     #[error("{what} is {text:?}, which is not {expected}")]
-    Field { what: &'static str, text: String, expected: &'static str },
+    Field {
+        what: &'static str,
+        text: String,
+        expected: &'static str,
+    },
     #[error("the row has {found} fields where {expected} are needed; the file may be cut short")]
     FieldCount { found: usize, expected: usize },
     #[error(
@@ -57,11 +61,18 @@ pub enum Problem {
 
 impl Problem {
     pub fn field(what: &'static str, text: &str, expected: &'static str) -> Self {
-        Self::Field { what, text: text.trim().chars().take(40).collect(), expected }
+        Self::Field {
+            what,
+            text: text.trim().chars().take(40).collect(),
+            expected,
+        }
     }
 
     pub fn at(self, line: &Line) -> Fault {
-        Fault { line: Some(line.number), problem: self }
+        Fault {
+            line: Some(line.number),
+            problem: self,
+        }
     }
 }
 
@@ -74,26 +85,41 @@ pub struct Fault {
 
 impl From<Problem> for Fault {
     fn from(problem: Problem) -> Self {
-        Self { line: None, problem }
+        Self {
+            line: None,
+            problem,
+        }
     }
 }
 
 impl From<sinex::Fault> for Fault {
     fn from(fault: sinex::Fault) -> Self {
         let problem = match fault.cause {
-            sinex::Cause::Limit { setting: "max-line-bytes", .. } => Problem::LongLine,
+            sinex::Cause::Limit {
+                setting: "max-line-bytes",
+                ..
+            } => Problem::LongLine,
             sinex::Cause::Limit { .. } => Problem::TooLarge,
             sinex::Cause::Archive("zip") => Problem::Zip,
             cause => Problem::Text(cause),
         };
-        Self { line: fault.line, problem }
+        Self {
+            line: fault.line,
+            problem,
+        }
     }
 }
 
 impl Fault {
     pub fn in_file(self, path: &Path) -> Error {
-        let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
-        Error { place: format!("{}{line}", path.display()), problem: self.problem }
+        let line = self
+            .line
+            .map(|line| format!(", line {line}"))
+            .unwrap_or_default();
+        Error {
+            place: format!("{}{line}", path.display()),
+            problem: self.problem,
+        }
     }
 }
 
@@ -122,7 +148,10 @@ pub fn read(path: &Path) -> Result<Content, Fault> {
         ..Limits::default()
     };
     let mut text = Text::open(path, &limits).map_err(|error| error.fault)?;
-    let mut content = Content { is_sinex: text.starts_as_sinex()?, lines: Vec::new() };
+    let mut content = Content {
+        is_sinex: text.starts_as_sinex()?,
+        lines: Vec::new(),
+    };
     let mut number = 0;
     while let Some(line) = text.next_text()? {
         number += 1;
@@ -131,7 +160,10 @@ pub fn read(path: &Path) -> Result<Content, Fault> {
         if content.lines.len() == MOST_LINES {
             return Err(Problem::TooLarge.into());
         } else if !line.trim().is_empty() {
-            content.lines.push(Line { number, text: line.to_owned() });
+            content.lines.push(Line {
+                number,
+                text: line.to_owned(),
+            });
         }
     }
     Ok(content)

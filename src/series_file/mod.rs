@@ -29,6 +29,8 @@ impl StationSeries {
     /// `WTZR`, `WTZR00DEU` or `WTZR_igs`.
     pub fn code(&self) -> Option<crate::geodesy::StationCode> {
         let word = self.station.split(['_', '-', ' ']).next()?;
-        word.get(..if word.len() == 9 { 4 } else { word.len() })?.parse().ok()
+        word.get(..if word.len() == 9 { 4 } else { word.len() })?
+            .parse()
+            .ok()
     }
 }

@@ -27,17 +27,28 @@ impl Day {
     }
 
     fn ngl(&self) -> String {
-        format!("WTZR {} 2020.0 ", self.date.strftime("%y%b%d").to_string().to_uppercase())
+        format!(
+            "WTZR {} 2020.0 ",
+            self.date.strftime("%y%b%d").to_string().to_uppercase()
+        )
     }
 
     fn xyz_m(&self) -> Neu {
-        let origin_m =
-            Geodetic { latitude_deg: 49.1, longitude_deg: 12.9, height_m: 666.0 }.to_xyz();
+        let origin_m = Geodetic {
+            latitude_deg: 49.1,
+            longitude_deg: 12.9,
+            height_m: 666.0,
+        }
+        .to_xyz();
         (origin_m + local_axes(&origin_m).transpose() * Xyz::from(self.m())).into()
     }
 
     fn dated(&self, format: &str, separator: &str) -> String {
-        format!("{}{separator}{}", self.date.strftime(format), join(self.mm, separator))
+        format!(
+            "{}{separator}{}",
+            self.date.strftime(format),
+            join(self.mm, separator)
+        )
     }
 }
 
@@ -46,9 +57,17 @@ fn join(values: Neu, separator: &str) -> String {
 }
 
 fn days() -> impl Iterator<Item = Day> {
-    let mm =
-        |k: f64| [0.04 * k + (2.0 * k).sin(), -0.06 * k + (2.6 * k).sin(), 4.0 * (1.7 * k).sin()];
-    (0..DAYS).map(move |k| Day { date: date(2020, 1, 1) + k.days(), mm: mm(f64::from(k)) })
+    let mm = |k: f64| {
+        [
+            0.04 * k + (2.0 * k).sin(),
+            -0.06 * k + (2.6 * k).sin(),
+            4.0 * (1.7 * k).sin(),
+        ]
+    };
+    (0..DAYS).map(move |k| Day {
+        date: date(2020, 1, 1) + k.days(),
+        mm: mm(f64::from(k)),
+    })
 }
 
 fn table(head: &str, row: impl Fn(&Day) -> String) -> String {
@@ -70,18 +89,29 @@ fn read_with(text: &str, flags: &str) -> Result<Vec<StationSeries>, String> {
     }
     let Flags { choices } =
         Flags::parse_from(["series"].into_iter().chain(flags.split_whitespace()));
-    with_file(text, |path| read(&path, &choices).map_err(|error| error.to_string()))
+    with_file(text, |path| {
+        read(&path, &choices).map_err(|error| error.to_string())
+    })
 }
 
 /// Returns the notes.
 #[track_caller]
 fn assert_reads_right(text: &str, flags: &str) -> Vec<Note> {
     let head = Vec::from_iter(text.lines().take(4)).join("\n");
-    let series = read_with(text, flags).unwrap_or_else(|error| panic!("{error}\n{head}")).remove(0);
-    assert_eq!((series.station.as_str(), series.samples.len()), ("WTZR", DAYS as usize), "{head}");
+    let series = read_with(text, flags)
+        .unwrap_or_else(|error| panic!("{error}\n{head}"))
+        .remove(0);
+    assert_eq!(
+        (series.station.as_str(), series.samples.len()),
+        ("WTZR", DAYS as usize),
+        "{head}"
+    );
     for (sample, day) in series.samples.iter().zip(days()) {
         assert_eq!(sample.epoch.date(), day.date, "{head}");
-        assert!((Xyz::from(sample.mm) - Xyz::from(day.mm)).amax() < 0.003, "{head}");
+        assert!(
+            (Xyz::from(sample.mm) - Xyz::from(day.mm)).amax() < 0.003,
+            "{head}"
+        );
     }
     series.notes
 }
@@ -89,7 +119,10 @@ fn assert_reads_right(text: &str, flags: &str) -> Vec<Note> {
 #[track_caller]
 fn assert_refused(text: &str, part: &str) {
     let error = read_with(text, "").unwrap_err();
-    assert!(error.contains("WTZR_igs.txt") && error.contains(part), "{error}");
+    assert!(
+        error.contains("WTZR_igs.txt") && error.contains(part),
+        "{error}"
+    );
 }
 
 fn tenv(day: &Day) -> String {
@@ -140,11 +173,20 @@ fn the_formats_of_ngl_and_pbo_are_told_by_their_fields() {
         table("", tenv),
         table("", tenv_igs20),
         table("site YYMMMDD yyyy.yyyy\n", tenv3),
-        table("site YYMMMDD yyyy.yyyy\n", |day| tenv3(day) + " 49.1 -347.1 666.0"),
-        table("", |day| {
-            format!("{}{} 0.001 0.001 0.001 0.1 0.1 0.1 0.07", day.ngl(), join(day.xyz_m(), " "))
+        table("site YYMMMDD yyyy.yyyy\n", |day| {
+            tenv3(day) + " 49.1 -347.1 666.0"
         }),
-        table("Reference Frame : IGS14\n4-character ID: WTZR\n*YYYYMMDD HHMMSS\n", pos),
+        table("", |day| {
+            format!(
+                "{}{} 0.001 0.001 0.001 0.1 0.1 0.1 0.07",
+                day.ngl(),
+                join(day.xyz_m(), " ")
+            )
+        }),
+        table(
+            "Reference Frame : IGS14\n4-character ID: WTZR\n*YYYYMMDD HHMMSS\n",
+            pos,
+        ),
     ] {
         assert_eq!(assert_reads_right(&text, ""), []);
     }
@@ -155,22 +197,38 @@ fn tables_with_headings_are_read_as_spreadsheets_and_programs_save_them() {
     let enu = |day: &Day| join([day.m()[1], day.m()[0], day.m()[2]], " ");
     for text in [
         table("date,north_mm,east_mm,up_mm\n", |day| day.dated("%F", ",")),
-        table("\u{feff}sep=;\nMy station;;;\n;;;\nDatum;Nord [mm];Ost [mm];Höhe [mm]\n", |day| {
-            day.dated("%d/%m/%Y", ";").replace('.', ",").replace('/', ".") + ";;\r"
-        }),
+        table(
+            "\u{feff}sep=;\nMy station;;;\n;;;\nDatum;Nord [mm];Ost [mm];Höhe [mm]\n",
+            |day| {
+                day.dated("%d/%m/%Y", ";")
+                    .replace('.', ",")
+                    .replace('/', ".")
+                    + ";;\r"
+            },
+        ),
         table("Date\tdN\tdE\tdU\n\tmm\tmm\tmm\n", |day| {
             day.dated("%-m/%-d/%Y 12:00", "\t").replace('-', "−")
         }),
-        table("\"Date\",\"North (mm)\",\"East (mm)\",\"Up (mm)\"\n", |day| {
-            format!("\"{}\"", day.dated("%b %-d, %Y", "\",\"").replace('.', ","))
+        table(
+            "\"Date\",\"North (mm)\",\"East (mm)\",\"Up (mm)\"\n",
+            |day| format!("\"{}\"", day.dated("%b %-d, %Y", "\",\"").replace('.', ",")),
+        ),
+        table("time north (mm) east (mm) up (mm)\n", |day| {
+            day.dated("%F 00:00:00", "  ")
         }),
-        table("time north (mm) east (mm) up (mm)\n", |day| day.dated("%F 00:00:00", "  ")),
-        table("year,month,day,n_mm,e_mm,u_mm\n", |day| day.dated("%Y,%-m,%-d", ",")),
-        table("site,year,doy,n_mm,e_mm,u_mm\n", |day| day.dated("WTZR,%Y,%j", ",")),
-        table("# UNITS : meters\n#mjd __E __N __U\n", |day| format!("{} {}", day.mjd(), enu(day))),
-        table("week,epoch,x_m,y_m,z_m,north_mm,east_mm,up_mm,frame\n", |day| {
-            day.dated("2086,%FT12:00:00Z,1,2,3", ",") + ",ITRF2020"
+        table("year,month,day,n_mm,e_mm,u_mm\n", |day| {
+            day.dated("%Y,%-m,%-d", ",")
         }),
+        table("site,year,doy,n_mm,e_mm,u_mm\n", |day| {
+            day.dated("WTZR,%Y,%j", ",")
+        }),
+        table("# UNITS : meters\n#mjd __E __N __U\n", |day| {
+            format!("{} {}", day.mjd(), enu(day))
+        }),
+        table(
+            "week,epoch,x_m,y_m,z_m,north_mm,east_mm,up_mm,frame\n",
+            |day| day.dated("2086,%FT12:00:00Z,1,2,3", ",") + ",ITRF2020",
+        ),
         table("", |day| {
             format!(
                 "2050 {} {}.5 {}T12:00:00 {}",
@@ -191,18 +249,31 @@ fn a_bare_table_is_read_with_notes_on_what_was_assumed() {
     let serial = |day: &Day| (day.date - date(1899, 12, 30)).get_days();
     for (text, unit) in [
         (
-            table("", |day| format!("{:.4} {} 0.001 0.001 0.004", year(day), join(day.m(), " "))),
+            table("", |day| {
+                format!("{:.4} {} 0.001 0.001 0.004", year(day), join(day.m(), " "))
+            }),
             "are metres",
         ),
         (
-            table("", |day| format!("{:.4} {}", year(day), day.dated("%Y %j", " "))),
+            table("", |day| {
+                format!("{:.4} {}", year(day), day.dated("%Y %j", " "))
+            }),
             "are millimetres",
         ),
-        (table("", |day| day.dated("%Y %m %d", " ")), "are millimetres"),
-        (table("", |day| format!("{},{}", serial(day), join(day.mm, ","))), "are millimetres"),
+        (
+            table("", |day| day.dated("%Y %m %d", " ")),
+            "are millimetres",
+        ),
+        (
+            table("", |day| format!("{},{}", serial(day), join(day.mm, ","))),
+            "are millimetres",
+        ),
     ] {
         let notes = assert_reads_right(&text, "");
-        assert!(notes[0] == Note::AssumedOrder && notes[1].to_string().contains(unit), "{notes:?}");
+        assert!(
+            notes[0] == Note::AssumedOrder && notes[1].to_string().contains(unit),
+            "{notes:?}"
+        );
     }
 }
 
@@ -212,10 +283,15 @@ fn what_is_ambiguous_is_refused_with_the_flag_that_settles_it() {
         format!("{},{}", day.date, join(day.mm.map(|mm| mm / 10.0), ","))
     });
     let extra_column = table("", |day| day.dated("%F 0.5", " "));
-    let interleaved = table("", |day| format!("{} {} 1.0", day.date, join(day.mm, " 1.0 ")));
+    let interleaved = table("", |day| {
+        format!("{} {} 1.0", day.date, join(day.mm, " 1.0 "))
+    });
     let two_digit_years = table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%d-%b-%y", ","));
     assert_reads_right(&two_digit_years, "");
-    assert_reads_right(&table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%y/%m/%d", ",")), "");
+    assert_reads_right(
+        &table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%y/%m/%d", ",")),
+        "",
+    );
     for (text, flags) in [
         (centimetres, "--unit cm"),
         (extra_column, "--columns date,-,north,east,up"),
@@ -225,47 +301,85 @@ fn what_is_ambiguous_is_refused_with_the_flag_that_settles_it() {
         assert_reads_right(&text, flags);
     }
     let either_way = "date,n_mm,e_mm,u_mm\n01/02/2024,1,2,3\n01/03/2024,1,2,3\n";
-    assert_refused(either_way, "line 2: the date \"01/02/2024\" can be read in two ways");
+    assert_refused(
+        either_way,
+        "line 2: the date \"01/02/2024\" can be read in two ways",
+    );
     assert_eq!(
-        read_with(either_way, "--dates dmy").unwrap()[0].samples[0].epoch.date(),
+        read_with(either_way, "--dates dmy").unwrap()[0].samples[0]
+            .epoch
+            .date(),
         date(2024, 2, 1)
     );
-    assert_refused(&table("East then north\n", |day| day.dated("%F", " ")), "--columns");
+    assert_refused(
+        &table("East then north\n", |day| day.dated("%F", " ")),
+        "--columns",
+    );
 }
 
 #[test]
 fn missing_values_repeated_days_and_a_footer_are_noted() {
-    let text = table("date,n_mm,e_mm,u_mm\n2019-12-30,1,2,3\n", |day| day.dated("%F", ","));
-    let text = text.replace("2019-12-30,1,2,3\n", "2020-01-01,0,0,0\n2019-12-31,NaN,,#N/A\n")
-        + "Mean,1,2,3\n";
+    let text = table("date,n_mm,e_mm,u_mm\n2019-12-30,1,2,3\n", |day| {
+        day.dated("%F", ",")
+    });
+    let text = text.replace(
+        "2019-12-30,1,2,3\n",
+        "2020-01-01,0,0,0\n2019-12-31,NaN,,#N/A\n",
+    ) + "Mean,1,2,3\n";
     assert_eq!(
         assert_reads_right(&text, ""),
-        [Note::IncompleteRows { count: 2, first_line: 3 }, Note::RepeatedDays(1)]
+        [
+            Note::IncompleteRows {
+                count: 2,
+                first_line: 3
+            },
+            Note::RepeatedDays(1)
+        ]
     );
 }
 
 #[test]
 fn a_damaged_first_row_is_not_taken_for_a_title() {
-    let after =
-        |row: &str| table(&format!("date,n_mm,e_mm,u_mm\n{row}\n"), |day| day.dated("%F", ","));
+    let after = |row: &str| {
+        table(&format!("date,n_mm,e_mm,u_mm\n{row}\n"), |day| {
+            day.dated("%F", ",")
+        })
+    };
     let notes = assert_reads_right(&after("2019-12-31,n/a,2,3"), "");
-    assert_eq!(notes, [Note::IncompleteRows { count: 1, first_line: 2 }]);
-    assert_refused(&after("2019-12-31,about 1,2,3"), "line 2: a coordinate is \"about 1\"");
+    assert_eq!(
+        notes,
+        [Note::IncompleteRows {
+            count: 1,
+            first_line: 2
+        }]
+    );
+    assert_refused(
+        &after("2019-12-31,about 1,2,3"),
+        "line 2: a coordinate is \"about 1\"",
+    );
 }
 
 #[test]
 fn a_file_of_two_stations_gives_two_series() {
     let both = table("", tenv)
-        + &table("", tenv).replace("WTZR", "GRAZ").replace("GRAZ 20FEB", "graz 20FEB");
-    let names: Vec<_> =
-        read_with(&both, "").unwrap().into_iter().map(|series| series.station).collect();
+        + &table("", tenv)
+            .replace("WTZR", "GRAZ")
+            .replace("GRAZ 20FEB", "graz 20FEB");
+    let names: Vec<_> = read_with(&both, "")
+        .unwrap()
+        .into_iter()
+        .map(|series| series.station)
+        .collect();
     assert_eq!(names, ["GRAZ", "WTZR"]);
 }
 
 #[test]
 fn a_bad_file_is_refused_with_its_line_and_cause() {
     let good = table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%F", ","));
-    assert_refused(&good.replace("2020-01-05,", "2020-01-05,x"), "line 6: a coordinate is \"x");
+    assert_refused(
+        &good.replace("2020-01-05,", "2020-01-05,x"),
+        "line 6: a coordinate is \"x",
+    );
     assert_refused(
         &good.replace("2020-02-29", "2020-02-30"),
         "line 61: the date is \"2020-02-30\"",
@@ -275,7 +389,9 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         "line 61: the row has 3 fields where 16",
     );
     assert_refused(
-        &table("# sampling period 1.0\n", |day| format!("{} 0.1", day.mjd())),
+        &table("# sampling period 1.0\n", |day| {
+            format!("{} 0.1", day.mjd())
+        }),
         "one component",
     );
     assert_refused("", "empty");
@@ -288,7 +404,9 @@ fn breaks_of_wtzr(text: &str) -> Result<Vec<(String, BreakKind, String)>, String
     let mut list = BreakList::default();
     with_file(text, |path| list.read(&path)).map_err(|error| error.to_string())?;
     let breaks = list.of("WTZR".parse().unwrap()).unwrap().iter();
-    Ok(breaks.map(|known| (known.epoch.to_sinex(), known.kind, known.reason.clone())).collect())
+    Ok(breaks
+        .map(|known| (known.epoch.to_sinex(), known.kind, known.reason.clone()))
+        .collect())
 }
 
 #[test]
@@ -301,7 +419,11 @@ fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidat
     assert_eq!(
         breaks_of_wtzr(&format!("{list}-SOLUTION/DISCONTINUITY\n")).unwrap(),
         [
-            ("09:019:35280".into(), BreakKind::Position, "antenna change".into()),
+            (
+                "09:019:35280".into(),
+                BreakKind::Position,
+                "antenna change".into()
+            ),
             ("09:019:35280".into(), BreakKind::Velocity, "listed".into())
         ]
     );
@@ -309,9 +431,21 @@ fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidat
     assert_eq!(
         breaks_of_wtzr(steps).unwrap(),
         [
-            ("09:019:00000".into(), BreakKind::Candidate, "antenna changed".into()),
-            ("94:017:00000".into(), BreakKind::Candidate, "earthquake M6.7, 202 km away".into())
+            (
+                "09:019:00000".into(),
+                BreakKind::Candidate,
+                "antenna changed".into()
+            ),
+            (
+                "94:017:00000".into(),
+                BreakKind::Candidate,
+                "earthquake M6.7, 202 km away".into()
+            )
         ]
     );
-    assert!(breaks_of_wtzr(&table("", tenv)).unwrap_err().contains("line 1: the kind of step"));
+    assert!(
+        breaks_of_wtzr(&table("", tenv))
+            .unwrap_err()
+            .contains("line 1: the kind of step")
+    );
 }

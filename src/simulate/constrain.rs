@@ -23,11 +23,15 @@ pub struct Free<'a> {
 impl Free<'_> {
     pub fn right_hand_side(&self) -> Col<f64> {
         self.normal
-            * Col::from_fn(self.position_m.len(), |k| self.position_m[k] - self.apriori_m[k])
+            * Col::from_fn(self.position_m.len(), |k| {
+                self.position_m[k] - self.apriori_m[k]
+            })
     }
 
     fn fiducial_rows(&self) -> impl Iterator<Item = usize> {
-        self.fiducials.iter().flat_map(|station| 3 * station..3 * station + 3)
+        self.fiducials
+            .iter()
+            .flat_map(|station| 3 * station..3 * station + 3)
     }
 }
 
@@ -54,7 +58,12 @@ pub fn constrain(free: &Free, form: Form) -> Constrained {
     let factor = factorise(&normal);
     let correction_m = factor.solve(free.right_hand_side());
     Constrained {
-        estimate_m: free.apriori_m.iter().zip(correction_m.iter()).map(|(x, dx)| x + dx).collect(),
+        estimate_m: free
+            .apriori_m
+            .iter()
+            .zip(correction_m.iter())
+            .map(|(x, dx)| x + dx)
+            .collect(),
         covariance: factor.inverse(),
         normal,
         apriori_weight,
@@ -63,12 +72,15 @@ pub fn constrain(free: &Free, form: Form) -> Constrained {
 }
 
 pub fn factorise(matrix: &Mat<f64>) -> Llt<f64> {
-    matrix.llt(Side::Lower).expect("simulated matrices are positive definite by construction")
+    matrix
+        .llt(Side::Lower)
+        .expect("simulated matrices are positive definite by construction")
 }
 
 fn fiducial_weights(free: &Free, sigma_m: f64) -> Vec<f64> {
     let mut weights = vec![0.0; free.apriori_m.len()];
-    free.fiducial_rows().for_each(|row| weights[row] = sigma_m.powi(-2));
+    free.fiducial_rows()
+        .for_each(|row| weights[row] = sigma_m.powi(-2));
     weights
 }
 
@@ -91,7 +103,11 @@ fn tight_weights(free: &Free) -> Vec<f64> {
 fn diagonal(weights: &[f64]) -> (Mat<f64>, Mat<f64>) {
     let mut weight = Mat::zeros(weights.len(), weights.len());
     let mut covariance = weight.clone();
-    for (row, &value) in weights.iter().enumerate().filter(|(_, value)| **value > 0.0) {
+    for (row, &value) in weights
+        .iter()
+        .enumerate()
+        .filter(|(_, value)| **value > 0.0)
+    {
         (weight[(row, row)], covariance[(row, row)]) = (value, 1.0 / value);
     }
     (weight, covariance)

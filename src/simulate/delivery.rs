@@ -37,8 +37,15 @@ impl<'a> CentreWeek<'a> {
     /// `None` if the centre delivers nothing.
     pub fn new(simulation: &'a Simulation, index: usize, week: GpsWeek) -> Option<Self> {
         let (options, centre) = (&simulation.options, &simulation.centres[index]);
-        let this = super::At { what: centre.code, week };
-        let version = options.resubmit.iter().filter(|&&again| again == this).count();
+        let this = super::At {
+            what: centre.code,
+            week,
+        };
+        let version = options
+            .resubmit
+            .iter()
+            .filter(|&&again| again == this)
+            .count();
         let members = simulation.members(centre, week);
         (!members.is_empty() && !options.absent.contains(&this)).then_some(Self {
             simulation,
@@ -60,9 +67,18 @@ impl<'a> CentreWeek<'a> {
     }
 
     pub fn files(&self, blunders: &[Blunder]) -> Vec<File> {
-        let Simulation { options, stations, noise, .. } = self.simulation;
-        let covariance =
-            noise.covariance(stations, &self.members, self.centre.formal_scale, WEAK_DATUM);
+        let Simulation {
+            options,
+            stations,
+            noise,
+            ..
+        } = self.simulation;
+        let covariance = noise.covariance(
+            stations,
+            &self.members,
+            self.centre.formal_scale,
+            WEAK_DATUM,
+        );
         let normal = factorise(&covariance).inverse();
         let weekly_m = self.free_positions_m(blunders);
         let mut files = Vec::new();
@@ -79,11 +95,17 @@ impl<'a> CentreWeek<'a> {
     }
 
     fn stations(&self) -> impl Iterator<Item = &'a Station> {
-        self.members.iter().map(|&index| &self.simulation.stations[index])
+        self.members
+            .iter()
+            .map(|&index| &self.simulation.stations[index])
     }
 
     fn stream(&self, purpose: Purpose) -> Stream {
-        Stream::new(self.simulation.options.seed, purpose, [self.week.0.into(), self.index])
+        Stream::new(
+            self.simulation.options.seed,
+            purpose,
+            [self.week.0.into(), self.index],
+        )
     }
 
     fn helmert(&self) -> Helmert {
@@ -101,8 +123,10 @@ impl<'a> CentreWeek<'a> {
 
     fn free_positions_m(&self, blunders: &[Blunder]) -> Vec<Xyz> {
         let Simulation { options, noise, .. } = self.simulation;
-        let (errors, helmert) =
-            (noise.draw(options, self.week, self.index, self.version), self.helmert());
+        let (errors, helmert) = (
+            noise.draw(options, self.week, self.index, self.version),
+            self.helmert(),
+        );
         let position_m = |(station, &index): (&Station, &usize)| {
             let true_m = station.true_m(self.week, options.itrf);
             let blunder_m = (blunders.iter())
@@ -145,7 +169,10 @@ impl<'a> CentreWeek<'a> {
         let mut random = self.stream(Purpose::Apriori);
         let itrf = self.simulation.options.itrf;
         let guess_m = |s: &Station| s.true_m(self.week, itrf) + random.normal3() * APRIORI_ERROR_M;
-        flatten(self.stations().map(guess_m)).into_iter().map(to_tenth_mm).collect()
+        flatten(self.stations().map(guess_m))
+            .into_iter()
+            .map(to_tenth_mm)
+            .collect()
     }
 
     fn created(&self) -> Epoch {
@@ -167,13 +194,29 @@ impl<'a> CentreWeek<'a> {
             form: self.centre.form,
             variance_factor: self.centre.variance_factor,
             created: self.created(),
-            start: self.week.start().plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S),
+            start: self
+                .week
+                .start()
+                .plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S),
             days: if day.is_some() { 1 } else { 7 },
             stations,
-            free: Free { normal, position_m, apriori_m: self.apriori_m(), fiducials: &fiducials },
+            free: Free {
+                normal,
+                position_m,
+                apriori_m: self.apriori_m(),
+                fiducials: &fiducials,
+            },
         };
-        let kind = Kind::Centre { code: self.centre.code, day };
-        File::new(kind, self.week, solution.text(), self.simulation.options.plain)
+        let kind = Kind::Centre {
+            code: self.centre.code,
+            day,
+        };
+        File::new(
+            kind,
+            self.week,
+            solution.text(),
+            self.simulation.options.plain,
+        )
     }
 }
 

@@ -25,17 +25,28 @@ impl File {
     pub(super) fn new(kind: Kind, week: GpsWeek, text: String, plain: bool) -> Self {
         let name = name(&kind, week);
         if plain {
-            return Self { name, bytes: text.into_bytes() };
+            return Self {
+                name,
+                bytes: text.into_bytes(),
+            };
         }
         let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
-        let bytes = encoder.write_all(text.as_bytes()).and_then(|()| encoder.finish());
-        Self { name: name + ".gz", bytes: bytes.expect("writing to memory cannot fail") }
+        let bytes = encoder
+            .write_all(text.as_bytes())
+            .and_then(|()| encoder.finish());
+        Self {
+            name: name + ".gz",
+            bytes: bytes.expect("writing to memory cannot fail"),
+        }
     }
 
     /// Creates the folder, and renames the file into place as rsync does, since a daemon may be
     /// watching.
     pub fn write_into(&self, dir: &Path) -> io::Result<()> {
-        let (partial, path) = (dir.join(format!(".{}.part", self.name)), dir.join(&self.name));
+        let (partial, path) = (
+            dir.join(format!(".{}.part", self.name)),
+            dir.join(&self.name),
+        );
         std::fs::create_dir_all(dir)
             .and_then(|()| std::fs::write(&partial, &self.bytes))
             .and_then(|()| std::fs::rename(&partial, &path))
@@ -51,7 +62,10 @@ fn name(kind: &Kind, week: GpsWeek) -> String {
     if week < FIRST_LONG_NAME {
         return format!("{}{week}{}.snx", code.to_lowercase(), day.unwrap_or(7));
     }
-    let date = week.start().plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S).date();
+    let date = week
+        .start()
+        .plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S)
+        .date();
     let length = if day.is_some() { "01D" } else { "07D" };
     format!(
         "{code}0{project}_{}{:03}0000_{length}_{length}_SOL.SNX",

@@ -48,7 +48,10 @@ pub fn text(options: &Options, stations: &[Station]) -> String {
         ("REFERENCE FRAME", &options.itrf.to_string()),
     ]);
     text.site_ids(members());
-    text.block("SOLUTION/EPOCHS", segments.iter().map(|&(station, n)| epochs_line(station, n)));
+    text.block(
+        "SOLUTION/EPOCHS",
+        segments.iter().map(|&(station, n)| epochs_line(station, n)),
+    );
     if segments.len() > members().count() {
         let line = |&(station, segment): &(&Station, usize)| {
             let (start, end) = validity(station, segment);
@@ -57,7 +60,9 @@ pub fn text(options: &Options, stations: &[Station]) -> String {
         text.block("SOLUTION/DISCONTINUITY", segments.iter().map(line));
     }
     let epoch = reference_epoch().to_sinex();
-    let rows = segments.iter().flat_map(|&(station, n)| parameters(options, station, n, &epoch));
+    let rows = segments
+        .iter()
+        .flat_map(|&(station, n)| parameters(options, station, n, &epoch));
     text.parameters("SOLUTION/ESTIMATE", rows);
     text.finish()
 }
@@ -65,13 +70,20 @@ pub fn text(options: &Options, stations: &[Station]) -> String {
 fn validity(station: &Station, segment: usize) -> (Epoch, Epoch) {
     let change = |index: usize| station.antenna_changes.get(index).map(|change| change.week);
     let start = segment.checked_sub(2).and_then(change).unwrap_or(VALID[0]);
-    (start.start(), change(segment - 1).unwrap_or(VALID[1]).start())
+    (
+        start.start(),
+        change(segment - 1).unwrap_or(VALID[1]).start(),
+    )
 }
 
 fn epochs_line(station: &Station, segment: usize) -> String {
     let (start, end) = validity(station, segment);
     let middle = start.plus_seconds(end.seconds_since(start) / 2);
-    format!("{} {}", site_prefix(station, segment, start, end), middle.to_sinex())
+    format!(
+        "{} {}",
+        site_prefix(station, segment, start, end),
+        middle.to_sinex()
+    )
 }
 
 fn parameters<'a>(
@@ -90,6 +102,14 @@ fn parameters<'a>(
             _ => (velocity[k - 3], sigma_m / VELOCITY_SPAN_Y),
         };
         let kind = ["STAX", "STAY", "STAZ", "VELX", "VELY", "VELZ"][k];
-        Parameter { kind, station, segment, epoch, constraint: 2, value, sigma: Some(sigma) }
+        Parameter {
+            kind,
+            station,
+            segment,
+            epoch,
+            constraint: 2,
+            value,
+            sigma: Some(sigma),
+        }
     })
 }

@@ -54,12 +54,20 @@ impl Simulation {
         let stations = network::stations(&options).map_err(InvalidOption)?;
         let centres = network::centres(&options, &stations).map_err(InvalidOption)?;
         let noise = NoiseModel::new(options.seed, &stations);
-        Ok(Self { options, stations, centres, noise })
+        Ok(Self {
+            options,
+            stations,
+            centres,
+            noise,
+        })
     }
 
     pub fn frame(&self) -> File {
         let text = frame_file::text(&self.options, &self.stations);
-        File { name: FRAME_FILE.into(), bytes: text.into_bytes() }
+        File {
+            name: FRAME_FILE.into(),
+            bytes: text.into_bytes(),
+        }
     }
 
     /// The week's solutions, in the order of the centres, with the official one last.
@@ -76,12 +84,21 @@ impl Simulation {
 
     pub fn truth(&self, week: GpsWeek) -> Truth {
         let itrf = self.options.itrf;
-        let present = || self.stations.iter().filter(|station| station.first_week <= week);
+        let present = || {
+            self.stations
+                .iter()
+                .filter(|station| station.first_week <= week)
+        };
         let codes = |chosen: &dyn Fn(&Station) -> bool| {
-            present().filter(|s| chosen(s)).map(|s| s.code.clone()).collect()
+            present()
+                .filter(|s| chosen(s))
+                .map(|s| s.code.clone())
+                .collect()
         };
         let by_code = |value: &dyn Fn(&Station) -> Xyz| {
-            present().map(|s| (s.code.clone(), value(s).into())).collect()
+            present()
+                .map(|s| (s.code.clone(), value(s).into()))
+                .collect()
         };
         let centres: std::collections::BTreeMap<_, _> = (self.centres.iter().enumerate())
             .filter_map(|(i, centre)| Some((centre.code, CentreWeek::new(self, i, week)?.truth())))
@@ -103,15 +120,25 @@ impl Simulation {
 
     /// Writes the week's solutions and `truth.json` into the folder `WWWW` of a mirror.
     pub fn write_week(&self, mirror: &Path, week: GpsWeek) -> io::Result<()> {
-        let truth =
-            File { name: "truth.json".into(), bytes: serde_json::to_vec(&self.truth(week))? };
+        let truth = File {
+            name: "truth.json".into(),
+            bytes: serde_json::to_vec(&self.truth(week))?,
+        };
         let dir = mirror.join(week.to_string());
-        self.files(week).iter().chain([&truth]).try_for_each(|file| file.write_into(&dir))
+        self.files(week)
+            .iter()
+            .chain([&truth])
+            .try_for_each(|file| file.write_into(&dir))
     }
 
     /// The stations of a centre that exist in a week.
     fn members(&self, centre: &Centre, week: GpsWeek) -> Vec<usize> {
-        centre.stations.iter().copied().filter(|&s| self.stations[s].first_week <= week).collect()
+        centre
+            .stations
+            .iter()
+            .copied()
+            .filter(|&s| self.stations[s].first_week <= week)
+            .collect()
     }
 }
 

@@ -27,7 +27,9 @@ pub struct Centre {
 }
 
 pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
-    let mut stations: Vec<_> = (0..options.stations).map(|i| Station::new(options, i)).collect();
+    let mut stations: Vec<_> = (0..options.stations)
+        .map(|i| Station::new(options, i))
+        .collect();
     let mut random = Stream::new(options.seed, Purpose::Roles, []);
     let order = random.permutation(stations.len());
     let (in_frame, outside) = order.split_at(options.frame_stations());
@@ -45,30 +47,41 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
     }
     for change in &options.antenna_change {
         let mut random = Stream::new(options.seed, Purpose::AntennaChange, [change.week.0.into()]);
-        for index in random.permutation(stations.len()).into_iter().take(change.what) {
+        for index in random
+            .permutation(stations.len())
+            .into_iter()
+            .take(change.what)
+        {
             stations[index].change_antenna(change.week, &mut random);
         }
     }
     for jump in &options.jump {
-        named(&mut stations, jump.what)?.silent_jumps.push(jump.week);
+        named(&mut stations, jump.what)?
+            .silent_jumps
+            .push(jump.week);
     }
     for snow in &options.snow {
         named(&mut stations, snow.station)?.snow.push(snow.weeks);
     }
     for earthquake in &options.earthquake {
-        named(&mut stations, earthquake.what)?.earthquakes.push(earthquake.week);
+        named(&mut stations, earthquake.what)?
+            .earthquakes
+            .push(earthquake.week);
     }
     Ok(stations)
 }
 
 fn named(stations: &mut [Station], code: StationCode) -> Result<&mut Station, String> {
-    let station = stations.iter_mut().find(|station| station.code == code.as_str());
+    let station = stations
+        .iter_mut()
+        .find(|station| station.code == code.as_str());
     station.ok_or_else(|| format!("there is no station {code}; truth.json lists them"))
 }
 
 pub fn centres(options: &Options, stations: &[Station]) -> Result<Vec<Centre>, String> {
-    let mut centres: Vec<_> =
-        (0..options.centres).map(|index| centre(options, index)).collect::<Result<_, _>>()?;
+    let mut centres: Vec<_> = (0..options.centres)
+        .map(|index| centre(options, index))
+        .collect::<Result<_, _>>()?;
     let mut from_west: Vec<usize> = (0..stations.len()).collect();
     let eastness = |&i: &usize| stations[i].position_m.y.atan2(stations[i].position_m.x);
     from_west.sort_by(|a, b| eastness(a).total_cmp(&eastness(b)));
@@ -77,13 +90,25 @@ pub fn centres(options: &Options, stations: &[Station]) -> Result<Vec<Centre>, S
         let [first, end] = [network, network + 1].map(|n| n * options.centres / options.networks);
         let band = first * stations.len() / options.centres..end * stations.len() / options.centres;
         let per_station = options.centres_per_station;
-        share_out(&mut centres[first..end], &from_west[band], stations, per_station, &mut random);
+        share_out(
+            &mut centres[first..end],
+            &from_west[band],
+            stations,
+            per_station,
+            &mut random,
+        );
     }
     let named = options.resubmit.iter().chain(&options.absent);
-    match named.map(|at| at.what).find(|&code| centres.iter().all(|c| c.code != code)) {
+    match named
+        .map(|at| at.what)
+        .find(|&code| centres.iter().all(|c| c.code != code))
+    {
         Some(code) => {
             let known: Vec<_> = centres.iter().map(|centre| centre.code.as_str()).collect();
-            Err(format!("there is no centre {code}, only {}", known.join(", ")))
+            Err(format!(
+                "there is no centre {code}, only {}",
+                known.join(", ")
+            ))
         }
         None => Ok(centres),
     }
@@ -91,7 +116,9 @@ pub fn centres(options: &Options, stations: &[Station]) -> Result<Vec<Centre>, S
 
 fn centre(options: &Options, index: usize) -> Result<Centre, String> {
     let mut random = Stream::new(options.seed, Purpose::Centre, [index]);
-    let code = CENTRE_CODES.get(index).map_or(format!("C{}", index + 1), |&code| code.into());
+    let code = CENTRE_CODES
+        .get(index)
+        .map_or(format!("C{}", index + 1), |&code| code.into());
     Ok(Centre {
         code: code.parse()?,
         form: options.forms[index % options.forms.len()],
@@ -115,8 +142,10 @@ fn share_out(
     const REGION_M: f64 = 1.5e6;
     let per_station = per_station.min(centres.len() as f64);
     let fair_load = per_station * members.len() as f64 / centres.len() as f64;
-    let homes_m: Vec<_> =
-        centres.iter().map(|_| stations[members[random.below(members.len())]].position_m).collect();
+    let homes_m: Vec<_> = centres
+        .iter()
+        .map(|_| stations[members[random.below(members.len())]].position_m)
+        .collect();
     for (rank, pick) in random.permutation(members.len()).into_iter().enumerate() {
         let station = members[pick];
         let mut costs: Vec<(f64, usize)> = (centres.iter().zip(&homes_m).enumerate())
@@ -132,5 +161,7 @@ fn share_out(
             centres[index].stations.push(station);
         }
     }
-    centres.iter_mut().for_each(|centre| centre.stations.sort_unstable());
+    centres
+        .iter_mut()
+        .for_each(|centre| centre.stations.sort_unstable());
 }

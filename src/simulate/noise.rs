@@ -37,7 +37,9 @@ impl NoiseModel {
                 (phase_rad + (mode % 2) as f64 * TAU / 4.0).cos() / (WAVES as f64).sqrt()
             })
         };
-        Self { modes: stations.iter().map(modes_at).collect() }
+        Self {
+            modes: stations.iter().map(modes_at).collect(),
+        }
     }
 
     /// One centre's north, east and up errors at every station, with a variance of one.
@@ -50,18 +52,37 @@ impl NoiseModel {
     ) -> Vec<Xyz> {
         let week = usize::from(week.0);
         let field = |stream| self.field(stream, options.heavy_tails);
-        let own = field(Stream::new(options.seed, Purpose::OwnNoise, [week, centre, version]));
+        let own = field(Stream::new(
+            options.seed,
+            Purpose::OwnNoise,
+            [week, centre, version],
+        ));
         let common = field(Stream::new(options.seed, Purpose::CommonNoise, [week]));
-        own.into_iter().zip(common).map(|(own, all)| mix(own, all, options.correlation)).collect()
+        own.into_iter()
+            .zip(common)
+            .map(|(own, all)| mix(own, all, options.correlation))
+            .collect()
     }
 
     fn field(&self, mut random: Stream, heavy_tails: bool) -> Vec<Xyz> {
         let amplitudes: [Xyz; MODES] = std::array::from_fn(|_| random.normal3());
-        let draw = if heavy_tails { Stream::heavy_tailed } else { Stream::normal };
+        let draw = if heavy_tails {
+            Stream::heavy_tailed
+        } else {
+            Stream::normal
+        };
         (self.modes.iter())
             .map(|modes| {
-                let regional = amplitudes.iter().zip(modes).map(|(a, mode)| a * *mode).sum();
-                mix(Xyz::from_fn(|_, _| draw(&mut random)), regional, REGIONAL_SHARE)
+                let regional = amplitudes
+                    .iter()
+                    .zip(modes)
+                    .map(|(a, mode)| a * *mode)
+                    .sum();
+                mix(
+                    Xyz::from_fn(|_, _| draw(&mut random)),
+                    regional,
+                    REGIONAL_SHARE,
+                )
             })
             .collect()
     }
@@ -81,8 +102,10 @@ impl NoiseModel {
         };
         let mut shared = Mat::<f64>::zeros(3 * members.len(), 3 * MODES + 7);
         for (slot, &index) in members.iter().enumerate() {
-            let (root, design) =
-                (root(&stations[index]), helmert_design(&stations[index].position_m));
+            let (root, design) = (
+                root(&stations[index]),
+                helmert_design(&stations[index].position_m),
+            );
             for axis in 0..3 {
                 let regional = (self.modes[index].iter()).flat_map(|mode| {
                     [0, 1, 2].map(|k| REGIONAL_SHARE.sqrt() * mode * root[(axis, k)])

@@ -32,8 +32,15 @@ fn itrf_of(week: GpsWeek) -> Realisation {
 }
 
 pub fn file(simulation: &Simulation, week: GpsWeek) -> File {
-    let Simulation { options, stations: all, centres, noise } = simulation;
-    let members: Vec<usize> = (0..all.len()).filter(|&s| all[s].first_week <= week).collect();
+    let Simulation {
+        options,
+        stations: all,
+        centres,
+        noise,
+    } = simulation;
+    let members: Vec<usize> = (0..all.len())
+        .filter(|&s| all[s].first_week <= week)
+        .collect();
     let stations: Vec<&Station> = members.iter().map(|&index| &all[index]).collect();
     let sound = |&slot: &usize| stations[slot].in_frame && stations[slot].moved_m.is_none();
     let fiducials: Vec<usize> = (0..stations.len()).filter(sound).take(FIDUCIALS).collect();
@@ -46,7 +53,10 @@ pub fn file(simulation: &Simulation, week: GpsWeek) -> File {
     let in_frame_m = |s: &&Station| {
         frame_file::position_m(options, s, s.segment(week), week.middle(), itrf_of(week))
     };
-    let apriori_m = flatten(stations.iter().map(in_frame_m)).into_iter().map(to_tenth_mm).collect();
+    let apriori_m = flatten(stations.iter().map(in_frame_m))
+        .into_iter()
+        .map(to_tenth_mm)
+        .collect();
     let covariance = noise.covariance(all, &members, 2.0 * RELATIVE_NOISE, WEAK_DATUM);
     let normal = factorise(&covariance).inverse();
     let solution = SolutionFile {
@@ -57,7 +67,12 @@ pub fn file(simulation: &Simulation, week: GpsWeek) -> File {
         start: week.start(),
         days: 7,
         stations,
-        free: Free { normal: &normal, position_m, apriori_m, fiducials: &fiducials },
+        free: Free {
+            normal: &normal,
+            position_m,
+            apriori_m,
+            fiducials: &fiducials,
+        },
     };
     File::new(Kind::Official, week, solution.text(), options.plain)
 }

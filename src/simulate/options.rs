@@ -142,7 +142,16 @@ impl Default for Options {
             earthquake: Vec::new(),
             resubmit: Vec::new(),
             absent: Vec::new(),
-            forms: vec![Tight, Neq, Minimum, UpperCorr, Info, NoStatistics, Loose, SigmasOnly],
+            forms: vec![
+                Tight,
+                Neq,
+                Minimum,
+                UpperCorr,
+                Info,
+                NoStatistics,
+                Loose,
+                SigmasOnly,
+            ],
             delivery: Delivery::Weekly,
             official: false,
             plain: false,
@@ -156,12 +165,27 @@ impl Options {
         let least_stations = 4.max(self.centres) as f64;
         let ranges = [
             ("centres", self.centres as f64, 1.0, MAX_CENTRES as f64),
-            ("stations", self.stations as f64, least_stations, MAX_STATIONS as f64),
-            ("centres-per-station", self.centres_per_station, 1.0, MAX_CENTRES as f64),
+            (
+                "stations",
+                self.stations as f64,
+                least_stations,
+                MAX_STATIONS as f64,
+            ),
+            (
+                "centres-per-station",
+                self.centres_per_station,
+                1.0,
+                MAX_CENTRES as f64,
+            ),
             ("networks", self.networks as f64, 1.0, self.centres as f64),
             ("frame-share", self.frame_share, 0.0, 1.0),
             ("frame-noise-mm", self.frame_noise_mm, 0.0, 1000.0),
-            ("moved-references", self.moved_references as f64, 0.0, self.frame_stations() as f64),
+            (
+                "moved-references",
+                self.moved_references as f64,
+                0.0,
+                self.frame_stations() as f64,
+            ),
             ("noise", self.noise, 0.0, 1000.0),
             ("correlation", self.correlation, 0.0, 1.0),
             ("helmert", self.helmert, 0.0, 1000.0),
@@ -169,12 +193,23 @@ impl Options {
             ("random-walk", self.random_walk, 0.0, 1000.0),
             ("seasonal", self.seasonal, 0.0, 1000.0),
         ];
-        let relative = self.relative_noise.iter().map(|&r| ("relative-noise", r, 0.0, 1000.0));
-        let changes = (self.antenna_change.iter())
-            .map(|change| ("antenna-change", change.what as f64, 0.0, self.stations as f64));
+        let relative = self
+            .relative_noise
+            .iter()
+            .map(|&r| ("relative-noise", r, 0.0, 1000.0));
+        let changes = (self.antenna_change.iter()).map(|change| {
+            (
+                "antenna-change",
+                change.what as f64,
+                0.0,
+                self.stations as f64,
+            )
+        });
         for (flag, value, least, most) in ranges.into_iter().chain(relative).chain(changes) {
             if !(least..=most).contains(&value) {
-                return Err(format!("--{flag} is {value}; it must be from {least} to {most}"));
+                return Err(format!(
+                    "--{flag} is {value}; it must be from {least} to {most}"
+                ));
             }
         }
         if self.forms.is_empty() || self.relative_noise.is_empty() {
@@ -188,7 +223,10 @@ impl Options {
     }
 
     pub(super) fn blunders_in(&self, week: GpsWeek) -> usize {
-        self.bad_week.iter().rfind(|bad| bad.week == week).map_or(self.blunders, |bad| bad.what)
+        self.bad_week
+            .iter()
+            .rfind(|bad| bad.week == week)
+            .map_or(self.blunders, |bad| bad.what)
     }
 }
 
@@ -234,8 +272,13 @@ impl<T: FromStr<Err: ToString>> FromStr for At<T> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (what, week) = text.split_once('@').ok_or("it must end in @ and a GPS week")?;
-        Ok(Self { what: what.parse().map_err(|e: T::Err| e.to_string())?, week: week.parse()? })
+        let (what, week) = text
+            .split_once('@')
+            .ok_or("it must end in @ and a GPS week")?;
+        Ok(Self {
+            what: what.parse().map_err(|e: T::Err| e.to_string())?,
+            week: week.parse()?,
+        })
     }
 }
 
@@ -250,8 +293,13 @@ impl FromStr for Snow {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (station, weeks) = text.split_once('@').ok_or("it must end in @ and GPS weeks")?;
-        Ok(Self { station: station.parse()?, weeks: weeks.parse()? })
+        let (station, weeks) = text
+            .split_once('@')
+            .ok_or("it must end in @ and GPS weeks")?;
+        Ok(Self {
+            station: station.parse()?,
+            weeks: weeks.parse()?,
+        })
     }
 }
 
@@ -272,10 +320,14 @@ impl FromStr for Weeks {
 
     fn from_str(text: &str) -> Result<Self, String> {
         match text.parse()? {
-            WeekRange { first: Some(first), last: Some(last) } if last <= Self::LAST => {
-                Ok(Self { first, last })
-            }
-            _ => Err(format!("give one week, or a first and a last, up to {}", Self::LAST)),
+            WeekRange {
+                first: Some(first),
+                last: Some(last),
+            } if last <= Self::LAST => Ok(Self { first, last }),
+            _ => Err(format!(
+                "give one week, or a first and a last, up to {}",
+                Self::LAST
+            )),
         }
     }
 }

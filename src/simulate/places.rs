@@ -8,7 +8,12 @@ pub struct Place {
 }
 
 const fn place(country: &'static str, name: &'static str, north_deg: f64, east_deg: f64) -> Place {
-    Place { country, name, latitude_deg: north_deg, longitude_deg: east_deg }
+    Place {
+        country,
+        name,
+        latitude_deg: north_deg,
+        longitude_deg: east_deg,
+    }
 }
 
 pub const PLACES: &[Place] = &[

@@ -39,7 +39,10 @@ impl SolutionFile<'_> {
             constraint: self.constraint_code(),
         });
         text.reference(&[
-            ("DESCRIPTION", &format!("Simulated solution, not a product of {}", self.agency)),
+            (
+                "DESCRIPTION",
+                &format!("Simulated solution, not a product of {}", self.agency),
+            ),
             ("SOFTWARE", "epncomb simulate"),
         ]);
         if self.form != Form::NoStatistics {
@@ -56,11 +59,14 @@ impl SolutionFile<'_> {
     }
 
     fn end(&self) -> Epoch {
-        self.start.plus_seconds(self.days as i64 * DAY_S - SAMPLING_S)
+        self.start
+            .plus_seconds(self.days as i64 * DAY_S - SAMPLING_S)
     }
 
     fn middle(&self) -> String {
-        self.start.plus_seconds(self.days as i64 * DAY_S / 2).to_sinex()
+        self.start
+            .plus_seconds(self.days as i64 * DAY_S / 2)
+            .to_sinex()
     }
 
     fn constraint_code(&self) -> u8 {
@@ -77,10 +83,15 @@ impl SolutionFile<'_> {
         let unknowns = station_days * HIDDEN_UNKNOWNS_PER_STATION_DAY + self.size();
         let freedom = observations - unknowns;
         let fit = if self.form == Form::Neq {
-            let Free { position_m, apriori_m, .. } = &self.free;
+            let Free {
+                position_m,
+                apriori_m,
+                ..
+            } = &self.free;
             let right = self.free.right_hand_side();
-            let explained: f64 =
-                (0..self.size()).map(|k| (position_m[k] - apriori_m[k]) * right[k]).sum();
+            let explained: f64 = (0..self.size())
+                .map(|k| (position_m[k] - apriori_m[k]) * right[k])
+                .sum();
             let squares = (freedom as f64 + explained) * PHASE_SIGMA_M.powi(2);
             ("WEIGHTED SQUARE SUM OF O-C", format!("{squares:.12}"))
         } else {
@@ -104,18 +115,30 @@ impl SolutionFile<'_> {
         let week = self.start.week();
         let lines = |rest: &dyn Fn(&Station) -> String| -> Vec<String> {
             let prefix = |s: &Station| site_prefix(s, s.segment(week), self.start, self.end());
-            self.stations.iter().map(|s| format!("{} {}", prefix(s), rest(s))).collect()
+            self.stations
+                .iter()
+                .map(|s| format!("{} {}", prefix(s), rest(s)))
+                .collect()
         };
         text.site_ids(self.stations.iter().copied());
-        text.block("SITE/RECEIVER", lines(&|s| format!("{:<20} ----- -----------", s.receiver())));
-        text.block("SITE/ANTENNA", lines(&|s| format!("{} -----", s.antenna(week))));
+        text.block(
+            "SITE/RECEIVER",
+            lines(&|s| format!("{:<20} ----- -----------", s.receiver())),
+        );
+        text.block(
+            "SITE/ANTENNA",
+            lines(&|s| format!("{} -----", s.antenna(week))),
+        );
         let antennas: BTreeSet<_> = self.stations.iter().map(|s| s.antenna(week)).collect();
         let offsets = "0.0900 0.0000 0.0000 0.1200 0.0000 0.0000 SIMULATED";
         text.block(
             "SITE/GPS_PHASE_CENTER",
             antennas.iter().map(|a| format!("{a} ----- {offsets}")),
         );
-        text.block("SITE/ECCENTRICITY", lines(&|_| "UNE   0.0500   0.0000   0.0000".into()));
+        text.block(
+            "SITE/ECCENTRICITY",
+            lines(&|_| "UNE   0.0500   0.0000   0.0000".into()),
+        );
         text.block("SOLUTION/EPOCHS", lines(&|_| self.middle()));
     }
 
@@ -141,8 +164,13 @@ impl SolutionFile<'_> {
             value,
             sigma,
         };
-        let estimate =
-            |k| parameter(k, solved.estimate_m[k], Some(solved.covariance[(k, k)].sqrt()));
+        let estimate = |k| {
+            parameter(
+                k,
+                solved.estimate_m[k],
+                Some(solved.covariance[(k, k)].sqrt()),
+            )
+        };
         text.parameters("SOLUTION/ESTIMATE", (0..self.size()).map(estimate));
 
         let apriori_sigma = |k: usize| match self.form {
@@ -174,7 +202,9 @@ impl SolutionFile<'_> {
             }),
             Form::Info => {
                 lower("MATRIX_ESTIMATE L INFO", &|r, c| solved.normal[(r, c)]);
-                lower("MATRIX_APRIORI L INFO", &|r, c| solved.apriori_weight[(r, c)]);
+                lower("MATRIX_APRIORI L INFO", &|r, c| {
+                    solved.apriori_weight[(r, c)]
+                });
             }
             Form::UpperCorr => {
                 upper_correlation(text, "ESTIMATE", &solved.covariance);
@@ -192,8 +222,19 @@ impl SolutionFile<'_> {
 }
 
 fn upper_correlation(text: &mut SinexText, of: &str, covariance: &Mat<f64>) {
-    let sigmas: Vec<f64> = (0..covariance.nrows()).map(|k| covariance[(k, k)].sqrt()).collect();
-    text.matrix(&format!("SOLUTION/MATRIX_{of} U CORR"), Triangle::Upper, sigmas.len(), |r, c| {
-        if r == c { sigmas[r] } else { covariance[(c, r)] / (sigmas[r] * sigmas[c]) }
-    });
+    let sigmas: Vec<f64> = (0..covariance.nrows())
+        .map(|k| covariance[(k, k)].sqrt())
+        .collect();
+    text.matrix(
+        &format!("SOLUTION/MATRIX_{of} U CORR"),
+        Triangle::Upper,
+        sigmas.len(),
+        |r, c| {
+            if r == c {
+                sigmas[r]
+            } else {
+                covariance[(c, r)] / (sigmas[r] * sigmas[c])
+            }
+        },
+    );
 }

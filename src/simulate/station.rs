@@ -23,7 +23,12 @@ const COSEISMIC_MM: Xyz = Xyz::new(-80.0, 120.0, -30.0);
 const POST_SEISMIC_MM: Xyz = Xyz::new(-12.0, 18.0, 5.0);
 const RELAXATION_Y: f64 = 0.2;
 
-const RECEIVERS: [&str; 4] = ["TRIMBLE NETR9", "LEICA GR50", "SEPT POLARX5", "JAVAD TRE_3 DELTA"];
+const RECEIVERS: [&str; 4] = [
+    "TRIMBLE NETR9",
+    "LEICA GR50",
+    "SEPT POLARX5",
+    "JAVAD TRE_3 DELTA",
+];
 pub const ANTENNAS: [&str; 4] = [
     "TRM59800.00     NONE",
     "LEIAR25.R4      LEIT",
@@ -33,7 +38,9 @@ pub const ANTENNAS: [&str; 4] = [
 
 /// The start of 2010, at which positions are kept.
 pub fn reference_epoch() -> Epoch {
-    GpsWeek(1564).start().plus_seconds(5 * crate::geodesy::DAY_S)
+    GpsWeek(1564)
+        .start()
+        .plus_seconds(5 * crate::geodesy::DAY_S)
 }
 
 /// A step at the start of a week.
@@ -109,15 +116,26 @@ impl Station {
 
     pub fn change_antenna(&mut self, week: GpsWeek, random: &mut Stream) {
         let jump_mm = ANTENNA_JUMP_MM.map(|mm| mm * random.sign() * random.between(0.5, 1.5));
-        if self.antenna_changes.iter().all(|change| change.week != week) {
-            self.antenna_changes.push(Step { week, offset_m: self.from_local_mm * jump_mm });
+        if self
+            .antenna_changes
+            .iter()
+            .all(|change| change.week != week)
+        {
+            self.antenna_changes.push(Step {
+                week,
+                offset_m: self.from_local_mm * jump_mm,
+            });
             self.antenna_changes.sort_by_key(|change| change.week);
         }
     }
 
     /// The solution number, from 1.
     pub fn segment(&self, week: GpsWeek) -> usize {
-        1 + self.antenna_changes.iter().filter(|change| change.week <= week).count()
+        1 + self
+            .antenna_changes
+            .iter()
+            .filter(|change| change.week <= week)
+            .count()
     }
 
     pub fn receiver(&self) -> &'static str {
@@ -135,7 +153,10 @@ impl Station {
 
     /// The part of the motion that a frame describes: a straight line for each segment.
     pub fn linear_m(&self, segment: usize, epoch: Epoch, itrf: Realisation) -> Xyz {
-        let steps_m: Xyz = self.antenna_changes[..segment - 1].iter().map(|c| c.offset_m).sum();
+        let steps_m: Xyz = self.antenna_changes[..segment - 1]
+            .iter()
+            .map(|c| c.offset_m)
+            .sum();
         let drift_m = self.velocity_m_per_y * epoch.years_since(reference_epoch());
         Realisation::Itrf2020.transform_m(itrf, &(self.position_m + drift_m + steps_m), epoch)
     }
@@ -146,7 +167,11 @@ impl Station {
         let seasonal_mm = self.annual_mm.zip_map(&self.phase_rad, |mm, phase| {
             mm * ((angle_rad + phase).cos() + 0.3 * (2.0 * (angle_rad - phase)).cos())
         });
-        let jumps = self.silent_jumps.iter().filter(|&&jump| jump <= week).count();
+        let jumps = self
+            .silent_jumps
+            .iter()
+            .filter(|&&jump| jump <= week)
+            .count();
         self.linear_m(self.segment(week), week.middle(), itrf)
             + self.moved_m.unwrap_or_default()
             + self.from_local_mm
@@ -156,10 +181,18 @@ impl Station {
     /// Coloured noise, snow and earthquakes, which all centres see alike.
     fn disturbance_mm(&self, week: GpsWeek) -> Xyz {
         let mut mm = self.wander.in_week_mm(week);
-        if self.snow.iter().any(|snow| (snow.first..=snow.last).contains(&week)) {
+        if self
+            .snow
+            .iter()
+            .any(|snow| (snow.first..=snow.last).contains(&week))
+        {
             mm += SNOW_MM;
         }
-        for earthquake in self.earthquakes.iter().filter(|&&earthquake| earthquake <= week) {
+        for earthquake in self
+            .earthquakes
+            .iter()
+            .filter(|&&earthquake| earthquake <= week)
+        {
             let years = week.middle().years_since(earthquake.start());
             mm += COSEISMIC_MM + POST_SEISMIC_MM * (years / RELAXATION_Y).ln_1p();
         }
@@ -170,7 +203,12 @@ impl Station {
 /// The country and a running number, which goes on with `A0` after 99.
 fn code(index: usize) -> String {
     let country = PLACES[index % PLACES.len()].country;
-    let among = |places: usize| PLACES[..places].iter().filter(|p| p.country == country).count();
+    let among = |places: usize| {
+        PLACES[..places]
+            .iter()
+            .filter(|p| p.country == country)
+            .count()
+    };
     let number = index / PLACES.len() * among(PLACES.len()) + among(index % PLACES.len()) + 1;
     let digit = |value: usize| char::from(b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[value]);
     match number.checked_sub(100) {

@@ -20,7 +20,10 @@ impl fmt::Display for Scientific {
 fn push_scientific(text: &mut String, value: f64, decimals: usize) {
     // Adding zero turns -0.0 into 0.0, and writing to a string cannot fail.
     let _ = write!(text, "{:.decimals$E}", value + 0.0);
-    let exponent_at = text.bytes().rposition(|byte| byte == b'E').map_or(0, |at| at + 1);
+    let exponent_at = text
+        .bytes()
+        .rposition(|byte| byte == b'E')
+        .map_or(0, |at| at + 1);
     if text.as_bytes()[exponent_at] != b'-' {
         text.insert(exponent_at, '+');
     }
@@ -64,7 +67,12 @@ pub struct SinexText(String);
 
 impl SinexText {
     pub fn new(header: &Header) -> Self {
-        let Header { agency, parameters, constraint, .. } = header;
+        let Header {
+            agency,
+            parameters,
+            constraint,
+            ..
+        } = header;
         let [created, start, end] = [header.created, header.start, header.end].map(Epoch::to_sinex);
         Self(format!(
             "%=SNX 2.02 {agency} {created} {agency} {start} {end} P {parameters:05} {constraint} S\n"
@@ -74,17 +82,29 @@ impl SinexText {
     /// Each line is given without its leading blank.
     pub fn block(&mut self, title: &str, lines: impl IntoIterator<Item = String>) {
         self.0.extend(["+", title, "\n"]);
-        lines.into_iter().for_each(|line| self.0.extend([" ", &line, "\n"]));
+        lines
+            .into_iter()
+            .for_each(|line| self.0.extend([" ", &line, "\n"]));
         self.0.extend(["-", title, "\n"]);
     }
 
     pub fn reference(&mut self, entries: &[(&str, &str)]) {
-        self.block("FILE/REFERENCE", entries.iter().map(|(key, text)| format!("{key:<18} {text}")));
+        self.block(
+            "FILE/REFERENCE",
+            entries
+                .iter()
+                .map(|(key, text)| format!("{key:<18} {text}")),
+        );
     }
 
     pub fn site_ids<'a>(&mut self, stations: impl Iterator<Item = &'a Station>) {
         let line = |station: &Station| {
-            let Station { code, domes, description, .. } = station;
+            let Station {
+                code,
+                domes,
+                description,
+                ..
+            } = station;
             let place = Geodetic::from_xyz(&station.position_m);
             let east = sexagesimal(place.longitude_deg.rem_euclid(360.0));
             let (north, height_m) = (sexagesimal(place.latitude_deg), place.height_m);
@@ -95,10 +115,18 @@ impl SinexText {
 
     pub fn parameters<'a>(&mut self, title: &str, rows: impl Iterator<Item = Parameter<'a>>) {
         let line = |(row, index): (Parameter, usize)| {
-            let Parameter { kind, segment, epoch, constraint, .. } = row;
+            let Parameter {
+                kind,
+                segment,
+                epoch,
+                constraint,
+                ..
+            } = row;
             let unit = if kind.starts_with("VEL") { "m/y" } else { "m" };
             let (code, value) = (&row.station.code, Scientific(row.value, 14));
-            let sigma = row.sigma.map_or(String::new(), |s| format!(" {}", Scientific(s, 5)));
+            let sigma = row
+                .sigma
+                .map_or(String::new(), |s| format!(" {}", Scientific(s, 5)));
             format!(
                 "{index:5} {kind:<6} {code}  A {segment:4} {epoch} {unit:<4} {constraint} {value:>21}{sigma}"
             )
@@ -117,11 +145,20 @@ impl SinexText {
         let indices: Vec<String> = (1..=size).map(|index| format!(" {index:5}")).collect();
         self.0.extend(["+", title, "\n"]);
         for row in 0..size {
-            let columns = if triangle == Triangle::Lower { 0..row + 1 } else { row..size };
+            let columns = if triangle == Triangle::Lower {
+                0..row + 1
+            } else {
+                row..size
+            };
             for first in columns.clone().step_by(3) {
                 let count = 3.min(columns.end - first);
-                let values =
-                    [0, 1, 2].map(|k| if k < count { element(row, first + k) } else { 0.0 });
+                let values = [0, 1, 2].map(|k| {
+                    if k < count {
+                        element(row, first + k)
+                    } else {
+                        0.0
+                    }
+                });
                 if values == [0.0; 3] {
                     continue;
                 }
@@ -143,11 +180,21 @@ impl SinexText {
 
 /// The columns with which the lines of the SITE blocks and of SOLUTION/EPOCHS start.
 pub fn site_prefix(station: &Station, segment: usize, start: Epoch, end: Epoch) -> String {
-    format!("{}  A {segment:4} P {} {}", station.code, start.to_sinex(), end.to_sinex())
+    format!(
+        "{}  A {segment:4} P {} {}",
+        station.code,
+        start.to_sinex(),
+        end.to_sinex()
+    )
 }
 
 /// Of a positive angle.
 fn sexagesimal(angle_deg: f64) -> String {
     let tenths = (angle_deg * 36_000.0).round() as u32;
-    format!("{:3} {:2} {:4.1}", tenths / 36_000, tenths / 600 % 60, f64::from(tenths % 600) / 10.0)
+    format!(
+        "{:3} {:2} {:4.1}",
+        tenths / 36_000,
+        tenths / 600 % 60,
+        f64::from(tenths % 600) / 10.0
+    )
 }

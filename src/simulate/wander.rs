@@ -46,7 +46,11 @@ impl Wander {
             let sigma_mm = ((flicker_mm2 + walk_mm2 / rad_per_week) * band / PI).map(f64::sqrt);
             let cosine_mm = sigma_mm.component_mul(&random.normal3());
             let sine_mm = sigma_mm.component_mul(&random.normal3());
-            waves.push(Wave { rad_per_week, cosine_mm, sine_mm });
+            waves.push(Wave {
+                rad_per_week,
+                cosine_mm,
+                sine_mm,
+            });
         }
         Self { waves }
     }
@@ -73,17 +77,26 @@ mod tests {
             let wander = Wander::new(options, station);
             (wander.in_week_mm(GpsWeek(2000 + weeks)) - wander.in_week_mm(GpsWeek(2000))).x
         };
-        (0..STATIONS).map(|station| change_mm(station).powi(2)).sum::<f64>() / STATIONS as f64
+        (0..STATIONS)
+            .map(|station| change_mm(station).powi(2))
+            .sum::<f64>()
+            / STATIONS as f64
     }
 
     /// 800 draws give a variance to 5 %, and the limits are three times that.
     #[test]
     fn a_random_walk_grows_with_time_and_flicker_with_its_logarithm() {
-        let walk = Options { random_walk: 2.0, ..Options::default() };
+        let walk = Options {
+            random_walk: 2.0,
+            ..Options::default()
+        };
         assert!((variance_of_change_mm2(&walk, 209) / (4.0 * 4.0) - 1.0).abs() < 0.15);
 
         // (2 σ² / π) (ln(π lag) + Euler's constant), for the variance σ² that drives a week.
-        let flicker = Options { flicker: 2.0, ..Options::default() };
+        let flicker = Options {
+            flicker: 2.0,
+            ..Options::default()
+        };
         for weeks in [10, 300] {
             let expected_mm2 =
                 2.0 * 4.0 / WEEKS_PER_YEAR.sqrt() / PI * ((PI * f64::from(weeks)).ln() + 0.5772);

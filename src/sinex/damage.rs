@@ -32,6 +32,10 @@ impl Damage {
 
 impl fmt::Display for Damage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {}: {}; the file is read without it", self.line, self.cause)
+        write!(
+            f,
+            "line {}: {}; the file is read without it",
+            self.line, self.cause
+        )
     }
 }

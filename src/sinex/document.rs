@@ -38,7 +38,10 @@ pub struct Document {
 
 impl Document {
     fn reference_entry(&self, key: &str) -> Option<&str> {
-        self.reference.iter().find_map(|line| line.strip_prefix(key)).map(str::trim)
+        self.reference
+            .iter()
+            .find_map(|line| line.strip_prefix(key))
+            .map(str::trim)
     }
 
     pub fn software(&self) -> Option<&str> {
@@ -46,7 +49,9 @@ impl Document {
     }
 
     pub fn says_simulated(&self) -> bool {
-        self.reference.iter().any(|line| line.to_ascii_lowercase().contains("simulated"))
+        self.reference
+            .iter()
+            .any(|line| line.to_ascii_lowercase().contains("simulated"))
     }
 
     pub fn stated_frame(&self) -> Option<&str> {
@@ -56,10 +61,20 @@ impl Document {
     /// A frame has velocities. So may a solution, but its data are of a week at most.
     pub fn is_frame(&self) -> bool {
         let spans = || self.epochs.iter().map(|row| row.span);
-        let start = self.header.data.start.or_else(|| spans().filter_map(|span| span.start).min());
-        let end = self.header.data.end.or_else(|| spans().filter_map(|span| span.end).max());
+        let start = self
+            .header
+            .data
+            .start
+            .or_else(|| spans().filter_map(|span| span.start).min());
+        let end = self
+            .header
+            .data
+            .end
+            .or_else(|| spans().filter_map(|span| span.end).max());
         let length_s = start.zip(end).map(|(start, end)| end.seconds_since(start));
-        self.estimates.iter().any(|row| matches!(row.kind, Kind::Velocity(..)))
+        self.estimates
+            .iter()
+            .any(|row| matches!(row.kind, Kind::Velocity(..)))
             && !length_s.is_some_and(|length_s| (1..=LONGEST_SOLUTION_S).contains(&length_s))
     }
 

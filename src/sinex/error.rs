@@ -22,9 +22,17 @@ pub enum Cause {
     #[error("the file ends without %ENDSNX; it was probably cut short, and may have lost a block")]
     NoEnd,
     #[error("{what} is {text:?}, which is not {expected}")]
-    Field { what: &'static str, text: String, expected: &'static str },
+    Field {
+        what: &'static str,
+        text: String,
+        expected: &'static str,
+    },
     #[error("{what} is over the limit of {limit}; if the file is genuine, raise limits.{setting}")]
-    Limit { what: &'static str, limit: u64, setting: &'static str },
+    Limit {
+        what: &'static str,
+        limit: u64,
+        setting: &'static str,
+    },
     /// Lines that are well formed but cannot all be true.
     #[error("{0}")]
     Inconsistent(String),
@@ -32,11 +40,18 @@ pub enum Cause {
 
 impl Cause {
     pub fn field(what: &'static str, text: &str, expected: &'static str) -> Self {
-        Self::Field { what, text: text.trim().chars().take(40).collect(), expected }
+        Self::Field {
+            what,
+            text: text.trim().chars().take(40).collect(),
+            expected,
+        }
     }
 
     pub fn at(self, line: u64) -> Fault {
-        Fault { line: (line > 0).then_some(line), cause: self }
+        Fault {
+            line: (line > 0).then_some(line),
+            cause: self,
+        }
     }
 }
 
@@ -49,7 +64,10 @@ pub struct Fault {
 
 impl Fault {
     pub fn in_file(self, path: &Path) -> Error {
-        Error { file: path.display().to_string(), fault: self }
+        Error {
+            file: path.display().to_string(),
+            fault: self,
+        }
     }
 }
 

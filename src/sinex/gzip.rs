@@ -73,7 +73,10 @@ impl<W: Write> GzipWriter<W> {
     pub fn new(mut output: W) -> io::Result<Self> {
         // Deflate, no name, no time, unknown system.
         output.write_all(&[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff])?;
-        Ok(Self { output, crc: Crc::new() })
+        Ok(Self {
+            output,
+            crc: Crc::new(),
+        })
     }
 
     /// Appends the text of each piece, in order.
@@ -83,8 +86,11 @@ impl<W: Write> GzipWriter<W> {
         text: impl Fn(&P) -> Vec<u8> + Sync,
     ) -> io::Result<()> {
         for batch in pieces.chunks(Self::BATCH) {
-            let deflated: Vec<_> =
-                batch.par_iter().with_max_len(1).map(|piece| Self::deflate(&text(piece))).collect();
+            let deflated: Vec<_> = batch
+                .par_iter()
+                .with_max_len(1)
+                .map(|piece| Self::deflate(&text(piece)))
+                .collect();
             for piece in deflated {
                 let (bytes, crc) = piece?;
                 self.output.write_all(&bytes)?;

@@ -30,23 +30,46 @@ pub struct Decoder<R> {
 }
 
 fn damaged(what: &str) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, format!("the .Z data are damaged: {what}"))
+    io::Error::new(
+        ErrorKind::InvalidData,
+        format!("the .Z data are damaged: {what}"),
+    )
 }
 
 impl<R: BufRead> Decoder<R> {
     pub fn new(mut input: R) -> io::Result<Self> {
         let mut header = [0; 3];
-        input.read_exact(&mut header).map_err(|_| damaged("the header is cut short"))?;
+        input
+            .read_exact(&mut header)
+            .map_err(|_| damaged("the header is cut short"))?;
         let max_width = u32::from(header[2] & 0x1f);
         if !(FIRST_WIDTH..=16).contains(&max_width) {
             return Err(damaged("the code width is not 9 to 16 bits"));
         }
-        let base = if header[2] & 0x80 == 0 { CLEAR } else { CLEAR + 1 };
+        let base = if header[2] & 0x80 == 0 {
+            CLEAR
+        } else {
+            CLEAR + 1
+        };
         let table = (0..base)
-            .map(|byte| Entry { prefix: 0, length: 1, first: byte as u8, last: byte as u8 })
+            .map(|byte| Entry {
+                prefix: 0,
+                length: 1,
+                first: byte as u8,
+                last: byte as u8,
+            })
             .collect();
         let (width, previous, output) = (FIRST_WIDTH, None, Vec::new());
-        Ok(Self { input, max_width, base, table, width, previous, output, delivered: 0 })
+        Ok(Self {
+            input,
+            max_width,
+            base,
+            table,
+            width,
+            previous,
+            output,
+            delivered: 0,
+        })
     }
 
     /// Codes come in groups of eight. When the width changes, the rest of the group is padding.
@@ -77,14 +100,25 @@ impl<R: BufRead> Decoder<R> {
     }
 
     fn decode(&mut self, code: usize) -> io::Result<()> {
-        if let Some(previous) = self.previous.filter(|_| self.table.len() >> self.max_width == 0) {
+        if let Some(previous) = self
+            .previous
+            .filter(|_| self.table.len() >> self.max_width == 0)
+        {
             let before = self.table[previous];
             // A code may name the very entry that it completes.
             let last = self.table.get(code).unwrap_or(&before).first;
             let (prefix, length) = (previous as u16, before.length + 1);
-            self.table.push(Entry { prefix, length, first: before.first, last });
+            self.table.push(Entry {
+                prefix,
+                length,
+                first: before.first,
+                last,
+            });
         }
-        let mut entry = *self.table.get(code).ok_or_else(|| damaged("a code is out of range"))?;
+        let mut entry = *self
+            .table
+            .get(code)
+            .ok_or_else(|| damaged("a code is out of range"))?;
         let start = self.output.len();
         self.output.resize(start + usize::from(entry.length), 0);
         for byte in self.output[start..].iter_mut().rev() {

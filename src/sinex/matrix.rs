@@ -51,8 +51,9 @@ impl Matrix {
         normal_equations: bool,
         line: u64,
     ) -> Result<Self, Cause> {
-        let (letters, others): (Vec<_>, Vec<_>) =
-            words.split_whitespace().partition(|word| matches!(*word, "L" | "U"));
+        let (letters, others): (Vec<_>, Vec<_>) = words
+            .split_whitespace()
+            .partition(|word| matches!(*word, "L" | "U"));
         let triangle = match letters[..] {
             ["L"] => Some(Triangle::Lower),
             ["U"] => Some(Triangle::Upper),
@@ -103,13 +104,18 @@ impl Matrix {
             return Err(Cause::field("the matrix element", "", "a finite number"));
         }
         while !rest.is_empty() {
-            let blanks = rest.iter().take_while(|&&c| c == b' ' || c == b'\t').count();
+            let blanks = rest
+                .iter()
+                .take_while(|&&c| c == b' ' || c == b'\t')
+                .count();
             // A field left blank is a zero, and the next value keeps its own column.
             column += blanks / 22;
             let value;
             (value, rest) = element(&rest[blanks..])?;
             if column > last_column {
-                return Err(Cause::Inconsistent("the line has more than three values".into()));
+                return Err(Cause::Inconsistent(
+                    "the line has more than three values".into(),
+                ));
             }
             self.push(row, column, value, line, max_index)?;
             column += 1;
@@ -157,7 +163,11 @@ impl Matrix {
             return Ok(());
         }
         if row != column {
-            let side = if row > column { Triangle::Lower } else { Triangle::Upper };
+            let side = if row > column {
+                Triangle::Lower
+            } else {
+                Triangle::Upper
+            };
             match *self.triangle.get_or_insert(side) == side {
                 true => {}
                 false if value == 0.0 => return Ok(()),
@@ -183,7 +193,11 @@ impl Matrix {
         let (row, column) = (row as u32, column as u32);
         match self.runs.last_mut() {
             Some(run) if run.row == row && run.column + run.length == column => run.length += 1,
-            _ => self.runs.push(Run { row, column, length: 1 }),
+            _ => self.runs.push(Run {
+                row,
+                column,
+                length: 1,
+            }),
         }
         self.values.push(value);
         Ok(())
@@ -197,7 +211,8 @@ impl Matrix {
             return None;
         }
         let is_set = |bits: &[u64], place: usize| {
-            bits.get(place / 64).is_some_and(|word| word >> (place % 64) & 1 == 1)
+            bits.get(place / 64)
+                .is_some_and(|word| word >> (place % 64) & 1 == 1)
         };
         let mut missing = Vec::new();
         let triangle = (1..=size).flat_map(|high| (1..=high).map(move |low| (high, low)));
@@ -227,7 +242,9 @@ impl Matrix {
         let places = self.runs.iter().flat_map(|run| {
             (run.column..run.column + run.length).map(|column| (run.row as usize, column as usize))
         });
-        places.zip(&self.values).map(|((row, column), &value)| (row, column, value))
+        places
+            .zip(&self.values)
+            .map(|((row, column), &value)| (row, column, value))
     }
 
     /// The full symmetric matrix, given the place in it of each of the file's indices (from 1).
@@ -254,7 +271,11 @@ impl Matrix {
 }
 
 pub(super) fn too_many(max: usize) -> Cause {
-    Cause::Limit { what: "the number of parameters", limit: max as u64, setting: "max-parameters" }
+    Cause::Limit {
+        what: "the number of parameters",
+        limit: max as u64,
+        setting: "max-parameters",
+    }
 }
 
 /// The row and column, from 0, and the values of a full line in the standard's exact columns.
@@ -273,25 +294,38 @@ fn standard_line(text: &[u8]) -> Option<(u32, u32, [f64; 3])> {
         let plain = field[0] == b' ' && matches!(unsigned[0], b'0'..=b'9' | b'.');
         (plain && size.is_finite()).then(|| f64::from_bits(size.to_bits() | u64::from(minus) << 63))
     };
-    let [first, second, third] = values.as_chunks().0 else { return None };
+    let [first, second, third] = values.as_chunks().0 else {
+        return None;
+    };
     let values = [value(first)?, value(second)?, value(third)?];
     Some((index(&indices[..6])?, index(&indices[6..])?, values))
 }
 
 fn first_word(text: &[u8]) -> (&[u8], &[u8]) {
-    text.split_at(text.iter().position(|&c| c == b' ' || c == b'\t').unwrap_or(text.len()))
+    text.split_at(
+        text.iter()
+            .position(|&c| c == b' ' || c == b'\t')
+            .unwrap_or(text.len()),
+    )
 }
 
 fn index(rest: &mut &[u8], what: &'static str, max: usize) -> Result<usize, Cause> {
     let word;
     (word, *rest) = first_word(rest.trim_ascii_start());
     let digits = word.len() <= 9 && word.iter().all(u8::is_ascii_digit);
-    match digits.then(|| word.iter().fold(0, |sum, c| 10 * sum + usize::from(c - b'0'))) {
+    match digits.then(|| {
+        word.iter()
+            .fold(0, |sum, c| 10 * sum + usize::from(c - b'0'))
+    }) {
         Some(index) if index > max => Err(Cause::Inconsistent(format!(
             "index {index} is out of range: limits.max-parameters is {max}"
         ))),
         Some(index @ 1..) => Ok(index - 1),
-        _ => Err(Cause::field(what, &String::from_utf8_lossy(word), "an index from 1 upwards")),
+        _ => Err(Cause::field(
+            what,
+            &String::from_utf8_lossy(word),
+            "an index from 1 upwards",
+        )),
     }
 }
 
@@ -303,8 +337,13 @@ fn element(text: &[u8]) -> Result<(f64, &[u8]), Cause> {
         return Ok((value, &text[used..]));
     }
     let (word, rest) = first_word(text);
-    let wrong =
-        || Cause::field("the matrix element", &String::from_utf8_lossy(word), "a finite number");
+    let wrong = || {
+        Cause::field(
+            "the matrix element",
+            &String::from_utf8_lossy(word),
+            "a finite number",
+        )
+    };
     Ok((number::parse(word).ok_or_else(wrong)?, rest))
 }
 
@@ -319,7 +358,10 @@ mod tests {
         let mut matrix = Matrix::from_title("L COVA", false, 1).unwrap();
         matrix.push_line(b" 9 7 7.0", 2, 99).unwrap();
         matrix.push_line(b" 9 1 1.0", 3, 99).unwrap();
-        matrix.push_line(line, 4, 99).map(|()| matrix).map_err(|cause| cause.to_string())
+        matrix
+            .push_line(line, 4, 99)
+            .map(|()| matrix)
+            .map_err(|cause| cause.to_string())
     }
 
     proptest! {

@@ -14,7 +14,9 @@ pub fn parse(text: &[u8]) -> Option<f64> {
         _ => return None,
     };
     let standard = [&text[..used], b"E", exponent].concat();
-    fast_float2::parse(standard).ok().filter(|value: &f64| value.is_finite())
+    fast_float2::parse(standard)
+        .ok()
+        .filter(|value: &f64| value.is_finite())
 }
 
 /// Exactly `d.ddddddddddddddE±dd`, where the power of ten is exact too, so that one operation
@@ -29,17 +31,30 @@ pub fn parse_e20(text: &[u8]) -> Option<f64> {
         }
         powers
     };
-    let (words, &[b'E', sign @ (b'+' | b'-'), tens @ b'0'..=b'9', ones @ b'0'..=b'9']) =
-        text.as_chunks::<8>()
+    let (
+        words,
+        &[
+            b'E',
+            sign @ (b'+' | b'-'),
+            tens @ b'0'..=b'9',
+            ones @ b'0'..=b'9',
+        ],
+    ) = text.as_chunks::<8>()
     else {
         return None;
     };
-    let &[high @ [whole, b'.', ..], low] = words else { return None };
+    let &[high @ [whole, b'.', ..], low] = words else {
+        return None;
+    };
     // The first digit takes the point's place, with a zero before it.
     let high = u64::from_le_bytes(high) & !0xffff | u64::from(whole) << 8 | u64::from(b'0');
     let digits = eight_digits(high)? * 100_000_000 + eight_digits(u64::from_le_bytes(low))?;
     let exponent = usize::from(10 * (tens - b'0') + (ones - b'0'));
-    let decimals = if sign == b'-' { 14 + exponent } else { 14usize.checked_sub(exponent)? };
+    let decimals = if sign == b'-' {
+        14 + exponent
+    } else {
+        14usize.checked_sub(exponent)?
+    };
     Some(digits as f64 / POWERS_OF_TEN.get(decimals)?)
 }
 
@@ -99,9 +114,14 @@ fn fifteen_digits(size: f64) -> Option<(u64, i32)> {
     (guess..=guess + 2).find_map(|exponent| {
         let power = 14 - exponent;
         let scaled = mantissa * POWERS_OF_FIVE.get(usize::try_from(power).ok()?)?;
-        let shift =
-            u32::try_from(52 - binary_exponent - power).ok().filter(|s| (1..128).contains(s))?;
-        let (whole, rest, half) = (scaled >> shift, scaled & ((1 << shift) - 1), 1 << (shift - 1));
+        let shift = u32::try_from(52 - binary_exponent - power)
+            .ok()
+            .filter(|s| (1..128).contains(s))?;
+        let (whole, rest, half) = (
+            scaled >> shift,
+            scaled & ((1 << shift) - 1),
+            1 << (shift - 1),
+        );
         let digits = whole as u64 + u64::from(rest > half || rest == half && whole & 1 == 1);
         (digits < 10u64.pow(15)).then_some((digits, exponent))
     })
@@ -109,7 +129,10 @@ fn fifteen_digits(size: f64) -> Option<(u64, i32)> {
 
 /// Appends a number with a two-digit exponent. What is too small for that is written as zero.
 pub fn push_scientific(out: &mut Vec<u8>, value: f64, width: usize, decimals: usize) {
-    let text = format!("{:.decimals$E}", if value.abs() < 1e-99 { 0.0 } else { value });
+    let text = format!(
+        "{:.decimals$E}",
+        if value.abs() < 1e-99 { 0.0 } else { value }
+    );
     let (mantissa, exponent) = text.split_once('E').unwrap_or((&text, "0"));
     let exponent: i32 = exponent.parse().unwrap_or(0);
     // Writing to a vector cannot fail.
@@ -124,12 +147,17 @@ mod tests {
 
     #[test]
     fn fortran_s_spellings_are_read_and_non_numbers_are_not() {
-        for (text, value) in
-            [("-.405E+07", -4.05e6), ("1.5D-03", 1.5e-3), ("+2e0", 2.0), ("0.123-100", 0.123e-100)]
-        {
+        for (text, value) in [
+            ("-.405E+07", -4.05e6),
+            ("1.5D-03", 1.5e-3),
+            ("+2e0", 2.0),
+            ("0.123-100", 0.123e-100),
+        ] {
             assert_eq!(parse(text.as_bytes()), Some(value), "{text}");
         }
-        for text in ["NaN", "inf", "1E999", "*****", "", "1.2E", "1.2-3", "1,5", "1.0D", "1E5D2"] {
+        for text in [
+            "NaN", "inf", "1E999", "*****", "", "1.2E", "1.2-3", "1,5", "1.0D", "1E5D2",
+        ] {
             assert_eq!(parse(text.as_bytes()), None, "{text}");
         }
     }

@@ -27,10 +27,18 @@ pub fn read(line: &str, line_number: u64) -> Result<Row, Cause> {
     let field = |first: usize, last: usize| columns(line, first - narrow, last - narrow);
     let index = columns(line, 1, 6);
     let wrong_index = || Cause::field("the index", index, "an index from 1 upwards");
-    let index = index.parse().ok().filter(|&index| index > 0).ok_or_else(wrong_index)?;
+    let index = index
+        .parse()
+        .ok()
+        .filter(|&index| index > 0)
+        .ok_or_else(wrong_index)?;
 
     let name = columns(line, 8, 13 - narrow).to_ascii_uppercase();
-    let (code, point, unit) = (field(15, 18), field(20, 21), field(41, 44).to_ascii_lowercase());
+    let (code, point, unit) = (
+        field(15, 18),
+        field(20, 21),
+        field(41, 44).to_ascii_lowercase(),
+    );
     let kind = match name.as_bytes() {
         [b'S', b'T', b'A', axis @ b'X'..=b'Z'] => {
             Kind::Position(site(code, point)?, usize::from(axis - b'X'))
@@ -38,7 +46,11 @@ pub fn read(line: &str, line_number: u64) -> Result<Row, Cause> {
         [b'V', b'E', b'L', axis @ b'X'..=b'Z'] => {
             Kind::Velocity(site(code, point)?, usize::from(axis - b'X'))
         }
-        _ => Kind::Other { name, code: code.to_ascii_uppercase(), point: Point::from_field(point) },
+        _ => Kind::Other {
+            name,
+            code: code.to_ascii_uppercase(),
+            point: Point::from_field(point),
+        },
     };
 
     let mut lost_details = Vec::new();
@@ -63,7 +75,11 @@ pub fn read(line: &str, line_number: u64) -> Result<Row, Cause> {
     let sigma = unless_lost(sigma, &mut lost_details);
     let parameter = Parameter {
         index,
-        unit: if matches!(kind, Kind::Other { .. }) { unit } else { String::new() },
+        unit: if matches!(kind, Kind::Other { .. }) {
+            unit
+        } else {
+            String::new()
+        },
         solution: match kind {
             Kind::Other { .. } => field(23, 26).parse().ok(),
             _ => unless_lost(solution_number(field(23, 26)), &mut lost_details).flatten(),
@@ -76,7 +92,11 @@ pub fn read(line: &str, line_number: u64) -> Result<Row, Cause> {
         sigma_is_lost: sigma.is_none(),
         line: line_number,
     };
-    Ok(Row { parameter, lost_value, lost_details })
+    Ok(Row {
+        parameter,
+        lost_value,
+        lost_details,
+    })
 }
 
 fn unless_lost<T>(field: Result<T, Cause>, lost: &mut Vec<Cause>) -> Option<T> {
@@ -93,7 +113,10 @@ fn value_and_sigma(line: &str, narrow: usize) -> (Result<f64, Cause>, Result<f64
         Err(cause) if value == columns(line, 47 - narrow, 68 - narrow) => {
             (number::field("the value", value), Err(cause))
         }
-        Err(cause) => (Err(Cause::field("the value", both, "a number and its sigma")), Err(cause)),
+        Err(cause) => (
+            Err(Cause::field("the value", both, "a number and its sigma")),
+            Err(cause),
+        ),
     }
 }
 

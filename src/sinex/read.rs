@@ -41,8 +41,11 @@ pub fn read(text: &mut Text<'_>, matrices: Matrices) -> Result<Document, Fault> 
     while let Some(line) = text.next_line()? {
         parser.line += 1;
         if let Err(cause) = parser.take(line) {
-            let cause =
-                if text.line_was_cut() { parser.cut_short().unwrap_or(cause) } else { cause };
+            let cause = if text.line_was_cut() {
+                parser.cut_short().unwrap_or(cause)
+            } else {
+                cause
+            };
             return Err(cause.at(parser.line));
         }
     }
@@ -170,9 +173,9 @@ impl Parser {
             }
             Place::BetweenBlocks => self.between_blocks(&line),
             Place::Inside(block) => self.inside(block, &line),
-            Place::AfterEnd if line.starts_with("%=SNX") || title(&line, '+').is_some() => {
-                Err(Cause::Inconsistent("more SINEX follows %ENDSNX; two files were joined".into()))
-            }
+            Place::AfterEnd if line.starts_with("%=SNX") || title(&line, '+').is_some() => Err(
+                Cause::Inconsistent("more SINEX follows %ENDSNX; two files were joined".into()),
+            ),
             Place::AfterEnd => {
                 self.warn("text after %ENDSNX is ignored");
                 Ok(())
@@ -204,7 +207,9 @@ impl Parser {
                 _ => {}
             }
         } else if let Some((name, _)) = title(line, '-') {
-            return Err(Cause::Inconsistent(format!("{name} ends here, but it never began")));
+            return Err(Cause::Inconsistent(format!(
+                "{name} ends here, but it never began"
+            )));
         } else {
             self.warn("text outside any block is ignored");
         }
@@ -217,7 +222,11 @@ impl Parser {
     }
 
     fn open_matrix(&mut self, which: Which, words: &str) -> Result<(), Cause> {
-        let listed = self.document.estimates.len().max(self.document.normal_vector.len());
+        let listed = self
+            .document
+            .estimates
+            .len()
+            .max(self.document.normal_vector.len());
         if listed > self.limits.max_parameters {
             return Err(too_many(self.limits.max_parameters));
         }
@@ -255,7 +264,11 @@ impl Parser {
             (Ok(()), _) => {}
             (Err(cause), Block::Matrix(_)) => return Err(cause),
             (Err(cause), Block::Epochs | Block::Discontinuity) => {
-                self.damage(records::columns(line, 2, 5).parse().ok(), Loss::Detail, &cause);
+                self.damage(
+                    records::columns(line, 2, 5).parse().ok(),
+                    Loss::Detail,
+                    &cause,
+                );
             }
             // Equipment and statistics do not enter the positions.
             (Err(cause), _) => {
@@ -270,13 +283,17 @@ impl Parser {
         let (metadata, width) = (&mut document.metadata, NameWidth::of(&document.header));
         match block {
             Block::Reference if document.reference.len() < MOST_KEPT => {
-                document.reference.push(line.trim().replace(char::is_control, " "));
+                document
+                    .reference
+                    .push(line.trim().replace(char::is_control, " "));
             }
             Block::Comment => records::statistics_in_comment(line, &mut document.statistics),
             Block::Statistics => records::statistic(line, &mut document.statistics)?,
             Block::SiteId => {
                 let id = records::site_id(line)?;
-                document.places.extend(records::place(line).map(|place| (id.site, place)));
+                document
+                    .places
+                    .extend(records::place(line).map(|place| (id.site, place)));
                 metadata.sites.push(id);
             }
             Block::Receiver => metadata.receivers.push(width.receiver(line)?),
@@ -284,7 +301,9 @@ impl Parser {
             Block::PhaseCentre => metadata.phase_centres.push(width.phase_centre(line)?),
             Block::Eccentricity => metadata.eccentricities.push(records::eccentricity(line)?),
             Block::Epochs => document.epochs.push(records::site_record(line, ())?),
-            Block::Discontinuity => document.discontinuities.extend(records::discontinuity(line)?),
+            Block::Discontinuity => document
+                .discontinuities
+                .extend(records::discontinuity(line)?),
             Block::Estimate | Block::Apriori | Block::NormalVector => self.parameter(block, line),
             Block::Matrix(_) => return Err(Cause::field("the line", line, "a row of a matrix")),
             Block::Reference | Block::Unused => {}
@@ -293,7 +312,11 @@ impl Parser {
     }
 
     fn parameter(&mut self, block: Block, line: &str) {
-        let row_loss = if block == Block::Estimate { Loss::Estimate } else { Loss::Row };
+        let row_loss = if block == Block::Estimate {
+            Loss::Estimate
+        } else {
+            Loss::Row
+        };
         let code = parameter::station_code(line);
         let row = match parameter::read(line, self.line) {
             Ok(row) => row,
@@ -319,12 +342,19 @@ impl Parser {
     }
 
     fn damage(&mut self, code: Option<StationCode>, loss: Loss, cause: &Cause) {
-        self.document.damage.push(Damage { line: self.line, code, loss, cause: cause.to_string() });
+        self.document.damage.push(Damage {
+            line: self.line,
+            code,
+            loss,
+            cause: cause.to_string(),
+        });
     }
 
     fn warn(&mut self, what: &str) {
         if self.document.warnings.len() < MOST_KEPT {
-            self.document.warnings.push(format!("line {}: {what}", self.line));
+            self.document
+                .warnings
+                .push(format!("line {}: {what}", self.line));
         }
     }
 
@@ -340,7 +370,10 @@ impl Parser {
 
 /// A matrix cannot be used without all its rows. Normal equations need no estimates.
 fn check_losses(document: &mut Document) -> Result<(), Fault> {
-    let has_equations = document.normal_matrix.as_ref().is_some_and(|matrix| !matrix.is_empty());
+    let has_equations = document
+        .normal_matrix
+        .as_ref()
+        .is_some_and(|matrix| !matrix.is_empty());
     for damage in &document.damage {
         match damage.loss {
             Loss::Detail => {}
@@ -354,7 +387,11 @@ fn check_losses(document: &mut Document) -> Result<(), Fault> {
 /// Blocks come in any order, so a matrix's indices can be judged only at the end.
 fn check_indices(document: &Document) -> Result<(), Fault> {
     let blocks: [(&str, &[Parameter], Option<&Matrix>); 3] = [
-        ("SOLUTION/ESTIMATE", &document.estimates, document.estimate_matrix.as_ref()),
+        (
+            "SOLUTION/ESTIMATE",
+            &document.estimates,
+            document.estimate_matrix.as_ref(),
+        ),
         (
             "SOLUTION/NORMAL_EQUATION_VECTOR",
             &document.normal_vector,
@@ -365,16 +402,34 @@ fn check_indices(document: &Document) -> Result<(), Fault> {
     for (name, rows, matrix) in blocks {
         let mut seen = HashSet::new();
         if let Some(row) = rows.iter().find(|row| !seen.insert(row.index)) {
-            return Err(Cause::Inconsistent(format!("index {} occurs twice in {name}", row.index))
-                .at(row.line));
+            return Err(
+                Cause::Inconsistent(format!("index {} occurs twice in {name}", row.index))
+                    .at(row.line),
+            );
         }
-        let Some(matrix) = matrix.filter(|matrix| !matrix.is_empty()) else { continue };
-        let beyond = rows.iter().map(|row| (row.index, row.line)).chain([matrix.largest_index()]);
+        let Some(matrix) = matrix.filter(|matrix| !matrix.is_empty()) else {
+            continue;
+        };
+        let beyond = rows
+            .iter()
+            .map(|row| (row.index, row.line))
+            .chain([matrix.largest_index()]);
         out_of_range(beyond, rows.len(), name)?;
     }
-    let apriori_rows = document.apriori.iter().map(|row| row.index).max().unwrap_or(0);
-    let rows = apriori_rows.max(document.estimates.len()).max(document.normal_vector.len());
-    out_of_range(document.apriori_matrix.iter().map(Matrix::largest_index), rows, "the solution")
+    let apriori_rows = document
+        .apriori
+        .iter()
+        .map(|row| row.index)
+        .max()
+        .unwrap_or(0);
+    let rows = apriori_rows
+        .max(document.estimates.len())
+        .max(document.normal_vector.len());
+    out_of_range(
+        document.apriori_matrix.iter().map(Matrix::largest_index),
+        rows,
+        "the solution",
+    )
 }
 
 fn out_of_range(
@@ -382,10 +437,12 @@ fn out_of_range(
     rows: usize,
     name: &str,
 ) -> Result<(), Fault> {
-    indices.find(|&(index, _)| index > rows).map_or(Ok(()), |(index, line)| {
-        Err(Cause::Inconsistent(format!(
-            "index {index} is out of range: {name} has {rows} parameters"
-        ))
-        .at(line))
-    })
+    indices
+        .find(|&(index, _)| index > rows)
+        .map_or(Ok(()), |(index, line)| {
+            Err(Cause::Inconsistent(format!(
+                "index {index} is out of range: {name} has {rows} parameters"
+            ))
+            .at(line))
+        })
 }

@@ -8,7 +8,10 @@ use crate::geodesy::{Epoch, Geodetic, Interval};
 pub fn columns(line: &str, first: usize, last: usize) -> &str {
     let byte = |column: usize| match line.is_ascii() {
         true => column.min(line.len()),
-        false => line.char_indices().nth(column).map_or(line.len(), |(byte, _)| byte),
+        false => line
+            .char_indices()
+            .nth(column)
+            .map_or(line.len(), |(byte, _)| byte),
     };
     line[byte(first - 1)..byte(last)].trim()
 }
@@ -24,18 +27,26 @@ pub fn time(what: &'static str, text: &str) -> Result<Option<Epoch>, Cause> {
 
 pub fn site(code: &str, point: &str) -> Result<Site, Cause> {
     let wrong = |_| Cause::field("the station's code", code, "up to four letters or digits");
-    Ok(Site { code: code.parse().map_err(wrong)?, point: Point::from_field(point) })
+    Ok(Site {
+        code: code.parse().map_err(wrong)?,
+        point: Point::from_field(point),
+    })
 }
 
 /// A time that cannot be read is left open, and its cause added to `lost`.
 pub fn header(line: &str, lost: &mut Vec<Cause>) -> Result<Header, Cause> {
     let line = line.trim_start();
     let version = columns(line, 7, 10);
-    if !version.parse().is_ok_and(|version: f64| (0.05..=2.02).contains(&version)) {
+    if !version
+        .parse()
+        .is_ok_and(|version: f64| (0.05..=2.02).contains(&version))
+    {
         return Err(Cause::Version(version.into()));
     }
     let mut time_at = |what, first| {
-        time(what, columns(line, first, first + 11)).map_err(|cause| lost.push(cause)).ok()?
+        time(what, columns(line, first, first + 11))
+            .map_err(|cause| lost.push(cause))
+            .ok()?
     };
     Ok(Header {
         version: version.into(),
@@ -67,14 +78,21 @@ pub fn place(line: &str) -> Option<Geodetic> {
         .split_whitespace()
         .map(|word| number::parse(word.as_bytes()))
         .collect::<Option<_>>()?;
-    let ([longitude, latitude], &[height_m]) = numbers.as_chunks::<3>() else { return None };
+    let ([longitude, latitude], &[height_m]) = numbers.as_chunks::<3>() else {
+        return None;
+    };
     let degrees = |[degrees, minutes, seconds]: &[f64; 3]| {
         let size = degrees.abs() + minutes.abs() / 60.0 + seconds.abs() / 3600.0;
-        let negative = [degrees, minutes, seconds].iter().any(|part| part.is_sign_negative());
+        let negative = [degrees, minutes, seconds]
+            .iter()
+            .any(|part| part.is_sign_negative());
         if negative { -size } else { size }
     };
-    let place =
-        Geodetic { latitude_deg: degrees(latitude), longitude_deg: degrees(longitude), height_m };
+    let place = Geodetic {
+        latitude_deg: degrees(latitude),
+        longitude_deg: degrees(longitude),
+        height_m,
+    };
     // Zeros are how SINEX writes an unknown number.
     (place.latitude_deg != 0.0 || place.longitude_deg != 0.0).then_some(place)
 }
@@ -84,7 +102,9 @@ pub fn solution_number(text: &str) -> Result<Option<u32>, Cause> {
     if text.bytes().all(|c| c == b'-') {
         return Ok(None);
     }
-    text.parse().map(Some).map_err(|_| Cause::field("the solution number", text, "a whole number"))
+    text.parse()
+        .map(Some)
+        .map_err(|_| Cause::field("the solution number", text, "a whole number"))
 }
 
 pub fn site_record<T>(line: &str, value: T) -> Result<SiteRecord<T>, Cause> {
@@ -108,8 +128,15 @@ pub fn discontinuity(line: &str) -> Result<Option<SiteRecord<()>>, Cause> {
     }
     solution_number(columns(line, 10, 13))?;
     let row = site_record(line, ())?;
-    if row.span.start.zip(row.span.end).is_some_and(|(start, end)| start > end) {
-        return Err(Cause::Inconsistent("the segment ends before it starts".into()));
+    if row
+        .span
+        .start
+        .zip(row.span.end)
+        .is_some_and(|(start, end)| start > end)
+    {
+        return Err(Cause::Inconsistent(
+            "the segment ends before it starts".into(),
+        ));
     }
     Ok(Some(row))
 }
@@ -120,7 +147,11 @@ pub struct NameWidth(usize);
 
 impl NameWidth {
     pub fn of(header: &Header) -> Self {
-        Self(if header.version.starts_with('0') { 16 } else { 20 })
+        Self(if header.version.starts_with('0') {
+            16
+        } else {
+            20
+        })
     }
 
     pub fn receiver(self, line: &str) -> Result<SiteRecord<Receiver>, Cause> {
@@ -153,7 +184,11 @@ impl NameWidth {
             *offset = number::field("the phase centre", columns(line, first, first + 6))?;
         }
         let calibration = columns(line, self.0 + 51, self.0 + 60).into();
-        Ok(PhaseCentre { antenna: self.antenna_at(line, 2), offsets_m, calibration })
+        Ok(PhaseCentre {
+            antenna: self.antenna_at(line, 2),
+            offsets_m,
+            calibration,
+        })
     }
 }
 
@@ -191,7 +226,11 @@ pub fn statistic(line: &str, statistics: &mut Statistics) -> Result<(), Cause> {
     let text = from_column(line, 32);
     let value = number::field("the statistic", text)?;
     if !(0.0..LARGEST_STATISTIC).contains(&value) {
-        return Err(Cause::field("the statistic", text, "a possible count, sigma or factor"));
+        return Err(Cause::field(
+            "the statistic",
+            text,
+            "a possible count, sigma or factor",
+        ));
     }
     // Zero is how SINEX writes an unknown number.
     *slot = (value > 0.0).then_some(value);

@@ -11,7 +11,12 @@ use crate::geodesy::{Geodetic, GpsWeek, Interval};
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1227), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1227),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 const SAMPLE: &str = "\
@@ -72,7 +77,10 @@ fn the_sample_is_read_as_written() {
     let document = parse(SAMPLE).unwrap();
     assert_eq!(document.metadata.sites[0].description, "Kötzting");
     assert_eq!(document.metadata.antennas[0].value.radome, "LEIT");
-    assert_eq!((document.estimates[1].value, document.estimates[1].sigma), (-931854.127878, 0.002));
+    assert_eq!(
+        (document.estimates[1].value, document.estimates[1].sigma),
+        (-931854.127878, 0.002)
+    );
     assert_eq!(
         dense(&document.estimate_matrix, 3).as_slice(),
         [1e-6, -5e-7, 0.0, -5e-7, 4e-6, 2.5e-7, 0.0, 2.5e-7, 9e-6]
@@ -89,25 +97,58 @@ fn the_ways_in_which_a_file_is_saved_and_packed_change_nothing() {
         ("CRLF", SAMPLE.replace('\n', "\r\n").into()),
         ("CR", SAMPLE.replace('\n', "\r").into()),
         ("byte-order mark", format!("\u{feff}{SAMPLE}").into()),
-        ("UTF-16 LE", utf16(&format!("\u{feff}{SAMPLE}"), u16::to_le_bytes)),
-        ("UTF-16 BE", utf16(&format!("\u{feff}{SAMPLE}"), u16::to_be_bytes)),
+        (
+            "UTF-16 LE",
+            utf16(&format!("\u{feff}{SAMPLE}"), u16::to_le_bytes),
+        ),
+        (
+            "UTF-16 BE",
+            utf16(&format!("\u{feff}{SAMPLE}"), u16::to_be_bytes),
+        ),
         ("UTF-16 unmarked", utf16(SAMPLE, u16::to_le_bytes)),
         ("Latin-1", SAMPLE.chars().map(|c| c as u8).collect()),
-        ("blank lines", format!("\n{}", SAMPLE.replace('\n', "\n\n")).into()),
+        (
+            "blank lines",
+            format!("\n{}", SAMPLE.replace('\n', "\n\n")).into(),
+        ),
         ("trailing blanks", SAMPLE.replace('\n', "      \n").into()),
         ("no last line end", SAMPLE.trim_end().into()),
-        ("D exponents", SAMPLE.replace("E+", "D+").replace("E-", "d-").into()),
-        ("lower-case codes", SAMPLE.replace("TEST  A", "test  a").replace("STA", "sta").into()),
-        ("blank point code", SAMPLE.replace("TEST  A", "TEST   ").into()),
-        ("blank zero", SAMPLE.replace("0.00000000000000E+00", &" ".repeat(20)).into()),
+        (
+            "D exponents",
+            SAMPLE.replace("E+", "D+").replace("E-", "d-").into(),
+        ),
+        (
+            "lower-case codes",
+            SAMPLE
+                .replace("TEST  A", "test  a")
+                .replace("STA", "sta")
+                .into(),
+        ),
+        (
+            "blank point code",
+            SAMPLE.replace("TEST  A", "TEST   ").into(),
+        ),
+        (
+            "blank zero",
+            SAMPLE
+                .replace("0.00000000000000E+00", &" ".repeat(20))
+                .into(),
+        ),
         ("Ctrl-Z", [bytes, b"\x1a"].concat()),
         ("gzip", gzip(bytes)),
-        ("gzip members", [gzip(&bytes[..300]), gzip(&bytes[300..])].concat()),
+        (
+            "gzip members",
+            [gzip(&bytes[..300]), gzip(&bytes[300..])].concat(),
+        ),
         ("gzip padding", [gzip(bytes), vec![0; 700]].concat()),
         ("gzip twice", gzip(&gzip(bytes))),
     ];
     for (name, variant) in variants {
-        assert_eq!(content(parse(variant).expect(name)), content(parse(SAMPLE).unwrap()), "{name}");
+        assert_eq!(
+            content(parse(variant).expect(name)),
+            content(parse(SAMPLE).unwrap()),
+            "{name}"
+        );
     }
 }
 
@@ -122,23 +163,71 @@ fn a_longitude_may_be_negative_and_overrun_its_columns() {
 fn a_bad_file_is_refused_with_its_line_and_cause() {
     for (from, to, expected) in [
         (SAMPLE, "", "the file is empty"),
-        (SAMPLE, "\n<!DOCTYPE html><title>Login</title>", "this is an HTML"),
+        (
+            SAMPLE,
+            "\n<!DOCTYPE html><title>Login</title>",
+            "this is an HTML",
+        ),
         (SAMPLE, "hello", "line 1: this is not SINEX"),
         (SAMPLE, "PK\x03\x04", "this is a zip archive"),
         ("SNX 2.02", "SNX 2.10", "line 1: SINEX version \"2.10\""),
-        ("-.931854127878000E+06", "                  NaN", "line 13: the value is \"NaN\""),
-        ("0.40000000000000E-05", "********************", "line 18: the matrix element is \"****"),
-        ("     3     1", "     4     1", "line 19: index 4 is out of range"),
-        ("     3     1", "999999     1", "line 19: index 999999 is out of range"),
+        (
+            "-.931854127878000E+06",
+            "                  NaN",
+            "line 13: the value is \"NaN\"",
+        ),
+        (
+            "0.40000000000000E-05",
+            "********************",
+            "line 18: the matrix element is \"****",
+        ),
+        (
+            "     3     1",
+            "     4     1",
+            "line 19: index 4 is out of range",
+        ),
+        (
+            "     3     1",
+            "999999     1",
+            "line 19: index 999999 is out of range",
+        ),
         ("     3     1", "     0     1", "line 19: the row is \"0\""),
-        ("     2     1", "     1     1", "line 18: element (1, 1) is given twice"),
-        ("L COVA\n  ", "U COVA\n  ", "line 18: element (2, 1) lies outside the triangle"),
-        ("L COVA\n  ", "L SRIF\n  ", "line 16: the matrix's form is \"SRIF\""),
-        ("     3 STAZ", "     2 STAZ", "line 14: index 2 occurs twice"),
+        (
+            "     2     1",
+            "     1     1",
+            "line 18: element (1, 1) is given twice",
+        ),
+        (
+            "L COVA\n  ",
+            "U COVA\n  ",
+            "line 18: element (2, 1) lies outside the triangle",
+        ),
+        (
+            "L COVA\n  ",
+            "L SRIF\n  ",
+            "line 16: the matrix's form is \"SRIF\"",
+        ),
+        (
+            "     3 STAZ",
+            "     2 STAZ",
+            "line 14: index 2 occurs twice",
+        ),
         ("m    2 -.9", "mm   2 -.9", "line 13: the unit is \"mm\""),
-        ("-SOLUTION/ESTIMATE\n", "", "line 15: SOLUTION/ESTIMATE is not closed"),
-        ("+SOLUTION/ESTIMATE\n", "", "line 14: SOLUTION/ESTIMATE ends here, but it never began"),
-        ("%ENDSNX\n", "%ENDSNX\n%=SNX 2.02\n", "line 22: more SINEX follows"),
+        (
+            "-SOLUTION/ESTIMATE\n",
+            "",
+            "line 15: SOLUTION/ESTIMATE is not closed",
+        ),
+        (
+            "+SOLUTION/ESTIMATE\n",
+            "",
+            "line 14: SOLUTION/ESTIMATE ends here, but it never began",
+        ),
+        (
+            "%ENDSNX\n",
+            "%ENDSNX\n%=SNX 2.02\n",
+            "line 22: more SINEX follows",
+        ),
     ] {
         let message = parse(SAMPLE.replace(from, to)).unwrap_err();
         assert!(message.starts_with(expected), "{message}");
@@ -149,7 +238,10 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
 fn a_cut_at_any_byte_is_noticed() {
     for length in 0..SAMPLE.len() - 1 {
         let outcome = parse(&SAMPLE.as_bytes()[..length]);
-        assert!(outcome.is_err() || outcome.unwrap().unfinished_at.is_some(), "{length}");
+        assert!(
+            outcome.is_err() || outcome.unwrap().unfinished_at.is_some(),
+            "{length}"
+        );
     }
     let packed = gzip(SAMPLE.as_bytes());
     assert!((0..packed.len()).all(|length| parse(&packed[..length]).is_err()));
@@ -163,25 +255,51 @@ fn a_cut_at_any_byte_is_noticed() {
 #[test]
 fn endless_input_stops_at_a_limit() {
     let endless = |byte, limits| {
-        read_within(SAMPLE.as_bytes()[..70].chain(std::io::repeat(byte)), &limits).unwrap_err()
+        read_within(
+            SAMPLE.as_bytes()[..70].chain(std::io::repeat(byte)),
+            &limits,
+        )
+        .unwrap_err()
     };
     assert!(endless(b'x', Limits::default()).contains("limits.max-line-bytes"));
     assert!(endless(b'\n', Limits::default()).contains("limits.max-records"));
     assert!(
-        endless(b'\n', Limits { max_text_bytes: 1 << 20, ..Limits::default() })
-            .contains("limits.max-text-bytes")
+        endless(
+            b'\n',
+            Limits {
+                max_text_bytes: 1 << 20,
+                ..Limits::default()
+            }
+        )
+        .contains("limits.max-text-bytes")
     );
-    let few = Limits { max_parameters: 2, ..Limits::default() };
-    assert!(read_within(SAMPLE.as_bytes(), &few).unwrap_err().contains("limits.max-parameters"));
-    let skipped = read(&mut Text::new(SAMPLE.as_bytes(), &few).unwrap(), Matrices::Skip).unwrap();
+    let few = Limits {
+        max_parameters: 2,
+        ..Limits::default()
+    };
+    assert!(
+        read_within(SAMPLE.as_bytes(), &few)
+            .unwrap_err()
+            .contains("limits.max-parameters")
+    );
+    let skipped = read(
+        &mut Text::new(SAMPLE.as_bytes(), &few).unwrap(),
+        Matrices::Skip,
+    )
+    .unwrap();
     assert!(skipped.estimate_matrix.is_none() && skipped.estimates.len() == 3);
 }
 
 #[test]
 fn statistics_are_found_in_an_old_file_s_comment() {
     let comment = "*   RMS OF UNIT WEIGHT:   .0020  # OBS:     5000  # UNKNOWNS:     120\n+SITE/ID";
-    let statistics = parse(SAMPLE.replace("+SITE/ID", comment)).unwrap().statistics;
-    assert_eq!((statistics.observations, statistics.unknowns), (Some(5000.0), Some(120.0)));
+    let statistics = parse(SAMPLE.replace("+SITE/ID", comment))
+        .unwrap()
+        .statistics;
+    assert_eq!(
+        (statistics.observations, statistics.unknowns),
+        (Some(5000.0), Some(120.0))
+    );
 }
 
 #[test]
@@ -190,7 +308,11 @@ fn a_dot_z_file_with_a_code_for_its_own_entry_is_decoded() {
     let codes = (0x61u32 | 257 << 9 | 0x62 << 18).to_le_bytes();
     let packed = [&[0x1f, 0x9d, 0x90], &codes[..]].concat();
     assert_eq!(
-        Text::new(&packed[..], &Limits::default()).unwrap().next_text().unwrap().unwrap(),
+        Text::new(&packed[..], &Limits::default())
+            .unwrap()
+            .next_text()
+            .unwrap()
+            .unwrap(),
         "aaab"
     );
     assert!(
@@ -207,8 +329,16 @@ fn the_dot_z_decoder_agrees_with_ncompress() {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     // Changes of texture make the compressor clear its table.
     let mut plain = SAMPLE.repeat(300).into_bytes();
-    plain.extend((0..400_000).map(|_| random.random_range(b'0'..=b'9')).chain([0; 300_000]));
-    plain.extend((0..200_000).map(|_| random.random::<u8>()).chain(SAMPLE.repeat(300).bytes()));
+    plain.extend(
+        (0..400_000)
+            .map(|_| random.random_range(b'0'..=b'9'))
+            .chain([0; 300_000]),
+    );
+    plain.extend(
+        (0..200_000)
+            .map(|_| random.random::<u8>())
+            .chain(SAMPLE.repeat(300).bytes()),
+    );
     let file = tempfile::NamedTempFile::new().unwrap();
     for (bits, length) in (10..=16)
         .map(|bits| (bits, plain.len()))
@@ -221,7 +351,10 @@ fn the_dot_z_decoder_agrees_with_ncompress() {
             .output()
             .unwrap();
         let mut unpacked = Vec::new();
-        lzw::Decoder::new(&packed.stdout[..]).unwrap().read_to_end(&mut unpacked).unwrap();
+        lzw::Decoder::new(&packed.stdout[..])
+            .unwrap()
+            .read_to_end(&mut unpacked)
+            .unwrap();
         assert!(unpacked == plain[..length], "{bits} bits, {length} bytes");
     }
 }

@@ -51,7 +51,12 @@ fn transcode(input: Bytes<'_>) -> io::Result<Bytes<'_>> {
         _ => return Ok(whole),
     };
     let mut builder = DecodeReaderBytesBuilder::new();
-    Ok(Box::new(builder.utf8_passthru(true).strip_bom(true).build(missing_mark.chain(whole))))
+    Ok(Box::new(
+        builder
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(missing_mark.chain(whole)),
+    ))
 }
 
 /// UTF-8 where the bytes allow it, else Latin-1.
@@ -78,7 +83,10 @@ pub fn content_hash(path: &Path, limits: &Limits) -> Result<String, Error> {
 
 /// The same of a file in memory, however long its text is.
 pub fn hash_of_text(bytes: &[u8]) -> Result<String, Fault> {
-    let unlimited = Limits { max_text_bytes: u64::MAX, ..Limits::default() };
+    let unlimited = Limits {
+        max_text_bytes: u64::MAX,
+        ..Limits::default()
+    };
     hash(Text::new(bytes, &unlimited)?)
 }
 
@@ -107,7 +115,8 @@ pub struct Text<'a> {
 impl<'a> Text<'a> {
     pub fn open(path: &Path, limits: &Limits) -> Result<Self, Error> {
         let file = File::open(path).map_err(|error| Fault::from(Cause::from(error)));
-        file.and_then(|file| Self::new(file, limits)).map_err(|fault| fault.in_file(path))
+        file.and_then(|file| Self::new(file, limits))
+            .map_err(|fault| fault.in_file(path))
     }
 
     pub fn new(input: impl Read + 'a, limits: &Limits) -> Result<Self, Fault> {
@@ -152,7 +161,9 @@ impl<'a> Text<'a> {
         match head {
             [] | [CTRL_Z] if self.end - self.start < 1024 => Err(Cause::Empty.into()),
             [b'<', ..] => Err(Cause::Html.into()),
-            _ => Ok(head.get(..5).is_some_and(|mark| mark.eq_ignore_ascii_case(b"%=SNX"))),
+            _ => Ok(head
+                .get(..5)
+                .is_some_and(|mark| mark.eq_ignore_ascii_case(b"%=SNX"))),
         }
     }
 
@@ -172,9 +183,12 @@ impl<'a> Text<'a> {
             let length = found.unwrap_or(rest.len());
             if length > self.limits.max_line_bytes {
                 let (limit, setting) = (self.limits.max_line_bytes as u64, "max-line-bytes");
-                return Err(
-                    Cause::Limit { what: "the line's length", limit, setting }.at(self.line + 1)
-                );
+                return Err(Cause::Limit {
+                    what: "the line's length",
+                    limit,
+                    setting,
+                }
+                .at(self.line + 1));
             }
             if found.is_some() {
                 self.after_cr = rest[length] == b'\r';
@@ -191,8 +205,11 @@ impl<'a> Text<'a> {
         let line = &self.buffer[self.start..self.start + length];
         self.start += length + line_end;
         self.line += 1;
-        let blanks =
-            line.iter().rev().take_while(|c| matches!(c, b' ' | b'\t' | 0 | &&CTRL_Z)).count();
+        let blanks = line
+            .iter()
+            .rev()
+            .take_while(|c| matches!(c, b' ' | b'\t' | 0 | &&CTRL_Z))
+            .count();
         Ok(Some(&line[..length - blanks]))
     }
 
@@ -211,7 +228,11 @@ impl<'a> Text<'a> {
         self.bytes += count as u64;
         if self.bytes > self.limits.max_text_bytes {
             let (limit, setting) = (self.limits.max_text_bytes, "max-text-bytes");
-            return Err(Cause::Limit { what: "the decompressed size", limit, setting });
+            return Err(Cause::Limit {
+                what: "the decompressed size",
+                limit,
+                setting,
+            });
         }
         Ok(count > 0)
     }

@@ -52,14 +52,24 @@ enum Piece<'a> {
 impl Output<'_> {
     pub fn write<W: Write>(&self, gzip: &mut GzipWriter<W>) -> io::Result<()> {
         let indices = |stations: &mut dyn Iterator<Item = usize>| -> Vec<usize> {
-            stations.flat_map(|station| 3 * station + 1..3 * station + 4).collect()
+            stations
+                .flat_map(|station| 3 * station + 1..3 * station + 4)
+                .collect()
         };
         let all = indices(&mut (0..self.stations.len()));
-        let constrained =
-            indices(&mut self.constraints.iter().flat_map(|c| c.stations.iter().copied()));
+        let constrained = indices(
+            &mut self
+                .constraints
+                .iter()
+                .flat_map(|c| c.stations.iter().copied()),
+        );
 
         let mut pieces = vec![Piece::Text(self.text_blocks())];
-        pieces.extend(matrix_block("SOLUTION/MATRIX_ESTIMATE L COVA", self.covariance_m2, &all));
+        pieces.extend(matrix_block(
+            "SOLUTION/MATRIX_ESTIMATE L COVA",
+            self.covariance_m2,
+            &all,
+        ));
         if let Some(constraints) = self.constraints {
             pieces.extend(matrix_block(
                 "SOLUTION/MATRIX_APRIORI L COVA",
@@ -95,19 +105,31 @@ impl Output<'_> {
     }
 
     fn provenance(&self, out: &mut Blocks) {
-        let reference = self.reference.iter().map(|(key, text)| format!(" {key:18} {text}"));
+        let reference = self
+            .reference
+            .iter()
+            .map(|(key, text)| format!(" {key:18} {text}"));
         out.block("FILE/REFERENCE", "INFO_TYPE_________ INFO", reference);
-        out.block("FILE/COMMENT", "", self.comments.iter().flat_map(|paragraph| fold(paragraph)));
-        let history =
-            self.inputs.iter().map(|(_, header)| format!(" +SNX {}", header_fields(header)));
+        out.block(
+            "FILE/COMMENT",
+            "",
+            self.comments.iter().flat_map(|paragraph| fold(paragraph)),
+        );
+        let history = self
+            .inputs
+            .iter()
+            .map(|(_, header)| format!(" +SNX {}", header_fields(header)));
         let own = format!(" =SNX {}", header_fields(&self.header()));
         let legend = "O_FM VER_ AGY TIME_STAMP__ DAT DATA_START__ DATA_END____ T PARAM C TYPE";
         out.block("INPUT/HISTORY", legend, history.chain([own]));
         // The name has 29 columns, too few for a long name, so the description holds the rest.
         let files = self.inputs.iter().map(|(name, header)| {
             let rest: String = name.chars().skip(29).collect();
-            let description =
-                if rest.is_empty() { "Input solution".into() } else { format!("name ends {rest}") };
+            let description = if rest.is_empty() {
+                "Input solution".into()
+            } else {
+                format!("name ends {rest}")
+            };
             format!(
                 " {} {} {name:29.29} {description}",
                 agency(header.agency),
@@ -119,11 +141,16 @@ impl Output<'_> {
             "AGY TIME_STAMP__ FILE_NAME____________________ DESCRIPTION",
             files,
         );
-        let mut agencies: Vec<_> =
-            self.inputs.iter().filter_map(|(_, header)| header.agency).collect();
+        let mut agencies: Vec<_> = self
+            .inputs
+            .iter()
+            .filter_map(|(_, header)| header.agency)
+            .collect();
         agencies.sort();
         agencies.dedup();
-        let thanks = agencies.iter().map(|code| format!(" {code} Contributed a solution"));
+        let thanks = agencies
+            .iter()
+            .map(|code| format!(" {code} Contributed a solution"));
         out.block("INPUT/ACKNOWLEDGEMENTS", "AGY DESCRIPTION", thanks);
     }
 
@@ -137,7 +164,9 @@ impl Output<'_> {
                 " {:4} {:>2} {:9} P {:22.22} {} {} {:7.1}",
                 id.site.code,
                 id.site.point,
-                id.domes.as_ref().map_or("---------", |domes| domes.as_str()),
+                id.domes
+                    .as_ref()
+                    .map_or("---------", |domes| domes.as_str()),
                 id.description,
                 angle(place.longitude_deg.rem_euclid(360.0)),
                 angle(place.latitude_deg),
@@ -150,7 +179,11 @@ impl Output<'_> {
             ids,
         );
         let receivers = metadata.receivers.iter().map(|record| {
-            let Receiver { model, serial, firmware } = &record.value;
+            let Receiver {
+                model,
+                serial,
+                firmware,
+            } = &record.value;
             format!(
                 "{} {} {} {}",
                 prefix(record),
@@ -164,12 +197,25 @@ impl Output<'_> {
             &format!("{PREFIX} DESCRIPTION_________ S/N__ FIRMWARE___"),
             receivers,
         );
-        let antennas =
-            metadata.antennas.iter().map(|r| format!("{} {}", prefix(r), antenna(&r.value)));
-        out.block("SITE/ANTENNA", &format!("{PREFIX} DESCRIPTION_________ S/N__"), antennas);
+        let antennas = metadata
+            .antennas
+            .iter()
+            .map(|r| format!("{} {}", prefix(r), antenna(&r.value)));
+        out.block(
+            "SITE/ANTENNA",
+            &format!("{PREFIX} DESCRIPTION_________ S/N__"),
+            antennas,
+        );
         let phase_centres = metadata.phase_centres.iter().map(|centre| {
-            let offsets = centre.offsets_m.map(|offset_m| fixed(offset_m, 6)).join(" ");
-            format!(" {} {offsets} {}", antenna(&centre.antenna), known(&centre.calibration, 10))
+            let offsets = centre
+                .offsets_m
+                .map(|offset_m| fixed(offset_m, 6))
+                .join(" ");
+            format!(
+                " {} {offsets} {}",
+                antenna(&centre.antenna),
+                known(&centre.calibration, 10)
+            )
         });
         let legend =
             "DESCRIPTION_________ S/N__ L1_UP_ NORTH_ EAST__ L2_UP_ NORTH_ EAST__ MODEL_____";
@@ -179,15 +225,21 @@ impl Output<'_> {
                 Eccentricity::UpNorthEastM(values_m) => ("UNE", values_m),
                 Eccentricity::XyzM(values_m) => ("XYZ", values_m),
             };
-            format!("{} {axes} {}", prefix(record), values_m.map(|m| fixed(m, 8)).join(" "))
+            format!(
+                "{} {axes} {}",
+                prefix(record),
+                values_m.map(|m| fixed(m, 8)).join(" ")
+            )
         });
         out.block(
             "SITE/ECCENTRICITY",
             &format!("{PREFIX} AXE UP______ NORTH___ EAST____"),
             eccentricities,
         );
-        let epochs =
-            self.stations.iter().map(|s| format!("{} {}", prefix(s), time(s.span.middle())));
+        let epochs = self
+            .stations
+            .iter()
+            .map(|s| format!("{} {}", prefix(s), time(s.span.middle())));
         out.block("SOLUTION/EPOCHS", &format!("{PREFIX} MEAN_EPOCH__"), epochs);
     }
 
@@ -195,12 +247,18 @@ impl Output<'_> {
         let statistics = [
             ("NUMBER OF OBSERVATIONS", self.statistics.observations, 0),
             ("NUMBER OF UNKNOWNS", self.statistics.unknowns, 0),
-            ("NUMBER OF DEGREES OF FREEDOM", self.statistics.degrees_of_freedom, 0),
+            (
+                "NUMBER OF DEGREES OF FREEDOM",
+                self.statistics.degrees_of_freedom,
+                0,
+            ),
             ("VARIANCE FACTOR", self.statistics.variance_factor, 9),
         ];
-        let stated = statistics.into_iter().filter_map(|(label, value, decimals)| {
-            Some(format!(" {label:30} {:22.decimals$}", value?))
-        });
+        let stated = statistics
+            .into_iter()
+            .filter_map(|(label, value, decimals)| {
+                Some(format!(" {label:30} {:22.decimals$}", value?))
+            });
         out.block(
             "SOLUTION/STATISTICS",
             "STATISTICAL PARAMETER_________ VALUE_________________",
@@ -234,8 +292,9 @@ impl Output<'_> {
                 String::from_utf8_lossy(&numbers),
             )
         };
-        let (indices, position_m) =
-            (0..3 * self.stations.len(), |i: usize| self.stations[i / 3].value);
+        let (indices, position_m) = (0..3 * self.stations.len(), |i: usize| {
+            self.stations[i / 3].value
+        });
         let legend =
             "INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S VALUE________________ STD_DEV____";
         let estimates = indices
@@ -258,8 +317,20 @@ impl Blocks {
         let legend = (!legend.is_empty()).then(|| format!("*{legend}"));
         let start = std::iter::once(format!("+{title}")).chain(legend);
         for line in start.chain(lines).chain([format!("-{title}")]) {
-            let printable = |c: char| if c == ' ' || c.is_ascii_graphic() { c } else { '?' };
-            self.0.extend(line.trim_end().chars().take(80).map(printable).chain(['\n']));
+            let printable = |c: char| {
+                if c == ' ' || c.is_ascii_graphic() {
+                    c
+                } else {
+                    '?'
+                }
+            };
+            self.0.extend(
+                line.trim_end()
+                    .chars()
+                    .take(80)
+                    .map(printable)
+                    .chain(['\n']),
+            );
         }
     }
 }
@@ -298,31 +369,58 @@ fn time(epoch: Option<Epoch>) -> String {
 }
 
 fn prefix<T>(record: &SiteRecord<T>) -> String {
-    let solution = record.solution.map_or_else(|| "----".into(), |number| number.to_string());
+    let solution = record
+        .solution
+        .map_or_else(|| "----".into(), |number| number.to_string());
     let (Site { code, point }, Interval { start, end }) = (record.site, record.span);
-    format!(" {code:4} {point:>2} {solution:>4} P {} {}", time(start), time(end))
+    format!(
+        " {code:4} {point:>2} {solution:>4} P {} {}",
+        time(start),
+        time(end)
+    )
 }
 
 fn known(text: &str, width: usize) -> String {
-    if text.is_empty() { "-".repeat(width) } else { format!("{text:width$.width$}") }
+    if text.is_empty() {
+        "-".repeat(width)
+    } else {
+        format!("{text:width$.width$}")
+    }
 }
 
 fn antenna(antenna: &Antenna) -> String {
-    format!("{}{:4.4} {}", known(&antenna.model, 16), antenna.radome, known(&antenna.serial, 5))
+    format!(
+        "{}{:4.4} {}",
+        known(&antenna.model, 16),
+        antenna.radome,
+        known(&antenna.serial, 5)
+    )
 }
 
 /// Fortran's F format with four decimals, which drops a leading zero or decimals to fit.
 fn fixed(value: f64, width: usize) -> String {
     let text = format!("{value:.4}");
-    let text = if text.len() > width { text.replacen("-0.", "-.", 1) } else { text };
+    let text = if text.len() > width {
+        text.replacen("-0.", "-.", 1)
+    } else {
+        text
+    };
     format!("{text:>width$.width$}")
 }
 
 /// Degrees, minutes and seconds in eleven columns.
 fn angle(degrees: f64) -> String {
     let tenths = (degrees.abs() * 36_000.0).round() as u32 % (360 * 36_000);
-    let whole = format!("{}{}", if degrees < 0.0 { "-" } else { "" }, tenths / 36_000);
-    format!("{whole:>3} {:2} {:4.1}", tenths / 600 % 60, f64::from(tenths % 600) / 10.0)
+    let whole = format!(
+        "{}{}",
+        if degrees < 0.0 { "-" } else { "" },
+        tenths / 36_000
+    );
+    format!(
+        "{whole:>3} {:2} {:4.1}",
+        tenths / 600 % 60,
+        f64::from(tenths % 600) / 10.0
+    )
 }
 
 fn matrix_block<'a>(title: &str, matrix: &'a DMatrix<f64>, indices: &'a [usize]) -> Vec<Piece<'a>> {

@@ -23,10 +23,14 @@ const ASSETS: [(&str, &str); 9] = embedded!(
 
 /// Changes with any asset. Pages put it in their links, so that browsers drop old copies.
 pub static STAMP: LazyLock<u32> = LazyLock::new(|| {
-    ASSETS.iter().fold(0, |stamp, (_, text)| stamp ^ files::checksum(text.as_bytes()))
+    ASSETS.iter().fold(0, |stamp, (_, text)| {
+        stamp ^ files::checksum(text.as_bytes())
+    })
 });
 
 pub fn write(web_dir: &Path) -> Result<(), Error> {
     let dir = web_dir.join("assets");
-    ASSETS.iter().try_for_each(|(name, text)| files::put(&dir.join(name), text.as_bytes()))
+    ASSETS
+        .iter()
+        .try_for_each(|(name, text)| files::put(&dir.join(name), text.as_bytes()))
 }

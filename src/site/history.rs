@@ -20,14 +20,29 @@ pub struct AntennaModels {
 }
 
 pub const ANTENNA_MODELS: [AntennaModels; 4] = [
-    AntennaModels { from: GpsWeek(1400), name: "igs05.atx" },
-    AntennaModels { from: GpsWeek(1632), name: "igs08.atx" },
-    AntennaModels { from: GpsWeek(1934), name: "igs14.atx" },
-    AntennaModels { from: GpsWeek(2238), name: "igs20.atx" },
+    AntennaModels {
+        from: GpsWeek(1400),
+        name: "igs05.atx",
+    },
+    AntennaModels {
+        from: GpsWeek(1632),
+        name: "igs08.atx",
+    },
+    AntennaModels {
+        from: GpsWeek(1934),
+        name: "igs14.atx",
+    },
+    AntennaModels {
+        from: GpsWeek(2238),
+        name: "igs20.atx",
+    },
 ];
 
 fn antenna_models_in(week: GpsWeek) -> Option<&'static str> {
-    ANTENNA_MODELS.iter().rfind(|models| models.from <= week).map(|models| models.name)
+    ANTENNA_MODELS
+        .iter()
+        .rfind(|models| models.from <= week)
+        .map(|models| models.name)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,7 +98,11 @@ pub struct Event {
 impl Event {
     fn as_break(&self) -> Option<Break> {
         let reason = format!("{}: {}", self.kind.title(), self.text);
-        Some(Break { epoch: self.week.start(), kind: self.kind.break_kind()?, reason })
+        Some(Break {
+            epoch: self.week.start(),
+            kind: self.kind.break_kind()?,
+            reason,
+        })
     }
 }
 
@@ -125,7 +144,10 @@ impl History {
             centres: centre_records(rows),
             knowledge: known.checksum(),
         };
-        let samples: Vec<_> = rows.iter().map(|dated| history.sample(&dated.row)).collect();
+        let samples: Vec<_> = rows
+            .iter()
+            .map(|dated| history.sample(&dated.row))
+            .collect();
         let breaks = history.breaks(known);
         history.trajectory = series::fit(&samples, &breaks, &known.post_seismic).ok();
         Some(history)
@@ -139,24 +161,38 @@ impl History {
                 event.kind == EventKind::Discontinuity
                     && event.week.0.abs_diff(listed.epoch.week().0) <= 1
             };
-            let epoch =
-                self.events.iter().find(is_same).map_or(listed.epoch, |event| event.week.start());
-            breaks.push(Break { epoch, ..listed.clone() });
+            let epoch = self
+                .events
+                .iter()
+                .find(is_same)
+                .map_or(listed.epoch, |event| event.week.start());
+            breaks.push(Break {
+                epoch,
+                ..listed.clone()
+            });
         }
         breaks.extend(self.events.iter().filter_map(Event::as_break));
         breaks
     }
 
     fn sample(&self, row: &StationRow) -> Sample {
-        Sample { epoch: row.epoch, mm: self.offset_mm(row), sigma_mm: Some(row.sigma_mm) }
+        Sample {
+            epoch: row.epoch,
+            mm: self.offset_mm(row),
+            sigma_mm: Some(row.sigma_mm),
+        }
     }
 
     pub fn jumps(&self) -> &[Jump] {
-        self.trajectory.as_ref().map_or(&[], |trajectory| &trajectory.jumps)
+        self.trajectory
+            .as_ref()
+            .map_or(&[], |trajectory| &trajectory.jumps)
     }
 
     pub fn is_surprised_by(&self, row: &StationRow) -> bool {
-        let Some(trajectory) = &self.trajectory else { return false };
+        let Some(trajectory) = &self.trajectory else {
+            return false;
+        };
         let residual_mm = trajectory.residual_mm(&self.sample(row));
         let mut axes = residual_mm.into_iter().zip(trajectory.rms_mm);
         axes.any(|(mm, rms_mm)| mm.abs() > SURPRISE_RMS * rms_mm.max(series::LEAST_SIGMA_MM))
@@ -181,7 +217,11 @@ pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
     }
     for Change { week, old, new } in changes(rows, |row| row.eccentricity_mm) {
         let show = |[north, east, up]: [f64; 3]| format!("{north} / {east} / {up}");
-        add(week, EventKind::Eccentricity, format!("{} → {} mm", show(old), show(new)));
+        add(
+            week,
+            EventKind::Eccentricity,
+            format!("{} → {} mm", show(old), show(new)),
+        );
     }
     for Change { week, old, new } in changes(rows, |row| row.receiver.as_deref()) {
         add(week, EventKind::Receiver, format!("{old} → {new}"));
@@ -199,7 +239,11 @@ pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
     }
     for Change { week, old, new } in changes(rows, |row| Some((&row.frame, row.common))) {
         let ((old_frame, was_common), (frame, common)) = (old, new);
-        let kind = if was_common && common { EventKind::Frame } else { EventKind::UnknownFrame };
+        let kind = if was_common && common {
+            EventKind::Frame
+        } else {
+            EventKind::UnknownFrame
+        };
         add(week, kind, format!("{old_frame} → {frame}"));
     }
     for [before, after] in rows.array_windows() {
@@ -234,7 +278,11 @@ fn changes<'a, T: Copy + PartialEq>(
         if let Some(old) = known.replace(new)
             && old != new
         {
-            changes.push(Change { week: *week, old, new });
+            changes.push(Change {
+                week: *week,
+                old,
+                new,
+            });
         }
     }
     changes

@@ -37,7 +37,13 @@ impl Week {
 
     fn read(published: &Published, week: GpsWeek) -> Self {
         let (product, official) = (published.summary(week), published.official(week));
-        Self { week, product, official, station_names: Vec::new(), official_names: Vec::new() }
+        Self {
+            week,
+            product,
+            official,
+            station_names: Vec::new(),
+            official_names: Vec::new(),
+        }
     }
 
     fn name_stations(&mut self, monuments: &mut MonumentRegister) {
@@ -59,7 +65,10 @@ fn name_parts(monuments: &mut MonumentRegister, summary: &Summary) -> Vec<String
     let seen =
         stations().map(|s| Occupation::new(s[0].code, s[0].domes, s[0].xyz_m, summary.epoch));
     let names = monuments.names(&seen.collect::<Vec<_>>());
-    stations().zip(names).flat_map(|(parts, name)| vec![name; parts.len()]).collect()
+    stations()
+        .zip(names)
+        .flat_map(|(parts, name)| vec![name; parts.len()])
+        .collect()
 }
 
 /// Takes in the `changed` weeks, and redraws the page of any other whose surroundings changed.
@@ -71,25 +80,41 @@ pub fn weeks(
     overview: &Overview,
 ) -> Result<Touched, Error> {
     let surroundings = Surroundings::of_all(overview, &published.products);
-    let checksums: BTreeMap<_, _> = surroundings.iter().map(|(&w, s)| (w, s.checksum())).collect();
-    for &week in state.week_pages.keys().filter(|week| !checksums.contains_key(week)) {
+    let checksums: BTreeMap<_, _> = surroundings
+        .iter()
+        .map(|(&w, s)| (w, s.checksum()))
+        .collect();
+    for &week in state
+        .week_pages
+        .keys()
+        .filter(|week| !checksums.contains_key(week))
+    {
         files::remove(&state::week_page(site.dir, week))?;
     }
-    let stale = checksums.iter().filter(|(week, sum)| state.week_pages.get(week) != Some(sum));
+    let stale = checksums
+        .iter()
+        .filter(|(week, sum)| state.week_pages.get(week) != Some(sum));
     let due = Vec::from_iter(changed | &stale.map(|(&week, _)| week).collect());
-    let mut touched =
-        Touched { any: !changed.is_empty() || state.weeks.is_empty(), ..Touched::default() };
+    let mut touched = Touched {
+        any: !changed.is_empty() || state.weeks.is_empty(),
+        ..Touched::default()
+    };
     state.week_pages = checksums;
 
     for batch in due.chunks(BATCH) {
-        let mut weeks: Vec<Week> = batch.par_iter().map(|&w| Week::read(published, w)).collect();
+        let mut weeks: Vec<Week> = batch
+            .par_iter()
+            .map(|&w| Week::read(published, w))
+            .collect();
         for week in &mut weeks {
             week.name_stations(&mut state.monuments);
         }
-        weeks.par_iter().try_for_each(|week| match surroundings.get(&week.week) {
-            Some(around) => pages::write_week(site, week, around, published),
-            None => Ok(()),
-        })?;
+        weeks
+            .par_iter()
+            .try_for_each(|week| match surroundings.get(&week.week) {
+                Some(around) => pages::write_week(site, week, around, published),
+                None => Ok(()),
+            })?;
         weeks.retain(|week| changed.contains(&week.week));
         for week in &weeks {
             note(state, week);
@@ -105,7 +130,9 @@ fn note(state: &mut State, week: &Week) {
     state.weeks.remove(&week.week);
     state.official.remove(&week.week);
     let was_unreadable = state.unreadable.remove(&week.week);
-    state.official.extend(week.official.as_ref().map(|_| week.week));
+    state
+        .official
+        .extend(week.official.as_ref().map(|_| week.week));
     match &week.product {
         Some(Ok(summary)) => drop(state.weeks.insert(week.week, WeekFacts::new(summary))),
         Some(Err(cause)) => {
@@ -129,9 +156,15 @@ fn change_stations(
     weeks: &[Week],
     touched: &mut Touched,
 ) -> Result<(), Error> {
-    let of_weeks: Vec<_> = weeks.par_iter().map(|week| station_lines(site, week)).collect();
-    let nothing =
-        || StationChanges { ours: removals(weeks), official: removals(weeks), identity: None };
+    let of_weeks: Vec<_> = weeks
+        .par_iter()
+        .map(|week| station_lines(site, week))
+        .collect();
+    let nothing = || StationChanges {
+        ours: removals(weeks),
+        official: removals(weeks),
+        identity: None,
+    };
     let mut changes: BTreeMap<&str, StationChanges> = BTreeMap::new();
     for (name, week) in of_weeks.into_iter().flatten() {
         changes.entry(name).or_insert_with(nothing).absorb(week);
@@ -164,32 +197,59 @@ fn station_lines<'a>(site: Site, week: &'a Week) -> Vec<(&'a str, StationChanges
         for (station, name) in summary.diagnostics.stations.iter().zip(&week.station_names) {
             let ours = one(StationRow::new(summary, station, into).line(week.week));
             let identity = Some(Identity::new(week.week, station));
-            lines
-                .push((name.as_str(), StationChanges { ours, identity, official: Changes::new() }));
+            lines.push((
+                name.as_str(),
+                StationChanges {
+                    ours,
+                    identity,
+                    official: Changes::new(),
+                },
+            ));
         }
     }
     if let Some(solution) = &week.official {
         // The same transformation as ours gets, which leaves the differences as published.
         let into = IntoSeriesFrame::new(solution.itrf, site.basis.itrf, week.week.middle());
         for (station, name) in solution.stations.iter().zip(&week.official_names) {
-            let official = one(OfficialRow { xyz_m: into.apply_m(station.xyz_m) }.line(week.week));
-            lines.push((name, StationChanges { official, ours: Changes::new(), identity: None }));
+            let official = one(OfficialRow {
+                xyz_m: into.apply_m(station.xyz_m),
+            }
+            .line(week.week));
+            lines.push((
+                name,
+                StationChanges {
+                    official,
+                    ours: Changes::new(),
+                    identity: None,
+                },
+            ));
         }
     }
     lines
 }
 
 fn change_centres(site: Site, state: &mut State, weeks: &[Week]) -> Result<(), Error> {
-    let mut changes: BTreeMap<_, _> = state.centres.keys().map(|&c| (c, removals(weeks))).collect();
+    let mut changes: BTreeMap<_, _> = state
+        .centres
+        .keys()
+        .map(|&c| (c, removals(weeks)))
+        .collect();
     for summary in weeks.iter().filter_map(Week::summary) {
         for centre in &summary.diagnostics.centres {
             let line = CentreRow::new(summary, centre).line(summary.week);
-            changes.entry(centre.code).or_default().insert(summary.week, line);
+            changes
+                .entry(centre.code)
+                .or_default()
+                .insert(summary.week, line);
         }
     }
     for (code, changes) in changes {
         let path = state::centre_file(site.dir, code, "js");
-        state.centres.entry(code).or_default().change(&path, &changes)?;
+        state
+            .centres
+            .entry(code)
+            .or_default()
+            .change(&path, &changes)?;
     }
     Ok(())
 }
@@ -201,6 +261,8 @@ fn change_frame(site: Site, state: &mut State, weeks: &[Week]) -> Result<(), Err
     let ours = changes(|week| FrameRow::ours(week.summary()?).line(week.week));
     let official = changes(|week| FrameRow::official(week.official.as_ref()?)?.line(week.week));
     state.frame.change(&site.dir.join(FRAME_SERIES), &ours)?;
-    state.official_frame.change(&site.dir.join(OFFICIAL_FRAME_SERIES), &official)?;
+    state
+        .official_frame
+        .change(&site.dir.join(OFFICIAL_FRAME_SERIES), &official)?;
     Ok(())
 }

@@ -44,13 +44,24 @@ impl Knowledge {
             long_names: identity.long_name.into_iter().collect(),
             ..KnownAs::default()
         };
-        let settings = self.breaks.iter().filter(|setting| setting.station.means(&known_as));
-        let namesakes = self.frame.iter().flatten().filter(|station| station.is(identity, xyz_m));
+        let settings = self
+            .breaks
+            .iter()
+            .filter(|setting| setting.station.means(&known_as));
+        let namesakes = self
+            .frame
+            .iter()
+            .flatten()
+            .filter(|station| station.is(identity, xyz_m));
         let in_frame = namesakes.min_by_key(|station| station.code != identity.code);
         StationKnowledge {
             operator_breaks: settings.map(Break::from).collect(),
-            frame_breaks: in_frame.map(|station| station.breaks.clone()).unwrap_or_default(),
-            post_seismic: in_frame.map(|station| station.post_seismic.clone()).unwrap_or_default(),
+            frame_breaks: in_frame
+                .map(|station| station.breaks.clone())
+                .unwrap_or_default(),
+            post_seismic: in_frame
+                .map(|station| station.post_seismic.clone())
+                .unwrap_or_default(),
         }
     }
 }

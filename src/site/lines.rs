@@ -70,7 +70,9 @@ impl Lines {
     }
 
     fn append(&mut self, path: &Path, changes: &Changes) -> Result<(), Error> {
-        let lines = changes.iter().filter_map(|(&week, line)| Some((week, line.as_deref()?)));
+        let lines = changes
+            .iter()
+            .filter_map(|(&week, line)| Some((week, line.as_deref()?)));
         let text = self.record(String::new(), lines);
         let mut file = fs::OpenOptions::new().append(true).open(path).at(path)?;
         Ok(file.write_all(text.as_bytes()).at(path)?)
@@ -95,7 +97,11 @@ impl Lines {
         if earliest.is_some() {
             *self = Self::default();
             let text = self.record(header.to_owned(), lines.into_iter());
-            if self.is_empty() { files::remove(path)? } else { files::put(path, text.as_bytes())? }
+            if self.is_empty() {
+                files::remove(path)?
+            } else {
+                files::put(path, text.as_bytes())?
+            }
         }
         Ok(earliest)
     }
@@ -122,7 +128,9 @@ impl Lines {
             return Ok(String::new());
         }
         let sum = |text: &String| by_week(text).fold(0, |sum, (_, line)| add_checksum(sum, line));
-        let text = fs::read_to_string(path).ok().filter(|text| sum(text) == self.checksum);
+        let text = fs::read_to_string(path)
+            .ok()
+            .filter(|text| sum(text) == self.checksum);
         text.ok_or_else(|| Error::Damaged(path.to_owned()))
     }
 
@@ -132,12 +140,17 @@ impl Lines {
         let mut bytes = vec![0; guess.min(self.bytes) as usize];
         let offset = self.bytes - bytes.len() as u64;
         let read = fs::File::open(path).and_then(|file| file.read_exact_at(&mut bytes, offset));
-        let start = memchr::memrchr_iter(b'\n', &bytes).nth(count).filter(|_| read.is_ok());
+        let start = memchr::memrchr_iter(b'\n', &bytes)
+            .nth(count)
+            .filter(|_| read.is_ok());
         if let Some(Ok(text)) = start.map(|at| String::from_utf8(bytes.split_off(at + 1))) {
             return Ok(text);
         }
         let text = self.read(path)?;
-        Ok(by_week(&text).skip(self.count.saturating_sub(count)).map(|(_, line)| line).collect())
+        Ok(by_week(&text)
+            .skip(self.count.saturating_sub(count))
+            .map(|(_, line)| line)
+            .collect())
     }
 }
 
@@ -147,7 +160,9 @@ fn add_checksum(sum: u32, line: &str) -> u32 {
 
 pub fn by_week(text: &str) -> impl Iterator<Item = (GpsWeek, &str)> {
     text.split_inclusive('\n').filter_map(|line| {
-        let digits = line.split(|c: char| !c.is_ascii_digit()).find(|part| !part.is_empty())?;
+        let digits = line
+            .split(|c: char| !c.is_ascii_digit())
+            .find(|part| !part.is_empty())?;
         Some((GpsWeek(digits.parse().ok()?), line))
     })
 }

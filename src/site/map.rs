@@ -82,7 +82,11 @@ impl Map {
         let [left, top, right, bottom] = view(pins.iter().map(|pin| project(geodetic(pin))));
         let zoom = WIDTH / (right - left);
         let on_page = |[x, y]: [f64; 2]| [(x - left) * zoom, (y - top) * zoom];
-        let vectors = || pins.iter().filter(|pin| !pin.faint).filter_map(|pin| pin.vector);
+        let vectors = || {
+            pins.iter()
+                .filter(|pin| !pin.faint)
+                .filter_map(|pin| pin.vector)
+        };
         let key_arrow = key_value(vectors().map(|[north, east, _]| north.hypot(east)));
         let key_up = key_value(vectors().map(|[.., up]| up.abs()));
 
@@ -95,7 +99,9 @@ impl Map {
                     direction_deg: direction_deg(geodetic(&pin), north, east),
                 }
             }),
-            colour: pin.vector.map_or(String::new(), |[.., up]| diverging_colour(up / key_up)),
+            colour: pin
+                .vector
+                .map_or(String::new(), |[.., up]| diverging_colour(up / key_up)),
             pin,
         };
         let [x, y] = on_page([EXTENT[0], EXTENT[1]]);
@@ -103,7 +109,12 @@ impl Map {
             root,
             unit,
             height: (bottom - top) * zoom,
-            base: [x, y, (EXTENT[2] - EXTENT[0]) * zoom, (EXTENT[3] - EXTENT[1]) * zoom],
+            base: [
+                x,
+                y,
+                (EXTENT[2] - EXTENT[0]) * zoom,
+                (EXTENT[3] - EXTENT[1]) * zoom,
+            ],
             off_map: total - pins.len(),
             pins: pins.into_iter().map(placed).collect(),
             key_arrow,
@@ -112,7 +123,10 @@ impl Map {
     }
 
     fn has_cut_arrows(&self) -> bool {
-        self.pins.iter().filter_map(|pin| pin.arrow).any(|arrow| arrow.length >= LONGEST_ARROW)
+        self.pins
+            .iter()
+            .filter_map(|pin| pin.arrow)
+            .any(|arrow| arrow.length >= LONGEST_ARROW)
     }
 }
 
@@ -121,7 +135,10 @@ fn project(point: Geodetic) -> [f64; 2] {
     let (sin, cos) = point.latitude_deg.to_radians().sin_cos();
     let (sin_east, cos_east) = (point.longitude_deg - CENTRE_DEG[1]).to_radians().sin_cos();
     let k = EARTH_RADIUS * (2.0 / (1.0 + sin0 * sin + cos0 * cos * cos_east)).sqrt();
-    [k * cos * sin_east, -k * (cos0 * sin - sin0 * cos * cos_east)]
+    [
+        k * cos * sin_east,
+        -k * (cos0 * sin - sin0 * cos * cos_east),
+    ]
 }
 
 /// Clockwise from the page's right. Away from the middle of the map, north is not up.
@@ -153,8 +170,14 @@ fn key_value(values: impl Iterator<Item = f64>) -> f64 {
     const ROUND: [f64; 8] = [0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 50.0];
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
-    let most = values.get(values.len() * 4 / 5).copied().unwrap_or_default();
-    ROUND.into_iter().find(|&round| round >= most).unwrap_or(100.0)
+    let most = values
+        .get(values.len() * 4 / 5)
+        .copied()
+        .unwrap_or_default();
+    ROUND
+        .into_iter()
+        .find(|&round| round >= most)
+        .unwrap_or(100.0)
 }
 
 fn key_colours() -> [String; 5] {
@@ -163,7 +186,11 @@ fn key_colours() -> [String; 5] {
 
 /// Blue for -1, white for 0 and red for 1.
 pub fn diverging_colour(value: f64) -> String {
-    let full = if value < 0.0 { [52.0, 120.0, 190.0] } else { [214.0, 84.0, 62.0] };
+    let full = if value < 0.0 {
+        [52.0, 120.0, 190.0]
+    } else {
+        [214.0, 84.0, 62.0]
+    };
     let [r, g, b] =
         full.map(|channel: f64| (255.0 + (channel - 255.0) * value.abs().min(1.0)) as u8);
     format!("#{r:02x}{g:02x}{b:02x}")
@@ -175,7 +202,11 @@ mod tests {
 
     #[test]
     fn arrows_follow_the_meridians_as_they_converge() {
-        let at = |longitude_deg| Geodetic { latitude_deg: 64.0, longitude_deg, height_m: 0.0 };
+        let at = |longitude_deg| Geodetic {
+            latitude_deg: 64.0,
+            longitude_deg,
+            height_m: 0.0,
+        };
         assert!((direction_deg(at(13.0), 1.0, 0.0) + 90.0).abs() < 0.01);
         assert!(direction_deg(at(13.0), 0.0, 1.0).abs() < 0.01);
         // In Iceland north leans to the right by about 35 degrees times the sine of the latitude.

@@ -40,7 +40,10 @@ pub enum Error {
     #[error("{} is not as the site wrote it; something else may be writing there", .0.display())]
     Damaged(PathBuf),
     #[error("cannot make {}: {cause}", path.display())]
-    Render { path: PathBuf, cause: Box<dyn std::error::Error + Send + Sync> },
+    Render {
+        path: PathBuf,
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
 }
 
 /// Brings the site up to date after the product, archive or official file of the weeks in
@@ -63,7 +66,10 @@ pub fn update(
     cache.begin()?;
     assets::write(web_dir)?;
     let run = |state: &mut State, weeks: &BTreeSet<GpsWeek>| {
-        let site = pages::Site { dir: web_dir, basis };
+        let site = pages::Site {
+            dir: web_dir,
+            basis,
+        };
         let mut touched = ingest::weeks(site, state, &published, weeks, overview)?;
         touched.add_stations_with_new_knowledge(state, knowledge);
         pages::write(site, state, &touched, overview, knowledge)

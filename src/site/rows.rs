@@ -45,7 +45,10 @@ pub struct Series<R> {
 
 impl<R> Default for Series<R> {
     fn default() -> Self {
-        Self { lines: Lines::default(), row: PhantomData }
+        Self {
+            lines: Lines::default(),
+            row: PhantomData,
+        }
     }
 }
 
@@ -72,7 +75,10 @@ impl<R: Row> Series<R> {
 fn parse<R: Row>(text: &str, path: &Path) -> Result<Rows<R>, Error> {
     let row = |(week, line): (GpsWeek, &str)| {
         let json = line.get(line.find('{')?..)?.strip_suffix(");\n")?;
-        Some(Dated { week, row: serde_json::from_str(json).ok()? })
+        Some(Dated {
+            week,
+            row: serde_json::from_str(json).ok()?,
+        })
     };
     let rows: Option<Rows<R>> = by_week(text).map(row).collect();
     rows.ok_or_else(|| Error::Damaged(path.to_owned()))
@@ -86,7 +92,9 @@ pub struct IntoSeriesFrame {
 
 impl IntoSeriesFrame {
     pub fn new(from: Option<Realisation>, to: Option<Realisation>, epoch: Epoch) -> Self {
-        Self { helmert: from.zip(to).map(|(from, to)| from.helmert_to(to, epoch)) }
+        Self {
+            helmert: from.zip(to).map(|(from, to)| from.helmert_to(to, epoch)),
+        }
     }
 
     pub fn apply_m(self, xyz_m: [f64; 3]) -> [f64; 3] {
@@ -147,8 +155,13 @@ impl StationRow {
             common: into.helmert.is_some(),
             segment: station.frame.as_ref().map(|tie| tie.segment),
             receiver: equipment.receiver.clone(),
-            antenna: equipment.antenna.as_ref().map(|antenna| format!("{antenna} {radome}")),
-            eccentricity_mm: equipment.eccentricity_mm.map(|mm| all_rounded(mm.to_array(), 1)),
+            antenna: equipment
+                .antenna
+                .as_ref()
+                .map(|antenna| format!("{antenna} {radome}")),
+            eccentricity_mm: equipment
+                .eccentricity_mm
+                .map(|mm| all_rounded(mm.to_array(), 1)),
             centres: (station.solutions.iter())
                 .map(|s| Residual {
                     centre: s.centre,
@@ -188,10 +201,18 @@ impl Row for CentreRow {
 
 impl CentreRow {
     pub fn new(summary: &Summary, centre: &CentreReport) -> Self {
-        let rejected = summary.diagnostics.rejected.iter().filter(|o| o.centre == centre.code);
-        let inputs = summary.inputs.iter().filter(|input| input.centre == centre.code);
-        let delay_s =
-            inputs.filter_map(|i| Some(i.created?.seconds_since(summary.week.end()))).max();
+        let rejected = summary
+            .diagnostics
+            .rejected
+            .iter()
+            .filter(|o| o.centre == centre.code);
+        let inputs = summary
+            .inputs
+            .iter()
+            .filter(|input| input.centre == centre.code);
+        let delay_s = inputs
+            .filter_map(|i| Some(i.created?.seconds_since(summary.week.end())))
+            .max();
         Self {
             stations: centre.stations,
             weight: rounded(centre.weight, 3),
@@ -237,13 +258,21 @@ impl<const OFFICIAL: bool> FrameRow<OFFICIAL> {
 
 impl FrameRow<false> {
     pub fn ours(summary: &Summary) -> Self {
-        Self::new(&summary.frame, &summary.diagnostics.to_frame, summary.diagnostics.stations.len())
+        Self::new(
+            &summary.frame,
+            &summary.diagnostics.to_frame,
+            summary.diagnostics.stations.len(),
+        )
     }
 }
 
 impl FrameRow<true> {
     pub fn official(official: &Official) -> Option<Self> {
-        Some(Self::new(&official.frame, official.to_frame.as_ref()?, official.stations.len()))
+        Some(Self::new(
+            &official.frame,
+            official.to_frame.as_ref()?,
+            official.stations.len(),
+        ))
     }
 }
 

@@ -20,7 +20,11 @@ impl Number for f64 {
 
     fn signed(&self, decimals: usize) -> String {
         let text = self.fixed(decimals);
-        if text.starts_with('-') || is_zero(&text) { text } else { format!("+{text}") }
+        if text.starts_with('-') || is_zero(&text) {
+            text
+        } else {
+            format!("+{text}")
+        }
     }
 }
 
@@ -36,18 +40,27 @@ pub trait InWords {
 impl InWords for GpsWeek {
     fn in_words(&self) -> String {
         let (sunday, saturday) = (self.start().date(), self.end().plus_seconds(-1).date());
-        let format = match (sunday.year() == saturday.year(), sunday.month() == saturday.month()) {
+        let format = match (
+            sunday.year() == saturday.year(),
+            sunday.month() == saturday.month(),
+        ) {
             (true, true) => "%-d",
             (true, false) => "%-d %B",
             (false, _) => "%-d %B %Y",
         };
-        format!("{} to {}", sunday.strftime(format), saturday.strftime("%-d %B %Y"))
+        format!(
+            "{} to {}",
+            sunday.strftime(format),
+            saturday.strftime("%-d %B %Y")
+        )
     }
 }
 
 impl InWords for Epoch {
     fn in_words(&self) -> String {
-        jiff::Timestamp::from(*self).strftime("%Y-%m-%d %H:%M UTC").to_string()
+        jiff::Timestamp::from(*self)
+            .strftime("%Y-%m-%d %H:%M UTC")
+            .to_string()
     }
 }
 

@@ -5,7 +5,11 @@
 pub fn text(raw: &str) -> String {
     let plain = raw.replace(char::is_control, " ").replace(';', ",");
     let plain = plain.trim();
-    let guard = if plain.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    let guard = if plain.starts_with(['=', '+', '-', '@']) {
+        "'"
+    } else {
+        ""
+    };
     match plain.contains([',', '"']) {
         true => format!("\"{guard}{}\"", plain.replace('"', "\"\"")),
         false => format!("{guard}{plain}"),
@@ -31,8 +35,9 @@ mod tests {
             ("a;=1+1", "a,=1+1"),
         ] {
             let line = line(&[text(raw), "1".into()]);
-            let mut reader =
-                csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());
+            let mut reader = csv::ReaderBuilder::new()
+                .has_headers(false)
+                .from_reader(line.as_bytes());
             let records: Vec<_> = reader.records().map(Result::unwrap).collect();
             assert_eq!(records, [vec![read_back, "1"]]);
         }

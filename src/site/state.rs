@@ -89,7 +89,11 @@ pub struct State {
 }
 
 fn version() -> String {
-    format!("{} {LAYOUT} {:x}", env!("CARGO_PKG_VERSION"), *assets::STAMP)
+    format!(
+        "{} {LAYOUT} {:x}",
+        env!("CARGO_PKG_VERSION"),
+        *assets::STAMP
+    )
 }
 
 pub fn week_page(web_dir: &Path, week: GpsWeek) -> PathBuf {
@@ -152,12 +156,19 @@ impl State {
         agency: CentreCode,
     ) -> Basis {
         let facts = |week: &GpsWeek| match changed.contains(week) {
-            true => published.summary(*week)?.ok().map(|summary| WeekFacts::new(&summary)),
+            true => published
+                .summary(*week)?
+                .ok()
+                .map(|summary| WeekFacts::new(&summary)),
             false => self.weeks.get(week).cloned(),
         };
         let newest = published.products.iter().rev().find_map(facts);
         let simulated = newest.as_ref().is_some_and(|facts| facts.simulated);
-        Basis { agency, itrf: newest.and_then(|facts| facts.itrf), simulated }
+        Basis {
+            agency,
+            itrf: newest.and_then(|facts| facts.itrf),
+            simulated,
+        }
     }
 
     /// Whether this version wrote the site, every page is there, and every series has its length.
@@ -165,30 +176,53 @@ impl State {
         let exists = |path: PathBuf| files::length(&path) > 0;
         self.version == version()
             && LISTS.iter().all(|name| exists(web_dir.join(name)))
-            && self.week_pages.keys().all(|&week| exists(week_page(web_dir, week)))
-            && self.stations.iter().all(|(name, station)| station.is_intact(web_dir, name))
+            && self
+                .week_pages
+                .keys()
+                .all(|&week| exists(week_page(web_dir, week)))
+            && self
+                .stations
+                .iter()
+                .all(|(name, station)| station.is_intact(web_dir, name))
             && self.centres.iter().all(|(&code, series)| {
                 exists(centre_file(web_dir, code, "html"))
-                    && series.lines.has_right_length(&centre_file(web_dir, code, "js"))
+                    && series
+                        .lines
+                        .has_right_length(&centre_file(web_dir, code, "js"))
             })
-            && self.frame.lines.has_right_length(&web_dir.join(FRAME_SERIES))
-            && self.official_frame.lines.has_right_length(&web_dir.join(OFFICIAL_FRAME_SERIES))
+            && self
+                .frame
+                .lines
+                .has_right_length(&web_dir.join(FRAME_SERIES))
+            && self
+                .official_frame
+                .lines
+                .has_right_length(&web_dir.join(OFFICIAL_FRAME_SERIES))
     }
 
     /// After a rebuild, removes the files of stations, centres and weeks that are no more.
     pub fn remove_strays(&self, web_dir: &Path) -> Result<(), Error> {
         let sweep = |folder: &str, is_stray: &dyn Fn(&str) -> bool| {
             let dir = web_dir.join(folder);
-            names_in(&dir)?.iter().try_for_each(|name| match name.split_once('.') {
-                Some((stem, "html" | "js" | "official.js" | "csv")) if is_stray(stem) => {
-                    files::remove(&dir.join(name))
-                }
-                _ => Ok(()),
-            })
+            names_in(&dir)?
+                .iter()
+                .try_for_each(|name| match name.split_once('.') {
+                    Some((stem, "html" | "js" | "official.js" | "csv")) if is_stray(stem) => {
+                        files::remove(&dir.join(name))
+                    }
+                    _ => Ok(()),
+                })
         };
-        sweep("weeks", &|stem| stem.parse().is_ok_and(|w| !self.week_pages.contains_key(&w)))?;
-        sweep("centres", &|stem| stem.parse().is_ok_and(|c| !self.centres.contains_key(&c)))?;
-        sweep("stations", &|stem| stem != "index" && !self.stations.contains_key(stem))
+        sweep("weeks", &|stem| {
+            stem.parse()
+                .is_ok_and(|w| !self.week_pages.contains_key(&w))
+        })?;
+        sweep("centres", &|stem| {
+            stem.parse().is_ok_and(|c| !self.centres.contains_key(&c))
+        })?;
+        sweep("stations", &|stem| {
+            stem != "index" && !self.stations.contains_key(stem)
+        })
     }
 }
 
@@ -200,7 +234,10 @@ pub struct Cache {
 
 impl Cache {
     pub fn new(dir: &Path) -> Self {
-        Self { state: dir.join("site.json"), mark: dir.join("unfinished") }
+        Self {
+            state: dir.join("site.json"),
+            mark: dir.join("unfinished"),
+        }
     }
 
     /// An empty state, which asks for a rebuild, if there is none that can be read. The names of
@@ -214,7 +251,10 @@ impl Cache {
         let bytes = std::fs::read(&self.state).unwrap_or_default();
         serde_json::from_slice(&bytes).unwrap_or_else(|_| {
             let AnyLayout { monuments } = serde_json::from_slice(&bytes).unwrap_or_default();
-            State { monuments, ..State::default() }
+            State {
+                monuments,
+                ..State::default()
+            }
         })
     }
 
@@ -227,8 +267,10 @@ impl Cache {
     }
 
     pub fn finish(&self, state: &State) -> Result<(), Error> {
-        let json = serde_json::to_vec(state)
-            .map_err(|cause| Error::Render { path: self.state.clone(), cause: cause.into() })?;
+        let json = serde_json::to_vec(state).map_err(|cause| Error::Render {
+            path: self.state.clone(),
+            cause: cause.into(),
+        })?;
         files::put(&self.state, &json)?;
         files::remove(&self.mark)
     }

@@ -33,7 +33,13 @@ pub struct Identity {
 
 impl Identity {
     pub fn new(week: GpsWeek, station: &StationReport) -> Self {
-        let StationReport { code, domes, long_name, description, .. } = station;
+        let StationReport {
+            code,
+            domes,
+            long_name,
+            description,
+            ..
+        } = station;
         Self {
             week,
             code: *code,
@@ -94,9 +100,14 @@ impl Station {
         changes: &StationChanges,
     ) -> Result<EarliestChange, Error> {
         let known = [self.identity.take(), changes.identity.clone()];
-        self.identity = known.into_iter().flatten().max_by_key(|identity| identity.week);
+        self.identity = known
+            .into_iter()
+            .flatten()
+            .max_by_key(|identity| identity.week);
         Ok(EarliestChange {
-            ours: self.ours.change(&file(web_dir, name, "js"), &changes.ours)?,
+            ours: self
+                .ours
+                .change(&file(web_dir, name, "js"), &changes.ours)?,
             official: self
                 .official
                 .change(&file(web_dir, name, "official.js"), &changes.official)?,
@@ -115,7 +126,9 @@ impl Station {
     ) -> Result<Rows<StationRow>, Error> {
         let series = file(web_dir, name, "js");
         let recent = self.ours.last(&series, RECENT_WEEKS)?;
-        let Some(earliest) = earliest else { return Ok(recent) };
+        let Some(earliest) = earliest else {
+            return Ok(recent);
+        };
         let old_origin_m = self.history.as_ref().map(|history| history.origin_m);
         let all = match self.history_is_due(name, earliest, &recent) {
             true => Some(self.ours.all(&series)?),
@@ -133,12 +146,22 @@ impl Station {
             self.csv = Lines::default();
             return files::remove(&csv).map(|()| recent);
         };
-        let from = if old_origin_m == Some(history.origin_m) { earliest } else { GpsWeek(0) };
-        let old_weeks =
-            self.csv.span.into_iter().flat_map(|span| span.first.max(from).0..=span.last.0);
+        let from = if old_origin_m == Some(history.origin_m) {
+            earliest
+        } else {
+            GpsWeek(0)
+        };
+        let old_weeks = self
+            .csv
+            .span
+            .into_iter()
+            .flat_map(|span| span.first.max(from).0..=span.last.0);
         let mut changes: Changes = old_weeks.map(|week| (GpsWeek(week), None)).collect();
-        for Dated { week, row } in
-            all.as_ref().unwrap_or(&recent).iter().filter(|dated| dated.week >= from)
+        for Dated { week, row } in all
+            .as_ref()
+            .unwrap_or(&recent)
+            .iter()
+            .filter(|dated| dated.week >= from)
         {
             changes.insert(*week, Some(csv_line(*week, row, history, frame)));
         }
@@ -169,11 +192,21 @@ impl Station {
 fn csv_line(week: GpsWeek, row: &StationRow, history: &History, frame: &str) -> String {
     let mut fields = vec![week.0.to_string(), row.epoch.to_string()];
     fields.extend(row.xyz_m.map(|m| m.fixed(5)));
-    fields.extend(history.offset_mm(row).into_iter().chain(row.sigma_mm).map(|mm| mm.fixed(2)));
+    fields.extend(
+        history
+            .offset_mm(row)
+            .into_iter()
+            .chain(row.sigma_mm)
+            .map(|mm| mm.fixed(2)),
+    );
     fields.extend([
         spreadsheet::text(if row.common { frame } else { &row.frame }),
         spreadsheet::text(&row.frame),
-        row.centres.iter().filter(|residual| !residual.rejected).count().to_string(),
+        row.centres
+            .iter()
+            .filter(|residual| !residual.rejected)
+            .count()
+            .to_string(),
         row.check.as_str().to_owned(),
         spreadsheet::text(row.antenna.as_deref().unwrap_or_default()),
     ]);

@@ -49,7 +49,13 @@ struct Reading {
 impl Client {
     pub fn new(pacing: Pacing, beat: Beat) -> Self {
         let (parents, careless) = (HashMap::new(), HashSet::new());
-        Self { clients: Clients::default(), pacing, beat, parents, careless }
+        Self {
+            clients: Clients::default(),
+            pacing,
+            beat,
+            parents,
+            careless,
+        }
     }
 
     pub async fn list(&mut self, source: &Settings, week: GpsWeek) -> Result<Found, Error> {
@@ -95,13 +101,17 @@ impl Client {
     /// Whether the folder that should hold all weeks does not exist.
     pub async fn lacks_archive(&mut self, source: &Settings, week: GpsWeek) -> bool {
         let folder = source.folders(week).unwrap_or_default().pop();
-        let Some(folder) = folder.filter(|_| source.ends_with_week()) else { return false };
+        let Some(folder) = folder.filter(|_| source.ends_with_week()) else {
+            return false;
+        };
         matches!(self.is_in_parent(source, &folder).await, Ok(None))
     }
 
     /// Whether the server gives any proper answer at all, for the folder above this week's.
     pub async fn answers(&mut self, source: &Settings, week: GpsWeek) -> bool {
-        let Some(folder) = source.folders(week).unwrap_or_default().pop() else { return false };
+        let Some(folder) = source.folders(week).unwrap_or_default().pop() else {
+            return false;
+        };
         is_answer(&self.entries(source, &folder.parent()).await)
     }
 
@@ -140,9 +150,16 @@ impl Client {
 
         let promised = first.stamp.bytes.or(stamp.bytes).unwrap_or(first.bytes);
         let shortfall = (first.bytes < promised).then(|| {
-            Error::Faulty(format!("the transfer ended after {} of {promised} bytes", first.bytes))
+            Error::Faulty(format!(
+                "the transfer ended after {} of {promised} bytes",
+                first.bytes
+            ))
         });
-        Ok(Some(Download { stamp, steady: !contradicts && first.bytes == promised, shortfall }))
+        Ok(Some(Download {
+            stamp,
+            steady: !contradicts && first.bytes == promised,
+            shortfall,
+        }))
     }
 
     /// Says goodbye, so that no server holds a connection for us between polls.
@@ -172,7 +189,9 @@ impl Client {
             };
             self.parents.insert(key.clone(), names);
         }
-        Ok(self.parents[&key].as_ref().map(|names| names.contains(&folder.name())))
+        Ok(self.parents[&key]
+            .as_ref()
+            .map(|names| names.contains(&folder.name())))
     }
 
     async fn read(
@@ -186,7 +205,10 @@ impl Client {
         let request = async |clients: &mut Clients| {
             let mut sink = Sink::create(target, max_bytes, source.timeout.0, beat.clone())?;
             let stamp = clients.download(source, file, &mut sink).await?;
-            Ok(Reading { stamp, bytes: sink.bytes() })
+            Ok(Reading {
+                stamp,
+                bytes: sink.bytes(),
+            })
         };
         self.paced(source, file, Target::File, request).await
     }
@@ -199,7 +221,9 @@ impl Client {
         target: Target,
         mut request: impl AsyncFnMut(&mut Clients) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let Some(host) = place.host() else { return request(&mut self.clients).await };
+        let Some(host) = place.host() else {
+            return request(&mut self.clients).await;
+        };
         let (mut waited, mut refusals) = (None, 0);
         loop {
             let pause = self.pacing.pause(&host, waited)?;
@@ -223,7 +247,8 @@ impl Client {
                 && is_answer(&self.clients.list(source, &place.parent()).await)
             {
                 self.pacing.note_answer(&host);
-                self.careless.extend((target == Target::Folder).then_some(host));
+                self.careless
+                    .extend((target == Target::Folder).then_some(host));
                 return Err(Error::Faulty(busy.answer));
             }
             self.pacing.note_refusal(&host, busy);
@@ -289,15 +314,26 @@ fn solutions(
 ) -> Option<Listing> {
     names.sort();
     names.dedup();
-    let files: Vec<_> = names.into_iter().filter_map(|name| recognise(name, week)).collect();
+    let files: Vec<_> = names
+        .into_iter()
+        .filter_map(|name| recognise(name, week))
+        .collect();
     let names: Vec<&str> = files.iter().map(|(name, _)| name.as_str()).collect();
     let rows = links::rows_about(html.unwrap_or_default(), &names);
     let digest = digest(&(names.concat() + &rows));
-    (!files.is_empty()).then_some(Listing { folder, files, digest })
+    (!files.is_empty()).then_some(Listing {
+        folder,
+        files,
+        digest,
+    })
 }
 
 fn have_same_bytes(first: &Path, second: &Path) -> io::Result<bool> {
-    let open = |path: &Path| File::open(path).at(path).map(|file| BufReader::new(file).bytes());
+    let open = |path: &Path| {
+        File::open(path)
+            .at(path)
+            .map(|file| BufReader::new(file).bytes())
+    };
     let (mut first, mut second) = (open(first)?, open(second)?);
     loop {
         match (first.next().transpose()?, second.next().transpose()?) {

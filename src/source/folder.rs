@@ -54,10 +54,15 @@ pub fn signature(source: &Settings, week: GpsWeek) -> Option<String> {
     source.root()?;
     let mut text = String::new();
     for folder in source.folders(week).ok()? {
-        let Location::Local(dir) = folder else { return None };
+        let Location::Local(dir) = folder else {
+            return None;
+        };
         let mut names = list(source, &dir).ok()?;
         names.sort();
-        for (name, _) in names.into_iter().filter_map(|name| super::recognise(name, week)) {
+        for (name, _) in names
+            .into_iter()
+            .filter_map(|name| super::recognise(name, week))
+        {
             let Stamp { bytes, tag, .. } = stamp(&dir.join(&name)).ok()?;
             write!(text, "{name} {} {};", bytes?, tag?).ok()?;
         }

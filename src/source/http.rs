@@ -42,7 +42,10 @@ impl Clients {
             }
         }
         let html = String::from_utf8_lossy(&page).into_owned();
-        Ok(Entries::Page { names: links::children(&html, &with_slash(response.url())), html })
+        Ok(Entries::Page {
+            names: links::children(&html, &with_slash(response.url())),
+            html,
+        })
     }
 
     /// Servers refuse HEAD in many ways, or answer it with nothing. Then the headers of a GET
@@ -81,7 +84,9 @@ impl Clients {
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             // The label alone will not do: some servers give it to every unknown suffix.
             if labelled_html && sink.bytes() == 0 && chunk.trim_ascii_start().starts_with(b"<") {
-                return Err(Error::Faulty("the server sent a web page, not the file".into()));
+                return Err(Error::Faulty(
+                    "the server sent a web page, not the file".into(),
+                ));
             }
             sink.write(&chunk)?;
         }
@@ -114,15 +119,24 @@ impl Clients {
         method: Method,
         url: &Url,
     ) -> Result<RequestBuilder, Error> {
-        let client = match self.clients.entry((source.ca_file.clone(), source.timeout.0)) {
+        let client = match self
+            .clients
+            .entry((source.ca_file.clone(), source.timeout.0))
+        {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(client(source).map_err(Error::Unreachable)?),
         };
         let request = client.request(method, url.clone());
-        Ok(match source.user.as_ref().zip(source.password().map_err(Error::Unreachable)?) {
-            Some((user, password)) => request.basic_auth(user, Some(password.expose())),
-            None => request,
-        })
+        Ok(
+            match source
+                .user
+                .as_ref()
+                .zip(source.password().map_err(Error::Unreachable)?)
+            {
+                Some((user, password)) => request.basic_auth(user, Some(password.expose())),
+                None => request,
+            },
+        )
     }
 }
 
@@ -148,7 +162,10 @@ fn follow(attempt: Attempt) -> Action {
     let fault = if earlier.len() > MOST_REDIRECTS {
         "it redirects in circles".to_owned()
     } else if earlier.first().and_then(name) != name(target) {
-        format!("it redirects to {}, which may be a login page", target.path())
+        format!(
+            "it redirects to {}, which may be a login page",
+            target.path()
+        )
     } else if target.scheme() != "https" && earlier.iter().any(|url| url.scheme() == "https") {
         "it redirects from HTTPS to plain HTTP".to_owned()
     } else {
@@ -167,7 +184,9 @@ async fn send(request: RequestBuilder) -> Result<Response, Error> {
 fn stamp_of(response: &Response) -> Stamp {
     Stamp {
         bytes: text(response, header::CONTENT_LENGTH).and_then(|text| text.parse().ok()),
-        modified: text(response, header::LAST_MODIFIED).and_then(date).map(Into::into),
+        modified: text(response, header::LAST_MODIFIED)
+            .and_then(date)
+            .map(Into::into),
         tag: text(response, header::ETAG).map(str::to_owned),
     }
 }
@@ -179,10 +198,16 @@ fn expect_ok(response: &Response) -> Result<(), Error> {
         .and_then(|value| retry_after(value, text(response, header::DATE)));
     Err(match (status.as_u16(), retry_after) {
         (200, _) => return Ok(()),
-        (429, _) | (400.., Some(_)) => {
-            Error::Busy(Busy { answer, retry_after, may_be_the_path: false })
-        }
-        (503, None) => Error::Busy(Busy { answer, retry_after, may_be_the_path: true }),
+        (429, _) | (400.., Some(_)) => Error::Busy(Busy {
+            answer,
+            retry_after,
+            may_be_the_path: false,
+        }),
+        (503, None) => Error::Busy(Busy {
+            answer,
+            retry_after,
+            may_be_the_path: true,
+        }),
         (403 | 404 | 410, _) => Error::Denied(answer),
         // A wrong password must not be tried on every week.
         (401, _) => Error::Interrupted(answer),
@@ -208,8 +233,13 @@ fn date(text: &str) -> Option<Timestamp> {
         let time = jiff::civil::DateTime::strptime(format, text).ok()?;
         jiff::tz::Offset::UTC.to_timestamp(time).ok()
     };
-    let usual = DateTimeParser::new().relaxed_weekday(true).parse_timestamp(text).ok();
-    usual.or_else(|| old_form("%A, %d-%b-%y %T GMT")).or_else(|| old_form("%a %b %e %T %Y"))
+    let usual = DateTimeParser::new()
+        .relaxed_weekday(true)
+        .parse_timestamp(text)
+        .ok();
+    usual
+        .or_else(|| old_form("%A, %d-%b-%y %T GMT"))
+        .or_else(|| old_form("%a %b %e %T %Y"))
 }
 
 fn failed(error: reqwest::Error) -> Error {

@@ -9,7 +9,10 @@ pub fn children(page: &str, folder: &Url) -> Vec<String> {
     let plain = |path: &str| percent_decode_str(path).decode_utf8_lossy().to_lowercase();
     let wanted = plain(folder.path().trim_end_matches('/'));
     let child = |target: &str| {
-        let url = folder.join(target).ok().filter(|url| url.host() == folder.host())?;
+        let url = folder
+            .join(target)
+            .ok()
+            .filter(|url| url.host() == folder.host())?;
         let (parent, name) = url.path().trim_end_matches('/').rsplit_once('/')?;
         (plain(parent) == wanted && !name.is_empty())
             .then(|| percent_decode_str(name).decode_utf8_lossy().into_owned())
@@ -20,8 +23,9 @@ pub fn children(page: &str, folder: &Url) -> Vec<String> {
 /// The parts of the page that mention one of the names. Most servers put a file's size and date
 /// there, while the rest of the page may change at every request.
 pub fn rows_about(page: &str, names: &[&str]) -> String {
-    const ROW_ENDS: [&str; 10] =
-        ["<tr", "</tr", "<br", "<li", "</li", "</pre", "<hr", "<p>", "<!--", "<address"];
+    const ROW_ENDS: [&str; 10] = [
+        "<tr", "</tr", "<br", "<li", "</li", "</pre", "<hr", "<p>", "<!--", "<address",
+    ];
     let mut page = page.to_ascii_lowercase();
     if page.contains("<tr") {
         // A table's row may span lines.
@@ -31,7 +35,9 @@ pub fn rows_about(page: &str, names: &[&str]) -> String {
         page = page.replace(end, "\n");
     }
     let names: Vec<String> = names.iter().map(|name| name.to_ascii_lowercase()).collect();
-    page.lines().filter(|row| names.iter().any(|name| row.contains(name))).collect()
+    page.lines()
+        .filter(|row| names.iter().any(|name| row.contains(name)))
+        .collect()
 }
 
 /// Every `href` value, quoted or not.
@@ -46,7 +52,10 @@ fn targets(page: &str) -> Vec<&str> {
             _ => rest.split(|c: char| c.is_whitespace() || c == '>').next(),
         }
     };
-    page.to_ascii_lowercase().match_indices("href").filter_map(value).collect()
+    page.to_ascii_lowercase()
+        .match_indices("href")
+        .filter_map(value)
+        .collect()
 }
 
 #[cfg(test)]

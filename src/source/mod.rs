@@ -106,7 +106,9 @@ pub struct Download {
 }
 
 fn recognise(name: String, week: GpsWeek) -> Option<(String, FileName)> {
-    let plain = name.bytes().all(|c| c.is_ascii_alphanumeric() || matches!(c, b'.' | b'_'));
+    let plain = name
+        .bytes()
+        .all(|c| c.is_ascii_alphanumeric() || matches!(c, b'.' | b'_'));
     let parsed = FileName::parse(&name).filter(|parsed| plain && parsed.week == week)?;
     Some((name, parsed))
 }
@@ -119,7 +121,12 @@ mod tests {
     fn only_plain_names_of_the_folders_own_week_are_taken() {
         let taken = |name: &str| recognise(name.to_owned(), GpsWeek(1227)).is_some();
         assert!(taken("bkg12277.snx.Z") && taken("BKG12273.SNX"));
-        for name in ["../bkg12277.snx.Z", "a/bkg12277.snx", "bkg12287.snx", ".bkg12277.snx.x1Yz"] {
+        for name in [
+            "../bkg12277.snx.Z",
+            "a/bkg12277.snx",
+            "bkg12287.snx",
+            ".bkg12277.snx.x1Yz",
+        ] {
             assert!(!taken(name), "{name}");
         }
     }

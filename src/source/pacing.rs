@@ -58,7 +58,10 @@ struct Host {
 impl Pacing {
     /// Obeys the bans in the file, and adds new ones to it.
     pub fn kept_in(file: PathBuf) -> Self {
-        Self { file: Some(file.clone()), ..Self::read_from(file) }
+        Self {
+            file: Some(file.clone()),
+            ..Self::read_from(file)
+        }
     }
 
     /// Obeys the bans in the file, and leaves it as it is. A damaged file holds none.
@@ -81,7 +84,11 @@ impl Pacing {
         let host = self.hosts.entry(host.into()).or_default();
         let ban = host.banned_until.duration_since(Timestamp::now());
         let ban = Duration::try_from(ban).unwrap_or_default();
-        let patience = if host.has_answered { PATIENCE } else { PATIENCE_AT_FIRST };
+        let patience = if host.has_answered {
+            PATIENCE
+        } else {
+            PATIENCE_AT_FIRST
+        };
         // A guess of ours is never a reason not to try at all.
         let is_first_try = host.guess.is_some() && waited.is_none();
         if !ban.is_zero() && waited.unwrap_or_default() + ban > patience && !is_first_try {
@@ -106,7 +113,11 @@ impl Pacing {
         let recovers =
             host.answers_in_a_row.is_multiple_of(ANSWERS_TO_RECOVER) && !host.gap.is_zero();
         if recovers {
-            host.gap = if host.gap < FIRST_GAP { Duration::ZERO } else { host.gap / 2 };
+            host.gap = if host.gap < FIRST_GAP {
+                Duration::ZERO
+            } else {
+                host.gap / 2
+            };
         }
         if host.guess.take().is_some() || recovers {
             self.save();
@@ -115,21 +126,32 @@ impl Pacing {
 
     pub(super) fn note_refusal(&mut self, name: &str, busy: Busy) {
         let host = self.hosts.entry(name.into()).or_default();
-        let guess = host.guess.map_or(FIRST_GUESS, |guess| LONGEST_GUESS.min(2 * guess));
-        let ban = busy.retry_after.unwrap_or(guess).clamp(SHORTEST_BAN, LONGEST_BAN);
+        let guess = host
+            .guess
+            .map_or(FIRST_GUESS, |guess| LONGEST_GUESS.min(2 * guess));
+        let ban = busy
+            .retry_after
+            .unwrap_or(guess)
+            .clamp(SHORTEST_BAN, LONGEST_BAN);
         host.guess = busy.retry_after.is_none().then_some(guess);
         host.banned_until = Timestamp::now() + ban;
         host.answer = crate::system::one_line(&busy.answer);
         if std::mem::take(&mut host.answers_in_a_row) >= ANSWERS_OF_A_BURST {
             host.gap = (2 * host.gap).clamp(FIRST_GAP, LONGEST_GAP);
         }
-        tracing::info!("{name}: {}; no request for {} s", host.answer, ban.as_secs());
+        tracing::info!(
+            "{name}: {}; no request for {} s",
+            host.answer,
+            ban.as_secs()
+        );
         self.save();
     }
 
     fn save(&self) {
-        if let Some(Err(error)) =
-            self.file.as_ref().map(|file| disk::replace_json(file, &self.hosts))
+        if let Some(Err(error)) = self
+            .file
+            .as_ref()
+            .map(|file| disk::replace_json(file, &self.hosts))
         {
             tracing::warn!("cannot note a server's request to wait: {error}");
         }
@@ -142,7 +164,11 @@ mod tests {
 
     fn refusal(retry_after_s: Option<u64>) -> Busy {
         let retry_after = retry_after_s.map(Duration::from_secs);
-        Busy { answer: "429".into(), retry_after, may_be_the_path: false }
+        Busy {
+            answer: "429".into(),
+            retry_after,
+            may_be_the_path: false,
+        }
     }
 
     #[test]

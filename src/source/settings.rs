@@ -48,17 +48,25 @@ impl Settings {
         if !self.url.contains(WEEK) {
             self.url = format!("{}/{WEEK}", self.url.trim_end_matches('/'));
         }
-        for path in [&mut self.password_file, &mut self.ca_file].into_iter().flatten() {
+        for path in [&mut self.password_file, &mut self.ca_file]
+            .into_iter()
+            .flatten()
+        {
             *path = base.join(&*path);
         }
     }
 
     pub fn faults(&self) -> Vec<String> {
-        let (file, credential) =
-            (self.password_file.as_deref(), self.password_credential.as_deref());
+        let (file, credential) = (
+            self.password_file.as_deref(),
+            self.password_credential.as_deref(),
+        );
         let faults = [
             Location::parse(&self.url.replace(WEEK, "0")).err(),
-            self.timeout.0.is_zero().then(|| "timeout must be above zero".to_owned()),
+            self.timeout
+                .0
+                .is_zero()
+                .then(|| "timeout must be above zero".to_owned()),
             Secret::fault(self.user.is_some(), file, credential),
         ];
         faults.into_iter().flatten().collect()
@@ -67,29 +75,45 @@ impl Settings {
     /// What is wrong with the files that the table names.
     pub fn file_faults(&self) -> Vec<String> {
         let password = Secret::read(self.password_file.as_deref(), None).err();
-        let certificates = self.ca_file.as_deref().and_then(|file| tls::certificates(file).err());
+        let certificates = self
+            .ca_file
+            .as_deref()
+            .and_then(|file| tls::certificates(file).err());
         password.into_iter().chain(certificates).collect()
     }
 
     pub fn password(&self) -> Result<Option<Secret>, String> {
-        Secret::read(self.password_file.as_deref(), self.password_credential.as_deref())
+        Secret::read(
+            self.password_file.as_deref(),
+            self.password_credential.as_deref(),
+        )
     }
 
     /// Where a week's folder may be: data centres differ on the zero in `0900`.
     pub fn folders(&self, week: GpsWeek) -> Result<Vec<Location>, String> {
         let mut names = vec![week.to_string(), week.0.to_string()];
         names.dedup();
-        names.iter().map(|name| Location::parse(&self.url.replace(WEEK, name))).collect()
+        names
+            .iter()
+            .map(|name| Location::parse(&self.url.replace(WEEK, name)))
+            .collect()
     }
 
     /// Whether all the weeks' folders lie side by side in one.
     pub fn ends_with_week(&self) -> bool {
-        let (above, _) = self.url.trim_end_matches('/').rsplit_once('/').unwrap_or_default();
+        let (above, _) = self
+            .url
+            .trim_end_matches('/')
+            .rsplit_once('/')
+            .unwrap_or_default();
         !above.contains(WEEK)
     }
 
     pub fn is_http(&self) -> bool {
-        matches!(Location::parse(&self.url.replace(WEEK, "0")), Ok(Location::Http(_)))
+        matches!(
+            Location::parse(&self.url.replace(WEEK, "0")),
+            Ok(Location::Http(_))
+        )
     }
 
     /// For a local mirror, the folder above all weeks.
@@ -103,8 +127,18 @@ impl Settings {
     pub fn week_of(&self, path: &Path) -> Option<GpsWeek> {
         let (before, _) = self.url.split_once(WEEK)?;
         let (_, prefix) = before.rsplit_once('/')?;
-        let folder = path.strip_prefix(self.root()?).ok()?.iter().next()?.to_str()?;
-        folder.strip_prefix(prefix)?.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+        let folder = path
+            .strip_prefix(self.root()?)
+            .ok()?
+            .iter()
+            .next()?
+            .to_str()?;
+        folder
+            .strip_prefix(prefix)?
+            .split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse()
+            .ok()
     }
 }
 
@@ -128,7 +162,11 @@ impl Location {
             None if Self::is_url(text) => return text.to_owned(),
             None => text.into(),
         };
-        base.join(&*path).components().collect::<PathBuf>().to_string_lossy().into_owned()
+        base.join(&*path)
+            .components()
+            .collect::<PathBuf>()
+            .to_string_lossy()
+            .into_owned()
     }
 
     /// The error does not repeat the address, which may hold a password.
@@ -144,16 +182,22 @@ impl Location {
             _ if url.host().is_none() => Err("the URL names no host".into()),
             "ftp" | "ftps" => Ok(Self::Ftp(url)),
             "http" | "https" => Ok(Self::Http(url)),
-            other => {
-                Err(format!("{other}: is not supported; use ftp, ftps, http, https or a path"))
-            }
+            other => Err(format!(
+                "{other}: is not supported; use ftp, ftps, http, https or a path"
+            )),
         }
     }
 
     /// The server and its port, if it is on one.
     pub fn host(&self) -> Option<String> {
-        let (Self::Ftp(url) | Self::Http(url)) = self else { return None };
-        Some(format!("{}:{}", url.host_str()?, url.port_or_known_default().unwrap_or(21)))
+        let (Self::Ftp(url) | Self::Http(url)) = self else {
+            return None;
+        };
+        Some(format!(
+            "{}:{}",
+            url.host_str()?,
+            url.port_or_known_default().unwrap_or(21)
+        ))
     }
 
     pub fn name(&self) -> String {
@@ -161,7 +205,11 @@ impl Location {
             Self::Local(path) => path.to_string_lossy(),
             Self::Ftp(url) | Self::Http(url) => percent_decode_str(url.path()).decode_utf8_lossy(),
         };
-        path.trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_owned()
+        path.trim_end_matches('/')
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+            .to_owned()
     }
 
     pub fn parent(&self) -> Self {
@@ -213,10 +261,24 @@ mod tests {
 
     #[test]
     fn an_early_week_is_sought_with_and_without_its_zero() {
-        let folders = source("ftp://localhost/products/").folders(GpsWeek(900)).unwrap();
+        let folders = source("ftp://localhost/products/")
+            .folders(GpsWeek(900))
+            .unwrap();
         let folders: Vec<_> = folders.iter().map(ToString::to_string).collect();
-        assert_eq!(folders, ["ftp://localhost/products/0900", "ftp://localhost/products/900"]);
-        assert_eq!(source("ftp://localhost/{week}").folders(GpsWeek(2297)).unwrap().len(), 1);
+        assert_eq!(
+            folders,
+            [
+                "ftp://localhost/products/0900",
+                "ftp://localhost/products/900"
+            ]
+        );
+        assert_eq!(
+            source("ftp://localhost/{week}")
+                .folders(GpsWeek(2297))
+                .unwrap()
+                .len(),
+            1
+        );
     }
 
     #[test]
@@ -224,13 +286,19 @@ mod tests {
         let mirror = source("./mirror/w{week}/final");
         assert_eq!(mirror.root(), Some("/etc/epncomb/mirror".into()));
         let week = |path| mirror.week_of(Path::new(path));
-        assert_eq!(week("/etc/epncomb/mirror/w0900/final/bkg09007.snx"), Some(GpsWeek(900)));
+        assert_eq!(
+            week("/etc/epncomb/mirror/w0900/final/bkg09007.snx"),
+            Some(GpsWeek(900))
+        );
         assert_eq!(week("/etc/epncomb/mirror/README"), None);
     }
 
     #[test]
     fn a_password_in_a_url_is_refused_without_being_repeated() {
         let faults = source("ftp://me:hunter2@localhost/{week}").faults();
-        assert!(faults.len() == 1 && !faults[0].contains("hunter2"), "{faults:?}");
+        assert!(
+            faults.len() == 1 && !faults[0].contains("hunter2"),
+            "{faults:?}"
+        );
     }
 }

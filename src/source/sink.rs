@@ -59,9 +59,14 @@ impl Sink {
         let elapsed = self.started.elapsed();
         if elapsed > self.grace + Duration::from_secs(self.bytes / SLOWEST_BYTES_PER_S) {
             let (bytes, seconds) = (self.bytes, elapsed.as_secs());
-            return Err(Error::Interrupted(format!("only {bytes} bytes came in {seconds} s")));
+            return Err(Error::Interrupted(format!(
+                "only {bytes} bytes came in {seconds} s"
+            )));
         }
-        self.file.write_all(chunk).at(&self.path).map_err(Error::Local)
+        self.file
+            .write_all(chunk)
+            .at(&self.path)
+            .map_err(Error::Local)
     }
 
     pub fn bytes(&self) -> u64 {
@@ -70,5 +75,7 @@ impl Sink {
 }
 
 fn too_large(max_bytes: u64) -> Error {
-    Error::Denied(format!("it is larger than limits.max-text-bytes, which is {max_bytes}"))
+    Error::Denied(format!(
+        "it is larger than limits.max-text-bytes, which is {max_bytes}"
+    ))
 }

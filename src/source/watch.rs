@@ -33,7 +33,10 @@ impl Watch {
         let handle = move |event: notify::Result<Event>| match event {
             Ok(event) if !event.need_rescan() && !ends_watch(&event, &watched) => {
                 let visible = event.paths.iter().filter(|path| !is_hidden(path));
-                visible.filter_map(|path| source.week_of(path)).map(Change::Week).for_each(&report);
+                visible
+                    .filter_map(|path| source.week_of(path))
+                    .map(Change::Week)
+                    .for_each(&report);
             }
             _ => {
                 flag.store(true, Ordering::Relaxed);
@@ -44,7 +47,10 @@ impl Watch {
         let config = Config::default().with_event_kinds(EventKindMask::CORE);
         let mut watcher = RecommendedWatcher::new(handle, config)?;
         watcher.watch(root, RecursiveMode::Recursive)?;
-        Ok(Self { _watcher: watcher, lost })
+        Ok(Self {
+            _watcher: watcher,
+            lost,
+        })
     }
 
     /// Whether it must be started again, as after the mirror was removed and made anew.
@@ -55,11 +61,14 @@ impl Watch {
 
 fn ends_watch(event: &Event, root: &Path) -> bool {
     use notify::EventKind::{Modify, Remove};
-    matches!(event.kind, Remove(_) | Modify(notify::event::ModifyKind::Name(_)))
-        && event.paths.iter().any(|path| path == root)
+    matches!(
+        event.kind,
+        Remove(_) | Modify(notify::event::ModifyKind::Name(_))
+    ) && event.paths.iter().any(|path| path == root)
 }
 
 /// rsync writes to a dotfile, then renames it.
 fn is_hidden(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+    path.file_name()
+        .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
 }

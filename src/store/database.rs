@@ -38,7 +38,11 @@ pub struct Records {
 
 impl Database {
     pub(super) fn new(dir: PathBuf, ledger_copy: PathBuf) -> Self {
-        Self { dir, ledger_copy, tree: Err("the database is not open".into()) }
+        Self {
+            dir,
+            ledger_copy,
+            tree: Err("the database is not open".into()),
+        }
     }
 
     /// Opens the database. One that cannot be read is set aside and counts as empty.
@@ -73,13 +77,17 @@ impl Database {
 
     /// Why the database is behind the daemon's memory, if it is.
     pub fn fault(&self) -> Option<String> {
-        self.tree.as_ref().err().map(|error| format!("{}: {error}", self.dir.display()))
+        self.tree
+            .as_ref()
+            .err()
+            .map(|error| format!("{}: {error}", self.dir.display()))
     }
 
     /// Starts an empty database in place of one that failed. The caller saves every record again.
     pub fn start_anew(&mut self) {
-        self.tree =
-            disk::remove_tree(&self.dir).map_err(|e| e.to_string()).and_then(|()| self.open());
+        self.tree = disk::remove_tree(&self.dir)
+            .map_err(|e| e.to_string())
+            .and_then(|()| self.open());
     }
 
     pub fn save_product(&mut self, id: ProductId, record: &ProductRecord) {
@@ -133,9 +141,13 @@ fn read_all(tree: &sled::Db) -> Result<Records, String> {
         let key = String::from_utf8_lossy(&key);
         let damaged = |error: serde_json::Error| format!("{key}: {error}");
         if let Some(id) = key.strip_prefix(PRODUCT).and_then(ProductId::from_key) {
-            records.products.insert(id, serde_json::from_slice(&value).map_err(damaged)?);
+            records
+                .products
+                .insert(id, serde_json::from_slice(&value).map_err(damaged)?);
         } else if let Some(url) = key.strip_prefix(SOURCE) {
-            records.sources.insert(url.into(), serde_json::from_slice(&value).map_err(damaged)?);
+            records
+                .sources
+                .insert(url.into(), serde_json::from_slice(&value).map_err(damaged)?);
         } else if key == LEDGER {
             records.ledger = serde_json::from_slice(&value).map_err(damaged)?;
         }

@@ -21,8 +21,10 @@ impl Inputs {
 
     /// Oldest first.
     pub fn weeks(&self) -> io::Result<Vec<GpsWeek>> {
-        let mut weeks: Vec<_> =
-            disk::names_in(&self.0)?.iter().filter_map(|name| name.parse().ok()).collect();
+        let mut weeks: Vec<_> = disk::names_in(&self.0)?
+            .iter()
+            .filter_map(|name| name.parse().ok())
+            .collect();
         weeks.sort();
         Ok(weeks)
     }
@@ -34,7 +36,10 @@ impl Inputs {
             return Ok(Catalogue::default());
         };
         Ok(serde_json::from_slice(&json).unwrap_or_else(|error| {
-            tracing::warn!("{} is damaged ({error}); the week is collected again", path.display());
+            tracing::warn!(
+                "{} is damaged ({error}); the week is collected again",
+                path.display()
+            );
             Catalogue::default()
         }))
     }
@@ -61,7 +66,9 @@ impl Inputs {
     /// there and sound. One that cannot be read may be the only copy, so it stays and is an error.
     pub fn verify(&self, week: GpsWeek, sha256: &str) -> io::Result<bool> {
         let path = self.path(week, sha256);
-        let Some(bytes) = disk::if_exists(fs::read(&path)).at(&path)? else { return Ok(false) };
+        let Some(bytes) = disk::if_exists(fs::read(&path)).at(&path)? else {
+            return Ok(false);
+        };
         if sinex::hash_of_text(&bytes).is_ok_and(|hash| hash == sha256) {
             return Ok(true);
         }

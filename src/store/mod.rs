@@ -61,7 +61,12 @@ impl StateDir {
         if let Some(text) = disk::if_exists(fs::read(&path)).at(&path)? {
             match String::from_utf8_lossy(&text).trim().parse() {
                 Ok(..=FORMAT) => {}
-                Ok(found) => return Err(Error::Newer { dir: dir.to_owned(), found }),
+                Ok(found) => {
+                    return Err(Error::Newer {
+                        dir: dir.to_owned(),
+                        found,
+                    });
+                }
                 Err(_) => return Err(Error::NoFormat(path)),
             }
         }
@@ -72,7 +77,11 @@ impl StateDir {
     pub fn lock(&self) -> Result<File, Error> {
         fs::create_dir_all(&self.0).at(&self.0)?;
         let path = self.0.join("lock");
-        let file = File::options().create(true).append(true).open(&path).at(&path)?;
+        let file = File::options()
+            .create(true)
+            .append(true)
+            .open(&path)
+            .at(&path)?;
         if !acquire(&file).at(&path)? {
             return Err(Error::InUse(self.0.clone()));
         }
@@ -103,7 +112,9 @@ impl StateDir {
         let Some(json) = disk::if_exists(fs::read(&path)).at(&path)? else {
             return Ok(records::Ledger::default());
         };
-        serde_json::from_slice(&json).map_err(io::Error::from).at(&path)
+        serde_json::from_slice(&json)
+            .map_err(io::Error::from)
+            .at(&path)
     }
 
     fn ledger_copy(&self) -> PathBuf {

@@ -37,7 +37,10 @@ impl Orders {
 
     pub fn pending(&self) -> Vec<Order> {
         let names = disk::names_in(&self.0).unwrap_or_default();
-        names.iter().filter_map(|name| Order::from_file_name(name)).collect()
+        names
+            .iter()
+            .filter_map(|name| Order::from_file_name(name))
+            .collect()
     }
 
     pub fn tick_off(&self, order: &Order) -> io::Result<()> {
@@ -50,8 +53,13 @@ impl Order {
     /// Carrying it out twice does no harm.
     pub fn carry_out(&self, ledger: &mut Ledger) {
         let is_meant = |letter: &Letter| letter.id() == self.letter;
-        for aside in ledger.set_aside.extract_if(.., |aside| is_meant(&aside.letter)) {
-            ledger.bounced.retain(|recipient, _| !aside.replies.contains_key(recipient));
+        for aside in ledger
+            .set_aside
+            .extract_if(.., |aside| is_meant(&aside.letter))
+        {
+            ledger
+                .bounced
+                .retain(|recipient, _| !aside.replies.contains_key(recipient));
             ledger.outbox.push(aside.letter);
         }
         match self.action {
@@ -75,6 +83,9 @@ impl Order {
             "drop" => Action::Drop,
             _ => return None,
         };
-        Some(Self { action, letter: letter.into() })
+        Some(Self {
+            action,
+            letter: letter.into(),
+        })
     }
 }

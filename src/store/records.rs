@@ -15,7 +15,10 @@ pub fn earlier(
     products: &Products,
     id: ProductId,
 ) -> impl Iterator<Item = (ProductId, &Published)> {
-    let alike = products.range(..id).rev().take_while(move |(other, _)| other.is_like(id));
+    let alike = products
+        .range(..id)
+        .rev()
+        .take_while(move |(other, _)| other.is_like(id));
     alike.filter_map(|(other, record)| Some((*other, record.published.as_ref()?)))
 }
 
@@ -228,7 +231,9 @@ pub struct Ledger {
 impl Ledger {
     /// Those that wait, and those set aside.
     pub fn letters(&self) -> impl Iterator<Item = &Letter> {
-        self.outbox.iter().chain(self.set_aside.iter().map(|aside| &aside.letter))
+        self.outbox
+            .iter()
+            .chain(self.set_aside.iter().map(|aside| &aside.letter))
     }
 }
 

@@ -69,7 +69,9 @@ pub fn sync(path: &Path) -> io::Result<()> {
 
 /// Creates a folder and its missing parents, readable by a web server whatever the umask.
 pub fn create_public_dir(dir: &Path) -> io::Result<()> {
-    let Some(parent) = dir.parent().filter(|_| !dir.is_dir()) else { return Ok(()) };
+    let Some(parent) = dir.parent().filter(|_| !dir.is_dir()) else {
+        return Ok(());
+    };
     create_public_dir(parent)?;
     match fs::create_dir(dir) {
         Err(_) if dir.is_dir() => Ok(()),
@@ -89,7 +91,9 @@ pub fn create_public_dir(dir: &Path) -> io::Result<()> {
 /// Fails unless a file can be made in the folder.
 pub fn probe(dir: &Path) -> io::Result<()> {
     let path = dir.join(".probe");
-    File::create(&path).and_then(|_| fs::remove_file(&path)).at(dir)
+    File::create(&path)
+        .and_then(|_| fs::remove_file(&path))
+        .at(dir)
 }
 
 pub fn remove_tree(dir: &Path) -> io::Result<()> {
@@ -103,5 +107,8 @@ pub fn free_bytes(dir: &Path) -> io::Result<u64> {
 }
 
 pub fn is_full(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+    matches!(
+        error.kind(),
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded
+    )
 }

@@ -39,9 +39,14 @@ pub async fn within<T>(
     limit: Duration,
     call: impl Future<Output = io::Result<T>>,
 ) -> io::Result<T> {
-    timeout(limit, call).await.unwrap_or_else(|_| Err(silence(limit)))
+    timeout(limit, call)
+        .await
+        .unwrap_or_else(|_| Err(silence(limit)))
 }
 
 pub fn silence(limit: Duration) -> io::Error {
-    io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:?}"))
+    io::Error::new(
+        io::ErrorKind::TimedOut,
+        format!("no answer within {limit:?}"),
+    )
 }

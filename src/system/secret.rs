@@ -23,7 +23,10 @@ impl Secret {
             .map_err(|error| format!("cannot read the password in {}: {error}", path.display()))?;
         match text.trim_start_matches('\u{feff}').lines().next() {
             Some(line) if !line.is_empty() => Ok(Some(Self(line.to_owned()))),
-            _ => Err(format!("the first line of {} holds no password", path.display())),
+            _ => Err(format!(
+                "the first line of {} holds no password",
+                path.display()
+            )),
         }
     }
 

@@ -41,7 +41,9 @@ impl From<&Metadata> for Stamp {
     fn from(file: &Metadata) -> Self {
         Self {
             bytes: Some(file.len()),
-            modified: jiff::Timestamp::from_second(file.mtime()).ok().map(Epoch::from),
+            modified: jiff::Timestamp::from_second(file.mtime())
+                .ok()
+                .map(Epoch::from),
             tag: Some(format!("{}.{}", file.ctime(), file.ctime_nsec())),
         }
     }

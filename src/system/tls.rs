@@ -22,7 +22,10 @@ pub fn certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, String>
             Err(format!("{} holds no PEM certificate", file.display()))
         }
         Ok(found) => Ok(found),
-        Err(error) => Err(format!("cannot read the certificates in {}: {error}", file.display())),
+        Err(error) => Err(format!(
+            "cannot read the certificates in {}: {error}",
+            file.display()
+        )),
     }
 }
 
@@ -34,12 +37,19 @@ pub fn client(ca_file: Option<&Path>) -> Result<ClientConfig, String> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     roots.add_parsable_certificates(own.clone());
-    let trust = Trust { roots, own, algorithms: provider.signature_verification_algorithms };
+    let trust = Trust {
+        roots,
+        own,
+        algorithms: provider.signature_verification_algorithms,
+    };
 
     let builder = ClientConfig::builder_with_provider(Arc::new(provider))
         .with_safe_default_protocol_versions()
         .map_err(|error| error.to_string())?;
-    Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(trust)).with_no_client_auth())
+    Ok(builder
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(trust))
+        .with_no_client_auth())
 }
 
 /// The usual checks, except that a server may present one of the operator's own certificates.

@@ -17,7 +17,9 @@ fn the_week_s_files_are_all_there_with_their_checksums() {
         let (hash, name) = line.split_once("  ").unwrap();
         assert_eq!(
             hash,
-            hex::encode(Sha256::digest(fs::read(product.dir.path().join(name)).unwrap()))
+            hex::encode(Sha256::digest(
+                fs::read(product.dir.path().join(name)).unwrap()
+            ))
         );
         name.trim_start_matches("CMB0OPSSNX_20240140000_07D_07D_")
     }));
@@ -29,9 +31,17 @@ fn the_week_s_files_are_all_there_with_their_checksums() {
     ];
     assert_eq!(
         names,
-        [&["SOL.SNX.gz", "SUM.SUM", "CRD.CRD"], &tables[..], &["summary.json"]].concat()
+        [
+            &["SOL.SNX.gz", "SUM.SUM", "CRD.CRD"],
+            &tables[..],
+            &["summary.json"]
+        ]
+        .concat()
     );
-    assert_eq!(fs::read_dir(product.dir.path()).unwrap().count(), names.len() + 1);
+    assert_eq!(
+        fs::read_dir(product.dir.path()).unwrap().count(),
+        names.len() + 1
+    );
     assert_eq!(
         (&product.summary["week"], &product.summary["simulated"]),
         (&2297.into(), &true.into())
@@ -44,9 +54,15 @@ fn the_week_s_files_are_all_there_with_their_checksums() {
     // Thirty-five years of plate motion lie between the ITRF and ETRS89.
     let etrf = csv_positions(&product.dir.path().join(tables[3]));
     assert!((600.0..900.0).contains(&largest_difference_mm(&etrf, &product.positions())));
-    let crd = product.dir.path().join("CMB0OPSSNX_20240140000_07D_07D_CRD.CRD");
+    let crd = product
+        .dir
+        .path()
+        .join("CMB0OPSSNX_20240140000_07D_07D_CRD.CRD");
     let compared: Value = serde_json::from_str(&succeed(
-        epncomb().args(["compare", "--json"]).arg(crd).arg(product.sinex()),
+        epncomb()
+            .args(["compare", "--json"])
+            .arg(crd)
+            .arg(product.sinex()),
     ))
     .unwrap();
     let differences = compared["stations"].as_array().unwrap();
@@ -61,22 +77,33 @@ fn the_week_s_files_are_all_there_with_their_checksums() {
 
 #[test]
 fn our_product_serves_as_an_input() {
-    for flags in [SMALL, "--stations 48 --centres 6 --networks 2 --frame-share 0.6 --blunders 0"] {
+    for flags in [
+        SMALL,
+        "--stations 48 --centres 6 --networks 2 --frame-share 0.6 --blunders 0",
+    ] {
         let week = simulate(flags);
         for method in METHODS {
             let product = Product::by(method, &week.frame, &week.inputs);
             let freed = inspect(&product.sinex());
-            assert_eq!((&freed["combinable"], &freed["repaired"]), (&true.into(), &false.into()));
+            assert_eq!(
+                (&freed["combinable"], &freed["repaired"]),
+                (&true.into(), &false.into())
+            );
             let again = Product::by(method, &week.frame, &[product.sinex()]);
             let mut compare = epncomb();
             let compared: Value = serde_json::from_str(&succeed(
-                compare.args(["compare", "--json"]).arg(again.sinex()).arg(product.sinex()),
+                compare
+                    .args(["compare", "--json"])
+                    .arg(again.sinex())
+                    .arg(product.sinex()),
             ))
             .unwrap();
             // Two networks of one input move as one, so only the single network keeps its shape.
             let limit_mm = if flags == SMALL { 0.01 } else { 5.0 };
             assert!(
-                components(&compared["fit"]["rms_mm"]).iter().all(|&mm| mm < limit_mm),
+                components(&compared["fit"]["rms_mm"])
+                    .iter()
+                    .all(|&mm| mm < limit_mm),
                 "{method} {}",
                 compared["fit"]
             );
@@ -90,12 +117,18 @@ fn a_bad_file_is_named_with_its_line_and_the_rest_is_combined() {
     let text = fs::read_to_string(&week.inputs[0]).unwrap();
     fs::write(&week.inputs[0], &text[..text.len() / 2]).unwrap();
     fs::write(&week.inputs[1], "<html>Please log in</html>").unwrap();
-    let older = fs::read_to_string(&week.inputs[2]).unwrap().replace(" 24:0", " 23:0");
+    let older = fs::read_to_string(&week.inputs[2])
+        .unwrap()
+        .replace(" 24:0", " 23:0");
     fs::write(&week.inputs[2], older).unwrap();
     week.inputs.push(week.dir.path().join("missing.snx"));
     let product = Product::by("three-step", &week.frame, &week.inputs);
-    let reasons =
-        Vec::from_iter(product.list("refused").iter().map(|r| r["reason"].as_str().unwrap()));
+    let reasons = Vec::from_iter(
+        product
+            .list("refused")
+            .iter()
+            .map(|r| r["reason"].as_str().unwrap()),
+    );
     let cut = format!(
         "line {}: the file ends inside SOLUTION/MATRIX_ESTIMATE",
         text[..text.len() / 2].lines().count()
@@ -122,7 +155,11 @@ fn a_bad_file_is_named_with_its_line_and_the_rest_is_combined() {
         .output()
         .unwrap();
     assert!(failed.status.code() == Some(1) && stderr(&failed).contains(&cut) && !out.exists());
-    let unread = epncomb().arg("inspect").args(&week.inputs[..3]).output().unwrap();
+    let unread = epncomb()
+        .arg("inspect")
+        .args(&week.inputs[..3])
+        .output()
+        .unwrap();
     assert!(
         unread.status.code() == Some(1) && stderr(&unread).contains(&format!("SOL.SNX, {cut}"))
     );
@@ -131,13 +168,25 @@ fn a_bad_file_is_named_with_its_line_and_the_rest_is_combined() {
 #[test]
 fn a_weekly_file_takes_over_from_the_dailies_unless_it_is_bad() {
     let week = simulate("--stations 20 --centres 3 --frame-share 0.6 --blunders 0 --delivery both");
-    let weekly = week.inputs.iter().find(|file| file.to_string_lossy().contains("_07D_")).unwrap();
+    let weekly = week
+        .inputs
+        .iter()
+        .find(|file| file.to_string_lossy().contains("_07D_"))
+        .unwrap();
     fs::write(weekly, "").unwrap();
     let product = Product::by("three-step", &week.frame, &week.inputs);
-    let stacked =
-        Vec::from_iter(product.list("centres").iter().map(|centre| !centre["dailies"].is_null()));
+    let stacked = Vec::from_iter(
+        product
+            .list("centres")
+            .iter()
+            .map(|centre| !centre["dailies"].is_null()),
+    );
     assert_eq!(
-        (stacked, product.list("inputs").len(), product.list("refused").len()),
+        (
+            stacked,
+            product.list("inputs").len(),
+            product.list("refused").len()
+        ),
         (vec![true, false, false], 9, 1)
     );
 }
@@ -148,8 +197,11 @@ fn one_thread_and_two_give_the_same_bytes() {
     let week = simulate("--stations 210 --centres 10 --plain");
     for method in METHODS {
         let checksums = |threads| {
-            let product =
-                Product::new(&week.frame, &week.inputs, ["--method", method, "--threads", threads]);
+            let product = Product::new(
+                &week.frame,
+                &week.inputs,
+                ["--method", method, "--threads", threads],
+            );
             fs::read_to_string(product.dir.path().join("SHA256SUMS")).unwrap()
         };
         assert_eq!(checksums("1"), checksums("2"), "{method}");
@@ -159,7 +211,10 @@ fn one_thread_and_two_give_the_same_bytes() {
 #[test]
 fn the_settings_choose_the_frame_the_method_and_the_exclusions() {
     let week = simulate(SMALL);
-    let (config, out) = (week.dir.path().join("own.toml"), week.dir.path().join("out"));
+    let (config, out) = (
+        week.dir.path().join("own.toml"),
+        week.dir.path().join("out"),
+    );
     let run = |text: &str| {
         fs::write(&config, text).unwrap();
         epncomb()
@@ -194,11 +249,17 @@ fn the_settings_choose_the_frame_the_method_and_the_exclusions() {
 
 #[test]
 fn compare_finds_the_transformation_between_two_versions_of_the_itrf() {
-    let (new, old) = (simulate(SMALL), simulate(&format!("{SMALL} --itrf ITRF2000")));
+    let (new, old) = (
+        simulate(SMALL),
+        simulate(&format!("{SMALL} --itrf ITRF2000")),
+    );
     let product = Product::by("joint", &new.frame, &new.inputs);
     let compare = |a: &Path, b: &Path, flags: &[&str]| {
         serde_json::from_str::<Value>(&succeed(
-            epncomb().args(["compare", "--json"]).args([a, b]).args(flags),
+            epncomb()
+                .args(["compare", "--json"])
+                .args([a, b])
+                .args(flags),
         ))
         .unwrap()["fit"]
             .take()
@@ -226,19 +287,28 @@ fn files_past_the_limits_are_refused_within_two_gibibytes() {
     let matrix = format!("{header}+SOLUTION/MATRIX_ESTIMATE L COVA\n");
     let gzip = |bytes: &[u8]| {
         let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-        encoder.write_all(bytes).and_then(|()| encoder.finish()).unwrap()
+        encoder
+            .write_all(bytes)
+            .and_then(|()| encoder.finish())
+            .unwrap()
     };
     // 5 GiB each, as repeated gzip members.
     let bomb = |start: &str, line: &str| {
-        [gzip(start.as_bytes()), gzip(line.repeat((1 << 22) / line.len()).as_bytes()).repeat(1280)]
-            .concat()
+        [
+            gzip(start.as_bytes()),
+            gzip(line.repeat((1 << 22) / line.len()).as_bytes()).repeat(1280),
+        ]
+        .concat()
     };
     let corners: String = (1..=15_000).map(|row| format!(" {row} 1 1\n")).collect();
     for (bytes, expected) in [
         (bomb(header, "x"), "limits.max-line-bytes"),
         (bomb(header, "\n"), "limits.max-records"),
         (bomb(&matrix, " 1 1 1\n"), "is given twice"),
-        (format!("{matrix} 15001 1 1.0\n").into(), "limits.max-parameters"),
+        (
+            format!("{matrix} 15001 1 1.0\n").into(),
+            "limits.max-parameters",
+        ),
         (
             format!("{matrix}{corners}-SOLUTION/MATRIX_ESTIMATE\n%ENDSNX\n").into(),
             "index 15000 is out of range",
@@ -266,10 +336,18 @@ fn a_copy_under_another_centre_s_name_and_a_file_with_a_lost_line_are_refused() 
     week.inputs.push(week.dir.path().join("abc22977.snx"));
     fs::copy(&week.inputs[3], &week.inputs[4]).unwrap();
     let text = fs::read_to_string(&week.inputs[0]).unwrap();
-    let lost = text.lines().find(|line| line.starts_with("    30    10 ")).unwrap();
+    let lost = text
+        .lines()
+        .find(|line| line.starts_with("    30    10 "))
+        .unwrap();
     fs::write(&week.inputs[0], text.replacen(&format!("{lost}\n"), "", 1)).unwrap();
     let product = Product::by("joint", &week.frame, &week.inputs);
-    let reasons = Vec::from_iter(product.list("refused").iter().map(|r| r["reason"].to_string()));
+    let reasons = Vec::from_iter(
+        product
+            .list("refused")
+            .iter()
+            .map(|r| r["reason"].to_string()),
+    );
     assert!(
         reasons[0].contains("element (30, 10)") && reasons[1].contains("a copy of GOP"),
         "{reasons:?}"
@@ -282,9 +360,13 @@ fn a_position_averaged_across_a_listed_break_is_noted_and_is_no_reference() {
     let week = simulate(SMALL);
     let clean = Product::by("three-step", &week.frame, &week.inputs);
     let is_reference = |station: &&Value| station["frame"]["reference"] == true;
-    let code = clean.list("stations").iter().find(is_reference).unwrap()["code"].as_str().unwrap();
-    let (header, list) =
-        (fs::read_to_string(&week.frame).unwrap(), week.dir.path().join("soln.snx"));
+    let code = clean.list("stations").iter().find(is_reference).unwrap()["code"]
+        .as_str()
+        .unwrap();
+    let (header, list) = (
+        fs::read_to_string(&week.frame).unwrap(),
+        week.dir.path().join("soln.snx"),
+    );
     let rows = format!(
         " {code}  A    1 P 00:000:00000 24:018:00000 P -\n {code}  A    2 P 24:018:00000 00:000:00000 P -"
     );
@@ -294,10 +376,25 @@ fn a_position_averaged_across_a_listed_break_is_noted_and_is_no_reference() {
         format!("{header}\n+SOLUTION/DISCONTINUITY\n{rows}\n-SOLUTION/DISCONTINUITY\n"),
     )
     .unwrap();
-    let product =
-        Product::new(&week.frame, &week.inputs, ["--discontinuities", list.to_str().unwrap()]);
-    assert!(product.list("stations").iter().filter(is_reference).all(|s| s["code"] != code));
+    let product = Product::new(
+        &week.frame,
+        &week.inputs,
+        ["--discontinuities", list.to_str().unwrap()],
+    );
+    assert!(
+        product
+            .list("stations")
+            .iter()
+            .filter(is_reference)
+            .all(|s| s["code"] != code)
+    );
     let notes = product.summary["notes"].to_string();
-    assert!(notes.contains(&format!("{code} has a break in the frame")), "{notes}");
-    assert!(notes.contains("\"soln.snx, line 5: %ENDSNX is missing"), "{notes}");
+    assert!(
+        notes.contains(&format!("{code} has a break in the frame")),
+        "{notes}"
+    );
+    assert!(
+        notes.contains("\"soln.snx, line 5: %ENDSNX is missing"),
+        "{notes}"
+    );
 }

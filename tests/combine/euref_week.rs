@@ -16,17 +16,24 @@ fn euref_s_seven_days_meet_its_official_week_to_a_fifth_of_a_millimetre() {
     fs::write(&official, text).unwrap();
 
     // The frame is not the official week, so that has no part in our result.
-    let (frame, days) =
-        (shared("data/frames/ITRF2014_GNSS.SSC.txt"), solutions(&shared("data/daily")));
+    let (frame, days) = (
+        shared("data/frames/ITRF2014_GNSS.SSC.txt"),
+        solutions(&shared("data/daily")),
+    );
     for method in METHODS {
         let product = Product::by(method, &frame, &days);
-        assert_eq!(product.list("centres")[0]["dailies"]["days"].to_string(), "[0,1,2,3,4,5,6]");
+        assert_eq!(
+            product.list("centres")[0]["dailies"]["days"].to_string(),
+            "[0,1,2,3,4,5,6]"
+        );
         // Neither CRD has errors, so the Helmert fit weighs the stations alike.
         let compared = compare(&product.file(".CRD"), &official, &[]);
         assert_eq!(compared["fit"]["used"], 6);
         for station in compared["stations"].as_array().unwrap() {
             assert!(
-                components(&station["residual_mm"]).iter().all(|mm| mm.abs() < 0.2),
+                components(&station["residual_mm"])
+                    .iter()
+                    .all(|mm| mm.abs() < 0.2),
                 "{method}: {station}"
             );
         }

@@ -33,11 +33,15 @@ fn edits_of_a_real_day_give_the_original_s_positions_and_errors() {
         assert!(
             method == "joint" || (original.positions()["WTZR"][0] - 4075580.427407).abs() < 2e-6
         );
-        for (name, note) in
-            [("normals-in-metres.snx", "PHASE MEASUREMENTS SIGMA"), ("statistic.snx", "line 29: ")]
-        {
+        for (name, note) in [
+            ("normals-in-metres.snx", "PHASE MEASUREMENTS SIGMA"),
+            ("statistic.snx", "line 29: "),
+        ] {
             let product = on_itrf2014(method, fault(name));
-            assert!(product.differs_mm(&original) < SAME_MM && product.says(note), "{name}");
+            assert!(
+                product.differs_mm(&original) < SAME_MM && product.says(note),
+                "{name}"
+            );
             assert_eq!(
                 components(&product.station("WTZR").unwrap()["sigma_mm"]),
                 [0.299, 0.303, 0.735]
@@ -88,7 +92,10 @@ fn inner_constraints_are_removed() {
         json_positions(&inspect(&fault("inner-constraints.snx"))["free_positions"])["DUBR"];
     let right_m = [4465939.6896, 1460594.8097, 4299291.6622];
     assert!(
-        free_m.iter().zip(right_m).all(|(found, right)| (found - right).abs() < 1e-4),
+        free_m
+            .iter()
+            .zip(right_m)
+            .all(|(found, right)| (found - right).abs() < 1e-4),
         "{free_m:?}"
     );
     let product = on_own_frame("three-step", &["inner-constraints.snx"]);
@@ -138,14 +145,23 @@ fn a_fast_station_is_no_reference_and_the_other_seven_serve() {
 #[test]
 #[ignore = "needs ../shared"]
 fn igb08_keeps_its_name() {
-    let product =
-        Product::by("three-step", &shared("data/frames/IGb08_noCov.snx"), &[shared(ORIGINAL)]);
-    assert_eq!([&product.summary["frame"], &product.summary["itrf"]], ["IGb08", "ITRF2008"]);
+    let product = Product::by(
+        "three-step",
+        &shared("data/frames/IGb08_noCov.snx"),
+        &[shared(ORIGINAL)],
+    );
+    assert_eq!(
+        [&product.summary["frame"], &product.summary["itrf"]],
+        ["IGb08", "ITRF2008"]
+    );
     assert!(
         product.sinex_text().contains(" REFERENCE FRAME    IGb08")
             && product.text(".CRD").contains("DATUM: IGb08 ")
     );
-    assert_eq!(csv_rows(&product.file("coordinates.csv"))[0]["frame"], "IGb08");
+    assert_eq!(
+        csv_rows(&product.file("coordinates.csv"))[0]["frame"],
+        "IGb08"
+    );
 }
 
 #[test]
@@ -158,7 +174,9 @@ fn solution_numbers_are_the_frame_s() {
         assert_eq!(solution_numbers(&product.sinex_text(), "BOR1"), [2]);
 
         let text = on_itrf2014(method, shared("data/solutions/STR1AUSPOS.SNX")).sinex_text();
-        let codes = ["ALIC", "CEDU", "HOB2", "MOBS", "STR1", "STR2", "TID1", "TOW2"];
+        let codes = [
+            "ALIC", "CEDU", "HOB2", "MOBS", "STR1", "STR2", "TID1", "TOW2",
+        ];
         assert_eq!(
             codes.map(|code| solution_numbers(&text, code)),
             [[2], [2], [5], [2], [6], [3], [3], [2]]
@@ -179,13 +197,22 @@ fn a_crd_has_a_datum_and_every_station_once_and_can_be_read_back() {
     for method in METHODS {
         let product = on_own_frame(method, &["two-points.snx"]);
         assert!(product.text(".CRD").contains("DATUM: GRS80 "));
-        assert_eq!(product.crd_names()[10..12], ["ONSA_A 10402M004", "ONSA_B 10402M004"]);
+        assert_eq!(
+            product.crd_names()[10..12],
+            ["ONSA_A 10402M004", "ONSA_B 10402M004"]
+        );
         let again = Product::by(method, &product.file(".CRD"), &[fault("two-points.snx")]);
         assert_eq!(again.references().len(), 13);
 
         let broken = on_own_frame(method, &["break-bkg.snx", "break-wut.snx"]);
-        assert_eq!((broken.positions().len(), broken.crd_names().len()), (12, 12));
-        assert_eq!(broken.crd_names()[8..10], ["MDVO 12309M002", "NOTO 12717M003"]);
+        assert_eq!(
+            (broken.positions().len(), broken.crd_names().len()),
+            (12, 12)
+        );
+        assert_eq!(
+            broken.crd_names()[8..10],
+            ["MDVO 12309M002", "NOTO 12717M003"]
+        );
     }
 }
 
@@ -208,7 +235,9 @@ fn a_long_name_stands_in_the_table_and_works_in_settings() {
                 && with(method, "long-exclude.toml").station("WTZR").is_none()
         );
         assert_eq!(
-            with(method, "long-not-reference.toml").station("WTZR").unwrap()["frame"]["reference"],
+            with(method, "long-not-reference.toml")
+                .station("WTZR")
+                .unwrap()["frame"]["reference"],
             false
         );
     }
@@ -217,10 +246,18 @@ fn a_long_name_stands_in_the_table_and_works_in_settings() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_thin_centre_is_left_out_and_the_others_give_what_they_do_without_it() {
-    let files = ["thin-bkg.snx", "thin-rob.snx", "thin-wut.snx", "thin-sut.snx"];
+    let files = [
+        "thin-bkg.snx",
+        "thin-rob.snx",
+        "thin-wut.snx",
+        "thin-sut.snx",
+    ];
     for method in METHODS {
         let product = on_own_frame(method, &files);
         assert!(product.list("refused")[0]["centre"] == "SUT" && product.positions().len() == 11);
-        assert_eq!(product.positions(), on_own_frame(method, &files[..3]).positions());
+        assert_eq!(
+            product.positions(),
+            on_own_frame(method, &files[..3]).positions()
+        );
     }
 }

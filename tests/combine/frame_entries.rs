@@ -7,9 +7,11 @@ use super::*;
 const STATION: &str = "DE01";
 
 fn with_station_s(frame: &str, kind: &str, edit: impl Fn(f64) -> f64) -> String {
-    with_values(frame, ESTIMATE, |row| match row[KIND].starts_with(kind) && &row[CODE] == STATION {
-        true => edit(value(row)),
-        false => value(row),
+    with_values(frame, ESTIMATE, |row| {
+        match row[KIND].starts_with(kind) && &row[CODE] == STATION {
+            true => edit(value(row)),
+            false => value(row),
+        }
     })
 }
 
@@ -36,7 +38,10 @@ fn a_station_with_a_bad_entry_is_named_and_the_others_serve() {
     let table_row = line_with(&table, STATION);
     let cases = [
         ("ice stream", with_station_s(&frame, "VELX", |_| 300.0)),
-        ("cm a year", with_station_s(&frame, "VEL", |velocity| 100.0 * velocity)),
+        (
+            "cm a year",
+            with_station_s(&frame, "VEL", |velocity| 100.0 * velocity),
+        ),
         ("placeholder", with_station_s(&frame, "VEL", |_| 0.0)),
         ("geocentre", with_station_s(&frame, "STA", |_| 0.0)),
         ("not a number", with_station_s(&frame, "STAY", |_| f64::NAN)),
@@ -45,12 +50,23 @@ fn a_station_with_a_bad_entry_is_named_and_the_others_serve() {
             "all velocities lost",
             ["VELX", "VELY", "VELZ"]
                 .iter()
-                .fold(frame.clone(), |text, kind| without_lines(&text, &format!("{kind}   DE01"))),
+                .fold(frame.clone(), |text, kind| {
+                    without_lines(&text, &format!("{kind}   DE01"))
+                }),
         ),
         ("row cut", frame.replace(x_row, &x_row[..30])),
-        ("row twice", frame.replace(x_row, &format!("{x_row}\n{x_row}"))),
-        ("no epoch", frame.replace("DE01  A    1 10:001", "DE01  A    1 00:000")),
-        ("table overflows", table.replace(table_row, &table_row.replacen('.', "*", 1))),
+        (
+            "row twice",
+            frame.replace(x_row, &format!("{x_row}\n{x_row}")),
+        ),
+        (
+            "no epoch",
+            frame.replace("DE01  A    1 10:001", "DE01  A    1 00:000"),
+        ),
+        (
+            "table overflows",
+            table.replace(table_row, &table_row.replacen('.', "*", 1)),
+        ),
         ("table row lost", without_lines(&table, "90001M001 -0.")),
     ];
     for method in METHODS {
@@ -65,7 +81,11 @@ fn a_station_with_a_bad_entry_is_named_and_the_others_serve() {
             );
             let names_it =
                 |(_, text): &(&str, &str)| text.starts_with("edited.ssc") && text.contains(STATION);
-            assert!(product.notes().iter().any(names_it), "{name}: {:?}", product.notes());
+            assert!(
+                product.notes().iter().any(names_it),
+                "{name}: {:?}",
+                product.notes()
+            );
         }
     }
 }
@@ -77,9 +97,15 @@ fn a_bad_row_of_a_discontinuity_list_costs_its_station() {
         " DE01  A    1 P 00:000:00000 24:***:00000 P -",
         " ES01  A    1 P 00:000:00000 00:000:00000 P -",
     ];
-    let list =
-        week.write("soln.snx", &file_of(&[("SOLUTION/DISCONTINUITY", &rows.map(String::from))]));
-    let product = Product::new(&week.frame, &week.inputs, ["--discontinuities", flag(&list)]);
+    let list = week.write(
+        "soln.snx",
+        &file_of(&[("SOLUTION/DISCONTINUITY", &rows.map(String::from))]),
+    );
+    let product = Product::new(
+        &week.frame,
+        &week.inputs,
+        ["--discontinuities", flag(&list)],
+    );
     assert!(product.note("bad-entry").starts_with("soln.snx, line 3: "));
     assert!(product.references().len() == 6 && !product.references().contains(&STATION));
 }
@@ -91,10 +117,20 @@ fn a_fault_that_most_stations_share_is_the_frame_s() {
     let in_km = with_values(&frame, ESTIMATE, |row| value(row) / 1e3);
     for (edited, cause) in [
         (in_km, "not on the Earth's surface"),
-        (frame.replace(" 10:001:00000 m", " 00:000:00000 m"), "has no epoch"),
+        (
+            frame.replace(" 10:001:00000 m", " 00:000:00000 m"),
+            "has no epoch",
+        ),
     ] {
-        let message = failure("three-step", &week.write("edited.ssc", &edited), &week.inputs);
-        assert!(message.contains("edited.ssc, line ") && message.contains(cause), "{message}");
+        let message = failure(
+            "three-step",
+            &week.write("edited.ssc", &edited),
+            &week.inputs,
+        );
+        assert!(
+            message.contains("edited.ssc, line ") && message.contains(cause),
+            "{message}"
+        );
     }
 }
 

@@ -12,7 +12,11 @@ fn week() -> Week {
 /// `edit` is given a velocity's row and its value.
 fn with_velocities(frame: &str, edit: impl Fn(&str, f64) -> f64) -> String {
     with_values(frame, ESTIMATE, |row| {
-        if row[KIND].starts_with("VEL") { edit(row, value(row)) } else { value(row) }
+        if row[KIND].starts_with("VEL") {
+            edit(row, value(row))
+        } else {
+            value(row)
+        }
     })
 }
 
@@ -27,9 +31,15 @@ fn a_wrong_field_of_velocities_is_a_warning_that_names_the_frame_s_file() {
     };
     for (name, edited) in [
         ("zero", with_velocities(&frame, |_, _| 0.0)),
-        ("km a year", with_velocities(&frame, |_, velocity| velocity / 1e3)),
+        (
+            "km a year",
+            with_velocities(&frame, |_, velocity| velocity / 1e3),
+        ),
         ("reversed", with_velocities(&frame, |_, velocity| -velocity)),
-        ("too slow", with_velocities(&frame, |_, velocity| 0.75 * velocity)),
+        (
+            "too slow",
+            with_velocities(&frame, |_, velocity| 0.75 * velocity),
+        ),
         ("all the same", with_velocities(&frame, |_, _| 0.01)),
         (
             "no Z",
@@ -42,9 +52,16 @@ fn a_wrong_field_of_velocities_is_a_warning_that_names_the_frame_s_file() {
     ] {
         let product = week.product_on(&edited, &[]);
         assert!(product.differs_mm(&sound) > 50.0, "{name}");
-        let warning =
-            product.list("warnings").iter().find(|warning| warning["note_kind"] == WARNING);
-        assert!(warning.expect(name)["text"].as_str().unwrap().starts_with("edited.ssc: "));
+        let warning = product
+            .list("warnings")
+            .iter()
+            .find(|warning| warning["note_kind"] == WARNING);
+        assert!(
+            warning.expect(name)["text"]
+                .as_str()
+                .unwrap()
+                .starts_with("edited.ssc: ")
+        );
     }
 }
 
@@ -54,7 +71,11 @@ fn an_etrf_s_velocities_are_near_zero() {
     let frame = week.frame_text().replace("ITRF2020", "ETRF2020");
     let still = with_velocities(&frame, |_, velocity| velocity / 100.0);
     assert!(!week.product_on(&still, &[]).has_note(WARNING));
-    assert!(week.product_on(&frame, &[]).note(WARNING).contains("those of an ITRF"));
+    assert!(
+        week.product_on(&frame, &[])
+            .note(WARNING)
+            .contains("those of an ITRF")
+    );
 }
 
 #[test]
@@ -64,16 +85,19 @@ fn stations_with_a_placeholder_are_no_references_even_if_they_are_the_most() {
     let sound = week.product("three-step");
     let references = sound.references();
     let (placeholders, others) = references.split_at(8);
-    let edited =
-        with_velocities(
-            &frame,
-            |row, velocity| if placeholders.contains(&&row[CODE]) { 0.0 } else { velocity },
-        );
+    let edited = with_velocities(&frame, |row, velocity| {
+        if placeholders.contains(&&row[CODE]) {
+            0.0
+        } else {
+            velocity
+        }
+    });
     let product = week.product_on(&edited, &[]);
     assert!(others.len() < placeholders.len() && product.references() == others);
     assert_eq!(
         product.positions(),
-        week.product_on(&frame, &["--not-reference", &placeholders.join(",")]).positions()
+        week.product_on(&frame, &["--not-reference", &placeholders.join(",")])
+            .positions()
     );
     assert!(product.note("bad-entry").contains("is exactly zero"));
 }

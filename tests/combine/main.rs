@@ -49,7 +49,9 @@ fn succeed(command: &mut Command) -> String {
 }
 
 fn shared(path: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").join(path);
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../shared")
+        .join(path);
     assert!(path.exists(), "{} is missing", path.display());
     path
 }
@@ -65,8 +67,13 @@ fn inspect(file: &Path) -> Value {
 }
 
 fn compare(a: &Path, b: &Path, flags: &[&str]) -> Value {
-    serde_json::from_str(&succeed(epncomb().args(["compare", "--json"]).args([a, b]).args(flags)))
-        .unwrap()
+    serde_json::from_str(&succeed(
+        epncomb()
+            .args(["compare", "--json"])
+            .args([a, b])
+            .args(flags),
+    ))
+    .unwrap()
 }
 
 /// What `combine` says when it fails, as it must, and writes nothing.
@@ -74,9 +81,17 @@ fn failure(method: &str, frame: &Path, inputs: &[PathBuf]) -> String {
     let dir = TempDir::new().unwrap();
     let out = dir.path().join("out");
     let mut command = epncomb();
-    command.args(["combine", "--method", method, "--frame"]).arg(frame).arg("--out").arg(&out);
+    command
+        .args(["combine", "--method", method, "--frame"])
+        .arg(frame)
+        .arg("--out")
+        .arg(&out);
     let output = command.args(inputs).output().unwrap();
-    assert!(output.status.code() == Some(1) && !out.exists(), "{command:?}: {}", stderr(&output));
+    assert!(
+        output.status.code() == Some(1) && !out.exists(),
+        "{command:?}: {}",
+        stderr(&output)
+    );
     stderr(&output)
 }
 
@@ -88,8 +103,13 @@ fn flag(path: &Path) -> &str {
 fn solutions(dir: &Path) -> Vec<PathBuf> {
     let files = fs::read_dir(dir).unwrap_or_else(|error| panic!("{}: {error}", dir.display()));
     let mut files = Vec::from_iter(files.map(|entry| entry.unwrap().path()));
-    files
-        .retain(|file| file.file_name().unwrap().to_string_lossy().to_uppercase().contains(".SNX"));
+    files.retain(|file| {
+        file.file_name()
+            .unwrap()
+            .to_string_lossy()
+            .to_uppercase()
+            .contains(".SNX")
+    });
     files.sort();
     files
 }
@@ -116,7 +136,10 @@ impl Product {
                 .args(flags)
                 .args(inputs),
         );
-        Self { summary: read_json(&dir.path().join("summary.json")), dir }
+        Self {
+            summary: read_json(&dir.path().join("summary.json")),
+            dir,
+        }
     }
 
     fn by(method: &str, frame: &Path, inputs: &[PathBuf]) -> Self {
@@ -140,7 +163,9 @@ impl Product {
 
     fn file(&self, ending: &str) -> PathBuf {
         let mut names = self.list("files").iter().map(|name| name.as_str().unwrap());
-        self.dir.path().join(names.find(|name| name.ends_with(ending)).unwrap())
+        self.dir
+            .path()
+            .join(names.find(|name| name.ends_with(ending)).unwrap())
     }
 
     fn text(&self, ending: &str) -> String {
@@ -149,18 +174,26 @@ impl Product {
 
     /// The names in the CRD file.
     fn crd_names(&self) -> Vec<String> {
-        self.text(".CRD").lines().skip(6).map(|row| row[5..21].trim().into()).collect()
+        self.text(".CRD")
+            .lines()
+            .skip(6)
+            .map(|row| row[5..21].trim().into())
+            .collect()
     }
 
     /// `None` if it is not published.
     fn station(&self, label: &str) -> Option<&Value> {
-        self.list("stations").iter().find(|station| station["station"] == label)
+        self.list("stations")
+            .iter()
+            .find(|station| station["station"] == label)
     }
 
     fn references(&self) -> Vec<&str> {
         let stations = self.list("stations").iter();
         let references = stations.filter(|station| station["frame"]["reference"] == true);
-        references.map(|station| station["station"].as_str().unwrap()).collect()
+        references
+            .map(|station| station["station"].as_str().unwrap())
+            .collect()
     }
 
     /// The kind and text of each note, of the week and then of its centres.
@@ -168,7 +201,10 @@ impl Product {
         let mut notes = Vec::new();
         for owner in [&self.summary].into_iter().chain(self.list("centres")) {
             for (k, text) in owner["notes"].as_array().unwrap().iter().enumerate() {
-                notes.push((owner["note_kinds"][k].as_str().unwrap(), text.as_str().unwrap()));
+                notes.push((
+                    owner["note_kinds"][k].as_str().unwrap(),
+                    text.as_str().unwrap(),
+                ));
             }
         }
         notes
@@ -199,19 +235,29 @@ impl Product {
 }
 
 fn csv_rows(path: &Path) -> Vec<BTreeMap<String, String>> {
-    csv::Reader::from_path(path).unwrap().deserialize().map(Result::unwrap).collect()
+    csv::Reader::from_path(path)
+        .unwrap()
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
 }
 
 fn csv_positions(path: &Path) -> Positions {
     let position = |row: BTreeMap<String, String>| {
-        (row["station"].clone(), ["x_m", "y_m", "z_m"].map(|key| row[key].parse().unwrap()))
+        (
+            row["station"].clone(),
+            ["x_m", "y_m", "z_m"].map(|key| row[key].parse().unwrap()),
+        )
     };
     csv_rows(path).into_iter().map(position).collect()
 }
 
 fn json_positions(stations: &Value) -> Positions {
     let position = |s: &Value| {
-        (s["station"].as_str().unwrap().into(), serde_json::from_value(s["xyz_m"].clone()).unwrap())
+        (
+            s["station"].as_str().unwrap().into(),
+            serde_json::from_value(s["xyz_m"].clone()).unwrap(),
+        )
     };
     stations.as_array().unwrap().iter().map(position).collect()
 }

@@ -20,7 +20,9 @@ fn covariance_m2(read: &Value) -> DMatrix<f64> {
 }
 
 fn vector(value: &Value) -> Vector3<f64> {
-    serde_json::from_value::<[f64; 3]>(value.clone()).unwrap().into()
+    serde_json::from_value::<[f64; 3]>(value.clone())
+        .unwrap()
+        .into()
 }
 
 #[test]
@@ -28,15 +30,18 @@ fn vector(value: &Value) -> Vector3<f64> {
 fn gnssanalysis_reads_our_positions_and_covariance() {
     let week = simulate("--stations 30 --centres 4 --blunders 2 --plain");
     let products = METHODS.map(|method| week.product(method));
-    for (product, theirs) in
-        products.iter().zip(read_back(&products.each_ref().map(Product::sinex)))
+    for (product, theirs) in products
+        .iter()
+        .zip(read_back(&products.each_ref().map(Product::sinex)))
     {
         assert!(
             largest_difference_mm(&json_positions(&theirs["stations"]), &product.positions())
                 < 0.001
         );
-        let (written, read) =
-            (matrix(&product.sinex_text(), COVARIANCE), covariance_m2(&theirs["estimate"]));
+        let (written, read) = (
+            matrix(&product.sinex_text(), COVARIANCE),
+            covariance_m2(&theirs["estimate"]),
+        );
         assert_eq!((written.nrows(), read.nrows()), (90, 90));
         assert!(
             written
@@ -69,8 +74,12 @@ fn gnssanalysis_pairs_our_stations_with_the_frame_s_right_segments() {
                 (position_m - vector(&station["xyz_m"])).norm()
             };
             // The right segment is the one that passes through the published position.
-            let own = segments.iter().filter(|segment| segment["site"] == station["site"]);
-            let nearest = own.min_by(|a, b| distance_m(a).total_cmp(&distance_m(b))).unwrap();
+            let own = segments
+                .iter()
+                .filter(|segment| segment["site"] == station["site"]);
+            let nearest = own
+                .min_by(|a, b| distance_m(a).total_cmp(&distance_m(b)))
+                .unwrap();
             assert_eq!(station["solution"], nearest["solution"], "{code}");
             after_a_break += usize::from(station["solution"] != 1);
         }
@@ -88,7 +97,11 @@ fn the_a_priori_covariance_that_gnssanalysis_reads_takes_joint_s_constraints_out
     let held = Vec::from_iter((0..apriori_m2.nrows()).filter(|&k| apriori_m2[(k, k)] > 0.0));
     assert_eq!(held.len(), 3 * product.references().len());
 
-    let weight = apriori_m2.select_rows(&held).select_columns(&held).try_inverse().unwrap();
+    let weight = apriori_m2
+        .select_rows(&held)
+        .select_columns(&held)
+        .try_inverse()
+        .unwrap();
     let mut free = total.clone();
     for (i, &row) in held.iter().enumerate() {
         for (j, &column) in held.iter().enumerate() {
@@ -100,6 +113,10 @@ fn the_a_priori_covariance_that_gnssanalysis_reads_takes_joint_s_constraints_out
     let shift = DMatrix::from_fn(free.nrows(), 1, |k, _| f64::from(k % 3 == 0)).normalize();
     let share = |normal: &DMatrix<f64>| shift.dot(&(normal * &shift)) / station_weight;
     assert!(share(&total) > 0.01, "{}", share(&total));
-    assert!(share(&free) > 0.0 && share(&free) < 1e-5, "{}", share(&free));
+    assert!(
+        share(&free) > 0.0 && share(&free) < 1e-5,
+        "{}",
+        share(&free)
+    );
     assert!(free.cholesky().is_some());
 }

@@ -22,8 +22,11 @@ fn terms_follow_their_station_through_a_change_of_name_and_are_never_dropped_qui
     let east_mm = |flags: &[&str]| {
         let compared = compare(&solution.sinex(), &week.frame, flags);
         let mut stations = compared["stations"].as_array().unwrap().iter();
-        components(&stations.find(|station| station["station"] == "DE01").unwrap()["difference_mm"])
-            [1]
+        components(
+            &stations
+                .find(|station| station["station"] == "DE01")
+                .unwrap()["difference_mm"],
+        )[1]
     };
     let own = line_with(&frame, " DE01  A 90001M001");
     let renumbered = own.replace("90001M001", "19117M001");
@@ -54,14 +57,21 @@ fn a_frame_from_itrf2014_on_warns_if_it_has_no_post_seismic_file() {
     const MISSING: &str = "no-post-seismic-file";
     let week = Week::of_one_centre("neq");
     // A frame that says it is simulated has no earthquakes.
-    let frame = week.frame_text().replace("Simulated reference", "Reference");
+    let frame = week
+        .frame_text()
+        .replace("Simulated reference", "Reference");
     for (name, warns) in [("ITRF2008", false), ("ITRF2014", true), ("IGS20", true)] {
         assert_eq!(
-            week.product_on(&frame.replace("ITRF2020", name), &[]).has_note(MISSING),
+            week.product_on(&frame.replace("ITRF2020", name), &[])
+                .has_note(MISSING),
             warns,
             "{name}"
         );
     }
     let psd = week.write("psd.snx", &model(line_with(&frame, " DE01  A 90001M001")));
-    assert!(!week.product_on(&frame, &["--psd", flag(&psd)]).has_note(MISSING));
+    assert!(
+        !week
+            .product_on(&frame, &["--psd", flag(&psd)])
+            .has_note(MISSING)
+    );
 }

@@ -17,16 +17,22 @@ fn solution_numbers_are_those_of_the_frame_and_its_list() {
         " ES01  A    3 P 23:001:00000 00:000:00000 P -",
         " PL01  A    4 P 20:001:00000 00:000:00000 P -",
     ];
-    let list =
-        week.write("soln.snx", &file_of(&[("SOLUTION/DISCONTINUITY", &rows.map(String::from))]));
+    let list = week.write(
+        "soln.snx",
+        &file_of(&[("SOLUTION/DISCONTINUITY", &rows.map(String::from))]),
+    );
     for method in METHODS {
         let numbers = |flags: &[&str]| {
-            let text =
-                week.product_on(&frame, &[&["--method", method], flags].concat()).sinex_text();
+            let text = week
+                .product_on(&frame, &[&["--method", method], flags].concat())
+                .sinex_text();
             ["DE01", "ES01", "PL01", "FI01"].map(|code| solution_numbers(&text, code))
         };
         assert_eq!(numbers(&[]), [[2], [1], [1], [1]]);
-        assert_eq!(numbers(&["--discontinuities", flag(&list)]), [[2], [3], [4], [1]]);
+        assert_eq!(
+            numbers(&["--discontinuities", flag(&list)]),
+            [[2], [3], [4], [1]]
+        );
     }
 }
 
@@ -35,10 +41,17 @@ fn an_antenna_whose_radome_was_never_calibrated_keeps_its_model_s_phase_centre()
     let week = Week::of_one_centre("neq");
     let text = week.solution_text();
     let antenna = line_with(&text, "JAVRINGANT_DM   NONE");
-    let edited = text.replace("JAVRINGANT_DM   NONE -----\n", "JAVRINGANT_DM   SCIS -----\n");
+    let edited = text.replace(
+        "JAVRINGANT_DM   NONE -----\n",
+        "JAVRINGANT_DM   SCIS -----\n",
+    );
     assert!(!edited.contains(antenna));
     let product = week.product_of("three-step", &edited).sinex_text();
-    assert!(rows(&product, "SITE/ANTENNA").concat().contains("JAVRINGANT_DM   SCIS"));
+    assert!(
+        rows(&product, "SITE/ANTENNA")
+            .concat()
+            .contains("JAVRINGANT_DM   SCIS")
+    );
     let [mut ours, mut theirs] = [&product, &text]
         .map(|text| Vec::from_iter(rows(text, PHASE_CENTRES).into_iter().map(str::trim)));
     ours.sort();
@@ -60,15 +73,25 @@ fn the_frame_keeps_its_own_name_in_every_file() {
         &Product::by("joint", &by_file, &week.inputs),
         &Product::by("joint", &by_title.file(".CRD"), &week.inputs),
     ] {
-        assert_eq!([&product.summary["frame"], &product.summary["itrf"]], ["IGb08", "ITRF2008"]);
+        assert_eq!(
+            [&product.summary["frame"], &product.summary["itrf"]],
+            ["IGb08", "ITRF2008"]
+        );
         assert!(product.sinex_text().contains(" REFERENCE FRAME    IGb08"));
         assert!(
             product.text(".CRD").contains("DATUM: IGb08 ")
                 && product.text(".SUM").contains("IGb08")
         );
-        assert_eq!(csv_rows(&product.file("coordinates.csv"))[0]["frame"], "IGb08");
+        assert_eq!(
+            csv_rows(&product.file("coordinates.csv"))[0]["frame"],
+            "IGb08"
+        );
     }
-    assert!(week.product_on(&unnamed, &[]).text(".CRD").contains("DATUM: GRS80 "));
+    assert!(
+        week.product_on(&unnamed, &[])
+            .text(".CRD")
+            .contains("DATUM: GRS80 ")
+    );
 }
 
 /// Makes the station `from` a second point or solution of `to`, at the offset along X. `site` is
@@ -97,15 +120,21 @@ fn a_crd_names_two_points_of_one_site_apart_and_serves_as_a_frame() {
     for (text, expected) in [
         (text.clone(), ["PL01_A 90006M001", "PL01_B 90006M001"]),
         (text.replace("90006M001", "---------"), ["PL01_A", "PL01_B"]),
-        (text.replace("B 90006M001", "B 90006M002"), ["PL01 90006M001", "PL01 90006M002"]),
+        (
+            text.replace("B 90006M001", "B 90006M002"),
+            ["PL01 90006M001", "PL01 90006M002"],
+        ),
     ] {
         let product = week.product_of("three-step", &text);
         let mut names = product.crd_names();
         assert_eq!(names.len(), 12);
         names.retain(|name| name.starts_with("PL01"));
         assert_eq!(names, expected);
-        let again =
-            Product::by("three-step", &product.file(".CRD"), &[week.write("again.snx", &text)]);
+        let again = Product::by(
+            "three-step",
+            &product.file(".CRD"),
+            &[week.write("again.snx", &text)],
+        );
         // A CRD has five decimals.
         assert!(again.references().len() == 12 && again.differs_mm(&product) < 0.01);
     }
@@ -124,7 +153,12 @@ fn a_crd_has_every_station_once_when_only_the_part_after_a_break_is_published() 
             .replace("PL01  A    2 P 24:014:00000", "PL01  A    2 P 24:017:00000");
         for block in [ESTIMATE, APRIORI] {
             text = with_values(&text, block, |row| {
-                value(row) + if row.contains("STAX   PL01  A    1") { before_m } else { 0.0 }
+                value(row)
+                    + if row.contains("STAX   PL01  A    1") {
+                        before_m
+                    } else {
+                        0.0
+                    }
             });
         }
         week.write(&format!("{centre}22977.snx"), &text)
@@ -134,7 +168,11 @@ fn a_crd_has_every_station_once_when_only_the_part_after_a_break_is_published() 
         assert_eq!((both.positions().len(), both.crd_names().len()), (12, 11));
         assert_eq!(solution_numbers(&both.sinex_text(), "PL01"), [1, 2]);
 
-        let later = Product::by(method, &week.frame, &[broken("abc", 0.0), broken("def", 0.4)]);
+        let later = Product::by(
+            method,
+            &week.frame,
+            &[broken("abc", 0.0), broken("def", 0.4)],
+        );
         assert!(later.station("PL01").is_none() && later.station("PL01_2").is_some());
         assert_eq!(later.crd_names(), both.crd_names());
     }

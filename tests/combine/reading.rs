@@ -14,13 +14,20 @@ fn with_statistic(text: &str, label: &str, value: &str) -> String {
 }
 
 fn errors(product: &Product) -> Vec<&Value> {
-    product.list("stations").iter().map(|station| &station["sigma_mm"]).collect()
+    product
+        .list("stations")
+        .iter()
+        .map(|station| &station["sigma_mm"])
+        .collect()
 }
 
 /// A week, and its solution as a covariance with no constraints.
 fn free_covariance() -> (Week, String) {
     let week = Week::of_one_centre("neq");
-    let text = week.product("three-step").sinex_text().replace("CMB", "TST");
+    let text = week
+        .product("three-step")
+        .sinex_text()
+        .replace("CMB", "TST");
     (week, text)
 }
 
@@ -63,9 +70,14 @@ fn the_elements_show_the_triangle_where_the_title_does_not() {
         let (text, sound) = (week.solution_text(), week.product("three-step"));
         for triangle in [Triangle::Lower, Triangle::Upper] {
             let rows = matrix_rows(&matrix(&text, block), triangle);
-            let product = week
-                .product_of("three-step", &with_block(&text, &format!("{block}{words}"), &rows));
-            assert!(product.differs_mm(&sound) < SAME_MM && product.notes().is_empty(), "{block}");
+            let product = week.product_of(
+                "three-step",
+                &with_block(&text, &format!("{block}{words}"), &rows),
+            );
+            assert!(
+                product.differs_mm(&sound) < SAME_MM && product.notes().is_empty(),
+                "{block}"
+            );
         }
     }
 }
@@ -119,7 +131,11 @@ fn a_matrix_that_no_adjustment_can_give_is_refused_and_not_repaired() {
                 &format!("{block} {words}"),
                 &matrix_rows(&spoilt, Triangle::Lower),
             );
-            let message = failure("three-step", &week.frame, &[week.write("edited.snx", &edited)]);
+            let message = failure(
+                "three-step",
+                &week.frame,
+                &[week.write("edited.snx", &edited)],
+            );
             assert!(
                 message.contains("edited.snx: line ") && message.contains(&cause),
                 "{form}: {message}"
@@ -133,7 +149,9 @@ fn with_inner_constraints(text: &str, stated_sigma: f64, unit: &str) -> String {
     let (free_m, free_m2) = (values(text, ESTIMATE), matrix(text, COVARIANCE));
     let size = free_m.len();
     let apriori_m = DVector::from_fn(size, |k, _| free_m[k] + [-0.02, -0.03, 0.05][k % 3]);
-    let mean = DMatrix::from_fn(3, size, |axis, k| f64::from(k % 3 == axis) * 3.0 / size as f64);
+    let mean = DMatrix::from_fn(3, size, |axis, k| {
+        f64::from(k % 3 == axis) * 3.0 / size as f64
+    });
     let misfit_m2 = &mean * &free_m2 * mean.transpose() + DMatrix::identity(3, 3) * 1e-8;
     let gain = &free_m2 * mean.transpose() * misfit_m2.try_inverse().unwrap() * mean;
     let held = with_solution(
@@ -171,7 +189,10 @@ fn a_product_does_not_call_its_translations_weak_when_they_are_held() {
     let (week, free) = free_covariance();
     let unstated = without_lines(&with_inner_constraints(&free, 1e-4, "m"), " ---- -- ---- ");
     let comment = comment(&week.product_of("three-step", &unstated).sinex_text());
-    assert!(comment.contains("an error of only 0.10 mm") && !comment.contains("weak"), "{comment}");
+    assert!(
+        comment.contains("an error of only 0.10 mm") && !comment.contains("weak"),
+        "{comment}"
+    );
 }
 
 #[test]
@@ -179,7 +200,12 @@ fn a_field_that_no_position_depends_on_costs_only_itself() {
     let week = Week::of_one_centre("tight");
     let (text, sound) = (week.solution_text(), week.product("three-step"));
     let overflowed = |row: &str, columns: std::ops::Range<usize>| {
-        format!("{}{}{}", &row[..columns.start], "*".repeat(columns.len()), &row[columns.end..])
+        format!(
+            "{}{}{}",
+            &row[..columns.start],
+            "*".repeat(columns.len()),
+            &row[columns.end..]
+        )
     };
     for (row, columns) in [
         (line_with(&text, "NUMBER OF OBSERVATIONS"), 40..54),
@@ -217,9 +243,14 @@ fn a_week_s_solution_with_velocities_is_a_solution_to_both_commands() {
         &covariance,
     );
     let found = inspect(&week.write("velocities.snx", &edited));
-    assert!(found["kind"] == "solution" && found["combinable"] == true, "{found}");
     assert!(
-        week.product_of("joint", &edited).differs_mm(&week.product_of("joint", &text)) < SAME_MM
+        found["kind"] == "solution" && found["combinable"] == true,
+        "{found}"
+    );
+    assert!(
+        week.product_of("joint", &edited)
+            .differs_mm(&week.product_of("joint", &text))
+            < SAME_MM
     );
     assert_eq!(inspect(&week.frame)["kind"], "frame");
 }

@@ -30,7 +30,10 @@ fn the_sound_week_has_all_its_stations_and_no_note_on_a_centre() {
         let product = week(method, "2298", "frame.ssc");
         assert!(product.positions().len() == 24 && product.list("centres").len() == 4);
         assert!(product.list("warnings").is_empty() && product.summary["suspect"] == false);
-        assert_eq!(product.summary["note_kinds"], serde_json::json!(["no-post-seismic-file"]));
+        assert_eq!(
+            product.summary["note_kinds"],
+            serde_json::json!(["no-post-seismic-file"])
+        );
         assert_eq!(product.notes().len(), 1);
     }
 }
@@ -66,7 +69,10 @@ fn a_file_whose_constraints_cannot_be_removed_costs_only_its_own_stations() {
             );
             assert!(
                 product.positions().len() == 22
-                    && product.station("KOSG").or(product.station("UPAD")).is_none()
+                    && product
+                        .station("KOSG")
+                        .or(product.station("UPAD"))
+                        .is_none()
             );
         }
     }
@@ -77,8 +83,15 @@ fn a_file_whose_constraints_cannot_be_removed_costs_only_its_own_stations() {
 fn a_frame_of_zero_velocities_is_named() {
     for method in METHODS {
         let product = week(method, "2298", "zero-velocities.ssc");
-        assert!(product.note("implausible-velocities").starts_with("zero-velocities.ssc: "));
-        assert_eq!(product.list("warnings")[0]["note_kind"], "implausible-velocities");
+        assert!(
+            product
+                .note("implausible-velocities")
+                .starts_with("zero-velocities.ssc: ")
+        );
+        assert_eq!(
+            product.list("warnings")[0]["note_kind"],
+            "implausible-velocities"
+        );
         assert_eq!(product.summary["suspect"], true);
     }
 }

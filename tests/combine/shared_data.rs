@@ -25,7 +25,11 @@ fn pairs(list: &[Value]) -> BTreeSet<[String; 2]> {
 impl SharedWeek {
     fn new(week: u16, method: &str) -> Self {
         let dir = shared(&format!("weeks/{week}"));
-        let frame = if week == 1227 { shared(ITRF2000) } else { dir.join("frame.ssc") };
+        let frame = if week == 1227 {
+            shared(ITRF2000)
+        } else {
+            dir.join("frame.ssc")
+        };
         let (inputs, truth) = (solutions(&dir), read_json(&dir.join("truth.json")));
         let product = Product::by(method, &frame, &inputs);
         assert_eq!(product.list("centres").len(), inputs.len());
@@ -55,7 +59,10 @@ impl SharedWeek {
                 ],
             )
         };
-        csv_rows(&self.product.dir.path().join("coordinates.csv")).into_iter().map(error).collect()
+        csv_rows(&self.product.dir.path().join("coordinates.csv"))
+            .into_iter()
+            .map(error)
+            .collect()
     }
 
     fn rms_mm(&self) -> [f64; 3] {
@@ -117,16 +124,27 @@ fn week_1227_matches_the_independent_result_and_the_paper_s_correlations() {
     let expected = csv_rows(&shared("expected/1227.three-step.rejected.csv"));
     assert_eq!(
         pairs(product.list("rejected")),
-        expected.iter().map(|row| [row["centre"].clone(), row["station"].clone()]).collect()
+        expected
+            .iter()
+            .map(|row| [row["centre"].clone(), row["station"].clone()])
+            .collect()
     );
     assert!(
-        (product.summary["statistics"]["variance_factor"].as_f64().unwrap() - 1.00055).abs() < 5e-6
+        (product.summary["statistics"]["variance_factor"]
+            .as_f64()
+            .unwrap()
+            - 1.00055)
+            .abs()
+            < 5e-6
     );
     assert_eq!(product.list("large_offsets").len(), 16);
     // Ty with Rx, Tz with Ry, Tx with Ry, Ty with Rz.
     for (row, column, expected) in [(1, 4, 0.96), (2, 5, 0.80), (0, 5, -0.93), (1, 6, -0.90)] {
         assert!(
-            (product.summary["to_frame"]["correlation"][row][column].as_f64().unwrap() - expected)
+            (product.summary["to_frame"]["correlation"][row][column]
+                .as_f64()
+                .unwrap()
+                - expected)
                 .abs()
                 < 0.03
         );
@@ -136,9 +154,10 @@ fn week_1227_matches_the_independent_result_and_the_paper_s_correlations() {
 #[test]
 #[ignore = "needs ../shared"]
 fn three_step_is_as_accurate_as_the_independent_version() {
-    for (number, expected_mm, large) in
-        [(2297, [0.47, 0.47, 1.70], 16), (2298, [0.84, 0.66, 3.59], 3)]
-    {
+    for (number, expected_mm, large) in [
+        (2297, [0.47, 0.47, 1.70], 16),
+        (2298, [0.84, 0.66, 3.59], 3),
+    ] {
         let week = SharedWeek::new(number, "three-step");
         assert!(
             week.rms_mm()
@@ -153,11 +172,17 @@ fn three_step_is_as_accurate_as_the_independent_version() {
 #[test]
 #[ignore = "needs ../shared"]
 fn joint_reaches_the_independent_version_and_lets_moved_references_go() {
-    for (number, floor_mm) in
-        [(1227, [0.96, 0.51, 2.27]), (2297, [0.35, 0.38, 1.19]), (2298, [0.84, 0.67, 3.33])]
-    {
+    for (number, floor_mm) in [
+        (1227, [0.96, 0.51, 2.27]),
+        (2297, [0.35, 0.38, 1.19]),
+        (2298, [0.84, 0.67, 3.33]),
+    ] {
         let week = SharedWeek::new(number, "joint");
-        assert!(length(week.rms_mm()) <= 1.05 * length(floor_mm), "{number}: {:?}", week.rms_mm());
+        assert!(
+            length(week.rms_mm()) <= 1.05 * length(floor_mm),
+            "{number}: {:?}",
+            week.rms_mm()
+        );
         assert!(
             week.product.list("rejected").len()
                 <= week.truth["blunders"].as_array().unwrap().len() + 1
@@ -194,7 +219,10 @@ fn every_real_file_is_described_and_only_whole_solutions_are_combinable() {
             let unfinished = ["IGb08_noCov.snx", "EPN_A_IGb08_no_COVA.SNX"]
                 .iter()
                 .any(|name| path.ends_with(name));
-            assert_eq!(found["warnings"].to_string().contains("%ENDSNX is missing"), unfinished);
+            assert_eq!(
+                found["warnings"].to_string().contains("%ENDSNX is missing"),
+                unfinished
+            );
         }
     }
 }
@@ -203,13 +231,23 @@ fn every_real_file_is_described_and_only_whole_solutions_are_combinable() {
 #[ignore = "needs ../shared"]
 fn two_real_days_stack_and_fit_frames_of_every_format() {
     let days = ["DSO120570_test.SNX.Z", "DSO120580_test.SNX.Z"].map(solution);
-    let on =
-        |frame: &str| Product::by("three-step", &shared(&format!("data/frames/{frame}")), &days);
+    let on = |frame: &str| {
+        Product::by(
+            "three-step",
+            &shared(&format!("data/frames/{frame}")),
+            &days,
+        )
+    };
     let product = on("ITRF2014_GNSS.SSC.txt");
     let dailies = &product.list("centres")[0]["dailies"];
-    assert_eq!((product.list("stations").len(), dailies["days"].to_string()), (13, "[0,1]".into()));
+    assert_eq!(
+        (product.list("stations").len(), dailies["days"].to_string()),
+        (13, "[0,1]".into())
+    );
     assert!(
-        components(&dailies["repeatability_mm"]).iter().all(|mm| (0.2..6.0).contains(mm)),
+        components(&dailies["repeatability_mm"])
+            .iter()
+            .all(|mm| (0.2..6.0).contains(mm)),
         "{dailies}"
     );
     for frame in ["ITRF2008_GNSS.SSC.txt", "EPN_A_IGb08_no_COVA.SNX"] {
@@ -223,11 +261,17 @@ fn two_real_days_stack_and_fit_frames_of_every_format() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_global_gipsy_solution_fits_itrf2014_better_with_its_post_seismic_models() {
-    let (frame, input) = (shared("data/frames/ITRF2014_GNSS.SSC.txt"), [solution("jpl22290.snx")]);
+    let (frame, input) = (
+        shared("data/frames/ITRF2014_GNSS.SSC.txt"),
+        [solution("jpl22290.snx")],
+    );
     let with = Product::new(
         &frame,
         &input,
-        [OsStr::new("--psd"), shared("data/discontinuities/ITRF2014-psd-gnss.snx").as_os_str()],
+        [
+            OsStr::new("--psd"),
+            shared("data/discontinuities/ITRF2014-psd-gnss.snx").as_os_str(),
+        ],
     );
     let used = |product: &Product| product.summary["to_frame"]["used"].as_u64().unwrap();
     assert!(used(&with) >= 35 && used(&with) > used(&Product::by("three-step", &frame, &input)));
@@ -243,7 +287,9 @@ fn frames_of_different_formats_agree_with_each_other() {
     ] {
         let files = [a, b].map(|name| shared(&format!("data/frames/{name}")));
         let compared: Value = serde_json::from_str(&succeed(
-            epncomb().args(["compare", "--json", "--week", week]).args(files),
+            epncomb()
+                .args(["compare", "--json", "--week", week])
+                .args(files),
         ))
         .unwrap();
         assert!(

@@ -19,7 +19,11 @@ pub fn simulate(flags: &str) -> Week {
             .arg(dir.path())
             .args(flags.split(' ')),
     );
-    Week { frame: dir.path().join("frame.ssc"), inputs: solutions(&dir.path().join("2297")), dir }
+    Week {
+        frame: dir.path().join("frame.ssc"),
+        inputs: solutions(&dir.path().join("2297")),
+        dir,
+    }
 }
 
 impl Week {

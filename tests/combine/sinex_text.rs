@@ -24,22 +24,32 @@ pub enum Triangle {
 
 /// The bytes of a block, with both its titles.
 fn extent(text: &str, block: &str) -> Range<usize> {
-    let start = text.find(&format!("\n+{block}")).unwrap_or_else(|| panic!("no {block}")) + 1;
+    let start = text
+        .find(&format!("\n+{block}"))
+        .unwrap_or_else(|| panic!("no {block}"))
+        + 1;
     let closing = text.find(&format!("\n-{block}")).unwrap() + 1;
     start..closing + text[closing..].find('\n').unwrap() + 1
 }
 
 pub fn rows<'a>(text: &'a str, block: &str) -> Vec<&'a str> {
-    text[extent(text, block)].lines().filter(|line| line.starts_with(' ')).collect()
+    text[extent(text, block)]
+        .lines()
+        .filter(|line| line.starts_with(' '))
+        .collect()
 }
 
 /// The first line that holds these words.
 pub fn line_with<'a>(text: &'a str, words: &str) -> &'a str {
-    text.lines().find(|line| line.contains(words)).unwrap_or_else(|| panic!("no {words}"))
+    text.lines()
+        .find(|line| line.contains(words))
+        .unwrap_or_else(|| panic!("no {words}"))
 }
 
 pub fn without_lines(text: &str, words: &str) -> String {
-    text.split_inclusive('\n').filter(|line| !line.contains(words)).collect()
+    text.split_inclusive('\n')
+        .filter(|line| !line.contains(words))
+        .collect()
 }
 
 pub fn without_block(text: &str, block: &str) -> String {
@@ -80,8 +90,11 @@ pub fn with_sigma(row: &str, sigma: f64) -> String {
 
 /// `edit` is given each row of a block, and returns its new value.
 pub fn with_values(text: &str, block: &str, edit: impl Fn(&str) -> f64) -> String {
-    let edited =
-        Vec::from_iter(rows(text, block).into_iter().map(|row| with_value(row, edit(row))));
+    let edited = Vec::from_iter(
+        rows(text, block)
+            .into_iter()
+            .map(|row| with_value(row, edit(row))),
+    );
     with_block(text, block, &edited)
 }
 
@@ -95,7 +108,11 @@ pub fn matrix(text: &str, block: &str) -> DMatrix<f64> {
             elements.push((row, column, word.parse::<f64>().unwrap()));
         }
     }
-    let size = elements.iter().map(|&(row, column, _)| row.max(column) + 1).max().unwrap();
+    let size = elements
+        .iter()
+        .map(|&(row, column, _)| row.max(column) + 1)
+        .max()
+        .unwrap();
     let mut matrix = DMatrix::zeros(size, size);
     for (row, column, value) in elements {
         (matrix[(row, column)], matrix[(column, row)]) = (value, value);
@@ -128,18 +145,33 @@ pub fn with_solution(
     covariance_m2: &DMatrix<f64>,
 ) -> String {
     let mut estimates = Vec::new();
-    for (k, row) in rows(text, ESTIMATE).into_iter().take(estimates_m.len()).enumerate() {
-        estimates.push(with_sigma(&with_value(row, estimates_m[k]), covariance_m2[(k, k)].sqrt()));
+    for (k, row) in rows(text, ESTIMATE)
+        .into_iter()
+        .take(estimates_m.len())
+        .enumerate()
+    {
+        estimates.push(with_sigma(
+            &with_value(row, estimates_m[k]),
+            covariance_m2[(k, k)].sqrt(),
+        ));
     }
     let text = with_block(text, ESTIMATE, &estimates);
-    with_block(&text, &format!("{COVARIANCE} L COVA"), &matrix_rows(covariance_m2, Triangle::Lower))
+    with_block(
+        &text,
+        &format!("{COVARIANCE} L COVA"),
+        &matrix_rows(covariance_m2, Triangle::Lower),
+    )
 }
 
 /// The error of the mean X of a solution's stations.
 pub fn translation_error_mm(text: &str) -> f64 {
     let covariance_m2 = matrix(text, COVARIANCE);
     let count = covariance_m2.nrows() / 3;
-    1e3 * covariance_m2.view_with_steps((0, 0), (count, count), (2, 2)).sum().sqrt() / count as f64
+    1e3 * covariance_m2
+        .view_with_steps((0, 0), (count, count), (2, 2))
+        .sum()
+        .sqrt()
+        / count as f64
 }
 
 pub fn comment(text: &str) -> String {
@@ -149,12 +181,21 @@ pub fn comment(text: &str) -> String {
 /// A station's solution numbers in the blocks that have one. Each is listed once.
 pub fn solution_numbers(text: &str, code: &str) -> Vec<u32> {
     let mut numbers = Vec::new();
-    for block in ["SITE/RECEIVER", "SITE/ANTENNA", "SITE/ECCENTRICITY", "SOLUTION/EPOCHS"] {
-        let own = rows(text, block).into_iter().filter(|row| &row[1..5] == code);
+    for block in [
+        "SITE/RECEIVER",
+        "SITE/ANTENNA",
+        "SITE/ECCENTRICITY",
+        "SOLUTION/EPOCHS",
+    ] {
+        let own = rows(text, block)
+            .into_iter()
+            .filter(|row| &row[1..5] == code);
         numbers.extend(own.map(|row| row[9..13].trim().parse::<u32>().unwrap()));
     }
     for block in [ESTIMATE, APRIORI] {
-        let own = rows(text, block).into_iter().filter(|row| &row[CODE] == code);
+        let own = rows(text, block)
+            .into_iter()
+            .filter(|row| &row[CODE] == code);
         numbers.extend(own.map(|row| row[22..26].trim().parse::<u32>().unwrap()));
     }
     numbers.sort();

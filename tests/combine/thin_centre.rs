@@ -7,7 +7,11 @@ use super::*;
 fn first_three(text: &str) -> String {
     let text = without_block(&without_block(text, APRIORI_MATRIX), APRIORI);
     let (estimates_m, covariance_m2) = (values(&text, ESTIMATE), matrix(&text, COVARIANCE));
-    with_solution(&text, &estimates_m.rows(0, 9).into(), &covariance_m2.view((0, 0), (9, 9)).into())
+    with_solution(
+        &text,
+        &estimates_m.rows(0, 9).into(),
+        &covariance_m2.view((0, 0), (9, 9)).into(),
+    )
 }
 
 #[test]
@@ -17,7 +21,14 @@ fn a_centre_of_three_stations_that_loses_one_is_refused_and_the_week_goes_ahead(
     let [frame, second, third] = [&week.frame, &week.inputs[1], &week.inputs[2]]
         .map(|file| fs::read_to_string(file).unwrap());
     // The two whole centres disagree on DE01, and the frame cannot decide.
-    let shifted = |row: &str| value(row) + if row.contains("STAX   DE01") { 0.6 } else { 0.0 };
+    let shifted = |row: &str| {
+        value(row)
+            + if row.contains("STAX   DE01") {
+                0.6
+            } else {
+                0.0
+            }
+    };
     fs::write(
         &week.inputs[1],
         with_values(&with_values(&second, ESTIMATE, shifted), APRIORI, shifted),
@@ -27,7 +38,9 @@ fn a_centre_of_three_stations_that_loses_one_is_refused_and_the_week_goes_ahead(
     fs::write(&week.inputs[2], first_three(&third)).unwrap();
     for method in METHODS {
         let product = week.product(method);
-        let [refused] = product.list("refused") else { panic!("{}", product.summary["refused"]) };
+        let [refused] = product.list("refused") else {
+            panic!("{}", product.summary["refused"])
+        };
         assert_eq!(refused["centre"], "COE");
         assert_eq!(
             product.positions(),

@@ -5,16 +5,30 @@ use crate::rig::*;
 #[test]
 fn the_outlier_alarm_tells_bad_weeks_from_a_hundred_quiet_ones() {
     // 24 blunders are three times the usual, and 69 a quarter of the solutions.
-    let bad = [(2202, 24), (2220, 24), (2221, 24), (2250, 24), (2275, 69), (2290, 24), (2306, 24)];
-    let flags: String =
-        bad.iter().map(|(week, count)| format!(" --bad-week {count}@{week}")).collect();
+    let bad = [
+        (2202, 24),
+        (2220, 24),
+        (2221, 24),
+        (2250, 24),
+        (2275, 69),
+        (2290, 24),
+        (2306, 24),
+    ];
+    let flags: String = bad
+        .iter()
+        .map(|(week, count)| format!(" --bad-week {count}@{week}"))
+        .collect();
     let rig = Rig::empty(2200, 2306);
     rig.simulate_into("mirror", &format!("--weeks 2200-2306 --plain {flags}"));
     rig.once();
-    let suspect: Vec<_> =
-        (2200..=2306).filter(|week| rig.summary(*week)["suspect"] == true).collect();
+    let suspect: Vec<_> = (2200..=2306)
+        .filter(|week| rig.summary(*week)["suspect"] == true)
+        .collect();
     println!("bad weeks: {bad:?}\nsuspect weeks: {suspect:?}");
-    assert!(bad.iter().all(|(week, _)| suspect.contains(week)), "{suspect:?}");
+    assert!(
+        bad.iter().all(|(week, _)| suspect.contains(week)),
+        "{suspect:?}"
+    );
     assert!(suspect.len() <= bad.len() + 1, "{suspect:?}");
     rig.expect_mail(&["Week 2202: outlier alarm", "Week 2306: outlier alarm"]);
 }
@@ -33,7 +47,13 @@ fn a_centre_that_is_aligned_a_little_off_raises_no_alarm() {
     let loses_half = |centre: &serde_json::Value| {
         2 * centre["rejected"].as_u64().unwrap() > centre["stations"].as_u64().unwrap()
     };
-    assert!(summary["centres"].as_array().unwrap().iter().any(loses_half));
+    assert!(
+        summary["centres"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(loses_half)
+    );
     rig.expect_no_mail();
 }
 
@@ -45,7 +65,10 @@ fn a_baseline_catches_what_the_fixed_share_would_not_and_a_revision_clears_it() 
     rig.simulate_into("mirror", "--weeks 2297 --blunders 12");
     rig.once();
     rig.expect_mail(&["Week 2297: outlier alarm"]);
-    assert_says(&rig.run("status --check", 0), &["warning Week 2297: outlier alarm"]);
+    assert_says(
+        &rig.run("status --check", 0),
+        &["warning Week 2297: outlier alarm"],
+    );
     rig.simulate_into("mirror", "--weeks 2297 --blunders 1");
     rig.once();
     rig.expect_mail(&["All clear", "no longer suspect"]);
@@ -76,7 +99,10 @@ fn before_the_deadline_a_week_without_a_centre_is_provisional() {
     assert_eq!(rig.week_status(2297)["state"], "provisional");
     rig.simulate("--weeks 2297");
     rig.once();
-    assert_eq!((rig.week_status(2297)["state"].as_str(), rig.revision(2297)), (Some("final"), 2));
+    assert_eq!(
+        (rig.week_status(2297)["state"].as_str(), rig.revision(2297)),
+        (Some("final"), 2)
+    );
     rig.expect_no_mail();
 }
 
@@ -148,7 +174,10 @@ fn a_week_from_only_some_of_its_days_is_provisional() {
     rig.simulate("--weeks 2297 --delivery daily");
     let sunday = rig.file(2297, "BKG");
     std::fs::rename(&sunday, rig.path("held")).unwrap();
-    assert_says(&rig.once(), &["is provisional: only some days have come from BKG"]);
+    assert_says(
+        &rig.once(),
+        &["is provisional: only some days have come from BKG"],
+    );
     std::fs::rename(rig.path("held"), sunday).unwrap();
     rig.once();
     assert_eq!(rig.week_status(2297)["state"], "final");
@@ -163,5 +192,8 @@ fn a_centre_that_stays_away_is_not_said_to_have_delivered() {
         rig.simulate(&format!("--weeks {week} --absent GOP@{week}"));
         rig.once();
     }
-    assert_says(&rig.take_mail().concat(), &["GOP is missing", "GOP has not come back"]);
+    assert_says(
+        &rig.take_mail().concat(),
+        &["GOP is missing", "GOP has not come back"],
+    );
 }

@@ -22,7 +22,11 @@ fn any_lost_or_damaged_file_of_the_shown_revision_comes_back_byte_for_byte() {
         for spoil in [flip_a_bit, |file: &PathBuf| fs::remove_file(file).unwrap()] {
             spoil(file);
             assert_says(&rig.once(), &["has been made again"]);
-            assert!(tree(&rig.path("web/archive")) == published, "{}", file.display());
+            assert!(
+                tree(&rig.path("web/archive")) == published,
+                "{}",
+                file.display()
+            );
         }
     }
     rig.expect_no_mail();
@@ -33,7 +37,11 @@ fn a_revision_that_cannot_be_made_again_is_followed_by_a_whole_one_and_reported(
     let rig = Rig::new(2297, 2297);
     rig.once();
     // The SINEX file lists its inputs by name.
-    fs::rename(rig.file(2297, "BKG"), rig.path("mirror/2297/bkg22977.snx.gz")).unwrap();
+    fs::rename(
+        rig.file(2297, "BKG"),
+        rig.path("mirror/2297/bkg22977.snx.gz"),
+    )
+    .unwrap();
     let lost = rig.path("web/archive/2297/1").join(SINEX);
     fs::rename(&lost, rig.path("backup")).unwrap();
     rig.once();
@@ -63,13 +71,19 @@ fn a_stored_input_that_cannot_be_read_is_kept_and_its_week_waits_for_it() {
     let mut rig = Rig::new(2297, 2297);
     rig.once();
     fs::remove_file(rig.file(2297, "BKG")).unwrap();
-    let hash = rig.summary(2297)["inputs"][1]["sha256"].as_str().unwrap().to_owned();
+    let hash = rig.summary(2297)["inputs"][1]["sha256"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let stored = rig.path("state/inputs/2297").join(hash);
     // Root may read any file, but not through a link that leads to a folder.
     fs::rename(&stored, rig.path("only-copy")).unwrap();
     std::os::unix::fs::symlink(rig.path("mirror"), &stored).unwrap();
     rig.tables = "[combination]\nmethod = 'joint'".into();
-    assert_says(&rig.run("run --once", 1), &["week 2297 failed", "Is a directory"]);
+    assert_says(
+        &rig.run("run --once", 1),
+        &["week 2297 failed", "Is a directory"],
+    );
     assert!(stored.is_symlink() && rig.revision(2297) == 1);
 
     fs::rename(rig.path("only-copy"), &stored).unwrap();

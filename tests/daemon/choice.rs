@@ -12,11 +12,17 @@ use crate::rig::*;
 const WEEK: u16 = 2297;
 
 fn weekly(rig: &Rig, folder: &str, centre: &str) -> PathBuf {
-    rig.path(&format!("{folder}/{WEEK}/{centre}0EPNFIN_20240140000_07D_07D_SOL.SNX.gz"))
+    rig.path(&format!(
+        "{folder}/{WEEK}/{centre}0EPNFIN_20240140000_07D_07D_SOL.SNX.gz"
+    ))
 }
 
 fn has_solution(station: &Value, centre: &str) -> bool {
-    station["solutions"].as_array().unwrap().iter().any(|solution| solution["centre"] == centre)
+    station["solutions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .any(|solution| solution["centre"] == centre)
 }
 
 fn code(station: &Value) -> String {
@@ -24,7 +30,9 @@ fn code(station: &Value) -> String {
 }
 
 fn days_of(rig: &Rig, centre: usize) -> usize {
-    rig.summary(WEEK)["centres"][centre]["dailies"]["days"].as_array().map_or(0, Vec::len)
+    rig.summary(WEEK)["centres"][centre]["dailies"]["days"]
+        .as_array()
+        .map_or(0, Vec::len)
 }
 
 #[test]
@@ -32,7 +40,9 @@ fn an_exclusion_finds_a_station_that_its_centre_has_under_another_code() {
     let mut rig = Rig::new(WEEK, WEEK);
     rig.once();
     let published = code(&rig.station(WEEK, |s| s["solutions"].as_array().unwrap().len() == 4));
-    edit::rewrite(&rig.file(WEEK, "BKG"), |text| text.replace(&published, "ZZ99"));
+    edit::rewrite(&rig.file(WEEK, "BKG"), |text| {
+        text.replace(&published, "ZZ99")
+    });
     rig.once();
     let has_bkg = |rig: &Rig| has_solution(&rig.station(WEEK, |s| code(s) == published), "BKG");
     assert!(has_bkg(&rig));
@@ -49,11 +59,18 @@ fn not_reference_finds_a_station_that_the_frame_has_under_another_code() {
     rig.once();
     let ours = code(&rig.station(WEEK, |station| station["frame"]["reference"] == true));
     let frame = rig.path("mirror/frame.ssc");
-    fs::write(&frame, fs::read_to_string(&frame).unwrap().replace(&ours, "ZZ99")).unwrap();
+    fs::write(
+        &frame,
+        fs::read_to_string(&frame).unwrap().replace(&ours, "ZZ99"),
+    )
+    .unwrap();
     rig.once();
     rig.frame_keys = format!("not-reference = ['{ours}']");
     rig.once();
-    assert_eq!(rig.station(WEEK, |station| code(station) == ours)["frame"]["reference"], false);
+    assert_eq!(
+        rig.station(WEEK, |station| code(station) == ours)["frame"]["reference"],
+        false
+    );
     rig.expect_as_combined(WEEK);
 }
 
@@ -78,7 +95,10 @@ fn a_weekly_file_that_fails_in_the_combination_gives_way_to_its_dailies_in_one_r
     rig.simulate("--delivery both");
     edit::scatter(&weekly(&rig, "mirror", "BKG"));
     rig.once();
-    assert_eq!((rig.revision(WEEK), days_of(&rig, 0), days_of(&rig, 1)), (1, 0, 7));
+    assert_eq!(
+        (rig.revision(WEEK), days_of(&rig, 0), days_of(&rig, 1)),
+        (1, 0, 7)
+    );
     rig.expect_as_combined(WEEK);
     rig.expect_mail(&["BKG's solution is distrusted"]);
 
@@ -107,11 +127,16 @@ fn any_order_of_arrivals_and_settings_ends_in_what_combine_makes() {
     const CENTRES: [&str; 4] = ["BEK", "BKG", "COE", "GOP"];
     let stock = Rig::empty(WEEK, WEEK);
     stock.simulate_into("first", &format!("{SMALL} --delivery both"));
-    stock.simulate_into("second", &format!("{SMALL} --resubmit BEK@2297 --resubmit BKG@2297"));
+    stock.simulate_into(
+        "second",
+        &format!("{SMALL} --resubmit BEK@2297 --resubmit BKG@2297"),
+    );
     stock.simulate_into("faulty", SMALL);
     edit::scatter(&weekly(&stock, "faulty", "BKG"));
     edit::hide_constraints(&weekly(&stock, "faulty", "BEK"));
-    edit::rewrite(&weekly(&stock, "faulty", "GOP"), |text| text.replace("DE01", "ZZ99"));
+    edit::rewrite(&weekly(&stock, "faulty", "GOP"), |text| {
+        text.replace("DE01", "ZZ99")
+    });
 
     for seed in 0..4 {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
@@ -124,8 +149,11 @@ fn any_order_of_arrivals_and_settings_ends_in_what_combine_makes() {
         };
         for _ in 0..20 {
             let centre = CENTRES[random.random_range(0..4)];
-            let version =
-                weekly(&stock, ["first", "second", "faulty"][random.random_range(0..3)], centre);
+            let version = weekly(
+                &stock,
+                ["first", "second", "faulty"][random.random_range(0..3)],
+                centre,
+            );
             let mut pick =
                 |choices: &[&str]| choices[random.random_range(0..choices.len())].to_owned();
             match pick(&["long", "long", "legacy", "days", "exclude", "frame"]).as_str() {
@@ -134,7 +162,9 @@ fn any_order_of_arrivals_and_settings_ends_in_what_combine_makes() {
                 "days" => {
                     let days = pick(&["_2024014", "_2024016", "_"]);
                     for file in entries(&stock.path("first/2297")) {
-                        if [centre, &days, "01D_01D"].iter().all(|part| name(&file).contains(part))
+                        if [centre, &days, "01D_01D"]
+                            .iter()
+                            .all(|part| name(&file).contains(part))
                         {
                             deliver(&file, &name(&file));
                         }

@@ -21,10 +21,16 @@ fn an_exclusion_recombines_exactly_the_weeks_that_it_touches() {
                   [[exclude]]\nstation = 'NONE'\n"
         .into();
     let before = [tree(&rig.path("state")), tree(&rig.path("web"))];
-    assert_says(&rig.run("plan", 0), &["2295 combine changed exclusions, inputs 1 week would"]);
+    assert_says(
+        &rig.run("plan", 0),
+        &["2295 combine changed exclusions, inputs 1 week would"],
+    );
     assert!(before == [tree(&rig.path("state")), tree(&rig.path("web"))]);
     rig.once();
-    assert_eq!((rig.revisions(), rig.centres(2295).len()), (vec![1, 2, 1, 1], 3));
+    assert_eq!(
+        (rig.revisions(), rig.centres(2295).len()),
+        (vec![1, 2, 1, 1], 3)
+    );
 
     rig.tables += "[[exclude]]\nstation = 'DE01'\nweeks = '2297-'\n";
     rig.once();
@@ -53,7 +59,9 @@ fn sighup_takes_a_new_frame_for_its_weeks_and_refuses_bad_settings() {
     daemon.signal(Signal::HUP);
     rig.wait_for_mail(&["old ones are still running", "min-centers"]);
     fs::rename(rig.path("new/2297"), rig.path("mirror/2297")).unwrap();
-    wait_for("a week under the old settings", || rig.week_status(2297)["revision"] == 1);
+    wait_for("a week under the old settings", || {
+        rig.week_status(2297)["revision"] == 1
+    });
 
     rig.tables =
         "[[frame]]\nname = 'IGb20'\nfrom-week = 2296\ncoordinates = 'new/frame.ssc'".into();
@@ -63,7 +71,10 @@ fn sighup_takes_a_new_frame_for_its_weeks_and_refuses_bad_settings() {
     );
     daemon.signal(Signal::HUP);
     rig.wait_for_mail(&["have been accepted"]);
-    assert_eq!((rig.revisions(), &rig.summary(2296)["frame"]), (vec![1, 2, 2], &"IGb20".into()));
+    assert_eq!(
+        (rig.revisions(), &rig.summary(2296)["frame"]),
+        (vec![1, 2, 2], &"IGb20".into())
+    );
     daemon.stop();
 }
 
@@ -77,8 +88,11 @@ fn check_lists_every_fault_and_touches_the_network_only_when_asked() {
     server.set(Fault::HangsUp);
     assert_says(&rig.run("check --connect", 1), &["FAILED"]);
 
-    (rig.frame, rig.schedule, rig.mail) =
-        ("none.ssc".into(), "pol = '1m'".into(), "transport = 'file'".into());
+    (rig.frame, rig.schedule, rig.mail) = (
+        "none.ssc".into(),
+        "pol = '1m'".into(),
+        "transport = 'file'".into(),
+    );
     assert_says(&rig.run("check", 2), &["none.ssc", "`pol`", "needs dir"]);
     rig.run("run --once", 2);
 }
@@ -96,7 +110,10 @@ fn status_works_with_the_daemon_up_or_down_and_a_second_daemon_is_refused() {
     daemon.stop();
 
     let mut status: serde_json::Value = serde_json::from_str(&rig.run("status --json", 0)).unwrap();
-    assert_eq!((&status["running"], &status["weeks"][0]["revision"]), (&false.into(), &1.into()));
+    assert_eq!(
+        (&status["running"], &status["weeks"][0]["revision"]),
+        (&false.into(), &1.into())
+    );
     status["stale_after"] = "2020-01-01T00:00:00Z".into();
     fs::write(rig.path("state/status.json"), status.to_string()).unwrap();
     rig.run("status --check", 1);
@@ -119,7 +136,12 @@ fn the_listener_serves_health_and_the_documented_metrics() {
     let daemon = rig.start_command(rig.command("run --log-format json"));
     let log = daemon.log();
     let first: serde_json::Value = serde_json::from_str(log.lines().next().unwrap()).unwrap();
-    let address = first["message"].as_str().unwrap().rsplit("//").next().unwrap();
+    let address = first["message"]
+        .as_str()
+        .unwrap()
+        .rsplit("//")
+        .next()
+        .unwrap();
     wait_for("health", || get(address, "/healthz").contains("200 OK"));
     let metrics = get(address, "/metrics");
     assert_says(
@@ -148,7 +170,9 @@ fn the_watchdog_is_fed_while_the_loop_lives_and_not_while_it_hangs() {
     let systemd = UnixDatagram::bind(rig.path("notify")).unwrap();
     let hear = |patience_s| {
         let mut buffer = [0; 1024];
-        systemd.set_read_timeout(Some(Duration::from_secs(patience_s))).unwrap();
+        systemd
+            .set_read_timeout(Some(Duration::from_secs(patience_s)))
+            .unwrap();
         systemd
             .recv(&mut buffer)
             .ok()
@@ -161,9 +185,14 @@ fn the_watchdog_is_fed_while_the_loop_lives_and_not_while_it_hangs() {
     let mut command = rig.command_from(shell, "run");
     command.env("NOTIFY_SOCKET", rig.path("notify"));
     let daemon = rig.spawn(command);
-    ["READY=1", "STATUS=Week 2297 is the newest; healthy", "WATCHDOG=1", "WATCHDOG=1"]
-        .into_iter()
-        .for_each(hear_of);
+    [
+        "READY=1",
+        "STATUS=Week 2297 is the newest; healthy",
+        "WATCHDOG=1",
+        "WATCHDOG=1",
+    ]
+    .into_iter()
+    .for_each(hear_of);
 
     server.set(Fault::Silent);
     daemon.signal(Signal::HUP);
@@ -180,15 +209,22 @@ fn a_long_transfer_keeps_feeding_the_watchdog() {
     rig.use_source(&server.url());
     server.set(Fault::Trickles);
     let systemd = UnixDatagram::bind(rig.path("notify")).unwrap();
-    systemd.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+    systemd
+        .set_read_timeout(Some(Duration::from_secs(120)))
+        .unwrap();
     let mut shell = Command::new("sh");
     shell.args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", BINARY]);
     let mut command = rig.command_from(shell, "run");
-    command.env("WATCHDOG_USEC", "300000").env("NOTIFY_SOCKET", rig.path("notify"));
+    command
+        .env("WATCHDOG_USEC", "300000")
+        .env("NOTIFY_SOCKET", rig.path("notify"));
     let daemon = rig.spawn(command);
 
     let (mut requests, mut pings_in_transfer) = (Vec::new(), 0);
-    while !requests.iter().any(|request: &String| request.contains("COE")) {
+    while !requests
+        .iter()
+        .any(|request: &String| request.contains("COE"))
+    {
         systemd.recv(&mut [0; 1024]).unwrap();
         requests.extend(server.take_requests());
         let last = requests.last().map_or("", String::as_str);
@@ -224,14 +260,22 @@ fn long_work_shows_the_time_left_at_a_terminal_and_to_systemd() {
         .env("TERM", "xterm")
         .env("NOTIFY_SOCKET", rig.path("notify"));
     assert_says(&expect(&mut terminal, 1), &["1/2 weeks,", "left"]);
-    assert_says(&heard.try_iter().collect::<String>(), &["STATUS=Working: 1 of 2 weeks,", "left"]);
+    assert_says(
+        &heard.try_iter().collect::<String>(),
+        &["STATUS=Working: 1 of 2 weeks,", "left"],
+    );
 }
 
 #[test]
 fn the_demo_tells_its_story_and_overwrites_nobodys_files() {
     let rig = Rig::empty(0, 0);
     let demo = |dir: &str, status| {
-        expect(Command::new(BINARY).args(["demo", "--once", "--dir"]).arg(rig.path(dir)), status)
+        expect(
+            Command::new(BINARY)
+                .args(["demo", "--once", "--dir"])
+                .arg(rig.path(dir)),
+            status,
+        )
     };
     assert_says(&demo("", 2), &["would overwrite"]);
     let story = [

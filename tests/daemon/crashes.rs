@@ -21,7 +21,10 @@ pub fn assert_whole(link: &Path) {
     let sums = fs::read_to_string(dir.join("SHA256SUMS")).unwrap();
     assert_eq!(sums.lines().count() + 1, entries(&dir).len());
     for (sum, file) in sums.lines().map(|line| line.split_once("  ").unwrap()) {
-        assert_eq!(hex::encode(Sha256::digest(fs::read(dir.join(file)).unwrap())), sum);
+        assert_eq!(
+            hex::encode(Sha256::digest(fs::read(dir.join(file)).unwrap())),
+            sum
+        );
     }
 }
 
@@ -35,11 +38,18 @@ pub fn products(rig: &Rig) -> BTreeMap<String, String> {
                 summary["created"].take();
                 summary.to_string()
             }
-            "gz" => gunzip(&path).split_once("+SOLUTION/ESTIMATE").unwrap().1.to_owned(),
+            "gz" => gunzip(&path)
+                .split_once("+SOLUTION/ESTIMATE")
+                .unwrap()
+                .1
+                .to_owned(),
             "csv" => String::from_utf8(bytes).unwrap(),
             _ => return None,
         };
-        Some((path.strip_prefix(&archive).unwrap().display().to_string(), text))
+        Some((
+            path.strip_prefix(&archive).unwrap().display().to_string(),
+            text,
+        ))
     };
     tree(&archive).into_iter().filter_map(timeless).collect()
 }
@@ -50,7 +60,10 @@ pub fn change_mirror(rig: &Rig, step: u16) {
     match step % 4 {
         0 => rig.simulate(&format!("--weeks {week}")),
         1 => rig.simulate(&format!("--weeks {0} --bad-week 10@{0}", week + 1)),
-        2 => rig.simulate(&format!("--weeks {week}-{} --resubmit BKG@{week}", week + 1)),
+        2 => rig.simulate(&format!(
+            "--weeks {week}-{} --resubmit BKG@{week}",
+            week + 1
+        )),
         _ => truncate(&rig.file(week, "GOP")),
     }
 }
@@ -58,7 +71,11 @@ pub fn change_mirror(rig: &Rig, step: u16) {
 /// Kills runs at random moments until one finishes, and returns the number of kills.
 fn run_under_fire(rig: &Rig, undisturbed: Duration, random: &mut impl Rng) -> usize {
     for kills in 0..8 {
-        let mut child = rig.command("run --once").stderr(Stdio::null()).spawn().unwrap();
+        let mut child = rig
+            .command("run --once")
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         std::thread::sleep(undisturbed.mul_f64(random.random()));
         child.kill().unwrap();
         let status = child.wait().unwrap();
@@ -114,7 +131,9 @@ fn two_hundred_kills_tear_nothing_change_nothing_and_lose_no_alert() {
     });
     assert_eq!(killed.revisions(), calm.revisions());
     assert!(products(&killed) == products(&calm));
-    entries(&killed.path("web/products")).iter().for_each(|link| assert_whole(link));
+    entries(&killed.path("web/products"))
+        .iter()
+        .for_each(|link| assert_whole(link));
 }
 
 /// Two weeks, the second revised and then spoilt by a corrupt resubmission.
@@ -143,10 +162,17 @@ fn a_deleted_or_corrupt_database_is_rebuilt_with_its_revision_numbers() {
                 .iter()
                 .for_each(|(file, bytes)| fs::write(file, &bytes[..bytes.len().min(700)]).unwrap())
         },
-        |db| fs::remove_dir_all(db).and_then(|()| fs::write(db, "not a folder")).unwrap(),
+        |db| {
+            fs::remove_dir_all(db)
+                .and_then(|()| fs::write(db, "not a folder"))
+                .unwrap()
+        },
     ];
     let rig = with_history();
-    let (published, weeks) = (tree(&rig.path("web/archive")), rig.status()["weeks"].clone());
+    let (published, weeks) = (
+        tree(&rig.path("web/archive")),
+        rig.status()["weeks"].clone(),
+    );
     for damage in damages {
         damage(&rig.path("state/db"));
         rig.once();
@@ -176,11 +202,17 @@ fn a_stored_input_that_has_rotted_is_fetched_again_and_never_published() {
     let rig = Rig::new(2297, 2297);
     rig.once();
     let stored = |input: usize| {
-        rig.path("state/inputs/2297")
-            .join(rig.summary(2297)["inputs"][input]["sha256"].as_str().unwrap())
+        rig.path("state/inputs/2297").join(
+            rig.summary(2297)["inputs"][input]["sha256"]
+                .as_str()
+                .unwrap(),
+        )
     };
     fs::write(stored(0), "rot").unwrap();
-    rig.simulate_into("later", &format!("{SMALL} --weeks 2297 --resubmit GOP@2297"));
+    rig.simulate_into(
+        "later",
+        &format!("{SMALL} --weeks 2297 --resubmit GOP@2297"),
+    );
     let resubmitted = rig.file(2297, "GOP");
     fs::copy(rig.path("later/2297").join(name(&resubmitted)), resubmitted).unwrap();
     assert_says(&rig.run("run --once", 1), &["lost or damaged"]);
@@ -201,22 +233,33 @@ fn a_full_disk_loses_nothing_and_the_running_daemon_recovers() {
     let daemon = rig.start_command(rig.command_from(shell, "run"));
     let usual = getrlimit(Resource::Fsize);
     let limit = |current| {
-        prlimit(Some(Pid::from_child(&daemon.child)), Resource::Fsize, Rlimit { current, ..usual })
-            .unwrap()
+        prlimit(
+            Some(Pid::from_child(&daemon.child)),
+            Resource::Fsize,
+            Rlimit { current, ..usual },
+        )
+        .unwrap()
     };
     let wait_for_mail = |phrase: &str| {
-        wait_for(phrase, || smtp.take().iter().any(|mail| mail.text.contains(phrase)))
+        wait_for(phrase, || {
+            smtp.take().iter().any(|mail| mail.text.contains(phrase))
+        })
     };
 
     limit(Some(100));
     rig.simulate("--weeks 2296-2297 --resubmit BKG@2296");
     wait_for_mail("Files cannot be written");
-    assert_eq!((rig.revisions(), &rig.week_status(2296)["revision"]), (vec![1, 0], &1.into()));
+    assert_eq!(
+        (rig.revisions(), &rig.week_status(2296)["revision"]),
+        (vec![1, 0], &1.into())
+    );
     assert_whole(&rig.path("web/products/2296"));
 
     limit(usual.current);
     wait_for_mail("Files can be written again");
-    wait_for("both weeks", || rig.revisions() == [2, 1] && rig.status()["healthy"] == true);
+    wait_for("both weeks", || {
+        rig.revisions() == [2, 1] && rig.status()["healthy"] == true
+    });
     daemon.stop();
     assert!(!rig.once().contains("published"));
 }
@@ -234,7 +277,11 @@ fn a_newer_format_is_refused_untouched() {
     fs::write(rig.path("state/format"), "1\n").unwrap();
     let mut summary = rig.summary(2296);
     summary["format"] = 2.into();
-    fs::write(rig.path("web/products/2296/summary.json"), summary.to_string()).unwrap();
+    fs::write(
+        rig.path("web/products/2296/summary.json"),
+        summary.to_string(),
+    )
+    .unwrap();
     rig.simulate("--weeks 2296 --resubmit BKG@2296");
     let before = tree(&rig.path("web/archive"));
     assert_says(&rig.run("run --once", 1), &["week 2296 failed", "format"]);
@@ -259,7 +306,10 @@ fn a_restored_state_folder_does_not_bring_back_superseded_files() {
     fs::rename(rig.path("backup"), rig.path("state")).unwrap();
 
     server.set(crate::servers::scripted::Fault::HangsUp);
-    assert_says(&rig.run("run --once", 1), &["week 2294 is waiting: its stored files are older"]);
+    assert_says(
+        &rig.run("run --once", 1),
+        &["week 2294 is waiting: its stored files are older"],
+    );
     server.set(Default::default());
     rig.once();
     assert_eq!(rig.revisions(), [2, 1, 1, 1]);

@@ -11,11 +11,17 @@ use crate::servers::scripted::Scripted;
 fn largest_move_mm(a: &Value, b: &Value) -> f64 {
     let coordinates_m = |summary: &Value| -> Vec<f64> {
         let stations = summary["stations"].as_array().unwrap().iter();
-        stations.flat_map(|s| s["xyz_m"].as_array().unwrap()).map(|m| m.as_f64().unwrap()).collect()
+        stations
+            .flat_map(|s| s["xyz_m"].as_array().unwrap())
+            .map(|m| m.as_f64().unwrap())
+            .collect()
     };
     let (a, b) = (coordinates_m(a), coordinates_m(b));
     assert_eq!(a.len(), b.len());
-    a.iter().zip(b).map(|(a, b)| 1e3 * (a - b).abs()).fold(0.0, f64::max)
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| 1e3 * (a - b).abs())
+        .fold(0.0, f64::max)
 }
 
 #[test]
@@ -72,7 +78,10 @@ fn a_weak_fit_to_the_frame_is_told_when_it_begins_and_not_every_week() {
         "--stations 16 --centres 4 --centres-per-station 4 --frame-share 0.25 --blunders 0";
     rig.simulate_into("mirror", &format!("{sparse} --weeks 2296"));
     rig.once();
-    rig.expect_mail(&["Week 2296: the fit to the frame is weak", "rests on 4 stations"]);
+    rig.expect_mail(&[
+        "Week 2296: the fit to the frame is weak",
+        "rests on 4 stations",
+    ]);
     rig.simulate_into("mirror", &format!("{sparse} --weeks 2297"));
     rig.once();
     assert_eq!(rig.summary(2297)["warnings"][0]["kind"], "weak-datum");
@@ -88,11 +97,19 @@ fn a_dispute_is_told_when_it_begins_and_not_every_week() {
     let mut mail = Vec::new();
     for week in [2296, 2297] {
         rig.simulate(&format!("--weeks {week} --centres-per-station 4"));
-        edit::shift_x(&rig.file(week, "BKG"), |code, _| if code == "SE01" { 0.04 } else { 0.0 });
+        edit::shift_x(&rig.file(week, "BKG"), |code, _| {
+            if code == "SE01" { 0.04 } else { 0.0 }
+        });
         rig.once();
-        assert_eq!(rig.station(week, |station| station["code"] == "SE01")["check"], "disputed");
+        assert_eq!(
+            rig.station(week, |station| station["code"] == "SE01")["check"],
+            "disputed"
+        );
         mail.extend(rig.take_mail());
     }
     assert_eq!(mail.len(), 1, "{mail:#?}");
-    assert_says(&mail[0], &["Week 2296: SE01 is disputed", "BEK lies", "BKG lies"]);
+    assert_says(
+        &mail[0],
+        &["Week 2296: SE01 is disputed", "BEK lies", "BKG lies"],
+    );
 }

@@ -18,7 +18,11 @@ fn map_rows(text: &str, block: &str, mut change: impl FnMut(&str) -> String) -> 
         if line.starts_with(['+', '-']) {
             is_inside = line.split(' ').next() == Some(&format!("+{block}"));
         }
-        changed += &if is_inside && line.starts_with(' ') { change(line) } else { line.into() };
+        changed += &if is_inside && line.starts_with(' ') {
+            change(line)
+        } else {
+            line.into()
+        };
         changed.push('\n');
     }
     changed
@@ -44,11 +48,17 @@ pub fn shift_x(file: &Path, shift_m: impl Fn(&str, usize) -> f64) {
         format!("{}{x_m:21.8}{}", &row[..47], &row[68..])
     };
     rewrite(file, |text| {
-        map_rows(&map_rows(&text, "SOLUTION/ESTIMATE", shift), "SOLUTION/APRIORI", shift)
+        map_rows(
+            &map_rows(&text, "SOLUTION/ESTIMATE", shift),
+            "SOLUTION/APRIORI",
+            shift,
+        )
     });
 }
 
 /// Moves the stations by up to 4 cm, each in its own way.
 pub fn scatter(file: &Path) {
-    shift_x(file, |_, number| [0.04, -0.03, 0.0, 0.025, -0.04][number % 5]);
+    shift_x(file, |_, number| {
+        [0.04, -0.03, 0.0, 0.025, -0.04][number % 5]
+    });
 }

@@ -25,7 +25,10 @@ fn has_the_same_arithmetic() -> bool {
 
 fn differ_only_in_last_digits(ours: &str, frozen: &str) -> bool {
     let words = |line: &str| -> Vec<String> {
-        line.split([' ', ',']).filter(|word| !word.is_empty()).map(String::from).collect()
+        line.split([' ', ','])
+            .filter(|word| !word.is_empty())
+            .map(String::from)
+            .collect()
     };
     let is_close =
         |(ours, frozen): (&String, String)| match (ours.parse::<f64>(), frozen.parse::<f64>()) {
@@ -41,7 +44,10 @@ fn differ_only_in_last_digits(ours: &str, frozen: &str) -> bool {
 /// Writes the files as text, without the version of the software.
 fn copy_as_text(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
-    for file in entries(from).iter().filter(|file| name(file) != "SHA256SUMS") {
+    for file in entries(from)
+        .iter()
+        .filter(|file| name(file) != "SHA256SUMS")
+    {
         let text = match name(file).ends_with(".gz") {
             true => gunzip(file),
             false => fs::read_to_string(file).unwrap(),
@@ -59,11 +65,18 @@ fn make_products(rig: &mut Rig, method: &str) {
     rig.once();
     for week in WEEKS {
         let mut combine = rig.command("combine");
-        combine.env("SOURCE_DATE_EPOCH", "1710000000").arg("--out").arg(rig.path("week"));
+        combine
+            .env("SOURCE_DATE_EPOCH", "1710000000")
+            .arg("--out")
+            .arg(rig.path("week"));
         succeed(combine.args(entries(&rig.path(&format!("mirror/{week}")))));
         let dir = rig.path(&format!("made/{method}/{week}"));
         copy_as_text(&rig.path("week"), &dir);
-        fs::write(dir.join("fingerprint"), rig.summary(week)["fingerprint"].to_string()).unwrap();
+        fs::write(
+            dir.join("fingerprint"),
+            rig.summary(week)["fingerprint"].to_string(),
+        )
+        .unwrap();
     }
 }
 
@@ -76,9 +89,20 @@ fn both_methods_give_the_frozen_bytes_from_weekly_daily_and_faulty_files() {
     }
     if std::env::var_os("EPNCOMB_FREEZE").is_some() {
         let archive = project("tests/daemon").join(PRODUCTS);
-        let flags = ["--sort=name", "--mtime=@0", "--owner=0", "--group=0", "-czf"];
+        let flags = [
+            "--sort=name",
+            "--mtime=@0",
+            "--owner=0",
+            "--group=0",
+            "-czf",
+        ];
         succeed(
-            Command::new("tar").args(flags).arg(archive).arg("-C").arg(rig.path("made")).arg("."),
+            Command::new("tar")
+                .args(flags)
+                .arg(archive)
+                .arg("-C")
+                .arg(rig.path("made"))
+                .arg("."),
         );
         panic!("the products have been frozen anew");
     }

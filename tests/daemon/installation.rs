@@ -9,7 +9,11 @@ use crate::rig::*;
 fn the_shipped_settings_are_valid_offline() {
     let rig = Rig::new(2297, 2297);
     rig.simulate("--itrf ITRF2000");
-    fs::copy(rig.path("mirror/frame.ssc"), rig.path("ITRF2000_GPS.SSC.txt")).unwrap();
+    fs::copy(
+        rig.path("mirror/frame.ssc"),
+        rig.path("ITRF2000_GPS.SSC.txt"),
+    )
+    .unwrap();
     fs::copy(rig.file(2297, "BKG"), rig.path("stations.snx")).unwrap();
     for file in ["epncomb.toml", "paper.toml"] {
         let text = fs::read_to_string(project("config").join(file)).unwrap();
@@ -17,11 +21,16 @@ fn the_shipped_settings_are_valid_offline() {
         let text = text.replace("\"/var/", "\"var/");
         // The examples that are commented out must be right too.
         let is_example = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
-        let examples =
-            text.lines().map(|line| line.strip_prefix("# ").filter(is_example).unwrap_or(line));
+        let examples = text
+            .lines()
+            .map(|line| line.strip_prefix("# ").filter(is_example).unwrap_or(line));
         for variant in [text.clone(), examples.collect::<Vec<_>>().join("\n")] {
             fs::write(rig.path(file), variant).unwrap();
-            succeed(Command::new(BINARY).args(["check", "--config"]).arg(rig.path(file)));
+            succeed(
+                Command::new(BINARY)
+                    .args(["check", "--config"])
+                    .arg(rig.path(file)),
+            );
         }
     }
 }
@@ -33,9 +42,17 @@ fn the_reference_has_every_setting() {
     let tables = "[[source]] [[frame]] [combination] [[exclude]] [[break]] [limits] [schedule] [publish] [retention] [alerts] [mail] [health]";
     for table in tables.split(' ').chain([""]) {
         fs::write(rig.path("probe.toml"), format!("{table}\nprobe = 1\n")).unwrap();
-        let faults =
-            expect(Command::new(BINARY).args(["check", "--config"]).arg(rig.path("probe.toml")), 2);
-        let known = faults.lines().find_map(|line| line.split_once("`probe`, expected")).unwrap().1;
+        let faults = expect(
+            Command::new(BINARY)
+                .args(["check", "--config"])
+                .arg(rig.path("probe.toml")),
+            2,
+        );
+        let known = faults
+            .lines()
+            .find_map(|line| line.split_once("`probe`, expected"))
+            .unwrap()
+            .1;
         for key in known.split('`').skip(1).step_by(2) {
             assert!(
                 [format!("`{key}`"), format!("[{key}]")]
@@ -65,9 +82,16 @@ fn the_unit_is_clean_and_well_sandboxed() {
 #[ignore = "needs dpkg-dev"]
 fn the_package_holds_a_working_binary_with_its_unit_settings_manual_and_completions() {
     let rig = Rig::empty(0, 0);
-    let package =
-        succeed(Command::new(project("packaging/build-deb.sh")).arg(BINARY).arg(rig.path("")));
-    succeed(Command::new("dpkg-deb").args(["--extract", package.trim()]).arg(rig.path("root")));
+    let package = succeed(
+        Command::new(project("packaging/build-deb.sh"))
+            .arg(BINARY)
+            .arg(rig.path("")),
+    );
+    succeed(
+        Command::new("dpkg-deb")
+            .args(["--extract", package.trim()])
+            .arg(rig.path("root")),
+    );
     for file in [
         "lib/systemd/system/epncomb.service",
         "etc/epncomb/epncomb.toml",
@@ -75,7 +99,10 @@ fn the_package_holds_a_working_binary_with_its_unit_settings_manual_and_completi
     ] {
         assert!(rig.path("root").join(file).exists(), "{file}");
     }
-    assert_says(&gunzip(&rig.path("root/usr/share/man/man1/epncomb-run.1.gz")), &["once"]);
+    assert_says(
+        &gunzip(&rig.path("root/usr/share/man/man1/epncomb-run.1.gz")),
+        &["once"],
+    );
     assert_says(
         &succeed(Command::new(rig.path("root/usr/bin/epncomb")).arg("--version")),
         &["epncomb"],

@@ -87,7 +87,11 @@ fn a_folder_that_is_there_but_withheld_is_shown_and_is_not_healthy() {
         (Scripted::http, "403 Forbidden", "forbidden: 2297"),
         (Scripted::http, "500 Oops", "not listed: 2297"),
         (Scripted::ftp, "550 Permission denied", "forbidden: 2297"),
-        (Scripted::ftp, "550 Failed to change directory.", "forbidden: 2297"),
+        (
+            Scripted::ftp,
+            "550 Failed to change directory.",
+            "forbidden: 2297",
+        ),
     ];
     for (start, answer, shown) in servers {
         let (mut rig, server) = mostly_empty(start);

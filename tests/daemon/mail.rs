@@ -35,9 +35,11 @@ fn a_letter_waits_out_a_server_that_is_down_silent_or_answers_451() {
         assert_says(&rig.run("run --once", 1), &["stays in the outbox"]);
     }
     rig.mail = smtp.settings();
-    for (mood, code) in
-        [(Mood::Closed, "(421)"), (Mood::Defers, "(451)"), (Mood::Rejects(""), "(550)")]
-    {
+    for (mood, code) in [
+        (Mood::Closed, "(421)"),
+        (Mood::Defers, "(451)"),
+        (Mood::Rejects(""), "(550)"),
+    ] {
         smtp.set(mood);
         assert_says(&rig.run("run --once", 1), &[code]);
         assert_says(
@@ -49,8 +51,16 @@ fn a_letter_waits_out_a_server_that_is_down_silent_or_answers_451() {
     rig.once();
     rig.once();
     let seen = smtp.take();
-    assert_eq!(seen.iter().map(|message| message.accepted).collect::<Vec<_>>(), [false, true]);
-    assert_eq!(header(&seen[0].text, "Message-ID"), header(&seen[1].text, "Message-ID"));
+    assert_eq!(
+        seen.iter()
+            .map(|message| message.accepted)
+            .collect::<Vec<_>>(),
+        [false, true]
+    );
+    assert_eq!(
+        header(&seen[0].text, "Message-ID"),
+        header(&seen[1].text, "Message-ID")
+    );
     rig.run("status --check", 0);
 }
 
@@ -83,7 +93,11 @@ fn the_outbox_outlives_the_database() {
 #[test]
 fn sendmail_gets_the_recipients_and_the_message() {
     let rig = with_alert("transport = 'sendmail'\ncommand = './sendmail'".into());
-    fs::write(rig.path("sendmail"), "#!/bin/sh\n{ echo \"$@\"; cat; } >\"$0.out\"\n").unwrap();
+    fs::write(
+        rig.path("sendmail"),
+        "#!/bin/sh\n{ echo \"$@\"; cat; } >\"$0.out\"\n",
+    )
+    .unwrap();
     fs::set_permissions(rig.path("sendmail"), fs::Permissions::from_mode(0o755)).unwrap();
     rig.once();
     assert_says(
@@ -97,19 +111,31 @@ fn outside_text_adds_no_header_or_command_and_no_password_leaks() {
     let smtp = Smtp::start();
     let mut rig = Rig::new(2297, 2297);
     let file = rig.file(2297, "BKG");
-    fs::write(&file, gunzip(&file).replace("+SOLUTION/ESTIMATE", "+X\r.\rBcc: x@example.org"))
-        .unwrap();
+    fs::write(
+        &file,
+        gunzip(&file).replace("+SOLUTION/ESTIMATE", "+X\r.\rBcc: x@example.org"),
+    )
+    .unwrap();
     let server = Scripted::ftp(&rig.path("mirror"));
     server.set(Fault::RefusesLogin);
     fs::write(rig.path("password"), format!("{PASSWORD}\n")).unwrap();
-    rig.sources.push(format!("url = '{}'\nuser = 'me'\npassword-file = 'password'", server.url()));
+    rig.sources.push(format!(
+        "url = '{}'\nuser = 'me'\npassword-file = 'password'",
+        server.url()
+    ));
     rig.alerts += "\nsource-down = '0s'";
     rig.mail = smtp.settings();
     let log = expect(rig.command("run --once").env("RUST_LOG", "trace"), 1);
 
     let seen = smtp.take();
-    assert_eq!((seen.len(), &seen[0].to[..]), (1, &["operator@example.org".to_owned()][..]));
-    assert_says(&seen[0].text, &["was refused", "(hidden) is wrong", "Bcc: x@example.org"]);
+    assert_eq!(
+        (seen.len(), &seen[0].to[..]),
+        (1, &["operator@example.org".to_owned()][..])
+    );
+    assert_says(
+        &seen[0].text,
+        &["was refused", "(hidden) is wrong", "Bcc: x@example.org"],
+    );
     for line in seen[0].text.split("\r\n") {
         assert!(
             !line.contains(['\r', '\n']) && !line.starts_with("Bcc") && !line.starts_with("RCPT"),
@@ -118,7 +144,9 @@ fn outside_text_adds_no_header_or_command_and_no_password_leaks() {
     }
     assert!(server.take_requests().contains(&format!("PASS {PASSWORD}")));
     let files = [tree(&rig.path("web")), tree(&rig.path("state"))].concat();
-    let mut texts = files.iter().map(|(_, bytes)| String::from_utf8_lossy(bytes).into_owned());
+    let mut texts = files
+        .iter()
+        .map(|(_, bytes)| String::from_utf8_lossy(bytes).into_owned());
     assert!(!texts.any(|text| text.contains(PASSWORD)) && !log.contains(PASSWORD));
 }
 
@@ -129,7 +157,11 @@ fn starttls_needs_a_trusted_certificate_and_takes_its_password_from_a_credential
     let smtp = Smtp::start_with(Some(&Certificate::make(&rig)));
     let run = |rig: &Rig, password: &str, status| {
         fs::write(rig.path("smtp"), password).unwrap();
-        expect(rig.command("run --once").env("CREDENTIALS_DIRECTORY", rig.path("")), status)
+        expect(
+            rig.command("run --once")
+                .env("CREDENTIALS_DIRECTORY", rig.path("")),
+            status,
+        )
     };
     let login = "tls = 'starttls'\nuser = 'epncomb'\npassword-credential = 'smtp'\n";
     rig.mail = Smtp::start().settings() + login;
@@ -158,18 +190,24 @@ fn check_sends_a_test_message_over_implicit_tls() {
         vec![CertificateDer::from_pem_file(certificate).unwrap()],
         PrivateKeyDer::from_pem_file(key).unwrap(),
     );
-    let (acceptor, plain_port) =
-        (tokio_rustls::TlsAcceptor::from(Arc::new(config.unwrap())), smtp.port);
+    let (acceptor, plain_port) = (
+        tokio_rustls::TlsAcceptor::from(Arc::new(config.unwrap())),
+        smtp.port,
+    );
     let (_runtime, port) = serve_async(move |stream| {
         let handshake = acceptor.accept(stream);
         async move {
-            let mut plain =
-                tokio::net::TcpStream::connect(("127.0.0.1", plain_port)).await.unwrap();
+            let mut plain = tokio::net::TcpStream::connect(("127.0.0.1", plain_port))
+                .await
+                .unwrap();
             let _ = tokio::io::copy_bidirectional(&mut handshake.await.unwrap(), &mut plain).await;
         }
     });
     rig.mail =
         format!("host = '127.0.0.1'\nport = {port}\ntls = 'implicit'\nca-file = 'certificate.pem'");
-    assert_says(&rig.run("check --mail", 0), &["ok mail to operator@example.org"]);
+    assert_says(
+        &rig.run("check --mail", 0),
+        &["ok mail to operator@example.org"],
+    );
     assert_says(&smtp.take()[0].text, &["Test message"]);
 }

@@ -47,7 +47,10 @@ fn a_fault_of_the_set_up_or_a_deferral_at_any_step_loses_no_mail() {
         relay.answer(&[(step, reply)]);
         assert_says(&rig.run("run --once", 1), &["stays in the outbox"]);
         let status = rig.status();
-        assert!(status["outbox"] == 1 && status["healthy"] == false, "{step}: {status}");
+        assert!(
+            status["outbox"] == 1 && status["healthy"] == false,
+            "{step}: {status}"
+        );
     }
     relay.answer(&[]);
     rig.once();
@@ -69,15 +72,29 @@ fn a_message_refused_for_good_is_set_aside_until_it_is_retried() {
         let rig = with_alert(&relay.settings());
         relay.answer(&[(step, "554 looks like spam")]);
         rig.once();
-        assert_says(&rig.run("status --check", 0), &["1 mail refused and set aside", "like spam"]);
+        assert_says(
+            &rig.run("status --check", 0),
+            &["1 mail refused and set aside", "like spam"],
+        );
 
         relay.answer(&[]);
         mend(&rig);
         rig.once();
-        assert!(relay.take().iter().all(|delivery| delivery.text.contains("All clear")));
+        assert!(
+            relay
+                .take()
+                .iter()
+                .all(|delivery| delivery.text.contains("All clear"))
+        );
         let listed = rig.run("outbox", 0);
-        assert_says(&listed, &["set aside", "was refused", "refused for b@example.org"]);
-        assert_says(&rig.run(&format!("outbox show {}", &listed[..8]), 0), &["What to do"]);
+        assert_says(
+            &listed,
+            &["set aside", "was refused", "refused for b@example.org"],
+        );
+        assert_says(
+            &rig.run(&format!("outbox show {}", &listed[..8]), 0),
+            &["What to do"],
+        );
 
         rig.run(&format!("outbox retry {}", &listed[..8]), 0);
         rig.once();
@@ -105,9 +122,11 @@ fn a_running_daemon_drops_a_stuck_message_when_told_to() {
 
 #[test]
 fn one_recipients_trouble_delays_nobody_else_and_makes_no_copies() {
-    for (step, reply) in
-        [("RCPT TO:<a@", "450 later"), ("RCPT TO:<a@", SILENCE), ("END a@", "452 mailbox full")]
-    {
+    for (step, reply) in [
+        ("RCPT TO:<a@", "450 later"),
+        ("RCPT TO:<a@", SILENCE),
+        ("END a@", "452 mailbox full"),
+    ] {
         let relay = Relay::start();
         let rig = with_alert(&(relay.settings() + "timeout = '1s'"));
         relay.answer(&[(step, reply)]);
@@ -140,11 +159,17 @@ fn a_slow_server_that_never_answers_quit_gives_each_recipient_one_copy() {
 fn mail_has_a_mime_version_and_the_client_a_proper_name() {
     let relay = Relay::start();
     let rig = with_alert(&relay.settings());
-    relay.answer(&[("EHLO", &format!("250-{}\r\n250-\r\n250", "long ".repeat(1000)))]);
+    relay.answer(&[(
+        "EHLO",
+        &format!("250-{}\r\n250-\r\n250", "long ".repeat(1000)),
+    )]);
     rig.once();
     assert_eq!(header(&relay.take()[0].text, "MIME-Version"), "1.0");
     let commands = relay.commands();
-    assert!(commands[0].strip_prefix("EHLO ").unwrap().contains('.'), "{commands:?}");
+    assert!(
+        commands[0].strip_prefix("EHLO ").unwrap().contains('.'),
+        "{commands:?}"
+    );
     assert_eq!(commands.last().unwrap(), "QUIT");
 
     relay.answer(&[("EHLO", "502 what")]);
@@ -172,7 +197,11 @@ fn a_server_that_offers_only_the_login_mechanism_gets_the_password_that_way() {
 fn sendmails_exit_status_tells_a_bad_set_up_from_a_bad_message_or_recipient() {
     let rig = with_alert("transport = 'sendmail'\ncommand = './sendmail'\ntimeout = '2s'");
     let script = |text: &str| {
-        fs::write(rig.path("sendmail"), format!("#!/bin/sh\nshift 4\n{text}\n")).unwrap();
+        fs::write(
+            rig.path("sendmail"),
+            format!("#!/bin/sh\nshift 4\n{text}\n"),
+        )
+        .unwrap();
         fs::set_permissions(rig.path("sendmail"), fs::Permissions::from_mode(0o755)).unwrap();
     };
     for stuck in ["exit 75", "exit 1", "exit 67", "exec sleep 600"] {

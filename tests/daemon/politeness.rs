@@ -6,7 +6,12 @@ use crate::rig::*;
 use crate::servers::limiter::{Limit, Tells};
 use crate::servers::scripted::{Fault, Scripted};
 
-const LIMIT: Limit = Limit { requests: 25, ban_s: 2, status: "429 Slow", tells: Tells::Seconds };
+const LIMIT: Limit = Limit {
+    requests: 25,
+    ban_s: 2,
+    status: "429 Slow",
+    tells: Tells::Seconds,
+};
 
 fn collects_all_under(start: fn(&std::path::Path) -> Scripted, last_week: u16, limit: Limit) {
     let mut rig = Rig::new(2294, last_week);
@@ -16,7 +21,10 @@ fn collects_all_under(start: fn(&std::path::Path) -> Scripted, last_week: u16, l
     rig.once();
     assert!(rig.revisions().iter().all(|revision| *revision == 1));
     let (bans, trespasses) = server.refusals();
-    assert!(bans >= 1 && trespasses == 0, "{bans} bans, {trespasses} requests during them");
+    assert!(
+        bans >= 1 && trespasses == 0,
+        "{bans} bans, {trespasses} requests during them"
+    );
     rig.expect_no_mail();
 }
 
@@ -30,13 +38,21 @@ fn a_ban_until_a_date_is_waited_out() {
     collects_all_under(
         Scripted::http,
         2297,
-        Limit { status: "503 No", tells: Tells::Date, ..LIMIT },
+        Limit {
+            status: "503 No",
+            tells: Tells::Date,
+            ..LIMIT
+        },
     );
 }
 
 #[test]
 fn a_ban_of_unstated_length_is_waited_out() {
-    let limit = Limit { status: "503 No", tells: Tells::Nothing, ..LIMIT };
+    let limit = Limit {
+        status: "503 No",
+        tells: Tells::Nothing,
+        ..LIMIT
+    };
     collects_all_under(Scripted::http, 2297, limit);
 }
 
@@ -50,7 +66,11 @@ fn a_long_ban_binds_later_runs_and_other_sources_carry_on() {
     let mut rig = Rig::new(2296, 2297);
     let server = Scripted::http(&rig.path("mirror"));
     rig.use_source(&server.url());
-    server.set(Fault::Limits(Limit { requests: 3, ban_s: 3600, ..LIMIT }));
+    server.set(Fault::Limits(Limit {
+        requests: 3,
+        ban_s: 3600,
+        ..LIMIT
+    }));
     assert_says(&rig.run("run --once", 1), &["429", "is left alone until"]);
     rig.run("status --check", 1);
     rig.run("check --connect", 1);
@@ -68,7 +88,10 @@ fn an_idle_http_poll_asks_about_a_fifth_of_the_files_and_misses_no_resubmission(
     let server = Scripted::http(&rig.path("mirror"));
     rig.use_source(&server.url());
     let resubmit = |week| {
-        rig.simulate_into("later", &format!("{NETWORK} --weeks {week} --resubmit BKG@{week}"));
+        rig.simulate_into(
+            "later",
+            &format!("{NETWORK} --weeks {week} --resubmit BKG@{week}"),
+        );
         let file = rig.file(week, "BKG");
         fs::rename(rig.path(&format!("later/{week}")).join(name(&file)), &file).unwrap();
         set_age(&file, 1);
@@ -105,7 +128,12 @@ fn ftp_keeps_one_connection_through_refusals_and_ends_it_properly() {
         let mut requests = server.take_requests();
         assert_eq!(requests.last().unwrap(), "QUIT");
         requests.retain(|request| request.starts_with("USER") || request == "QUIT");
-        assert!(requests.chunks(2).all(|pair| pair == ["USER anonymous", "QUIT"]), "{requests:?}");
+        assert!(
+            requests
+                .chunks(2)
+                .all(|pair| pair == ["USER anonymous", "QUIT"]),
+            "{requests:?}"
+        );
     }
     assert_eq!(rig.revisions(), [1, 1, 0, 0]);
 }

@@ -18,7 +18,10 @@ fn over_ftp_and_smtp_only_new_content_causes_work() {
     rig.mail = smtp.settings();
     rig.once();
     assert_eq!(rig.revisions(), [1, 1, 1, 0]);
-    assert_eq!((rig.week_status(2298)["state"].as_str(), ftp.connections()), (Some("waiting"), 1));
+    assert_eq!(
+        (rig.week_status(2298)["state"].as_str(), ftp.connections()),
+        (Some("waiting"), 1)
+    );
 
     let published = tree(&rig.path("web/archive"));
     set_age(&rig.file(2295, "BKG"), 3);
@@ -42,7 +45,12 @@ fn over_ftp_and_smtp_only_new_content_causes_work() {
     let named = format!("{} at {}: north", text("centre"), text("station"));
     assert_says(
         &mail[0].text,
-        &["outlier", &named, "What to do", "https://example.org/epn/weeks/2298.html"],
+        &[
+            "outlier",
+            &named,
+            "What to do",
+            "https://example.org/epn/weeks/2298.html",
+        ],
     );
 }
 
@@ -71,7 +79,10 @@ fn the_sweep_finds_a_finished_weeks_file_replaced_months_later() {
     rig.once();
     rig.simulate("--weeks 2201 --resubmit BKG@2201");
     set_age(&rig.file(2201, "BKG"), 1);
-    let revisions: Vec<_> = (0..3).map(|_| rig.once()).map(|_| rig.revision(2201)).collect();
+    let revisions: Vec<_> = (0..3)
+        .map(|_| rig.once())
+        .map(|_| rig.revision(2201))
+        .collect();
     assert_eq!(revisions, [1, 1, 2]);
 
     rig.simulate("--weeks 2202 --resubmit BKG@2202");
@@ -120,7 +131,10 @@ fn a_refused_file_is_tried_again_under_new_limits() {
     let mut rig = Rig::new(2297, 2297);
     rig.tables = "[limits]\nmax-parameters = 3".into();
     rig.once();
-    assert_eq!(rig.week_status(2297)["refused"].as_array().unwrap().len(), 4);
+    assert_eq!(
+        rig.week_status(2297)["refused"].as_array().unwrap().len(),
+        4
+    );
     rig.tables.clear();
     rig.once();
     assert_eq!(rig.centres(2297).len(), 4);
@@ -132,17 +146,23 @@ fn compress(text: &str) -> Vec<u8> {
         .as_bytes()
         .chunks(247)
         .flat_map(|run| run.iter().map(|&byte| u16::from(byte)).chain([256]));
-    let mut bits: Vec<_> =
-        codes.flat_map(|code| (0..9).map(move |bit| (code >> bit & 1) as u8)).collect();
+    let mut bits: Vec<_> = codes
+        .flat_map(|code| (0..9).map(move |bit| (code >> bit & 1) as u8))
+        .collect();
     bits.truncate(bits.len() - 9);
-    let bytes = bits.chunks(8).map(|bits| bits.iter().rev().fold(0, |byte, bit| byte << 1 | bit));
+    let bytes = bits
+        .chunks(8)
+        .map(|bits| bits.iter().rev().fold(0, |byte, bit| byte << 1 | bit));
     [0x1f, 0x9d, 0x90].into_iter().chain(bytes).collect()
 }
 
 #[test]
 fn a_dot_z_file_replaced_by_gzip_changes_nothing() {
     let rig = Rig::new(1227, 1227);
-    let (gz, z) = (rig.file(1227, "BKG"), rig.path("mirror/1227/BKG12277.SNX.Z"));
+    let (gz, z) = (
+        rig.file(1227, "BKG"),
+        rig.path("mirror/1227/BKG12277.SNX.Z"),
+    );
     let text = gunzip(&gz);
     fs::write(&z, compress(&text)).unwrap();
     fs::remove_file(&gz).unwrap();
@@ -165,10 +185,20 @@ fn dailies_stand_in_until_the_weekly_file_comes() {
     fs::rename(&weekly, rig.path("late")).unwrap();
     let inputs = || rig.summary(2295)["inputs"].as_array().unwrap().len();
     rig.once();
-    assert_eq!((server.take_downloads().len(), inputs(), rig.centres(2295).len()), (10, 10, 4));
+    assert_eq!(
+        (
+            server.take_downloads().len(),
+            inputs(),
+            rig.centres(2295).len()
+        ),
+        (10, 10, 4)
+    );
     fs::rename(rig.path("late"), weekly).unwrap();
     rig.once();
-    assert_eq!((server.take_downloads().len(), inputs(), rig.revision(2295)), (1, 4, 2));
+    assert_eq!(
+        (server.take_downloads().len(), inputs(), rig.revision(2295)),
+        (1, 4, 2)
+    );
 }
 
 #[test]
@@ -183,7 +213,13 @@ fn the_official_solution_is_collected_but_revises_nothing() {
     .unwrap();
     rig.once();
     assert_eq!((rig.revision(2297), rig.centres(2297).len()), (1, 4));
-    assert_eq!(json(&rig.path("web/official/2297.json"))["stations"].as_array().unwrap().len(), 16);
+    assert_eq!(
+        json(&rig.path("web/official/2297.json"))["stations"]
+            .as_array()
+            .unwrap()
+            .len(),
+        16
+    );
 }
 
 #[test]
@@ -205,7 +241,11 @@ fn published_files_are_world_readable_whatever_the_umask() {
 #[test]
 fn retention_deletes_only_what_it_is_told_to() {
     let mut rig = Rig::new(2297, 2297);
-    for flags in ["", "--resubmit BKG@2297", "--resubmit BKG@2297 --resubmit BKG@2297"] {
+    for flags in [
+        "",
+        "--resubmit BKG@2297",
+        "--resubmit BKG@2297 --resubmit BKG@2297",
+    ] {
         rig.simulate(&format!("--weeks 2297 {flags}"));
         rig.once();
     }
@@ -225,9 +265,14 @@ fn an_import_of_400_weeks_starts_with_the_newest_and_sends_one_digest() {
         "mirror",
         "--weeks 1900-2299 --stations 8 --centres 4 --frame-share 1 --blunders 0",
     );
-    [1900, 2100, 2299].into_iter().for_each(|week| truncate(&rig.file(week, "BKG")));
+    [1900, 2100, 2299]
+        .into_iter()
+        .for_each(|week| truncate(&rig.file(week, "BKG")));
     let log = rig.once();
-    assert_says(log.lines().find(|line| line.contains("published")).unwrap(), &["week 2299"]);
+    assert_says(
+        log.lines().find(|line| line.contains("published")).unwrap(),
+        &["week 2299"],
+    );
     assert_eq!(rig.revisions(), [1; 400]);
     rig.expect_mail(&["Week 1900", "Week 2100", "Week 2299"]);
 }
@@ -244,7 +289,9 @@ fn a_real_file_from_an_ftp_server_gives_the_expected_positions() {
     .unwrap();
     let ftp = Ftp::serve(&rig.path("mirror"));
     rig.use_source(&ftp.url);
-    rig.frame = project("../shared/data/frames/ITRF2000_GPS.SSC.txt").display().to_string();
+    rig.frame = project("../shared/data/frames/ITRF2000_GPS.SSC.txt")
+        .display()
+        .to_string();
     rig.tables = "[combination]\nmin-centres = 1".into();
     rig.once();
 
@@ -255,7 +302,10 @@ fn a_real_file_from_an_ftp_server_gives_the_expected_positions() {
     assert_eq!((stations.len(), expected.lines().count()), (13, 14));
     for row in expected.lines().skip(1) {
         let fields: Vec<_> = row.split(',').collect();
-        let ours = &stations.iter().find(|station| station["code"] == fields[0]).unwrap()["xyz_m"];
+        let ours = &stations
+            .iter()
+            .find(|station| station["code"] == fields[0])
+            .unwrap()["xyz_m"];
         for axis in 0..3 {
             let error_m = ours[axis].as_f64().unwrap() - fields[axis + 1].parse::<f64>().unwrap();
             assert!(error_m.abs() < 0.05e-3, "{row}: {error_m} m");

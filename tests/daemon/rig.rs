@@ -60,7 +60,13 @@ impl Rig {
     /// Unpacks an archive of tests/daemon into the installation's folder.
     pub fn unpack(&self, archive: &str) {
         let archive = project("tests/daemon").join(archive);
-        succeed(Command::new("tar").arg("-xzf").arg(archive).arg("-C").arg(self.path("")));
+        succeed(
+            Command::new("tar")
+                .arg("-xzf")
+                .arg(archive)
+                .arg("-C")
+                .arg(self.path("")),
+        );
     }
 
     pub fn simulate(&self, flags: &str) {
@@ -81,7 +87,10 @@ impl Rig {
     /// A centre's first file in a week's folder of the mirror.
     pub fn file(&self, week: u16, centre: &str) -> PathBuf {
         let files = entries(&self.path(&format!("mirror/{week:04}")));
-        files.into_iter().find(|path| name(path).to_uppercase().starts_with(centre)).unwrap()
+        files
+            .into_iter()
+            .find(|path| name(path).to_uppercase().starts_with(centre))
+            .unwrap()
     }
 
     pub fn use_source(&mut self, url: &str) {
@@ -90,11 +99,25 @@ impl Rig {
 
     pub fn write_settings(&self) -> PathBuf {
         let Self {
-            weeks: (first, last), frame, frame_keys, schedule, alerts, mail, tables, ..
+            weeks: (first, last),
+            frame,
+            frame_keys,
+            schedule,
+            alerts,
+            mail,
+            tables,
+            ..
         } = self;
-        let sources: String =
-            self.sources.iter().map(|keys| format!("[[source]]\n{keys}\n")).collect();
-        let to = if mail.contains("to =") { "" } else { "to = ['operator@example.org']" };
+        let sources: String = self
+            .sources
+            .iter()
+            .map(|keys| format!("[[source]]\n{keys}\n"))
+            .collect();
+        let to = if mail.contains("to =") {
+            ""
+        } else {
+            "to = ['operator@example.org']"
+        };
         let text = format!(
             "state-dir = 'state'\nfirst-week = {first}\nlast-week = {last}\n{tables}\n{sources}\
              [[frame]]\nname = 'Test'\ncoordinates = '{frame}'\n{frame_keys}\n[schedule]\n{schedule}\n\
@@ -111,11 +134,21 @@ impl Rig {
 
     /// `command` must end with the binary.
     pub fn command_from(&self, mut command: Command, words: &str) -> Command {
-        command.args(words.split_whitespace()).arg("--config").arg(self.write_settings());
-        for inherited in
-            ["http_proxy", "https_proxy", "all_proxy", "no_proxy", "rust_log", "notify_socket"]
-        {
-            command.env_remove(inherited).env_remove(inherited.to_uppercase());
+        command
+            .args(words.split_whitespace())
+            .arg("--config")
+            .arg(self.write_settings());
+        for inherited in [
+            "http_proxy",
+            "https_proxy",
+            "all_proxy",
+            "no_proxy",
+            "rust_log",
+            "notify_socket",
+        ] {
+            command
+                .env_remove(inherited)
+                .env_remove(inherited.to_uppercase());
         }
         command
     }
@@ -137,7 +170,10 @@ impl Rig {
 
     pub fn spawn(&self, mut command: Command) -> Running {
         let log = self.path("log");
-        Running { child: command.stderr(File::create(&log).unwrap()).spawn().unwrap(), log }
+        Running {
+            child: command.stderr(File::create(&log).unwrap()).spawn().unwrap(),
+            log,
+        }
     }
 
     /// Returns when the installation's first cycle has ended.
@@ -173,7 +209,9 @@ impl Rig {
     }
 
     pub fn revisions(&self) -> Vec<u64> {
-        (self.weeks.0..=self.weeks.1).map(|week| self.revision(week)).collect()
+        (self.weeks.0..=self.weeks.1)
+            .map(|week| self.revision(week))
+            .collect()
     }
 
     /// The first station of a published week for which `is_wanted` holds.
@@ -194,7 +232,10 @@ impl Rig {
         let mut command = self.command(&format!("combine --week {week}"));
         let files = entries(&self.path(&format!("mirror/{week:04}")));
         succeed(command.arg("--out").arg(self.path("combined")).args(files));
-        let (ours, combined) = (self.summary(week), json(&self.path("combined/summary.json")));
+        let (ours, combined) = (
+            self.summary(week),
+            json(&self.path("combined/summary.json")),
+        );
         for key in ["inputs", "excluded", "warnings", "centres", "stations"] {
             assert_eq!(ours[key], combined[key], "{key}");
         }
@@ -203,13 +244,16 @@ impl Rig {
     pub fn centres(&self, week: u16) -> Vec<String> {
         let summary = self.summary(week);
         let centres = summary["centres"].as_array().unwrap().iter();
-        centres.map(|centre| centre["code"].as_str().unwrap().to_owned()).collect()
+        centres
+            .map(|centre| centre["code"].as_str().unwrap().to_owned())
+            .collect()
     }
 
     /// The mail filed since the last call.
     pub fn take_mail(&self) -> Vec<String> {
-        let letters =
-            entries(&self.path("mail")).into_iter().filter(|path| name(path).ends_with(".eml"));
+        let letters = entries(&self.path("mail"))
+            .into_iter()
+            .filter(|path| name(path).ends_with(".eml"));
         let take = |path: PathBuf| {
             let text = fs::read_to_string(&path).unwrap();
             fs::remove_file(path).unwrap();
@@ -233,7 +277,9 @@ impl Rig {
 
     pub fn wait_for_mail(&self, phrases: &[&str]) {
         wait_for("a mail", || {
-            entries(&self.path("mail")).iter().any(|path| name(path).ends_with(".eml"))
+            entries(&self.path("mail"))
+                .iter()
+                .any(|path| name(path).ends_with(".eml"))
         });
         self.expect_mail(phrases);
     }
@@ -292,8 +338,13 @@ pub fn assert_says(text: &str, phrases: &[&str]) {
 
 #[track_caller]
 pub fn expect(command: &mut Command, code: i32) -> String {
-    let Output { status, stdout, stderr } =
-        command.output().unwrap_or_else(|e| panic!("{command:?}: {e}"));
+    let Output {
+        status,
+        stdout,
+        stderr,
+    } = command
+        .output()
+        .unwrap_or_else(|e| panic!("{command:?}: {e}"));
     let text = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
     assert_eq!(status.code(), Some(code), "{command:?}\n{text}");
     text
@@ -315,8 +366,11 @@ pub fn name(path: &Path) -> String {
 
 /// Sorted; none if the folder does not exist.
 pub fn entries(dir: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> =
-        fs::read_dir(dir).into_iter().flatten().map(|e| e.unwrap().path()).collect();
+    let mut paths: Vec<_> = fs::read_dir(dir)
+        .into_iter()
+        .flatten()
+        .map(|e| e.unwrap().path())
+        .collect();
     paths.sort();
     paths
 }
@@ -324,14 +378,20 @@ pub fn entries(dir: &Path) -> Vec<PathBuf> {
 /// Every file below a folder, with its content.
 pub fn tree(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
     let expand = |path: PathBuf| {
-        if path.is_dir() { tree(&path) } else { vec![(path.clone(), fs::read(path).unwrap())] }
+        if path.is_dir() {
+            tree(&path)
+        } else {
+            vec![(path.clone(), fs::read(path).unwrap())]
+        }
     };
     entries(dir).into_iter().flat_map(expand).collect()
 }
 
 pub fn gunzip(path: &Path) -> String {
     let mut text = String::new();
-    flate2::read::MultiGzDecoder::new(File::open(path).unwrap()).read_to_string(&mut text).unwrap();
+    flate2::read::MultiGzDecoder::new(File::open(path).unwrap())
+        .read_to_string(&mut text)
+        .unwrap();
     text
 }
 
@@ -350,7 +410,12 @@ pub fn truncate(path: &Path) {
 /// Servers tell times to the second, so a change within one needs a time of its own.
 pub fn set_age(path: &Path, days: u64) {
     let time = std::time::SystemTime::now() - Duration::from_secs(days * 86_400);
-    File::options().append(true).open(path).unwrap().set_modified(time).unwrap();
+    File::options()
+        .append(true)
+        .open(path)
+        .unwrap()
+        .set_modified(time)
+        .unwrap();
 }
 
 pub fn project(relative: &str) -> PathBuf {
@@ -358,5 +423,7 @@ pub fn project(relative: &str) -> PathBuf {
 }
 
 pub fn header<'a>(mail: &'a str, key: &str) -> &'a str {
-    mail.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(": ")).unwrap()
+    mail.lines()
+        .find_map(|line| line.strip_prefix(key)?.strip_prefix(": "))
+        .unwrap()
 }

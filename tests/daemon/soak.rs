@@ -14,7 +14,12 @@ use crate::servers::relay::{HANG_UP, Relay, SILENCE};
 use crate::servers::scripted::{Fault, NO_ANSWER, Scripted};
 
 const STEPS: u16 = 8;
-const LIMIT: Limit = Limit { requests: 4, ban_s: 1, status: "429 Slow", tells: Tells::Seconds };
+const LIMIT: Limit = Limit {
+    requests: 4,
+    ban_s: 1,
+    status: "429 Slow",
+    tells: Tells::Seconds,
+};
 
 const FAULTS: [Fault; 10] = [
     Fault::HangsUp,
@@ -73,7 +78,9 @@ fn soak(start: fn(&std::path::Path) -> Scripted, own_faults: &[Fault], seed: u64
     let mut mail_faults = MAIL_FAULTS.iter().cycle();
     for (step, faults) in (0..STEPS).zip(faults.chunks(2)) {
         change_mirror(&calm, step);
-        for file in tree(&calm.path("mirror")).iter().filter(|(file, _)| name(file) != "frame.ssc")
+        for file in tree(&calm.path("mirror"))
+            .iter()
+            .filter(|(file, _)| name(file) != "frame.ssc")
         {
             set_age(&file.0, u64::from(STEPS - step));
         }
@@ -92,7 +99,11 @@ fn soak(start: fn(&std::path::Path) -> Scripted, own_faults: &[Fault], seed: u64
         }
         server.set(Fault::None);
         killed.command("run --once").output().unwrap();
-        assert_eq!(killed.revisions(), calm.revisions(), "step {step}, {faults:?}");
+        assert_eq!(
+            killed.revisions(),
+            calm.revisions(),
+            "step {step}, {faults:?}"
+        );
     }
 
     relay.answer(&[]);
@@ -105,7 +116,11 @@ fn soak(start: fn(&std::path::Path) -> Scripted, own_faults: &[Fault], seed: u64
     let sent = relay.take();
     for recipient in ["a@example.org", "b@example.org"] {
         let own = sent.iter().filter(|delivery| delivery.to == recipient);
-        assert_eq!(own.map(|delivery| body(&delivery.text)).collect::<BTreeSet<_>>(), expected);
+        assert_eq!(
+            own.map(|delivery| body(&delivery.text))
+                .collect::<BTreeSet<_>>(),
+            expected
+        );
     }
 }
 

@@ -134,7 +134,10 @@ fn one_file_that_keeps_failing_does_not_stop_the_sweep() {
     server.set(Fault::SendsHalf);
     set_age(&rig.file(2297, "BKG"), 1);
     rig.run("run --once", 1);
-    rig.simulate_into("later", &format!("{SMALL} --weeks 2294 --resubmit COE@2294"));
+    rig.simulate_into(
+        "later",
+        &format!("{SMALL} --weeks 2294 --resubmit COE@2294"),
+    );
     let file = rig.file(2294, "COE");
     fs::rename(rig.path("later/2294").join(name(&file)), &file).unwrap();
     set_age(&file, 1);
@@ -151,7 +154,10 @@ fn either_passive_mode_will_do_and_pasv_dials_only_the_server_itself() {
         server.set(fault);
         rig.once();
         assert_eq!(rig.centres(2297).len(), 4);
-        assert_eq!(server.take_requests().contains(&"PASV".into()), fault == Fault::OnlyPasv);
+        assert_eq!(
+            server.take_requests().contains(&"PASV".into()),
+            fault == Fault::OnlyPasv
+        );
     }
 }
 
@@ -175,9 +181,17 @@ fn a_file_that_the_server_withholds_costs_that_file_only() {
 fn the_second_source_carries_on_and_its_other_version_does_not_flip_a_week() {
     let mut rig = Rig::empty(2296, 2297);
     rig.simulate("--weeks 2296");
-    rig.simulate_into("second", &format!("{SMALL} --weeks 2296 --resubmit BKG@2296"));
-    let (first, second) = (Scripted::http(&rig.path("mirror")), Scripted::ftp(&rig.path("second")));
-    rig.sources = [&first, &second].map(|server| format!("url = '{}'", server.url())).into();
+    rig.simulate_into(
+        "second",
+        &format!("{SMALL} --weeks 2296 --resubmit BKG@2296"),
+    );
+    let (first, second) = (
+        Scripted::http(&rig.path("mirror")),
+        Scripted::ftp(&rig.path("second")),
+    );
+    rig.sources = [&first, &second]
+        .map(|server| format!("url = '{}'", server.url()))
+        .into();
     rig.alerts += "\nsource-down = '0s'";
     rig.once();
     assert_eq!(second.take_downloads(), [""; 0]);
@@ -185,7 +199,10 @@ fn the_second_source_carries_on_and_its_other_version_does_not_flip_a_week() {
     rig.simulate_into("second", &format!("{SMALL} --weeks 2297"));
     for _ in 0..2 {
         first.set(Fault::HangsUp);
-        assert_says(&rig.run("run --once", 1), &[&format!("Failing over to {}", second.url())]);
+        assert_says(
+            &rig.run("run --once", 1),
+            &[&format!("Failing over to {}", second.url())],
+        );
         rig.expect_mail(&["is down", "Failing over"]);
         first.set(Fault::None);
         rig.once();
@@ -197,11 +214,16 @@ fn the_second_source_carries_on_and_its_other_version_does_not_flip_a_week() {
 #[test]
 fn http_goes_through_the_proxy_that_the_environment_names() {
     let mut rig = Rig::new(2297, 2297);
-    let (origin, proxy) =
-        (Scripted::http(&rig.path("mirror")), Scripted::http(&rig.path("mirror")));
+    let (origin, proxy) = (
+        Scripted::http(&rig.path("mirror")),
+        Scripted::http(&rig.path("mirror")),
+    );
     rig.use_source(&origin.url());
     succeed(rig.command("run --once").env("http_proxy", &proxy.base));
-    assert_eq!((origin.take_requests().len(), proxy.take_downloads().len()), (0, 4));
+    assert_eq!(
+        (origin.take_requests().len(), proxy.take_downloads().len()),
+        (0, 4)
+    );
 }
 
 #[test]
@@ -251,7 +273,10 @@ fn early_weeks() -> Rig {
 }
 
 fn collects_and_follows_a_resubmission(rig: &Rig) {
-    assert_says(&rig.run("check --connect", 0), &["week 1000 has 4 solutions"]);
+    assert_says(
+        &rig.run("check --connect", 0),
+        &["week 1000 has 4 solutions"],
+    );
     rig.once();
     rig.simulate("--weeks 1000 --resubmit BKG@1000");
     set_age(&rig.file(1000, "BKG"), 1);
@@ -301,13 +326,18 @@ fn it_works_against_nginx_with_conditional_requests_on_one_connection() {
     let earlier = log().lines().count();
     rig.once();
     let requests: Vec<_> = log().lines().skip(earlier).map(String::from).collect();
-    let files: Vec<_> = requests.iter().filter(|line| line.contains(".snx")).collect();
+    let files: Vec<_> = requests
+        .iter()
+        .filter(|line| line.contains(".snx"))
+        .collect();
     assert!(
         files.len() == 8 && files.iter().all(|line| line.contains(" HEAD 304 ")),
         "{requests:#?}"
     );
     assert!(
-        requests.iter().all(|line| line.split(' ').next() == requests[0].split(' ').next()),
+        requests
+            .iter()
+            .all(|line| line.split(' ').next() == requests[0].split(' ').next()),
         "{requests:#?}"
     );
 }
@@ -318,9 +348,15 @@ fn a_self_signed_certificate_is_trusted_only_for_the_host_that_it_names() {
     let mut rig = Rig::new(2297, 2297);
     for (names, status) in [
         ("-subj /CN=127.0.0.1", 0),
-        ("-subj /CN=x -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE", 0),
+        (
+            "-subj /CN=x -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
+            0,
+        ),
         ("-subj /CN=other.example", 1),
-        ("-subj /CN=127.0.0.1 -addext subjectAltName=DNS:other.example", 1),
+        (
+            "-subj /CN=127.0.0.1 -addext subjectAltName=DNS:other.example",
+            1,
+        ),
     ] {
         let server = Service::nginx(&rig, &Certificate::make_for(&rig, names));
         rig.use_source(&format!("https://127.0.0.1:{}", server.port));
@@ -354,13 +390,19 @@ fn check_fails_where_no_solution_can_be_downloaded_and_read() {
     rig.weeks.1 = 2299;
     server.set(Fault::WeekAnswers("500 Oops"));
     truncate(&rig.file(2297, "BEK"));
-    assert_says(&rig.run("check --connect", 0), &["BKG0EPNFIN", "was downloaded and read"]);
+    assert_says(
+        &rig.run("check --connect", 0),
+        &["BKG0EPNFIN", "was downloaded and read"],
+    );
     server.set(Fault::ForbidsAllFiles);
     assert_says(&rig.run("check --connect", 1), &["403 Forbidden"]);
     server.set(Fault::None);
     truncate(&rig.file(2297, "BKG"));
     truncate(&rig.file(2297, "COE"));
-    assert_says(&rig.run("check --connect", 1), &["none that was tried can be used"]);
+    assert_says(
+        &rig.run("check --connect", 1),
+        &["none that was tried can be used"],
+    );
     assert!(!rig.path("state").exists());
 }
 
@@ -372,5 +414,12 @@ fn an_epsv_port_that_never_answers_is_left_for_pasv() {
     server.set(Fault::DeadEpsvPort);
     rig.once();
     assert_eq!(rig.revisions(), [1, 1]);
-    assert_eq!(server.take_requests().iter().filter(|request| *request == "EPSV").count(), 1);
+    assert_eq!(
+        server
+            .take_requests()
+            .iter()
+            .filter(|request| *request == "EPSV")
+            .count(),
+        1
+    );
 }

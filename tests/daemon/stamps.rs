@@ -26,14 +26,23 @@ fn published_from(start: Start, fault: Fault) -> (Rig, Scripted) {
     rig.use_source(&server.url());
     server.set(fault);
     rig.once();
-    assert_eq!((rig.revision(2297), rig.centres(2297).len()), (1, 4), "{fault:?}");
+    assert_eq!(
+        (rig.revision(2297), rig.centres(2297).len()),
+        (1, 4),
+        "{fault:?}"
+    );
     server.take_requests();
     (rig, server)
 }
 
 fn resubmit(rig: &Rig, flags: &str) {
-    let sizes =
-        || Vec::from_iter(tree(&rig.path("mirror/2297")).iter().map(|(_, text)| text.len()));
+    let sizes = || {
+        Vec::from_iter(
+            tree(&rig.path("mirror/2297"))
+                .iter()
+                .map(|(_, text)| text.len()),
+        )
+    };
     let before = sizes();
     deliver_as_text(rig, flags);
     assert_eq!(sizes(), before);

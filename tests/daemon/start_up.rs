@@ -64,7 +64,10 @@ fn a_web_directory_that_cannot_be_written_is_mailed_once_and_waited_for() {
 fn a_missing_password_file_fails_its_source_and_not_the_start() {
     let mut rig = Rig::new(2297, 2297);
     let server = crate::servers::scripted::Scripted::ftp(&rig.path("mirror"));
-    rig.sources.push(format!("url = '{}'\nuser = 'me'\npassword-file = 'late'", server.url()));
+    rig.sources.push(format!(
+        "url = '{}'\nuser = 'me'\npassword-file = 'late'",
+        server.url()
+    ));
     assert_says(&rig.run("check", 2), &["cannot read the password"]);
     assert_says(&rig.run("run --once", 1), &["cannot read the password"]);
     assert_eq!(rig.revision(2297), 1);

@@ -16,7 +16,10 @@ fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
     let archived = tree(&rig.path("web/archive"));
     assert_eq!(rig.revisions(), [1, 1, 2, 1, 0]);
     assert_says(&rig.run("status", 0), &["2296 final 2 4"]);
-    assert_says(&rig.run("plan", 0), &["changed method version", "4 weeks would be combined"]);
+    assert_says(
+        &rig.run("plan", 0),
+        &["changed method version", "4 weeks would be combined"],
+    );
 
     for words in ["run --once", "run --once --rescan"] {
         assert!(!rig.run(words, 0).contains("damaged"));
@@ -30,13 +33,20 @@ fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
         let old = json(&rig.path(&format!("web/archive/{week}/{before}/summary.json")));
         let new = rig.summary(week);
         assert_eq!(new["inputs"], old["inputs"]);
-        for (new, old) in
-            new["stations"].as_array().unwrap().iter().zip(old["stations"].as_array().unwrap())
+        for (new, old) in new["stations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .zip(old["stations"].as_array().unwrap())
         {
             let apart_m = |axis: usize| {
                 new["xyz_m"][axis].as_f64().unwrap() - old["xyz_m"][axis].as_f64().unwrap()
             };
-            assert!((0..3).all(|axis| apart_m(axis).abs() < 1.5e-6), "{}", new["station"]);
+            assert!(
+                (0..3).all(|axis| apart_m(axis).abs() < 1.5e-6),
+                "{}",
+                new["station"]
+            );
         }
     }
     // The cut file was told before the upgrade.
@@ -46,7 +56,10 @@ fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
     rig.once();
     assert_eq!(rig.revisions(), [2, 2, 3, 2, 1]);
     let series = fs::read_to_string(rig.path("web/stations/DE01.csv")).unwrap();
-    assert!(["2294", "2298"].iter().all(|week| series.contains(week)), "{series}");
+    assert!(
+        ["2294", "2298"].iter().all(|week| series.contains(week)),
+        "{series}"
+    );
 }
 
 /// state-1.tar.gz holds a simulated frame, and the state folder that version 0.1.0 left
@@ -59,8 +72,15 @@ fn a_state_folder_of_format_1_opens_with_its_revisions_inputs_and_outbox() {
     assert_says(&rig.run("status", 0), &["2297 final 2 4"]);
     // The mirror is empty, which is a failure of the source alone.
     let log = rig.run("run --once", 1);
-    assert!(log.contains("lists no files at all") && !log.contains("damaged"), "{log}");
+    assert!(
+        log.contains("lists no files at all") && !log.contains("damaged"),
+        "{log}"
+    );
     // Only the database knows of revision 2. A later method may go on to revision 3.
     assert!(rig.revision(2296) >= 1 && rig.revision(2297) >= 2 && rig.centres(2297).len() == 4);
-    assert!(rig.take_mail().iter().any(|mail| mail.contains("was refused")));
+    assert!(
+        rig.take_mail()
+            .iter()
+            .any(|mail| mail.contains("was refused"))
+    );
 }

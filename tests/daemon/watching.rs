@@ -31,7 +31,9 @@ fn files_are_published_as_they_arrive_by_rename_copy_or_new_folder() {
     for file in entries(&rig.path("incoming/2296")) {
         fs::copy(&file, rig.path("mirror/2296").join(name(&file))).unwrap();
     }
-    wait_for("the new folder", || rig.revision(2296) > 0 && rig.centres(2296).len() == 4);
+    wait_for("the new folder", || {
+        rig.revision(2296) > 0 && rig.centres(2296).len() == 4
+    });
 
     fs::rename(rig.path("incoming/2297"), rig.path("mirror/2297")).unwrap();
     wait_for("the folder moved in", || rig.revision(2297) == 1);
@@ -44,11 +46,16 @@ fn the_watch_is_renewed_when_the_mirror_is_made_anew() {
     rig.frame = "incoming/frame.ssc".into();
     let daemon = rig.start();
     fs::remove_dir_all(rig.path("mirror")).unwrap();
-    wait_for("the loss to be seen", || rig.status()["sources"][0]["up"] == false);
+    wait_for("the loss to be seen", || {
+        rig.status()["sources"][0]["up"] == false
+    });
     fs::create_dir(rig.path("mirror")).unwrap();
     for week in [2296, 2297] {
-        fs::rename(rig.path(&format!("incoming/{week}")), rig.path(&format!("mirror/{week}")))
-            .unwrap();
+        fs::rename(
+            rig.path(&format!("incoming/{week}")),
+            rig.path(&format!("mirror/{week}")),
+        )
+        .unwrap();
         wait_for("the week", || rig.revision(week) == 1);
     }
     daemon.stop();

@@ -41,17 +41,27 @@ fn published() -> Mirror {
     }
     let exclusion =
         format!("[[exclude]]\nstation = 'ES01'\nweeks = '2241'\nreason = '{HOSTILE_REASON}'\n");
-    std::fs::write(mirror.path("epncomb.toml"), mirror.text("epncomb.toml") + &exclusion).unwrap();
+    std::fs::write(
+        mirror.path("epncomb.toml"),
+        mirror.text("epncomb.toml") + &exclusion,
+    )
+    .unwrap();
     mirror.publish();
     mirror
 }
 
 fn serve(runtime: &Runtime, mirror: &Mirror) -> String {
-    let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+    let listener = runtime
+        .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
+        .unwrap();
     let root = format!("http://{}/some/path/", listener.local_addr().unwrap());
     let files = tower_http::services::ServeDir::new(mirror.path("web"));
     runtime.spawn(
-        axum::serve(listener, axum::Router::new().nest_service("/some/path", files)).into_future(),
+        axum::serve(
+            listener,
+            axum::Router::new().nest_service("/some/path", files),
+        )
+        .into_future(),
     );
     root
 }
@@ -65,7 +75,9 @@ fn a_visitor_can_use_every_kind_of_page() {
     let links = open_every_page(&browser, &root);
     assert!(links.len() > 60 && links.iter().any(|link| link.contains("archive/2241/1/")));
     for link in links {
-        let name = link.strip_prefix(&root).unwrap_or_else(|| panic!("{link} leaves the site"));
+        let name = link
+            .strip_prefix(&root)
+            .unwrap_or_else(|| panic!("{link} leaves the site"));
         let name = name.split(['?', '#']).next().unwrap();
         assert!(mirror.path("web").join(name).is_file(), "{link} is dead");
     }
@@ -77,11 +89,17 @@ fn a_visitor_can_use_every_kind_of_page() {
 
     // On a phone, and from a folder with no server.
     browser.emulate(360, true);
-    open_every_page(&browser, &format!("file://{}", mirror.path("web/").display()));
+    open_every_page(
+        &browser,
+        &format!("file://{}", mirror.path("web/").display()),
+    );
 
     browser.emulate(1280, false);
     browser.open(&format!("{root}stations/DE01.html"));
-    assert_eq!(browser.evaluate("document.querySelectorAll('canvas').length"), 0);
+    assert_eq!(
+        browser.evaluate("document.querySelectorAll('canvas').length"),
+        0
+    );
     let text = browser.evaluate("document.body.innerText");
     assert!(
         ["Velocity mm/y", "igs20.atx", "2241"]
@@ -96,7 +114,11 @@ fn open_every_page(browser: &Browser, root: &str) -> BTreeSet<String> {
     for (page, plots) in PAGES {
         browser.open(&format!("{root}{page}"));
         assert_eq!(browser.console(), json!([]), "{page}");
-        assert_eq!(browser.evaluate("document.querySelectorAll('canvas').length"), plots, "{page}");
+        assert_eq!(
+            browser.evaluate("document.querySelectorAll('canvas').length"),
+            plots,
+            "{page}"
+        );
         let fits = "document.documentElement.scrollWidth <= document.documentElement.clientWidth";
         wait_for(&format!("{page} to fit the screen"), || {
             (browser.evaluate(fits) == true).then_some(())
@@ -107,7 +129,11 @@ fn open_every_page(browser: &Browser, root: &str) -> BTreeSet<String> {
             "[...document.querySelectorAll('[href], [src]')]
                 .map(e => new URL(e.getAttribute('href') ?? e.getAttribute('src'), location).href)",
         );
-        links.extend(list(&found).iter().map(|link| link.as_str().unwrap().to_owned()));
+        links.extend(
+            list(&found)
+                .iter()
+                .map(|link| link.as_str().unwrap().to_owned()),
+        );
     }
     links
 }
@@ -117,7 +143,11 @@ fn find_a_station(browser: &Browser, root: &str) {
         "[...document.querySelectorAll('tbody tr:not([hidden]) a')].map(a => a.textContent)";
     browser.open(&format!("{root}stations/index.html"));
     browser.click("thead th:nth-child(5)");
-    assert_eq!(browser.evaluate(shown)[0], "IS01", "Iceland lies farthest west");
+    assert_eq!(
+        browser.evaluate(shown)[0],
+        "IS01",
+        "Iceland lies farthest west"
+    );
     browser.type_into("input[type=search]", "warsaw");
     assert_eq!(browser.evaluate(shown), json!(["PL01"]));
     browser.click("tbody tr:not([hidden]) a");
@@ -127,7 +157,10 @@ fn find_a_station(browser: &Browser, root: &str) {
 fn read_and_zoom_a_plot(browser: &Browser) {
     let weeks_in_view = |group: &str| {
         let scale = format!("timeline.groups.get('{group}')[0].scales.x");
-        browser.evaluate(&format!("{scale}.max - {scale}.min")).as_f64().unwrap()
+        browser
+            .evaluate(&format!("{scale}.max - {scale}.min"))
+            .as_f64()
+            .unwrap()
     };
     browser.click("#view label:has([value=nothing])");
     browser.mouse_over("#position .u-over", &[20]);
@@ -142,7 +175,10 @@ fn read_and_zoom_a_plot(browser: &Browser) {
         readout.starts_with("Week 2236, 2022-11-16") && readout.contains("Antenna: "),
         "{readout}"
     );
-    assert!(readout.contains(&format!("Ours {north_mm:.1} ±")), "{readout} for {north_mm}");
+    assert!(
+        readout.contains(&format!("Ours {north_mm:.1} ±")),
+        "{readout} for {north_mm}"
+    );
 
     assert_eq!(weeks_in_view("position"), 12.0);
     browser.mouse_over("#position .u-over", &[-200, 0, 200]);
@@ -157,7 +193,9 @@ fn read_and_zoom_a_plot(browser: &Browser) {
 fn zoom_and_move_a_map(browser: &Browser) {
     let view = |side: &str| {
         browser
-            .evaluate(&format!("document.querySelector('.map svg').viewBox.baseVal.{side}"))
+            .evaluate(&format!(
+                "document.querySelector('.map svg').viewBox.baseVal.{side}"
+            ))
             .as_f64()
             .unwrap()
     };
@@ -175,9 +213,17 @@ fn hostile_text_is_shown_as_text(browser: &Browser, root: &str) {
     ] {
         browser.open(&format!("{root}{page}"));
         assert!(
-            browser.evaluate("document.body.innerText").as_str().unwrap().contains(text),
+            browser
+                .evaluate("document.body.innerText")
+                .as_str()
+                .unwrap()
+                .contains(text),
             "{page}"
         );
-        assert_eq!(browser.evaluate("document.getElementById('evil')"), json!(null), "{page}");
+        assert_eq!(
+            browser.evaluate("document.getElementById('evil')"),
+            json!(null),
+            "{page}"
+        );
     }
 }

@@ -28,8 +28,17 @@ impl Mirror {
     /// Runs the binary in the mirror, under a umask that would hide its files from a web server.
     pub fn try_run(&self, arguments: &str) -> Output {
         let mut shell = Command::new("sh");
-        shell.args(["-c", "umask 077; exec \"$@\"", "sh", env!("CARGO_BIN_EXE_epncomb")]);
-        shell.args(arguments.split_whitespace()).current_dir(self.path("")).output().unwrap()
+        shell.args([
+            "-c",
+            "umask 077; exec \"$@\"",
+            "sh",
+            env!("CARGO_BIN_EXE_epncomb"),
+        ]);
+        shell
+            .args(arguments.split_whitespace())
+            .current_dir(self.path(""))
+            .output()
+            .unwrap()
     }
 
     pub fn run(&self, arguments: &str) {
@@ -51,17 +60,29 @@ impl Mirror {
 
     /// Combines a week's files and returns the summary.
     pub fn combine(&self, week: u16) -> Value {
-        let names = self.files(week).into_keys().filter(|name| name != "truth.json");
+        let names = self
+            .files(week)
+            .into_keys()
+            .filter(|name| name != "truth.json");
         let files: Vec<_> = names.map(|name| format!("{week:04}/{name}")).collect();
-        self.run(&format!("combine --frame frame.ssc --out combined {}", files.join(" ")));
+        self.run(&format!(
+            "combine --frame frame.ssc --out combined {}",
+            files.join(" ")
+        ));
         self.json("combined/summary.json")
     }
 
     pub fn files(&self, week: u16) -> BTreeMap<String, Vec<u8>> {
-        let entries =
-            std::fs::read_dir(self.path(&format!("{week:04}"))).unwrap().map(Result::unwrap);
+        let entries = std::fs::read_dir(self.path(&format!("{week:04}")))
+            .unwrap()
+            .map(Result::unwrap);
         entries
-            .map(|e| (e.file_name().into_string().unwrap(), std::fs::read(e.path()).unwrap()))
+            .map(|e| {
+                (
+                    e.file_name().into_string().unwrap(),
+                    std::fs::read(e.path()).unwrap(),
+                )
+            })
             .collect()
     }
 
@@ -78,12 +99,18 @@ impl Mirror {
     }
 
     pub fn table(&self, name: &str) -> Vec<Record> {
-        csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
+        csv::Reader::from_path(self.path(name))
+            .unwrap()
+            .deserialize()
+            .map(Result::unwrap)
+            .collect()
     }
 }
 
 pub fn vector(value: &Value) -> nalgebra::Vector3<f64> {
-    serde_json::from_value::<[f64; 3]>(value.clone()).unwrap().into()
+    serde_json::from_value::<[f64; 3]>(value.clone())
+        .unwrap()
+        .into()
 }
 
 pub fn list(value: &Value) -> &[Value] {

@@ -14,7 +14,10 @@ fn five_years_give_the_true_velocities_across_an_antenna_change() {
     );
     mirror.publish();
     let (truth, table) = (mirror.truth(2070), mirror.table("web/velocities.csv"));
-    assert_eq!((table.len(), list(&truth["antenna_changes"]).len()), (20, 8));
+    assert_eq!(
+        (table.len(), list(&truth["antenna_changes"]).len()),
+        (20, 8)
+    );
     let mut worst = Vector3::zeros();
     for station in &table {
         let code = station["code"].as_str();
@@ -22,16 +25,36 @@ fn five_years_give_the_true_velocities_across_an_antenna_change() {
         assert_eq!(station["breaks"], if changed { "1" } else { "0" }, "{code}");
         let true_mm_per_y = 1000.0 * vector(&truth["velocity_m_per_y"][code]);
         for (k, (heading, axis)) in axes(station).into_iter().enumerate() {
-            worst[k] =
-                f64::max(worst[k], (number(station, heading) - axis.dot(&true_mm_per_y)).abs());
+            worst[k] = f64::max(
+                worst[k],
+                (number(station, heading) - axis.dot(&true_mm_per_y)).abs(),
+            );
         }
     }
-    println!("largest errors, north, east and up: {:.2?} mm/y", worst.as_slice());
+    println!(
+        "largest errors, north, east and up: {:.2?} mm/y",
+        worst.as_slice()
+    );
     assert!(worst.x < 0.3 && worst.y < 0.3 && worst.z < 1.0);
 
-    for name in ["stations", "stations/DE01.csv", "stations/DE01.html", "assets/site.js"] {
-        let mode = mirror.path("web").join(name).metadata().unwrap().permissions().mode();
-        assert_eq!(mode & 0o044, 0o044, "{name} is not readable by a web server");
+    for name in [
+        "stations",
+        "stations/DE01.csv",
+        "stations/DE01.html",
+        "assets/site.js",
+    ] {
+        let mode = mirror
+            .path("web")
+            .join(name)
+            .metadata()
+            .unwrap()
+            .permissions()
+            .mode();
+        assert_eq!(
+            mode & 0o044,
+            0o044,
+            "{name} is not readable by a web server"
+        );
     }
 }
 
@@ -39,9 +62,15 @@ pub fn axes(station: &Record) -> [(&'static str, Vector3<f64>); 3] {
     let (sin_lat, cos_lat) = number(station, "latitude_deg").to_radians().sin_cos();
     let (sin_lon, cos_lon) = number(station, "longitude_deg").to_radians().sin_cos();
     [
-        ("north_mm_per_y", Vector3::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat)),
+        (
+            "north_mm_per_y",
+            Vector3::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+        ),
         ("east_mm_per_y", Vector3::new(-sin_lon, cos_lon, 0.0)),
-        ("up_mm_per_y", Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)),
+        (
+            "up_mm_per_y",
+            Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat),
+        ),
     ]
 }
 
@@ -61,5 +90,8 @@ fn the_official_scale_jumps_in_week_1143_and_ours_does_not() {
         (scales[52..].iter().sum::<f64>() - scales[..52].iter().sum::<f64>()) / 52.0
     };
     let (official_ppb, ours_ppb) = (jump_ppb("official"), jump_ppb("ours"));
-    assert!((official_ppb - 1.6).abs() < 0.1 && ours_ppb.abs() < 0.1, "{official_ppb}, {ours_ppb}");
+    assert!(
+        (official_ppb - 1.6).abs() < 0.1 && ours_ppb.abs() < 0.1,
+        "{official_ppb}, {ours_ppb}"
+    );
 }

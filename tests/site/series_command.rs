@@ -12,7 +12,11 @@ const AXES: [&str; 3] = ["north", "east", "up"];
 
 fn by_station(mirror: &Mirror, arguments: &str) -> BTreeMap<String, Value> {
     let output = mirror.try_run(&format!("series --json {arguments}"));
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let stations: Vec<Value> = serde_json::from_slice(&output.stdout).unwrap();
     stations
         .into_iter()
@@ -52,27 +56,45 @@ fn the_site_and_the_command_agree_on_a_jump_snow_and_an_earthquake() {
     assert!(!list(&found["PL01"]["jumps"][0]["post_seismic"]).is_empty());
     assert_eq!(found["FR01"]["jumps"][0]["cause"], "unexplained");
     assert!((axes(&found["FR01"]["jumps"][0]["offset_mm"])[0] - 20.0).abs() < 2.0);
-    assert!(mirror.text("web/stations/FR01.html").contains("unexplained"));
+    assert!(
+        mirror
+            .text("web/stations/FR01.html")
+            .contains("unexplained")
+    );
 
     let truth = mirror.truth(2350);
-    for row in
-        mirror.table("web/velocities.csv").iter().filter(|row| found.contains_key(&row["code"]))
+    for row in mirror
+        .table("web/velocities.csv")
+        .iter()
+        .filter(|row| found.contains_key(&row["code"]))
     {
         let true_mm_per_y =
             1000.0 * crate::mirror::vector(&truth["velocity_m_per_y"][&row["code"]]);
         let by_command = axes(&found[&row["code"]]["velocity_mm_per_y"]);
         for ((heading, axis), by_command) in crate::series::axes(row).into_iter().zip(by_command) {
-            let (on_site, sigma) = (number(row, heading), number(row, &format!("sigma_{heading}")));
-            assert!((on_site - axis.dot(&true_mm_per_y)).abs() < 3.0 * sigma, "{row:?}");
+            let (on_site, sigma) = (
+                number(row, heading),
+                number(row, &format!("sigma_{heading}")),
+            );
+            assert!(
+                (on_site - axis.dot(&true_mm_per_y)).abs() < 3.0 * sigma,
+                "{row:?}"
+            );
             assert!((on_site - by_command).abs() < sigma, "{row:?}");
         }
     }
 
-    assert!(mirror.text("fit/index.html").contains("stations/FR01.1.svg"));
+    assert!(
+        mirror
+            .text("fit/index.html")
+            .contains("stations/FR01.1.svg")
+    );
     assert_eq!(mirror.table("fit/stations/FR01.1.fit.csv").len(), 161);
     assert_eq!(mirror.table("fit/jumps.csv").len(), 2);
-    let listed =
-        by_station(&mirror, "--breaks fit/discontinuities.snx fit/stations/FR01.1.fit.csv");
+    let listed = by_station(
+        &mirror,
+        "--breaks fit/discontinuities.snx fit/stations/FR01.1.fit.csv",
+    );
     assert_eq!(jump_dates(&listed["FR01"]), [date(2024, 2, 7)]);
     let overwriting =
         mirror.try_run("series --breaks fit/discontinuities.snx --out fit web/stations/DE01.csv");
@@ -82,29 +104,46 @@ fn the_site_and_the_command_agree_on_a_jump_snow_and_an_earthquake() {
 #[test]
 fn a_bad_file_costs_only_itself_and_a_short_series_is_marked() {
     let mirror = Mirror::empty();
-    let rows = date(2020, 1, 1).series(jiff::Span::new().days(7)).take(60).zip(0..);
-    let rows: String = rows.map(|(day, week)| format!("{day},{week},0,0\n")).collect();
-    std::fs::write(mirror.path("good.csv"), format!("date,north_mm,east_mm,up_mm\n{rows}"))
-        .unwrap();
+    let rows = date(2020, 1, 1)
+        .series(jiff::Span::new().days(7))
+        .take(60)
+        .zip(0..);
+    let rows: String = rows
+        .map(|(day, week)| format!("{day},{week},0,0\n"))
+        .collect();
+    std::fs::write(
+        mirror.path("good.csv"),
+        format!("date,north_mm,east_mm,up_mm\n{rows}"),
+    )
+    .unwrap();
     std::fs::write(mirror.path("bad.csv"), "<html>").unwrap();
 
     let output = mirror.try_run("series --json bad.csv good.csv gone.csv");
-    let (found, log): (Value, _) =
-        (serde_json::from_slice(&output.stdout).unwrap(), String::from_utf8_lossy(&output.stderr));
+    let (found, log): (Value, _) = (
+        serde_json::from_slice(&output.stdout).unwrap(),
+        String::from_utf8_lossy(&output.stderr),
+    );
     assert_eq!((output.status.code(), list(&found).len()), (Some(1), 1));
     assert!(found[0]["file"] == "good.csv" && found[0]["reliable"] == false);
     assert!((axes(&found[0]["velocity_mm_per_y"])[0] - 365.25 / 7.0).abs() < 0.001);
     assert!(
-        ["error: bad.csv: ", "error: gone.csv: ", "not to be relied on"]
-            .iter()
-            .all(|part| log.contains(part)),
+        [
+            "error: bad.csv: ",
+            "error: gone.csv: ",
+            "not to be relied on"
+        ]
+        .iter()
+        .all(|part| log.contains(part)),
         "{log}"
     );
 }
 
 /// A folder with the shared data linked into it as `shared`.
 fn with_shared_data() -> Mirror {
-    let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared").canonicalize().unwrap();
+    let shared = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../shared")
+        .canonicalize()
+        .unwrap();
     let mirror = Mirror::empty();
     std::os::unix::fs::symlink(shared, mirror.path("shared")).unwrap();
     mirror
@@ -116,8 +155,14 @@ fn rms(values: &[f64]) -> f64 {
 
 /// Horizontal and up.
 fn rms_of_axes(values: &[[f64; 3]]) -> [f64; 2] {
-    let horizontal: Vec<f64> = values.iter().flat_map(|&[north, east, _]| [north, east]).collect();
-    [rms(&horizontal), rms(&Vec::from_iter(values.iter().map(|&[.., up]| up)))]
+    let horizontal: Vec<f64> = values
+        .iter()
+        .flat_map(|&[north, east, _]| [north, east])
+        .collect();
+    [
+        rms(&horizontal),
+        rms(&Vec::from_iter(values.iter().map(|&[.., up]| up))),
+    ]
 }
 
 #[test]
@@ -125,15 +170,20 @@ fn rms_of_axes(values: &[[f64; 3]]) -> [f64; 2] {
 fn the_simulated_series_meet_the_targets() {
     let mirror = with_shared_data();
     let truth = mirror.json("shared/series/truth.json");
-    let files =
-        truth.as_object().unwrap().keys().map(|name| format!("shared/series/{name}.tenv.gz "));
+    let files = truth
+        .as_object()
+        .unwrap()
+        .keys()
+        .map(|name| format!("shared/series/{name}.tenv.gz "));
     let found = by_station(&mirror, &files.collect::<String>());
 
     let (mut errors, mut normalised) = (Vec::new(), Vec::new());
     let (mut large, mut large_found, mut false_jumps) = (0, 0, 0);
     for (name, station) in &found {
-        let (velocity, sigma) =
-            (axes(&station["velocity_mm_per_y"]), axes(&station["sigma_mm_per_y"]));
+        let (velocity, sigma) = (
+            axes(&station["velocity_mm_per_y"]),
+            axes(&station["sigma_mm_per_y"]),
+        );
         let error = [0, 1, 2]
             .map(|axis| velocity[axis] - truth[name]["velocity_mm_per_y"][axis].as_f64().unwrap());
         errors.push(error);
@@ -174,14 +224,22 @@ fn four_real_stations_agree_with_itrf2014_and_show_the_igs_s_breaks() {
         &format!("--breaks shared/data/discontinuities/soln_IGS20.snx {files}"),
     );
     let itrf = std::fs::read(mirror.path("shared/data/frames/ITRF2014_GNSS.SSC.txt")).unwrap();
-    let itrf: Vec<String> = String::from_utf8_lossy(&itrf).lines().map(str::to_owned).collect();
+    let itrf: Vec<String> = String::from_utf8_lossy(&itrf)
+        .lines()
+        .map(str::to_owned)
+        .collect();
 
     let (mut errors, mut breaks, mut breaks_found, mut jumps) = (Vec::new(), 0, 0, 0);
     for (code, station) in &found {
-        let row = itrf.iter().rposition(|line| line.contains(&format!("GNSS {code}"))).unwrap();
+        let row = itrf
+            .iter()
+            .rposition(|line| line.contains(&format!("GNSS {code}")))
+            .unwrap();
         let vector = |line: &str| {
             nalgebra::Vector3::from_iterator(
-                line[37..].split_whitespace().map(|word| word.parse::<f64>().unwrap()),
+                line[37..]
+                    .split_whitespace()
+                    .map(|word| word.parse::<f64>().unwrap()),
             )
         };
         let (position_m, velocity_mm_per_y) = (vector(&itrf[row]), 1000.0 * vector(&itrf[row + 1]));
@@ -196,7 +254,10 @@ fn four_real_stations_agree_with_itrf2014_and_show_the_igs_s_breaks() {
         errors.push([0, 1, 2].map(|axis| ours[axis] - theirs[axis]));
 
         jumps += jump_dates(station).len();
-        for (jump, day) in list(&listed[code]["jumps"]).iter().zip(jump_dates(&listed[code])) {
+        for (jump, day) in list(&listed[code]["jumps"])
+            .iter()
+            .zip(jump_dates(&listed[code]))
+        {
             if jump["cause"] != "unexplained" {
                 breaks += 1;
                 breaks_found +=
@@ -227,15 +288,27 @@ fn three_real_earthquakes_are_dated_and_followed_without_a_staircase() {
             .iter()
             .position(|&found| found == day)
             .unwrap_or_else(|| panic!("{file}: {dates:?}"));
-        assert!(!list(&station["jumps"][index]["post_seismic"]).is_empty(), "{file}");
+        assert!(
+            !list(&station["jumps"][index]["post_seismic"]).is_empty(),
+            "{file}"
+        );
         // AREQ's aftershock of M7.6 came two weeks later.
-        assert!(station["jumps"][index]["velocity_change_mm_per_y"].is_null(), "{file}");
-        let steps_after =
-            dates.iter().filter(|&&found| (15..1500).contains(&(found - day).get_days()));
+        assert!(
+            station["jumps"][index]["velocity_change_mm_per_y"].is_null(),
+            "{file}"
+        );
+        let steps_after = dates
+            .iter()
+            .filter(|&&found| (15..1500).contains(&(found - day).get_days()));
         assert_eq!(steps_after.count(), 0, "{file}: {dates:?}");
         let [north, east, up] = axes(&station["rms_mm"]);
         println!("{file}: {dates:?}, RMS {north:.1} / {east:.1} / {up:.1} mm");
-        assert!(axes(&station["sigma_mm_per_y"]).iter().all(|&sigma| sigma < 1.5), "{file}");
+        assert!(
+            axes(&station["sigma_mm_per_y"])
+                .iter()
+                .all(|&sigma| sigma < 1.5),
+            "{file}"
+        );
         assert!(north.max(east) < 2.5 && up < 7.0, "{file}");
     }
 }

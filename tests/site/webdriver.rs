@@ -44,18 +44,37 @@ impl<'a> Browser<'a> {
         let profile = tempfile::tempdir().unwrap();
         let log = profile.path().join("chromedriver.log");
         let mut command = Command::new("chromedriver");
-        command.arg("--port=0").env("TMPDIR", profile.path()).process_group(0);
+        command
+            .arg("--port=0")
+            .env("TMPDIR", profile.path())
+            .process_group(0);
         let child = command.stdout(std::fs::File::create(&log).unwrap()).spawn();
         let driver = Driver(child.expect("chromedriver is missing; .ci/browser.sh installs it"));
         let port = wait_for("chromedriver", || {
             let text = std::fs::read_to_string(&log).ok()?;
-            Some(text.split_once("successfully on port ")?.1.split_once('.')?.0.to_owned())
+            Some(
+                text.split_once("successfully on port ")?
+                    .1
+                    .split_once('.')?
+                    .0
+                    .to_owned(),
+            )
         });
         // reqwest wants a provider even for plain HTTP. It is no error that one is there already.
         let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-        let client = reqwest::Client::builder().no_proxy().timeout(PATIENCE).build().unwrap();
+        let client = reqwest::Client::builder()
+            .no_proxy()
+            .timeout(PATIENCE)
+            .build()
+            .unwrap();
         let address = format!("http://127.0.0.1:{port}/session");
-        let mut browser = Self { runtime, client, address, _driver: driver, _profile: profile };
+        let mut browser = Self {
+            runtime,
+            client,
+            address,
+            _driver: driver,
+            _profile: profile,
+        };
         let arguments = [
             "--headless",
             "--no-sandbox",
@@ -71,8 +90,14 @@ impl<'a> Browser<'a> {
     }
 
     fn post(&self, path: &str, body: Value) -> Value {
-        let request = self.client.post(format!("{}{path}", self.address)).body(body.to_string());
-        let reply = self.runtime.block_on(async { request.send().await?.text().await }).unwrap();
+        let request = self
+            .client
+            .post(format!("{}{path}", self.address))
+            .body(body.to_string());
+        let reply = self
+            .runtime
+            .block_on(async { request.send().await?.text().await })
+            .unwrap();
         let value = serde_json::from_str::<Value>(&reply).unwrap()["value"].take();
         assert!(value.get("error").is_none(), "{path} {body}: {value}");
         value
@@ -83,7 +108,10 @@ impl<'a> Browser<'a> {
     }
 
     pub fn evaluate(&self, expression: &str) -> Value {
-        self.post("/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
+        self.post(
+            "/execute/sync",
+            json!({"script": format!("return {expression}"), "args": []}),
+        )
     }
 
     pub fn wait_for_page(&self, ending: &str) {
@@ -93,12 +121,22 @@ impl<'a> Browser<'a> {
     }
 
     fn find(&self, selector: &str) -> Value {
-        self.post("/element", json!({"using": "css selector", "value": selector}))
+        self.post(
+            "/element",
+            json!({"using": "css selector", "value": selector}),
+        )
     }
 
     fn act_on(&self, selector: &str, action: &str, body: Value) {
         let element = self.find(selector);
-        let id = element.as_object().unwrap().values().next().unwrap().as_str().unwrap();
+        let id = element
+            .as_object()
+            .unwrap()
+            .values()
+            .next()
+            .unwrap()
+            .as_str()
+            .unwrap();
         self.post(&format!("/element/{id}/{action}"), body);
     }
 
@@ -128,12 +166,18 @@ impl<'a> Browser<'a> {
     /// Sets what the DevTools call the device: its width, and whether it runs scripts.
     pub fn emulate(&self, width_px: u32, scripts: bool) {
         let send = |command, params| {
-            self.post("/goog/cdp/execute", json!({"cmd": command, "params": params}))
+            self.post(
+                "/goog/cdp/execute",
+                json!({"cmd": command, "params": params}),
+            )
         };
         let screen =
             json!({"width": width_px, "height": 900, "deviceScaleFactor": 1, "mobile": false});
         send("Emulation.setDeviceMetricsOverride", screen);
-        send("Emulation.setScriptExecutionDisabled", json!({"value": !scripts}));
+        send(
+            "Emulation.setScriptExecutionDisabled",
+            json!({"value": !scripts}),
+        );
     }
 
     /// What the console has shown since the last call.

@@ -31,14 +31,20 @@ pub struct Courier<'a> {
 
 impl<'a> Courier<'a> {
     pub fn new(settings: &'a MailSettings) -> Self {
-        Self { settings, finished: None }
+        Self {
+            settings,
+            finished: None,
+        }
     }
 
     /// Who gets a letter together. Over SMTP each has their own, and so their own answer.
     pub fn envelopes(&self, recipients: Vec<Address>) -> Vec<Vec<Address>> {
         match self.settings.transport {
             Transport::Sendmail | Transport::File if !recipients.is_empty() => vec![recipients],
-            _ => recipients.into_iter().map(|address| vec![address]).collect(),
+            _ => recipients
+                .into_iter()
+                .map(|address| vec![address])
+                .collect(),
         }
     }
 
@@ -51,7 +57,9 @@ impl<'a> Courier<'a> {
             Transport::Smtp => {
                 let connection = self.finished.insert(Connection::open(settings).await?);
                 for to in envelope {
-                    connection.send(&settings.from.0.email, to, &message.formatted()).await?;
+                    connection
+                        .send(&settings.from.0.email, to, &message.formatted())
+                        .await?;
                 }
                 Ok(())
             }
@@ -74,11 +82,16 @@ fn message(
 ) -> Result<Message, lettre::error::Error> {
     let written_s = jiff::Timestamp::from(letter.written).as_second();
     let automatic = HeaderName::new_from_ascii_str("Auto-Submitted");
-    let builder =
-        settings.to.iter().fold(Message::builder(), |builder, to| builder.to(to.0.clone()));
+    let builder = settings
+        .to
+        .iter()
+        .fold(Message::builder(), |builder, to| builder.to(to.0.clone()));
     builder
         .from(settings.from.0.clone())
-        .envelope(Envelope::new(Some(settings.from.0.email.clone()), recipients.to_vec())?)
+        .envelope(Envelope::new(
+            Some(settings.from.0.email.clone()),
+            recipients.to_vec(),
+        )?)
         .subject(&letter.subject)
         .message_id(Some(letter.message_id.clone()))
         .date(UNIX_EPOCH + Duration::from_secs(written_s.unsigned_abs()))
@@ -90,11 +103,16 @@ fn message(
 
 async fn by_sendmail(settings: &MailSettings, message: &Message) -> Result<(), Error> {
     let program = settings.command.as_deref().unwrap_or(Path::new("sendmail"));
-    let failed =
-        |cause: &str| one_line(&format!("the command {} failed: {cause}", program.display()));
+    let failed = |cause: &str| {
+        one_line(&format!(
+            "the command {} failed: {cause}",
+            program.display()
+        ))
+    };
     let running = net::within(settings.timeout.0, run_sendmail(program, settings, message));
-    let (status, complaint) =
-        running.await.map_err(|error| Error::SetUp(failed(&error.to_string())))?;
+    let (status, complaint) = running
+        .await
+        .map_err(|error| Error::SetUp(failed(&error.to_string())))?;
     let text = failed(&format!("{complaint} ({status})"));
     match status.code() {
         Some(0) => Ok(()),
@@ -127,7 +145,9 @@ async fn run_sendmail(
 
     let mut complaint = Vec::new();
     errors.rewind()?;
-    errors.take(LONGEST_COMPLAINT_BYTES).read_to_end(&mut complaint)?;
+    errors
+        .take(LONGEST_COMPLAINT_BYTES)
+        .read_to_end(&mut complaint)?;
     Ok((status, String::from_utf8_lossy(&complaint).into_owned()))
 }
 

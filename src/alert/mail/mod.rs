@@ -83,7 +83,10 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
 
     fn yet_to_get(&self, place: usize) -> Vec<Address> {
         let accepted_by = &self.ledger.outbox[place].accepted_by;
-        let left = self.recipients.iter().filter(|to| !accepted_by.contains(&to.to_string()));
+        let left = self
+            .recipients
+            .iter()
+            .filter(|to| !accepted_by.contains(&to.to_string()));
         left.cloned().collect()
     }
 
@@ -94,7 +97,10 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
         let mut envelopes = VecDeque::from(self.courier.envelopes(recipients));
         let mut refusals = Refusals::default();
         while let Some(envelope) = envelopes.pop_front() {
-            let outcome = self.courier.send(&self.ledger.outbox[place], &envelope).await;
+            let outcome = self
+                .courier
+                .send(&self.ledger.outbox[place], &envelope)
+                .await;
             (self.beat)();
             let names = envelope.iter().map(Address::to_string);
             match outcome {
@@ -104,10 +110,14 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
                     envelopes.extend(envelope.into_iter().map(|to| vec![to]));
                 }
                 Err(Error::RecipientRejected(reply)) => {
-                    refusals.of_recipient.extend(names.map(|name| (name, reply.clone())));
+                    refusals
+                        .of_recipient
+                        .extend(names.map(|name| (name, reply.clone())));
                 }
                 Err(Error::MessageRefused(reply)) => {
-                    refusals.of_message.extend(names.map(|name| (name, reply.clone())));
+                    refusals
+                        .of_message
+                        .extend(names.map(|name| (name, reply.clone())));
                 }
                 Err(error @ Error::Deferred(_)) => {
                     self.waiting.extend(envelope);
@@ -144,7 +154,10 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
 
     fn remove(&mut self, place: usize, refusals: Refusals) {
         let letter = self.ledger.outbox.remove(place);
-        let Refusals { of_recipient, of_message: mut replies } = refusals;
+        let Refusals {
+            of_recipient,
+            of_message: mut replies,
+        } = refusals;
         self.ledger.bounced.extend(of_recipient.clone());
         replies.extend(of_recipient);
         for (name, reply) in &replies {

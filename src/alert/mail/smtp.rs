@@ -60,13 +60,20 @@ impl Connection {
         let server = format!("{}:{}", settings.host, settings.port());
         let failed = |error: io::Error| Error::SetUp(format!("{server}: {error}"));
         let limit = settings.timeout.0;
-        let socket = net::connect(&settings.host, settings.port(), limit).await.map_err(failed)?;
+        let socket = net::connect(&settings.host, settings.port(), limit)
+            .await
+            .map_err(failed)?;
         let own_address = socket.local_addr().map_err(failed)?.ip();
         let host_name = hostname::get().unwrap_or_default();
         let own_name = client_name(&host_name.to_string_lossy(), own_address);
 
         let stream = BufReader::new(Box::new(socket) as Box<dyn Stream>);
-        let mut connection = Self { stream, server, limit, extensions: Vec::new() };
+        let mut connection = Self {
+            stream,
+            server,
+            limit,
+            extensions: Vec::new(),
+        };
         match connection.prepare(settings, &own_name).await {
             Ok(()) => Ok(connection),
             Err(error) => {
@@ -87,7 +94,8 @@ impl Connection {
             sender += " BODY=8BITMIME";
         }
         self.demand(Step::SetUp, &sender).await?;
-        self.demand(Step::Recipient, &format!("RCPT TO:<{to}>")).await?;
+        self.demand(Step::Recipient, &format!("RCPT TO:<{to}>"))
+            .await?;
 
         let reply = self.ask(Step::Message, b"DATA\r\n").await?;
         if reply.code != READY_FOR_DATA {
@@ -124,20 +132,31 @@ impl Connection {
         let secret = Secret::read(file.as_deref(), credential.as_deref()).map_err(Error::SetUp)?;
         match settings.user.clone().zip(secret) {
             Some((user, secret)) => {
-                self.log_in(Credentials::new(user, secret.expose().into())).await
+                self.log_in(Credentials::new(user, secret.expose().into()))
+                    .await
             }
             None => Ok(()),
         }
     }
 
     async fn say_hello(&mut self, own_name: &str) -> Result<(), Error> {
-        let mut reply = self.ask(Step::SetUp, format!("EHLO {own_name}\r\n").as_bytes()).await?;
+        let mut reply = self
+            .ask(Step::SetUp, format!("EHLO {own_name}\r\n").as_bytes())
+            .await?;
         if matches!(reply.code, 500 | 502) {
-            reply = self.ask(Step::SetUp, format!("HELO {own_name}\r\n").as_bytes()).await?;
+            reply = self
+                .ask(Step::SetUp, format!("HELO {own_name}\r\n").as_bytes())
+                .await?;
         }
         self.extensions.clear();
-        for line in self.expect_success(Step::SetUp, reply)?.lines.iter().skip(1) {
-            self.extensions.push(line.split([' ', '=']).map(str::to_uppercase).collect());
+        for line in self
+            .expect_success(Step::SetUp, reply)?
+            .lines
+            .iter()
+            .skip(1)
+        {
+            self.extensions
+                .push(line.split([' ', '=']).map(str::to_uppercase).collect());
         }
         Ok(())
     }
@@ -150,7 +169,9 @@ impl Connection {
         let closed = BufReader::new(Box::new(tokio::io::empty()) as Box<dyn Stream>);
         let plain = std::mem::replace(&mut self.stream, closed).into_inner();
         let handshake = tokio_rustls::TlsConnector::from(Arc::new(config)).connect(name, plain);
-        let secured = within(self.limit, handshake).await.map_err(|error| self.fault(error))?;
+        let secured = within(self.limit, handshake)
+            .await
+            .map_err(|error| self.fault(error))?;
         self.stream = BufReader::new(Box::new(secured));
         Ok(())
     }
@@ -163,14 +184,19 @@ impl Connection {
         let steps = if takes("PLAIN") {
             vec![(Mechanism::Plain, None)]
         } else if takes("LOGIN") {
-            [None, Some("Username:"), Some("Password:")].map(|ask| (Mechanism::Login, ask)).into()
+            [None, Some("Username:"), Some("Password:")]
+                .map(|ask| (Mechanism::Login, ask))
+                .into()
         } else {
             return Err(self.fault("the server offers no login by PLAIN or LOGIN"));
         };
         for (mechanism, challenge) in steps {
             let command = Auth::new(mechanism, credentials.clone(), challenge.map(String::from))
                 .map_err(|error| self.fault(error))?;
-            let code = self.ask(Step::SetUp, command.to_string().as_bytes()).await?.code;
+            let code = self
+                .ask(Step::SetUp, command.to_string().as_bytes())
+                .await?
+                .code;
             if code >= 400 {
                 // The reply's text may quote the password, encoded.
                 return Err(self.fault(format!("the login was refused ({code})")));
@@ -194,19 +220,31 @@ impl Connection {
             self.stream.flush().await?;
             read_reply(&mut self.stream).await
         };
-        within(self.limit, exchange).await.map_err(|error| match step {
-            Step::SetUp => self.fault(error),
-            // A server may hang on one address or one message, and take the others.
-            Step::Recipient | Step::Message => Error::Deferred(format!("{}: {error}", self.server)),
-        })
+        within(self.limit, exchange)
+            .await
+            .map_err(|error| match step {
+                Step::SetUp => self.fault(error),
+                // A server may hang on one address or one message, and take the others.
+                Step::Recipient | Step::Message => {
+                    Error::Deferred(format!("{}: {error}", self.server))
+                }
+            })
     }
 
     fn expect_success(&self, step: Step, reply: Reply) -> Result<Reply, Error> {
-        if (200..300).contains(&reply.code) { Ok(reply) } else { Err(self.refusal(step, &reply)) }
+        if (200..300).contains(&reply.code) {
+            Ok(reply)
+        } else {
+            Err(self.refusal(step, &reply))
+        }
     }
 
     fn refusal(&self, step: Step, Reply { code, lines }: &Reply) -> Error {
-        let text = one_line(&format!("{} answers ({code}) {}", self.server, lines.join(" ")));
+        let text = one_line(&format!(
+            "{} answers ({code}) {}",
+            self.server,
+            lines.join(" ")
+        ));
         match (step, *code) {
             (Step::SetUp, _) | (_, CLOSING | LOGIN_REQUIRED) => Error::SetUp(text),
             (_, ..500) => Error::Deferred(text),
@@ -227,7 +265,11 @@ async fn read_reply(stream: &mut BufReader<Box<dyn Stream>>) -> io::Result<Reply
         let mut bytes = Vec::new();
         bounded.read_until(b'\n', &mut bytes).await?;
         if !bytes.ends_with(b"\n") {
-            let cause = if bounded.limit() == 0 { "its reply does not end" } else { "it hung up" };
+            let cause = if bounded.limit() == 0 {
+                "its reply does not end"
+            } else {
+                "it hung up"
+            };
             return Err(io::Error::other(cause));
         }
         let line = String::from_utf8_lossy(&bytes);
@@ -244,7 +286,10 @@ async fn read_reply(stream: &mut BufReader<Box<dyn Stream>>) -> io::Result<Reply
 /// Strict servers refuse a client that gives neither a full name nor an address literal.
 fn client_name(host_name: &str, address: IpAddr) -> String {
     let is_label = |label: &str| {
-        !label.is_empty() && label.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'-')
+        !label.is_empty()
+            && label
+                .bytes()
+                .all(|c| c.is_ascii_alphanumeric() || c == b'-')
     };
     let is_full = host_name.contains('.')
         && host_name.split('.').all(is_label)
@@ -285,6 +330,9 @@ mod tests {
 
     #[test]
     fn no_line_of_a_message_can_end_it() {
-        assert_eq!(as_data(b"a\r\n.\r\nb\r.\rc\n.d"), b"a\r\n..\r\nb.c\r\n..d\r\n.\r\n");
+        assert_eq!(
+            as_data(b"a\r\n.\r\nb\r.\rc\n.d"),
+            b"a\r\n..\r\nb.c\r\n..d\r\n.\r\n"
+        );
     }
 }

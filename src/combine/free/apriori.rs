@@ -32,7 +32,10 @@ pub struct Lookup<'a> {
 
 impl<'a> Lookup<'a> {
     pub fn new(block: &'a [Parameter], other: &'a [Parameter]) -> Self {
-        let mut lookup = Self { rows: HashMap::new(), asked: HashMap::new() };
+        let mut lookup = Self {
+            rows: HashMap::new(),
+            asked: HashMap::new(),
+        };
         for row in block {
             lookup.rows.entry(&row.kind).or_default().push(row);
         }
@@ -48,8 +51,10 @@ impl<'a> Lookup<'a> {
         if let ([only], Some(1)) = (&candidates[..], self.asked.get(&row.kind)) {
             return Some(only);
         }
-        let mut numbered =
-            candidates.iter().copied().filter(|other| other.solution == row.solution);
+        let mut numbered = candidates
+            .iter()
+            .copied()
+            .filter(|other| other.solution == row.solution);
         let is_position = matches!(row.kind, Kind::Position(..));
         numbered
             .clone()
@@ -79,10 +84,15 @@ impl<'a> Apriori<'a> {
         let lookup = Lookup::new(&document.apriori, parameters);
         let apriori = Self { document, lookup };
         let orphans = apriori.orphans();
-        let mut orphans = orphans.iter().filter(|row| inner::helmert_column(row).is_none());
+        let mut orphans = orphans
+            .iter()
+            .filter(|row| inner::helmert_column(row).is_none());
         if let Some(first) = orphans.next() {
             let count = 1 + orphans.count();
-            notes.push(FileNote::UnmatchedApriori { count, first: first.kind.clone() });
+            notes.push(FileNote::UnmatchedApriori {
+                count,
+                first: first.kind.clone(),
+            });
         }
         apriori
     }
@@ -90,7 +100,8 @@ impl<'a> Apriori<'a> {
     /// The rows about something that has no estimate.
     pub fn orphans(&self) -> Vec<&'a Parameter> {
         let rows = self.document.apriori.iter();
-        rows.filter(|row| !self.lookup.asked.contains_key(&row.kind)).collect()
+        rows.filter(|row| !self.lookup.asked.contains_key(&row.kind))
+            .collect()
     }
 
     pub fn variance_factor(&self) -> Option<f64> {
@@ -111,7 +122,9 @@ impl<'a> Apriori<'a> {
         settings: &Settings,
         notes: &mut Vec<FileNote>,
     ) -> Result<Option<f64>, Fault> {
-        let Some(row) = self.row(parameter) else { return Ok(None) };
+        let Some(row) = self.row(parameter) else {
+            return Ok(None);
+        };
         let near = |value_m: &f64| (value_m - estimate_m).abs() <= settings.absurd_apriori_m;
         if near(&row.value) {
             return Ok(Some(row.value));
@@ -121,9 +134,11 @@ impl<'a> Apriori<'a> {
             .filter(|value_m| (value_m - estimate_m).abs() < SAME_DIGITS_SHARE * estimate_m.abs())
             .filter(near);
         if mended.is_none() && matters {
-            return Err(
-                Defect::AbsurdApriori { at: row.kind.clone(), value_m: row.value }.at(row.line)
-            );
+            return Err(Defect::AbsurdApriori {
+                at: row.kind.clone(),
+                value_m: row.value,
+            }
+            .at(row.line));
         }
         notes.push(FileNote::AbsurdApriori {
             line: row.line,
@@ -136,15 +151,25 @@ impl<'a> Apriori<'a> {
 
     /// A zero variance means no constraint. A sigma counts where the matrix has nothing.
     pub fn weight(&self, parameters: &[&Parameter]) -> Result<Weight, Fault> {
-        let (size, rows) =
-            (parameters.len(), Vec::from_iter(parameters.iter().map(|p| self.row(p))));
-        let sigmas: Vec<f64> = rows.iter().map(|row| row.map_or(0.0, |row| row.sigma)).collect();
-        let mut weight = Weight { matrix: linalg::zeros(size, size), variances: vec![0.0; size] };
+        let (size, rows) = (
+            parameters.len(),
+            Vec::from_iter(parameters.iter().map(|p| self.row(p))),
+        );
+        let sigmas: Vec<f64> = rows
+            .iter()
+            .map(|row| row.map_or(0.0, |row| row.sigma))
+            .collect();
+        let mut weight = Weight {
+            matrix: linalg::zeros(size, size),
+            variances: vec![0.0; size],
+        };
         if let Some(stated) = &self.document.apriori_matrix {
             self.check_rows_are_listed()?;
             possible::check_diagonal(stated, &self.document.apriori)?;
-            let indices =
-                rows.iter().enumerate().filter_map(|(index, row)| Some(((*row)?.index, index)));
+            let indices = rows
+                .iter()
+                .enumerate()
+                .filter_map(|(index, row)| Some(((*row)?.index, index)));
             let mut dense = stated.to_dense(indices, size);
             if stated.form == Form::Correlation {
                 let variance_factor = self.document.statistics.variance_factor.unwrap_or(1.0);
@@ -182,20 +207,32 @@ impl<'a> Apriori<'a> {
             .software()
             .is_some_and(|name| name.to_ascii_uppercase().contains("BERNESE"));
         let scaled = bernese && self.document.normal_matrix.is_none();
-        self.document.statistics.variance_factor.filter(|_| scaled).unwrap_or(1.0)
+        self.document
+            .statistics
+            .variance_factor
+            .filter(|_| scaled)
+            .unwrap_or(1.0)
     }
 
     /// A constraint whose a priori value is missing cannot be removed. A loose one need not be.
     fn check_rows_are_listed(&self) -> Result<(), Fault> {
-        let Some(matrix) = &self.document.apriori_matrix else { return Ok(()) };
+        let Some(matrix) = &self.document.apriori_matrix else {
+            return Ok(());
+        };
         let listed: HashSet<usize> = self.document.apriori.iter().map(|row| row.index).collect();
         let tight = |value: f64| {
-            if matrix.form == Form::Information { value > 1.0 } else { value != 0.0 && value < 1.0 }
+            if matrix.form == Form::Information {
+                value > 1.0
+            } else {
+                value != 0.0 && value < 1.0
+            }
         };
         let orphan = matrix.elements().find(|&(row, column, value)| {
             row == column && tight(value) && !listed.contains(&(row + 1))
         });
-        orphan.map_or(Ok(()), |(row, ..)| Err(Defect::UnlistedConstraint(row + 1).at(matrix.line)))
+        orphan.map_or(Ok(()), |(row, ..)| {
+            Err(Defect::UnlistedConstraint(row + 1).at(matrix.line))
+        })
     }
 }
 
@@ -211,8 +248,10 @@ impl Weight {
     ) -> Result<(), Fault> {
         let mut worst_mm: f64 = 0.0;
         for (k, row) in rows.iter().enumerate() {
-            let (prior, estimated) =
-                (self.matrix[(k, k)], variances_m2.map_or(0.0, |variances| variances[k]));
+            let (prior, estimated) = (
+                self.matrix[(k, k)],
+                variances_m2.map_or(0.0, |variances| variances[k]),
+            );
             if self.variances[k] > 0.0 && self.variances[k] < CLEARLY_BELOW * estimated
                 || CLEARLY_BELOW * prior > total[(k, k)]
             {
@@ -235,7 +274,9 @@ impl Weight {
             }
         }
         if worst_mm > NOTABLE_ROUNDING_MM {
-            notes.push(FileNote::TightConstraints { rounding_mm: worst_mm });
+            notes.push(FileNote::TightConstraints {
+                rounding_mm: worst_mm,
+            });
         }
         Ok(())
     }

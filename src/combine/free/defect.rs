@@ -75,7 +75,10 @@ pub enum Defect {
         "it holds {} by constraints that it does not state, and they cannot be removed: {obstacle}",
         some_of(held)
     )]
-    HiddenConstraints { held: Vec<StationCode>, obstacle: Obstacle },
+    HiddenConstraints {
+        held: Vec<StationCode>,
+        obstacle: Obstacle,
+    },
     #[error("without constraints {0} moves by over 100 km; the file is damaged")]
     RunsAway(StationCode),
     #[error(

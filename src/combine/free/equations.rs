@@ -49,12 +49,18 @@ pub fn from_covariance(
         notes.push(FileNote::NoStatedConstraints);
     }
 
-    let constrained = NormalMatrix { parameters: stations.into(), values: total_weight };
+    let constrained = NormalMatrix {
+        parameters: stations.into(),
+        values: total_weight,
+    };
     let mut equations = NormalEquations::free(constrained, &apriori_weight.matrix, &from_apriori_m);
     if let Some(inner) = inner {
         notes.extend(inner.remove(&mut equations, &from_apriori_m));
     }
-    Ok(Freed { equations, was_held })
+    Ok(Freed {
+        equations,
+        was_held,
+    })
 }
 
 /// A file's own normal equations are free already.
@@ -72,11 +78,18 @@ pub fn as_stated(
     let estimates = Lookup::new(&document.estimates, &document.normal_vector);
 
     let mut normal = matrices::dense(matrix, &all);
-    let printed_m = rows.iter().filter_map(|row| Some(estimates.get(row)?.sigma));
+    let printed_m = rows
+        .iter()
+        .filter_map(|row| Some(estimates.get(row)?.sigma));
     let diagonal = normal.diagonal();
     let stated_m = document.statistics.phase_sigma_m;
-    let scale = scale::unit_sigma_m(stated_m, &diagonal.as_slice()[..rows.len()], printed_m, notes)
-        .powi(-2);
+    let scale = scale::unit_sigma_m(
+        stated_m,
+        &diagonal.as_slice()[..rows.len()],
+        printed_m,
+        notes,
+    )
+    .powi(-2);
     normal *= scale;
     let right = DVector::from_iterator(all.len(), all.iter().map(|row| row.value * scale));
     let (normal, mut right) = eliminate_others(normal, right, &all, &others, &apriori)?;
@@ -85,15 +98,26 @@ pub fn as_stated(
     let mut from_apriori_m = DVector::zeros(rows.len());
     for (index, row) in rows.iter().enumerate() {
         let missing = || Defect::NoAprioriValue(row.kind.clone()).at(row.line);
-        let estimate_m = estimates.get(row).or(apriori.row(row)).ok_or_else(missing)?.value;
-        let apriori_m =
-            apriori.value_m(row, estimate_m, true, settings, notes)?.ok_or_else(missing)?;
+        let estimate_m = estimates
+            .get(row)
+            .or(apriori.row(row))
+            .ok_or_else(missing)?
+            .value;
+        let apriori_m = apriori
+            .value_m(row, estimate_m, true, settings, notes)?
+            .ok_or_else(missing)?;
         from_apriori_m[index] = estimate_m - apriori_m;
         stations[index / 3].estimate_m[index % 3] = estimate_m;
     }
     right -= linalg::apply(&normal, &from_apriori_m);
-    let normal = NormalMatrix { parameters: stations.into(), values: normal };
-    Ok(Freed { equations: NormalEquations { normal, right }, was_held: false })
+    let normal = NormalMatrix {
+        parameters: stations.into(),
+        values: normal,
+    };
+    Ok(Freed {
+        equations: NormalEquations { normal, right },
+        was_held: false,
+    })
 }
 
 /// `others` are the last of `all`: orbits, Earth orientation and the like. They keep their constraints.

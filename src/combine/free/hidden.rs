@@ -81,12 +81,18 @@ pub fn examine(
     if holds.is_empty() {
         return Hidden::None;
     }
-    let held: Vec<_> = holds.iter().map(|hold| stations[hold.station].site.code).collect();
+    let held: Vec<_> = holds
+        .iter()
+        .map(|hold| stations[hold.station].site.code)
+        .collect();
     let is_certain = holds.iter().any(|hold| hold.share > CERTAIN_SHARE);
     // Holding one station only places the network, and bends nothing.
     let bends = is_certain && holds.len() > 1;
     let stuck = |obstacle| match bends {
-        true => Hidden::Unremovable(Unremovable { held: held.clone(), obstacle }),
+        true => Hidden::Unremovable(Unremovable {
+            held: held.clone(),
+            obstacle,
+        }),
         false => Hidden::None,
     };
 
@@ -95,7 +101,11 @@ pub fn examine(
         linalg::add_block(&mut released, hold.station, &-hold.weight);
     }
     if !is_a_network(&released, &holds) {
-        return if are_fixed(&holds, normal) { stuck(Obstacle::TooTight) } else { Hidden::None };
+        return if are_fixed(&holds, normal) {
+            stuck(Obstacle::TooTight)
+        } else {
+            Hidden::None
+        };
     }
 
     let mut forces = linalg::unflatten(right);
@@ -106,7 +116,9 @@ pub fn examine(
         };
         forces[hold.station] += hold.weight * (station.estimate_m - apriori_m);
     }
-    let copies_estimates = holds.iter().all(|hold| forces[hold.station] == Xyz::zeros());
+    let copies_estimates = holds
+        .iter()
+        .all(|hold| forces[hold.station] == Xyz::zeros());
     let unbalanced_m = forces.iter().sum::<Xyz>().norm() / typical_weakest_weight(&released);
     if copies_estimates || unbalanced_m > UNBALANCED_M * holds.len() as f64 {
         return stuck(Obstacle::WrongApriori);
@@ -114,8 +126,17 @@ pub fn examine(
 
     let weights = holds.iter().map(|hold| hold.weight.trace().abs() / 3.0);
     let sigma_m = robust::median(weights).unwrap_or(0.0).sqrt().recip();
-    let release = Release { held, sigma_m, normal: released, right: linalg::flatten(&forces) };
-    if is_certain { Hidden::Certain(release) } else { Hidden::Possible(release) }
+    let release = Release {
+        held,
+        sigma_m,
+        normal: released,
+        right: linalg::flatten(&forces),
+    };
+    if is_certain {
+        Hidden::Certain(release)
+    } else {
+        Hidden::Possible(release)
+    }
 }
 
 /// The stations that resist a translation as a constraint would make them.
@@ -127,7 +148,10 @@ fn holds(normal: &DMatrix<f64>) -> Vec<Hold> {
     let mut holds = Vec::new();
     for station in 0..count {
         let block: Matrix3<f64> = resistance.fixed_view::<3, 3>(3 * station, 0).into();
-        let (weight, whole) = ((block + block.transpose()) / 2.0, linalg::block(normal, station));
+        let (weight, whole) = (
+            (block + block.transpose()) / 2.0,
+            linalg::block(normal, station),
+        );
         let eigenvalues = weight.symmetric_eigenvalues();
         let is_isotropic = eigenvalues.min() * eigenvalues.max() > 0.0
             && eigenvalues.amax() < ISOTROPY_RATIO * eigenvalues.amin();
@@ -135,7 +159,12 @@ fn holds(normal: &DMatrix<f64>) -> Vec<Hold> {
         let weakest = whole.symmetric_eigenvalues().amin();
         if share > CERTAIN_SHARE || is_isotropic && eigenvalues.amin() > NOTICEABLE_SHARE * weakest
         {
-            holds.push(Hold { station, weight, share, is_isotropic });
+            holds.push(Hold {
+                station,
+                weight,
+                share,
+                is_isotropic,
+            });
         }
     }
 
@@ -179,7 +208,11 @@ fn are_fixed(holds: &[Hold], normal: &DMatrix<f64>) -> bool {
 }
 
 fn typical_weakest_weight(normal: &DMatrix<f64>) -> f64 {
-    let weakest = |station| linalg::block(normal, station).symmetric_eigenvalues().amin();
+    let weakest = |station| {
+        linalg::block(normal, station)
+            .symmetric_eigenvalues()
+            .amin()
+    };
     robust::median((0..normal.nrows() / 3).map(weakest)).unwrap_or(0.0)
 }
 
@@ -187,7 +220,12 @@ fn apriori_m(document: &Document, station: &FreeStation) -> Option<Xyz> {
     let coordinate_m = |axis| {
         let kind = Kind::Position(station.site, axis);
         let rows = document.apriori.iter().filter(|row| row.kind == kind);
-        rows.min_by_key(|row| row.solution != station.solution).map(|row| row.value)
+        rows.min_by_key(|row| row.solution != station.solution)
+            .map(|row| row.value)
     };
-    Some(Xyz::new(coordinate_m(0)?, coordinate_m(1)?, coordinate_m(2)?))
+    Some(Xyz::new(
+        coordinate_m(0)?,
+        coordinate_m(1)?,
+        coordinate_m(2)?,
+    ))
 }

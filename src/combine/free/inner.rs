@@ -31,7 +31,9 @@ const LOOSENED_M: f64 = 0.1;
 
 /// The column of [`helmert_design`] that a row is about.
 pub fn helmert_column(row: &Parameter) -> Option<usize> {
-    let Kind::Other { name, .. } = &row.kind else { return None };
+    let Kind::Other { name, .. } = &row.kind else {
+        return None;
+    };
     NAMES.iter().position(|known| known == name)
 }
 
@@ -84,8 +86,12 @@ impl Constraints {
     /// `positions` are the estimates, three for each station.
     pub fn stated(apriori: &Apriori<'_>, positions: &[&Parameter]) -> Result<Option<Self>, Fault> {
         let orphans = apriori.orphans();
-        let row_of =
-            |column| orphans.iter().copied().find(|row| helmert_column(row) == Some(column));
+        let row_of = |column| {
+            orphans
+                .iter()
+                .copied()
+                .find(|row| helmert_column(row) == Some(column))
+        };
         let rows = Vec::from_iter((0..NAMES.len()).filter_map(row_of));
         if rows.is_empty() {
             return Ok(None);
@@ -95,11 +101,15 @@ impl Constraints {
         let rows = linalg::pick(&rows, &held);
         let columns = Vec::from_iter(rows.iter().filter_map(|row| helmert_column(row)));
         let sizes = Vec::from_iter(
-            rows.iter().zip(&columns).map(|(row, &column)| unit_size(column, &row.unit)),
+            rows.iter()
+                .zip(&columns)
+                .map(|(row, &column)| unit_size(column, &row.unit)),
         );
         let weight = linalg::submatrix(&weight, &held, &held)
             .map_with_location(|i, j, weight| weight / (sizes[i] * sizes[j]));
-        let Some(root) = weight.cholesky().filter(|_| !held.is_empty()) else { return Ok(None) };
+        let Some(root) = weight.cholesky().filter(|_| !held.is_empty()) else {
+            return Ok(None);
+        };
 
         let stations_where = |is_held: &dyn Fn(&Parameter) -> bool| {
             Vec::from_iter((0..positions.len() / 3).filter(|&k| is_held(positions[3 * k])))
@@ -132,18 +142,27 @@ impl Constraints {
         let Ok(factor) = Cholesky::new(equations.normal.values.clone()) else {
             return Some(FileNote::InnerConstraintsIgnored { parameters });
         };
-        let positions_m =
-            Vec::from_iter(equations.normal.parameters.iter().map(|station| station.estimate_m));
+        let positions_m = Vec::from_iter(
+            equations
+                .normal
+                .parameters
+                .iter()
+                .map(|station| station.estimate_m),
+        );
         match self.best_reading(&factor, &positions_m) {
             Some(reading) if self.explains_datum(&reading) => {
                 linalg::add_gram(&mut equations.normal.values, -1.0, &reading.rows);
-                equations.right +=
-                    reading.rows.tr_mul(&(&reading.rows * shift_m - reading.targets));
+                equations.right += reading
+                    .rows
+                    .tr_mul(&(&reading.rows * shift_m - reading.targets));
                 None
             }
             _ => {
                 self.loosen(equations, &factor, &positions_m)?;
-                Some(FileNote::InnerConstraintsLoosened { parameters, error_m: LOOSENED_M })
+                Some(FileNote::InnerConstraintsLoosened {
+                    parameters,
+                    error_m: LOOSENED_M,
+                })
             }
         }
     }
@@ -160,7 +179,9 @@ impl Constraints {
         let mut best: Option<Reading> = None;
         for stations in &self.station_sets {
             for fit in [Fit::Constrained, Fit::AllSeven, Fit::EachKind] {
-                let Some(estimator) = self.estimator(positions_m, stations, fit) else { continue };
+                let Some(estimator) = self.estimator(positions_m, stations, fit) else {
+                    continue;
+                };
                 for variance_factor in &self.factors {
                     let root_weight = &self.root_weight / variance_factor.sqrt();
                     let rows = &root_weight * &estimator;
@@ -171,9 +192,15 @@ impl Constraints {
                     }
                     let shares = covariance.symmetric_eigenvalues();
                     if shares.max() < LARGEST_SHARE
-                        && best.as_ref().is_none_or(|best| shares.sum() > best.shares.sum())
+                        && best
+                            .as_ref()
+                            .is_none_or(|best| shares.sum() > best.shares.sum())
                     {
-                        best = Some(Reading { rows, targets: root_weight * &self.targets, shares });
+                        best = Some(Reading {
+                            rows,
+                            targets: root_weight * &self.targets,
+                            shares,
+                        });
                     }
                 }
             }
@@ -193,8 +220,14 @@ impl Constraints {
                 Fit::EachKind => together.retain(|&other| kind(other) == kind(column)),
             }
             let design = design(positions_m, stations, &together);
-            let rows = design.tr_mul(&design).cholesky()?.solve(&design.transpose());
-            estimator.set_row(k, &rows.row(together.iter().position(|&other| other == column)?));
+            let rows = design
+                .tr_mul(&design)
+                .cholesky()?
+                .solve(&design.transpose());
+            estimator.set_row(
+                k,
+                &rows.row(together.iter().position(|&other| other == column)?),
+            );
         }
         Some(estimator)
     }
@@ -215,7 +248,11 @@ impl Constraints {
         let count = directions.ncols();
         let inner =
             Cholesky::new(directions.tr_mul(&weighted) + DMatrix::identity(count, count)).ok()?;
-        linalg::add_gram(&mut equations.normal.values, -1.0, &inner.forward(weighted.transpose()));
+        linalg::add_gram(
+            &mut equations.normal.values,
+            -1.0,
+            &inner.forward(weighted.transpose()),
+        );
         equations.right = linalg::apply(&equations.normal.values, &offsets_m);
         Some(())
     }

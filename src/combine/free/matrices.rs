@@ -26,7 +26,12 @@ pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
 
 /// The matrix of the given rows, in their order.
 pub fn dense(matrix: &Matrix, rows: &[&Parameter]) -> DMatrix<f64> {
-    matrix.to_dense(rows.iter().enumerate().map(|(index, row)| (row.index, index)), rows.len())
+    matrix.to_dense(
+        rows.iter()
+            .enumerate()
+            .map(|(index, row)| (row.index, index)),
+        rows.len(),
+    )
 }
 
 /// The rows that are not among `positions` and have something on the diagonal.
@@ -39,7 +44,9 @@ pub fn other_rows<'a>(
     for row in positions {
         diagonal[row.index - 1] = 0.0;
     }
-    all.iter().filter(|row| diagonal[row.index - 1] != 0.0).collect()
+    all.iter()
+        .filter(|row| diagonal[row.index - 1] != 0.0)
+        .collect()
 }
 
 /// Turns correlations into covariances. The diagonal should hold standard deviations, but some
@@ -61,7 +68,10 @@ pub fn correlation_to_covariance(matrix: &mut DMatrix<f64>, sigmas: &[f64], vari
     } else if fits(&|_| 1.0) {
         sigmas.into()
     } else if fits(&|sigma| sigma * sigma) {
-        diagonal.iter().map(|variance| variance.abs().sqrt()).collect()
+        diagonal
+            .iter()
+            .map(|variance| variance.abs().sqrt())
+            .collect()
     } else {
         diagonal.iter().copied().collect()
     };
@@ -80,10 +90,14 @@ pub fn total_weight(
         let weight =
             linalg::eliminate(&dense(matrix, &with_others), &Vec::from_iter(0..rows.len()))
                 .map_err(indefinite("the information matrix", &with_others))?;
-        let blocks = Cholesky::new(weight.clone()).ok().map(|factor| factor.inverse_blocks());
+        let blocks = Cholesky::new(weight.clone())
+            .ok()
+            .map(|factor| factor.inverse_blocks());
         if blocks.is_none() {
-            let positions_m =
-                Vec::from_iter(rows.chunks(3).map(|xyz| Xyz::from_fn(|axis, _| xyz[axis].value)));
+            let positions_m = Vec::from_iter(
+                rows.chunks(3)
+                    .map(|xyz| Xyz::from_fn(|axis, _| xyz[axis].value)),
+            );
             possible::check_normal(&weight, &positions_m)
                 .map_err(indefinite("the information matrix", rows))?;
         }
@@ -93,7 +107,9 @@ pub fn total_weight(
         let variances = variances.filter(|variances| {
             (0..rows.len()).all(|k| variances[k] * weight[(k, k)] < WORST_CONDITION)
         });
-        variances.as_ref().map_or(Ok(()), |variances| check_sigmas(variances, rows))?;
+        variances
+            .as_ref()
+            .map_or(Ok(()), |variances| check_sigmas(variances, rows))?;
         return Ok((weight, variances));
     }
     let mut covariance = dense(matrix, rows);
@@ -113,11 +129,21 @@ pub fn total_weight(
 /// The diagonal may differ from the sigmas by the variance factor, but by nothing else.
 /// This is the only check of the matrix that a `.Z` file has.
 fn check_sigmas(variances: &[f64], rows: &[&Parameter]) -> Result<(), Fault> {
-    let stated = rows.iter().zip(variances).filter(|(row, _)| row.sigma > 0.0);
+    let stated = rows
+        .iter()
+        .zip(variances)
+        .filter(|(row, _)| row.sigma > 0.0);
     let mut ratios = stated.map(|(row, variance)| (row, variance / (row.sigma * row.sigma)));
     let common = robust::median(ratios.clone().map(|(_, ratio)| ratio)).unwrap_or(1.0);
     let agrees = |ratio: f64| (ratio / common - 1.0).abs() < SIGMA_TOLERANCE;
-    ratios.find(|&(_, ratio)| !agrees(ratio)).map_or(Ok(()), |(row, ratio)| {
-        Err(Defect::ContradictsSigma { at: row.kind.clone(), ratio, common }.at(row.line))
-    })
+    ratios
+        .find(|&(_, ratio)| !agrees(ratio))
+        .map_or(Ok(()), |(row, ratio)| {
+            Err(Defect::ContradictsSigma {
+                at: row.kind.clone(),
+                ratio,
+                common,
+            }
+            .at(row.line))
+        })
 }

@@ -76,8 +76,10 @@ pub struct Counts {
 
 impl Counts {
     fn new(statistics: Statistics, coordinates: usize) -> Self {
-        let counted =
-            statistics.observations.zip(statistics.unknowns).map(|(all, unknowns)| all - unknowns);
+        let counted = statistics
+            .observations
+            .zip(statistics.unknowns)
+            .map(|(all, unknowns)| all - unknowns);
         let stated = counted.or(statistics.degrees_of_freedom);
         let Some(degrees_of_freedom) =
             stated.filter(|count| (0.0..MOST_DEGREES_OF_FREEDOM).contains(count))
@@ -86,7 +88,9 @@ impl Counts {
         };
         let unknowns = statistics.unknowns.unwrap_or(coordinates as f64);
         Self {
-            observations: statistics.observations.unwrap_or(degrees_of_freedom + unknowns),
+            observations: statistics
+                .observations
+                .unwrap_or(degrees_of_freedom + unknowns),
             degrees_of_freedom,
         }
     }
@@ -103,17 +107,28 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
     if let Some(line) = document.unfinished_at {
         return Err(Cause::NoEnd.at(line));
     }
-    let mut notes: Vec<FileNote> =
-        document.notes().into_iter().map(FileNote::SkippedText).collect();
+    let mut notes: Vec<FileNote> = document
+        .notes()
+        .into_iter()
+        .map(FileNote::SkippedText)
+        .collect();
     let is_filled = |matrix: &&Matrix| !matrix.is_empty();
     let normal_matrix = document.normal_matrix.as_ref().filter(is_filled);
     let Some(matrix) = normal_matrix.or(document.estimate_matrix.as_ref().filter(is_filled)) else {
         return Err(Defect::NoMatrix.at(0));
     };
     // SINEX lets a writer omit zeros. But a lost line looks the same, and may explain a refusal.
-    let hole = matrix.hole().map(|(row, column)| Hole { line: matrix.line, row, column });
+    let hole = matrix.hole().map(|(row, column)| Hole {
+        line: matrix.line,
+        row,
+        column,
+    });
     let with_hole = |fault: Fault| match hole {
-        Some(hole) => Defect::LostLine { cause: fault.cause, hole }.at(fault.line.unwrap_or(0)),
+        Some(hole) => Defect::LostLine {
+            cause: fault.cause,
+            hole,
+        }
+        .at(fault.line.unwrap_or(0)),
         None => fault,
     };
 
@@ -121,11 +136,24 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         Some(_) => equations::as_stated(&document, matrix, settings, &mut notes),
         None => equations::from_covariance(&document, matrix, settings, &mut notes),
     };
-    let Freed { equations, was_held } = freed.map_err(with_hole)?;
+    let Freed {
+        equations,
+        was_held,
+    } = freed.map_err(with_hole)?;
     let stations: Vec<FreeStation> = equations.normal.parameters.into();
-    let Solved { offsets_m, normal, repair, released, possible_release } =
-        solve::solve(&document, &stations, equations.normal.values, equations.right)
-            .map_err(with_hole)?;
+    let Solved {
+        offsets_m,
+        normal,
+        repair,
+        released,
+        possible_release,
+    } = solve::solve(
+        &document,
+        &stations,
+        equations.normal.values,
+        equations.right,
+    )
+    .map_err(with_hole)?;
     if let Some(hole) = hole.filter(|_| was_held || repair.is_some()) {
         return Err(with_hole(Defect::NeedsEveryElement.at(hole.line)));
     }
@@ -151,18 +179,27 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
 /// Stations that move by themselves when freed. Their a priori values may be wrong, or not be those
 /// of the equations.
 fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> Vec<FileNote> {
-    if offsets_m.iter().all(|m| (m - offsets_m[0]).norm() <= settings.gross_offset_m) {
+    if offsets_m
+        .iter()
+        .all(|m| (m - offsets_m[0]).norm() <= settings.gross_offset_m)
+    {
         return Vec::new();
     }
     let ties = Vec::from_iter(
-        stations.iter().zip(offsets_m).map(|(station, &m)| Tie::unweighted(station.estimate_m, m)),
+        stations
+            .iter()
+            .zip(offsets_m)
+            .map(|(station, &m)| Tie::unweighted(station.estimate_m, m)),
     );
     let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
     let mut strays = Vec::new();
     for (station, tie) in stations.iter().zip(&ties) {
         let distance_m = tie.residual_m(helmert).norm();
         if distance_m > settings.gross_offset_m {
-            strays.push(FileNote::Stray { station: station.site.code, distance_m });
+            strays.push(FileNote::Stray {
+                station: station.site.code,
+                distance_m,
+            });
         }
     }
     strays
@@ -171,6 +208,10 @@ fn strays(stations: &[FreeStation], offsets_m: &[Xyz], settings: &Settings) -> V
 /// Names the parameter at which the factorisation of a matrix of these rows failed.
 fn indefinite(matrix: &'static str, rows: &[&Parameter]) -> impl Fn(Indefinite) -> Fault {
     move |Indefinite(index)| {
-        Defect::Indefinite { matrix, at: rows[index].kind.clone() }.at(rows[index].line)
+        Defect::Indefinite {
+            matrix,
+            at: rows[index].kind.clone(),
+        }
+        .at(rows[index].line)
     }
 }

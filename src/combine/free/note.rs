@@ -82,7 +82,10 @@ impl FileNote {
 impl fmt::Display for Hole {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { line, row, column } = self;
-        write!(f, "the matrix of line {line} is full but for element ({row}, {column})")
+        write!(
+            f,
+            "the matrix of line {line} is full but for element ({row}, {column})"
+        )
     }
 }
 
@@ -105,12 +108,18 @@ impl fmt::Display for FileNote {
             Self::MissingElement(hole) => {
                 write!(f, "{hole}; it is taken as zero, but a line could be lost")
             }
-            Self::Repaired { weight_per_m2, directions } => write!(
+            Self::Repaired {
+                weight_per_m2,
+                directions,
+            } => write!(
                 f,
                 "repaired: without constraints its matrix is not positive definite, so a weight of \
                  {weight_per_m2:e} per m² was added to the {directions}"
             ),
-            Self::Stray { station, distance_m } => write!(
+            Self::Stray {
+                station,
+                distance_m,
+            } => write!(
                 f,
                 "without constraints {station} lies {distance_m:.2} m from its estimate, and the \
                  other stations do not; check its a priori value"
@@ -123,7 +132,12 @@ impl fmt::Display for FileNote {
                 f,
                 "{count} a priori rows have no estimate and are ignored; the first is {first}"
             ),
-            Self::AbsurdApriori { line, kind, value_m, is_corrected } => {
+            Self::AbsurdApriori {
+                line,
+                kind,
+                value_m,
+                is_corrected,
+            } => {
                 let remedy = match is_corrected {
                     true => "its exponent was corrected",
                     false => "the estimate is used in its place",
@@ -139,7 +153,12 @@ impl fmt::Display for FileNote {
                 "its constraints are so tight that rounding may move a freed position by \
                  {rounding_mm:.1} mm"
             ),
-            Self::UnitOfWeight { stated_m, stated_error_m, taken_m, error_m } => {
+            Self::UnitOfWeight {
+                stated_m,
+                stated_error_m,
+                taken_m,
+                error_m,
+            } => {
                 match stated_m {
                     Some(sigma_m) => write!(f, "with its PHASE MEASUREMENTS SIGMA of {sigma_m} m")?,
                     None => f.write_str("with no PHASE MEASUREMENTS SIGMA")?,
@@ -163,7 +182,10 @@ impl fmt::Display for FileNote {
                 "its inner constraints on {parameters} are ignored: its other constraints account \
                  for all its datum"
             ),
-            Self::InnerConstraintsLoosened { parameters, error_m } => write!(
+            Self::InnerConstraintsLoosened {
+                parameters,
+                error_m,
+            } => write!(
                 f,
                 "its inner constraints on {parameters} do not fit its covariance, or are too tight \
                  to be removed; its shape is kept, and its datum is given an error of {error_m} m"

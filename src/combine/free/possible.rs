@@ -20,8 +20,10 @@ pub fn check_diagonal(matrix: &Matrix, rows: &[Parameter]) -> Result<(), Fault> 
     let is_used = |row: &Parameter| {
         matrix.form == Form::Information || matches!(row.kind, Kind::Position(..))
     };
-    let suspects =
-        Vec::from_iter(rows.iter().filter(|row| diagonal[row.index - 1] <= 0.0 && is_used(row)));
+    let suspects = Vec::from_iter(
+        rows.iter()
+            .filter(|row| diagonal[row.index - 1] <= 0.0 && is_used(row)),
+    );
     if suspects.is_empty() {
         return Ok(());
     }
@@ -39,7 +41,11 @@ pub fn check_diagonal(matrix: &Matrix, rows: &[Parameter]) -> Result<(), Fault> 
 
 pub fn impossible_diagonal(row: &Parameter, value: f64) -> Fault {
     let sign = if value < 0.0 { "negative" } else { "zero" };
-    Defect::ImpossibleDiagonal { sign, at: row.kind.clone() }.at(row.line)
+    Defect::ImpossibleDiagonal {
+        sign,
+        at: row.kind.clone(),
+    }
+    .at(row.line)
 }
 
 /// A normal matrix as a file states it may be singular. It may be negative along the Helmert

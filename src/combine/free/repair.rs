@@ -28,8 +28,9 @@ pub fn factorise(
     stations: &[FreeStation],
     derivation: Derivation,
 ) -> Result<(Cholesky, Option<FileNote>), Fault> {
-    if let Some(station) =
-        stations.iter().find(|station| !near_earth_s_surface(&station.estimate_m))
+    if let Some(station) = stations
+        .iter()
+        .find(|station| !near_earth_s_surface(&station.estimate_m))
     {
         return Err(Defect::OffTheEarth(station.site.code).at(station.line));
     }
@@ -67,8 +68,10 @@ pub fn factorise(
                 Err(at) => failed = at,
                 Ok(factor) => {
                     *normal = weighted(10.0 * weight);
-                    let note =
-                        FileNote::Repaired { weight_per_m2: 10.0 * weight, directions: name };
+                    let note = FileNote::Repaired {
+                        weight_per_m2: 10.0 * weight,
+                        directions: name,
+                    };
                     return Ok((factor, Some(note)));
                 }
             }

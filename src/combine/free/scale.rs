@@ -25,7 +25,9 @@ pub fn unit_sigma_m(
     notes: &mut Vec<FileNote>,
 ) -> f64 {
     let declared_m = stated_m.unwrap_or(1.0);
-    let Some(weight) = robust::median(diagonal.iter().copied()) else { return declared_m };
+    let Some(weight) = robust::median(diagonal.iter().copied()) else {
+        return declared_m;
+    };
     let printed_m = robust::median(printed_sigmas_m.filter(|&sigma_m| sigma_m > 0.0));
     let error_m = |unit_m: f64| unit_m / weight.sqrt();
     let is_possible = |unit_m: f64| POSSIBLE_ERROR_M.contains(&error_m(unit_m));
@@ -37,7 +39,9 @@ pub fn unit_sigma_m(
         return declared_m;
     }
 
-    let mut others_m = [1.0, BERNESE_SIGMA_M].into_iter().filter(|&unit_m| is_possible(unit_m));
+    let mut others_m = [1.0, BERNESE_SIGMA_M]
+        .into_iter()
+        .filter(|&unit_m| is_possible(unit_m));
     let printed_tell = printed_m.is_some_and(|printed_m| printed_m < LOOSE_SIGMA_M);
     let chosen_m = match others_m.clone().find(|&unit_m| fits_printed(unit_m)) {
         Some(unit_m) if printed_tell || !is_possible(declared_m) => unit_m,

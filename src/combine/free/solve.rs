@@ -52,22 +52,38 @@ pub fn solve(
 ) -> Result<Solved, Fault> {
     let released = |release: Release| -> Result<(Solved, Held), Fault> {
         let (solved, _) = positions(stations, release.normal, &release.right, Derivation::Freed)?;
-        Ok((solved, Held { stations: release.held, sigma_m: release.sigma_m }))
+        Ok((
+            solved,
+            Held {
+                stations: release.held,
+                sigma_m: release.sigma_m,
+            },
+        ))
     };
     let possible = match hidden::examine(document, stations, &normal, &right) {
         Hidden::None => None,
         Hidden::Possible(release) => released(release).ok(),
         Hidden::Certain(release) => {
             let (solved, held) = released(release)?;
-            return Ok(Solved { released: Some(held), ..solved });
+            return Ok(Solved {
+                released: Some(held),
+                ..solved
+            });
         }
         Hidden::Unremovable(Unremovable { held, obstacle }) => {
             return Err(Defect::HiddenConstraints { held, obstacle }.at(0));
         }
     };
 
-    let is_stated = document.normal_matrix.as_ref().is_some_and(|matrix| !matrix.is_empty());
-    let derivation = if is_stated { Derivation::Stated } else { Derivation::Freed };
+    let is_stated = document
+        .normal_matrix
+        .as_ref()
+        .is_some_and(|matrix| !matrix.is_empty());
+    let derivation = if is_stated {
+        Derivation::Stated
+    } else {
+        Derivation::Freed
+    };
     let (mut solved, factor) = positions(stations, normal, &right, derivation)?;
     if derivation == Derivation::Freed && solved.repair.is_none() {
         check_balance(stations, &solved.offsets_m, &factor, &right)?;
@@ -97,7 +113,16 @@ fn positions(
             return Err(Defect::RunsAway(station.site.code).at(station.line));
         }
     }
-    Ok((Solved { offsets_m, normal, repair, released: None, possible_release: None }, factor))
+    Ok((
+        Solved {
+            offsets_m,
+            normal,
+            repair,
+            released: None,
+            possible_release: None,
+        },
+        factor,
+    ))
 }
 
 /// The stated constraints pull against each other, since the network hardly resists a translation.
@@ -121,16 +146,27 @@ fn check_balance(
 
     let forces = linalg::unflatten(right);
     let push = |k: &usize| forces[*k].dot(&shift_m);
-    let strongest = (0..stations.len()).max_by(|a, b| push(a).total_cmp(&push(b))).unwrap_or(0);
+    let strongest = (0..stations.len())
+        .max_by(|a, b| push(a).total_cmp(&push(b)))
+        .unwrap_or(0);
     let station = &stations[strongest];
-    Err(Defect::Unbalanced { shift_m: shift_m.norm(), station: station.site.code }.at(station.line))
+    Err(Defect::Unbalanced {
+        shift_m: shift_m.norm(),
+        station: station.site.code,
+    }
+    .at(station.line))
 }
 
 fn largest_bend_m(stations: &[FreeStation], before_m: &[Xyz], after_m: &[Xyz]) -> f64 {
     let mut ties = Vec::new();
     for (k, station) in stations.iter().enumerate() {
-        ties.push(Tie::unweighted(station.estimate_m, after_m[k] - before_m[k]));
+        ties.push(Tie::unweighted(
+            station.estimate_m,
+            after_m[k] - before_m[k],
+        ));
     }
     let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
-    ties.iter().map(|tie| tie.residual_m(helmert).norm()).fold(0.0, f64::max)
+    ties.iter()
+        .map(|tie| tie.residual_m(helmert).norm())
+        .fold(0.0, f64::max)
 }

@@ -42,19 +42,32 @@ pub fn collect<'a>(
         }
     }
     for row in rows {
-        let Kind::Position(site, axis) = row.kind else { continue };
+        let Kind::Position(site, axis) = row.kind else {
+            continue;
+        };
         // A row that has lost its number still belongs with the only two others of its site.
         let solution = match numbers[&site][..] {
             [x, y, z] => row.solution.or(x).or(y).or(z),
             _ => row.solution,
         };
-        if found.entry((site, solution)).or_default()[axis].replace(row).is_some() {
+        if found.entry((site, solution)).or_default()[axis]
+            .replace(row)
+            .is_some()
+        {
             return Err(Defect::GivenTwice(row.kind.clone()).at(row.line));
         }
     }
-    let ids: HashMap<_, _> = document.metadata.sites.iter().map(|id| (id.site, id)).collect();
-    let spans: HashMap<_, _> =
-        document.epochs.iter().map(|row| ((row.site, row.solution), row.span)).collect();
+    let ids: HashMap<_, _> = document
+        .metadata
+        .sites
+        .iter()
+        .map(|id| (id.site, id))
+        .collect();
+    let spans: HashMap<_, _> = document
+        .epochs
+        .iter()
+        .map(|row| ((row.site, row.solution), row.span))
+        .collect();
     let (diagonal, header) = (matrices::diagonal(matrix, rows.len()), document.header.data);
 
     let (mut stations, mut ordered) = (Vec::new(), Vec::new());
@@ -63,22 +76,34 @@ pub fn collect<'a>(
         let [Some(x), Some(y), Some(z)] = axes else {
             return Err(Defect::LacksAxis(site.code).at(line));
         };
-        if [x, y, z].iter().all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0) {
+        if [x, y, z]
+            .iter()
+            .all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0)
+        {
             notes.push(FileNote::StationWithoutErrors(site.code));
             continue;
         }
         if let Some(row) = [x, y, z].iter().find(|row| diagonal[row.index - 1] == 0.0) {
             return Err(possible::impossible_diagonal(row, 0.0));
         }
-        let span =
-            spans.get(&(site, solution)).or(spans.get(&(site, None))).copied().unwrap_or_default();
-        let data = Interval { start: span.start.or(header.start), end: span.end.or(header.end) };
+        let span = spans
+            .get(&(site, solution))
+            .or(spans.get(&(site, None)))
+            .copied()
+            .unwrap_or_default();
+        let data = Interval {
+            start: span.start.or(header.start),
+            end: span.end.or(header.end),
+        };
         let no_epoch = || Defect::NoEpoch(site.code).at(line);
         stations.push(FreeStation {
             site,
             solution,
             domes: ids.get(&site).and_then(|id| id.domes),
-            description: ids.get(&site).map(|id| id.description.clone()).unwrap_or_default(),
+            description: ids
+                .get(&site)
+                .map(|id| id.description.clone())
+                .unwrap_or_default(),
             data,
             epoch: x.epoch.or(data.middle()).ok_or_else(no_epoch)?,
             estimate_m: Xyz::new(x.value, y.value, z.value),
@@ -87,7 +112,11 @@ pub fn collect<'a>(
         ordered.extend([x, y, z]);
     }
     if stations.len() < FEWEST_STATIONS {
-        return Err(Defect::TooFewStations { found: stations.len(), needed: FEWEST_STATIONS }.at(0));
+        return Err(Defect::TooFewStations {
+            found: stations.len(),
+            needed: FEWEST_STATIONS,
+        }
+        .at(0));
     }
     Ok((stations, ordered))
 }
@@ -95,7 +124,13 @@ pub fn collect<'a>(
 /// The header's span, or the stations' where the header has zeros. Both ends are always known.
 pub fn data_span(header: &Header, stations: &[FreeStation]) -> Interval {
     Interval {
-        start: header.data.start.or(stations.iter().map(|s| s.data.start.unwrap_or(s.epoch)).min()),
-        end: header.data.end.or(stations.iter().map(|s| s.data.end.unwrap_or(s.epoch)).max()),
+        start: header.data.start.or(stations
+            .iter()
+            .map(|s| s.data.start.unwrap_or(s.epoch))
+            .min()),
+        end: header
+            .data
+            .end
+            .or(stations.iter().map(|s| s.data.end.unwrap_or(s.epoch)).max()),
     }
 }

@@ -26,24 +26,41 @@ pub fn impose(
     combined: Estimate<StationId>,
     network: &Network,
 ) -> Result<(Estimate<StationId>, MinimumConstraints), Error> {
-    let stations: BTreeSet<StationId> =
-        datums.iter().flat_map(|datum| &datum.stations).copied().collect();
+    let stations: BTreeSet<StationId> = datums
+        .iter()
+        .flat_map(|datum| &datum.stations)
+        .copied()
+        .collect();
     let stations = Vec::from_iter(stations);
     let covariance_m2 = covariance_m2(datums, &stations).map_err(|_| Error::SingularDatum)?;
-    let targets_m: Vec<Xyz> =
-        stations.iter().map(|&station| network.stations[station].frame_offset_m()).collect();
+    let targets_m: Vec<Xyz> = stations
+        .iter()
+        .map(|&station| network.stations[station].frame_offset_m())
+        .collect();
     let combined = combined
         .constrain(&stations, &targets_m, &covariance_m2)
         .map_err(|_| Error::SingularDatum)?;
-    Ok((combined, MinimumConstraints { stations, covariance_m2 }))
+    Ok((
+        combined,
+        MinimumConstraints {
+            stations,
+            covariance_m2,
+        },
+    ))
 }
 
 /// `(Bᵀ B + I / v)⁻¹` on these stations, for the loose variance `v`, by Woodbury's identity.
 fn covariance_m2(datums: &[Datum], stations: &[StationId]) -> Result<DMatrix<f64>, Indefinite> {
-    let (count, size) =
-        (datums.iter().map(|datum| datum.conditions.nrows()).sum(), 3 * stations.len());
+    let (count, size) = (
+        datums.iter().map(|datum| datum.conditions.nrows()).sum(),
+        3 * stations.len(),
+    );
     let (mut design, mut first) = (linalg::zeros(count, size), 0);
-    for Datum { stations: own, conditions } in datums {
+    for Datum {
+        stations: own,
+        conditions,
+    } in datums
+    {
         for (index, station) in own.iter().enumerate() {
             let column = 3 * stations.partition_point(|other| other < station);
             design

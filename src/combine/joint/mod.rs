@@ -69,9 +69,10 @@ pub fn adjust(
         passes,
         groups,
         constraints: Some(constraints),
-        notes: Vec::from_iter(
-            (!has_converged).then_some(Note::NotSettled { method: settings.method, passes }),
-        ),
+        notes: Vec::from_iter((!has_converged).then_some(Note::NotSettled {
+            method: settings.method,
+            passes,
+        })),
     })
 }
 
@@ -86,7 +87,10 @@ fn transform(
 ) -> Centre {
     let residuals_m = centre.residuals_m(&combined.values);
     let (mut stations, mut ties) = (Vec::new(), Vec::new());
-    for (row, station) in centre.kept().filter(|&(_, station)| !disputes.is_disputed[station]) {
+    for (row, station) in centre
+        .kept()
+        .filter(|&(_, station)| !disputes.is_disputed[station])
+    {
         stations.push(station);
         ties.push(Tie {
             position_m: network.stations[station].approximate_m,
@@ -94,7 +98,9 @@ fn transform(
             variance_m2: centre.formal_m2[row].diagonal(),
         });
     }
-    let Some(found) = fit::least_squares(&ties, settings.helmert) else { return centre };
+    let Some(found) = fit::least_squares(&ties, settings.helmert) else {
+        return centre;
+    };
 
     let gain = found.gain(&ties).transpose();
     let inherited = linalg::transposed_product(

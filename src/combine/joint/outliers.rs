@@ -41,7 +41,10 @@ struct Worst {
 
 impl Decisions {
     pub fn new(network: &Network) -> Self {
-        Self { gaps_m: ti_vec![None; network.stations.len()], readmitted: BTreeSet::new() }
+        Self {
+            gaps_m: ti_vec![None; network.stations.len()],
+            readmitted: BTreeSet::new(),
+        }
     }
 
     pub fn gaps_m(&self) -> &ByStation<Option<Xyz>> {
@@ -73,27 +76,46 @@ impl Decisions {
             };
 
             // A large blunder raises its neighbours' scores, so those wait for the next pass.
-            let failures = assessment.kept.iter().filter(is_open).filter(|test| fails(test));
+            let failures = assessment
+                .kept
+                .iter()
+                .filter(is_open)
+                .filter(|test| fails(test));
             let highest = failures.map(|test| test.statistic).fold(0.0, f64::max);
             for test in assessment.kept.iter().filter(is_open) {
-                let (score, worst) =
-                    (test.statistic / factor, &mut worst[centre.station(test.row)]);
+                let (score, worst) = (
+                    test.statistic / factor,
+                    &mut worst[centre.station(test.row)],
+                );
                 if worst.is_none_or(|other| score > other.score) {
-                    let solution = SolutionId { centre: id, row: test.row };
+                    let solution = SolutionId {
+                        centre: id,
+                        row: test.row,
+                    };
                     let is_due = fails(test) && test.statistic >= highest / 2.0;
-                    *worst = Some(Worst { solution, offset_m: test.offset_m, score, is_due });
+                    *worst = Some(Worst {
+                        solution,
+                        offset_m: test.offset_m,
+                        score,
+                        is_due,
+                    });
                 }
             }
 
             for test in assessment.rejected.iter().filter(is_open) {
-                let solution = SolutionId { centre: id, row: test.row };
+                let solution = SolutionId {
+                    centre: id,
+                    row: test.row,
+                };
                 if !fails(test) && !self.readmitted.contains(&solution) {
                     changes.push(Change::Readmit(solution));
                     returning.insert(centre.station(test.row));
                 }
             }
         }
-        changes.extend(reject_or_dispute(&worst, &returning, centres, network, settings));
+        changes.extend(reject_or_dispute(
+            &worst, &returning, centres, network, settings,
+        ));
         changes
     }
 
@@ -123,13 +145,24 @@ fn reject_or_dispute(
     let mut left: ByCentre<usize> = centres.iter().map(|centre| centre.kept().count()).collect();
     let mut changes = Vec::new();
     for (station, worst) in worst.iter_enumerated() {
-        let Some(Worst { solution, offset_m, is_due: true, .. }) = *worst else { continue };
+        let Some(Worst {
+            solution,
+            offset_m,
+            is_due: true,
+            ..
+        }) = *worst
+        else {
+            continue;
+        };
         if solutions[station].len() > settings.keep_solutions && left[solution.centre] > FEWEST_KEPT
         {
             left[solution.centre] -= 1;
             changes.push(Change::Reject(solution));
         } else if !returning.contains(&station) {
-            changes.push(Change::Dispute { station, gap_m: offset_m });
+            changes.push(Change::Dispute {
+                station,
+                gap_m: offset_m,
+            });
         }
     }
     changes

@@ -30,7 +30,11 @@ pub fn until_settled(
     network: &Network,
     settings: &Settings,
 ) -> Result<Settled, Error> {
-    let Start { mut centres, equalised, has_scatter } = start;
+    let Start {
+        mut centres,
+        equalised,
+        has_scatter,
+    } = start;
     let mut decisions = Decisions::new(network);
     let size = 3 * network.stations.len();
     let mut combined = Estimate {
@@ -47,8 +51,9 @@ pub fn until_settled(
         let changes = decisions.judge(&centres, &assessments, &factors, network, settings);
 
         let are_weights_final = passes >= settings.variance_max_passes;
-        let are_weights_steady =
-            factors.iter().all(|factor| (factor - 1.0).abs() < settings.variance_tolerance);
+        let are_weights_steady = factors
+            .iter()
+            .all(|factor| (factor - 1.0).abs() < settings.variance_tolerance);
         let has_converged = changes.is_empty() && (are_weights_final || are_weights_steady);
         if has_converged || passes >= settings.max_passes {
             return Ok(Settled {
@@ -63,7 +68,9 @@ pub fn until_settled(
         }
 
         if !are_weights_final {
-            let has_blunders = changes.iter().any(|change| !matches!(change, Change::Readmit(_)));
+            let has_blunders = changes
+                .iter()
+                .any(|change| !matches!(change, Change::Readmit(_)));
             let steps = variance::steps(&factors, &assessments, has_scatter && has_blunders);
             for (centre, step) in centres.iter_mut().zip(steps) {
                 centre.rescale(step.recip());
@@ -85,7 +92,11 @@ fn solve(
     let reduced: Vec<_> = centres.raw.par_iter().with_max_len(1).map(reduce).collect();
     let reduced: Vec<Reduced<'_>> = reduced.into_iter().collect::<Result<_, _>>()?;
     let sum = {
-        let held: Vec<_> = reduced.par_iter().with_max_len(1).map(Reduced::loosely_held).collect();
+        let held: Vec<_> = reduced
+            .par_iter()
+            .with_max_len(1)
+            .map(Reduced::loosely_held)
+            .collect();
         adjustment::sum_weights(held.iter(), last.covariance, centres, network)?
     };
 
@@ -95,7 +106,10 @@ fn solve(
         let weighted = reduced.iter().map(|one| (one.centre, one.weight()));
         combined_m = adjustment::weighted_mean_m(&sum, weighted, combined_m);
     }
-    let combined = Estimate { values: combined_m, covariance: sum.into_covariance() };
+    let combined = Estimate {
+        values: combined_m,
+        covariance: sum.into_covariance(),
+    };
 
     let kept = centre::kept_by_station(centres, network);
     let assess = |one: &Reduced<'_>| one.assess(&combined, &kept);
@@ -108,7 +122,10 @@ fn rejections(assessments: &ByCentre<Assessment>) -> Vec<Rejection> {
     for (centre, assessment) in assessments.iter_enumerated() {
         for test in &assessment.rejected {
             rejections.push(Rejection {
-                solution: SolutionId { centre, row: test.row },
+                solution: SolutionId {
+                    centre,
+                    row: test.row,
+                },
                 offset_m: test.offset_m,
             });
         }

@@ -61,8 +61,10 @@ impl<'a> Reduced<'a> {
         }
 
         let rejected = centre.rejected();
-        let disputes: Vec<(Row, Xyz)> =
-            centre.kept().filter_map(|(row, station)| Some((row, gaps_m[station]?))).collect();
+        let disputes: Vec<(Row, Xyz)> = centre
+            .kept()
+            .filter_map(|(row, station)| Some((row, gaps_m[station]?)))
+            .collect();
         let first_dispute = basis.ncols() + 3 * rejected.len();
         let mut motions = helmert.resize_horizontally(first_dispute + disputes.len(), 0.0);
         for (column, row) in (basis.ncols()..).zip(linalg::rows_of(&rejected)) {
@@ -79,7 +81,11 @@ impl<'a> Reduced<'a> {
         let reduction = centre.normal.eliminate_motions(&motions, disputes.len());
         let mut reduction = reduction.ok_or(Error::SingularCentre(centre.code()))?;
         reduction.weight.clear(&rejected);
-        Ok(Self { centre, reduction, basis })
+        Ok(Self {
+            centre,
+            reduction,
+            basis,
+        })
     }
 
     /// `W`
@@ -108,14 +114,22 @@ impl<'a> Reduced<'a> {
 
         // With g = (W v)ₛ and M = (W - W Q W)ₛₛ, the offset from the others is M⁻¹ g.
         let mut kept = Vec::new();
-        for (row, _) in self.centre.kept().filter(|&(_, station)| solutions[station].len() > 1) {
+        for (row, _) in self
+            .centre
+            .kept()
+            .filter(|&(_, station)| solutions[station].len() > 1)
+        {
             let half_wqw = linalg::column_products(&self.weight().values, &half_qw, row);
             let m = self.weight().block(row) * (1.0 + LEAST_REDUNDANCY)
                 - half_wqw
                 - half_wqw.transpose();
             if let Some(factor) = m.cholesky() {
                 let offset_m = factor.solve(&weighted[row]);
-                kept.push(Test { row, offset_m, statistic: offset_m.dot(&weighted[row]) });
+                kept.push(Test {
+                    row,
+                    offset_m,
+                    statistic: offset_m.dot(&weighted[row]),
+                });
             }
         }
 
@@ -133,10 +147,16 @@ impl<'a> Reduced<'a> {
     /// the centre's, and the combination's.
     fn test_rejected(&self, residuals_m: &DVector<f64>, covariance_m2: &DMatrix<f64>) -> Vec<Test> {
         let (rejected, first) = (self.centre.rejected(), self.basis.ncols());
-        let gain = self.reduction.gain().rows(first, 3 * rejected.len()).transpose();
+        let gain = self
+            .reduction
+            .gain()
+            .rows(first, 3 * rejected.len())
+            .transpose();
         let offsets_m = linalg::unflatten(&gain.tr_mul(residuals_m));
-        let (own_m2, inherited) =
-            (self.reduction.covariance(), linalg::product(covariance_m2, &gain));
+        let (own_m2, inherited) = (
+            self.reduction.covariance(),
+            linalg::product(covariance_m2, &gain),
+        );
 
         let mut tests = Vec::new();
         for (index, (row, offset_m)) in rejected.into_iter().zip(offsets_m).enumerate() {
@@ -147,7 +167,11 @@ impl<'a> Reduced<'a> {
                 Some(factor) => offset_m.dot(&factor.solve(&offset_m)),
                 None => f64::INFINITY,
             };
-            tests.push(Test { row, offset_m, statistic });
+            tests.push(Test {
+                row,
+                offset_m,
+                statistic,
+            });
         }
         tests
     }

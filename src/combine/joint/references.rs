@@ -45,8 +45,14 @@ pub fn choose(
     settings: &Settings,
 ) -> Option<Datum> {
     let mut candidates = Vec::new();
-    for &station in group.stations.iter().filter(|&&station| !disputes.is_disputed[station]) {
-        let Some(target) = network.stations[station].as_reference() else { continue };
+    for &station in group
+        .stations
+        .iter()
+        .filter(|&&station| !disputes.is_disputed[station])
+    {
+        let Some(target) = network.stations[station].as_reference() else {
+            continue;
+        };
         candidates.push(Candidate {
             station,
             position_m: network.stations[station].approximate_m,
@@ -58,8 +64,11 @@ pub fn choose(
 
     let ours_m2 = Weights::own_errors_m2(&candidates, combined, settings).1;
     let mut unmodelled = Unmodelled::from_medians(&candidates, &ours_m2, settings);
-    let passed =
-        screen(&candidates, Weights::new(&candidates, unmodelled, combined, settings)?, settings);
+    let passed = screen(
+        &candidates,
+        Weights::new(&candidates, unmodelled, combined, settings)?,
+        settings,
+    );
     let candidates = linalg::pick(&candidates, &passed);
     for _ in 0..REFINEMENTS {
         let weights = Weights::new(&candidates, unmodelled, combined, settings)?;
@@ -70,9 +79,15 @@ pub fn choose(
     let estimator = Weights::new(&candidates, unmodelled, combined, settings)?.half_estimator;
     let mut frame_m2 = linalg::zeros(estimator.ncols(), estimator.ncols());
     unmodelled.add_to(&mut frame_m2, &candidates);
-    let of_datum = linalg::product(&estimator, &linalg::product(&frame_m2, &estimator.transpose()));
+    let of_datum = linalg::product(
+        &estimator,
+        &linalg::product(&frame_m2, &estimator.transpose()),
+    );
     Some(Datum {
-        stations: candidates.iter().map(|candidate| candidate.station).collect(),
+        stations: candidates
+            .iter()
+            .map(|candidate| candidate.station)
+            .collect(),
         conditions: Cholesky::new(of_datum).ok()?.forward(estimator),
     })
 }
@@ -99,8 +114,10 @@ fn near_a_robust_fit(
     for (candidate, tie) in candidates.iter_mut().zip(&ties) {
         candidate.difference_m = -tie.residual_m(helmert);
     }
-    let mut sizes_m: Vec<f64> =
-        candidates.iter().map(|candidate| candidate.difference_m.norm()).collect();
+    let mut sizes_m: Vec<f64> = candidates
+        .iter()
+        .map(|candidate| candidate.difference_m.norm())
+        .collect();
     sizes_m.sort_by(f64::total_cmp);
     let limit_m = (settings.reference_limit_mm / MM_PER_M).max(sizes_m[fewest - 1]);
     candidates.retain(|candidate| candidate.difference_m.norm() <= limit_m);
@@ -141,10 +158,14 @@ impl Weights {
         unmodelled.add_to(&mut total_m2, candidates);
         let mut matrix = Cholesky::new(total_m2).ok()?.into_inverse();
         let weighted = linalg::transposed_product(&basis, &matrix);
-        let half_estimator =
-            Cholesky::new(linalg::product(&weighted, &basis)).ok()?.forward(weighted);
+        let half_estimator = Cholesky::new(linalg::product(&weighted, &basis))
+            .ok()?
+            .forward(weighted);
         linalg::add_gram(&mut matrix, -1.0, &half_estimator);
-        Some(Self { of_residuals: matrix, half_estimator })
+        Some(Self {
+            of_residuals: matrix,
+            half_estimator,
+        })
     }
 }
 
@@ -159,7 +180,10 @@ struct Unmodelled {
 impl Unmodelled {
     /// The usual size of the seasonal signal, 1 and 3 mm, and the degrees of freedom that vote for
     /// it. A dozen stations cannot tell their own scatter well enough to go without.
-    const USUAL: Self = Self { horizontal_m2: 1e-6, vertical_m2: 9e-6 };
+    const USUAL: Self = Self {
+        horizontal_m2: 1e-6,
+        vertical_m2: 9e-6,
+    };
     const USUAL_DOF: f64 = 4.0;
 
     /// For screening: enough to explain the median residual, and never less than usual.
@@ -205,7 +229,12 @@ impl Unmodelled {
                 seen.xy().sum(),
                 expected.xy().sum(),
             ),
-            vertical_m2: step(self.vertical_m2, Self::USUAL.vertical_m2, seen.z, expected.z),
+            vertical_m2: step(
+                self.vertical_m2,
+                Self::USUAL.vertical_m2,
+                seen.z,
+                expected.z,
+            ),
         }
     }
 
@@ -240,9 +269,13 @@ fn screen(candidates: &[Candidate], weights: Weights, settings: &Settings) -> Ve
                     .can_be_outlier(NeuMm::from_offset(&offset_m, &candidates[k].position_m)))
             .then_some((statistic, k, factor))
         });
-        let Some((_, worst, factor)) = failures.max_by(|a, b| a.0.total_cmp(&b.0)) else { break };
+        let Some((_, worst, factor)) = failures.max_by(|a, b| a.0.total_cmp(&b.0)) else {
+            break;
+        };
         let mut removed = matrix.rows(3 * worst, 3).into_owned();
-        factor.l().solve_lower_triangular_mut(&mut removed.fixed_rows_mut::<3>(0));
+        factor
+            .l()
+            .solve_lower_triangular_mut(&mut removed.fixed_rows_mut::<3>(0));
         linalg::add_gram(&mut matrix, -1.0, &removed);
         passed.retain(|&k| k != worst);
     }

@@ -48,7 +48,11 @@ pub fn robust_start(centres: Centres, network: &Network, settings: &Settings) ->
     for (centre, variance) in centres.iter_mut().zip(variances) {
         centre.rescale(variance.recip());
     }
-    Start { centres, equalised, has_scatter }
+    Start {
+        centres,
+        equalised,
+        has_scatter,
+    }
 }
 
 /// χ² of an offset, by the formal errors of the solution that cast the vote.
@@ -85,7 +89,9 @@ fn variance_factors(
         let quantile = robust::quantile(statistics.iter().copied(), QUANTILE)?;
         Some(quantile / CHI2_QUANTILE / DIFFERENCE_VARIANCE)
     };
-    let typical = level(&statistics.raw.concat()).filter(|&level| level > 0.0).unwrap_or(1.0);
+    let typical = level(&statistics.raw.concat())
+        .filter(|&level| level > 0.0)
+        .unwrap_or(1.0);
     let mut factors = ByCentre::new();
     for statistics in &statistics {
         let own = level(statistics).filter(|_| statistics.len() >= FEWEST_SHARED);
@@ -118,8 +124,10 @@ fn set_blunders_aside(
     }
     blunders.sort_by(|a, b| b.0.total_cmp(&a.0));
 
-    let mut left: ByStation<usize> =
-        centre::kept_by_station(&centres, network).iter().map(Vec::len).collect();
+    let mut left: ByStation<usize> = centre::kept_by_station(&centres, network)
+        .iter()
+        .map(Vec::len)
+        .collect();
     for (_, station, vote) in blunders {
         let centre = &mut centres[vote.voter];
         if left[station] > settings.keep_solutions.max(2) && centre.kept().count() > FEWEST_KEPT {

@@ -31,8 +31,11 @@ pub fn factors(
     settings: &Settings,
 ) -> ByCentre<f64> {
     // Each centre's present variance, where that of the equalised weights is 1.
-    let variances: Vec<f64> =
-        centres.iter().zip(equalised).map(|(centre, equalised)| equalised / centre.scale).collect();
+    let variances: Vec<f64> = centres
+        .iter()
+        .zip(equalised)
+        .map(|(centre, equalised)| equalised / centre.scale)
+        .collect();
     let mut estimates = Vec::new();
     for (variance, fit) in variances.iter().zip(assessments) {
         if fit.redundancy >= LEAST_REDUNDANCY {
@@ -59,7 +62,11 @@ pub fn cap(factor: f64, assessment: &Assessment) -> f64 {
     const FEWEST_TESTS: usize = 5;
     let median = robust::median(assessment.kept.iter().map(|test| test.statistic))
         .filter(|_| assessment.kept.len() >= FEWEST_TESTS);
-    median.map_or(factor, |median| factor.min(2.0 * median / CHI2_MEDIAN).max(f64::MIN_POSITIVE))
+    median.map_or(factor, |median| {
+        factor
+            .min(2.0 * median / CHI2_MEDIAN)
+            .max(f64::MIN_POSITIVE)
+    })
 }
 
 /// The factors to go on with: capped while there are blunders left to inflate them.

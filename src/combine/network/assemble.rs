@@ -55,14 +55,20 @@ pub fn assemble(
             add_station(
                 &mut network,
                 &monument,
-                Part { label, number, entries, equipment },
+                Part {
+                    label,
+                    number,
+                    entries,
+                    equipment,
+                },
                 context,
             );
         }
     }
 
-    let by_centre: Vec<_> =
-        contributions.chunk_by(|a, b| a.input.centre == b.input.centre).collect();
+    let by_centre: Vec<_> = contributions
+        .chunk_by(|a, b| a.input.centre == b.input.centre)
+        .collect();
     let join = |own| solution::of_centre(own, &network, context.settings);
     let solutions = by_centre.into_par_iter().map(join).collect();
     Ok((network, solutions))
@@ -70,7 +76,9 @@ pub fn assemble(
 
 fn empty_network(inputs: &[Input], span: Span) -> Option<Network> {
     let data = hull(inputs.iter().map(|input| input.solution.data));
-    let phase_centres = inputs.iter().flat_map(|input| &input.solution.metadata.phase_centres);
+    let phase_centres = inputs
+        .iter()
+        .flat_map(|input| &input.solution.metadata.phase_centres);
     Some(Network {
         epoch: product_epoch(data, span)?,
         data,
@@ -113,8 +121,16 @@ fn add_station(
     part: Part<'_>,
     context: Context<'_>,
 ) {
-    let Part { label, number, entries, equipment } = part;
-    let estimates_m: Vec<Xyz> = entries.iter().map(|entry| entry.station.estimate_m).collect();
+    let Part {
+        label,
+        number,
+        entries,
+        equipment,
+    } = part;
+    let estimates_m: Vec<Xyz> = entries
+        .iter()
+        .map(|entry| entry.station.estimate_m)
+        .collect();
     let approximate_m = robust::median_vector(&estimates_m);
     let data = hull(entries.iter().map(|entry| entry.station.data));
 
@@ -122,11 +138,16 @@ fn add_station(
     let is_whole = data.contains(network.epoch) && entries.len() == monument.entries.len();
     let valid_at = data.middle().filter(|_| !is_whole).unwrap_or(network.epoch);
     let found = reference::look_up(monument, &label, &approximate_m, data, context);
-    let in_frame = found.monument.and_then(|monument| monument.at(valid_at, network.epoch));
+    let in_frame = found
+        .monument
+        .and_then(|monument| monument.at(valid_at, network.epoch));
     network.notes.extend(found.caution);
 
-    let earlier_parts =
-        network.stations.iter().rev().take_while(|other| other.site == monument.site);
+    let earlier_parts = network
+        .stations
+        .iter()
+        .rev()
+        .take_while(|other| other.site == monument.site);
     let taken: Vec<u32> = earlier_parts.map(|other| other.solution_number).collect();
     let plate_motion =
         on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
@@ -143,12 +164,17 @@ fn add_station(
             valid_at,
             &taken,
         ),
-        description: descriptions.find(|text| !text.is_empty()).cloned().unwrap_or_default(),
+        description: descriptions
+            .find(|text| !text.is_empty())
+            .cloned()
+            .unwrap_or_default(),
         data,
         approximate_m,
         in_frame,
         may_be_reference: found.may_be_reference,
-        velocity_m_per_y: in_frame.and_then(|frame| frame.velocity_m_per_y).or(plate_motion),
+        velocity_m_per_y: in_frame
+            .and_then(|frame| frame.velocity_m_per_y)
+            .or(plate_motion),
         equipment,
     });
 }

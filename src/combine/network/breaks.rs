@@ -25,7 +25,10 @@ pub(super) fn split<'a>(
 ) -> Vec<Vec<Entry<'a>>> {
     let breaks = breaks(monument, counting, context);
     for &time in &breaks {
-        network.notes.push(Note::Break { station: monument.label.clone(), time });
+        network.notes.push(Note::Break {
+            station: monument.label.clone(),
+            time,
+        });
     }
     let mut parts: Vec<Vec<Entry<'a>>> = vec![Vec::new(); breaks.len() + 1];
     for entry in &monument.entries {
@@ -33,7 +36,10 @@ pub(super) fn split<'a>(
         let whole_week =
             entry.input.day.is_none() && monument.entries.iter().filter(same_file).count() == 1;
         let part = &mut parts[breaks.partition_point(|&time| time <= middle(entry))];
-        let reason = match breaks.iter().find(|&&time| whole_week && straddles(entry, time)) {
+        let reason = match breaks
+            .iter()
+            .find(|&&time| whole_week && straddles(entry, time))
+        {
             Some(time) => format!("its one position averages across the break at {time}"),
             None if part.iter().any(|other| same_file(&other)) => {
                 "it has two solution numbers for the same time; the first is used".into()
@@ -59,7 +65,10 @@ pub(super) fn centres_that_count_days(
     notes: &mut Vec<Note>,
 ) -> Vec<CentreCode> {
     let mut excess: BTreeMap<CentreCode, i64> = BTreeMap::new();
-    for pair in monuments.iter().flat_map(|monument| monument.entries.windows(2)) {
+    for pair in monuments
+        .iter()
+        .flat_map(|monument| monument.entries.windows(2))
+    {
         if pair[0].input.centre == pair[1].input.centre && pair[0].input.day != pair[1].input.day {
             let changes = pair[0].station.solution != pair[1].station.solution;
             *excess.entry(pair[0].input.centre).or_default() += if changes { 1 } else { -1 };
@@ -73,7 +82,9 @@ pub(super) fn centres_that_count_days(
 /// A break lies between two of one centre's solutions if they have different solution numbers.
 /// Daily files often number every day 1, so there a new antenna or a new segment of the frame tells.
 fn breaks(monument: &Matched<'_>, counting: &[CentreCode], context: Context<'_>) -> Vec<Epoch> {
-    let Context { frame, settings, .. } = context;
+    let Context {
+        frame, settings, ..
+    } = context;
     let mut times = Vec::new();
     for entries in monument
         .entries
@@ -88,7 +99,10 @@ fn breaks(monument: &Matched<'_>, counting: &[CentreCode], context: Context<'_>)
         );
         let (centre, mut entries) = (entries[0].input.centre, entries.to_vec());
         entries.sort_by_key(middle);
-        for pair in entries.windows(2).filter(|pair| middle(&pair[0]) < middle(&pair[1])) {
+        for pair in entries
+            .windows(2)
+            .filter(|pair| middle(&pair[0]) < middle(&pair[1]))
+        {
             let both = [&pair[0], &pair[1]];
             let [before, after] = both.map(|entry| entry.station.solution);
             let segments =
@@ -99,7 +113,11 @@ fn breaks(monument: &Matched<'_>, counting: &[CentreCode], context: Context<'_>)
                 || segments[0] != segments[1]
                 || super::equipment::antenna_differs(&old, &new, settings)
             {
-                let start = pair[1].station.data.start.filter(|&start| start > middle(&pair[0]));
+                let start = pair[1]
+                    .station
+                    .data
+                    .start
+                    .filter(|&start| start > middle(&pair[0]));
                 times.push((start.unwrap_or(middle(&pair[1])), centre));
             }
         }
@@ -117,5 +135,8 @@ fn breaks(monument: &Matched<'_>, counting: &[CentreCode], context: Context<'_>)
             _ => merged.push(vec![(time, centre)]),
         }
     }
-    merged.iter().map(|group| group[(group.len() - 1) / 2].0).collect()
+    merged
+        .iter()
+        .map(|group| group[(group.len() - 1) / 2].0)
+        .collect()
 }

@@ -27,8 +27,15 @@ pub(super) fn stack(
     settings: &Settings,
 ) -> Result<(Solution, Option<DailyReport>), Unusable> {
     if solutions.len() == 1 {
-        let report = DailyReport { days, repeatability_mm: None, dropped: Vec::new() };
-        return Ok((solutions.remove(0), Some(report).filter(|report| !report.days.is_empty())));
+        let report = DailyReport {
+            days,
+            repeatability_mm: None,
+            dropped: Vec::new(),
+        };
+        return Ok((
+            solutions.remove(0),
+            Some(report).filter(|report| !report.days.is_empty()),
+        ));
     }
     let (solutions, dropped) =
         drop_bad_days(solutions.into(), &days.clone().into(), network, settings)?;
@@ -38,14 +45,23 @@ pub(super) fn stack(
     for day in &solutions {
         equations.add(&day.normal, &day.offsets_m);
     }
-    let offsets_m = equations.solve().map_err(|Singular(station)| Unusable::SingularDays {
-        station: network.stations[station].label.clone(),
-    })?;
+    let offsets_m = equations
+        .solve()
+        .map_err(|Singular(station)| Unusable::SingularDays {
+            station: network.stations[station].label.clone(),
+        })?;
 
     let repeatability_mm = repeatability_mm(&solutions, &equations, &offsets_m, network);
     Ok((
-        Solution { normal: equations.normal, offsets_m },
-        Some(DailyReport { days, repeatability_mm, dropped }),
+        Solution {
+            normal: equations.normal,
+            offsets_m,
+        },
+        Some(DailyReport {
+            days,
+            repeatability_mm,
+            dropped,
+        }),
     ))
 }
 
@@ -61,18 +77,31 @@ fn repeatability_mm(
         let mut ties = Vec::new();
         for (station, offset_m) in day.stations().iter().zip(&day.offsets_m) {
             let difference_m = stacked_m[stack.row_of(station)] - offset_m;
-            ties.push(Tie::unweighted(network.stations[*station].approximate_m, difference_m));
+            ties.push(Tie::unweighted(
+                network.stations[*station].approximate_m,
+                difference_m,
+            ));
         }
-        let Some(fit) = fit::least_squares(&ties, HelmertModel::Seven) else { continue };
+        let Some(fit) = fit::least_squares(&ties, HelmertModel::Seven) else {
+            continue;
+        };
         for tie in ties {
-            residuals_mm.push(NeuMm::from_offset(&tie.residual_m(fit.helmert), &tie.position_m));
+            residuals_mm.push(NeuMm::from_offset(
+                &tie.residual_m(fit.helmert),
+                &tie.position_m,
+            ));
         }
     }
 
     // Each station's mean takes one degree of freedom.
-    let redundancy = residuals_mm.len().checked_sub(stacked_m.len()).filter(|&count| count > 0)?;
+    let redundancy = residuals_mm
+        .len()
+        .checked_sub(stacked_m.len())
+        .filter(|&count| count > 0)?;
     let unbiased = (residuals_mm.len() as f64 / redundancy as f64).sqrt();
-    Some(NeuMm::from_local_m(&(NeuMm::rms(residuals_mm)?.to_local_m() * unbiased)))
+    Some(NeuMm::from_local_m(
+        &(NeuMm::rms(residuals_mm)?.to_local_m() * unbiased),
+    ))
 }
 
 /// A day is bad for a station if it is far from the median of the days. If half of them are, the
@@ -85,7 +114,10 @@ fn drop_bad_days(
 ) -> Result<(ByDay<Solution>, Vec<DroppedDay>), Unusable> {
     let ballots: ByDay<_> = solutions
         .iter()
-        .map(|day| Ballot { stations: day.stations(), offsets_m: &day.offsets_m })
+        .map(|day| Ballot {
+            stations: day.stations(),
+            offsets_m: &day.offsets_m,
+        })
         .collect();
     let votes = Consensus::find(&ballots, &network.all_positions_m(), HelmertModel::Seven).votes;
     let is_far = |local_m: &Xyz| {
@@ -96,9 +128,15 @@ fn drop_bad_days(
     let mut bad_rows: ByDay<Vec<Row>> = ti_vec![Vec::new(); solutions.len()];
     let mut dropped = Vec::new();
     for (station, votes) in network.stations.iter().zip(votes) {
-        let has_majority =
-            2 * votes.iter().filter(|vote| is_far(&vote.difference_m)).count() < votes.len();
-        for vote in votes.iter().filter(|vote| !has_majority || is_far(&vote.difference_m)) {
+        let has_majority = 2 * votes
+            .iter()
+            .filter(|vote| is_far(&vote.difference_m))
+            .count()
+            < votes.len();
+        for vote in votes
+            .iter()
+            .filter(|vote| !has_majority || is_far(&vote.difference_m))
+        {
             bad_rows[vote.voter].push(vote.row);
             let offset_mm = NeuMm::from_local_m(&vote.difference_m);
             dropped.push(DroppedDay {
@@ -109,9 +147,19 @@ fn drop_bad_days(
         }
     }
 
-    for (day, bad_rows) in solutions.iter_mut().zip(bad_rows).filter(|(_, rows)| !rows.is_empty()) {
-        let kept: Vec<Row> = day.stations().keys().filter(|row| !bad_rows.contains(row)).collect();
-        *day = day.eliminate_all_but(&kept).map_err(|_| Unusable::SingularDay)?;
+    for (day, bad_rows) in solutions
+        .iter_mut()
+        .zip(bad_rows)
+        .filter(|(_, rows)| !rows.is_empty())
+    {
+        let kept: Vec<Row> = day
+            .stations()
+            .keys()
+            .filter(|row| !bad_rows.contains(row))
+            .collect();
+        *day = day
+            .eliminate_all_but(&kept)
+            .map_err(|_| Unusable::SingularDay)?;
     }
     Ok((solutions, dropped))
 }

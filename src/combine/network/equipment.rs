@@ -27,24 +27,39 @@ fn extend<T: Clone + PartialEq>(
             end: record.span.end.into_iter().chain(data.end).min(),
         };
         match history.last_mut() {
-            _ if span.start.zip(span.end).is_some_and(|(start, end)| start >= end) => {}
+            _ if span
+                .start
+                .zip(span.end)
+                .is_some_and(|(start, end)| start >= end) => {}
             Some(last) if last.value == record.value => last.span.end = last.span.end.max(span.end),
-            _ => history.push(SiteRecord { span, ..record.clone() }),
+            _ => history.push(SiteRecord {
+                span,
+                ..record.clone()
+            }),
         }
     }
 }
 
 /// The last record that has begun, or else the first.
 fn current<T>(records: &[SiteRecord<T>], epoch: Epoch) -> Option<&T> {
-    let begun = records.iter().filter(|record| record.span.start <= Some(epoch));
-    begun.max_by_key(|record| record.span.start).or(records.first()).map(|record| &record.value)
+    let begun = records
+        .iter()
+        .filter(|record| record.span.start <= Some(epoch));
+    begun
+        .max_by_key(|record| record.span.start)
+        .or(records.first())
+        .map(|record| &record.value)
 }
 
 impl History {
     pub(super) fn of(entries: &[Entry<'_>]) -> Self {
         let mut history = Self::default();
         for entry in entries {
-            history.add(&entry.input.solution.metadata, entry.station.site, entry.station.data);
+            history.add(
+                &entry.input.solution.metadata,
+                entry.station.site,
+                entry.station.data,
+            );
         }
         history
     }
@@ -52,7 +67,12 @@ impl History {
     fn add(&mut self, metadata: &Metadata, site: Site, data: Interval) {
         extend(&mut self.receivers, &metadata.receivers, site, data);
         extend(&mut self.antennas, &metadata.antennas, site, data);
-        extend(&mut self.eccentricities, &metadata.eccentricities, site, data);
+        extend(
+            &mut self.eccentricities,
+            &metadata.eccentricities,
+            site,
+            data,
+        );
     }
 
     pub fn at(&self, epoch: Epoch, position_m: &Xyz) -> Equipment {
@@ -122,8 +142,11 @@ impl Item {
             Self::Antenna => same(&a.antenna, &b.antenna),
             Self::Radome => same(&a.radome, &b.radome),
             Self::Eccentricity => {
-                let mut pairs =
-                    a.eccentricity_mm?.to_array().into_iter().zip(b.eccentricity_mm?.to_array());
+                let mut pairs = a
+                    .eccentricity_mm?
+                    .to_array()
+                    .into_iter()
+                    .zip(b.eccentricity_mm?.to_array());
                 Some(pairs.all(|(a, b)| (a - b).abs() <= settings.eccentricity_tolerance_mm))
             }
         }
@@ -131,7 +154,9 @@ impl Item {
 
     /// In a week with a change, sources may state the old, the new or both.
     fn overlaps(self, a: &[Equipment], b: &[Equipment], settings: &Settings) -> Option<bool> {
-        a.iter().flat_map(|a| b.iter().filter_map(|b| self.agrees(a, b, settings))).max()
+        a.iter()
+            .flat_map(|a| b.iter().filter_map(|b| self.agrees(a, b, settings)))
+            .max()
     }
 }
 
@@ -148,7 +173,11 @@ pub(super) fn drop_contradicted_changes(
     context: Context<'_>,
     network: &mut Network,
 ) {
-    if monument.entries.iter().all(|entry| entry.input.day.is_none()) {
+    if monument
+        .entries
+        .iter()
+        .all(|entry| entry.input.day.is_none())
+    {
         return;
     }
     let position_m = monument.entries[0].station.estimate_m;
@@ -157,10 +186,17 @@ pub(super) fn drop_contradicted_changes(
     let changes = |history: &History| {
         let states = history.states(network.epoch, &position_m);
         states[0].antenna.as_ref()?;
-        Some(states.iter().any(|state| antenna_differs(&states[0], state, context.settings)))
+        Some(
+            states
+                .iter()
+                .any(|state| antenna_differs(&states[0], state, context.settings)),
+        )
     };
     let (mut stating, mut denying, mut between_days) = (0, Vec::new(), Vec::new());
-    for entries in monument.entries.chunk_by(|a, b| a.input.centre == b.input.centre) {
+    for entries in monument
+        .entries
+        .chunk_by(|a, b| a.input.centre == b.input.centre)
+    {
         let own = hull(entries.iter().map(|entry| entry.station.data));
         let saw_it_all =
             core_of(data).is_some_and(|(from, to)| own.contains(from) && own.contains(to));
@@ -176,7 +212,10 @@ pub(super) fn drop_contradicted_changes(
     if between_days.is_empty() || denying.is_empty() {
         return;
     }
-    match context.station_file.and_then(|file| changes(&logged(file, monument, data)?)) {
+    match context
+        .station_file
+        .and_then(|file| changes(&logged(file, monument, data)?))
+    {
         Some(false) => denying.push("the station file"),
         None if denying.len() > stating => {}
         _ => return,
@@ -188,7 +227,9 @@ pub(super) fn drop_contradicted_changes(
     for &centre in &between_days {
         network.exclude(centre, &monument.label, reason.clone());
     }
-    monument.entries.retain(|entry| !between_days.contains(&entry.input.centre));
+    monument
+        .entries
+        .retain(|entry| !between_days.contains(&entry.input.centre));
 }
 
 /// What one centre says is installed.
@@ -208,9 +249,14 @@ pub(super) fn check(
     context: Context<'_>,
     network: &mut Network,
 ) -> History {
-    let (settings, data) = (context.settings, hull(entries.iter().map(|entry| entry.station.data)));
-    let (epoch, position_m) =
-        (data.middle().unwrap_or(network.epoch), entries[0].station.estimate_m);
+    let (settings, data) = (
+        context.settings,
+        hull(entries.iter().map(|entry| entry.station.data)),
+    );
+    let (epoch, position_m) = (
+        data.middle().unwrap_or(network.epoch),
+        entries[0].station.estimate_m,
+    );
     let statement = |entries: &[Entry<'_>]| {
         let history = History::of(entries);
         Statement {
@@ -220,8 +266,10 @@ pub(super) fn check(
             faults: 0,
         }
     };
-    let mut statements: Vec<_> =
-        entries.chunk_by(|a, b| a.input.centre == b.input.centre).map(statement).collect();
+    let mut statements: Vec<_> = entries
+        .chunk_by(|a, b| a.input.centre == b.input.centre)
+        .map(statement)
+        .collect();
     let logged = context
         .station_file
         .and_then(|file| logged(file, monument, data))
@@ -229,20 +277,30 @@ pub(super) fn check(
 
     for (item, name) in Item::ALL {
         for k in 0..statements.len() {
-            let Some((expected, according_to, certain)) =
-                verdict(item, &statements[k], &statements, logged.as_deref(), settings)
-            else {
+            let Some((expected, according_to, certain)) = verdict(
+                item,
+                &statements[k],
+                &statements,
+                logged.as_deref(),
+                settings,
+            ) else {
                 continue;
             };
-            let (centre, found) =
-                (statements[k].centre, item.text(&statements[k].states[0]).unwrap_or_default());
+            let (centre, found) = (
+                statements[k].centre,
+                item.text(&statements[k].states[0]).unwrap_or_default(),
+            );
             statements[k].faults += 1;
             if certain
                 && settings.reject_metadata_mismatch
                 && matches!(item, Item::Antenna | Item::Eccentricity)
             {
                 entries.retain(|entry| entry.input.centre != centre);
-                network.exclude(centre, label, format!("its {name} is {found}, not {expected}"));
+                network.exclude(
+                    centre,
+                    label,
+                    format!("its {name} is {found}, not {expected}"),
+                );
             }
             network.mismatches.push(MetadataMismatch {
                 centre,
@@ -255,7 +313,10 @@ pub(super) fn check(
         }
     }
     let unstated = |statement: &Statement| {
-        Item::ALL.iter().filter(|(item, _)| item.text(&statement.states[0]).is_none()).count()
+        Item::ALL
+            .iter()
+            .filter(|(item, _)| item.text(&statement.states[0]).is_none())
+            .count()
     };
     statements
         .into_iter()
@@ -275,8 +336,13 @@ fn verdict(
     if let Some(logged) = logged
         && let Some(agrees) = item.overlaps(&suspect.states, logged, settings)
     {
-        return (!agrees)
-            .then(|| (item.text(&logged[0]).unwrap_or_default(), "the station file".into(), true));
+        return (!agrees).then(|| {
+            (
+                item.text(&logged[0]).unwrap_or_default(),
+                "the station file".into(),
+                true,
+            )
+        });
     }
     let relation = |a: &Statement, b: &Statement| item.overlaps(&a.states, &b.states, settings);
     let party = |leader: &Statement| {
@@ -292,19 +358,28 @@ fn verdict(
         .max_by_key(|opposed| party(opposed).len())?;
     let (ours, theirs) = (party(suspect).len(), party(opposed));
     (theirs.len() >= ours).then(|| {
-        (item.text(&opposed.states[0]).unwrap_or_default(), theirs.join(" "), theirs.len() > ours)
+        (
+            item.text(&opposed.states[0]).unwrap_or_default(),
+            theirs.join(" "),
+            theirs.len() > ours,
+        )
     })
 }
 
 fn logged(file: &Metadata, monument: &Matched<'_>, data: Interval) -> Option<History> {
     // A station file has no positions, so only names that nothing contradicts will do.
-    let ours = MonumentName { code: monument.site.code, domes: monument.domes };
-    let is_it =
-        |id: &&SiteId| match ours.agreement(MonumentName { code: id.site.code, domes: id.domes }) {
-            Some(Agreement::CodeAndDomes) => true,
-            Some(Agreement::Code) => id.site.point == monument.site.point,
-            _ => false,
-        };
+    let ours = MonumentName {
+        code: monument.site.code,
+        domes: monument.domes,
+    };
+    let is_it = |id: &&SiteId| match ours.agreement(MonumentName {
+        code: id.site.code,
+        domes: id.domes,
+    }) {
+        Some(Agreement::CodeAndDomes) => true,
+        Some(Agreement::Code) => id.site.point == monument.site.point,
+        _ => false,
+    };
     let id = file.sites.iter().find(is_it)?;
     let mut history = History::default();
     history.add(file, id.site, data);

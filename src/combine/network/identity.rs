@@ -32,8 +32,9 @@ pub(super) fn monuments<'a>(
         .map(|cluster| name(cluster, context, notes))
         .collect();
     monuments.sort_by_key(|monument| (monument.site, monument.domes));
-    for namesakes in
-        monuments.chunk_by_mut(|a, b| a.site.code == b.site.code).filter(|group| group.len() > 1)
+    for namesakes in monuments
+        .chunk_by_mut(|a, b| a.site.code == b.site.code)
+        .filter(|group| group.len() > 1)
     {
         tell_apart(namesakes, notes);
     }
@@ -45,7 +46,12 @@ fn claims(inputs: &[Input]) -> Vec<Claim<'_>> {
     let mut claims: Vec<Claim<'_>> = Vec::new();
     for (input_index, input) in inputs.iter().enumerate() {
         for (row, station) in input.solution.stations.iter().enumerate() {
-            let entry = Entry { input, input_index, row: row.into(), station };
+            let entry = Entry {
+                input,
+                input_index,
+                row: row.into(),
+                station,
+            };
             match claims.last_mut() {
                 Some(claim) if (claim.input_index, claim.site) == (input_index, station.site) => {
                     claim.entries.push(entry)
@@ -69,11 +75,16 @@ fn remove_common_shifts(claims: &mut [Claim<'_>], files: usize, settings: &Setti
     let mut waiting = Vec::from_iter(claims.chunk_by_mut(|a, b| a.input_index == b.input_index));
     for _ in 0..files {
         let shifts_m = |file: &[Claim<'_>]| -> Vec<Xyz> {
-            let shifts_m =
-                file.iter().filter_map(|claim| Some(claim.position_m - settled.get(&claim.site)?));
-            shifts_m.filter(|shift_m| shift_m.norm() < settings.same_name_m).collect()
+            let shifts_m = file
+                .iter()
+                .filter_map(|claim| Some(claim.position_m - settled.get(&claim.site)?));
+            shifts_m
+                .filter(|shift_m| shift_m.norm() < settings.same_name_m)
+                .collect()
         };
-        let Some(next) = (0..waiting.len()).rev().max_by_key(|&k| shifts_m(waiting[k]).len())
+        let Some(next) = (0..waiting.len())
+            .rev()
+            .max_by_key(|&k| shifts_m(waiting[k]).len())
         else {
             break;
         };
@@ -90,15 +101,21 @@ fn remove_common_shifts(claims: &mut [Claim<'_>], files: usize, settings: &Setti
 
 impl Claim<'_> {
     fn name(&self) -> MonumentName {
-        MonumentName { code: self.site.code, domes: self.domes }
+        MonumentName {
+            code: self.site.code,
+            domes: self.domes,
+        }
     }
 }
 
 /// How the names agree, if two claims are one monument.
 fn evidence(a: &Claim<'_>, b: &Claim<'_>, settings: &Settings) -> Option<Agreement> {
     let is_same_point = a.site.point == b.site.point;
-    let reach =
-        Reach::between_solutions(settings.same_name_m, settings.same_monument_m, is_same_point);
+    let reach = Reach::between_solutions(
+        settings.same_name_m,
+        settings.same_monument_m,
+        is_same_point,
+    );
     reach.same_monument(a.name(), b.name(), || (a.position_m - b.position_m).norm())
 }
 
@@ -131,9 +148,11 @@ fn clusters<'c, 'a>(claims: &'c [Claim<'a>], settings: &Settings) -> Vec<Vec<&'c
                 || numbers_differ && evidence(a, b, settings).is_none() && a.site != b.site
         };
         if keep != merge
-            && !members[keep]
-                .iter()
-                .any(|&a| members[merge].iter().any(|&b| clash(&claims[a], &claims[b])))
+            && !members[keep].iter().any(|&a| {
+                members[merge]
+                    .iter()
+                    .any(|&b| clash(&claims[a], &claims[b]))
+            })
         {
             let moved = std::mem::take(&mut members[merge]);
             for &claim in &moved {
@@ -159,7 +178,10 @@ fn elect<T: Ord + Copy>(
     let mut votes: BTreeMap<T, BTreeSet<_>> = BTreeMap::new();
     for claim in cluster {
         if let Some(value) = value(claim) {
-            votes.entry(value).or_default().insert(claim.entries[0].input.centre);
+            votes
+                .entry(value)
+                .or_default()
+                .insert(claim.entries[0].input.centre);
         }
     }
     let contested = votes.len() > 1;
@@ -173,7 +195,9 @@ fn elect<T: Ord + Copy>(
 fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>) -> Matched<'a> {
     let first = cluster[0];
     let in_frame = |code: StationCode, domes| {
-        context.frame.find(code, domes, &first.position_m, context.settings.same_name_m)
+        context
+            .frame
+            .find(code, domes, &first.position_m, context.settings.same_name_m)
     };
     let domes = elect(
         cluster,
@@ -189,32 +213,64 @@ fn name<'a>(cluster: &[&Claim<'a>], context: Context<'_>, notes: &mut Vec<Note>)
     );
     let site = site.unwrap_or(first.site);
 
-    let ours = MonumentName { code: site.code, domes };
+    let ours = MonumentName {
+        code: site.code,
+        domes,
+    };
     let mut names = BTreeSet::new();
     for claim in cluster {
         names.insert((claim.entries[0].input.centre, claim.name()));
     }
     for (centre, theirs) in names.into_iter().filter(|(_, theirs)| *theirs != ours) {
-        notes.push(Note::Renamed { centre, theirs, ours });
+        notes.push(Note::Renamed {
+            centre,
+            theirs,
+            ours,
+        });
     }
-    let entries = cluster.iter().flat_map(|claim| claim.entries.iter().copied()).collect();
+    let entries = cluster
+        .iter()
+        .flat_map(|claim| claim.entries.iter().copied())
+        .collect();
     let stated = |claim: &Claim<'_>| claim.entries[0].station.long_name();
     let of_frame = in_frame(site.code, domes).and_then(|found| found.long_name);
-    let long_names =
-        Vec::from_iter(cluster.iter().filter_map(|claim| stated(claim)).chain(of_frame));
+    let long_names = Vec::from_iter(
+        cluster
+            .iter()
+            .filter_map(|claim| stated(claim))
+            .chain(of_frame),
+    );
     let has_our_code = |name: &LongName| name.code() == site.code;
-    let long_name =
-        elect(cluster, |claim| stated(claim).filter(has_our_code), |name| Some(name) == of_frame)
-            .or(long_names.first().copied());
-    let known_as = KnownAs { long_names, ..site.code.into() };
-    Matched { label: site.code.into(), site, domes, long_name, known_as, entries }
+    let long_name = elect(
+        cluster,
+        |claim| stated(claim).filter(has_our_code),
+        |name| Some(name) == of_frame,
+    )
+    .or(long_names.first().copied());
+    let known_as = KnownAs {
+        long_names,
+        ..site.code.into()
+    };
+    Matched {
+        label: site.code.into(),
+        site,
+        domes,
+        long_name,
+        known_as,
+        entries,
+    }
 }
 
 /// Gives monuments that share a code point codes and labels of their own.
 fn tell_apart(namesakes: &mut [Matched<'_>], notes: &mut Vec<Note>) {
-    let stated: BTreeSet<Point> = namesakes.iter().map(|monument| monument.site.point).collect();
-    let (mut spare, mut taken) =
-        (Point::all().filter(|point| !stated.contains(point)), BTreeSet::new());
+    let stated: BTreeSet<Point> = namesakes
+        .iter()
+        .map(|monument| monument.site.point)
+        .collect();
+    let (mut spare, mut taken) = (
+        Point::all().filter(|point| !stated.contains(point)),
+        BTreeSet::new(),
+    );
     let (origin_m, mut described) = (namesakes[0].entries[0].station.estimate_m, Vec::new());
     let long_names = Vec::from_iter(namesakes.iter().filter_map(|monument| monument.long_name));
     for monument in namesakes.iter_mut() {
@@ -231,5 +287,8 @@ fn tell_apart(namesakes: &mut [Matched<'_>], notes: &mut Vec<Note>) {
             from_first_m: (monument.entries[0].station.estimate_m - origin_m).norm(),
         });
     }
-    notes.push(Note::Namesakes { code: namesakes[0].site.code, monuments: described });
+    notes.push(Note::Namesakes {
+        code: namesakes[0].site.code,
+        monuments: described,
+    });
 }

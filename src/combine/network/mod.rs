@@ -102,21 +102,31 @@ impl Station {
 
     /// Zero for a station that the frame lacks.
     pub fn frame_offset_m(&self) -> Xyz {
-        self.in_the_frame().map_or(Xyz::zeros(), |target| target.offset_m)
+        self.in_the_frame()
+            .map_or(Xyz::zeros(), |target| target.offset_m)
     }
 }
 
 impl Network {
     pub fn positions_m<'a>(&self, stations: impl IntoIterator<Item = &'a StationId>) -> Vec<Xyz> {
-        stations.into_iter().map(|&station| self.stations[station].approximate_m).collect()
+        stations
+            .into_iter()
+            .map(|&station| self.stations[station].approximate_m)
+            .collect()
     }
 
     pub fn all_positions_m(&self) -> ByStation<Xyz> {
-        self.stations.iter().map(|station| station.approximate_m).collect()
+        self.stations
+            .iter()
+            .map(|station| station.approximate_m)
+            .collect()
     }
 
     pub fn labels<'a>(&self, stations: impl IntoIterator<Item = &'a StationId>) -> Vec<String> {
-        stations.into_iter().map(|&station| self.stations[station].label.clone()).collect()
+        stations
+            .into_iter()
+            .map(|&station| self.stations[station].label.clone())
+            .collect()
     }
 
     /// An offset at a station, as north, east and up.
@@ -145,18 +155,29 @@ impl Network {
         /// Inside a network the factor is below 1.
         const MOST_MAGNIFIED: f64 = 4.0;
 
-        let (farthest, magnification) =
-            fit::magnification(&self.positions_m(references), &self.positions_m(stations), model)?;
+        let (farthest, magnification) = fit::magnification(
+            &self.positions_m(references),
+            &self.positions_m(stations),
+            model,
+        )?;
         (references.len() < CHECKED_FROM || magnification > MOST_MAGNIFIED).then(|| Finding {
             centre: None,
             stations: self.labels([&stations[farthest]]),
-            cause: Cause::WeakDatum { of, references: references.len(), magnification },
+            cause: Cause::WeakDatum {
+                of,
+                references: references.len(),
+                magnification,
+            },
         })
     }
 
     /// Records that a centre's solution of a station is not used.
     pub fn exclude(&mut self, centre: CentreCode, station: &str, reason: String) {
-        let excluded = Excluded { centre, station: Some(station.into()), reason };
+        let excluded = Excluded {
+            centre,
+            station: Some(station.into()),
+            reason,
+        };
         if !self.excluded.contains(&excluded) {
             self.excluded.push(excluded);
         }
@@ -166,7 +187,10 @@ impl Network {
 /// The shortest interval that holds all of these.
 fn hull(intervals: impl Iterator<Item = Interval> + Clone) -> Interval {
     Interval {
-        start: intervals.clone().filter_map(|interval| interval.start).min(),
+        start: intervals
+            .clone()
+            .filter_map(|interval| interval.start)
+            .min(),
         end: intervals.filter_map(|interval| interval.end).max(),
     }
 }

@@ -22,16 +22,28 @@ pub(super) fn look_up<'a>(
     let (frame, code) = (context.frame, monument.site.code);
     let find = |domes| frame.find(code, domes, position_m, context.settings.same_name_m);
     let Some(found) = find(monument.domes) else {
-        let caution = find(None)
-            .and_then(|namesake| namesake.domes)
-            .map(|domes| Note::OtherDomesInFrame { station: label.into(), code, domes });
+        let caution =
+            find(None)
+                .and_then(|namesake| namesake.domes)
+                .map(|domes| Note::OtherDomesInFrame {
+                    station: label.into(),
+                    code,
+                    domes,
+                });
         let far_off = || {
             let named = frame.find(code, monument.domes, position_m, f64::INFINITY)?;
             let distance_m = (named.approximate_m()? - position_m).norm();
-            Some(Note::ElsewhereInFrame { station: label.into(), distance_m })
+            Some(Note::ElsewhereInFrame {
+                station: label.into(),
+                distance_m,
+            })
         };
         let caution = caution.or_else(far_off);
-        return InFrame { monument: None, may_be_reference: false, caution };
+        return InFrame {
+            monument: None,
+            may_be_reference: false,
+            caution,
+        };
     };
     let averaged = core_of(data)
         .is_some_and(|(from, to)| found.segment_number_at(from) != found.segment_number_at(to));
@@ -41,6 +53,8 @@ pub(super) fn look_up<'a>(
     InFrame {
         monument: Some(found),
         may_be_reference: !barred && !averaged,
-        caution: averaged.then(|| Note::BreakInFrame { station: label.into() }),
+        caution: averaged.then(|| Note::BreakInFrame {
+            station: label.into(),
+        }),
     }
 }

@@ -16,16 +16,26 @@ pub fn metadata(network: &Network) -> Metadata {
     }
     let mut metadata = Metadata::default();
     for station in &network.stations {
-        if metadata.sites.last().is_none_or(|last| last.site != station.site) {
+        if metadata
+            .sites
+            .last()
+            .is_none_or(|last| last.site != station.site)
+        {
             metadata.sites.push(SiteId {
                 site: station.site,
                 domes: station.domes,
                 description: station.description.clone(),
             });
         }
-        metadata.receivers.extend(renamed(&station.equipment.receivers, station));
-        metadata.antennas.extend(renamed(&station.equipment.antennas, station));
-        metadata.eccentricities.extend(renamed(&station.equipment.eccentricities, station));
+        metadata
+            .receivers
+            .extend(renamed(&station.equipment.receivers, station));
+        metadata
+            .antennas
+            .extend(renamed(&station.equipment.antennas, station));
+        metadata
+            .eccentricities
+            .extend(renamed(&station.equipment.eccentricities, station));
     }
     for antenna in metadata.antennas.iter().map(|record| &record.value) {
         if let Some(calibration) = calibration(antenna, &network.phase_centres)
@@ -42,7 +52,11 @@ pub fn metadata(network: &Network) -> Metadata {
 fn calibration<'a>(antenna: &Antenna, rows: &'a [PhaseCentre]) -> Option<&'a PhaseCentre> {
     let is_unstated = |text: &str| text.bytes().all(|c| c == b'-');
     let rank = |row: &PhaseCentre| {
-        let Antenna { model, radome, serial } = &row.antenna;
+        let Antenna {
+            model,
+            radome,
+            serial,
+        } = &row.antenna;
         let other_radome = *radome != antenna.radome;
         let other_serial = *serial != antenna.serial;
         let other_unit = other_serial && !is_unstated(serial);

@@ -61,7 +61,11 @@ impl Solution {
 
 impl<'a> Contribution<'a> {
     pub fn empty(input: &'a Input) -> Self {
-        Self { input, rows: Vec::new(), stations: ByRow::new() }
+        Self {
+            input,
+            rows: Vec::new(),
+            stations: ByRow::new(),
+        }
     }
 
     pub fn keep(&mut self, row: Row, station: StationId) {
@@ -80,14 +84,21 @@ impl<'a> Contribution<'a> {
             let freeing_m = free.offsets_m[usize::from(row)];
             offsets_m.push(theirs.estimate_m - ours.approximate_m + freeing_m + motion_m);
         }
-        let is_whole = self.rows.iter().copied().eq((0..free.stations.len()).map(Row::from));
+        let is_whole = self
+            .rows
+            .iter()
+            .copied()
+            .eq((0..free.stations.len()).map(Row::from));
         let values = match is_whole {
             true => free.normal.clone(),
             false => linalg::eliminate(&free.normal, &linalg::rows_of(&self.rows))
                 .map_err(|_| Unusable::SingularMatrix)?,
         };
         Ok(Solution {
-            normal: NormalMatrix { parameters: self.stations.clone(), values },
+            normal: NormalMatrix {
+                parameters: self.stations.clone(),
+                values,
+            },
             offsets_m,
         })
     }
@@ -124,11 +135,22 @@ pub fn of_centre(
     }
 
     let left = network.labels(solution.stations());
-    let dropped = dailies.iter().flat_map(|dailies| &dailies.dropped).map(|day| &day.station);
-    for station in BTreeSet::from_iter(dropped).into_iter().filter(|label| !left.contains(label)) {
-        origin.notes.push(CentreNote::DaysDisagree { station: station.clone() });
+    let dropped = dailies
+        .iter()
+        .flat_map(|dailies| &dailies.dropped)
+        .map(|day| &day.station);
+    for station in BTreeSet::from_iter(dropped)
+        .into_iter()
+        .filter(|label| !left.contains(label))
+    {
+        origin.notes.push(CentreNote::DaysDisagree {
+            station: station.clone(),
+        });
     }
-    Ok(CentreSolution { origin: Origin { dailies, ..origin }, solution })
+    Ok(CentreSolution {
+        origin: Origin { dailies, ..origin },
+        solution,
+    })
 }
 
 fn origin(own: &[Contribution<'_>], network: &Network) -> Origin {
@@ -136,16 +158,23 @@ fn origin(own: &[Contribution<'_>], network: &Network) -> Origin {
     let (mut notes, mut unmoved) = (Vec::new(), BTreeSet::new());
     for one in own {
         for note in one.input.solution.notes.iter().cloned() {
-            notes.push(CentreNote::OfFile { day: one.input.day, note });
+            notes.push(CentreNote::OfFile {
+                day: one.input.day,
+                note,
+            });
         }
         unmoved.extend(network.labels(&one.unmoved(network)));
     }
     if !unmoved.is_empty() {
-        notes.push(CentreNote::NoVelocity { stations: unmoved.into_iter().collect() });
+        notes.push(CentreNote::NoVelocity {
+            stations: unmoved.into_iter().collect(),
+        });
     }
     Origin {
         code: own[0].input.centre,
-        counts: solutions().map(|solution| solution.counts).fold(Counts::default(), Counts::plus),
+        counts: solutions()
+            .map(|solution| solution.counts)
+            .fold(Counts::default(), Counts::plus),
         repaired: solutions().any(|solution| solution.repaired),
         dailies: None,
         notes,
@@ -157,10 +186,16 @@ fn origin(own: &[Contribution<'_>], network: &Network) -> Origin {
 
 /// One finding for all of a centre's files from which hidden constraints were removed.
 fn hidden_constraints(own: &[Contribution<'_>]) -> Option<Finding> {
-    let released: Vec<_> =
-        own.iter().filter_map(|one| one.input.solution.released.as_ref()).collect();
+    let released: Vec<_> = own
+        .iter()
+        .filter_map(|one| one.input.solution.released.as_ref())
+        .collect();
     let sigma_mm = robust::median(released.iter().map(|held| held.sigma_m * MM_PER_M))?;
     let stations = BTreeSet::from_iter(released.iter().flat_map(|held| &held.stations));
     let stations = stations.into_iter().map(ToString::to_string).collect();
-    Some(Finding::of_centre(own[0].input.centre, stations, Cause::HiddenConstraints { sigma_mm }))
+    Some(Finding::of_centre(
+        own[0].input.centre,
+        stations,
+        Cause::HiddenConstraints { sigma_mm },
+    ))
 }

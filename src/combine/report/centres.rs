@@ -17,8 +17,12 @@ impl Results<'_> {
 
         let mut reports = Vec::new();
         for centre in centres {
-            let shared = centre.kept().filter(|&(_, station)| self.kept[station].len() > 1);
-            let own_large = large_offsets.iter().filter(|outlier| outlier.centre == centre.code());
+            let shared = centre
+                .kept()
+                .filter(|&(_, station)| self.kept[station].len() > 1);
+            let own_large = large_offsets
+                .iter()
+                .filter(|outlier| outlier.centre == centre.code());
             reports.push(CentreReport {
                 code: centre.code(),
                 stations: centre.stations().len(),
@@ -31,8 +35,18 @@ impl Results<'_> {
                 rejected: centre.rejected().len(),
                 large_offsets: own_large.count(),
                 dailies: centre.origin.dailies.clone(),
-                notes: centre.origin.notes.iter().map(ToString::to_string).collect(),
-                note_kinds: centre.origin.notes.iter().map(|note| note.kind().into()).collect(),
+                notes: centre
+                    .origin
+                    .notes
+                    .iter()
+                    .map(ToString::to_string)
+                    .collect(),
+                note_kinds: centre
+                    .origin
+                    .notes
+                    .iter()
+                    .map(|note| note.kind().into())
+                    .collect(),
             });
         }
         reports
@@ -46,7 +60,9 @@ impl Results<'_> {
 
     pub(super) fn rejected(&self) -> Vec<Outlier> {
         let rejections = self.adjustment.rejections.iter();
-        rejections.map(|rejection| self.outlier(rejection.solution, &rejection.offset_m)).collect()
+        rejections
+            .map(|rejection| self.outlier(rejection.solution, &rejection.offset_m))
+            .collect()
     }
 
     /// Both outlier tests scale with the week's own scatter. This count has a fixed yardstick.
@@ -55,15 +71,19 @@ impl Results<'_> {
         for (id, centre) in self.adjustment.centres.iter_enumerated() {
             let positions_m = self.network.positions_m(centre.stations());
             let mut ties = Vec::new();
-            for (position_m, residual_m) in
-                positions_m.into_iter().zip(centre.residuals_m(&self.adjustment.combined.values))
+            for (position_m, residual_m) in positions_m
+                .into_iter()
+                .zip(centre.residuals_m(&self.adjustment.combined.values))
             {
                 ties.push(Tie::unweighted(position_m, -residual_m));
             }
             let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
             for (row, tie) in centre.stations().keys().zip(&ties) {
                 let offset_m = tie.residual_m(helmert);
-                if self.settings.is_large_offset(NeuMm::from_offset(&offset_m, &tie.position_m)) {
+                if self
+                    .settings
+                    .is_large_offset(NeuMm::from_offset(&offset_m, &tie.position_m))
+                {
                     outliers.push(self.outlier(SolutionId { centre: id, row }, &offset_m));
                 }
             }
@@ -75,8 +95,10 @@ impl Results<'_> {
         let centres = &self.adjustment.centres;
         let centre = &centres[solution.centre];
         let station = centre.station(solution.row);
-        let (label, offset_mm) =
-            (&self.network.stations[station].label, self.network.local_mm(station, offset_m));
+        let (label, offset_mm) = (
+            &self.network.stations[station].label,
+            self.network.local_mm(station, offset_m),
+        );
         let others = self.kept[station]
             .iter()
             .map(|other| other.centre)

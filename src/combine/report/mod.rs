@@ -34,7 +34,9 @@ pub fn report(
     for (id, station) in network.stations.iter_enumerated() {
         let offset_m = adjustment.combined.values[id];
         if !offset_m.sum().is_finite() || adjustment.combined.variance(id).cholesky().is_none() {
-            return Err(Error::SingularResult { station: station.label.clone() });
+            return Err(Error::SingularResult {
+                station: station.label.clone(),
+            });
         }
         stations.push(SiteRecord {
             site: station.site,
@@ -45,8 +47,17 @@ pub fn report(
     }
 
     let kept = centre::kept_by_station(&adjustment.centres, network);
-    let diagnostics = Results { network, adjustment: &adjustment, kept, settings }.diagnostics()?;
-    let repaired = adjustment.centres.iter().filter(|centre| centre.origin.repaired);
+    let diagnostics = Results {
+        network,
+        adjustment: &adjustment,
+        kept,
+        settings,
+    }
+    .diagnostics()?;
+    let repaired = adjustment
+        .centres
+        .iter()
+        .filter(|centre| centre.origin.repaired);
     Ok(Combination {
         epoch: network.epoch,
         data: network.data,
@@ -55,14 +66,18 @@ pub fn report(
         metadata: metadata(network),
         repaired: repaired.map(Centre::code).collect(),
         covariance_m2: adjustment.combined.covariance,
-        constraints: adjustment.constraints.map(|constraints| for_sinex(constraints, network)),
+        constraints: adjustment
+            .constraints
+            .map(|constraints| for_sinex(constraints, network)),
     })
 }
 
 fn for_sinex(constraints: MinimumConstraints, network: &Network) -> Constraints {
     let held = constraints.stations.iter().map(|&id| &network.stations[id]);
     Constraints {
-        apriori_m: held.map(|station| station.approximate_m + station.frame_offset_m()).collect(),
+        apriori_m: held
+            .map(|station| station.approximate_m + station.frame_offset_m())
+            .collect(),
         stations: constraints.stations.into_iter().map(usize::from).collect(),
         covariance_m2: constraints.covariance_m2,
     }
@@ -106,22 +121,36 @@ impl Results<'_> {
         let stations = &self.network.stations;
         let offered = match &self.adjustment.constraints {
             Some(constraints) => constraints.stations.clone(),
-            None => stations.keys().filter(|&id| stations[id].as_reference().is_some()).collect(),
+            None => stations
+                .keys()
+                .filter(|&id| stations[id].as_reference().is_some())
+                .collect(),
         };
-        let ties: Vec<Tie> = offered.iter().filter_map(|&station| self.tie(station)).collect();
+        let ties: Vec<Tie> = offered
+            .iter()
+            .filter_map(|&station| self.tie(station))
+            .collect();
         let found = match self.adjustment.constraints {
             Some(_) => fit::whole(&ties, HelmertModel::Seven)
                 .or_else(|| fit::whole(&ties, HelmertModel::Translation)),
             None => fit::screened(&ties, HelmertModel::Seven, self.settings),
         }?;
-        let in_frame = stations.iter().filter(|station| station.in_frame.is_some()).count();
-        Some((found.report(&ties, in_frame), linalg::pick(&offered, &found.used)))
+        let in_frame = stations
+            .iter()
+            .filter(|station| station.in_frame.is_some())
+            .count();
+        Some((
+            found.report(&ties, in_frame),
+            linalg::pick(&offered, &found.used),
+        ))
     }
 
     fn statistics(&self) -> Statistics {
         let centres = &self.adjustment.centres;
-        let counts =
-            centres.iter().map(|centre| centre.origin.counts).fold(Counts::default(), Counts::plus);
+        let counts = centres
+            .iter()
+            .map(|centre| centre.origin.counts)
+            .fold(Counts::default(), Counts::plus);
         let own_unknowns = (counts.observations - counts.degrees_of_freedom) as u64;
         let shared_unknowns = 3 * (self.kept.iter().map(Vec::len).sum::<usize>() - self.kept.len());
         Statistics {
@@ -136,7 +165,13 @@ impl Results<'_> {
     }
 
     fn notes(&self) -> Vec<Note> {
-        let Adjustment { centres, groups, disputes, notes, .. } = self.adjustment;
+        let Adjustment {
+            centres,
+            groups,
+            disputes,
+            notes,
+            ..
+        } = self.adjustment;
         let mut notes = [self.network.notes.clone(), notes.clone()].concat();
         if groups.len() > 1 {
             notes.push(Note::SeparateNetworks(

@@ -20,11 +20,14 @@ impl Results<'_> {
         for (id, solutions) in self.solutions().into_iter_enumerated() {
             let station = &self.network.stations[id];
             let position_m = station.approximate_m + self.adjustment.combined.values[id];
-            let frame = self.tie(id).zip(station.in_frame).map(|(tie, frame)| FrameTie {
-                reference: references.contains(&id),
-                segment: frame.segment,
-                residual_mm: NeuMm::from_offset(&tie.residual_m(to_frame), &position_m),
-            });
+            let frame = self
+                .tie(id)
+                .zip(station.in_frame)
+                .map(|(tie, frame)| FrameTie {
+                    reference: references.contains(&id),
+                    segment: frame.segment,
+                    residual_mm: NeuMm::from_offset(&tie.residual_m(to_frame), &position_m),
+                });
             let parties = self.parties(id, &solutions);
             let middle = station.data.middle().unwrap_or(self.network.epoch);
             reports.push(StationReport {
@@ -39,7 +42,9 @@ impl Results<'_> {
                 xyz_m: position_m.map(to_micrometres).into(),
                 sigma_mm: disputes::widened(NeuMm::from_local_m(&errors_m[id]), &parties),
                 check: self.check(id),
-                likely_culprit: frame.as_ref().and_then(|frame| disputes::culprit(&parties, frame)),
+                likely_culprit: frame
+                    .as_ref()
+                    .and_then(|frame| disputes::culprit(&parties, frame)),
                 frame,
                 equipment: station.equipment.at(middle, &position_m),
                 solutions,
@@ -81,12 +86,18 @@ impl Results<'_> {
         if !disputes.is_disputed[station] {
             return Vec::new();
         }
-        let splits = disputes.splits.iter().filter(|split| split.station == station);
+        let splits = disputes
+            .splits
+            .iter()
+            .filter(|split| split.station == station);
         let other_side = centre::codes(
             &self.adjustment.centres,
             splits.flat_map(|split| split.rejected.clone()),
         );
-        solutions.iter().filter(|one| !one.rejected || other_side.contains(&one.centre)).collect()
+        solutions
+            .iter()
+            .filter(|one| !one.rejected || other_side.contains(&one.centre))
+            .collect()
     }
 }
 

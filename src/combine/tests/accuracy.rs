@@ -13,18 +13,29 @@ fn weeks<T: Send>(count: u64, options: Options, measure: impl Fn(&Trial) -> T + 
         heavy_tails: seed % 3 == 0,
         ..options.clone()
     };
-    (1..=count).into_par_iter().map(|seed| measure(&Trial::new(week(seed)))).collect()
+    (1..=count)
+        .into_par_iter()
+        .map(|seed| measure(&Trial::new(week(seed))))
+        .collect()
 }
 
 #[test]
 fn both_methods_keep_their_accuracy_find_the_blunders_and_spare_good_solutions() {
-    let results = weeks(30, Options { moved_references: 2, ..Options::default() }, |trial| {
-        BOTH.map(|method| trial.run(method))
-            .map(|week| (trial.rms_error_mm(&week), trial.mistakes(&week)))
-    });
+    let results = weeks(
+        30,
+        Options {
+            moved_references: 2,
+            ..Options::default()
+        },
+        |trial| {
+            BOTH.map(|method| trial.run(method))
+                .map(|week| (trial.rms_error_mm(&week), trial.mistakes(&week)))
+        },
+    );
     let [three_step, joint] = [0, 1].map(|k| {
-        let mistakes =
-            results.iter().fold((0, 0), |sum, week| (sum.0 + week[k].1.0, sum.1 + week[k].1.1));
+        let mistakes = results.iter().fold((0, 0), |sum, week| {
+            (sum.0 + week[k].1.0, sum.1 + week[k].1.1)
+        });
         (rms(results.iter().map(|week| week[k].0)), mistakes)
     });
     println!(
@@ -32,20 +43,35 @@ fn both_methods_keep_their_accuracy_find_the_blunders_and_spare_good_solutions()
     );
     // A twentieth above what is reached today.
     assert!(three_step.0 < 2.3 && joint.0 < 1.38);
-    assert!(three_step.1.0 <= 3 && joint.1.0 <= 3, "blunders were missed");
-    assert!(three_step.1.1 <= 465 && joint.1.1 <= 12, "good solutions were rejected");
+    assert!(
+        three_step.1.0 <= 3 && joint.1.0 <= 3,
+        "blunders were missed"
+    );
+    assert!(
+        three_step.1.1 <= 465 && joint.1.1 <= 12,
+        "good solutions were rejected"
+    );
 }
 
 #[test]
 fn moved_reference_stations_leave_the_datum_and_keep_their_true_positions() {
-    weeks(10, Options { moved_references: 2, ..Options::default() }, |trial| {
-        let week = trial.run(Method::Joint);
-        for code in &trial.truth.moved_reference_stations {
-            let moved = station(&week, code);
-            assert!(!moved.frame.as_ref().unwrap().reference);
-            assert!((Xyz::from(moved.xyz_m) - Xyz::from(trial.truth.xyz_m[code])).norm() < 0.012);
-        }
-    });
+    weeks(
+        10,
+        Options {
+            moved_references: 2,
+            ..Options::default()
+        },
+        |trial| {
+            let week = trial.run(Method::Joint);
+            for code in &trial.truth.moved_reference_stations {
+                let moved = station(&week, code);
+                assert!(!moved.frame.as_ref().unwrap().reference);
+                assert!(
+                    (Xyz::from(moved.xyz_m) - Xyz::from(trial.truth.xyz_m[code])).norm() < 0.012
+                );
+            }
+        },
+    );
 }
 
 #[test]
@@ -53,15 +79,24 @@ fn each_centre_s_relative_noise_is_recovered() {
     let ratios = weeks(30, Options::default(), |trial| {
         let centres = trial.run(Method::Joint).diagnostics.centres;
         let logs = centres.iter().map(|c| {
-            (c.code, -(c.weight.sqrt() * trial.truth.centres[&c.code].relative_noise).ln())
+            (
+                c.code,
+                -(c.weight.sqrt() * trial.truth.centres[&c.code].relative_noise).ln(),
+            )
         });
         let mean = logs.clone().map(|(_, log)| log).sum::<f64>() / centres.len() as f64;
         BTreeMap::from_iter(logs.map(|(code, log)| (code, (log - mean).exp())))
     });
-    let each = ratios.iter().flat_map(BTreeMap::values).map(|ratio| (ratio - 1.0).abs());
+    let each = ratios
+        .iter()
+        .flat_map(BTreeMap::values)
+        .map(|ratio| (ratio - 1.0).abs());
     let within =
         each.clone().filter(|&error| error < 0.2).count() as f64 / each.clone().count() as f64;
-    println!("noise in one week: RMS error {:.3}, share within 20 % {within:.3}", rms(each));
+    println!(
+        "noise in one week: RMS error {:.3}, share within 20 % {within:.3}",
+        rms(each)
+    );
     for code in ratios[0].keys() {
         let mean = ratios.iter().map(|week| week[code]).sum::<f64>() / ratios.len() as f64;
         println!("{code}: mean of estimated over true noise {mean:.3}");
@@ -117,12 +152,17 @@ fn true_over_stated(method: Method, correlation: f64, setting: f64) -> f64 {
         trial.settings.centre_correlation = setting;
         let week = trial.run(method);
         let errors = trial.errors(&week);
-        let helmert = fit::least_squares(&errors, HelmertModel::Seven).unwrap().helmert;
-        rms(errors.iter().zip(&week.diagnostics.stations).flat_map(|(error, station)| {
-            let true_mm =
-                NeuMm::from_offset(&error.residual_m(helmert), &error.position_m).to_array();
-            [0, 1, 2].map(|axis| true_mm[axis] / station.sigma_mm.to_array()[axis])
-        }))
+        let helmert = fit::least_squares(&errors, HelmertModel::Seven)
+            .unwrap()
+            .helmert;
+        rms(errors
+            .iter()
+            .zip(&week.diagnostics.stations)
+            .flat_map(|(error, station)| {
+                let true_mm =
+                    NeuMm::from_offset(&error.residual_m(helmert), &error.position_m).to_array();
+                [0, 1, 2].map(|axis| true_mm[axis] / station.sigma_mm.to_array()[axis])
+            }))
     };
     let ratio = rms((1..=12).into_par_iter().map(week).collect::<Vec<_>>());
     println!(
@@ -135,14 +175,23 @@ fn true_over_stated(method: Method, correlation: f64, setting: f64) -> f64 {
 /// the tighter limit.
 #[track_caller]
 fn assert_honest(true_over_stated: f64, most: f64) {
-    assert!(true_over_stated < most, "stated errors are too small: {true_over_stated}");
-    assert!(true_over_stated > 0.8, "stated errors are needlessly large: {true_over_stated}");
+    assert!(
+        true_over_stated < most,
+        "stated errors are too small: {true_over_stated}"
+    );
+    assert!(
+        true_over_stated > 0.8,
+        "stated errors are needlessly large: {true_over_stated}"
+    );
 }
 
 #[test]
 fn joint_s_stated_errors_match_true_ones_once_the_correlation_is_set() {
     for correlation in [0.0, 0.5, 0.8] {
-        assert_honest(true_over_stated(Method::Joint, correlation, correlation), 1.06);
+        assert_honest(
+            true_over_stated(Method::Joint, correlation, correlation),
+            1.06,
+        );
     }
 }
 
@@ -150,7 +199,10 @@ fn joint_s_stated_errors_match_true_ones_once_the_correlation_is_set() {
 #[test]
 fn three_step_s_stated_errors_match_true_ones_once_the_correlation_is_set() {
     for correlation in [0.0, 0.5] {
-        assert_honest(true_over_stated(Method::ThreeStep, correlation, correlation), 1.16);
+        assert_honest(
+            true_over_stated(Method::ThreeStep, correlation, correlation),
+            1.16,
+        );
     }
 }
 

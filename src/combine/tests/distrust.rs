@@ -13,7 +13,12 @@ use crate::simulate::{Delivery, Form};
 
 /// Four centres of 24 stations. Only the first has the last four.
 fn with_own_stations(seed: u64, form: Form) -> (Trial, Document) {
-    let options = Options { seed, centres_per_station: 4.0, forms: vec![form], ..small() };
+    let options = Options {
+        seed,
+        centres_per_station: 4.0,
+        forms: vec![form],
+        ..small()
+    };
     let document = read(&Simulation::new(options.clone()).unwrap().files(WEEK)[0].bytes);
     let mut trial = Trial::new(options);
     for input in 1..4 {
@@ -65,18 +70,25 @@ fn hiding(
     }
     text += "-SOLUTION/MATRIX_ESTIMATE\n%ENDSNX\n";
     let metadata = std::mem::take(&mut document.metadata);
-    Document { metadata, ..read(text.as_bytes()) }
+    Document {
+        metadata,
+        ..read(text.as_bytes())
+    }
 }
 
 fn each_held(stations: &[usize], sigma_m: f64) -> DMatrix<f64> {
     let is_held = |row: usize| stations.contains(&(row / 3));
-    DMatrix::from_fn(72, 72, |i, j| f64::from(i == j && is_held(i)) / sigma_m.powi(2))
+    DMatrix::from_fn(72, 72, |i, j| {
+        f64::from(i == j && is_held(i)) / sigma_m.powi(2)
+    })
 }
 
 fn mean_held(stations: &[usize], sigma_m: f64) -> DMatrix<f64> {
     let is_held = |row: usize| stations.contains(&(row / 3));
     let link = (sigma_m * stations.len() as f64).powi(-2);
-    DMatrix::from_fn(72, 72, |i, j| f64::from(i % 3 == j % 3 && is_held(i) && is_held(j)) * link)
+    DMatrix::from_fn(72, 72, |i, j| {
+        f64::from(i % 3 == j % 3 && is_held(i) && is_held(j)) * link
+    })
 }
 
 fn noise(random: &mut ChaCha8Rng, sigma_m: f64) -> Xyz {
@@ -90,11 +102,17 @@ fn a_priori_errors_m(seed: u64, sigma_m: f64) -> Vec<Xyz> {
 
 fn warned(week: &Combination, kind: WarningKind, centre: &str) -> bool {
     let is_of = |code: Option<CentreCode>| code.is_some_and(|code| code.as_str() == centre);
-    week.diagnostics.warnings.iter().any(|warning| warning.kind == kind && is_of(warning.centre))
+    week.diagnostics
+        .warnings
+        .iter()
+        .any(|warning| warning.kind == kind && is_of(warning.centre))
 }
 
 fn is_suspect(week: &Combination) -> bool {
-    week.diagnostics.warnings.iter().any(|warning| warning.suspect)
+    week.diagnostics
+        .warnings
+        .iter()
+        .any(|warning| warning.suspect)
 }
 
 #[test]
@@ -114,7 +132,10 @@ fn unstated_constraints_are_removed_and_named_also_at_a_centre_s_own_stations() 
                 let apart_mm = largest_difference_mm(&week, sound);
                 assert!(apart_mm < 1.5 || is_suspect(&week), "{case}: {apart_mm}");
                 let named = &week.diagnostics.warnings[0].stations;
-                assert!(is_suspect(&week) || named.len() == held.len(), "{case}: {named:?}");
+                assert!(
+                    is_suspect(&week) || named.len() == held.len(),
+                    "{case}: {named:?}"
+                );
             }
         }
     }
@@ -143,11 +164,21 @@ fn unstated_constraints_without_their_a_priori_values_cost_the_file() {
     let (trial, document) = with_own_stations(1, Form::Neq);
     let held = each_held(&[0, 5, 22], 1e-4);
     let faulty = hiding(&trial, document, &held, &a_priori_errors_m(1, 0.01));
-    let refusal = |document| unconstrain(document, &trial.settings).unwrap_err().to_string();
+    let refusal = |document| {
+        unconstrain(document, &trial.settings)
+            .unwrap_err()
+            .to_string()
+    };
     let own = trial.inputs[0].solution.stations[22].site.code.to_string();
 
-    let lacking = refusal(Document { apriori: Vec::new(), ..faulty.clone() });
-    assert!(lacking.contains(&own) && lacking.contains("lacks their a priori values"), "{lacking}");
+    let lacking = refusal(Document {
+        apriori: Vec::new(),
+        ..faulty.clone()
+    });
+    assert!(
+        lacking.contains(&own) && lacking.contains("lacks their a priori values"),
+        "{lacking}"
+    );
     let mut copied = faulty.clone();
     for (apriori, estimate) in copied.apriori.iter_mut().zip(&faulty.estimates) {
         apriori.value = estimate.value;
@@ -162,22 +193,40 @@ fn unstated_constraints_without_their_a_priori_values_cost_the_file() {
 fn a_misprinted_a_priori_value_of_a_held_station_costs_the_file() {
     for misprint_m in [0.001, 0.05] {
         let (trial, mut document) = with_own_stations(1, Form::Tight);
-        let held =
-            document.apriori.iter_mut().find(|row| (1e-6..1e-3).contains(&row.sigma)).unwrap();
+        let held = document
+            .apriori
+            .iter_mut()
+            .find(|row| (1e-6..1e-3).contains(&row.sigma))
+            .unwrap();
         held.value += misprint_m;
-        let sinex::Kind::Position(site, _) = held.kind else { panic!("a position is held") };
-        let refusal = unconstrain(document, &trial.settings).unwrap_err().to_string();
-        assert!(refusal.contains(&format!("that of {} pulls hardest", site.code)), "{refusal}");
+        let sinex::Kind::Position(site, _) = held.kind else {
+            panic!("a position is held")
+        };
+        let refusal = unconstrain(document, &trial.settings)
+            .unwrap_err()
+            .to_string();
+        assert!(
+            refusal.contains(&format!("that of {} pulls hardest", site.code)),
+            "{refusal}"
+        );
     }
 }
 
 #[test]
 fn a_centre_that_is_off_nearly_everywhere_does_not_publish_its_own_stations() {
     let (mut trial, _) = with_own_stations(2, Form::Neq);
-    let sound = BOTH
-        .map(|method| Trial { inputs: trial.inputs[1..].to_vec(), ..trial.clone() }.run(method));
-    for (offset_m, wrong_m) in
-        trial.inputs[0].solution.offsets_m.iter_mut().zip(a_priori_errors_m(2, 0.015))
+    let sound = BOTH.map(|method| {
+        Trial {
+            inputs: trial.inputs[1..].to_vec(),
+            ..trial.clone()
+        }
+        .run(method)
+    });
+    for (offset_m, wrong_m) in trial.inputs[0]
+        .solution
+        .offsets_m
+        .iter_mut()
+        .zip(a_priori_errors_m(2, 0.015))
     {
         *offset_m += wrong_m;
     }
@@ -192,36 +241,60 @@ fn a_centre_that_is_off_nearly_everywhere_does_not_publish_its_own_stations() {
 
 #[test]
 fn a_weekly_file_that_cannot_be_used_gives_way_to_its_dailies() {
-    let mut trial = Trial::new(Options { delivery: Delivery::Both, ..small() });
+    let mut trial = Trial::new(Options {
+        delivery: Delivery::Both,
+        ..small()
+    });
     let sound = trial.run(Method::Joint);
     assert!(trial.inputs[0].day.is_none() && sound.diagnostics.centres[0].dailies.is_none());
-    for (offset_m, wrong_m) in
-        trial.inputs[0].solution.offsets_m.iter_mut().zip(a_priori_errors_m(2, 0.5))
+    for (offset_m, wrong_m) in trial.inputs[0]
+        .solution
+        .offsets_m
+        .iter_mut()
+        .zip(a_priori_errors_m(2, 0.5))
     {
         *offset_m += wrong_m;
     }
     let (week, left_out) = trial.try_run(Method::Joint);
     let week = week.unwrap();
     assert_eq!(left_out.len(), 1);
-    assert_eq!(week.diagnostics.centres[0].dailies.as_ref().unwrap().days.len(), 7);
+    assert_eq!(
+        week.diagnostics.centres[0]
+            .dailies
+            .as_ref()
+            .unwrap()
+            .days
+            .len(),
+        7
+    );
     assert!(largest_difference_mm(&week, &sound) < 0.5);
 }
 
 #[test]
 fn a_thin_centre_that_loses_a_station_costs_only_itself() {
-    let mut trial = Trial::new(Options { centres_per_station: 4.0, ..small() });
+    let mut trial = Trial::new(Options {
+        centres_per_station: 4.0,
+        ..small()
+    });
     let code = trial.common_station(false);
     let place = trial.place(0, &code);
     let is_reference = |&k: &usize| {
         let code = trial.inputs[0].solution.stations[k].site.code;
-        trial.frame.monuments().iter().any(|monument| monument.code == code)
+        trial
+            .frame
+            .monuments()
+            .iter()
+            .any(|monument| monument.code == code)
     };
     let mut thin = Vec::from_iter((0..24).filter(is_reference).step_by(6).chain([place]));
     thin.sort();
     trial.keep_only(3, &thin);
     trial.keep_only(2, &linalg::complement(&[place], 24));
     trial.lift(1, &code, 0.6);
-    let without = Trial { inputs: trial.inputs[..3].to_vec(), ..trial.clone() };
+    let without = Trial {
+        inputs: trial.inputs[..3].to_vec(),
+        ..trial.clone()
+    };
     trial.lift(3, &code, 0.3);
     for method in BOTH {
         let (week, left_out) = trial.try_run(method);
@@ -233,23 +306,44 @@ fn a_thin_centre_that_loses_a_station_costs_only_itself() {
 #[test]
 fn with_one_centre_the_errors_follow_the_repeatability_of_its_days() {
     for noise in [1.0, 4.0] {
-        let options =
-            Options { centres: 1, delivery: Delivery::Daily, noise, stations: 40, ..small() };
+        let options = Options {
+            centres: 1,
+            delivery: Delivery::Daily,
+            noise,
+            stations: 40,
+            ..small()
+        };
         let week = Trial::new(options).run(Method::ThreeStep).diagnostics;
-        let of_a_day = week.centres[0].dailies.as_ref().unwrap().repeatability_mm.unwrap();
+        let of_a_day = week.centres[0]
+            .dailies
+            .as_ref()
+            .unwrap()
+            .repeatability_mm
+            .unwrap();
         let stated = NeuMm::rms(week.stations.iter().map(|station| station.sigma_mm)).unwrap();
         for (stated_mm, day_mm) in stated.to_array().into_iter().zip(of_a_day.to_array()) {
-            assert!((stated_mm * 7f64.sqrt() / day_mm - 1.0).abs() < 0.15, "{stated} {of_a_day}");
+            assert!(
+                (stated_mm * 7f64.sqrt() / day_mm - 1.0).abs() < 0.15,
+                "{stated} {of_a_day}"
+            );
         }
     }
 }
 
 #[test]
 fn no_stated_error_is_zero_even_in_a_network_of_three() {
-    let mut trial = Trial::new(Options { centres: 1, frame_share: 1.0, ..small() });
+    let mut trial = Trial::new(Options {
+        centres: 1,
+        frame_share: 1.0,
+        ..small()
+    });
     trial.keep_only(0, &[0, 10, 20]);
     for week in BOTH.map(|method| trial.run(method)) {
-        let errors_mm = week.diagnostics.stations.iter().flat_map(|s| s.sigma_mm.to_array());
+        let errors_mm = week
+            .diagnostics
+            .stations
+            .iter()
+            .flat_map(|s| s.sigma_mm.to_array());
         assert!(errors_mm.fold(f64::INFINITY, f64::min) >= 0.05);
     }
 }
@@ -261,22 +355,43 @@ fn a_moved_reference_leaves_the_datum_of_a_small_network_or_is_named() {
         .into_par_iter()
         .flat_map_iter(|(seed, references)| {
             let frame_share = references as f64 / 24.0;
-            let options = Options { seed, frame_share, centres_per_station: 4.0, ..small() };
-            let trial = Trial::new(Options { moved_references: 1, ..options });
+            let options = Options {
+                seed,
+                frame_share,
+                centres_per_station: 4.0,
+                ..small()
+            };
+            let trial = Trial::new(Options {
+                moved_references: 1,
+                ..options
+            });
             let moved = trial.truth.moved_reference_stations[0].clone();
             BOTH.map(|method| {
                 let week = trial.run(method);
                 let has_left = !station(&week, &moved).frame.as_ref().unwrap().reference
-                    && week.diagnostics.centres.iter().all(|c| c.reference_stations < references);
-                let is_told =
-                    week.diagnostics.warnings.iter().any(|w| w.kind == WarningKind::WeakDatum);
-                assert!(has_left || is_told, "seed {seed}, {references} references, {method}");
+                    && week
+                        .diagnostics
+                        .centres
+                        .iter()
+                        .all(|c| c.reference_stations < references);
+                let is_told = week
+                    .diagnostics
+                    .warnings
+                    .iter()
+                    .any(|w| w.kind == WarningKind::WeakDatum);
+                assert!(
+                    has_left || is_told,
+                    "seed {seed}, {references} references, {method}"
+                );
                 has_left
             })
         })
         .collect();
     let left = outcomes.iter().filter(|&&left| left).count();
-    println!("a reference moved by 50 mm left the datum in {left} of {} weeks", outcomes.len());
+    println!(
+        "a reference moved by 50 mm left the datum in {left} of {} weeks",
+        outcomes.len()
+    );
     assert!(left * 10 >= outcomes.len() * 9);
 }
 
@@ -323,7 +438,10 @@ impl Spoil {
     ) {
         let (count, size) = (solution.stations.len(), solution.normal.nrows());
         let positions_m = Vec::from_iter(solution.stations.iter().map(|s| s.estimate_m));
-        let (factor, size_m) = (10f64.powf(1.0 + 4.0 * strength), 0.01 * 30f64.powf(strength));
+        let (factor, size_m) = (
+            10f64.powf(1.0 + 4.0 * strength),
+            0.01 * 30f64.powf(strength),
+        );
         let weight = solution.normal[(0, 0)] * factor;
         let direction = noise(random, 1.0).normalize();
         let middle_m = robust::median_vector(&positions_m);
@@ -332,7 +450,11 @@ impl Spoil {
                 for k in (0..count).filter(|_| random.random_bool(0.3)) {
                     let up = local_axes(&positions_m[k]).row(2).transpose();
                     let heights = matches!(self, Self::OverconfidentHeights);
-                    let block = if heights { up * up.transpose() } else { Matrix3::identity() };
+                    let block = if heights {
+                        up * up.transpose()
+                    } else {
+                        Matrix3::identity()
+                    };
                     linalg::add_block(&mut solution.normal, k, &(block * weight));
                 }
             }
@@ -378,7 +500,10 @@ impl Spoil {
                 for (offset_m, station) in solution.offsets_m.iter_mut().zip(&solution.stations) {
                     let is_shifted = match self {
                         Self::ShiftedRegion => station.estimate_m.z > middle_m.z,
-                        _ => frame.monuments().iter().any(|m| m.code == station.site.code),
+                        _ => frame
+                            .monuments()
+                            .iter()
+                            .any(|m| m.code == station.site.code),
                     };
                     *offset_m += direction * size_m * f64::from(is_shifted);
                 }
@@ -410,7 +535,10 @@ fn damage_mm(week: &Combination, with: &Combination, without: &Combination) -> f
         if sound.solutions.len() >= 3 {
             worst_mm = worst_mm.max(moves_m[0].norm().min(moves_m[1].norm()) * MM_PER_M);
         }
-        (shifts_m, count) = ([shifts_m[0] + moves_m[0], shifts_m[1] + moves_m[1]], count + 1.0);
+        (shifts_m, count) = (
+            [shifts_m[0] + moves_m[0], shifts_m[1] + moves_m[1]],
+            count + 1.0,
+        );
     }
     worst_mm.max(shifts_m[0].norm().min(shifts_m[1].norm()) / count * MM_PER_M)
 }
@@ -430,17 +558,29 @@ fn no_single_file_moves_a_station_or_the_network_by_3_mm_without_being_named() {
                 centres_per_station: 4.0,
                 ..small()
             });
-            let (victim, spoil) = (random.random_range(0..centres), Spoil::ALL[seed as usize % 12]);
+            let (victim, spoil) = (
+                random.random_range(0..centres),
+                Spoil::ALL[seed as usize % 12],
+            );
             let with = BOTH.map(|method| trial.run(method));
             let mut others = trial.clone();
             let code = others.inputs.remove(victim).centre;
             let strength = random.random();
-            spoil.apply(&mut trial.inputs[victim].solution, &others.frame, strength, &mut random);
+            spoil.apply(
+                &mut trial.inputs[victim].solution,
+                &others.frame,
+                strength,
+                &mut random,
+            );
             [0, 1].map(|k| {
                 let week = trial.try_run(BOTH[k]).0.unwrap();
                 let mm = damage_mm(&week, &with[k], &others.run(BOTH[k]));
-                let names =
-                    |code| week.diagnostics.warnings.iter().any(|w| w.suspect && w.centre == code);
+                let names = |code| {
+                    week.diagnostics
+                        .warnings
+                        .iter()
+                        .any(|w| w.suspect && w.centre == code)
+                };
                 let blames_another = week.diagnostics.warnings.iter().any(|warning| {
                     warning.kind == WarningKind::FileDistrusted && warning.centre != Some(code)
                 });
@@ -457,8 +597,14 @@ fn no_single_file_moves_a_station_or_the_network_by_3_mm_without_being_named() {
         })
         .collect();
     let named = outcomes.iter().filter(|(named, _)| *named).count();
-    println!("the spoiled centre was named in {named} of {} weeks", outcomes.len());
-    let failures: Vec<_> = outcomes.into_iter().filter_map(|(_, failure)| failure).collect();
+    println!(
+        "the spoiled centre was named in {named} of {} weeks",
+        outcomes.len()
+    );
+    let failures: Vec<_> = outcomes
+        .into_iter()
+        .filter_map(|(_, failure)| failure)
+        .collect();
     assert!(failures.is_empty(), "{failures:#?}");
 }
 
@@ -468,12 +614,18 @@ fn two_hundred_sound_weeks_get_no_warning() {
     let warnings: Vec<String> = (1..=200u64)
         .into_par_iter()
         .flat_map_iter(|seed| {
-            let options =
-                Options { seed, heavy_tails: seed % 3 == 0, plain: true, ..Options::default() };
+            let options = Options {
+                seed,
+                heavy_tails: seed % 3 == 0,
+                plain: true,
+                ..Options::default()
+            };
             let trial = Trial::new(options);
             BOTH.into_iter().flat_map(move |method| {
                 let warnings = trial.try_run(method).0.unwrap().diagnostics.warnings;
-                warnings.into_iter().map(move |w| format!("seed {seed}, {method}: {}", w.text))
+                warnings
+                    .into_iter()
+                    .map(move |w| format!("seed {seed}, {method}: {}", w.text))
             })
         })
         .collect();

@@ -5,7 +5,11 @@ use super::*;
 
 /// Every centre has every station.
 fn full(centres: usize) -> Options {
-    Options { centres, centres_per_station: centres as f64, ..small() }
+    Options {
+        centres,
+        centres_per_station: centres as f64,
+        ..small()
+    }
 }
 
 #[test]
@@ -15,7 +19,10 @@ fn one_centre_is_aligned_and_marked_as_unchecked() {
         assert!(trial.rms_error_mm(&week) < 4.0);
         assert_eq!(week.diagnostics.statistics.scatter_factor, None);
         assert!(
-            week.diagnostics.stations.iter().all(|s| s.check == Check::One && s.sigma_mm.up > 0.1)
+            week.diagnostics
+                .stations
+                .iter()
+                .all(|s| s.check == Check::One && s.sigma_mm.up > 0.1)
         );
     }
 }
@@ -25,12 +32,20 @@ fn identical_inputs_give_that_input_with_errors_above_zero() {
     let mut trial = Trial::new(full(1));
     let alone = BOTH.map(|method| trial.run(method));
     for code in ["XXA", "XXB"] {
-        trial.inputs.push(Input { centre: code.parse().unwrap(), ..trial.inputs[0].clone() });
+        trial.inputs.push(Input {
+            centre: code.parse().unwrap(),
+            ..trial.inputs[0].clone()
+        });
     }
     for (week, alone) in BOTH.map(|method| trial.run(method)).iter().zip(alone) {
         assert!(largest_difference_mm(week, &alone) < 0.2);
         assert!(week.diagnostics.rejected.is_empty());
-        assert!(week.diagnostics.stations.iter().all(|s| s.sigma_mm.up > 0.1));
+        assert!(
+            week.diagnostics
+                .stations
+                .iter()
+                .all(|s| s.sigma_mm.up > 0.1)
+        );
     }
 }
 
@@ -48,9 +63,16 @@ fn of_two_centres_the_frame_names_the_likelier_culprit() {
         assert!(week.diagnostics.rejected.is_empty() && week.diagnostics.statistics.passes < 10);
     }
     let joint = trial.run(Method::Joint);
-    assert!(station(&joint, &code).sigma_mm.up > 15.0, "the error must cover the dispute");
     assert!(
-        joint.diagnostics.stations.iter().all(|s| s.station == code || s.check == Check::TwoAgree)
+        station(&joint, &code).sigma_mm.up > 15.0,
+        "the error must cover the dispute"
+    );
+    assert!(
+        joint
+            .diagnostics
+            .stations
+            .iter()
+            .all(|s| s.station == code || s.check == Check::TwoAgree)
     );
 }
 
@@ -64,24 +86,42 @@ fn two_centres_against_two_are_a_dispute_with_an_error_that_covers_it() {
         }
         for week in BOTH.map(|method| trial.run(method)) {
             let split = station(&week, &code);
-            assert!(split.check == Check::Disputed && split.sigma_mm.up > 30.0, "{split:?}");
-            assert!(raised.iter().any(|&k| Some(trial.inputs[k].centre) == split.likely_culprit));
+            assert!(
+                split.check == Check::Disputed && split.sigma_mm.up > 30.0,
+                "{split:?}"
+            );
+            assert!(
+                raised
+                    .iter()
+                    .any(|&k| Some(trial.inputs[k].centre) == split.likely_culprit)
+            );
         }
     }
 }
 
 #[test]
 fn a_datum_on_a_few_neighbours_is_called_weak() {
-    let mut trial = Trial::new(Options { frame_share: 1.0, ..full(3) });
+    let mut trial = Trial::new(Options {
+        frame_share: 1.0,
+        ..full(3)
+    });
     let is_weak = |week: Combination| {
-        let of_centres = week.diagnostics.centres.iter().flat_map(|centre| &centre.notes);
-        of_centres.chain(&week.diagnostics.notes).any(|note| note.contains("is weak"))
+        let of_centres = week
+            .diagnostics
+            .centres
+            .iter()
+            .flat_map(|centre| &centre.notes);
+        of_centres
+            .chain(&week.diagnostics.notes)
+            .any(|note| note.contains("is weak"))
     };
     assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [false; 2]);
     let mut stations = trial.inputs[0].solution.stations.clone();
     stations.sort_by(|a, b| a.estimate_m.z.total_cmp(&b.estimate_m.z));
-    trial.frame.not_reference =
-        stations[4..].iter().map(|station| station.site.code.into()).collect();
+    trial.frame.not_reference = stations[4..]
+        .iter()
+        .map(|station| station.site.code.into())
+        .collect();
     assert_eq!(BOTH.map(|method| is_weak(trial.run(method))), [true; 2]);
 }
 
@@ -106,12 +146,18 @@ fn joint_leaves_out_a_network_that_it_cannot_tie_and_publishes_the_rest() {
 
 #[test]
 fn a_rejection_is_explained_in_an_operator_s_terms() {
-    let mut trial = Trial::new(Options { noise: 0.1, ..full(4) });
+    let mut trial = Trial::new(Options {
+        noise: 0.1,
+        ..full(4)
+    });
     let code = trial.common_station(false);
     trial.lift(1, &code, 0.023);
     let rejected = trial.run(Method::Joint).diagnostics.rejected;
     let expected = format!("BKG is 23 mm above the other three centres at {code}");
-    assert_eq!(Vec::from_iter(rejected.iter().map(|r| &r.explanation)), [&expected]);
+    assert_eq!(
+        Vec::from_iter(rejected.iter().map(|r| &r.explanation)),
+        [&expected]
+    );
 }
 
 #[test]
@@ -122,7 +168,12 @@ fn a_blunder_of_100_m_is_outvoted_or_overruled_by_the_frame() {
         trial.lift(1, &code, 100.0);
         for week in BOTH.map(|method| trial.run(method)) {
             assert!(trial.largest_error_mm(&week) < 10.0);
-            let found = week.diagnostics.rejected.iter().find(|r| r.station == code).unwrap();
+            let found = week
+                .diagnostics
+                .rejected
+                .iter()
+                .find(|r| r.station == code)
+                .unwrap();
             assert!(
                 found.centre == trial.inputs[1].centre && (found.offset_mm.up - 1e5).abs() < 20.0
             );
@@ -137,7 +188,10 @@ fn a_station_on_which_two_centres_differ_by_100_m_is_withheld() {
     trial.lift(1, &code, 100.0);
     for week in BOTH.map(|method| trial.run(method)) {
         assert!(week.stations.len() == 23 && trial.largest_error_mm(&week) < 10.0);
-        assert!(has_note(&week, &format!("{code} is not published: BEK, BKG differ by 100.00 m")));
+        assert!(has_note(
+            &week,
+            &format!("{code} is not published: BEK, BKG differ by 100.00 m")
+        ));
     }
 }
 
@@ -161,13 +215,23 @@ fn separate_networks_are_named_and_each_tied_to_the_frame() {
 #[test]
 fn centres_that_share_only_a_few_stations_are_combined() {
     for shared in 1..=7 {
-        let mut trial = Trial::new(Options { frame_share: 0.8, ..full(2) });
+        let mut trial = Trial::new(Options {
+            frame_share: 0.8,
+            ..full(2)
+        });
         trial.keep_only(0, &Vec::from_iter(0..12 + shared));
         trial.keep_only(1, &Vec::from_iter(12..24));
         for week in BOTH.map(|method| trial.run(method)) {
             let error_mm = trial.rms_error_mm(&week);
-            assert!(week.stations.len() == 24 && error_mm < 4.0, "{shared}: {error_mm}");
-            let sigmas_mm = week.diagnostics.stations.iter().map(|s| s.sigma_mm.length_mm());
+            assert!(
+                week.stations.len() == 24 && error_mm < 4.0,
+                "{shared}: {error_mm}"
+            );
+            let sigmas_mm = week
+                .diagnostics
+                .stations
+                .iter()
+                .map(|s| s.sigma_mm.length_mm());
             assert!(
                 sigmas_mm.clone().all(|mm| mm < 10.0),
                 "{shared}: {:?}",
@@ -182,7 +246,11 @@ fn a_centre_with_no_reference_stations_is_aligned_to_the_others_or_refused() {
     let mut trial = Trial::new(full(3));
     let stations = &trial.inputs[0].solution.stations;
     let in_frame = |&place: &usize| {
-        trial.frame.monuments().iter().any(|m| m.code == stations[place].site.code)
+        trial
+            .frame
+            .monuments()
+            .iter()
+            .any(|m| m.code == stations[place].site.code)
     };
     let (references, others): (Vec<usize>, Vec<usize>) = (0..24).partition(in_frame);
     trial.keep_only(2, &others);
@@ -209,14 +277,20 @@ fn a_centre_with_no_reference_stations_is_aligned_to_the_others_or_refused() {
 
 #[test]
 fn a_frame_that_fits_nothing_gives_no_product() {
-    let trial = Trial::new(Options { frame_noise_mm: 500.0, ..small() });
+    let trial = Trial::new(Options {
+        frame_noise_mm: 500.0,
+        ..small()
+    });
     let (outcome, left_out) = trial.try_run(Method::ThreeStep);
     assert!(matches!(outcome, Err(Error::NothingLeft)) && left_out[0].1.contains("misfit"));
 }
 
 #[test]
 fn the_translation_model_estimates_and_constrains_three_parameters() {
-    let mut trial = Trial::new(Options { helmert: 0.0, ..full(4) });
+    let mut trial = Trial::new(Options {
+        helmert: 0.0,
+        ..full(4)
+    });
     trial.settings.helmert = HelmertModel::Translation;
     let week = trial.run(Method::Joint);
     assert!(trial.rms_error_mm(&week) < 2.0);
@@ -227,16 +301,26 @@ fn the_translation_model_estimates_and_constrains_three_parameters() {
             .all(|c| c.helmert.to_array()[3..] == [0.0; 4] && c.helmert_sigma.tx_mm > 0.0)
     );
     // Every other direction is held only to a metre.
-    let variances_m2 = week.constraints.unwrap().covariance_m2.symmetric_eigenvalues();
+    let variances_m2 = week
+        .constraints
+        .unwrap()
+        .covariance_m2
+        .symmetric_eigenvalues();
     assert_eq!(variances_m2.iter().filter(|&&m2| m2 < 0.999).count(), 3);
 }
 
 #[test]
 fn each_centre_s_helmert_parameters_are_found_within_their_errors() {
-    let trial = Trial::new(Options { stations: 60, ..full(4) });
+    let trial = Trial::new(Options {
+        stations: 60,
+        ..full(4)
+    });
     let centres = trial.run(Method::Joint).diagnostics.centres;
     let ratio = rms(centres.iter().flat_map(|centre| {
-        let left = centre.helmert.then(trial.truth.centres[&centre.code].helmert).to_array();
+        let left = centre
+            .helmert
+            .then(trial.truth.centres[&centre.code].helmert)
+            .to_array();
         (0..7).map(move |k| left[k] / centre.helmert_sigma.to_array()[k])
     }));
     assert!((0.3..2.0).contains(&ratio), "{ratio}");
@@ -244,7 +328,10 @@ fn each_centre_s_helmert_parameters_are_found_within_their_errors() {
 
 #[test]
 fn one_weak_station_does_not_multiply_its_centre_s_weight() {
-    let mut trial = Trial::new(Options { stations: 120, ..full(2) });
+    let mut trial = Trial::new(Options {
+        stations: 120,
+        ..full(2)
+    });
     let scale = |trial: &Trial| {
         let centres = trial.run(Method::ThreeStep).diagnostics.centres;
         centres[0].scale_factor / centres[1].scale_factor
@@ -262,7 +349,10 @@ fn one_weak_station_does_not_multiply_its_centre_s_weight() {
 
 #[test]
 fn the_order_of_the_inputs_does_not_matter() {
-    let mut trial = Trial::new(Options { blunders: 3, ..small() });
+    let mut trial = Trial::new(Options {
+        blunders: 3,
+        ..small()
+    });
     let forward = BOTH.map(|method| trial.run(method));
     trial.inputs.reverse();
     for (backward, forward) in BOTH.map(|method| trial.run(method)).iter().zip(forward) {

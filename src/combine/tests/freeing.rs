@@ -10,8 +10,21 @@ use crate::simulate::Form;
 use crate::sinex::tests::seeded;
 
 fn file(seed: u64, form: Form) -> String {
-    let options = Options { seed, stations: 8, centres: 1, forms: vec![form], ..small() };
-    String::from_utf8(Simulation::new(options).unwrap().files(WEEK).remove(0).bytes).unwrap()
+    let options = Options {
+        seed,
+        stations: 8,
+        centres: 1,
+        forms: vec![form],
+        ..small()
+    };
+    String::from_utf8(
+        Simulation::new(options)
+            .unwrap()
+            .files(WEEK)
+            .remove(0)
+            .bytes,
+    )
+    .unwrap()
 }
 
 fn try_free(document: Document) -> Result<FreeSolution, String> {
@@ -24,7 +37,12 @@ fn free(text: &str) -> FreeSolution {
 
 fn apart_mm(a: &FreeSolution, b: &FreeSolution) -> f64 {
     let positions = |s: &FreeSolution| {
-        Vec::from_iter(s.stations.iter().zip(&s.offsets_m).map(|(s, m)| s.estimate_m + m))
+        Vec::from_iter(
+            s.stations
+                .iter()
+                .zip(&s.offsets_m)
+                .map(|(s, m)| s.estimate_m + m),
+        )
     };
     assert_eq!(a.stations.len(), b.stations.len());
     positions(a)
@@ -45,12 +63,16 @@ fn by_hand(sigma_m: f64, extra: &[&str], covariances: &str, tail: &str) -> Strin
         ("CCCC", [3e6, 1.5e6, 5.4e6]),
     ];
     let rows = stations.iter().flat_map(|(code, xyz)| {
-        ["STAX", "STAY", "STAZ"].into_iter().zip(*xyz).map(move |(kind, m)| (kind, *code, m))
+        ["STAX", "STAY", "STAZ"]
+            .into_iter()
+            .zip(*xyz)
+            .map(move |(kind, m)| (kind, *code, m))
     });
     let rows = Vec::from_iter(rows.chain(extra.iter().map(|&kind| (kind, "----", 0.0))));
-    for (block, shift_m, sigma_m) in
-        [("ESTIMATE", 0.002, 2e-6f64.sqrt()), ("APRIORI", 0.0, sigma_m)]
-    {
+    for (block, shift_m, sigma_m) in [
+        ("ESTIMATE", 0.002, 2e-6f64.sqrt()),
+        ("APRIORI", 0.0, sigma_m),
+    ] {
         writeln!(text, "+SOLUTION/{block}").unwrap();
         for (index, (kind, code, m)) in (1..).zip(&rows) {
             writeln!(
@@ -62,7 +84,9 @@ fn by_hand(sigma_m: f64, extra: &[&str], covariances: &str, tail: &str) -> Strin
         }
         writeln!(text, "-SOLUTION/{block}").unwrap();
     }
-    let diagonal: String = (1..=rows.len()).map(|k| format!(" {k:5} {k:5} 2.0E-06\n")).collect();
+    let diagonal: String = (1..=rows.len())
+        .map(|k| format!(" {k:5} {k:5} 2.0E-06\n"))
+        .collect();
     text + "+SOLUTION/MATRIX_ESTIMATE L COVA\n"
         + &diagonal
         + covariances
@@ -72,7 +96,9 @@ fn by_hand(sigma_m: f64, extra: &[&str], covariances: &str, tail: &str) -> Strin
 }
 
 fn apriori_matrix(form: &str, value: f64) -> String {
-    let diagonal: String = (1..=9).map(|k| format!(" {k:5} {k:5} {value:E}\n")).collect();
+    let diagonal: String = (1..=9)
+        .map(|k| format!(" {k:5} {k:5} {value:E}\n"))
+        .collect();
     format!("+SOLUTION/MATRIX_APRIORI L {form}\n{diagonal}-SOLUTION/MATRIX_APRIORI\n")
 }
 
@@ -92,7 +118,10 @@ fn the_worked_example_comes_out_however_the_constraint_is_stated() {
         by_hand(sigma_m, &["XPO"], "    10     1 1.0E-06\n", ""),
     ] {
         assert!(
-            free(&text).offsets_m.iter().all(|m| (m - Xyz::repeat(0.008)).amax() < 1e-6),
+            free(&text)
+                .offsets_m
+                .iter()
+                .all(|m| (m - Xyz::repeat(0.008)).amax() < 1e-6),
             "{text}"
         );
     }
@@ -127,7 +156,10 @@ fn constraints_that_cannot_be_removed_are_refused_with_the_reason() {
         refusal(by_hand(0.0, &[], "", &apriori_matrix("COVA", 2.0000001e-6))).contains("too tight")
     );
     let overstated = refusal(by_hand(0.0, &[], "", &apriori_matrix("COVA", 1.9e-6)));
-    assert!(overstated.contains("they cannot be removed"), "{overstated}");
+    assert!(
+        overstated.contains("they cannot be removed"),
+        "{overstated}"
+    );
     assert!(
         refusal(by_hand(0.0, &[], "     2     1 3.0E-06\n", ""))
             .contains("not positive definite at STAY of AAAA")
@@ -144,7 +176,9 @@ fn constraints_that_cannot_be_removed_are_refused_with_the_reason() {
     let mut lost = read(by_hand(0.0, &[], "", &apriori_matrix("COVA", 2.5e-6)).as_bytes());
     lost.apriori.remove(3);
     assert!(
-        try_free(lost).unwrap_err().contains("constrains index 4, which SOLUTION/APRIORI lacks")
+        try_free(lost)
+            .unwrap_err()
+            .contains("constrains index 4, which SOLUTION/APRIORI lacks")
     );
 }
 
@@ -163,17 +197,22 @@ fn a_file_with_no_a_priori_rows_is_taken_as_it_is_with_a_note() {
 fn an_absurd_a_priori_value_is_mended_dropped_or_refused() {
     let with = |form, change: fn(f64) -> f64| {
         let mut document = read(file(1, form).as_bytes());
-        document
-            .apriori
-            .iter_mut()
-            .for_each(|row| row.value = if row.index == 1 { change(row.value) } else { row.value });
+        document.apriori.iter_mut().for_each(|row| {
+            row.value = if row.index == 1 {
+                change(row.value)
+            } else {
+                row.value
+            }
+        });
         try_free(document)
     };
     for form in [Form::Neq, Form::Loose] {
         let mended = with(form, |m| 10.0 * m).unwrap();
         assert!(
             apart_mm(&mended, &free(&file(1, form))) < 0.01
-                && mended.notes[0].to_string().contains("exponent was corrected")
+                && mended.notes[0]
+                    .to_string()
+                    .contains("exponent was corrected")
         );
     }
     assert!(
@@ -181,12 +220,21 @@ fn an_absurd_a_priori_value_is_mended_dropped_or_refused() {
             .to_string()
             .contains("the estimate is used in its place")
     );
-    assert!(with(Form::Neq, |_| 0.0).unwrap_err().contains("the solution depends on it"));
+    assert!(
+        with(Form::Neq, |_| 0.0)
+            .unwrap_err()
+            .contains("the solution depends on it")
+    );
 }
 
 #[test]
 fn very_loose_and_very_tight_datums_leave_the_same_shape() {
-    let trial = |form| Trial::new(Options { forms: vec![form], ..small() });
+    let trial = |form| {
+        Trial::new(Options {
+            forms: vec![form],
+            ..small()
+        })
+    };
     let clean = trial(Form::Neq).run(Method::Joint);
     assert!(largest_difference_mm(&trial(Form::MinimumTight).run(Method::Joint), &clean) < 0.05);
 

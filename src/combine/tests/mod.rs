@@ -37,7 +37,11 @@ fn small() -> Options {
 }
 
 fn read(text: &[u8]) -> Document {
-    sinex::read(&mut Text::new(text, &Limits::default()).unwrap(), Matrices::Read).unwrap()
+    sinex::read(
+        &mut Text::new(text, &Limits::default()).unwrap(),
+        Matrices::Read,
+    )
+    .unwrap()
 }
 
 /// A simulated week, whose free solutions a test may change before combining them.
@@ -75,7 +79,10 @@ impl Trial {
     }
 
     fn try_run(&self, method: Method) -> (Result<Combination, Error>, Vec<(CentreCode, String)>) {
-        let settings = Settings { method, ..self.settings.clone() };
+        let settings = Settings {
+            method,
+            ..self.settings.clone()
+        };
         let (frame, exclusions, station_file) =
             (&self.frame, &self.exclusions, self.station_file.as_ref());
         let context = Context {
@@ -85,10 +92,16 @@ impl Trial {
             exclusions,
             station_file,
         };
-        let Outcome { combination, left_out } = combine(self.inputs.clone(), context);
+        let Outcome {
+            combination,
+            left_out,
+        } = combine(self.inputs.clone(), context);
         (
             combination,
-            left_out.into_iter().map(|input| (input.centre, input.reason.to_string())).collect(),
+            left_out
+                .into_iter()
+                .map(|input| (input.centre, input.reason.to_string()))
+                .collect(),
         )
     }
 
@@ -110,7 +123,10 @@ impl Trial {
     }
 
     fn rms_error_mm(&self, combination: &Combination) -> f64 {
-        rms(self.errors(combination).iter().map(|error| error.difference_m.norm() * MM_PER_M))
+        rms(self
+            .errors(combination)
+            .iter()
+            .map(|error| error.difference_m.norm() * MM_PER_M))
     }
 
     fn largest_error_mm(&self, combination: &Combination) -> f64 {
@@ -125,19 +141,35 @@ impl Trial {
         let planted =
             BTreeSet::from_iter(self.truth.blunders.iter().map(|b| (b.centre, &b.station)));
         let rejected = BTreeSet::from_iter(
-            combination.diagnostics.rejected.iter().map(|r| (r.centre, &r.station)),
+            combination
+                .diagnostics
+                .rejected
+                .iter()
+                .map(|r| (r.centre, &r.station)),
         );
-        (planted.difference(&rejected).count(), rejected.difference(&planted).count())
+        (
+            planted.difference(&rejected).count(),
+            rejected.difference(&planted).count(),
+        )
     }
 
     /// A station that all inputs have, in the frame or outside it.
     fn common_station(&self, in_frame: bool) -> String {
-        let mut codes = self.inputs[0].solution.stations.iter().map(|station| station.site.code);
+        let mut codes = self.inputs[0]
+            .solution
+            .stations
+            .iter()
+            .map(|station| station.site.code);
         let found = codes.find(|&code| {
             self.inputs
                 .iter()
                 .all(|input| input.solution.stations.iter().any(|s| s.site.code == code))
-                && self.frame.monuments().iter().any(|monument| monument.code == code) == in_frame
+                && self
+                    .frame
+                    .monuments()
+                    .iter()
+                    .any(|monument| monument.code == code)
+                    == in_frame
         });
         found.unwrap().into()
     }
@@ -158,8 +190,10 @@ impl Trial {
 
     fn lift(&mut self, input: usize, code: &str, up_m: f64) {
         let station = self.station_mut(input, code);
-        station.estimate_m +=
-            crate::geodesy::local_axes(&station.estimate_m).row(2).transpose() * up_m;
+        station.estimate_m += crate::geodesy::local_axes(&station.estimate_m)
+            .row(2)
+            .transpose()
+            * up_m;
     }
 
     /// Eliminates all but these places from an input.
@@ -167,7 +201,10 @@ impl Trial {
         let solution = &mut self.inputs[input].solution;
         solution.normal = linalg::eliminate(&solution.normal, &linalg::rows_of(places)).unwrap();
         solution.offsets_m = linalg::pick(&solution.offsets_m, places);
-        solution.stations = places.iter().map(|&place| solution.stations[place].clone()).collect();
+        solution.stations = places
+            .iter()
+            .map(|&place| solution.stations[place].clone())
+            .collect();
     }
 }
 
@@ -177,7 +214,12 @@ fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 fn station<'a>(combination: &'a Combination, label: &str) -> &'a StationReport {
-    combination.diagnostics.stations.iter().find(|station| station.station == label).unwrap()
+    combination
+        .diagnostics
+        .stations
+        .iter()
+        .find(|station| station.station == label)
+        .unwrap()
 }
 
 fn largest_difference_mm(a: &Combination, b: &Combination) -> f64 {
@@ -190,5 +232,9 @@ fn largest_difference_mm(a: &Combination, b: &Combination) -> f64 {
 }
 
 fn has_note(combination: &Combination, words: &str) -> bool {
-    combination.diagnostics.notes.iter().any(|note| note.contains(words))
+    combination
+        .diagnostics
+        .notes
+        .iter()
+        .any(|note| note.contains(words))
 }

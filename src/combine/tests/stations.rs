@@ -6,7 +6,11 @@ use crate::simulate::Delivery;
 use crate::sinex::Eccentricity;
 
 fn three() -> (Trial, String) {
-    let trial = Trial::new(Options { centres: 3, centres_per_station: 3.0, ..small() });
+    let trial = Trial::new(Options {
+        centres: 3,
+        centres_per_station: 3.0,
+        ..small()
+    });
     let code = trial.common_station(false);
     (trial, code)
 }
@@ -85,8 +89,15 @@ fn a_station_s_bad_day_is_dropped_and_reported() {
     let (mut trial, code) = dailies();
     trial.lift(2, &code, 0.2);
     let week = trial.run(Method::Joint);
-    let dropped = &week.diagnostics.centres[0].dailies.as_ref().unwrap().dropped;
-    assert_eq!(Vec::from_iter(dropped.iter().map(|bad| (&bad.station, bad.day))), [(&code, 2)]);
+    let dropped = &week.diagnostics.centres[0]
+        .dailies
+        .as_ref()
+        .unwrap()
+        .dropped;
+    assert_eq!(
+        Vec::from_iter(dropped.iter().map(|bad| (&bad.station, bad.day))),
+        [(&code, 2)]
+    );
     assert!(week.diagnostics.rejected.is_empty() && trial.largest_error_mm(&week) < 6.0);
 }
 
@@ -115,7 +126,10 @@ fn an_antenna_change_that_the_others_contradict_costs_only_its_centre() {
     }
     trial.inputs.splice(7.., three().0.inputs.drain(1..));
     let week = trial.run(Method::ThreeStep);
-    assert_eq!((week.stations.len(), station(&week, &code).solutions.len()), (24, 2));
+    assert_eq!(
+        (week.stations.len(), station(&week, &code).solutions.len()),
+        (24, 2)
+    );
     let excluded = &week.diagnostics.excluded;
     assert!(excluded.len() == 1 && excluded[0].reason.ends_with("state none: BKG, COE"));
 }
@@ -151,7 +165,10 @@ fn a_station_that_the_frame_knows_by_another_domes_number_is_reported() {
     for input in 0..3 {
         trial.station_mut(input, &code).domes = "99999M999".parse().ok();
     }
-    assert!(has_note(&trial.run(Method::ThreeStep), &format!("{code} is no reference station")));
+    assert!(has_note(
+        &trial.run(Method::ThreeStep),
+        &format!("{code} is no reference station")
+    ));
 }
 
 #[test]
@@ -163,14 +180,20 @@ fn positions_of_one_day_are_carried_to_the_product_s_epoch() {
         centres_per_station: 2.0,
         ..small()
     };
-    let mut trial = Trial::new(Options { delivery: Delivery::Daily, ..options });
+    let mut trial = Trial::new(Options {
+        delivery: Delivery::Daily,
+        ..options
+    });
     // One centre's Sunday and the other's Saturday, between which Europe moves by 0.4 mm.
     trial.inputs = vec![trial.inputs[0].clone(), trial.inputs[13].clone()];
     let week = trial.run(Method::ThreeStep);
     assert_eq!(week.epoch, WEEK.middle());
     assert!(trial.rms_error_mm(&week) < 0.03);
     assert!(
-        week.diagnostics.centres.iter().all(|centre| centre.rms_mm.unwrap().length_mm() < 0.05)
+        week.diagnostics
+            .centres
+            .iter()
+            .all(|centre| centre.rms_mm.unwrap().length_mm() < 0.05)
     );
 }
 
@@ -200,19 +223,28 @@ fn a_station_is_not_averaged_across_a_new_solution_number_or_antenna() {
 fn a_centre_that_averages_across_another_s_break_loses_that_station() {
     let (mut trial, code) = three();
     // The first centre's next station stands in for the days after the break.
-    let (place, wednesday) = (trial.place(0, &code), Some(WEEK.start().plus_seconds(3 * DAY_S)));
+    let (place, wednesday) = (
+        trial.place(0, &code),
+        Some(WEEK.start().plus_seconds(3 * DAY_S)),
+    );
     let solution = &mut trial.inputs[0].solution;
-    solution.stations[place + 1] =
-        free::FreeStation { solution: Some(2), ..solution.stations[place].clone() };
+    solution.stations[place + 1] = free::FreeStation {
+        solution: Some(2),
+        ..solution.stations[place].clone()
+    };
     solution.offsets_m[place + 1] = solution.offsets_m[place] + Xyz::repeat(0.02);
-    (solution.stations[place].data.end, solution.stations[place + 1].data.start) =
-        (wednesday, wednesday);
+    (
+        solution.stations[place].data.end,
+        solution.stations[place + 1].data.start,
+    ) = (wednesday, wednesday);
     let week = trial.run(Method::ThreeStep);
     assert_eq!(station(&week, &format!("{code}_2")).solutions.len(), 1);
     let excluded = &week.diagnostics.excluded;
     assert!(
         excluded.len() == 2
-            && excluded.iter().all(|e| e.reason.contains("averages across the break"))
+            && excluded
+                .iter()
+                .all(|e| e.reason.contains("averages across the break"))
     );
 }
 
@@ -229,7 +261,9 @@ fn a_centre_whose_equipment_differs_is_reported_and_can_be_removed() {
     trial.settings.reject_metadata_mismatch = true;
     let week = trial.run(Method::ThreeStep).diagnostics;
     let found = Vec::from_iter(
-        week.metadata_mismatches.iter().map(|m| (m.centre.as_str(), &*m.item, &*m.according_to)),
+        week.metadata_mismatches
+            .iter()
+            .map(|m| (m.centre.as_str(), &*m.item, &*m.according_to)),
     );
     assert!(found == [("BKG", "receiver", "BEK COE")] && week.excluded.is_empty());
 
@@ -243,7 +277,12 @@ fn a_centre_whose_equipment_differs_is_reported_and_can_be_removed() {
             && week.diagnostics.excluded[0].reason.contains("eccentricity")
     );
     trial.settings.reject_metadata_mismatch = false;
-    assert_eq!(station(&trial.run(Method::ThreeStep), &code).solutions.len(), 3);
+    assert_eq!(
+        station(&trial.run(Method::ThreeStep), &code)
+            .solutions
+            .len(),
+        3
+    );
 }
 
 #[test]
@@ -259,7 +298,9 @@ fn the_station_file_outweighs_all_centres() {
     let mismatches = trial.run(Method::ThreeStep).diagnostics.metadata_mismatches;
     assert!(
         mismatches.len() == 3
-            && mismatches.iter().all(|m| m.item == "radome" && m.expected == "SNOW")
+            && mismatches
+                .iter()
+                .all(|m| m.item == "radome" && m.expected == "SNOW")
     );
 }
 
@@ -267,8 +308,10 @@ fn the_station_file_outweighs_all_centres() {
 fn exclusions_remove_a_centre_a_station_or_one_solution_in_their_weeks_only() {
     let (mut trial, code) = three();
     let mut after = |centre: Option<&str>, station: Option<&str>, weeks: &str| {
-        let (centre, station) =
-            (centre.map(|c| c.parse().unwrap()), station.map(|s| s.parse().unwrap()));
+        let (centre, station) = (
+            centre.map(|c| c.parse().unwrap()),
+            station.map(|s| s.parse().unwrap()),
+        );
         trial.exclusions = vec![Exclusion {
             centre,
             station,
@@ -276,7 +319,11 @@ fn exclusions_remove_a_centre_a_station_or_one_solution_in_their_weeks_only() {
             reason: "test".into(),
         }];
         let week = trial.run(Method::ThreeStep).diagnostics;
-        (week.centres.len(), week.stations.len(), week.statistics.station_solutions)
+        (
+            week.centres.len(),
+            week.stations.len(),
+            week.statistics.station_solutions,
+        )
     };
     assert_eq!(after(Some("BKG"), None, "2290-2297"), (2, 24, 48));
     assert_eq!(after(None, Some(&code), "2297"), (3, 23, 69));

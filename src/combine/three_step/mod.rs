@@ -38,11 +38,18 @@ pub fn adjust(
 
     let rejections = rejections(&centres, &combined.values);
     let is_settled = last_test.to_reject.is_empty();
-    let notes = Vec::from_iter(
-        (!is_settled).then_some(Note::NotSettled { method: settings.method, passes }),
-    );
+    let notes = Vec::from_iter((!is_settled).then_some(Note::NotSettled {
+        method: settings.method,
+        passes,
+    }));
     Ok(Adjustment {
-        disputes: Disputes::new(last_test.is_suspect, &rejections, &centres, network, settings),
+        disputes: Disputes::new(
+            last_test.is_suspect,
+            &rejections,
+            &centres,
+            network,
+            settings,
+        ),
         centres,
         combined,
         errors_m2,

@@ -30,10 +30,17 @@ impl Test {
         for (station, solutions) in solutions.iter_enumerated() {
             let axes = local_axes(&network.stations[station].approximate_m);
             // A station of one centre has nothing to differ from.
-            let shared = if solutions.len() > 1 { &solutions[..] } else { &[] };
+            let shared = if solutions.len() > 1 {
+                &solutions[..]
+            } else {
+                &[]
+            };
             let offsets_m = centre::offsets_m(centres, shared).into_iter();
-            residuals_m
-                .push(offsets_m.map(|offset_m| axes * (offset_m - combined_m[station])).collect());
+            residuals_m.push(
+                offsets_m
+                    .map(|offset_m| axes * (offset_m - combined_m[station]))
+                    .collect(),
+            );
         }
 
         let rms_m = rms_m(&residuals_m.raw.concat());
@@ -49,7 +56,11 @@ impl Test {
                 to_reject.extend(farthest_from_median(solutions, residuals_m, &limit_m));
             }
         }
-        Self { is_suspect, to_reject, has_scatter: rms_m.max() > floor_m }
+        Self {
+            is_suspect,
+            to_reject,
+            has_scatter: rms_m.max() > floor_m,
+        }
     }
 }
 
@@ -66,7 +77,13 @@ fn farthest_from_median(
     limit_m: &Xyz,
 ) -> Option<SolutionId> {
     let median_m = robust::median_vector(residuals_m);
-    let distances = residuals_m.iter().map(|m| (m - median_m).component_div(limit_m).norm());
-    let farthest = solutions.iter().zip(distances).rev().max_by(|a, b| a.1.total_cmp(&b.1));
+    let distances = residuals_m
+        .iter()
+        .map(|m| (m - median_m).component_div(limit_m).norm());
+    let farthest = solutions
+        .iter()
+        .zip(distances)
+        .rev()
+        .max_by(|a, b| a.1.total_cmp(&b.1));
     farthest.map(|(solution, _)| *solution)
 }

@@ -39,15 +39,21 @@ impl Stack {
                     .map_err(|_| Error::SingularCentre(centre.code()))?;
             }
         }
-        let (sum, guess_m) =
-            (add_up(&centres, network)?, centre::median_offsets_m(&centres, network));
+        let (sum, guess_m) = (
+            add_up(&centres, network)?,
+            centre::median_offsets_m(&centres, network),
+        );
         Ok(Self::solved(centres, sum, guess_m))
     }
 
     fn solved(centres: Centres, sum: Sum<StationId>, guess_m: ByStation<Xyz>) -> Self {
         let weighted = centres.iter().map(|centre| (centre, &centre.normal));
         let combined_m = adjustment::weighted_mean_m(&sum, weighted, guess_m);
-        Self { centres, combined_m, sum }
+        Self {
+            centres,
+            combined_m,
+            sum,
+        }
     }
 
     /// Rejects these solutions, and solves again.
@@ -63,13 +69,27 @@ impl Stack {
     /// The combination with its cofactor matrix `(Σ Nᵢ)⁻¹`. That needs a factor of the final sum, and
     /// the positions are best taken from it too.
     pub fn finish(self, network: &Network) -> Result<(Centres, Estimate<StationId>), Error> {
-        let Self { centres, combined_m, sum } = self;
+        let Self {
+            centres,
+            combined_m,
+            sum,
+        } = self;
         let sum = match Some(sum).filter(|sum| !sum.has_lost()) {
             Some(sum) => sum,
             None => add_up(&centres, network)?,
         };
-        let Self { centres, combined_m, sum } = Self::solved(centres, sum, combined_m);
-        Ok((centres, Estimate { values: combined_m, covariance: sum.into_covariance() }))
+        let Self {
+            centres,
+            combined_m,
+            sum,
+        } = Self::solved(centres, sum, combined_m);
+        Ok((
+            centres,
+            Estimate {
+                values: combined_m,
+                covariance: sum.into_covariance(),
+            },
+        ))
     }
 }
 
@@ -100,10 +120,12 @@ fn reject(
         for &row in &rows {
             centre.status[row] = Status::Rejected;
         }
-        for (column, in_network) in
-            own_loss.column_iter().zip(linalg::rows_of(&centre.stations().raw))
+        for (column, in_network) in own_loss
+            .column_iter()
+            .zip(linalg::rows_of(&centre.stations().raw))
         {
-            lost.view_mut((in_network, first_column), (1, column.len())).tr_copy_from(&column);
+            lost.view_mut((in_network, first_column), (1, column.len()))
+                .tr_copy_from(&column);
         }
         first_column += own_loss.nrows();
     }

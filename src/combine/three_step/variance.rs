@@ -24,7 +24,9 @@ pub fn factors(centres: &Centres, combined_m: &ByStation<Xyz>, has_scatter: bool
     let (mut own_redundancy, mut weighted_squares, mut solutions) = (0.0, 0.0, 0);
     for centre in centres {
         own_redundancy += centre.origin.counts.degrees_of_freedom;
-        weighted_squares += centre.normal.weighted_square(&centre.residuals_m(combined_m));
+        weighted_squares += centre
+            .normal
+            .weighted_square(&centre.residuals_m(combined_m));
         solutions += centre.kept().count();
     }
     let added_redundancy = 3.0 * (solutions - combined_m.len()) as f64;
@@ -34,5 +36,8 @@ pub fn factors(centres: &Centres, combined_m: &ByStation<Xyz>, has_scatter: bool
         true => (own_redundancy + weighted_squares) / (own_redundancy + added_redundancy),
         false => 1.0,
     };
-    Factors { unit_weight, scatter: has_scatter.then(|| weighted_squares / added_redundancy) }
+    Factors {
+        unit_weight,
+        scatter: has_scatter.then(|| weighted_squares / added_redundancy),
+    }
 }

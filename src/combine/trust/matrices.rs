@@ -58,10 +58,17 @@ pub fn compare_weights(centres: &Centres, network: &Network) -> ByCentre<WeightR
         return ti_vec![WeightRatios::default()];
     }
     let of_centre = |centre| weights(centre, network);
-    let weights: ByCentre<Weights> =
-        centres.raw.par_iter().with_max_len(1).map(of_centre).collect::<Vec<_>>().into();
-    let typical: ByCentre<Xyz> =
-        weights.iter().map(|own| robust::median_vector(&own.stations.raw)).collect();
+    let weights: ByCentre<Weights> = centres
+        .raw
+        .par_iter()
+        .with_max_len(1)
+        .map(of_centre)
+        .collect::<Vec<_>>()
+        .into();
+    let typical: ByCentre<Xyz> = weights
+        .iter()
+        .map(|own| robust::median_vector(&own.stations.raw))
+        .collect();
     let mut at_stations: ByStation<Vec<(CentreId, Xyz)>> =
         ti_vec![Vec::new(); network.stations.len()];
     for (id, centre) in centres.iter_enumerated() {
@@ -77,9 +84,13 @@ pub fn compare_weights(centres: &Centres, network: &Network) -> ByCentre<WeightR
         let mut ratios = WeightRatios::default();
         for (&station, weight) in centre.stations().iter().zip(&weights[id].stations) {
             // The others may be weak here for good reason, such as data that came late.
-            let here = at_stations[station].iter().filter(|(other, _)| *other != id);
+            let here = at_stations[station]
+                .iter()
+                .filter(|(other, _)| *other != id);
             let here = robust::median_vector(&Vec::from_iter(here.map(|(_, weight)| *weight)));
-            ratios.stations.push(weight.component_div(&here.sup(&usual)).max());
+            ratios
+                .stations
+                .push(weight.component_div(&here.sup(&usual)).max());
         }
         for (motion, weight) in weights[id].datum.iter().enumerate() {
             let usual = robust::median(
@@ -99,7 +110,9 @@ fn weights(centre: &Centre, network: &Network) -> Weights {
     let weighted = linalg::transposed_product(&basis, &centre.normal.values);
     let of_datum = linalg::product(&weighted, &basis);
     let datum = of_datum.diagonal().data.into();
-    let half_gain = Cholesky::new(of_datum).ok().map(|factor| factor.forward(weighted));
+    let half_gain = Cholesky::new(of_datum)
+        .ok()
+        .map(|factor| factor.forward(weighted));
 
     let mut stations = ByRow::new();
     for (row, position_m) in centre.stations().keys().zip(&positions_m) {
@@ -115,7 +128,10 @@ fn weights(centre: &Centre, network: &Network) -> Weights {
 
 /// The centres whose weight alone would decide where the network lies.
 pub fn ruling_the_datum(ratios: &ByCentre<WeightRatios>) -> Vec<CentreId> {
-    ratios.keys().filter(|&centre| ratios[centre].datum > RULING_RATIO).collect()
+    ratios
+        .keys()
+        .filter(|&centre| ratios[centre].datum > RULING_RATIO)
+        .collect()
 }
 
 /// The centre whose conspicuous weights pulled the product from the plain mean of the kept solutions.
@@ -124,14 +140,18 @@ pub fn overconfident(ratios: &ByCentre<WeightRatios>, evidence: Evidence<'_>) ->
         return None;
     }
     let (centres, bias) = (&evidence.adjustment.centres, Bias::new(evidence));
-    let mut suspects: Vec<CentreId> =
-        centres.keys().filter(|&id| !centres[id].origin.has_ordinary_matrix).collect();
+    let mut suspects: Vec<CentreId> = centres
+        .keys()
+        .filter(|&id| !centres[id].origin.has_ordinary_matrix)
+        .collect();
     suspects.sort_by(|&a, &b| ratios[b].largest().total_cmp(&ratios[a].largest()));
     for id in suspects {
         let mut biased = biased_stations(&centres[id], &ratios[id], &bias, evidence);
         biased.sort_by(|a, b| b.0.total_cmp(&a.0));
         if let Some(&(largest_m, _)) = biased.first() {
-            let cause = Cause::OverconfidentMatrix { effect_mm: largest_m * MM_PER_M };
+            let cause = Cause::OverconfidentMatrix {
+                effect_mm: largest_m * MM_PER_M,
+            };
             let stations = biased.into_iter().map(|(_, label)| label).collect();
             return Some(Verdict::new(centres[id].code(), stations, cause));
         }
@@ -146,12 +166,26 @@ fn biased_stations(
     bias: &Bias,
     evidence: Evidence<'_>,
 ) -> Vec<(f64, String)> {
-    let Evidence { adjustment, network, settings, .. } = evidence;
+    let Evidence {
+        adjustment,
+        network,
+        settings,
+        ..
+    } = evidence;
     let limit_m = settings.influence_limit_mm / MM_PER_M;
     // A matrix that is wrong throughout does harm through its correlations too.
-    let conspicuous = ratios.stations.iter().filter(|&&ratio| ratio > CONSPICUOUS_RATIO).count();
+    let conspicuous = ratios
+        .stations
+        .iter()
+        .filter(|&&ratio| ratio > CONSPICUOUS_RATIO)
+        .count();
     let is_wrong_throughout = 2 * conspicuous > ratios.stations.len();
-    let least_m = limit_m * if is_wrong_throughout { 1.0 - EFFECT_SHARE } else { EFFECT_SHARE };
+    let least_m = limit_m
+        * if is_wrong_throughout {
+            1.0 - EFFECT_SHARE
+        } else {
+            EFFECT_SHARE
+        };
 
     let mut biased = Vec::new();
     for (&station, &ratio) in centre.stations().iter().zip(&ratios.stations) {
@@ -177,7 +211,14 @@ struct Bias {
 }
 
 impl Bias {
-    fn new(Evidence { adjustment, network, settings, .. }: Evidence<'_>) -> Self {
+    fn new(
+        Evidence {
+            adjustment,
+            network,
+            settings,
+            ..
+        }: Evidence<'_>,
+    ) -> Self {
         let mut sums_m: ByStation<Xyz> = ti_vec![Xyz::zeros(); network.stations.len()];
         let mut shifts_m = sums_m.clone();
         let mut totals: ByStation<f64> = ti_vec![0.0; network.stations.len()];
@@ -211,8 +252,15 @@ impl Bias {
                 network_m = network_m.max(shifts_m[station].norm() / totals[station]);
             }
         }
-        let stations_m = sums_m.iter().zip(totals).map(|(sum_m, total)| sum_m / total).collect();
-        Self { stations_m, network_m }
+        let stations_m = sums_m
+            .iter()
+            .zip(totals)
+            .map(|(sum_m, total)| sum_m / total)
+            .collect();
+        Self {
+            stations_m,
+            network_m,
+        }
     }
 }
 
@@ -225,12 +273,20 @@ pub fn make_ordinary(solution: &mut FreeSolution) {
 
     let size = solution.normal.nrows();
     let mut covariance_m2 = DMatrix::from_fn(size, size, |row, column| {
-        if row % 3 == column % 3 { TRANSLATION_M.powi(2) } else { 0.0 }
+        if row % 3 == column % 3 {
+            TRANSLATION_M.powi(2)
+        } else {
+            0.0
+        }
     });
     let local_m2 = Matrix3::from_diagonal(&SIGMA_M.component_mul(&SIGMA_M));
     for (index, station) in solution.stations.iter().enumerate() {
         let axes = local_axes(&station.estimate_m);
-        linalg::add_block(&mut covariance_m2, index, &(axes.transpose() * local_m2 * axes));
+        linalg::add_block(
+            &mut covariance_m2,
+            index,
+            &(axes.transpose() * local_m2 * axes),
+        );
     }
     if let Ok(factor) = Cholesky::new(covariance_m2) {
         solution.normal = factor.into_inverse();

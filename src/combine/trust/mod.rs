@@ -60,21 +60,37 @@ pub fn review(
     mut findings: Vec<Finding>,
     doubted: Vec<Finding>,
 ) -> Review {
-    let Evidence { opinion, adjustment, network, settings } = evidence;
+    let Evidence {
+        opinion,
+        adjustment,
+        network,
+        settings,
+    } = evidence;
     let centres = &adjustment.centres;
     let departure = Departure::measure(evidence);
     findings.extend(network.findings.iter().cloned());
-    findings.extend(centres.iter().flat_map(|centre| centre.origin.findings.clone()));
+    findings.extend(
+        centres
+            .iter()
+            .flat_map(|centre| centre.origin.findings.clone()),
+    );
     findings.extend(datum_findings(doubted, evidence));
     findings.extend(departure.findings());
 
     // `joint` gives a noisy centre little weight, and takes no centre's word on the datum.
     let (noisy, ruling) = match settings.method {
-        Method::ThreeStep => (solutions::noisy(opinion), matrices::ruling_the_datum(weights)),
+        Method::ThreeStep => (
+            solutions::noisy(opinion),
+            matrices::ruling_the_datum(weights),
+        ),
         Method::Joint => (Vec::new(), Vec::new()),
     };
     let can_blame = departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME;
-    let suspects = if can_blame { departure.likeliest_culprits(adjustment) } else { Vec::new() };
+    let suspects = if can_blame {
+        departure.likeliest_culprits(adjustment)
+    } else {
+        Vec::new()
+    };
     // A week with blunders everywhere is the outlier alarm's business, and no one file's fault.
     let stands_out = |centre: &CentreId| opinion.are_others_quiet(*centre, settings);
     Review {
@@ -90,15 +106,35 @@ pub fn review(
 
 /// The doubted reference stations that shape the datum, and the networks whose datum is weak.
 fn datum_findings(mut doubted: Vec<Finding>, evidence: Evidence<'_>) -> Vec<Finding> {
-    let Evidence { adjustment, network, settings, .. } = evidence;
+    let Evidence {
+        adjustment,
+        network,
+        settings,
+        ..
+    } = evidence;
     let in_datum: BTreeSet<&String> = match &adjustment.constraints {
-        Some(datum) => datum.stations.iter().map(|&id| &network.stations[id].label).collect(),
-        None => adjustment.centres.iter().flat_map(|centre| &centre.references).collect(),
+        Some(datum) => datum
+            .stations
+            .iter()
+            .map(|&id| &network.stations[id].label)
+            .collect(),
+        None => adjustment
+            .centres
+            .iter()
+            .flat_map(|centre| &centre.references)
+            .collect(),
     };
-    doubted.retain(|finding| finding.stations.iter().any(|label| in_datum.contains(label)));
+    doubted.retain(|finding| {
+        finding
+            .stations
+            .iter()
+            .any(|label| in_datum.contains(label))
+    });
 
     let mut findings = doubted;
-    let Some(datum) = &adjustment.constraints else { return findings };
+    let Some(datum) = &adjustment.constraints else {
+        return findings;
+    };
     for group in &adjustment.groups {
         let stations: Vec<StationId> = group.stations.iter().copied().collect();
         let mut references = datum.stations.clone();

@@ -39,8 +39,10 @@ pub struct Deviation {
 
 impl SecondOpinion {
     pub fn new(centres: &Centres, network: &Network) -> Self {
-        let (ballots, start_m) =
-            (consensus::ballots(centres), centre::median_offsets_m(centres, network));
+        let (ballots, start_m) = (
+            consensus::ballots(centres),
+            centre::median_offsets_m(centres, network),
+        );
         let consensus = Consensus::refine(
             &ballots,
             &network.all_positions_m(),
@@ -50,8 +52,10 @@ impl SecondOpinion {
         );
 
         let mut deviations: ByCentre<Vec<_>> = ti_vec![Vec::new(); centres.len()];
-        for (station, votes) in
-            consensus.votes.iter_enumerated().filter(|(_, votes)| votes.len() > 1)
+        for (station, votes) in consensus
+            .votes
+            .iter_enumerated()
+            .filter(|(_, votes)| votes.len() > 1)
         {
             for (turn, vote) in votes.iter().enumerate() {
                 // Starting after this centre gives each one another pair to be compared with.
@@ -64,12 +68,20 @@ impl SecondOpinion {
                 });
             }
         }
-        Self { consensus, deviations }
+        Self {
+            consensus,
+            deviations,
+        }
     }
 
     /// Whether the other centres have so few large offsets that this one can be blamed for a week.
     pub fn are_others_quiet(&self, centre: CentreId, settings: &Settings) -> bool {
-        let checked = self.consensus.votes.iter().filter(|votes| votes.len() > 2).flatten();
+        let checked = self
+            .consensus
+            .votes
+            .iter()
+            .filter(|votes| votes.len() > 2)
+            .flatten();
         let (mut count, mut large) = (0.0, 0.0);
         for vote in checked.filter(|vote| vote.voter != centre) {
             count += 1.0;

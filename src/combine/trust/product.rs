@@ -51,12 +51,17 @@ impl Departure {
     pub fn measure(evidence: Evidence<'_>) -> Self {
         let stations = evidence.network.stations.len();
         let tolerated = TOLERATED_GAPS.max(stations / STATIONS_PER_GAP);
-        let mut departure = Self { tolerated, ..Self::default() };
+        let mut departure = Self {
+            tolerated,
+            ..Self::default()
+        };
         for group in &evidence.adjustment.groups {
             departure.gaps.extend(evidence.gaps(group));
             departure.shift = departure.shift.or_else(|| evidence.shift(group));
         }
-        departure.gaps.sort_by(|a, b| b.size_mm.total_cmp(&a.size_mm));
+        departure
+            .gaps
+            .sort_by(|a, b| b.size_mm.total_cmp(&a.size_mm));
         departure
     }
 
@@ -73,7 +78,11 @@ impl Departure {
     pub fn likeliest_culprits(&self, adjustment: &Adjustment) -> Vec<CentreId> {
         let mut scored = Vec::new();
         for (id, centre) in adjustment.centres.iter_enumerated() {
-            let gaps = self.gaps.iter().filter(|gap| gap.farthest == Some(centre.code())).count();
+            let gaps = self
+                .gaps
+                .iter()
+                .filter(|gap| gap.farthest == Some(centre.code()))
+                .count();
             let residuals_m = centre.residuals_m(&adjustment.combined.values);
             let distance_m = robust::median(residuals_m.iter().map(Xyz::norm)).unwrap_or(0.0);
             scored.push((gaps, distance_m, id));
@@ -84,11 +93,17 @@ impl Departure {
 
     /// For a week that is published all the same.
     pub fn findings(&self) -> Vec<Finding> {
-        let unconfirmed = self.gaps.first().filter(|_| !self.is_none()).map(|worst| Finding {
-            centre: worst.farthest,
-            stations: self.gaps.iter().map(|gap| gap.label.clone()).collect(),
-            cause: Cause::Unconfirmed { gap_mm: worst.size_mm },
-        });
+        let unconfirmed = self
+            .gaps
+            .first()
+            .filter(|_| !self.is_none())
+            .map(|worst| Finding {
+                centre: worst.farthest,
+                stations: self.gaps.iter().map(|gap| gap.label.clone()).collect(),
+                cause: Cause::Unconfirmed {
+                    gap_mm: worst.size_mm,
+                },
+            });
         unconfirmed.into_iter().chain(self.shift.clone()).collect()
     }
 }
@@ -101,7 +116,10 @@ impl Evidence<'_> {
                 self.adjustment.combined.values[station] - consensus.medians_m[station];
             Tie::unweighted(self.network.stations[station].approximate_m, difference_m)
         };
-        let shared = group.stations.iter().filter(|&&station| consensus.votes[station].len() > 1);
+        let shared = group
+            .stations
+            .iter()
+            .filter(|&&station| consensus.votes[station].len() > 1);
         let ties: Vec<Tie> = shared.map(|&station| tie(station)).collect();
         let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
         let floor_m = Xyz::repeat(self.settings.influence_limit_mm / MM_PER_M);
@@ -109,7 +127,9 @@ impl Evidence<'_> {
 
         let mut gaps = Vec::new();
         for &station in &group.stations {
-            let Some(limit_m) = self.limit_m(station, tight_m) else { continue };
+            let Some(limit_m) = self.limit_m(station, tight_m) else {
+                continue;
+            };
             let tie = tie(station);
             let gap_m = local_axes(&tie.position_m) * -tie.residual_m(helmert);
             if gap_m.abs().component_div(&limit_m).max() > 1.0 {
@@ -120,7 +140,12 @@ impl Evidence<'_> {
                 let farthest = farthest.map(|vote| self.adjustment.centres[vote.voter].code());
                 let label = self.network.stations[station].label.clone();
                 let is_large = self.settings.is_large_offset(NeuMm::from_local_m(&gap_m));
-                gaps.push(Gap { label, size_mm: gap_m.norm() * MM_PER_M, is_large, farthest });
+                gaps.push(Gap {
+                    label,
+                    size_mm: gap_m.norm() * MM_PER_M,
+                    is_large,
+                    farthest,
+                });
             }
         }
         gaps
@@ -141,16 +166,27 @@ impl Evidence<'_> {
             return Some(tight_m);
         }
         let is_placed = |centre: CentreId| self.opinion.deviations[centre].len() >= FEWEST_SHARED;
-        let Settings { large_horizontal_mm, large_vertical_mm, .. } = *self.settings;
+        let Settings {
+            large_horizontal_mm,
+            large_vertical_mm,
+            ..
+        } = *self.settings;
         let large_m =
             Xyz::new(large_horizontal_mm, large_horizontal_mm, large_vertical_mm) / MM_PER_M;
-        votes.iter().all(|vote| is_placed(vote.voter)).then(|| large_m.sup(&tight_m))
+        votes
+            .iter()
+            .all(|vote| is_placed(vote.voter))
+            .then(|| large_m.sup(&tight_m))
     }
 
     /// What a robust fit to the frame finds: that it fits nothing, or that it shifts the network.
     fn shift(&self, group: &Group) -> Option<Finding> {
         let (mut labels, mut ties) = (Vec::new(), Vec::new());
-        for &id in group.stations.iter().filter(|&&id| !self.adjustment.disputes.is_disputed[id]) {
+        for &id in group
+            .stations
+            .iter()
+            .filter(|&&id| !self.adjustment.disputes.is_disputed[id])
+        {
             let station = &self.network.stations[id];
             if let Some(target) = station.as_reference() {
                 let difference_m = target.offset_m - self.adjustment.combined.values[id];
@@ -170,13 +206,26 @@ impl Evidence<'_> {
         let mut worst: Vec<_> = residuals_m.iter().map(Xyz::norm).zip(labels).collect();
         worst.sort_by(|a, b| b.0.total_cmp(&a.0));
         let finding = |count: usize, cause| {
-            let stations = worst.iter().take(count).map(|(_, label)| label.to_string()).collect();
-            Some(Finding { centre: None, stations, cause })
+            let stations = worst
+                .iter()
+                .take(count)
+                .map(|(_, label)| label.to_string())
+                .collect();
+            Some(Finding {
+                centre: None,
+                stations,
+                cause,
+            })
         };
         let limit_m = self.settings.reference_limit_mm / MM_PER_M;
         let misfits = worst.iter().filter(|(size_m, _)| *size_m > limit_m).count();
         if 2 * misfits >= ties.len() {
-            return finding(misfits, Cause::FrameMisfit { references: ties.len() });
+            return finding(
+                misfits,
+                Cause::FrameMisfit {
+                    references: ties.len(),
+                },
+            );
         }
 
         // An L1 fit makes as many residuals zero as it has parameters.

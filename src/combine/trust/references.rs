@@ -66,10 +66,14 @@ pub fn screen(
     solutions: Vec<CentreSolution>,
     settings: &Settings,
 ) -> Screened {
-    let seen: Vec<Vec<Moved>> =
-        solutions.par_iter().map(|own| moved(own, &network, settings)).collect();
+    let seen: Vec<Vec<Moved>> = solutions
+        .par_iter()
+        .map(|own| moved(own, &network, settings))
+        .collect();
     let (seen, mut solutions) = (ByCentre::from(seen), ByCentre::from(solutions));
-    let stations = solutions.iter().map(|own| own.solution.stations().iter().copied().collect());
+    let stations = solutions
+        .iter()
+        .map(|own| own.solution.stations().iter().copied().collect());
 
     let mut doubted = Vec::new();
     for group in groups::of_stations(stations.collect(), &network, settings) {
@@ -79,15 +83,24 @@ pub fn screen(
         }
         for &centre in group.centres.iter().filter(|_| is_small) {
             let CentreSolution { origin, solution } = &mut solutions[centre];
-            let own = seen[centre].iter().filter(|one| one.is_beyond_limit(settings));
+            let own = seen[centre]
+                .iter()
+                .filter(|one| one.is_beyond_limit(settings));
             let own: Vec<StationId> = own.map(|one| one.station).collect();
-            let others = solution.stations().iter().filter(|station| !own.contains(station));
+            let others = solution
+                .stations()
+                .iter()
+                .filter(|station| !own.contains(station));
             if network.count_references(others) >= settings.min_reference_stations {
                 origin.not_reference = own;
             }
         }
     }
-    Screened { network, solutions: solutions.into(), doubted }
+    Screened {
+        network,
+        solutions: solutions.into(),
+        doubted,
+    }
 }
 
 /// Drops a reference of a small network that can spare it. Otherwise it returns the doubt, if the
@@ -105,13 +118,19 @@ fn drop_or_doubt(
     let is_beyond = moved.is_beyond_limit(settings);
     if is_small && is_beyond && references > settings.min_reference_stations {
         station.may_be_reference = false;
-        network.notes.push(Note::ReferenceMoved { station: label, offset_mm });
+        network.notes.push(Note::ReferenceMoved {
+            station: label,
+            offset_mm,
+        });
         return None;
     }
 
     let shift_mm = offset_mm.length_mm() / references as f64;
     let shifts_network = is_small && shift_mm > settings.influence_limit_mm;
-    let cause = Cause::MovedReference { offset_mm, shifts_network };
+    let cause = Cause::MovedReference {
+        offset_mm,
+        shifts_network,
+    };
     (is_small || is_beyond && shift_mm > NOTICEABLE_SHIFT_MM).then(|| Finding {
         centre: None,
         stations: vec![label],
@@ -126,12 +145,17 @@ fn moved(
     settings: &Settings,
 ) -> Vec<Moved> {
     // The limits are for a week. Fewer days scatter more.
-    let days = origin.dailies.as_ref().map_or(7, |dailies| dailies.days.len());
+    let days = origin
+        .dailies
+        .as_ref()
+        .map_or(7, |dailies| dailies.days.len());
     let scatter = (7.0 / days as f64).sqrt();
     let references = observations(solution, network);
     let is_large = |moved: &Moved| {
         let horizontal_mm = scatter * settings.large_horizontal_mm;
-        moved.offset_mm.exceeds(horizontal_mm, scatter * settings.large_vertical_mm)
+        moved
+            .offset_mm
+            .exceeds(horizontal_mm, scatter * settings.large_vertical_mm)
     };
     for datum in [USUAL_DATUM, ANY_DATUM] {
         let (mut found, fits) = outliers(&references, datum);
@@ -154,8 +178,13 @@ fn by_majority(
         by_station.entry(one.station).or_default().push(*one);
     }
     let holders = |station| {
-        let centres = group.centres.iter().map(|&centre| &solutions[centre].solution);
-        centres.filter(|solution| solution.stations().contains(&station)).count()
+        let centres = group
+            .centres
+            .iter()
+            .map(|&centre| &solutions[centre].solution);
+        centres
+            .filter(|solution| solution.stations().contains(&station))
+            .count()
     };
     let mut agreed = Vec::new();
     for (station, seen) in by_station {
@@ -206,8 +235,10 @@ impl Sums {
 fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
     let mut references = Vec::new();
     for (&station, offset_m) in solution.stations().iter().zip(&solution.offsets_m) {
-        if let Some(Target { offset_m: frame_m, variance_m2 }) =
-            network.stations[station].as_reference()
+        if let Some(Target {
+            offset_m: frame_m,
+            variance_m2,
+        }) = network.stations[station].as_reference()
         {
             references.push((station, offset_m - frame_m, variance_m2.mean()));
         }
@@ -229,7 +260,12 @@ fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
             right: weighted * difference_m,
             squares: difference_m.dot(&weight.component_mul(&difference_m)),
         };
-        observations.push(Observation { station, design, difference_m, sums });
+        observations.push(Observation {
+            station,
+            design,
+            difference_m,
+            sums,
+        });
     }
     observations
 }
@@ -241,10 +277,14 @@ fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
     for (k, sigma) in datum.into_iter().enumerate() {
         total.normal[(3 + k, 3 + k)] = sigma.powi(-2);
     }
-    total = references.iter().fold(total, |total, one| total.add(&one.sums, 1.0));
+    total = references
+        .iter()
+        .fold(total, |total, one| total.add(&one.sums, 1.0));
     let parameters = if datum == ANY_DATUM { 7.0 } else { 3.0 };
     let factor = |chi2: f64, stations: usize| chi2 / (3.0 * stations as f64 - parameters).max(1.0);
-    let Some((_, mut chi2)) = total.solve() else { return (Vec::new(), false) };
+    let Some((_, mut chi2)) = total.solve() else {
+        return (Vec::new(), false);
+    };
 
     let mut left: Vec<&Observation> = references.iter().collect();
     let (mut taken, mut found) = (Vec::new(), Vec::new());
@@ -253,7 +293,9 @@ fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
         let without = |k: usize| Some((k, total.add(&left[k].sums, -1.0).solve()?));
         let mut trials: Vec<_> = (0..left.len()).filter_map(without).collect();
         trials.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
-        let [(worst, (helmert, rest)), (_, (_, runner_up)), ..] = trials[..] else { break };
+        let [(worst, (helmert, rest)), (_, (_, runner_up)), ..] = trials[..] else {
+            break;
+        };
         if chi2 - rest < SIGNIFICANT_CHI2 {
             break;
         }

@@ -31,7 +31,11 @@ impl Verdict {
             Cause::OverconfidentMatrix { .. } => Remedy::ReplaceMatrix,
             _ => Remedy::LeaveOut,
         };
-        Self { centre, remedy, finding: Finding::of_centre(centre, stations, cause) }
+        Self {
+            centre,
+            remedy,
+            finding: Finding::of_centre(centre, stations, cause),
+        }
     }
 }
 
@@ -88,9 +92,10 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
     };
 
     // These are blamed if the product depends on them.
-    for (remedy, centres) in
-        [(Remedy::LeaveOut, &review.noisy), (Remedy::ReplaceMatrix, &review.ruling)]
-    {
+    for (remedy, centres) in [
+        (Remedy::LeaveOut, &review.noisy),
+        (Remedy::ReplaceMatrix, &review.ruling),
+    ] {
         for &centre in centres {
             let mended = remedy.tried(centre, inputs, context);
             if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
@@ -102,8 +107,9 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
     // The mildest remedy for one centre after which the product meets the second opinion.
     for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
         for &centre in review.suspects.iter().take(MOST_SUSPECTS) {
-            let mended =
-                remedy.tried(centre, inputs, context).filter(|week| week.review.is_confirmed);
+            let mended = remedy
+                .tried(centre, inputs, context)
+                .filter(|week| week.review.is_confirmed);
             if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
                 return Some(verdict);
             }
@@ -127,5 +133,8 @@ fn moved(a: &Combination, b: &Combination, limit_mm: f64) -> (Vec<String>, f64) 
     }
     moves.sort_by(|a, b| b.0.total_cmp(&a.0));
     let largest_mm = moves.first().map_or(0.0, |largest| largest.0);
-    (moves.into_iter().map(|(_, label)| label).collect(), largest_mm)
+    (
+        moves.into_iter().map(|(_, label)| label).collect(),
+        largest_mm,
+    )
 }

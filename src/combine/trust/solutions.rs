@@ -30,16 +30,27 @@ pub fn disagreement(week: &AlignedWeek, settings: &Settings) -> Result<Vec<Findi
         let mut outvotable = deviations.clone();
         outvotable.retain(|deviation| deviation.among_others_m.is_some());
         let can_be_outvoted = outvotable.len() >= FEWEST_COMPARED;
-        let compared = if can_be_outvoted { &outvotable } else { deviations };
-        let far: Vec<_> =
-            compared.iter().copied().filter(|one| is_large(&one.difference_m)).collect();
+        let compared = if can_be_outvoted {
+            &outvotable
+        } else {
+            deviations
+        };
+        let far: Vec<_> = compared
+            .iter()
+            .copied()
+            .filter(|one| is_large(&one.difference_m))
+            .collect();
         if compared.len() < FEWEST_COMPARED || 2 * far.len() < compared.len() {
             continue;
         }
 
         let is_the_culprit = match can_be_outvoted {
             true => {
-                3 * outvotable.iter().filter_map(|one| one.among_others_m).filter(is_large).count()
+                3 * outvotable
+                    .iter()
+                    .filter_map(|one| one.among_others_m)
+                    .filter(is_large)
+                    .count()
                     < far.len()
             }
             false => misfits_the_frame(id, week),
@@ -51,10 +62,14 @@ pub fn disagreement(week: &AlignedWeek, settings: &Settings) -> Result<Vec<Findi
             verdict = Some(Verdict::new(
                 code,
                 stations,
-                Cause::FarFromOthers { compared: compared.len() },
+                Cause::FarFromOthers {
+                    compared: compared.len(),
+                },
             ));
         } else if !can_be_outvoted {
-            let cause = Cause::NoAgreement { compared: compared.len() };
+            let cause = Cause::NoAgreement {
+                compared: compared.len(),
+            };
             unresolved.push(Finding::of_centre(code, stations, cause));
         }
     }
@@ -65,7 +80,9 @@ fn misfits_the_frame(centre: CentreId, week: &AlignedWeek) -> bool {
     let misfit_m = |centre: CentreId| frame_misfit_m(&week.centres[centre], &week.network);
     let others = week.centres.keys().filter(|&other| other != centre);
     let usual_m = robust::median(others.filter_map(misfit_m));
-    misfit_m(centre).zip(usual_m).is_some_and(|(own_m, usual_m)| own_m > MISFIT_RATIO * usual_m)
+    misfit_m(centre)
+        .zip(usual_m)
+        .is_some_and(|(own_m, usual_m)| own_m > MISFIT_RATIO * usual_m)
 }
 
 /// The median distance of its reference stations from the frame, if it has enough to tell.
@@ -87,30 +104,48 @@ fn worst_first(mut deviations: Vec<Deviation>, network: &Network) -> Vec<String>
 /// A centre that the outlier test rejects, by a margin that matters, at two in three of the stations
 /// where it could, and that has stations of its own. Those are no likelier to be right.
 pub fn rejected_nearly_everywhere(evidence: Evidence<'_>) -> Option<Verdict> {
-    let Evidence { adjustment, network, settings, .. } = evidence;
+    let Evidence {
+        adjustment,
+        network,
+        settings,
+        ..
+    } = evidence;
     let kept = centre::kept_by_station(&adjustment.centres, network);
     for (id, centre) in adjustment.centres.iter_enumerated() {
         if centre.kept().all(|(_, station)| kept[station].len() > 1) {
             continue;
         }
         let mut far = Vec::new();
-        for rejection in adjustment.rejections.iter().filter(|one| one.solution.centre == id) {
+        for rejection in adjustment
+            .rejections
+            .iter()
+            .filter(|one| one.solution.centre == id)
+        {
             let station = centre.station(rejection.solution.row);
             let difference_m =
                 local_axes(&network.stations[station].approximate_m) * rejection.offset_m;
             if settings.can_be_outlier(NeuMm::from_local_m(&difference_m)) {
-                far.push(Deviation { station, difference_m, among_others_m: None });
+                far.push(Deviation {
+                    station,
+                    difference_m,
+                    among_others_m: None,
+                });
             }
         }
 
-        let spared =
-            centre.kept().filter(|&(_, station)| kept[station].len() > settings.keep_solutions);
+        let spared = centre
+            .kept()
+            .filter(|&(_, station)| kept[station].len() > settings.keep_solutions);
         let compared = centre.rejected().len() + spared.count();
         let others_rejected = adjustment.rejections.len() - far.len();
         let is_alone = others_rejected * 2 < far.len() * (adjustment.centres.len() - 1);
         if compared >= FEWEST_FOR_SCATTER && 3 * far.len() >= 2 * compared && is_alone {
             let cause = Cause::FarFromOthers { compared };
-            return Some(Verdict::new(centre.code(), worst_first(far, network), cause));
+            return Some(Verdict::new(
+                centre.code(),
+                worst_first(far, network),
+                cause,
+            ));
         }
     }
     None
@@ -120,8 +155,9 @@ pub fn rejected_nearly_everywhere(evidence: Evidence<'_>) -> Option<Verdict> {
 pub fn noisy(opinion: &SecondOpinion) -> Vec<CentreId> {
     let mut noisy = Vec::new();
     for (centre, deviations) in opinion.deviations.iter_enumerated() {
-        let pairs =
-            deviations.iter().filter_map(|one| Some((one.difference_m, one.among_others_m?)));
+        let pairs = deviations
+            .iter()
+            .filter_map(|one| Some((one.difference_m, one.among_others_m?)));
         let (own_m, others_m): (Vec<Xyz>, Vec<Xyz>) = pairs.unzip();
         let [own, others] = [&own_m, &others_m].map(|values_m| size_m(&robust_sigma_m(values_m)));
         if own_m.len() >= FEWEST_FOR_SCATTER && own > NOISY_RATIO * others {

@@ -32,11 +32,16 @@ pub fn judge(
         if !releases.any(|release| release.effect_m > LEAST_EFFECT_M) {
             continue;
         }
-        let Some(released) = with_release(code, inputs, context) else { continue };
+        let Some(released) = with_release(code, inputs, context) else {
+            continue;
+        };
         if released.centres[id].stations() != centre.stations() {
             continue;
         }
-        let gain = gain(&week.opinion.deviations[id], &released.opinion.deviations[id]);
+        let gain = gain(
+            &week.opinion.deviations[id],
+            &released.opinion.deviations[id],
+        );
         if gain > DECISIVE_CHI2 {
             return Err(Setback::HiddenConstraints(code));
         } else if gain > -DECISIVE_CHI2 {
@@ -56,10 +61,15 @@ fn with_release(centre: CentreCode, inputs: &[Input], context: Context<'_>) -> O
 
 /// By how much the release lowers χ² against the other centres.
 fn gain(as_stated: &[Deviation], released: &[Deviation]) -> f64 {
-    let both = as_stated.iter().chain(released).map(|deviation| deviation.difference_m);
+    let both = as_stated
+        .iter()
+        .chain(released)
+        .map(|deviation| deviation.difference_m);
     let sigma_m = robust_sigma_m(&Vec::from_iter(both)).map(|m| m.max(LEAST_SCATTER_M));
     let chi2 = |deviations: &[Deviation]| -> f64 {
-        let each = deviations.iter().map(|c| c.difference_m.component_div(&sigma_m).norm_squared());
+        let each = deviations
+            .iter()
+            .map(|c| c.difference_m.component_div(&sigma_m).norm_squared());
         each.map(|chi2| chi2.min(LARGEST_CHI2)).sum()
     };
     chi2(as_stated) - chi2(released)

@@ -32,21 +32,29 @@ impl Agenda {
     /// present. Then goes up from the oldest, so that the outlier alarm has each week's history.
     pub fn next(&mut self, newest_ready: Option<GpsWeek>) -> Option<(GpsWeek, BTreeSet<usize>)> {
         let top = *self.0.last_key_value()?.0;
-        if Some(top) >= newest_ready { self.0.pop_last() } else { self.0.pop_first() }
+        if Some(top) >= newest_ready {
+            self.0.pop_last()
+        } else {
+            self.0.pop_first()
+        }
     }
 }
 
 /// The weeks just after the newest that has files.
 pub fn frontier(weeks: &BTreeSet<GpsWeek>, settings: &Settings) -> Vec<GpsWeek> {
     let newest = weeks.last();
-    let ahead = newest.into_iter().flat_map(|week| (1..=LOOK_AHEAD).map(|n| GpsWeek(week.0 + n)));
+    let ahead = newest
+        .into_iter()
+        .flat_map(|week| (1..=LOOK_AHEAD).map(|n| GpsWeek(week.0 + n)));
     ahead.filter(|week| settings.covers(*week)).collect()
 }
 
 /// Every week that could have files by now.
 pub fn all_weeks(weeks: &BTreeSet<GpsWeek>, settings: &Settings, today: GpsWeek) -> Vec<GpsWeek> {
     let known = frontier(weeks, settings).pop().or(weeks.last().copied());
-    settings.weeks_until(today.max(settings.first_week).max(known.unwrap_or(today))).collect()
+    settings
+        .weeks_until(today.max(settings.first_week).max(known.unwrap_or(today)))
+        .collect()
 }
 
 /// What one poll lists at a source: the recent weeks, a few old ones in turn, and any that it has
@@ -63,7 +71,9 @@ pub fn poll(
     let ends = [all.last(), weeks.last()];
     let ahead = frontier(weeks, settings);
     let (mut due, old): (Vec<_>, Vec<_>) = all.iter().copied().partition(|week| {
-        ends.iter().flatten().any(|end| end.0.checked_sub(week.0).is_some_and(|age| age < span))
+        ends.iter()
+            .flatten()
+            .any(|end| end.0.checked_sub(week.0).is_some_and(|age| age < span))
             || ahead.contains(week)
             || matches!(source.listed.get(week), None | Some(Listed::Unfinished))
     });
@@ -73,7 +83,11 @@ pub fn poll(
             old.into_iter().partition(|week| weeks.contains(week));
         let turns = usize::from(settings.schedule.sweep_weeks.get());
         due.extend(sweep(&full, &mut source.sweep[0], turns));
-        due.extend(sweep(&empty, &mut source.sweep[1], turns * EMPTY_WEEKS_PER_FULL));
+        due.extend(sweep(
+            &empty,
+            &mut source.sweep[1],
+            turns * EMPTY_WEEKS_PER_FULL,
+        ));
     }
     due
 }
@@ -81,7 +95,13 @@ pub fn poll(
 /// The next `turns` weeks below the cursor, newest first, starting again from the top.
 fn sweep(weeks: &[GpsWeek], cursor: &mut Option<GpsWeek>, turns: usize) -> Vec<GpsWeek> {
     let (below, rest) = weeks.split_at(weeks.partition_point(|week| Some(*week) < *cursor));
-    let taken: Vec<_> = below.iter().rev().chain(rest.iter().rev()).take(turns).copied().collect();
+    let taken: Vec<_> = below
+        .iter()
+        .rev()
+        .chain(rest.iter().rev())
+        .take(turns)
+        .copied()
+        .collect();
     *cursor = taken.last().copied();
     taken
 }
@@ -94,8 +114,10 @@ mod tests {
     fn the_sweep_reaches_every_week_newest_first() {
         let weeks: Vec<_> = (1..=5).map(GpsWeek).collect();
         let mut cursor = None;
-        let turns: Vec<_> =
-            (0..4).flat_map(|_| sweep(&weeks, &mut cursor, 2)).map(|w| w.0).collect();
+        let turns: Vec<_> = (0..4)
+            .flat_map(|_| sweep(&weeks, &mut cursor, 2))
+            .map(|w| w.0)
+            .collect();
         assert_eq!(turns, [5, 4, 3, 2, 1, 5, 4, 3]);
     }
 

@@ -10,7 +10,10 @@ use crate::system::{describe, digest};
 /// A digest of all that decides whether a file is refused. Under other rules it is tried again.
 pub fn rules(processing: &Processing) -> String {
     let (version, method) = (env!("CARGO_PKG_VERSION"), product::METHOD_VERSION);
-    digest(&format!("{version} {method} {:?} {:?}", processing.limits, processing.combination))
+    digest(&format!(
+        "{version} {method} {:?} {:?}",
+        processing.limits, processing.combination
+    ))
 }
 
 /// Hashes a download and, unless it is the version already held, checks that it can be combined.
@@ -29,11 +32,21 @@ pub fn examine(
         return Ok(content.clone());
     }
     if role == Role::Official {
-        return Ok(Content { sha256: sha256?, ..Content::default() });
+        return Ok(Content {
+            sha256: sha256?,
+            ..Content::default()
+        });
     }
     // Where both fail, this reason is the better one, since it has the line.
-    let content =
-        product::vet(input, Span::Week(week), &processing.combination, &processing.limits)
-            .map_err(|refusal| refusal.reason)?;
-    Ok(Content { sha256: sha256?, ..content })
+    let content = product::vet(
+        input,
+        Span::Week(week),
+        &processing.combination,
+        &processing.limits,
+    )
+    .map_err(|refusal| refusal.reason)?;
+    Ok(Content {
+        sha256: sha256?,
+        ..content
+    })
 }

@@ -68,13 +68,18 @@ impl Feed {
             self.polls_to_skip -= 1;
             return false;
         }
-        self.turn = Turn { open: true, ..Turn::default() };
+        self.turn = Turn {
+            open: true,
+            ..Turn::default()
+        };
         true
     }
 
     /// Shares out the turn's requests among the known files of these weeks.
     pub fn plan(&mut self, weeks: &[GpsWeek]) {
-        let folders = weeks.iter().filter_map(|week| self.record.folders.get(week));
+        let folders = weeks
+            .iter()
+            .filter_map(|week| self.record.folders.get(week));
         let files = folders.map(|folder| folder.files).sum();
         self.turn.rota = if self.is_local() {
             Rota::Local
@@ -130,7 +135,10 @@ impl Feed {
     /// Keeps the answer for the status, and returns whether the week had none before.
     pub fn note_unlisted(&mut self, week: GpsWeek, error: &Error) -> bool {
         let forbidden = matches!(error, Error::Denied(_));
-        let unlisted = Unlisted { forbidden, answer: error.to_string() };
+        let unlisted = Unlisted {
+            forbidden,
+            answer: error.to_string(),
+        };
         self.record.unlisted.insert(week, unlisted).is_none()
     }
 
@@ -168,7 +176,9 @@ impl Feed {
             Error::Interrupted(_) => self.turn.interruptions_in_a_row += 1,
             Error::Faulty(_) | Error::Denied(_) | Error::Local(_) => self.note_success(),
         }
-        self.turn.error.get_or_insert_with(|| format!("{what}: {error}"));
+        self.turn
+            .error
+            .get_or_insert_with(|| format!("{what}: {error}"));
     }
 
     pub fn may_be_dead(&self) -> bool {
@@ -185,16 +195,27 @@ impl Feed {
             return false;
         }
         let doubt = self.turn.doubt.take().filter(|_| !self.has_had_files());
-        let barren = self.turn.emptied.take().or(doubt).filter(|_| !self.has_files());
+        let barren = self
+            .turn
+            .emptied
+            .take()
+            .or(doubt)
+            .filter(|_| !self.has_files());
         self.record.stalled = self.turn.given_up || barren.is_some();
         let doubted = std::mem::take(&mut self.turn.doubted);
         let is_lost = (self.turn.given_up && !self.turn.banned)
             || (barren.is_some() && doubted.len() >= WASTED_LISTINGS);
         if !self.record.stalled && (self.turn.found_files || self.turn.error.is_none()) {
-            self.record.listed.extend(doubted.into_iter().map(|week| (week, Listed::Done)));
+            self.record
+                .listed
+                .extend(doubted.into_iter().map(|week| (week, Listed::Done)));
         }
 
-        self.lost_turns = if is_lost && !self.is_local() { self.lost_turns + 1 } else { 0 };
+        self.lost_turns = if is_lost && !self.is_local() {
+            self.lost_turns + 1
+        } else {
+            0
+        };
         self.polls_to_skip = back_off(self.lost_turns, poll);
         let earlier = self.record.outage.take();
         match self.turn.error.clone().or(barren) {
@@ -216,7 +237,10 @@ impl Feed {
 /// so that daemons that failed together do not return together.
 fn back_off(lost_turns: u32, poll: Period) -> u64 {
     let most = (LONGEST_BACK_OFF.0.as_secs_f64() / poll.0.as_secs_f64()) as u64;
-    let skip = 2u64.saturating_pow(lost_turns.saturating_sub(1)).min(most).saturating_sub(1);
+    let skip = 2u64
+        .saturating_pow(lost_turns.saturating_sub(1))
+        .min(most)
+        .saturating_sub(1);
     rand::random_range(skip / 2..=skip)
 }
 
@@ -226,8 +250,11 @@ mod tests {
 
     #[test]
     fn the_back_off_grows_varies_and_ends_within_two_hours() {
-        let skips =
-            |lost| (0..500).map(|_| back_off(lost, Period::minutes(15))).collect::<BTreeSet<_>>();
+        let skips = |lost| {
+            (0..500)
+                .map(|_| back_off(lost, Period::minutes(15)))
+                .collect::<BTreeSet<_>>()
+        };
         assert_eq!(skips(1), [0].into());
         assert_eq!(skips(3), [1, 2, 3].into());
         assert_eq!(skips(1000), [3, 4, 5, 6, 7].into());

@@ -67,18 +67,28 @@ impl Collector {
             record.unlisted.retain(|week, _| settings.covers(*week));
             feeds.push(Feed::new(source.clone(), record));
         }
-        Self { feeds, agenda: Agenda::default(), storage_fault: None }
+        Self {
+            feeds,
+            agenda: Agenda::default(),
+            storage_fault: None,
+        }
     }
 
     /// Starts again under new settings, with what it knows of the sources.
     pub fn adopt(&mut self, settings: &Settings) {
-        let records = self.feeds.drain(..).map(|feed| (feed.settings.url, feed.record));
+        let records = self
+            .feeds
+            .drain(..)
+            .map(|feed| (feed.settings.url, feed.record));
         *self = Self::new(settings, records.collect());
     }
 
     /// Each source's address and record.
     pub fn sources(&self) -> Vec<(&str, &SourceRecord)> {
-        self.feeds.iter().map(|feed| (feed.settings.url.as_str(), &feed.record)).collect()
+        self.feeds
+            .iter()
+            .map(|feed| (feed.settings.url.as_str(), &feed.record))
+            .collect()
     }
 
     /// The number of weeks on the agenda.
@@ -125,9 +135,13 @@ impl Collector {
             };
             feed.plan(&due);
             feed.distrust(
-                due.iter().copied().filter(|week| is_rescan || needs.behind.contains(week)),
+                due.iter()
+                    .copied()
+                    .filter(|week| is_rescan || needs.behind.contains(week)),
             );
-            let changed = due.into_iter().filter(|week| is_rescan || !feed.is_unchanged(*week));
+            let changed = due
+                .into_iter()
+                .filter(|week| is_rescan || !feed.is_unchanged(*week));
             for week in changed.chain(needs.to_judge_again.iter().copied()) {
                 self.agenda.list(week, index);
             }
@@ -138,7 +152,10 @@ impl Collector {
     /// collected as if for the first time.
     fn compare_with_store(&mut self, setup: &Setup, needs: &Needs) -> io::Result<()> {
         let stored = BTreeSet::from_iter(setup.inputs.weeks()?);
-        for &week in stored.difference(&needs.known).filter(|week| setup.settings.covers(**week)) {
+        for &week in stored
+            .difference(&needs.known)
+            .filter(|week| setup.settings.covers(**week))
+        {
             self.agenda.review(week);
         }
         for week in needs.delivered.difference(&stored) {
@@ -243,7 +260,10 @@ impl Collector {
                 && feed.end_turn(setup.settings.schedule.poll, setup.now())
                 && let Some(outage) = &feed.record.outage
             {
-                gone_down.push(format!("{} is failing: {}", feed.settings.url, outage.error));
+                gone_down.push(format!(
+                    "{} is failing: {}",
+                    feed.settings.url, outage.error
+                ));
             }
             database.save_source(&feed.settings.url, &feed.record);
         }

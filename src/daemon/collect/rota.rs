@@ -49,7 +49,15 @@ pub struct FileTurn {
 }
 
 impl Rota {
-    pub fn look(self, evidence: Evidence, FileTurn { visit, index, offset }: FileTurn) -> Look {
+    pub fn look(
+        self,
+        evidence: Evidence,
+        FileTurn {
+            visit,
+            index,
+            offset,
+        }: FileTurn,
+    ) -> Look {
         let (files, stamp_round) = match self {
             Self::Local => return Look::Stamp,
             Self::Ftp { files } => (files, 1),
@@ -58,9 +66,11 @@ impl Rota {
         let is_turn = |round: usize| (visit + index + offset).is_multiple_of(round.max(1));
         let is_read = match evidence {
             Evidence::Restless => is_turn(files.div_ceil(RESTLESS_PER_POLL)),
-            Evidence::SizeOnly => {
-                is_turn(files.div_ceil(SIZE_ONLY_PER_POLL).max(SHORTEST_SIZE_ONLY_ROUND))
-            }
+            Evidence::SizeOnly => is_turn(
+                files
+                    .div_ceil(SIZE_ONLY_PER_POLL)
+                    .max(SHORTEST_SIZE_ONLY_ROUND),
+            ),
             Evidence::Stamp => (visit + index + 1).is_multiple_of(TRUSTED_ROUND),
         };
         if is_read {
@@ -80,10 +90,16 @@ mod tests {
     /// The looks at twenty folders of sixteen files, poll by poll.
     fn polls(evidence: Evidence, polls: usize) -> Vec<Vec<Look>> {
         let look = |visit, file: usize| {
-            let turn = FileTurn { visit, index: file % 16, offset: file / 16 * 16 };
+            let turn = FileTurn {
+                visit,
+                index: file % 16,
+                offset: file / 16 * 16,
+            };
             Rota::Http { files: 320 }.look(evidence, turn)
         };
-        (1..=polls).map(|visit| (0..320).map(|file| look(visit, file)).collect()).collect()
+        (1..=polls)
+            .map(|visit| (0..320).map(|file| look(visit, file)).collect())
+            .collect()
     }
 
     fn reaches_all(polls: &[Vec<Look>], least: Look) -> bool {
@@ -95,15 +111,20 @@ mod tests {
         let polls = polls(Evidence::Stamp, 5);
         assert!(reaches_all(&polls, Look::Stamp));
         for poll in polls {
-            assert_eq!(poll.iter().filter(|look| **look != Look::Listing).count(), 64);
+            assert_eq!(
+                poll.iter().filter(|look| **look != Look::Listing).count(),
+                64
+            );
         }
     }
 
     #[test]
     fn every_file_is_read_again_in_time_and_only_a_few_at_each_poll() {
-        for (evidence, round, most) in
-            [(Evidence::Restless, 20, 16), (Evidence::SizeOnly, 80, 4), (Evidence::Stamp, 500, 20)]
-        {
+        for (evidence, round, most) in [
+            (Evidence::Restless, 20, 16),
+            (Evidence::SizeOnly, 80, 4),
+            (Evidence::Stamp, 500, 20),
+        ] {
             let polls = polls(evidence, round);
             assert!(reaches_all(&polls, Look::Content));
             for poll in polls {

@@ -42,11 +42,19 @@ pub async fn collect(
             }
             continue;
         }
-        let ranking =
-            Ranking(feeds.iter().map(|f| (f.settings.url.clone(), f.is_answering())).collect());
+        let ranking = Ranking(
+            feeds
+                .iter()
+                .map(|f| (f.settings.url.clone(), f.is_answering()))
+                .collect(),
+        );
         let feed = &mut feeds[index];
         let url = feed.settings.url.clone();
-        let first = feed.record.listed.insert(week, Listed::Unfinished).is_none();
+        let first = feed
+            .record
+            .listed
+            .insert(week, Listed::Unfinished)
+            .is_none();
         let visit = Visit {
             setup,
             client,
@@ -71,7 +79,9 @@ pub async fn collect(
     for (index, outcome) in outcomes {
         let record = &mut feeds[index].record;
         record.listed.insert(week, outcome.listed);
-        record.folders.extend(outcome.folder.map(|folder| (week, folder)));
+        record
+            .folders
+            .extend(outcome.folder.map(|folder| (week, folder)));
     }
     Ok(catalogue)
 }
@@ -124,7 +134,10 @@ impl<'a> Visit<'a> {
             Ok(found) => found,
             Err(error) => {
                 self.note_unlisted(&error, had_files).await;
-                return Ok(Outcome { listed: Listed::Unfinished, folder: None });
+                return Ok(Outcome {
+                    listed: Listed::Unfinished,
+                    folder: None,
+                });
             }
         };
         self.feed.record.unlisted.remove(&self.week);
@@ -133,11 +146,21 @@ impl<'a> Visit<'a> {
             Found::Solutions(listing) => Some(listing),
             Found::Nothing | Found::OtherPage => None,
         };
-        self.feed.note_listing(self.week, listing.is_some(), had_files);
-        let names: Vec<_> =
-            listing.iter().flat_map(|l| &l.files).map(|(name, _)| name.as_str()).collect();
-        for name in self.catalogue.note_listing(self.url, &names, self.setup.now()) {
-            tracing::warn!("week {}: {name} has been gone for a day, and is withdrawn", self.week);
+        self.feed
+            .note_listing(self.week, listing.is_some(), had_files);
+        let names: Vec<_> = listing
+            .iter()
+            .flat_map(|l| &l.files)
+            .map(|(name, _)| name.as_str())
+            .collect();
+        for name in self
+            .catalogue
+            .note_listing(self.url, &names, self.setup.now())
+        {
+            tracing::warn!(
+                "week {}: {name} has been gone for a day, and is withdrawn",
+                self.week
+            );
         }
         let folder = match &listing {
             Some(listing) => Some(self.take_all(listing).await?),
@@ -187,7 +210,10 @@ impl<'a> Visit<'a> {
             Found::OtherPage => "the server sends a page without any",
             Found::Nothing
                 if may_be_wrong
-                    && self.client.lacks_archive(&self.feed.settings, self.week).await =>
+                    && self
+                        .client
+                        .lacks_archive(&self.feed.settings, self.week)
+                        .await =>
             {
                 "it lists no files at all, and the folder above the weeks does not exist"
             }
@@ -213,8 +239,15 @@ impl<'a> Visit<'a> {
     async fn take_all(&mut self, listing: &Listing) -> io::Result<Folder> {
         let folders = &self.feed.record.folders;
         let mut folder = folders.get(&self.week).cloned().unwrap_or_default();
-        let offset = folders.range(..self.week).map(|(_, earlier)| earlier.files).sum();
-        self.turn = FileTurn { visit: folder.visits, index: 0, offset };
+        let offset = folders
+            .range(..self.week)
+            .map(|(_, earlier)| earlier.files)
+            .sum();
+        self.turn = FileTurn {
+            visit: folder.visits,
+            index: 0,
+            offset,
+        };
         if self.feed.take_distrust(self.week) {
             self.least = Look::Content;
         } else if listing.digest != folder.digest {
@@ -248,8 +281,13 @@ impl<'a> Visit<'a> {
     where
         'a: 'f,
     {
-        let mut denied = self.take(listing, |role| !matches!(role, Role::Daily(..))).await?;
-        denied.extend(self.take(listing, |role| matches!(role, Role::Daily(..))).await?);
+        let mut denied = self
+            .take(listing, |role| !matches!(role, Role::Daily(..)))
+            .await?;
+        denied.extend(
+            self.take(listing, |role| matches!(role, Role::Daily(..)))
+                .await?,
+        );
         Ok(denied)
     }
 
@@ -267,10 +305,22 @@ impl<'a> Visit<'a> {
             let role = Role::of(parsed)
                 .filter(|role| chosen(*role) && !self.catalogue.is_redundant(*role));
             let Some(role) = role else { continue };
-            let mut file = Sighting { role, source: self.url, name, stamp: Stamp::default() };
+            let mut file = Sighting {
+                role,
+                source: self.url,
+                name,
+                stamp: Stamp::default(),
+            };
             let path = self.setup.state.scratch().join(downloads.len().to_string());
-            match self.fetch(&mut file, &listing.folder.join(name), &path).await {
-                Ok(Some(download)) => downloads.push(Fetched { file, path, download }),
+            match self
+                .fetch(&mut file, &listing.folder.join(name), &path)
+                .await
+            {
+                Ok(Some(download)) => downloads.push(Fetched {
+                    file,
+                    path,
+                    download,
+                }),
                 Ok(None) => {}
                 Err(Error::Local(error)) => return Err(error),
                 Err(error @ Error::Denied(_)) => denied.push((file, error)),
@@ -284,7 +334,10 @@ impl<'a> Visit<'a> {
         let (week, catalogue, processing) =
             (self.week, &*self.catalogue, &self.setup.settings.processing);
         let judge = |Fetched { file, path, .. }: &Fetched| {
-            let input = InputFile { name: file.name.to_owned(), path: path.clone() };
+            let input = InputFile {
+                name: file.name.to_owned(),
+                path: path.clone(),
+            };
             contain(|| examine(&input, file.role, week, catalogue, processing)).flatten()
         };
         let verdicts: Vec<_> = in_pool(|| downloads.par_iter().map(judge).collect());
@@ -318,7 +371,12 @@ impl<'a> Visit<'a> {
 
     fn need(&self, file: &Sighting) -> Need {
         let is_stored = |sha256: &str| self.setup.inputs.path(self.week, sha256).exists();
-        self.catalogue.need(file, &self.ranking, &rules(&self.setup.settings.processing), is_stored)
+        self.catalogue.need(
+            file,
+            &self.ranking,
+            &rules(&self.setup.settings.processing),
+            is_stored,
+        )
     }
 
     /// Fills in the file's stamp, and returns its download if that was wanted and came.
@@ -342,9 +400,14 @@ impl<'a> Visit<'a> {
         }
 
         let scratch = self.setup.state.scratch();
-        fs::create_dir_all(&scratch).at(&scratch).map_err(Error::Local)?;
+        fs::create_dir_all(&scratch)
+            .at(&scratch)
+            .map_err(Error::Local)?;
         let limit = self.setup.settings.processing.limits.max_text_bytes;
-        let download = self.client.download(&self.feed.settings, location, target, limit).await?;
+        let download = self
+            .client
+            .download(&self.feed.settings, location, target, limit)
+            .await?;
         self.served = true;
         self.feed.note_success();
         match &download {
@@ -382,7 +445,10 @@ impl<'a> Visit<'a> {
             return Ok(false);
         }
 
-        let stamp = self.client.stamp(&self.feed.settings, location, known).await?;
+        let stamp = self
+            .client
+            .stamp(&self.feed.settings, location, known)
+            .await?;
         file.stamp = match known {
             Some(known) => evidence.sift(known, stamp),
             None => stamp,
@@ -399,7 +465,11 @@ impl<'a> Visit<'a> {
 
     async fn record(
         &mut self,
-        Fetched { file, path, download }: Fetched<'_>,
+        Fetched {
+            file,
+            path,
+            download,
+        }: Fetched<'_>,
         verdict: Result<Content, String>,
     ) -> io::Result<()> {
         // The official solution is not read here, so nothing shows that it is whole.
@@ -410,7 +480,8 @@ impl<'a> Visit<'a> {
                 if !self.setup.inputs.path(self.week, &content.sha256).exists() {
                     self.setup.inputs.keep(self.week, &content.sha256, &path)?;
                 }
-                self.catalogue.note_reading(&file, Some(&content.sha256), download.steady);
+                self.catalogue
+                    .note_reading(&file, Some(&content.sha256), download.steady);
                 if self.catalogue.accept(&file, content, &self.ranking) {
                     tracing::debug!("week {}: took {} from {}", self.week, file.name, self.url);
                     self.note_change(&file);
@@ -427,7 +498,10 @@ impl<'a> Visit<'a> {
 
     fn refuse(&mut self, file: &Sighting, reason: String, rules: Option<&str>) {
         let reason = one_line(&reason);
-        if self.catalogue.refuse(file, reason.clone(), rules, self.age(file)) {
+        if self
+            .catalogue
+            .refuse(file, reason.clone(), rules, self.age(file))
+        {
             tracing::warn!("week {}: cannot use {}: {reason}", self.week, file.name);
             self.note_change(file);
         }
@@ -443,6 +517,9 @@ impl<'a> Visit<'a> {
     /// file's own time counts only at the first look, which spares an import the wait.
     fn age(&self, file: &Sighting) -> Epoch {
         let now = self.setup.now();
-        file.stamp.modified.filter(|_| self.first).map_or(now, |modified| modified.min(now))
+        file.stamp
+            .modified
+            .filter(|_| self.first)
+            .map_or(now, |modified| modified.min(now))
     }
 }

@@ -20,13 +20,21 @@ pub fn follow(
     record: &mut ProductRecord,
 ) -> io::Result<Option<u32>> {
     let newest = setup.web.revisions(id)?.pop();
-    let recorded = record.published.as_ref().map(|published| published.revision);
+    let recorded = record
+        .published
+        .as_ref()
+        .map(|published| published.revision);
     if newest == recorded && newest == setup.web.linked(id) {
         return Ok(newest);
     }
-    let summary = newest.map(|revision| setup.web.summary(id, revision)).transpose()?.flatten();
+    let summary = newest
+        .map(|revision| setup.web.summary(id, revision))
+        .transpose()?
+        .flatten();
     (record.published, record.site_stale) = (None, true);
-    let Some((revision, summary)) = newest.zip(summary) else { return Ok(newest) };
+    let Some((revision, summary)) = newest.zip(summary) else {
+        return Ok(newest);
+    };
 
     setup.web.show(id, revision)?;
     let history = earlier(products, id).map(|(_, published)| &published.outliers);
@@ -39,9 +47,17 @@ pub fn follow(
             false => Vec::new(),
         };
     }
-    let names: Vec<&str> = catalogue.inputs(id).map(|(_, held)| held.name.as_str()).collect();
-    let mut adopted = Published { revision, ..published(&summary, &names, verdict) };
-    adopted.left_out.retain(|left| !catalogue.refusals(id).any(|(refused, _)| refused == *left));
+    let names: Vec<&str> = catalogue
+        .inputs(id)
+        .map(|(_, held)| held.name.as_str())
+        .collect();
+    let mut adopted = Published {
+        revision,
+        ..published(&summary, &names, verdict)
+    };
+    adopted
+        .left_out
+        .retain(|left| !catalogue.refusals(id).any(|(refused, _)| refused == *left));
     record.published = Some(adopted);
     Ok(newest)
 }
@@ -53,7 +69,11 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
         let is_used = summary.inputs.iter().any(|used| used.file == refusal.file);
         if names.contains(&refusal.file.as_str()) && !is_used {
             let (file, reason) = (refusal.file.clone(), one_line(&refusal.reason));
-            left_out.push(RefusedFile { file, centre: refusal.centre, reason });
+            left_out.push(RefusedFile {
+                file,
+                centre: refusal.centre,
+                reason,
+            });
         }
     }
     Published {
@@ -69,7 +89,9 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
 /// Applies `[retention]`. What cannot be deleted now harms nobody, and is tried at the next look.
 pub fn prune(setup: &Setup, id: ProductId, record: &mut ProductRecord) {
     let retention = setup.settings.retention;
-    let Some(keep) = retention.revisions.filter(|_| record.published.is_some()) else { return };
+    let Some(keep) = retention.revisions.filter(|_| record.published.is_some()) else {
+        return;
+    };
     match setup.web.prune(id, keep.get()) {
         Ok(pruned) => record.site_stale |= pruned,
         Err(error) => tracing::warn!("cannot delete an old revision: {error}"),

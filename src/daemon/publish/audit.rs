@@ -25,8 +25,11 @@ pub fn stamp(web: &Web, id: ProductId) -> io::Result<String> {
         for name in names {
             let stamp = fs::metadata(dir.join(&name)).map(|file| Stamp::from(&file));
             let Stamp { bytes, tag, .. } = stamp.unwrap_or_default();
-            text +=
-                &format!("{revision} {name} {} {}\n", bytes.unwrap_or(0), tag.unwrap_or_default());
+            text += &format!(
+                "{revision} {name} {} {}\n",
+                bytes.unwrap_or(0),
+                tag.unwrap_or_default()
+            );
         }
     }
     Ok(if text.is_empty() { text } else { digest(&text) })
@@ -45,7 +48,11 @@ pub fn audit(web: &Web, id: ProductId, last: &Audit, now: Epoch) -> io::Result<A
             damaged.insert(revision, files);
         }
     }
-    Ok(Audit { time: Some(now), stamp, damaged })
+    Ok(Audit {
+        time: Some(now),
+        stamp,
+        damaged,
+    })
 }
 
 /// The files that are lost, unreadable or not as `SHA256SUMS` has them.

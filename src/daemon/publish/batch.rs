@@ -43,13 +43,23 @@ struct Judged {
 
 impl<'a> Batcher<'a> {
     pub fn new(setup: &'a Setup, products: &'a mut Products, database: &'a mut Database) -> Self {
-        Self { setup, products, database, disk_full: None, requests: Vec::new() }
+        Self {
+            setup,
+            products,
+            database,
+            disk_full: None,
+            requests: Vec::new(),
+        }
     }
 
     pub fn run(mut self, queue: Receiver<GpsWeek>) -> Vec<Request> {
         let mut batch = Vec::new();
         while !self.setup.control.is_stopping() {
-            let next = if batch.is_empty() { queue.recv().ok() } else { queue.try_recv().ok() };
+            let next = if batch.is_empty() {
+                queue.recv().ok()
+            } else {
+                queue.try_recv().ok()
+            };
             match next {
                 Some(week) => self.take_on(week, &mut batch),
                 None if batch.is_empty() => break,
@@ -61,7 +71,9 @@ impl<'a> Batcher<'a> {
 
     fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
         for id in self.setup.settings.products_of(week) {
-            let Some(task) = self.review(id).and_then(|task| self.repair(task)) else { continue };
+            let Some(task) = self.review(id).and_then(|task| self.repair(task)) else {
+                continue;
+            };
             if !self.fits(batch, &task) {
                 self.publish(mem::take(batch));
             }
@@ -102,7 +114,11 @@ impl<'a> Batcher<'a> {
     }
 
     fn fits(&self, batch: &[Task], next: &Task) -> bool {
-        let bytes: u64 = batch.iter().chain([next]).map(|task| task.recipe.memory_bytes()).sum();
+        let bytes: u64 = batch
+            .iter()
+            .chain([next])
+            .map(|task| task.recipe.memory_bytes())
+            .sum();
         batch.len() < PRODUCTS_PER_THREAD * rayon::current_num_threads()
             && bytes >> 20 < self.setup.settings.memory_mb
     }
@@ -127,7 +143,9 @@ impl<'a> Batcher<'a> {
             let judged = judged?;
             let Product { id, summary, .. } = &judged.product;
             contained(|| {
-                Ok(setup.web.publish(*id, summary.revision, |dir| judged.product.write(dir))?)
+                Ok(setup
+                    .web
+                    .publish(*id, summary.revision, |dir| judged.product.write(dir))?)
             })?;
             Ok(judged)
         };
@@ -135,9 +153,12 @@ impl<'a> Batcher<'a> {
         for (task, outcome) in batch.into_iter().zip(written) {
             match outcome {
                 Ok(judged) => self.conclude(task, judged),
-                Err(setback) => {
-                    self.fail(task.recipe.id, task.record, &task.recipe.fingerprint, setback)
-                }
+                Err(setback) => self.fail(
+                    task.recipe.id,
+                    task.record,
+                    &task.recipe.fingerprint,
+                    setback,
+                ),
             }
         }
         self.database.flush();
@@ -158,23 +179,39 @@ impl<'a> Batcher<'a> {
     }
 
     fn conclude(&mut self, task: Task, Judged { product, verdict }: Judged) {
-        let (Task { recipe, mut record, .. }, Product { id, summary, .. }) = (task, product);
+        let (
+            Task {
+                recipe, mut record, ..
+            },
+            Product { id, summary, .. },
+        ) = (task, product);
         tracing::info!(
             "{id}: published revision {} from {} with {}{}",
             summary.revision,
             count(summary.diagnostics.centres.len(), "centre"),
             count(summary.diagnostics.stations.len(), "station"),
-            if summary.suspect { "; it is suspect" } else { "" }
+            if summary.suspect {
+                "; it is suspect"
+            } else {
+                ""
+            }
         );
         self.setup.monitor.revisions.inc();
-        let names: Vec<&str> = recipe.inputs.iter().map(|(_, held)| held.name.as_str()).collect();
+        let names: Vec<&str> = recipe
+            .inputs
+            .iter()
+            .map(|(_, held)| held.name.as_str())
+            .collect();
         record.published = Some(archive::published(&summary, &names, verdict));
         (record.failure, record.site_stale) = (None, true);
         archive::prune(self.setup, id, &mut record);
 
         // The older revisions were audited in the review, and the new one has just been written.
         let kept = self.setup.web.revisions(id).unwrap_or_default();
-        record.audit.damaged.retain(|revision, _| kept.contains(revision));
+        record
+            .audit
+            .damaged
+            .retain(|revision, _| kept.contains(revision));
         record.audit.stamp = audit::stamp(&self.setup.web, id).unwrap_or_default();
         record.audit.time.get_or_insert(self.setup.now());
         self.commit(id, record);
@@ -187,7 +224,10 @@ impl<'a> Batcher<'a> {
         fingerprint: &str,
         setback: NotPublished,
     ) {
-        let same = record.failure.as_ref().filter(|failure| failure.fingerprint == fingerprint);
+        let same = record
+            .failure
+            .as_ref()
+            .filter(|failure| failure.fingerprint == fingerprint);
         let attempts = same.map_or(1, |failure| failure.attempts.saturating_add(1));
         let (reason, retry) = match setback {
             NotPublished::UnusableWeeklies(weeklies) => {
@@ -195,7 +235,10 @@ impl<'a> Batcher<'a> {
             }
             NotPublished::Lasting(reason) => {
                 let pause: Duration = FIRST_RETRY.0 * 2u32.pow(attempts.min(16) - 1);
-                (reason, Some(Period(pause).min(LONGEST_RETRY).after(self.setup.now())))
+                (
+                    reason,
+                    Some(Period(pause).min(LONGEST_RETRY).after(self.setup.now())),
+                )
             }
             NotPublished::Storage(error) => {
                 if disk::is_full(&error) {
@@ -213,13 +256,21 @@ impl<'a> Batcher<'a> {
         };
         tracing::error!("{id} failed: {reason}");
         self.setup.monitor.failures.inc();
-        record.failure = Some(Failure { reason, fingerprint: fingerprint.into(), attempts, retry });
+        record.failure = Some(Failure {
+            reason,
+            fingerprint: fingerprint.into(),
+            attempts,
+            retry,
+        });
         self.commit(id, record);
     }
 
     /// The record keeps no context, so that the next poll looks again even after a crash.
     fn ask_for_dailies(&mut self, id: ProductId, mut record: ProductRecord, weeklies: Vec<String>) {
-        self.requests.push(Request::Dailies { week: id.week(), weeklies });
+        self.requests.push(Request::Dailies {
+            week: id.week(),
+            weeklies,
+        });
         review::wait(&mut record, &Wait::Dailies);
         record.context.clear();
         self.save(id, record);

@@ -33,7 +33,10 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPu
     let mut inputs = Vec::new();
     for (_, held) in &recipe.inputs {
         let path = setup.inputs.path(recipe.id.week(), &held.content.sha256);
-        inputs.push(InputFile { name: held.name.clone(), path });
+        inputs.push(InputFile {
+            name: held.name.clone(),
+            path,
+        });
     }
     let outcome = (setup.combine)(&Job {
         product: Some(recipe.id),
@@ -54,12 +57,23 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPu
     let centres = summary.diagnostics.centres.len();
     if centres < processing.combination.min_centres {
         let (left, refused) = (count(centres, "centre"), list(&summary.refused));
-        return Err(NotPublished::Lasting(format!("only {left} could be used: {refused}")));
+        return Err(NotPublished::Lasting(format!(
+            "only {left} could be used: {refused}"
+        )));
     }
     summary.revision = task.revision;
     summary.fingerprint = Some(recipe.fingerprint.clone());
-    for RefusedFile { file, centre, reason } in task.record.refused.iter().cloned() {
-        summary.refused.push(Refusal { file, centre, reason });
+    for RefusedFile {
+        file,
+        centre,
+        reason,
+    } in task.record.refused.iter().cloned()
+    {
+        summary.refused.push(Refusal {
+            file,
+            centre,
+            reason,
+        });
     }
     Ok(product)
 }
@@ -70,10 +84,14 @@ fn verify_unused_inputs(
     task: &Task,
     outcome: &Result<Product, product::Failure>,
 ) -> Result<(), NotPublished> {
-    let used = outcome.as_ref().map_or(&[][..], |product| &product.summary.inputs);
+    let used = outcome
+        .as_ref()
+        .map_or(&[][..], |product| &product.summary.inputs);
     for (_, held) in &task.recipe.inputs {
         let sha256 = &held.content.sha256;
-        let is_used = used.iter().any(|used| used.sha256 == *sha256 && used.file == held.name);
+        let is_used = used
+            .iter()
+            .any(|used| used.sha256 == *sha256 && used.file == held.name);
         if !is_used && !setup.inputs.verify(task.recipe.id.week(), sha256)? {
             return Err(NotPublished::DamagedInput(held.name.clone()));
         }
@@ -90,7 +108,10 @@ fn unusable_weeklies(task: &Task, outcome: &Result<Product, product::Failure>) -
                 let mut used = product.summary.inputs.iter();
                 used.any(|used| used.file == held.name && used.day.is_none())
             }
-            Err(failure) => failure.refused.iter().all(|refusal| refusal.file != held.name),
+            Err(failure) => failure
+                .refused
+                .iter()
+                .all(|refusal| refusal.file != held.name),
         };
         if !has_served && task.trusted_weeklies.contains(&held.content.sha256) {
             unusable.push(held.content.sha256.clone());
@@ -102,11 +123,20 @@ fn unusable_weeklies(task: &Task, outcome: &Result<Product, product::Failure>) -
 /// Makes the published revision again, and puts back what it has lost. Returns whether it is whole
 /// now. It cannot be if its bytes depend on anything that has changed, such as a file's name.
 pub fn repair(setup: &Setup, task: &Task) -> Result<bool, NotPublished> {
-    let (id, Some(published)) = (task.recipe.id, &task.record.published) else { return Ok(false) };
-    let (revision, dir) = (published.revision, setup.web.revision(id, published.revision));
-    let has_summary = !audit::damaged_files(&dir).iter().any(|name| name == SUMMARY);
+    let (id, Some(published)) = (task.recipe.id, &task.record.published) else {
+        return Ok(false);
+    };
+    let (revision, dir) = (
+        published.revision,
+        setup.web.revision(id, published.revision),
+    );
+    let has_summary = !audit::damaged_files(&dir)
+        .iter()
+        .any(|name| name == SUMMARY);
     let original = setup.web.summary(id, revision)?.filter(|_| has_summary);
-    let Some(created) = published.created.or(original.as_ref().map(|summary| summary.created))
+    let Some(created) = published
+        .created
+        .or(original.as_ref().map(|summary| summary.created))
     else {
         return Ok(false);
     };

@@ -50,14 +50,19 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(settings: &Settings, products: Products) -> Self {
-        let mut publisher = Self { products, web_lock: None, storage_fault: None };
+        let mut publisher = Self {
+            products,
+            web_lock: None,
+            storage_fault: None,
+        };
         publisher.adopt(settings);
         publisher
     }
 
     /// Forgets the products that the settings no longer ask for. They stay published.
     pub fn adopt(&mut self, settings: &Settings) {
-        self.products.retain(|id, _| settings.products_of(id.week()).contains(id));
+        self.products
+            .retain(|id, _| settings.products_of(id.week()).contains(id));
     }
 
     pub fn products(&self) -> &Products {
@@ -84,12 +89,16 @@ impl Publisher {
             return Ok(true);
         }
         let dir = &setup.settings.publish.dir;
-        match setup.web.lock().and_then(|lock| Ok(disk::probe(dir).map(|()| lock)?)) {
+        match setup
+            .web
+            .lock()
+            .and_then(|lock| Ok(disk::probe(dir).map(|()| lock)?))
+        {
             Ok(lock) => (self.web_lock, self.storage_fault) = (Some(lock), None),
             Err(error @ store::Error::InUse(_)) => return Err(error),
-            Err(error) => {
-                self.note_fault(format!("all work waits until publish.dir can be written: {error}"))
-            }
+            Err(error) => self.note_fault(format!(
+                "all work waits until publish.dir can be written: {error}"
+            )),
         }
         Ok(self.has_web())
     }
@@ -103,7 +112,9 @@ impl Publisher {
 
     /// The products that time alone calls for, each with that time.
     pub fn timers(&self) -> impl Iterator<Item = (ProductId, Epoch)> {
-        self.products.iter().filter_map(|(id, record)| Some((*id, record.due?)))
+        self.products
+            .iter()
+            .filter_map(|(id, record)| Some((*id, record.due?)))
     }
 
     pub fn needs(&self, setup: &Setup) -> Needs {
@@ -132,8 +143,14 @@ impl Publisher {
     pub fn weeks_to_review(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
         let mut weeks = self.weeks_to_audit(setup, is_rescan);
         for (&id, record) in &self.products {
-            let may_retry = record.failure.as_ref().is_some_and(|f| f.retry <= Some(setup.now()));
-            let recorded = record.published.as_ref().map(|published| published.revision);
+            let may_retry = record
+                .failure
+                .as_ref()
+                .is_some_and(|f| f.retry <= Some(setup.now()));
+            let recorded = record
+                .published
+                .as_ref()
+                .map(|published| published.revision);
             if record.context != setup.context || may_retry || setup.web.shown(id) != recorded {
                 weeks.insert(id.week());
             }
@@ -157,8 +174,13 @@ impl Publisher {
 
     fn weeks_to_audit(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
         let (now, schedule) = (setup.now(), &setup.settings.schedule);
-        let times = self.products.iter().filter_map(|(id, record)| Some((record.audit.time?, *id)));
-        let longest_unread = times.min().filter(|(time, _)| AUDIT_EVERY.after(*time) <= now);
+        let times = self
+            .products
+            .iter()
+            .filter_map(|(id, record)| Some((record.audit.time?, *id)));
+        let longest_unread = times
+            .min()
+            .filter(|(time, _)| AUDIT_EVERY.after(*time) <= now);
         let round = self.products.len().div_ceil(STAMPS_PER_POLL).max(1);
         // By the clock, so that runs from cron take turns too.
         let turn = now.seconds_since(GpsWeek(0).start()) as usize

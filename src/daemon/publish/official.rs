@@ -19,7 +19,9 @@ pub fn update(
     references: InForce,
     record: &mut ProductRecord,
 ) -> io::Result<()> {
-    let Some(held) = catalogue.held_as(Role::Official) else { return Ok(()) };
+    let Some(held) = catalogue.held_as(Role::Official) else {
+        return Ok(());
+    };
     let (sha256, processing) = (&held.content.sha256, &setup.settings.processing);
     let frame = references.frame.digest_at(Span::Week(week));
     let settings = recipe::digest_of_settings(processing);
@@ -27,7 +29,10 @@ pub fn update(
     let unusable = format!("unusable {basis}");
     let is_done =
         |done: &String| *done == unusable || *done == basis && setup.web.has_official(week);
-    let file = InputFile { name: held.name.clone(), path: setup.inputs.path(week, sha256) };
+    let file = InputFile {
+        name: held.name.clone(),
+        path: setup.inputs.path(week, sha256),
+    };
     if record.official.as_ref().is_some_and(is_done) || !file.path.exists() {
         return Ok(());
     }

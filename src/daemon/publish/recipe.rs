@@ -12,8 +12,14 @@ use crate::select::{Exclusion, PlaceKm, ProductId, Role, Selection};
 use crate::store::catalogue::{Catalogue, Held};
 
 /// A fingerprint is one digest for each of these, so that two tell how they differ.
-const PARTS: [&str; 6] =
-    ["exclusions", "inputs", "frame", "settings", "station file", "method version"];
+const PARTS: [&str; 6] = [
+    "exclusions",
+    "inputs",
+    "frame",
+    "settings",
+    "station file",
+    "method version",
+];
 
 pub struct Recipe<'a> {
     pub id: ProductId,
@@ -33,7 +39,10 @@ impl<'a> Recipe<'a> {
     ) -> Self {
         let selection = Selection {
             week: id.week(),
-            files: catalogue.inputs(id).map(|(role, held)| (role, &held.content)).collect(),
+            files: catalogue
+                .inputs(id)
+                .map(|(role, held)| (role, &held.content))
+                .collect(),
             exclusions: &processing.exclusions,
         };
         // A loose solution may be shifted by as much again.
@@ -51,7 +60,10 @@ impl<'a> Recipe<'a> {
         ];
         Self {
             id,
-            inputs: catalogue.inputs(id).map(|(role, held)| (role, held.clone())).collect(),
+            inputs: catalogue
+                .inputs(id)
+                .map(|(role, held)| (role, held.clone()))
+                .collect(),
             exclusions: exclusions.into_iter().cloned().collect(),
             references,
             fingerprint: parts.join("-"),
@@ -66,7 +78,9 @@ impl<'a> Recipe<'a> {
         }
         let mut theirs = other.split('-');
         let ours = self.fingerprint.split('-').zip(PARTS);
-        ours.filter(|(part, _)| theirs.next() != Some(part)).map(|(_, name)| name).collect()
+        ours.filter(|(part, _)| theirs.next() != Some(part))
+            .map(|(_, name)| name)
+            .collect()
     }
 
     /// A generous estimate: a few matrices of the whole network, and three for each input.
@@ -74,15 +88,23 @@ impl<'a> Recipe<'a> {
         let contents = || self.inputs.iter().map(|(_, held)| &held.content);
         let stations: BTreeSet<_> = contents().flat_map(|content| &content.stations).collect();
         let matrix = |parameters: usize| 8 * (parameters as u64).pow(2);
-        let of_inputs: u64 = contents().map(|content| 3 * matrix(content.parameters)).sum();
+        let of_inputs: u64 = contents()
+            .map(|content| 3 * matrix(content.parameters))
+            .sum();
         6 * matrix(3 * stations.len()) + of_inputs
     }
 }
 
 /// The frame may give a nine-character name to a station that the centres call otherwise.
 fn place_in_frame(name: StationName, references: InForce<'_>) -> Option<PlaceKm> {
-    let StationName::Long(name) = name else { return None };
-    let monument = references.frame.monuments().iter().find(|m| m.long_name == Some(name))?;
+    let StationName::Long(name) = name else {
+        return None;
+    };
+    let monument = references
+        .frame
+        .monuments()
+        .iter()
+        .find(|m| m.long_name == Some(name))?;
     Some(PlaceKm::of(&monument.approximate_m()?))
 }
 
@@ -90,8 +112,10 @@ fn place_in_frame(name: StationName, references: InForce<'_>) -> Option<PlaceKm>
 /// file. A later release can then add one without recombining the archive; one that changes a
 /// default raises the method's version.
 pub fn digest_of_settings(processing: &Processing) -> String {
-    let (ours, defaults) =
-        (json!(processing.combination), json!(Processing::default().combination));
+    let (ours, defaults) = (
+        json!(processing.combination),
+        json!(Processing::default().combination),
+    );
     let ours = BTreeMap::from_iter(ours.as_object().into_iter().flatten());
     let mut encoder = Encoder::default();
     encoder.text(processing.agency.as_str());

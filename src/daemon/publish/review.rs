@@ -66,18 +66,26 @@ pub fn review<'a>(
     }
 
     // This fails where a later release wrote it, whose work we must not supersede.
-    let current = newest.map(|newest| setup.web.summary(id, newest)).transpose()?.flatten();
+    let current = newest
+        .map(|newest| setup.web.summary(id, newest))
+        .transpose()?
+        .flatten();
     // A state folder restored from a backup must not bring back the files of that time.
-    let has_unknown_input =
-        |summary: Summary| summary.inputs.iter().any(|input| !catalogue.has_met(&input.sha256));
+    let has_unknown_input = |summary: Summary| {
+        summary
+            .inputs
+            .iter()
+            .any(|input| !catalogue.has_met(&input.sha256))
+    };
     if catalogue.listed_at_revision < newest && current.is_some_and(has_unknown_input) {
         fall_behind(record, &Wait::FilesOlderThanRevision);
         return Ok(None);
     }
 
     // A revision that vanished from the web directory comes back under its own number.
-    let own_number = remembered
-        .map_or(0, |lost| lost.revision + u32::from(lost.fingerprint != recipe.fingerprint));
+    let own_number = remembered.map_or(0, |lost| {
+        lost.revision + u32::from(lost.fingerprint != recipe.fingerprint)
+    });
     Ok(Some(Task {
         revision: own_number.max(newest.map_or(1, |newest| newest + 1)),
         trusted_weeklies: trusted_weeklies(setup, id, &catalogue),
@@ -99,7 +107,10 @@ fn fall_behind(record: &mut ProductRecord, why: &Wait) {
 }
 
 fn is_current(recipe: &Recipe, record: &ProductRecord) -> bool {
-    record.published.as_ref().is_some_and(|published| published.fingerprint == recipe.fingerprint)
+    record
+        .published
+        .as_ref()
+        .is_some_and(|published| published.fingerprint == recipe.fingerprint)
 }
 
 fn is_due(
@@ -122,7 +133,12 @@ fn is_due(
         Some(shortage) if record.published.is_some() => {
             let reason = format!("it needs a revision, but {shortage}");
             let fingerprint = recipe.fingerprint.clone();
-            record.failure = Some(Failure { reason, fingerprint, attempts: 0, retry: None });
+            record.failure = Some(Failure {
+                reason,
+                fingerprint,
+                attempts: 0,
+                retry: None,
+            });
             false
         }
         Some(shortage) => {
@@ -157,14 +173,19 @@ fn note_files(setup: &Setup, id: ProductId, catalogue: &Catalogue, record: &mut 
     record.delivered = catalogue.delivered(id, &setup.settings.processing.exclusions);
     record.incomplete = record.delivered.clone();
     record.incomplete.retain(|&centre| {
-        let own = catalogue.inputs(id).filter(|(role, _)| role.centre() == Some(centre));
+        let own = catalogue
+            .inputs(id)
+            .filter(|(role, _)| role.centre() == Some(centre));
         let days = own.filter(|(role, _)| role.day().is_some()).count();
         (1..id.span.days()).contains(&(days as i64))
     });
 
     record.withdrawn.clear();
     for (role, name) in catalogue.withdrawn(id) {
-        if !role.centre().is_some_and(|centre| setup.settings.excludes(centre, id)) {
+        if !role
+            .centre()
+            .is_some_and(|centre| setup.settings.excludes(centre, id))
+        {
             record.withdrawn.push(name.clone());
         }
     }
@@ -176,7 +197,11 @@ fn note_files(setup: &Setup, id: ProductId, catalogue: &Catalogue, record: &mut 
         let settled = setup.settings.schedule.settle.after(since);
         if settled > setup.now() && !earlier.iter().any(|known| known.file == refused.file) {
             record.look_again_at(settled);
-        } else if !record.refused.iter().any(|known| known.file == refused.file) {
+        } else if !record
+            .refused
+            .iter()
+            .any(|known| known.file == refused.file)
+        {
             record.refused.push(refused);
         }
     }

@@ -42,12 +42,18 @@ impl Wait {
     ) -> Option<Self> {
         let mut waits = Vec::new();
         for (name, since) in catalogue.awaited(id) {
-            waits.push(Self::Fetching { name: name.into(), until: PATIENCE.after(since) });
+            waits.push(Self::Fetching {
+                name: name.into(),
+                until: PATIENCE.after(since),
+            });
         }
-        waits.extend(
-            catalogue.changed.map(|changed| Self::Settling { until: settle.after(changed) }),
-        );
-        waits.into_iter().max_by_key(Self::until).filter(|wait| wait.until() > Some(now))
+        waits.extend(catalogue.changed.map(|changed| Self::Settling {
+            until: settle.after(changed),
+        }));
+        waits
+            .into_iter()
+            .max_by_key(Self::until)
+            .filter(|wait| wait.until() > Some(now))
     }
 
     /// When time alone ends it.
@@ -64,7 +70,11 @@ impl fmt::Display for Wait {
         match self {
             Self::References(lacking) => lacking.fmt(f),
             Self::TooFewCentres { found, needed } => {
-                write!(f, "it has {}, and min-centres is {needed}", count(*found, "usable centre"))
+                write!(
+                    f,
+                    "it has {}, and min-centres is {needed}",
+                    count(*found, "usable centre")
+                )
             }
             Self::Settling { until } => write!(f, "its files are settling until {until}"),
             Self::Fetching { name, .. } => write!(f, "{name} has yet to be fetched"),

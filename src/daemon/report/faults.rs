@@ -19,12 +19,25 @@ impl Inspection<'_> {
         problems.extend(self.references_unavailable());
         problems.extend(self.disks_nearly_full());
 
-        let errors: Vec<_> =
-            self.situation.storage_faults.iter().cloned().chain(unwritten).collect();
+        let errors: Vec<_> = self
+            .situation
+            .storage_faults
+            .iter()
+            .cloned()
+            .chain(unwritten)
+            .collect();
         if !errors.is_empty() {
-            let (title, all_clear) =
-                ("Files cannot be written".into(), "Files can be written again".into());
-            problems.push(Problem::new(Kind::Storage, "", title, &errors.join("; "), all_clear));
+            let (title, all_clear) = (
+                "Files cannot be written".into(),
+                "Files can be written again".into(),
+            );
+            problems.push(Problem::new(
+                Kind::Storage,
+                "",
+                title,
+                &errors.join("; "),
+                all_clear,
+            ));
         }
         if let Some(error) = self.situation.settings_fault {
             let title = "The new settings were refused; the old ones are still running".into();
@@ -35,23 +48,41 @@ impl Inspection<'_> {
     }
 
     fn is_told(&self, kind: Kind, subject: &str) -> bool {
-        self.ledger.told.contains_key(&Problem::key_of(kind, subject))
+        self.ledger
+            .told
+            .contains_key(&Problem::key_of(kind, subject))
     }
 
     fn has_lasted(&self, outage: &Outage) -> bool {
-        self.situation.setup.settings.alerts.source_down.after(outage.since) <= self.now
+        self.situation
+            .setup
+            .settings
+            .alerts
+            .source_down
+            .after(outage.since)
+            <= self.now
     }
 
     fn sources_down(&self) -> Vec<Problem> {
         let mut problems = Vec::new();
         for (url, record) in &self.situation.sources {
-            let Some(outage) = &record.outage else { continue };
+            let Some(outage) = &record.outage else {
+                continue;
+            };
             if self.has_lasted(outage) || self.is_told(Kind::SourceDown, url) {
                 let stand_ins = SourceRecord::stand_ins(&self.situation.sources);
                 let detail = format!("Since {}: {}. {stand_ins}.", outage.since, outage.error);
-                let (title, all_clear) =
-                    (format!("Source {url} is down"), format!("Source {url} is back"));
-                problems.push(Problem::new(Kind::SourceDown, url, title, &detail, all_clear));
+                let (title, all_clear) = (
+                    format!("Source {url} is down"),
+                    format!("Source {url} is back"),
+                );
+                problems.push(Problem::new(
+                    Kind::SourceDown,
+                    url,
+                    title,
+                    &detail,
+                    all_clear,
+                ));
             }
         }
         problems
@@ -66,7 +97,10 @@ impl Inspection<'_> {
                     || self.has_lasted(outage)
                     || self.is_told(Kind::FrameUnavailable, &name)
             });
-            let Some(error) = reference.unreadable.as_ref().or(outage.map(|outage| &outage.error))
+            let Some(error) = reference
+                .unreadable
+                .as_ref()
+                .or(outage.map(|outage| &outage.error))
             else {
                 continue;
             };
@@ -74,9 +108,17 @@ impl Inspection<'_> {
                 true => format!("{error}. The last good copy stays in use."),
                 false => format!("{error}. Its weeks wait."),
             };
-            let (title, all_clear) =
-                (format!("Cannot read {name}"), format!("Reading {name} works again"));
-            problems.push(Problem::new(Kind::FrameUnavailable, &name, title, &detail, all_clear));
+            let (title, all_clear) = (
+                format!("Cannot read {name}"),
+                format!("Reading {name} works again"),
+            );
+            problems.push(Problem::new(
+                Kind::FrameUnavailable,
+                &name,
+                title,
+                &detail,
+                all_clear,
+            ));
         }
         problems
     }
@@ -85,18 +127,33 @@ impl Inspection<'_> {
         let settings = &self.situation.setup.settings;
         let least_mb = settings.alerts.min_free_mb;
         let mut problems = Vec::new();
-        for (key, dir) in
-            [("state-dir", &settings.state_dir), ("publish.dir", &settings.publish.dir)]
-        {
-            let Ok(free_mb) = disk::free_bytes(dir).map(|bytes| bytes >> 20) else { continue };
+        for (key, dir) in [
+            ("state-dir", &settings.state_dir),
+            ("publish.dir", &settings.publish.dir),
+        ] {
+            let Ok(free_mb) = disk::free_bytes(dir).map(|bytes| bytes >> 20) else {
+                continue;
+            };
             // The all-clear waits for a fifth more, so that a hovering disk does not keep writing.
-            let margin_mb = if self.is_told(Kind::DiskSpace, key) { least_mb / 5 } else { 0 };
+            let margin_mb = if self.is_told(Kind::DiskSpace, key) {
+                least_mb / 5
+            } else {
+                0
+            };
             if free_mb < least_mb.saturating_add(margin_mb) {
-                let detail =
-                    format!("{} has {free_mb} MB free; the limit is {least_mb} MB.", dir.display());
+                let detail = format!(
+                    "{} has {free_mb} MB free; the limit is {least_mb} MB.",
+                    dir.display()
+                );
                 let title = format!("The disk of {key} is nearly full");
                 let all_clear = format!("The disk of {key} has room again");
-                problems.push(Problem::new(Kind::DiskSpace, key, title, &detail, all_clear));
+                problems.push(Problem::new(
+                    Kind::DiskSpace,
+                    key,
+                    title,
+                    &detail,
+                    all_clear,
+                ));
             }
         }
         problems

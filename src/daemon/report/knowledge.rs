@@ -7,7 +7,10 @@ use crate::series::{Break, BreakKind, Decay, PostSeismicTerm};
 use crate::site::knowledge::{FrameStation, Knowledge};
 
 pub fn of(situation: &Situation) -> Knowledge {
-    Knowledge { breaks: situation.setup.settings.breaks.clone(), frame: frame_stations(situation) }
+    Knowledge {
+        breaks: situation.setup.settings.breaks.clone(),
+        frame: frame_stations(situation),
+    }
 }
 
 /// Of the newest published week's frame, which the series are in.
@@ -15,9 +18,16 @@ fn frame_stations(situation: &Situation) -> Option<Vec<FrameStation>> {
     let (setup, mut products) = (situation.setup, situation.products.iter());
     let (newest, _) =
         products.rfind(|(id, record)| id.is_weekly() && record.published.is_some())?;
-    let in_force = setup.references.in_force(&setup.settings.processing, newest.week()).ok()?;
+    let in_force = setup
+        .references
+        .in_force(&setup.settings.processing, newest.week())
+        .ok()?;
     let monuments = in_force.frame.monuments().iter();
-    Some(monuments.filter_map(|monument| frame_station(&in_force.frame.name, monument)).collect())
+    Some(
+        monuments
+            .filter_map(|monument| frame_station(&in_force.frame.name, monument))
+            .collect(),
+    )
 }
 
 fn frame_station(frame_name: &str, monument: &Monument) -> Option<FrameStation> {
@@ -25,7 +35,11 @@ fn frame_station(frame_name: &str, monument: &Monument) -> Option<FrameStation> 
     for found in monument.discontinuities() {
         breaks.push(Break {
             epoch: found.epoch,
-            kind: if found.changes_velocity { BreakKind::Velocity } else { BreakKind::Position },
+            kind: if found.changes_velocity {
+                BreakKind::Velocity
+            } else {
+                BreakKind::Position
+            },
             reason: format!(
                 "Discontinuity: {frame_name}, solution {} → {}",
                 found.before, found.after
@@ -37,7 +51,11 @@ fn frame_station(frame_name: &str, monument: &Monument) -> Option<FrameStation> 
         domes: monument.domes,
         position_m: monument.approximate_m()?,
         breaks,
-        post_seismic: monument.post_seismic_terms().iter().map(post_seismic_term).collect(),
+        post_seismic: monument
+            .post_seismic_terms()
+            .iter()
+            .map(post_seismic_term)
+            .collect(),
     })
 }
 

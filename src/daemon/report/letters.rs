@@ -27,15 +27,25 @@ pub fn write(
     let open = BTreeSet::from_iter(problems.iter().map(Problem::key));
     ledger.started.get_or_insert(now);
     // A week that is no longer configured has not been mended, so it gets no all-clear.
-    ledger.told.retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
+    ledger
+        .told
+        .retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
     correct_all_clears(situation, ledger, &open);
     let news = jumps::news(ledger, fits, problems, |page| settings.publish.link(page));
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
     let is_unseen = |key: &String| !situation.has_web && !open.contains(key);
-    let unseen: Vec<_> = ledger.told.extract_if(.., |key, _| is_unseen(key)).collect();
-    let mut texts =
-        Vec::from_iter(digest::announce(ledger, problems, &news, |id| link(situation, id), now));
+    let unseen: Vec<_> = ledger
+        .told
+        .extract_if(.., |key, _| is_unseen(key))
+        .collect();
+    let mut texts = Vec::from_iter(digest::announce(
+        ledger,
+        problems,
+        &news,
+        |id| link(situation, id),
+        now,
+    ));
     ledger.told.extend(unseen);
 
     let Some(mail) = &settings.mail else { return };
@@ -45,14 +55,20 @@ pub fn write(
         texts.push(summary(status, link(situation, None)));
     }
     for text in &texts {
-        ledger.outbox.push(digest::letter(text, mail, ledger.serial, now));
+        ledger
+            .outbox
+            .push(digest::letter(text, mail, ledger.serial, now));
     }
 }
 
 /// To a published product's page, or else to the front page.
 fn link(situation: &Situation, product: Option<ProductId>) -> String {
-    let is_published =
-        |id: &ProductId| situation.products.get(id).is_some_and(|r| r.published.is_some());
+    let is_published = |id: &ProductId| {
+        situation
+            .products
+            .get(id)
+            .is_some_and(|r| r.published.is_some())
+    };
     let page = match product.filter(is_published) {
         Some(id) => format!("weeks/{}.html", id.week()),
         None => "index.html".into(),
@@ -62,17 +78,27 @@ fn link(situation: &Situation, product: Option<ProductId>) -> String {
 
 /// Where a problem ends without being mended, its all-clear must not say that it was.
 fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSet<String>) {
-    for (key, told) in ledger.told.iter_mut().filter(|(key, _)| !open.contains(*key)) {
+    for (key, told) in ledger
+        .told
+        .iter_mut()
+        .filter(|(key, _)| !open.contains(*key))
+    {
         let subject = |kind| key.strip_prefix(&Problem::key_of(kind, ""));
-        let since = situation.products.range(ProductId::weekly(told.week.unwrap_or(GpsWeek(0)))..);
-        let mut delivered =
-            since.filter(|(id, _)| id.is_weekly()).flat_map(|(_, record)| &record.delivered);
+        let since = situation
+            .products
+            .range(ProductId::weekly(told.week.unwrap_or(GpsWeek(0)))..);
+        let mut delivered = since
+            .filter(|(id, _)| id.is_weekly())
+            .flat_map(|(_, record)| &record.delivered);
         if let Some(centre) = subject(Kind::CentreMissing)
             && !delivered.any(|code| code.as_str() == centre)
         {
             told.all_clear = format!("{centre} has not come back, but is no longer expected");
         } else if let Some(url) = subject(Kind::SourceDown)
-            && situation.sources.iter().all(|(configured, _)| *configured != url)
+            && situation
+                .sources
+                .iter()
+                .all(|(configured, _)| *configured != url)
         {
             told.all_clear = format!("Source {url} is no longer in the settings");
         }
@@ -80,9 +106,21 @@ fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSe
 }
 
 fn summary(status: &Status, link: String) -> Text {
-    let health = if status.healthy { "healthy" } else { "unhealthy" };
-    let mut lines = vec![format!("epncomb is running and {health}. The latest weeks:")];
-    for week in status.weeks.iter().rev().filter(|week| !week.is_blank()).take(WEEKS_IN_SUMMARY) {
+    let health = if status.healthy {
+        "healthy"
+    } else {
+        "unhealthy"
+    };
+    let mut lines = vec![format!(
+        "epncomb is running and {health}. The latest weeks:"
+    )];
+    for week in status
+        .weeks
+        .iter()
+        .rev()
+        .filter(|week| !week.is_blank())
+        .take(WEEKS_IN_SUMMARY)
+    {
         let facts = [
             Some(status::state_name(week.state).to_owned()),
             week.revision.map(|revision| format!("revision {revision}")),
@@ -90,10 +128,25 @@ fn summary(status: &Status, link: String) -> Text {
             week.suspect.then(|| "suspect".into()),
             (!week.missing.is_empty()).then(|| format!("without {}", list(&week.missing))),
         ];
-        lines.push(format!("  {}: {}", week.week, list(facts.into_iter().flatten())));
+        lines.push(format!(
+            "  {}: {}",
+            week.week,
+            list(facts.into_iter().flatten())
+        ));
     }
-    lines.extend([String::new(), format!("{} open.", count(status.problems.len(), "problem"))]);
-    lines.extend(status.problems.iter().map(|problem| format!("  {}", problem.title)));
+    lines.extend([
+        String::new(),
+        format!("{} open.", count(status.problems.len(), "problem")),
+    ]);
+    lines.extend(
+        status
+            .problems
+            .iter()
+            .map(|problem| format!("  {}", problem.title)),
+    );
     lines.extend([String::new(), link]);
-    Text { subject: format!("Weekly summary: {health}"), lines }
+    Text {
+        subject: format!("Weekly summary: {health}"),
+        lines,
+    }
 }

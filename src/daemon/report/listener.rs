@@ -26,8 +26,13 @@ pub async fn start(address: SocketAddr, monitor: Arc<Monitor>) -> anyhow::Result
     let socket = tokio::net::TcpListener::bind(address)
         .await
         .with_context(|| format!("cannot listen on {address}"))?;
-    tracing::info!("serving /healthz and /metrics at http://{}", socket.local_addr()?);
-    let routes = Router::new().route("/healthz", get(health)).route("/metrics", get(metrics));
+    tracing::info!(
+        "serving /healthz and /metrics at http://{}",
+        socket.local_addr()?
+    );
+    let routes = Router::new()
+        .route("/healthz", get(health))
+        .route("/metrics", get(metrics));
     tokio::spawn(axum::serve(socket, routes.with_state(monitor)).into_future());
     Ok(())
 }
@@ -46,7 +51,11 @@ async fn metrics(State(monitor): State<Arc<Monitor>>) -> impl IntoResponse {
         ("polls", "Polls of the sources", &monitor.polls),
         ("downloads", "Solutions downloaded", &monitor.downloads),
         ("revisions", "Revisions published", &monitor.revisions),
-        ("week_failures", "Failed attempts at a week", &monitor.failures),
+        (
+            "week_failures",
+            "Failed attempts at a week",
+            &monitor.failures,
+        ),
         ("mails", "Letters that left the outbox", &monitor.letters),
     ] {
         registry.register(name, help, counter.clone());
@@ -64,20 +73,54 @@ async fn metrics(State(monitor): State<Arc<Monitor>>) -> impl IntoResponse {
 
 fn add_gauges(registry: &mut Registry, status: &Status) {
     let newest = status.newest_published();
-    let problems = |fault| status.problems.iter().filter(|problem| problem.fault == fault).count();
+    let problems = |fault| {
+        status
+            .problems
+            .iter()
+            .filter(|problem| problem.fault == fault)
+            .count()
+    };
     let gauges = [
-        ("healthy", "1 if /healthz is ok", Some(status.faults(now()).is_empty().into())),
+        (
+            "healthy",
+            "1 if /healthz is ok",
+            Some(status.faults(now()).is_empty().into()),
+        ),
         (
             "last_cycle_timestamp_seconds",
             "End of the last cycle",
             Some(Timestamp::from(status.updated).as_second()),
         ),
-        ("faults", "Open problems that make the service unhealthy", Some(problems(true) as i64)),
-        ("warnings", "Other open problems", Some(problems(false) as i64)),
-        ("outbox_mails", "Letters not yet accepted", Some(status.outbox as i64)),
-        ("backlog_weeks", "Weeks that wait for a look", Some(status.backlog as i64)),
-        ("newest_week", "The newest published GPS week", newest.map(|week| week.week.0.into())),
-        ("newest_week_centres", "Its centres", newest.map(|week| week.delivered.len() as i64)),
+        (
+            "faults",
+            "Open problems that make the service unhealthy",
+            Some(problems(true) as i64),
+        ),
+        (
+            "warnings",
+            "Other open problems",
+            Some(problems(false) as i64),
+        ),
+        (
+            "outbox_mails",
+            "Letters not yet accepted",
+            Some(status.outbox as i64),
+        ),
+        (
+            "backlog_weeks",
+            "Weeks that wait for a look",
+            Some(status.backlog as i64),
+        ),
+        (
+            "newest_week",
+            "The newest published GPS week",
+            newest.map(|week| week.week.0.into()),
+        ),
+        (
+            "newest_week_centres",
+            "Its centres",
+            newest.map(|week| week.delivered.len() as i64),
+        ),
         (
             "newest_week_large_offsets",
             "Its large offsets",
@@ -98,9 +141,20 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
     }
 
     let weeks = Family::<[(&str, &str); 1], Gauge>::default();
-    for state in [WeekState::Waiting, WeekState::Provisional, WeekState::Final, WeekState::Failed] {
-        let count = status.weeks.iter().filter(|week| week.state == state).count();
-        weeks.get_or_create(&[("state", state_name(state))]).set(count as i64);
+    for state in [
+        WeekState::Waiting,
+        WeekState::Provisional,
+        WeekState::Final,
+        WeekState::Failed,
+    ] {
+        let count = status
+            .weeks
+            .iter()
+            .filter(|week| week.state == state)
+            .count();
+        weeks
+            .get_or_create(&[("state", state_name(state))])
+            .set(count as i64);
     }
     registry.register("weeks", "Weeks in each state", weeks);
 
@@ -108,7 +162,9 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
     for source in &status.sources {
         // The encoder does not escape a label.
         let url = source.url.replace('\\', "\\\\").replace('"', "\\\"");
-        sources.get_or_create(&[("source", url)]).set(source.up.into());
+        sources
+            .get_or_create(&[("source", url)])
+            .set(source.up.into());
     }
     registry.register("source_up", "1 if the source's last poll worked", sources);
 }

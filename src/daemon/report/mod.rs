@@ -67,7 +67,9 @@ impl Reporter {
     pub fn new(settings: &Settings, mut ledger: Ledger) -> Self {
         let recipients = settings.mail.iter().flat_map(|mail| &mail.to);
         let addresses: Vec<String> = recipients.map(|to| to.0.email.to_string()).collect();
-        ledger.bounced.retain(|address, _| addresses.contains(address));
+        ledger
+            .bounced
+            .retain(|address, _| addresses.contains(address));
         Self {
             ledger,
             postbox: Postbox::default(),
@@ -105,7 +107,12 @@ impl Reporter {
         let (setup, now) = (situation.setup, situation.setup.now());
         self.sample_recent_weeks(situation);
         let weeks = survey::survey(situation.products, &setup.settings, now);
-        let preview = self.status(situation, &self.problems(situation, &weeks, now), weeks, now);
+        let preview = self.status(
+            situation,
+            &self.problems(situation, &weeks, now),
+            weeks,
+            now,
+        );
         let drawn = self.draw_stale_products(situation, &preview);
 
         // The fits are made with the site, and may change the problems that its front page lists.
@@ -116,12 +123,20 @@ impl Reporter {
             self.draw_site(situation, &[], &preview);
         }
 
-        let silent_since =
-            situation.backlog_since.map(|since| self.last_digest.unwrap_or(since).max(since));
+        let silent_since = situation
+            .backlog_since
+            .map(|since| self.last_digest.unwrap_or(since).max(since));
         if silent_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
             self.last_digest = Some(now);
             let before = self.ledger.clone();
-            letters::write(situation, &mut self.ledger, &problems, &self.fits, &preview, now);
+            letters::write(
+                situation,
+                &mut self.ledger,
+                &problems,
+                &self.fits,
+                &preview,
+                now,
+            );
             if self.ledger != before {
                 self.save(database);
                 self.postbox.hurry();
@@ -141,12 +156,18 @@ impl Reporter {
 
     /// Reads only the summaries that were not among the newest last time.
     fn sample_recent_weeks(&mut self, situation: &Situation) {
-        let weeks = situation.products.iter().rev().filter(|(id, _)| id.is_weekly());
+        let weeks = situation
+            .products
+            .iter()
+            .rev()
+            .filter(|(id, _)| id.is_weekly());
         let published =
             weeks.filter_map(|(id, record)| Some((*id, record.published.as_ref()?.revision)));
         let mut known = std::mem::take(&mut self.samples);
         for (id, revision) in published.take(series::WEEKS) {
-            let cached = known.extract_if(.., |sample| sample.is_of(id.week(), revision)).next();
+            let cached = known
+                .extract_if(.., |sample| sample.is_of(id.week(), revision))
+                .next();
             let read = || Some(situation.setup.web.summary(id, revision).ok()??.into());
             self.samples.extend(cached.or_else(read));
         }
@@ -157,11 +178,18 @@ impl Reporter {
         if !situation.has_web {
             return Vec::new();
         }
-        let stale = situation.products.iter().filter(|(_, record)| record.site_stale);
+        let stale = situation
+            .products
+            .iter()
+            .filter(|(_, record)| record.site_stale);
         let stale: Vec<ProductId> = stale.map(|(id, _)| *id).collect();
         let weeks: Vec<GpsWeek> = stale.iter().map(|id| id.week()).collect();
         self.draw_site(situation, &weeks, status);
-        if self.site_fault.is_none() { stale } else { Vec::new() }
+        if self.site_fault.is_none() {
+            stale
+        } else {
+            Vec::new()
+        }
     }
 
     fn draw_site(&mut self, situation: &Situation, changed: &[GpsWeek], status: &Status) {
@@ -180,10 +208,21 @@ impl Reporter {
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let ledger = &self.ledger;
         let unwritten = self.site_fault.iter().chain(&self.status_fault).cloned();
-        let mut problems =
-            series::problems(&self.samples, &self.fits, &situation.setup.settings.alerts, ledger);
+        let mut problems = series::problems(
+            &self.samples,
+            &self.fits,
+            &situation.setup.settings.alerts,
+            ledger,
+        );
         problems.extend(problems::of_products(situation, ledger, weeks, now));
-        problems.extend(Inspection { situation, ledger, now }.faults(unwritten));
+        problems.extend(
+            Inspection {
+                situation,
+                ledger,
+                now,
+            }
+            .faults(unwritten),
+        );
         problems
     }
 
@@ -195,19 +234,31 @@ impl Reporter {
         now: Epoch,
     ) -> Status {
         let settings = &situation.setup.settings;
-        let newest = situation.products.keys().map(|id| id.week().0).max().unwrap_or(0);
+        let newest = situation
+            .products
+            .keys()
+            .map(|id| id.week().0)
+            .max()
+            .unwrap_or(0);
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
         let jumps = jumps::problems(&self.fits, |page| settings.publish.link(page));
-        let mut open =
-            Vec::from_iter(problems.iter().chain(&jumps).map(|problem| self.open_problem(problem)));
+        let mut open = Vec::from_iter(
+            problems
+                .iter()
+                .chain(&jumps)
+                .map(|problem| self.open_problem(problem)),
+        );
         open.extend(self.postbox.problem());
         open.extend(postbox::warnings(&self.ledger));
         // Old findings stay on their weeks' pages, and in `weeks`.
         open.retain(|problem| problem.fault || problem.week.is_none_or(is_recent));
         open.sort_by_key(|problem| (!problem.fault, problem.kind));
 
-        let sources = situation.sources.iter().map(|(url, record)| SourceStatus::new(url, record));
+        let sources = situation
+            .sources
+            .iter()
+            .map(|(url, record)| SourceStatus::new(url, record));
         let mut status = Status {
             format: status::FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
@@ -240,5 +291,7 @@ impl Reporter {
 }
 
 fn logged(outcome: Result<(), String>) -> Option<String> {
-    outcome.inspect_err(|error| tracing::error!("{error}")).err()
+    outcome
+        .inspect_err(|error| tracing::error!("{error}"))
+        .err()
 }

@@ -41,7 +41,11 @@ impl Postbox {
     /// Carries out the operator's orders, and sends what is due.
     pub fn empty(&mut self, setup: &Setup, ledger: &mut Ledger, database: &mut Database) {
         self.obey(&setup.state.orders(), ledger, database);
-        let Some(settings) = setup.settings.mail.as_ref().filter(|_| !ledger.outbox.is_empty())
+        let Some(settings) = setup
+            .settings
+            .mail
+            .as_ref()
+            .filter(|_| !ledger.outbox.is_empty())
         else {
             *self = Self::default();
             return;
@@ -54,16 +58,24 @@ impl Postbox {
         let save = |ledger: &mut Ledger| database.save_ledger(ledger);
         let delivery = mail::deliver(ledger, settings, save, || setup.monitor.beat());
         let outcome = setup.control.unless_stopped(GRACE, delivery);
-        setup.monitor.letters.inc_by((waiting - ledger.outbox.len()) as u64);
+        setup
+            .monitor
+            .letters
+            .inc_by((waiting - ledger.outbox.len()) as u64);
 
         let Some(Err(error)) = outcome else {
             *self = Self::default();
             return;
         };
         tracing::error!("cannot send mail, which stays in the outbox: {error}");
-        let pause = self.retry.map_or(FIRST_PAUSE, |retry| Period(2 * retry.pause.0));
+        let pause = self
+            .retry
+            .map_or(FIRST_PAUSE, |retry| Period(2 * retry.pause.0));
         let pause = pause.min(setup.settings.schedule.poll);
-        self.retry = Some(Retry { at: pause.after(setup.now()), pause });
+        self.retry = Some(Retry {
+            at: pause.after(setup.now()),
+            pause,
+        });
         self.fault = Some(error.to_string());
     }
 
@@ -81,7 +93,10 @@ impl Postbox {
     /// The fault, while letters are stuck.
     pub fn problem(&self) -> Option<OpenProblem> {
         let error = self.fault.clone()?;
-        Some(OpenProblem { fault: true, ..warning("Mail cannot be sent".into(), error) })
+        Some(OpenProblem {
+            fault: true,
+            ..warning("Mail cannot be sent".into(), error)
+        })
     }
 }
 
@@ -89,12 +104,21 @@ impl Postbox {
 pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
     let mut warnings = Vec::new();
     for (recipient, reply) in &ledger.bounced {
-        warnings.push(warning(format!("The mail server rejects {recipient}"), reply.clone()));
+        warnings.push(warning(
+            format!("The mail server rejects {recipient}"),
+            reply.clone(),
+        ));
     }
     if let Some(last) = ledger.set_aside.last() {
-        let title = format!("{} refused and set aside", count(ledger.set_aside.len(), "mail"));
+        let title = format!(
+            "{} refused and set aside",
+            count(ledger.set_aside.len(), "mail")
+        );
         let reply = last.replies.values().next().map_or("", String::as_str);
-        let detail = format!("\"{}\": {reply}. See `epncomb outbox`.", last.letter.subject);
+        let detail = format!(
+            "\"{}\": {reply}. See `epncomb outbox`.",
+            last.letter.subject
+        );
         warnings.push(warning(title, detail));
     }
     warnings
@@ -102,5 +126,12 @@ pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
 
 fn warning(title: String, detail: String) -> OpenProblem {
     let detail = Some(detail);
-    OpenProblem { kind: Kind::Mail, fault: false, week: None, since: None, title, detail }
+    OpenProblem {
+        kind: Kind::Mail,
+        fault: false,
+        week: None,
+        since: None,
+        title,
+        detail,
+    }
 }

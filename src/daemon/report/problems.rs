@@ -28,7 +28,11 @@ pub fn of_products(
         problems.extend(refused_files(situation, id, record));
         problems.extend(withdrawn_files(id, record));
     }
-    problems.extend(weeks.iter().filter_map(|week| overdue(situation, ledger, week, now)));
+    problems.extend(
+        weeks
+            .iter()
+            .filter_map(|week| overdue(situation, ledger, week, now)),
+    );
     problems.extend(missing_centres(situation, weeks, now));
     problems
 }
@@ -38,7 +42,10 @@ fn outlier_alarm(id: ProductId, published: &Published) -> Option<Problem> {
         let title = format!("{}: outlier alarm", id.title());
         let all_clear = format!("{} has been revised and is no longer suspect", id.title());
         let problem = Problem::new(Kind::Outliers, &id.key(), title, "", all_clear).about(id);
-        Problem { details: published.outliers.evidence.clone(), ..problem }
+        Problem {
+            details: published.outliers.evidence.clone(),
+            ..problem
+        }
     })
 }
 
@@ -52,28 +59,43 @@ fn of_checks(
         return Vec::new();
     }
     let before = earlier(situation.products, id).take(cautions::PRODUCTS_REMEMBERED);
-    let before: Vec<_> = before.flat_map(|(_, published)| &published.cautions).collect();
-    cautions::problems(id, &published.cautions, &before, |key| ledger.told.contains_key(key))
+    let before: Vec<_> = before
+        .flat_map(|(_, published)| &published.cautions)
+        .collect();
+    cautions::problems(id, &published.cautions, &before, |key| {
+        ledger.told.contains_key(key)
+    })
 }
 
 fn failure(id: ProductId, record: &ProductRecord) -> Option<Problem> {
     let reason = &record.failure.as_ref()?.reason;
-    let (title, all_clear) =
-        (format!("{} failed", id.title()), format!("{} no longer fails", id.title()));
+    let (title, all_clear) = (
+        format!("{} failed", id.title()),
+        format!("{} no longer fails", id.title()),
+    );
     Some(Problem::new(Kind::WeekFailed, &id.key(), title, reason, all_clear).about(id))
 }
 
 /// Only that of the revision that readers see is a fault.
 fn damaged_revisions(id: ProductId, record: &ProductRecord) -> Vec<Problem> {
-    let shown = record.published.as_ref().map(|published| published.revision);
+    let shown = record
+        .published
+        .as_ref()
+        .map(|published| published.revision);
     let mut problems = Vec::new();
     for (&revision, files) in &record.audit.damaged {
         let subject = format!("{}/{revision}", id.key());
         let title = format!("{}: revision {revision} is damaged", id.title());
         let detail = format!("Lost or damaged in archive/{subject}: {}.", list(files));
-        let all_clear = format!("{}: revision {revision} is whole again, or deleted", id.title());
+        let all_clear = format!(
+            "{}: revision {revision} is whole again, or deleted",
+            id.title()
+        );
         let problem = Problem::new(Kind::RevisionDamaged, &subject, title, &detail, all_clear);
-        problems.push(Problem { is_fault: shown == Some(revision), ..problem.about(id) });
+        problems.push(Problem {
+            is_fault: shown == Some(revision),
+            ..problem.about(id)
+        });
     }
     problems
 }
@@ -83,23 +105,29 @@ fn refused_files(situation: &Situation, id: ProductId, record: &ProductRecord) -
     let mut files = Vec::from_iter(&record.refused);
     if let Some(published) = &record.published {
         for file in &published.left_out {
-            let mut distrusted =
-                published.cautions.iter().filter(|c| c.topic == Topic::FileDistrusted);
+            let mut distrusted = published
+                .cautions
+                .iter()
+                .filter(|c| c.topic == Topic::FileDistrusted);
             if !distrusted.any(|caution| caution.subject == list(file.centre) && caution.suspect) {
                 files.push(file);
             }
         }
     }
     files.retain(|file| {
-        !file.centre.is_some_and(|centre| situation.setup.settings.excludes(centre, id))
+        !file
+            .centre
+            .is_some_and(|centre| situation.setup.settings.excludes(centre, id))
     });
 
     let mut problems = Vec::new();
     for refused in files {
         let file = &refused.file;
         let title = format!("{}: {file} was refused", id.title());
-        let all_clear =
-            format!("{}: the bad {file} has been replaced, removed or excluded", id.title());
+        let all_clear = format!(
+            "{}: the bad {file} has been replaced, removed or excluded",
+            id.title()
+        );
         problems.push(
             Problem::new(Kind::FileRefused, file, title, &refused.reason, all_clear).about(id),
         );
@@ -111,8 +139,10 @@ fn withdrawn_files(id: ProductId, record: &ProductRecord) -> impl Iterator<Item 
     record.withdrawn.iter().map(move |file| {
         let title = format!("{}: {file} was withdrawn", id.title());
         let detail = "It has been gone from its source for a day, while other files stayed.";
-        let all_clear =
-            format!("{}: the withdrawn {file} is back, replaced or excluded", id.title());
+        let all_clear = format!(
+            "{}: the withdrawn {file} is back, replaced or excluded",
+            id.title()
+        );
         Problem::new(Kind::FileWithdrawn, file, title, detail, all_clear).about(id)
     })
 }
@@ -131,35 +161,62 @@ fn overdue(
     }
     let is_news = !status.is_blank() || ledger.started.is_some_and(|started| started <= deadline);
     let is_short = status.delivered.len() < settings.processing.combination.min_centres;
-    let is_settling = situation.products.get(&id).is_some_and(|record| record.due.is_some());
-    let is_told = ledger.told.contains_key(&Problem::key_of(Kind::WeekOverdue, &id.key()));
+    let is_settling = situation
+        .products
+        .get(&id)
+        .is_some_and(|record| record.due.is_some());
+    let is_told = ledger
+        .told
+        .contains_key(&Problem::key_of(Kind::WeekOverdue, &id.key()));
     (is_told || is_news && is_short && !is_settling).then(|| {
         let reason = status.reason.as_deref().unwrap_or_default();
         let detail = format!("It was due on {}, but {reason}.", deadline.date());
         let title = format!("{} is overdue", id.title());
         let all_clear = format!("{} is no longer overdue", id.title());
         let problem = Problem::new(Kind::WeekOverdue, &id.key(), title, &detail, all_clear);
-        Problem { is_fault: now <= OVERDUE_FAULT.after(deadline), ..problem.about(id) }
+        Problem {
+            is_fault: now <= OVERDUE_FAULT.after(deadline),
+            ..problem.about(id)
+        }
     })
 }
 
 /// One problem for each centre, however many weeks it misses: by the newest week that is due.
 fn missing_centres(situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
-    let deadline =
-        |status: &WeekStatus| situation.setup.settings.schedule.deadline.after(status.week.end());
+    let deadline = |status: &WeekStatus| {
+        situation
+            .setup
+            .settings
+            .schedule
+            .deadline
+            .after(status.week.end())
+    };
     let is_due = |status: &&WeekStatus| status.revision.is_some() && deadline(status) <= now;
-    let Some(status) = weeks.iter().rfind(is_due) else { return Vec::new() };
+    let Some(status) = weeks.iter().rfind(is_due) else {
+        return Vec::new();
+    };
 
     let (id, mut problems) = (ProductId::weekly(status.week), Vec::new());
     for centre in &status.missing {
-        if status.refused.iter().any(|file| file.centre == Some(*centre)) {
+        if status
+            .refused
+            .iter()
+            .any(|file| file.centre == Some(*centre))
+        {
             continue;
         }
         let title = format!("{centre} is missing from {id}");
         let detail = format!("Its solution was due on {}.", deadline(status).date());
         let all_clear = format!("{centre} has delivered again");
         problems.push(
-            Problem::new(Kind::CentreMissing, centre.as_str(), title, &detail, all_clear).about(id),
+            Problem::new(
+                Kind::CentreMissing,
+                centre.as_str(),
+                title,
+                &detail,
+                all_clear,
+            )
+            .about(id),
         );
     }
     problems

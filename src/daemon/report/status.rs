@@ -80,7 +80,11 @@ impl SourceStatus {
     pub fn new(url: &str, record: &SourceRecord) -> Self {
         let unlisted = record.unlisted.iter().map(|(week, unlisted)| UnlistedWeek {
             week: *week,
-            state: if unlisted.forbidden { FolderState::Forbidden } else { FolderState::Failing },
+            state: if unlisted.forbidden {
+                FolderState::Forbidden
+            } else {
+                FolderState::Failing
+            },
             answer: unlisted.answer.clone(),
         });
         Self {
@@ -125,20 +129,30 @@ impl Status {
         };
         let json: serde_json::Value = serde_json::from_slice(&json).with_context(place)?;
         if json["format"].as_u64() > Some(FORMAT.into()) {
-            bail!("{} was written by a newer version of epncomb", path.display());
+            bail!(
+                "{} was written by a newer version of epncomb",
+                path.display()
+            );
         }
         serde_json::from_value(json).with_context(place)
     }
 
     /// Why the service is unhealthy at `now`; nothing if it is healthy.
     pub fn faults(&self, now: Epoch) -> Vec<String> {
-        let mut faults: Vec<_> =
-            self.problems.iter().filter(|p| p.fault).map(|p| p.title.clone()).collect();
+        let mut faults: Vec<_> = self
+            .problems
+            .iter()
+            .filter(|p| p.fault)
+            .map(|p| p.title.clone())
+            .collect();
         if self.sources.iter().all(|source| !source.up) {
             faults.push("No source is working".into());
         }
         if now > self.stale_after {
-            faults.push(format!("The daemon has not finished a cycle since {}", self.updated));
+            faults.push(format!(
+                "The daemon has not finished a cycle since {}",
+                self.updated
+            ));
         }
         faults
     }
@@ -146,8 +160,15 @@ impl Status {
     /// An empty week whose folder we may not see must not read as one that nobody has delivered.
     pub fn explain_forbidden_weeks(&mut self) {
         for source in &self.sources {
-            for unlisted in source.unlisted.iter().filter(|u| u.state == FolderState::Forbidden) {
-                let same = self.weeks.iter_mut().find(|week| week.week == unlisted.week);
+            for unlisted in source
+                .unlisted
+                .iter()
+                .filter(|u| u.state == FolderState::Forbidden)
+            {
+                let same = self
+                    .weeks
+                    .iter_mut()
+                    .find(|week| week.week == unlisted.week);
                 if let Some(week) = same.filter(|week| week.is_blank()) {
                     week.reason = Some(format!("its folder is forbidden at {}", source.url));
                 }
@@ -157,8 +178,13 @@ impl Status {
 
     /// That of a product, if this is its revision.
     pub fn fingerprint(&self, id: ProductId, revision: u32) -> Option<String> {
-        let week = self.weeks.iter().find(|week| ProductId::weekly(week.week) == id)?;
-        week.fingerprint.clone().filter(|_| week.revision == Some(revision))
+        let week = self
+            .weeks
+            .iter()
+            .find(|week| ProductId::weekly(week.week) == id)?;
+        week.fingerprint
+            .clone()
+            .filter(|_| week.revision == Some(revision))
     }
 
     pub fn newest_published(&self) -> Option<&WeekStatus> {
@@ -179,14 +205,23 @@ impl Status {
             weeks = rest;
         }
         let mut problems = self.faults(self.updated);
-        problems.extend(self.problems.iter().filter(|p| !p.fault).map(|p| p.title.clone()));
+        problems.extend(
+            self.problems
+                .iter()
+                .filter(|p| !p.fault)
+                .map(|p| p.title.clone()),
+        );
         let week = |week: &WeekStatus| WeekOverview {
             week: week.week,
             state: week.state,
             reason: week.reason.clone(),
             delivered: week.delivered.clone(),
             missing: week.missing.clone(),
-            refused: week.refused.iter().map(|r| format!("{}: {}", r.file, r.reason)).collect(),
+            refused: week
+                .refused
+                .iter()
+                .map(|r| format!("{}: {}", r.file, r.reason))
+                .collect(),
             large_offset_limit: week.large_offsets.map(|count| count.limit),
             rejected_limit: week.rejected.map(|count| count.limit),
         };

@@ -36,9 +36,13 @@ fn expected(products: &Products, id: ProductId, settings: &Settings) -> Vec<Cent
     if let Some(centres) = &settings.schedule.expected_centres {
         return centres.clone();
     }
-    let earlier = products.range(..id).rev().take_while(|(other, _)| other.is_like(id));
-    let earlier =
-        earlier.map(|(_, record)| &record.delivered).filter(|centres| !centres.is_empty());
+    let earlier = products
+        .range(..id)
+        .rev()
+        .take_while(|(other, _)| other.is_like(id));
+    let earlier = earlier
+        .map(|(_, record)| &record.delivered)
+        .filter(|centres| !centres.is_empty());
     let earlier: Vec<_> = earlier.take(LEARNING_WEEKS).collect();
     let mut deliveries = BTreeMap::<_, usize>::new();
     for centre in earlier.iter().copied().flatten() {
@@ -71,7 +75,9 @@ fn status_of(
         _ => (WeekState::Provisional, Some(lacks)),
     };
     let outliers = published.map(|published| &published.outliers);
-    let left_out = published.into_iter().flat_map(|published| &published.left_out);
+    let left_out = published
+        .into_iter()
+        .flat_map(|published| &published.left_out);
     WeekStatus {
         week,
         state,
@@ -82,8 +88,13 @@ fn status_of(
         delivered: record.delivered.clone(),
         missing,
         refused: record.refused.iter().chain(left_out).cloned().collect(),
-        large_offsets: outliers
-            .map(|o| Count { count: o.overall.large_offsets, limit: o.large_offset_limit }),
-        rejected: outliers.map(|o| Count { count: o.overall.rejected, limit: o.rejected_limit }),
+        large_offsets: outliers.map(|o| Count {
+            count: o.overall.large_offsets,
+            limit: o.large_offset_limit,
+        }),
+        rejected: outliers.map(|o| Count {
+            count: o.overall.rejected,
+            limit: o.rejected_limit,
+        }),
     }
 }

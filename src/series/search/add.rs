@@ -41,7 +41,13 @@ pub fn best(search: &Search, scores: &Scores) -> Additions {
     let mut overshadowed = vec![false; search.fit.design.means.len()];
     let mut spare = search.fit.design.redundancy() - (LEAST_WEEKS / 2) as f64;
     let mut changes = Vec::new();
-    for Finding { change, week, score, .. } in findings {
+    for Finding {
+        change,
+        week,
+        score,
+        ..
+    } in findings
+    {
         if overshadowed[week] {
             continue;
         }
@@ -56,20 +62,32 @@ pub fn best(search: &Search, scores: &Scores) -> Additions {
             changes.push(change);
         }
     }
-    Additions { changes, best_score }
+    Additions {
+        changes,
+        best_score,
+    }
 }
 
 /// A step that falls short, and passes once the random walk that it caused is gone. The best under
 /// the fit's own noise is tried, and then the best under noise with no random walk.
 pub fn step_hidden_by_walk(search: &Search, scores: &Scores) -> Result<Option<Change>, NoFit> {
-    if search.fit.mixes().iter().all(|mix| mix.walk_level.is_none()) {
+    if search
+        .fit
+        .mixes()
+        .iter()
+        .all(|mix| mix.walk_level.is_none())
+    {
         return Ok(None);
     }
     let steady = noise::without_walk(&search.fit)?;
-    for (scores, needed) in [(scores, WORTH_TRYING_SCORE), (&Scores::new(&steady), NEW_STEP_SCORE)]
-    {
+    for (scores, needed) in [
+        (scores, WORTH_TRYING_SCORE),
+        (&Scores::new(&steady), NEW_STEP_SCORE),
+    ] {
         let findings = steps(search, scores, needed);
-        if let Some(best) = findings.into_iter().max_by(|a, b| a.score.total_cmp(&b.score))
+        if let Some(best) = findings
+            .into_iter()
+            .max_by(|a, b| a.score.total_cmp(&b.score))
             && let Change::Add(step) = best.change
             && noise::score_under_new_noise(&search.fit, step)? > NEW_STEP_SCORE
         {
@@ -83,7 +101,9 @@ fn steps(search: &Search, scores: &Scores, needed: f64) -> Vec<Finding> {
     let redundancy = search.fit.design.redundancy();
     let mut findings = Vec::new();
     for week in 1..search.fit.design.means.len() {
-        let Some(step) = search.step_into(week) else { continue };
+        let Some(step) = search.step_into(week) else {
+            continue;
+        };
         let score = score(scores.step(week), redundancy);
         let margin = score + step.bonus - needed;
         if margin > 0.0 {
@@ -102,15 +122,19 @@ fn steps(search: &Search, scores: &Scores, needed: f64) -> Vec<Finding> {
 fn runs(search: &Search, scores: &Scores) -> Vec<Finding> {
     let design = &search.fit.design;
     let redundancy = design.redundancy();
-    let mut ends: Vec<usize> =
-        model::steps(&design.terms).into_iter().map(|at| design.first_from(at)).collect();
+    let mut ends: Vec<usize> = model::steps(&design.terms)
+        .into_iter()
+        .map(|at| design.first_from(at))
+        .collect();
     ends.push(design.means.len());
 
     let mut findings = Vec::new();
     let mut chi2 = [[0.0; 3]; LONGEST_RUN_WEEKS];
     for (start, mean) in design.means.iter().enumerate() {
         let next_step = ends[ends.partition_point(|&end| end <= start)];
-        let too_late = mean.epoch.plus_seconds(LONGEST_RUN_WEEKS as i64 * 7 * DAY_S);
+        let too_late = mean
+            .epoch
+            .plus_seconds(LONGEST_RUN_WEEKS as i64 * 7 * DAY_S);
         let mut longest =
             (design.first_from(too_late).min(next_step) - start).min(LONGEST_RUN_WEEKS);
         // At an end of the series a run is a step, once it is long enough to be confirmed.

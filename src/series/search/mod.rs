@@ -59,12 +59,19 @@ impl<'a> Search<'a> {
         let mut terms = Term::line_and_waves(first.epoch);
         terms.extend(certain_terms(&means, breaks));
 
-        let weeks = days.chunk_by(|a, b| a.epoch.week() == b.epoch.week()).count();
+        let weeks = days
+            .chunk_by(|a, b| a.epoch.week() == b.epoch.week())
+            .count();
         if weeks < LEAST_WEEKS + terms.iter().filter_map(|term| term.jump()).count() {
             return Err(NoFit::TooFewWeeks);
         }
         let fit = Fit::new(Design::new(means, terms), [Mix::USUAL; 3])?;
-        Ok(Self { days, breaks, fit, outliers: Vec::new() })
+        Ok(Self {
+            days,
+            breaks,
+            fit,
+            outliers: Vec::new(),
+        })
     }
 
     /// With the terms found so far, weeks that are cut at the steps, and no outliers.
@@ -77,7 +84,11 @@ impl<'a> Search<'a> {
         let mut means = samples::weekly_means(self.days, &cuts(self.breaks, &terms), model);
         noise::scale_by_era(&mut means, &self.fit);
         let fit = Fit::new(Design::new(means, terms), self.fit.mixes())?;
-        Ok(Self { fit, outliers: Vec::new(), ..self })
+        Ok(Self {
+            fit,
+            outliers: Vec::new(),
+            ..self
+        })
     }
 
     pub fn run(mut self) -> Result<Self, NoFit> {
@@ -130,7 +141,9 @@ impl<'a> Search<'a> {
 
     fn changed(mut self, changes: Vec<Change>) -> Result<Self, NoFit> {
         let mixes = self.fit.mixes();
-        let Design { means, mut terms, .. } = self.fit.design;
+        let Design {
+            means, mut terms, ..
+        } = self.fit.design;
         let mut rejected = vec![false; means.len()];
         for change in changes {
             match change {
@@ -148,7 +161,11 @@ impl<'a> Search<'a> {
 
         let mut kept = Vec::with_capacity(means.len());
         for (mean, rejected) in means.into_iter().zip(rejected) {
-            if rejected { self.outliers.push(mean) } else { kept.push(mean) }
+            if rejected {
+                self.outliers.push(mean)
+            } else {
+                kept.push(mean)
+            }
         }
         self.fit = Fit::new(Design::new(kept, terms), mixes)?;
         Ok(self)
@@ -174,21 +191,28 @@ impl<'a> Search<'a> {
     }
 
     pub fn is_certain(&self, step: Epoch) -> bool {
-        self.breaks.iter().any(|known| known.is_certain() && known.epoch == step)
+        self.breaks
+            .iter()
+            .any(|known| known.is_certain() && known.epoch == step)
     }
 
     /// The first candidate between a mean of the design and the one before it.
     pub fn candidate_before(&self, week: usize) -> Option<&Break> {
         let means = &self.fit.design.means;
         let between = |epoch| means[week - 1].epoch < epoch && epoch <= means[week].epoch;
-        self.breaks.iter().find(|known| known.kind == BreakKind::Candidate && between(known.epoch))
+        self.breaks
+            .iter()
+            .find(|known| known.kind == BreakKind::Candidate && between(known.epoch))
     }
 
     /// A step into a mean of the design, with what it gains from a known event.
     /// `None` if it is too early to tell.
     fn step_into(&self, week: usize) -> Option<PossibleStep> {
         if let Some(candidate) = self.candidate_before(week) {
-            return Some(PossibleStep { at: candidate.epoch, bonus: CANDIDATE_BONUS });
+            return Some(PossibleStep {
+                at: candidate.epoch,
+                bonus: CANDIDATE_BONUS,
+            });
         }
         let means = &self.fit.design.means;
         let confirmed = week >= WEEKS_TO_CONFIRM && means.len() - week >= WEEKS_TO_CONFIRM;
@@ -211,7 +235,10 @@ pub fn just_before(days: &[Sample], day: usize) -> Epoch {
 }
 
 fn cuts(breaks: &[Break], terms: &[Term]) -> Vec<Epoch> {
-    let known = breaks.iter().filter(|known| known.may_step()).map(|known| known.epoch);
+    let known = breaks
+        .iter()
+        .filter(|known| known.may_step())
+        .map(|known| known.epoch);
     known.chain(model::steps(terms)).collect()
 }
 
@@ -229,7 +256,11 @@ fn certain_terms(means: &[WeeklyMean], breaks: &[Break]) -> Vec<Term> {
         terms.push(Term::Step { at });
         // Until there are weeks enough for a new velocity, the old one holds.
         let has_weeks = week - velocity_since >= LEAST_WEEKS && means.len() - week >= LEAST_WEEKS;
-        if has_weeks && together.iter().any(|known| known.kind == BreakKind::Velocity) {
+        if has_weeks
+            && together
+                .iter()
+                .any(|known| known.kind == BreakKind::Velocity)
+        {
             terms.push(Term::VelocityChange { at });
             velocity_since = week;
         }

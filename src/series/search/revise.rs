@@ -28,7 +28,11 @@ pub fn needed(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
         return Ok(changes);
     }
     let moves = better_places(search, scores);
-    if moves.is_empty() { needless_motion(search, scores) } else { Ok(moves) }
+    if moves.is_empty() {
+        needless_motion(search, scores)
+    } else {
+        Ok(moves)
+    }
 }
 
 /// Whether it is neither listed nor followed by motion of its own.
@@ -38,7 +42,9 @@ fn is_plain_step(search: &Search, at: Epoch) -> bool {
 }
 
 fn bonus(search: &Search, step: Epoch) -> f64 {
-    search.step_into(search.fit.design.first_from(step)).map_or(0.0, |step| step.bonus)
+    search
+        .step_into(search.fit.design.first_from(step))
+        .map_or(0.0, |step| step.bonus)
 }
 
 /// The step that falls farthest under the score that it needs.
@@ -61,7 +67,10 @@ fn weakest_step(search: &Search) -> Option<Term> {
 fn needless_motion(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
     let design = &search.fit.design;
     let is_listed = |at| {
-        let mut listed = search.breaks.iter().filter(|known| known.kind == BreakKind::Velocity);
+        let mut listed = search
+            .breaks
+            .iter()
+            .filter(|known| known.kind == BreakKind::Velocity);
         listed.any(|known| design.first_from(known.epoch) == design.first_from(at))
     };
     let fit = &search.fit;
@@ -98,12 +107,21 @@ fn steps_that_cancel(search: &Search) -> Option<Vec<Change>> {
                 break;
             }
             together.push(Term::Step { at });
-            let factors = design.terms.iter().map(|term| f64::from(together.contains(term)));
+            let factors = design
+                .terms
+                .iter()
+                .map(|term| f64::from(together.contains(term)));
             let factors = DVector::from_iterator(design.terms.len(), factors);
-            let chi2: f64 = search.fit.axes.iter().map(|axis| axis.sum_of(&factors).chi2()).sum();
+            let chi2: f64 = search
+                .fit
+                .axes
+                .iter()
+                .map(|axis| axis.sum_of(&factors).chi2())
+                .sum();
             if at != first && chi2 < CANCEL_CHI2 {
-                let mut changes =
-                    vec![Change::Reject(design.first_from(first)..design.first_from(at))];
+                let mut changes = vec![Change::Reject(
+                    design.first_from(first)..design.first_from(at),
+                )];
                 changes.extend(together.into_iter().map(Change::Drop));
                 return Some(changes);
             }
@@ -121,9 +139,14 @@ fn steps_around_one_day(search: &Search) -> Option<Vec<Change>> {
         if !matches!(&design.means[between.clone()], [mean] if mean.days.len() <= EVENT_DAYS) {
             continue;
         }
-        let plain = [first, second].into_iter().filter(|&at| is_plain_step(search, at));
+        let plain = [first, second]
+            .into_iter()
+            .filter(|&at| is_plain_step(search, at));
         if let Some(at) = plain.min_by(|&a, &b| bonus(search, a).total_cmp(&bonus(search, b))) {
-            return Some(vec![Change::Reject(between), Change::Drop(Term::Step { at })]);
+            return Some(vec![
+                Change::Reject(between),
+                Change::Drop(Term::Step { at }),
+            ]);
         }
     }
     None
@@ -139,18 +162,25 @@ fn better_places(search: &Search, scores: &Scores) -> Vec<Change> {
         if std::mem::take(&mut neighbour_moved) || !is_plain_step(search, from) {
             continue;
         }
-        let Some(term) = design.terms.iter().position(|&term| term == Term::Step { at: from })
+        let Some(term) = design
+            .terms
+            .iter()
+            .position(|&term| term == Term::Step { at: from })
         else {
             continue;
         };
         let now = design.first_from(from);
         let after_previous = steps[..order].last().map_or(0, |&at| design.first_from(at)) + 1;
-        let next = steps.get(order + 1).map_or(design.means.len(), |&at| design.first_from(at));
+        let next = steps
+            .get(order + 1)
+            .map_or(design.means.len(), |&at| design.first_from(at));
 
         let mut best_score = scores.step_in_place_of(term, now) + bonus(search, from) + MOVE_SCORE;
         let mut best = None;
         for week in after_previous.max(now.saturating_sub(MOVE_WEEKS))..next.min(now + MOVE_WEEKS) {
-            let Some(step) = search.step_into(week) else { continue };
+            let Some(step) = search.step_into(week) else {
+                continue;
+            };
             let score = scores.step_in_place_of(term, week) + step.bonus;
             if score > best_score {
                 (best, best_score) = (Some(step.at), score);

@@ -44,7 +44,10 @@ impl Separator {
 
     fn end_cell(self, cells: &mut Vec<String>, cell: &mut String) {
         // Spreadsheets mark text as '12 or ="12".
-        let text = cell.trim().trim_start_matches(['\'', '=']).trim_end_matches('\'');
+        let text = cell
+            .trim()
+            .trim_start_matches(['\'', '='])
+            .trim_end_matches('\'');
         // Between blanks, a time of day belongs to its date and a unit to its heading.
         let continues = text.starts_with(['(', '[']) || is_time_of_day(text);
         match cells.last_mut() {
@@ -63,8 +66,9 @@ pub fn is_time_of_day(text: &str) -> bool {
 
 /// How spreadsheets and programs write that there is no value.
 pub fn is_missing(text: &str) -> bool {
-    const WORDS: [&str; 12] =
-        ["", "-", "--", "–", "—", "?", "na", "n/a", "nan", "null", "none", "-nan"];
+    const WORDS: [&str; 12] = [
+        "", "-", "--", "–", "—", "?", "na", "n/a", "nan", "null", "none", "-nan",
+    ];
     text.starts_with('#') || WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 

@@ -69,8 +69,18 @@ fn axis_named(word: &str) -> Option<Heading> {
 }
 
 fn heading(text: &str) -> Heading {
-    const SIGMA: [&str; 10] =
-        ["sigma", "sig", "stdev", "std", "sd", "s", "σ", "error", "err", "uncertainty"];
+    const SIGMA: [&str; 10] = [
+        "sigma",
+        "sig",
+        "stdev",
+        "std",
+        "sd",
+        "s",
+        "σ",
+        "error",
+        "err",
+        "uncertainty",
+    ];
     const OFFSET: [&str; 4] = ["delta", "d", "δ", "∆"];
     let mut words = words(text);
     words.retain(|word| Unit::named(word).is_none() && word != "in");
@@ -79,7 +89,9 @@ fn heading(text: &str) -> Heading {
     let mut is_plain = true;
     for word in &words {
         let after = |prefixes: &[&str]| {
-            prefixes.iter().find_map(|prefix| axis_named(word.strip_prefix(prefix)?))
+            prefixes
+                .iter()
+                .find_map(|prefix| axis_named(word.strip_prefix(prefix)?))
         };
         if let Some(named) = axis_named(word).or_else(|| after(&OFFSET)) {
             // Two axes make a correlation.
@@ -87,8 +99,10 @@ fn heading(text: &str) -> Heading {
         } else if SIGMA.contains(&word.as_str()) || after(&SIGMA).is_some() {
             (is_sigma, axis) = (true, axis.or(after(&SIGMA)));
         } else {
-            is_plain &= !["model", "residual", "corr", "antenna", "ant", "velocity", "vel"]
-                .contains(&word.as_str());
+            is_plain &= ![
+                "model", "residual", "corr", "antenna", "ant", "velocity", "vel",
+            ]
+            .contains(&word.as_str());
         }
     }
     match (axis.filter(|_| is_plain), is_sigma) {
@@ -108,10 +122,16 @@ fn time_or_station(name: &str) -> Heading {
         "doy" | "dayofyear" => Heading::DayOfYear,
         "t" | "jd" => Heading::Time,
         _ if name.starts_with("mjd") || name.starts_with("jjjjj") => Heading::Mjd,
-        _ if ["date", "datum", "epoch", "yyyymmdd"].iter().any(|start| name.starts_with(start)) => {
+        _ if ["date", "datum", "epoch", "yyyymmdd"]
+            .iter()
+            .any(|start| name.starts_with(start)) =>
+        {
             Heading::Date
         }
-        _ if ["time", "year", "yyyy", "date"].iter().any(|part| name.contains(part)) => {
+        _ if ["time", "year", "yyyy", "date"]
+            .iter()
+            .any(|part| name.contains(part)) =>
+        {
             Heading::Time
         }
         _ => Heading::Other,
@@ -131,9 +151,15 @@ pub fn checked_name(name: &str) -> Result<String, &'static str> {
 /// Whether a text names east before north, in words or as ENU.
 pub fn puts_east_first(text: &str) -> bool {
     let words = words(text);
-    let place = |axis: usize| words.iter().position(|word| heading(word) == Heading::Local(axis));
+    let place = |axis: usize| {
+        words
+            .iter()
+            .position(|word| heading(word) == Heading::Local(axis))
+    };
     words.iter().any(|word| word == "enu")
-        || place(1).zip(place(0)).is_some_and(|(east, north)| east < north)
+        || place(1)
+            .zip(place(0))
+            .is_some_and(|(east, north)| east < north)
 }
 
 impl Columns {
@@ -145,8 +171,11 @@ impl Columns {
             Some([find(wanted(0))?, find(wanted(1))?, find(wanted(2))?])
         };
         // SPOTGINS has E, N, U and then their errors as dE, dN, dU.
-        let last =
-            |axis: usize| headings.iter().rposition(|&heading| heading == Heading::Local(axis));
+        let last = |axis: usize| {
+            headings
+                .iter()
+                .rposition(|&heading| heading == Heading::Local(axis))
+        };
         let is_spotgins = find(Heading::Mjd).is_some_and(|at| names[at].contains("jjjjj"));
         let repeated = || {
             Some([last(0)?, last(1)?, last(2)?])
@@ -164,8 +193,17 @@ impl Columns {
                     find(Heading::Day)?,
                 ]))
             })
-            .or_else(|| Some(When::YearAndDay([find(Heading::Year)?, find(Heading::DayOfYear)?])))
-            .or_else(|| [Heading::Time, Heading::Year, Heading::Day].into_iter().find_map(dated))
+            .or_else(|| {
+                Some(When::YearAndDay([
+                    find(Heading::Year)?,
+                    find(Heading::DayOfYear)?,
+                ]))
+            })
+            .or_else(|| {
+                [Heading::Time, Heading::Year, Heading::Day]
+                    .into_iter()
+                    .find_map(dated)
+            })
             .or_else(|| {
                 (0..headings.len())
                     .filter(|&at| headings[at] == Heading::Other)
@@ -173,16 +211,24 @@ impl Columns {
                     .map(When::Date)
             })?;
         let (axes, values, sigmas) = match three(Heading::Local) {
-            Some(values) => {
-                (Axes::NorthEastUp, values, three(Heading::SigmaLocal).or_else(repeated))
-            }
+            Some(values) => (
+                Axes::NorthEastUp,
+                values,
+                three(Heading::SigmaLocal).or_else(repeated),
+            ),
             None => (
                 Axes::EarthCentred,
                 three(Heading::EarthCentred)?,
                 three(Heading::SigmaEarthCentred),
             ),
         };
-        Some(Self { when, station: find(Heading::Station), axes, values, sigmas })
+        Some(Self {
+            when,
+            station: find(Heading::Station),
+            axes,
+            values,
+            sigmas,
+        })
     }
 
     /// The time in one or more forms, then three values, then perhaps their errors.
@@ -198,8 +244,10 @@ impl Columns {
             }
         };
         let is_whole = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-        let is_same_time =
-            |column: usize| rows.iter().all(|row| is_same_day(&row[first_of_time], &row[column]));
+        let is_same_time = |column: usize| {
+            rows.iter()
+                .all(|row| is_same_day(&row[first_of_time], &row[column]))
+        };
         let has_decimals =
             (start..width).any(|column| !all(column, |text| text.parse::<i64>().is_ok()));
         while width - start > 3
@@ -227,7 +275,11 @@ impl Columns {
         is_clear.then(|| Self {
             when,
             station: (0..first_of_time).find(|&column| all(column, is_name)),
-            axes: if is_xyz { Axes::EarthCentred } else { Axes::NorthEastUp },
+            axes: if is_xyz {
+                Axes::EarthCentred
+            } else {
+                Axes::NorthEastUp
+            },
             values: [start, start + 1, start + 2],
             sigmas: has_sigmas.then_some([start + 3, start + 4, start + 5]),
         })
@@ -241,14 +293,18 @@ fn when_from_contents(rows: &[&Vec<String>]) -> Option<When> {
     let width = rows[0].len();
     let is_within = |column: usize, least: u16, most: u16| {
         column < width
-            && rows
-                .iter()
-                .all(|row| row[column].parse().is_ok_and(|value| (least..=most).contains(&value)))
+            && rows.iter().all(|row| {
+                row[column]
+                    .parse()
+                    .is_ok_and(|value| (least..=most).contains(&value))
+            })
     };
     // A GPS week and its day look like a year and a month, but its days include day 0.
     let is_year = |column: usize| {
         is_within(column, 1980, 2079)
-            && !rows.iter().any(|row| row.get(column + 1).is_some_and(|day| day == "0"))
+            && !rows
+                .iter()
+                .any(|row| row.get(column + 1).is_some_and(|day| day == "0"))
     };
     (0..width).find_map(|at| {
         if rows.iter().all(|row| dates::is_date(&row[at])) {
@@ -262,8 +318,11 @@ fn when_from_contents(rows: &[&Vec<String>]) -> Option<When> {
 }
 
 fn is_same_day(a: &str, b: &str) -> bool {
-    let readings =
-        |text| DateForm::ALL.into_iter().filter_map(move |form| dates::parse(text, form));
+    let readings = |text| {
+        DateForm::ALL
+            .into_iter()
+            .filter_map(move |form| dates::parse(text, form))
+    };
     readings(a).any(|a| readings(b).any(|b| a.seconds_since(b).abs() <= 2 * DAY_S))
 }
 
@@ -272,7 +331,10 @@ fn may_be_errors(errors: &[f64], values: &[f64]) -> bool {
     const MOST_RATIO: f64 = 10.0;
     let median = |mut values: Vec<f64>| {
         values.sort_by(f64::total_cmp);
-        values.get(values.len() / 2).copied().unwrap_or(f64::INFINITY)
+        values
+            .get(values.len() / 2)
+            .copied()
+            .unwrap_or(f64::INFINITY)
     };
     let usual = median(errors.to_vec());
     let scatter = median(values.array_windows().map(|[a, b]| (a - b).abs()).collect());

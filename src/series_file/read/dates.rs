@@ -8,8 +8,9 @@ use crate::geodesy::{DAY_S, Epoch};
 pub const EXPECTED: &str = "a date from 1980 to 2079";
 /// From the start of GPS time, for as long as two digits can tell the year.
 const YEARS: std::ops::RangeInclusive<i16> = 1980..=2079;
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const MONTHS: [&str; 12] = [
+    "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec",
+];
 
 const MJD_ZERO: Date = date(1858, 11, 17);
 const SPREADSHEET_ZERO: Date = date(1899, 12, 30);
@@ -37,18 +38,30 @@ pub enum DateForm {
 }
 
 impl DateForm {
-    pub const ALL: [Self; 5] = [Self::Dmy, Self::Mdy, Self::Ymd, Self::Mjd, Self::Spreadsheet];
+    pub const ALL: [Self; 5] = [
+        Self::Dmy,
+        Self::Mdy,
+        Self::Ymd,
+        Self::Mjd,
+        Self::Spreadsheet,
+    ];
 }
 
 /// Whether it is a date in any form.
 pub fn is_date(text: &str) -> bool {
-    DateForm::ALL.into_iter().any(|form| parse(text, form).is_some())
+    DateForm::ALL
+        .into_iter()
+        .any(|form| parse(text, form).is_some())
 }
 
 /// The forms that read most of the cells, less those that no one means.
 pub fn likely_forms(cells: &[&str]) -> Vec<DateForm> {
-    let readable =
-        DateForm::ALL.map(|form| cells.iter().filter(|cell| parse(cell, form).is_some()).count());
+    let readable = DateForm::ALL.map(|form| {
+        cells
+            .iter()
+            .filter(|cell| parse(cell, form).is_some())
+            .count()
+    });
     let most = readable.into_iter().max().unwrap_or(0);
     let mut forms: Vec<_> = DateForm::ALL
         .into_iter()
@@ -57,7 +70,10 @@ pub fn likely_forms(cells: &[&str]) -> Vec<DateForm> {
         .map(|(form, _)| form)
         .collect();
     if forms.contains(&DateForm::Mjd)
-        && cells.iter().filter_map(|cell| number(cell)).all(|days| days >= FIRST_LIKELY_MJD)
+        && cells
+            .iter()
+            .filter_map(|cell| number(cell))
+            .all(|days| days >= FIRST_LIKELY_MJD)
     {
         forms.retain(|&form| form != DateForm::Spreadsheet);
     }
@@ -77,7 +93,10 @@ pub fn likely_forms(cells: &[&str]) -> Vec<DateForm> {
 /// The sum of the times from row to row.
 fn path_s(cells: &[&str], form: DateForm) -> i64 {
     let epochs: Vec<Epoch> = cells.iter().filter_map(|cell| parse(cell, form)).collect();
-    epochs.array_windows().map(|[a, b]| b.seconds_since(*a).abs()).sum()
+    epochs
+        .array_windows()
+        .map(|[a, b]| b.seconds_since(*a).abs())
+        .sum()
 }
 
 /// A cell that can be read in only one way is read so, whatever the form.
@@ -100,7 +119,9 @@ pub fn parse(text: &str, form: DateForm) -> Option<Epoch> {
 }
 
 pub fn noon(day: Date) -> Option<Epoch> {
-    YEARS.contains(&day.year()).then(|| Epoch::from_date(day).plus_seconds(DAY_S / 2))
+    YEARS
+        .contains(&day.year())
+        .then(|| Epoch::from_date(day).plus_seconds(DAY_S / 2))
 }
 
 pub fn from_mjd(days: f64) -> Option<Epoch> {
@@ -108,7 +129,10 @@ pub fn from_mjd(days: f64) -> Option<Epoch> {
 }
 
 fn days_after(zero: Date, days: f64) -> Option<Epoch> {
-    noon(zero.checked_add(jiff::Span::new().try_days(days.floor() as i64).ok()?).ok()?)
+    noon(
+        zero.checked_add(jiff::Span::new().try_days(days.floor() as i64).ok()?)
+            .ok()?,
+    )
 }
 
 /// Publishers count decimal years in several ways, which differ by up to a day. The time is kept
@@ -122,19 +146,30 @@ fn from_decimal_year(year: f64) -> Option<Epoch> {
 /// `YYYYMMDD`
 pub fn compact_date(text: &str) -> Option<Date> {
     let digits: i32 = text.parse().ok().filter(|_| text.len() == 8)?;
-    Date::new((digits / 10_000) as i16, (digits / 100 % 100) as i8, (digits % 100) as i8).ok()
+    Date::new(
+        (digits / 10_000) as i16,
+        (digits / 100 % 100) as i8,
+        (digits % 100) as i8,
+    )
+    .ok()
 }
 
 /// `YYMMMDD`, as in 94JAN17.
 pub fn ngl_date(text: &str) -> Option<Date> {
-    let (year, month, day) =
-        (text.get(..2)?, text.get(2..5)?, text.get(5..).filter(|day| day.len() == 2)?);
+    let (year, month, day) = (
+        text.get(..2)?,
+        text.get(2..5)?,
+        text.get(5..).filter(|day| day.len() == 2)?,
+    );
     Date::new(full_year(year)?, month_named(month)?, day.parse().ok()?).ok()
 }
 
 fn month_named(word: &str) -> Option<i8> {
     let start = word.get(..3)?;
-    MONTHS.iter().position(|month| month.eq_ignore_ascii_case(start)).map(|index| index as i8 + 1)
+    MONTHS
+        .iter()
+        .position(|month| month.eq_ignore_ascii_case(start))
+        .map(|index| index as i8 + 1)
 }
 
 fn full_year(text: &str) -> Option<i16> {
@@ -150,13 +185,17 @@ fn full_year(text: &str) -> Option<i16> {
 /// Three parts, and then perhaps a time of day.
 fn calendar_date(text: &str, form: DateForm) -> Option<Date> {
     let before_time = text.split_once(':').map_or(text, |(start, _)| {
-        start.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches('T')
+        start
+            .trim_end_matches(|c: char| c.is_ascii_digit())
+            .trim_end_matches('T')
     });
     let parts: Vec<&str> = before_time
         .split(|c: char| !c.is_ascii_alphanumeric())
         .filter(|part| !part.is_empty())
         .collect();
-    let [first, second, third] = parts[..] else { return None };
+    let [first, second, third] = parts[..] else {
+        return None;
+    };
     let (year, month, day) = match form {
         _ if month_named(first).is_some() => (third, first, second),
         _ if first.len() == 4 => (first, second, third),

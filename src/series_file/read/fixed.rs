@@ -41,8 +41,12 @@ const TENV: Layout = Layout {
     ..TXYZ2
 };
 /// Since IGS20, with a reference meridian.
-const TENV_IGS20: Layout =
-    Layout { fields: 17..=17, values: [8, 7, 9], sigmas: [12, 11, 13], ..TENV };
+const TENV_IGS20: Layout = Layout {
+    fields: 17..=17,
+    values: [8, 7, 9],
+    sigmas: [12, 11, 13],
+    ..TENV
+};
 const TENV3: Layout = Layout {
     fields: 20..=usize::MAX,
     values: [10, 8, 12],
@@ -70,10 +74,18 @@ pub fn read(lines: &[Line]) -> Result<Option<Rows<'_>>, Fault> {
         let fields: Vec<&str> = line.text.split_whitespace().collect();
         // A file that was joined from several repeats its headings.
         if !fields[0].starts_with(['#', '*']) && fields[0] != "site" {
-            rows.push(layout.row(line, &fields).map_err(|problem| problem.at(line))?);
+            rows.push(
+                layout
+                    .row(line, &fields)
+                    .map_err(|problem| problem.at(line))?,
+            );
         }
     }
-    Ok(Some(Rows { rows, axes: layout.axes, notes: Vec::new() }))
+    Ok(Some(Rows {
+        rows,
+        axes: layout.axes,
+        notes: Vec::new(),
+    }))
 }
 
 fn layout_of(text: &str) -> Option<Layout> {

@@ -95,7 +95,10 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
     let file_name = path.file_name().unwrap_or_default().to_string_lossy();
     // A name proves nothing, but one that contradicts the assumption is reason to ask.
     if notes.contains(&Note::AssumedOrder)
-        && file_name.to_lowercase().split(['.', '_', '-']).any(|part| part == "enu")
+        && file_name
+            .to_lowercase()
+            .split(['.', '_', '-'])
+            .any(|part| part == "enu")
     {
         return Err(Problem::Columns.into());
     }
@@ -105,7 +108,11 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
     let mut by_station: BTreeMap<String, (String, Vec<Row>)> = BTreeMap::new();
     for mut row in rows {
         let station = row.station.take().unwrap_or_else(|| unnamed.clone());
-        by_station.entry(station.to_uppercase()).or_insert((station, Vec::new())).1.push(row);
+        by_station
+            .entry(station.to_uppercase())
+            .or_insert((station, Vec::new()))
+            .1
+            .push(row);
     }
 
     let mut all = Vec::new();
@@ -120,14 +127,22 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
             notes.push(Note::RepeatedDays(rows.len() - samples.len()));
         }
         let station = station.replace(char::is_control, " ");
-        all.push(StationSeries { file: path.to_owned(), station, samples, notes });
+        all.push(StationSeries {
+            file: path.to_owned(),
+            station,
+            samples,
+            notes,
+        });
     }
     Ok(all)
 }
 
 fn local_samples(rows: &[Row], axes: Axes) -> Result<Vec<Sample>, Fault> {
     let in_mm = |values: [f64; 3]| values.map(|value| value * MM_PER_M);
-    let earliest = rows.iter().min_by_key(|row| row.epoch).ok_or(Problem::NoRows)?;
+    let earliest = rows
+        .iter()
+        .min_by_key(|row| row.epoch)
+        .ok_or(Problem::NoRows)?;
     let origin_mm = Xyz::from(in_mm(earliest.values));
     let rotation = local_axes(&(origin_mm / MM_PER_M));
 
@@ -143,7 +158,11 @@ fn local_samples(rows: &[Row], axes: Axes) -> Result<Vec<Sample>, Fault> {
             sigma_mm = sigma_mm.map(|xyz| [Xyz::from(xyz).norm(); 3]);
         }
         let sigma_mm = sigma_mm.filter(|sigmas| sigmas.iter().all(|&sigma| sigma > 0.0));
-        samples.push(Sample { epoch: row.epoch, mm, sigma_mm });
+        samples.push(Sample {
+            epoch: row.epoch,
+            mm,
+            sigma_mm,
+        });
     }
     Ok(samples)
 }
@@ -154,8 +173,12 @@ fn station_in_header(lines: &[Line]) -> Option<String> {
     const HEADER_LINES: usize = 100;
     lines.iter().take(HEADER_LINES).find_map(|line| {
         let (key, value) = line.text.split_once(':')?;
-        let key = key.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
-        let name = value.split(|c: char| !c.is_alphanumeric()).find(|word| !word.is_empty())?;
+        let key = key
+            .trim_matches(|c: char| !c.is_alphanumeric())
+            .to_lowercase();
+        let name = value
+            .split(|c: char| !c.is_alphanumeric())
+            .find(|word| !word.is_empty())?;
         (key.ends_with("character id") || key == "station" || key == "site")
             .then(|| name.to_owned())
     })
@@ -163,9 +186,15 @@ fn station_in_header(lines: &[Line]) -> Option<String> {
 
 /// `TLSE.neu.gz` gives TLSE, and `CKSV_igs.xyz` gives CKSV.
 fn station_in_name(file_name: &str) -> String {
-    let stem = file_name.split('.').find(|part| !part.is_empty()).unwrap_or("station");
+    let stem = file_name
+        .split('.')
+        .find(|part| !part.is_empty())
+        .unwrap_or("station");
     let is_code = |word: &str| {
-        word.len() == 4 && word.bytes().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
+        word.len() == 4
+            && word
+                .bytes()
+                .all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
     };
     stem.split_once('_')
         .map(|(word, _)| word)

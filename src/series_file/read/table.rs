@@ -17,14 +17,26 @@ struct Record<'a> {
 
 pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault> {
     let separator = separator(lines)?;
-    let whole = lines.iter().position(|line| is_row(line, separator)).ok_or(Problem::NoRows)?;
+    let whole = lines
+        .iter()
+        .position(|line| is_row(line, separator))
+        .ok_or(Problem::NoRows)?;
     let row = separator.split(&lines[whole].text);
     // Rows that lack a number may come first. They must not pass for a title.
-    let damaged = lines[..whole].iter().rev().take_while(|line| is_like(line, separator, &row));
+    let damaged = lines[..whole]
+        .iter()
+        .rev()
+        .take_while(|line| is_like(line, separator, &row));
     let first = whole - damaged.count();
-    let split = |line: &'a Line| Record { line, cells: separator.split(&line.text) };
-    let mut records: Vec<Record> =
-        lines[first..].iter().filter(|line| !is_comment(line)).map(split).collect();
+    let split = |line: &'a Line| Record {
+        line,
+        cells: separator.split(&line.text),
+    };
+    let mut records: Vec<Record> = lines[first..]
+        .iter()
+        .filter(|line| !is_comment(line))
+        .map(split)
+        .collect();
     records.retain(|record| !record.cells.is_empty());
 
     let mut notes = Vec::new();
@@ -37,8 +49,13 @@ pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault>
     };
     let columns = columns.ok_or(Problem::Columns)?;
     // A table that was joined from several repeats its headings.
-    records
-        .retain(|record| preamble.iter().rev().take(2).all(|line| line.text != record.line.text));
+    records.retain(|record| {
+        preamble
+            .iter()
+            .rev()
+            .take(2)
+            .all(|line| line.text != record.line.text)
+    });
 
     let form = date_form(&records, columns.when, choices.dates)?;
     let rows = rows(&records, &columns, form, &mut notes)?;
@@ -46,7 +63,11 @@ pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault>
         Some(unit) => [unit; 3],
         None => unit(preamble, headings.as_deref(), &columns, &rows, &mut notes)?,
     };
-    Ok(Rows { rows: in_metres(rows, unit), axes: columns.axes, notes })
+    Ok(Rows {
+        rows: in_metres(rows, unit),
+        axes: columns.axes,
+        notes,
+    })
 }
 
 fn is_comment(line: &Line) -> bool {
@@ -56,15 +77,26 @@ fn is_comment(line: &Line) -> bool {
 /// Whether it has a time and at least three numbers.
 fn is_row(line: &Line, separator: Separator) -> bool {
     let cells = separator.split(&line.text);
-    let is_year = |cell: &String| cell.parse().is_ok_and(|year: u16| (1980..2080).contains(&year));
-    let Some(time) = cells.iter().position(|cell| dates::is_date(cell) || is_year(cell)) else {
+    let is_year = |cell: &String| {
+        cell.parse()
+            .is_ok_and(|year: u16| (1980..2080).contains(&year))
+    };
+    let Some(time) = cells
+        .iter()
+        .position(|cell| dates::is_date(cell) || is_year(cell))
+    else {
         return false;
     };
-    let numbers =
-        cells.iter().enumerate().filter(|&(at, cell)| at != time && number(cell).is_some()).count();
+    let numbers = cells
+        .iter()
+        .enumerate()
+        .filter(|&(at, cell)| at != time && number(cell).is_some())
+        .count();
     // A sentence above the table may have a date and numbers too, but then begins with words.
-    let words_before =
-        cells[..time].iter().filter(|cell| cell.contains(char::is_alphabetic)).count();
+    let words_before = cells[..time]
+        .iter()
+        .filter(|cell| cell.contains(char::is_alphabetic))
+        .count();
     numbers >= 3 && !is_comment(line) && (separator != Separator::Blanks || words_before <= 1)
 }
 
@@ -73,7 +105,11 @@ fn is_row(line: &Line, separator: Separator) -> bool {
 fn is_like(line: &Line, separator: Separator, row: &[String]) -> bool {
     let cells = separator.split(&line.text);
     let date_in = |cells: &[String]| cells.iter().position(|cell| dates::is_date(cell));
-    let narrowest = if separator == Separator::Blanks { row.len() } else { 2 };
+    let narrowest = if separator == Separator::Blanks {
+        row.len()
+    } else {
+        2
+    };
     !is_comment(line)
         && (narrowest..=row.len()).contains(&cells.len())
         && date_in(&cells).is_some_and(|column| date_in(row) == Some(column))
@@ -83,10 +119,16 @@ fn is_like(line: &Line, separator: Separator, row: &[String]) -> bool {
 fn separator(lines: &[Line]) -> Result<Separator, Problem> {
     let sample = &lines[lines.len().saturating_sub(SAMPLE_ROWS)..];
     let rows_by = |separator| sample.iter().filter(|line| is_row(line, separator)).count();
-    let best = Separator::ALL.into_iter().rev().max_by_key(|&separator| rows_by(separator));
+    let best = Separator::ALL
+        .into_iter()
+        .rev()
+        .max_by_key(|&separator| rows_by(separator));
     match best.filter(|&separator| rows_by(separator) > 0) {
         Some(separator) => Ok(separator),
-        None if lines.iter().any(|line| line.text.starts_with("# sampling period")) => {
+        None if lines
+            .iter()
+            .any(|line| line.text.starts_with("# sampling period")) =>
+        {
             Err(Problem::OneComponent)
         }
         None => Err(Problem::NoRows),
@@ -101,7 +143,10 @@ fn heading_cells(line: &Line, separator: Separator) -> Vec<String> {
 fn headings(preamble: &[Line], separator: Separator, row: &[String]) -> Option<Vec<String>> {
     // Between blanks, only the count shows that each name stands over its own column.
     let fits = |names: &Vec<String>| separator != Separator::Blanks || names.len() == row.len();
-    let mut lines = preamble.iter().rev().map(|line| heading_cells(line, separator));
+    let mut lines = preamble
+        .iter()
+        .rev()
+        .map(|line| heading_cells(line, separator));
     lines.find(|names| fits(names) && Columns::from_headings(names, row).is_some())
 }
 
@@ -113,9 +158,15 @@ fn guess_columns(
     notes: &mut Vec<Note>,
 ) -> Option<Columns> {
     let is_whole = |cells: &&Vec<String>| {
-        cells.len() == width && !cells.iter().any(|cell| !cell.is_empty() && is_missing(cell))
+        cells.len() == width
+            && !cells
+                .iter()
+                .any(|cell| !cell.is_empty() && is_missing(cell))
     };
-    let sample = records.iter().take(SAMPLE_ROWS).filter(|record| is_row(record.line, separator));
+    let sample = records
+        .iter()
+        .take(SAMPLE_ROWS)
+        .filter(|record| is_row(record.line, separator));
     let columns = Columns::from_contents(&Vec::from_iter(
         sample.map(|record| &record.cells).filter(is_whole),
     ))?;
@@ -123,7 +174,10 @@ fn guess_columns(
         return Some(columns);
     }
     // Headings that could not be matched to the columns must at least not contradict the guess.
-    if preamble.last().is_some_and(|line| columns::puts_east_first(&line.text)) {
+    if preamble
+        .last()
+        .is_some_and(|line| columns::puts_east_first(&line.text))
+    {
         return None;
     }
     notes.push(Note::AssumedOrder);
@@ -141,11 +195,15 @@ fn date_form(records: &[Record], when: When, chosen: Option<DateForm>) -> Result
         (When::Date(_), Some(form)) => return Ok(form),
         (When::Date(column), None) => column,
     };
-    let forms =
-        dates::likely_forms(&Vec::from_iter(records.iter().map(|record| cell(record, column))));
+    let forms = dates::likely_forms(&Vec::from_iter(
+        records.iter().map(|record| cell(record, column)),
+    ));
     for record in records {
         let text = cell(record, column);
-        if forms.iter().any(|&form| dates::parse(text, form) != dates::parse(text, forms[0])) {
+        if forms
+            .iter()
+            .any(|&form| dates::parse(text, form) != dates::parse(text, forms[0]))
+        {
             return Err(Problem::Dates(text.to_owned()).at(record.line));
         }
     }
@@ -160,14 +218,14 @@ fn time(record: &Record, when: When, form: DateForm) -> (String, Option<Epoch>) 
         When::YearAndDay(columns) => columns.map(|column| cell(record, column)).join(" "),
     };
     let epoch = match when {
-        When::YearAndDay([year, day]) => {
-            cell(record, day).parse::<i64>().ok().filter(|day| (1..=366).contains(day)).and_then(
-                |day| {
-                    let january = dates::parse(&format!("{}-01-01", cell(record, year)), form)?;
-                    Some(january.plus_seconds((day - 1) * DAY_S))
-                },
-            )
-        }
+        When::YearAndDay([year, day]) => cell(record, day)
+            .parse::<i64>()
+            .ok()
+            .filter(|day| (1..=366).contains(day))
+            .and_then(|day| {
+                let january = dates::parse(&format!("{}-01-01", cell(record, year)), form)?;
+                Some(january.plus_seconds((day - 1) * DAY_S))
+            }),
         _ => dates::parse(&text, form),
     };
     (text, epoch)
@@ -180,8 +238,9 @@ fn rows<'a>(
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Row<'a>>, Fault> {
     let (mut rows, mut incomplete) = (Vec::new(), Vec::new());
-    let last_dated =
-        records.iter().rposition(|record| time(record, columns.when, form).1.is_some());
+    let last_dated = records
+        .iter()
+        .rposition(|record| time(record, columns.when, form).1.is_some());
     for (index, record) in records.iter().enumerate() {
         let (date, epoch) = time(record, columns.when, form);
         let texts = columns.values.map(|column| cell(record, column));
@@ -206,21 +265,33 @@ fn rows<'a>(
             .map(|column| cell(record, column).to_owned())
             .filter(|name| !name.is_empty());
         let station = station.or_else(|| rows.last().and_then(|row: &Row| row.station.clone()));
-        rows.push(Row { line: record.line, station, epoch, values: [a?, b?, c?], sigmas });
+        rows.push(Row {
+            line: record.line,
+            station,
+            epoch,
+            values: [a?, b?, c?],
+            sigmas,
+        });
     }
-    notes.extend(
-        incomplete
-            .first()
-            .map(|&first_line| Note::IncompleteRows { count: incomplete.len(), first_line }),
-    );
-    if rows.is_empty() { Err(Problem::NoRows.into()) } else { Ok(rows) }
+    notes.extend(incomplete.first().map(|&first_line| Note::IncompleteRows {
+        count: incomplete.len(),
+        first_line,
+    }));
+    if rows.is_empty() {
+        Err(Problem::NoRows.into())
+    } else {
+        Ok(rows)
+    }
 }
 
 /// The one unit that a text names.
 fn unit_in<'a>(texts: impl IntoIterator<Item = &'a str>) -> Option<Unit> {
     let words = texts.into_iter().flat_map(columns::words);
     let units: Vec<Unit> = words.filter_map(|word| Unit::named(&word)).collect();
-    units.first().copied().filter(|first| units.iter().all(|unit| unit == first))
+    units
+        .first()
+        .copied()
+        .filter(|first| units.iter().all(|unit| unit == first))
 }
 
 /// Of each of the three values.

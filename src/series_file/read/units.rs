@@ -64,9 +64,14 @@ pub fn infer(rows: &[Row]) -> Option<Unit> {
 
     // The median of the speeds over tenths of the series, which a few jumps leave alone.
     let mut speeds = Vec::new();
-    for part in days.chunks((days.len() / 10).max(2)).filter(|part| part.len() > 1) {
+    for part in days
+        .chunks((days.len() / 10).max(2))
+        .filter(|part| part.len() > 1)
+    {
         let (first, last) = (part[0], part[part.len() - 1]);
-        let moved = (0..3).map(|axis| (last.mm[axis] - first.mm[axis]).abs()).fold(0.0, f64::max)
+        let moved = (0..3)
+            .map(|axis| (last.mm[axis] - first.mm[axis]).abs())
+            .fold(0.0, f64::max)
             / Unit::M.in_mm();
         speeds.push((moved - 3.0 * scatter) / last.epoch.years_since(first.epoch));
     }

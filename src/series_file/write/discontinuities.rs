@@ -20,8 +20,13 @@ pub fn sinex(reports: &[&Report]) -> String {
         let Some(code) = report.code else { continue };
         let jumps = &report.trajectory.jumps;
         text += &rows(code, 'P', jumps.iter());
-        text +=
-            &rows(code, 'V', jumps.iter().filter(|jump| jump.velocity_change_mm_per_y.is_some()));
+        text += &rows(
+            code,
+            'V',
+            jumps
+                .iter()
+                .filter(|jump| jump.velocity_change_mm_per_y.is_some()),
+        );
         text += "*\n";
     }
     text + "-SOLUTION/DISCONTINUITY\n%ENDSNX\n"
@@ -34,9 +39,22 @@ fn rows<'a>(code: StationCode, kind: char, jumps: impl Iterator<Item = &'a Jump>
     for (index, jump) in jumps.map(Some).chain([None]).enumerate() {
         let end = jump.map_or(OPEN.to_owned(), |jump| jump.epoch.to_sinex());
         let cause = jump.map(|jump| jump.cause.to_string()).unwrap_or_default();
-        let printable = |c: char| if c.is_ascii_graphic() || c == ' ' { c } else { '?' };
-        let comment: String = cause.chars().take(COMMENT_CHARACTERS).map(printable).collect();
-        text += &format!(" {code:4}  A {:4} P {start} {end} {kind} - {comment}\n", index + 1);
+        let printable = |c: char| {
+            if c.is_ascii_graphic() || c == ' ' {
+                c
+            } else {
+                '?'
+            }
+        };
+        let comment: String = cause
+            .chars()
+            .take(COMMENT_CHARACTERS)
+            .map(printable)
+            .collect();
+        text += &format!(
+            " {code:4}  A {:4} P {start} {end} {kind} - {comment}\n",
+            index + 1
+        );
         start = end;
     }
     text

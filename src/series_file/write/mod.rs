@@ -51,7 +51,12 @@ impl Report {
             notes.push(format!("the last {weeks} weeks are off the trajectory: snow, or a jump that is too recent to tell"));
         }
         let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
-        let name: String = series.station.chars().take(LONGEST_NAME).map(safe).collect();
+        let name: String = series
+            .station
+            .chars()
+            .take(LONGEST_NAME)
+            .map(safe)
+            .collect();
         Self {
             file: series.file.clone(),
             station: series.station.clone(),
@@ -81,7 +86,9 @@ pub struct Folder {
 impl Folder {
     pub fn create(dir: &Path) -> io::Result<Self> {
         create_public_dir(&dir.join("stations"))?;
-        Ok(Self { dir: dir.to_owned() })
+        Ok(Self {
+            dir: dir.to_owned(),
+        })
     }
 
     /// Whether writing would replace this file.
@@ -92,13 +99,18 @@ impl Folder {
         let is_of_station = input.starts_with(dir.join("stations"))
             && input.to_string_lossy().ends_with(".fit.csv");
         is_of_station
-            || [PAGE, VELOCITIES, JUMPS, DISCONTINUITIES].iter().any(|name| dir.join(name) == input)
+            || [PAGE, VELOCITIES, JUMPS, DISCONTINUITIES]
+                .iter()
+                .any(|name| dir.join(name) == input)
     }
 
     /// The plots, and the table of positions, model and residuals.
     pub fn write_station(&self, report: &Report, series: &StationSeries) -> io::Result<()> {
         let stem = format!("stations/{}", report.stem);
-        self.write(&format!("{stem}.svg"), &plot::svg(&series.samples, &report.trajectory))?;
+        self.write(
+            &format!("{stem}.svg"),
+            &plot::svg(&series.samples, &report.trajectory),
+        )?;
         self.write(
             &format!("{stem}.fit.csv"),
             &tables::positions(&series.samples, &report.trajectory),
@@ -113,12 +125,18 @@ impl Folder {
         failures: &[String],
     ) -> io::Result<Vec<&'a Report>> {
         let mut codes = BTreeSet::new();
-        let (listed, left_out): (Vec<_>, Vec<_>) =
-            reports.iter().partition(|report| report.code.is_some_and(|code| codes.insert(code)));
+        let (listed, left_out): (Vec<_>, Vec<_>) = reports
+            .iter()
+            .partition(|report| report.code.is_some_and(|code| codes.insert(code)));
         self.write(DISCONTINUITIES, &discontinuities::sinex(&listed))?;
         self.write(VELOCITIES, &tables::velocities(reports))?;
         self.write(JUMPS, &tables::jumps(reports))?;
-        self.write(PAGE, &Page { reports, failures }.render().map_err(io::Error::other)?)?;
+        self.write(
+            PAGE,
+            &Page { reports, failures }
+                .render()
+                .map_err(io::Error::other)?,
+        )?;
         Ok(left_out)
     }
 

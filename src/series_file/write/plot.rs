@@ -34,13 +34,17 @@ struct Point {
 }
 
 pub fn svg(samples: &[Sample], trajectory: &Trajectory) -> String {
-    let (width, height) =
-        (2.0 * (LEFT + PANEL_WIDTH) + ABOVE, 3.0 * (ABOVE + PANEL_HEIGHT) + ABOVE);
+    let (width, height) = (
+        2.0 * (LEFT + PANEL_WIDTH) + ABOVE,
+        3.0 * (ABOVE + PANEL_HEIGHT) + ABOVE,
+    );
     let mut svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"><style>{STYLE}</style>"#
     );
-    let models_mm: Vec<_> =
-        samples.iter().map(|sample| trajectory.position_mm(sample.epoch)).collect();
+    let models_mm: Vec<_> = samples
+        .iter()
+        .map(|sample| trajectory.position_mm(sample.epoch))
+        .collect();
     for (axis, name) in ["North", "East", "Up"].into_iter().enumerate() {
         let velocity_mm_per_y = trajectory.velocity_mm_per_y[axis];
         let (mut detrended, mut residuals) = (Vec::new(), Vec::new());
@@ -55,7 +59,12 @@ pub fn svg(samples: &[Sample], trajectory: &Trajectory) -> String {
                 model_mm: model_mm - trend_mm,
                 is_outlier,
             });
-            residuals.push(Point { epoch, mm: mm - model_mm, model_mm: 0.0, is_outlier });
+            residuals.push(Point {
+                epoch,
+                mm: mm - model_mm,
+                model_mm: 0.0,
+                is_outlier,
+            });
         }
         let titles = [
             format!("{name}, less {} mm/y", velocity_mm_per_y.fixed(2)),
@@ -86,8 +95,11 @@ struct Panel {
 
 impl Panel {
     fn around(points: &[Point]) -> Self {
-        let mut kept: Vec<f64> =
-            points.iter().filter(|point| !point.is_outlier).map(|point| point.mm).collect();
+        let mut kept: Vec<f64> = points
+            .iter()
+            .filter(|point| !point.is_outlier)
+            .map(|point| point.mm)
+            .collect();
         kept.sort_by(f64::total_cmp);
         let clipped = (kept.len() as f64 * CLIPPED_SHARE) as usize;
         let (low_mm, high_mm) = (kept[clipped], kept[kept.len() - 1 - clipped]);
@@ -146,14 +158,19 @@ impl Panel {
         let months = (first + 1..=last).filter(|month| month % step_months == 0);
         let days = months
             .filter_map(|month| Date::new((month / 12) as i16, (month % 12) as i8 + 1, 1).ok());
-        days.map(|day| (Epoch::from_date(day), day.strftime(format).to_string())).collect()
+        days.map(|day| (Epoch::from_date(day), day.strftime(format).to_string()))
+            .collect()
     }
 
     fn data(&self, points: &[Point]) -> String {
         let (mut kept, mut outliers, mut model) = (String::new(), String::new(), String::new());
         for point in points {
             let x = self.x(point.epoch);
-            let dots = if point.is_outlier { &mut outliers } else { &mut kept };
+            let dots = if point.is_outlier {
+                &mut outliers
+            } else {
+                &mut kept
+            };
             *dots += &format!("M{x:.1} {:.1}h0", self.y(point.mm));
             model += &format!("{x:.1} {:.1} ", self.y(point.model_mm));
         }
@@ -166,7 +183,11 @@ impl Panel {
     fn jumps(&self, trajectory: &Trajectory) -> String {
         let mut lines = String::new();
         for jump in &trajectory.jumps {
-            let class = if jump.cause == Cause::Unexplained { "unexplained" } else { "known" };
+            let class = if jump.cause == Cause::Unexplained {
+                "unexplained"
+            } else {
+                "known"
+            };
             lines += &format!(
                 r#"<path class="{class}" d="M{:.1} 0v{PANEL_HEIGHT}"/>"#,
                 self.x(jump.epoch)
@@ -179,5 +200,9 @@ impl Panel {
 /// The next of 1, 2, 5, 10, 20 ...
 fn round_step(least: f64) -> f64 {
     let decade = 10_f64.powf(least.log10().floor());
-    decade * [1.0, 2.0, 5.0].into_iter().find(|step| step * decade >= least).unwrap_or(10.0)
+    decade
+        * [1.0, 2.0, 5.0]
+            .into_iter()
+            .find(|step| step * decade >= least)
+            .unwrap_or(10.0)
 }

@@ -42,7 +42,12 @@ pub fn jumps(reports: &[Report]) -> String {
     for report in reports {
         for jump in &report.trajectory.jumps {
             let mut fields = vec![text(&report.station), jump.date().to_string()];
-            fields.extend(jump.offset_mm.iter().chain(&jump.sigma_mm).map(|mm| mm.fixed(2)));
+            fields.extend(
+                jump.offset_mm
+                    .iter()
+                    .chain(&jump.sigma_mm)
+                    .map(|mm| mm.fixed(2)),
+            );
             fields.extend([
                 text(&jump.cause.to_string()),
                 jump.velocity_change_mm_per_y.is_some().to_string(),
@@ -58,8 +63,11 @@ pub fn positions(samples: &[Sample], trajectory: &Trajectory) -> String {
     let mut table = POSITIONS.to_owned();
     for sample in samples {
         let mut fields = vec![sample.epoch.date().to_string()];
-        let columns =
-            [sample.mm, trajectory.position_mm(sample.epoch), trajectory.residual_mm(sample)];
+        let columns = [
+            sample.mm,
+            trajectory.position_mm(sample.epoch),
+            trajectory.residual_mm(sample),
+        ];
         fields.extend(columns.iter().flatten().map(|mm| mm.fixed(2)));
         fields.push(trajectory.is_outlier(sample.epoch).to_string());
         table += &line(&fields);

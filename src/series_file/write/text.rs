@@ -10,8 +10,19 @@ use crate::site::show::Number;
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { station, first, last, days, trajectory, .. } = self;
-        writeln!(f, "{station}: {first} to {last}, {days} days, from {}", self.file.display())?;
+        let Self {
+            station,
+            first,
+            last,
+            days,
+            trajectory,
+            ..
+        } = self;
+        writeln!(
+            f,
+            "{station}: {first} to {last}, {days} days, from {}",
+            self.file.display()
+        )?;
         writeln!(f, "  {:26}{:>9}{:>9}{:>9}", "", "north", "east", "up")?;
         let mut row = |label: &str, values: Neu, decimals, remark: &str| {
             let [north, east, up] = values.map(|value| value.fixed(decimals));
@@ -21,7 +32,11 @@ impl fmt::Display for Report {
                 format!("  {label:26}{north:>9}{east:>9}{up:>9}  {remark}").trim_end()
             )
         };
-        let caution = if trajectory.is_reliable() { "" } else { "too short: not to be relied on" };
+        let caution = if trajectory.is_reliable() {
+            ""
+        } else {
+            "too short: not to be relied on"
+        };
         row("velocity, mm/y", trajectory.velocity_mm_per_y, 2, caution)?;
         row("its error, mm/y", trajectory.sigma_mm_per_y, 2, "")?;
         row(
@@ -41,7 +56,12 @@ impl fmt::Display for Report {
                 row("  velocity change, mm/y", change, 2, "")?;
             }
             for term in &jump.post_seismic {
-                row("  post-seismic, mm", term.amplitude_mm, 1, &term.decay.to_string())?;
+                row(
+                    "  post-seismic, mm",
+                    term.amplitude_mm,
+                    1,
+                    &term.decay.to_string(),
+                )?;
             }
         }
         Ok(())

@@ -39,7 +39,11 @@ struct Centre {
 impl Centre {
     /// Over the recent weeks that have the value.
     fn mean(&self, value: impl Fn(&CentreRow) -> Option<f64>, decimals: usize) -> String {
-        let values: Vec<f64> = self.recent.iter().filter_map(|dated| value(&dated.row)).collect();
+        let values: Vec<f64> = self
+            .recent
+            .iter()
+            .filter_map(|dated| value(&dated.row))
+            .collect();
         match values.len() {
             0 => "–".into(),
             count => (values.iter().sum::<f64>() / count as f64).fixed(decimals),
@@ -63,7 +67,9 @@ impl Centre {
 }
 
 pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
-    let plots = Plots::Centre { marks: Mark::antenna_models() };
+    let plots = Plots::Centre {
+        marks: Mark::antenna_models(),
+    };
     let mut centres = Vec::new();
     for (&code, series) in &state.centres {
         let Some(WeekSpan { first, last }) = series.lines.span else {
@@ -71,13 +77,33 @@ pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
             continue;
         };
         let recent = series.last(&state::centre_file(site.dir, code, "js"), RECENT_WEEKS)?;
-        let centre = Centre { code, weeks: series.lines.count, first, last, recent };
+        let centre = Centre {
+            code,
+            weeks: series.lines.count,
+            first,
+            last,
+            recent,
+        };
         let address = series.address(&format!("{code}.js"));
-        let layout = site.layout(Section::Centres, code).with_plots(&plots, [address]);
-        site.put(&format!("centres/{code}.html"), &CentrePage { layout, centre: &centre })?;
+        let layout = site
+            .layout(Section::Centres, code)
+            .with_plots(&plots, [address]);
+        site.put(
+            &format!("centres/{code}.html"),
+            &CentrePage {
+                layout,
+                centre: &centre,
+            },
+        )?;
         centres.push(centre);
     }
     state.centres.retain(|_, series| !series.lines.is_empty());
     let layout = site.layout(Section::Centres, "Centres");
-    site.put("centres/index.html", &CentreList { layout, centres: &centres })
+    site.put(
+        "centres/index.html",
+        &CentreList {
+            layout,
+            centres: &centres,
+        },
+    )
 }

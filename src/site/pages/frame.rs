@@ -43,7 +43,10 @@ struct Spread {
 impl Spread {
     fn of<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> Option<Self> {
         let average = |value: &dyn Fn(&[f64; 7]) -> f64| {
-            rows.iter().map(|dated| value(&dated.row.helmert)).sum::<f64>() / rows.len() as f64
+            rows.iter()
+                .map(|dated| value(&dated.row.helmert))
+                .sum::<f64>()
+                / rows.len() as f64
         };
         let mean: [f64; 7] = std::array::from_fn(|k| average(&|values| values[k]));
         let deviation =
@@ -59,7 +62,9 @@ impl Spread {
 
 pub fn write(site: Site, state: &State) -> Result<(), Error> {
     let ours = state.frame.all(&site.dir.join(FRAME_SERIES))?;
-    let official = state.official_frame.all(&site.dir.join(OFFICIAL_FRAME_SERIES))?;
+    let official = state
+        .official_frame
+        .all(&site.dir.join(OFFICIAL_FRAME_SERIES))?;
     let csv = [CSV_HEADER.into(), csv_lines(&ours), csv_lines(&official)].concat();
     files::put(&site.dir.join("frame.csv"), csv.as_bytes())?;
 
@@ -76,13 +81,20 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
         kind: EventKind::Frame,
         text: format!("Frame: {}", frame.name),
     }));
-    let series =
-        [state.frame.address(FRAME_SERIES), state.official_frame.address(OFFICIAL_FRAME_SERIES)];
+    let series = [
+        state.frame.address(FRAME_SERIES),
+        state.official_frame.address(OFFICIAL_FRAME_SERIES),
+    ];
     let page = FramePage {
-        layout: site.layout(Section::Frame, "Frame").with_plots(&Plots::Frame { marks }, series),
+        layout: site
+            .layout(Section::Frame, "Frame")
+            .with_plots(&Plots::Frame { marks }, series),
         recent: &ours[ours.len().saturating_sub(RECENT_WEEKS)..],
         frames,
-        spreads: Spread::of(&ours).into_iter().chain(Spread::of(&official)).collect(),
+        spreads: Spread::of(&ours)
+            .into_iter()
+            .chain(Spread::of(&official))
+            .collect(),
         has_official: !official.is_empty(),
     };
     site.put("frame.html", &page)
@@ -91,7 +103,11 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
 fn csv_lines<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> String {
     let solution = if OFFICIAL { "official" } else { "ours" };
     let line = |Dated { week, row }: &Dated<FrameRow<OFFICIAL>>| {
-        let mut fields = vec![week.0.to_string(), solution.into(), spreadsheet::text(&row.frame)];
+        let mut fields = vec![
+            week.0.to_string(),
+            solution.into(),
+            spreadsheet::text(&row.frame),
+        ];
         fields.extend([row.stations, row.in_frame, row.used].map(|count| count.to_string()));
         fields.extend(row.helmert.iter().chain(&row.rms_mm).map(f64::to_string));
         spreadsheet::line(&fields)

@@ -44,7 +44,8 @@ struct WeekEntry<'a> {
 
 impl WeekEntry<'_> {
     fn state(&self) -> String {
-        self.overview.map_or("published".into(), |overview| overview.state.in_words())
+        self.overview
+            .map_or("published".into(), |overview| overview.state.in_words())
     }
 
     fn is_suspect(&self) -> bool {
@@ -53,7 +54,11 @@ impl WeekEntry<'_> {
 
     /// The state, unless the alarm fired and nothing is worse.
     fn badge(&self) -> String {
-        if self.is_suspect() && self.state() != "failed" { "suspect".into() } else { self.state() }
+        if self.is_suspect() && self.state() != "failed" {
+            "suspect".into()
+        } else {
+            self.state()
+        }
     }
 
     fn delivery(&self, centre: &CentreCode) -> &'static str {
@@ -73,8 +78,14 @@ impl WeekEntry<'_> {
         let facts = self.facts?;
         Some(AlarmCounts {
             week: self.week,
-            large: (facts.large_offsets, tenths(self.overview.and_then(|o| o.large_offset_limit))),
-            rejected: (facts.rejected, tenths(self.overview.and_then(|o| o.rejected_limit))),
+            large: (
+                facts.large_offsets,
+                tenths(self.overview.and_then(|o| o.large_offset_limit)),
+            ),
+            rejected: (
+                facts.rejected,
+                tenths(self.overview.and_then(|o| o.rejected_limit)),
+            ),
             suspect: facts.suspect,
         })
     }
@@ -90,7 +101,11 @@ pub struct AlarmCounts {
 }
 
 pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error> {
-    let known: BTreeMap<_, _> = overview.weeks.iter().map(|week| (week.week, week)).collect();
+    let known: BTreeMap<_, _> = overview
+        .weeks
+        .iter()
+        .map(|week| (week.week, week))
+        .collect();
     let weeks: Vec<_> = (state.week_pages.keys())
         .map(|&week| WeekEntry {
             week,
@@ -98,7 +113,10 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
             facts: state.weeks.get(&week),
         })
         .collect();
-    let list = WeekList { layout: site.layout(Section::Weeks, "Weeks"), weeks: &weeks };
+    let list = WeekList {
+        layout: site.layout(Section::Weeks, "Weeks"),
+        weeks: &weeks,
+    };
     site.put("weeks/index.html", &list)?;
 
     let grid = &weeks[weeks.len().saturating_sub(GRID_WEEKS)..];
@@ -111,12 +129,25 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
         let week = week_named_in(&problem).filter(|week| state.week_pages.contains_key(week));
         (problem, week)
     };
-    let plots = Plots::Front { weeks: weeks.iter().filter_map(WeekEntry::alarm_counts).collect() };
+    let plots = Plots::Front {
+        weeks: weeks.iter().filter_map(WeekEntry::alarm_counts).collect(),
+    };
     let page = FrontPage {
-        layout: site.layout(Section::Overview, "Overview").with_plots(&plots, []),
+        layout: site
+            .layout(Section::Overview, "Overview")
+            .with_plots(&plots, []),
         overview,
-        problems: overview.problems.iter().cloned().chain(unreadable).map(with_week).collect(),
-        latest: weeks.iter().rev().find_map(|entry| Some((entry, entry.facts?))),
+        problems: overview
+            .problems
+            .iter()
+            .cloned()
+            .chain(unreadable)
+            .map(with_week)
+            .collect(),
+        latest: weeks
+            .iter()
+            .rev()
+            .find_map(|entry| Some((entry, entry.facts?))),
         grid,
         centres: centres
             .into_iter()

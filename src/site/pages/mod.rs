@@ -49,18 +49,26 @@ impl Site<'_> {
         let path = self.dir.join(name);
         match page.render() {
             Ok(html) => files::put(&path, html.as_bytes()),
-            Err(cause) => Err(Error::Render { path, cause: cause.into() }),
+            Err(cause) => Err(Error::Render {
+                path,
+                cause: cause.into(),
+            }),
         }
     }
 
     /// The name of the frame that the station series are in.
     fn series_frame(self) -> String {
-        self.basis.itrf.map_or("the published frame".into(), |itrf| itrf.to_string())
+        self.basis
+            .itrf
+            .map_or("the published frame".into(), |itrf| itrf.to_string())
     }
 
     fn layout(self, section: Section, title: impl ToString) -> Layout {
         Layout {
-            root: if matches!(section, Section::Overview | Section::Frame | Section::Velocities) {
+            root: if matches!(
+                section,
+                Section::Overview | Section::Frame | Section::Velocities
+            ) {
                 ""
             } else {
                 "../"
@@ -111,17 +119,30 @@ struct Layout {
 impl Layout {
     fn with_plots(self, plots: &Plots, series: impl IntoIterator<Item = Option<String>>) -> Self {
         let scripts = series.into_iter().flatten().collect();
-        Self { plots: serde_json::to_string(plots).ok(), scripts, ..self }
+        Self {
+            plots: serde_json::to_string(plots).ok(),
+            scripts,
+            ..self
+        }
     }
 }
 
 #[derive(Serialize)]
 #[serde(tag = "page", rename_all = "kebab-case")]
 enum Plots<'a> {
-    Front { weeks: Vec<front::AlarmCounts> },
-    Station { history: &'a super::history::History, marks: Vec<Mark> },
-    Centre { marks: Vec<Mark> },
-    Frame { marks: Vec<Mark> },
+    Front {
+        weeks: Vec<front::AlarmCounts>,
+    },
+    Station {
+        history: &'a super::history::History,
+        marks: Vec<Mark>,
+    },
+    Centre {
+        marks: Vec<Mark>,
+    },
+    Frame {
+        marks: Vec<Mark>,
+    },
 }
 
 /// A vertical line before a week.

@@ -31,7 +31,12 @@ pub fn list(earlier: impl Iterator<Item = Summary>, current: &Summary) -> Vec<Re
             None => vec!["Earlier revisions are no longer kept".into()],
         };
         let movement = before.and_then(|old| movement(&old, &new));
-        revisions.push(Revision { number: new.revision, created: new.created, changes, movement });
+        revisions.push(Revision {
+            number: new.revision,
+            created: new.created,
+            changes,
+            movement,
+        });
         before = Some(new);
     }
     revisions.reverse();
@@ -51,9 +56,15 @@ fn changes(old: &Summary, new: &Summary) -> Vec<String> {
         }
     }
     let (was_excluded, excluded) = (exclusions(old), exclusions(new));
-    changes.extend(excluded.difference(&was_excluded).map(|what| format!("Excluded {what}")));
     changes.extend(
-        was_excluded.difference(&excluded).map(|what| format!("No longer excluded {what}")),
+        excluded
+            .difference(&was_excluded)
+            .map(|what| format!("Excluded {what}")),
+    );
+    changes.extend(
+        was_excluded
+            .difference(&excluded)
+            .map(|what| format!("No longer excluded {what}")),
     );
     if old.software != new.software {
         changes.push(format!("Software: {} → {}", old.software, new.software));
@@ -68,7 +79,10 @@ fn centre_changes(old: &Summary, new: &Summary) -> Vec<String> {
     let hashes = |summary: &Summary| {
         let mut by_centre: BTreeMap<_, BTreeSet<String>> = BTreeMap::new();
         for input in &summary.inputs {
-            by_centre.entry(input.centre).or_default().insert(input.sha256.clone());
+            by_centre
+                .entry(input.centre)
+                .or_default()
+                .insert(input.sha256.clone());
         }
         by_centre
     };
@@ -90,13 +104,23 @@ fn centre_changes(old: &Summary, new: &Summary) -> Vec<String> {
 fn exclusions(summary: &Summary) -> BTreeSet<String> {
     let excluded = summary.diagnostics.excluded.iter();
     excluded
-        .map(|e| format!("{}: {}", e.station.as_deref().unwrap_or(e.centre.as_str()), e.reason))
+        .map(|e| {
+            format!(
+                "{}: {}",
+                e.station.as_deref().unwrap_or(e.centre.as_str()),
+                e.reason
+            )
+        })
         .collect()
 }
 
 fn movement(old: &Summary, new: &Summary) -> Option<Movement> {
-    let before: BTreeMap<_, _> =
-        old.diagnostics.stations.iter().map(|s| (&s.station, Xyz::from(s.xyz_m))).collect();
+    let before: BTreeMap<_, _> = old
+        .diagnostics
+        .stations
+        .iter()
+        .map(|s| (&s.station, Xyz::from(s.xyz_m)))
+        .collect();
     let moves: Vec<(&String, NeuMm)> = (new.diagnostics.stations.iter())
         .filter_map(|station| {
             let from_m = before.get(&station.station)?;
@@ -106,8 +130,13 @@ fn movement(old: &Summary, new: &Summary) -> Option<Movement> {
             ))
         })
         .collect();
-    let (farthest, by) =
-        moves.iter().max_by(|(_, a), (_, b)| a.length_mm().total_cmp(&b.length_mm()))?;
+    let (farthest, by) = moves
+        .iter()
+        .max_by(|(_, a), (_, b)| a.length_mm().total_cmp(&b.length_mm()))?;
     let rms_mm = NeuMm::rms(moves.iter().map(|(_, mm)| *mm))?;
-    Some(Movement { rms_mm, farthest: farthest.to_string(), farthest_mm: by.length_mm() })
+    Some(Movement {
+        rms_mm,
+        farthest: farthest.to_string(),
+        farthest_mm: by.length_mm(),
+    })
 }

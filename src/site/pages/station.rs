@@ -37,16 +37,19 @@ pub fn write_touched(
     knowledge: &Knowledge,
 ) -> Result<(), Error> {
     let frame = site.series_frame();
-    state.stations.par_iter_mut().try_for_each(|(name, station)| {
-        match touched.stations.get(name) {
+    state
+        .stations
+        .par_iter_mut()
+        .try_for_each(|(name, station)| match touched.stations.get(name) {
             Some(&earliest) => {
                 let recent = station.refresh(site.dir, name, earliest, &frame, knowledge)?;
                 write(site, name, station, &recent, &frame)
             }
             None => Ok(()),
-        }
-    })?;
-    state.stations.retain(|_, s| !(s.ours.lines.is_empty() && s.official.lines.is_empty()));
+        })?;
+    state
+        .stations
+        .retain(|_, s| !(s.ours.lines.is_empty() && s.official.lines.is_empty()));
     Ok(())
 }
 
@@ -57,8 +60,14 @@ fn write(
     recent: &Rows<StationRow>,
     frame: &str,
 ) -> Result<(), Error> {
-    let (Some(identity), Some(history), Some(Dated { week: last_week, row: last })) =
-        (&station.identity, &station.history, recent.last())
+    let (
+        Some(identity),
+        Some(history),
+        Some(Dated {
+            week: last_week,
+            row: last,
+        }),
+    ) = (&station.identity, &station.history, recent.last())
     else {
         return files::remove(&station::file(site.dir, name, "html"));
     };
@@ -72,7 +81,11 @@ fn write(
         let week = jump.first_week();
         if history.events.iter().all(|event| event.week != week) || jump.cause == Cause::Unexplained
         {
-            marks.push(Mark { week, kind: EventKind::Jump, text: format!("Jump: {}", jump.cause) });
+            marks.push(Mark {
+                week,
+                kind: EventKind::Jump,
+                text: format!("Jump: {}", jump.cause),
+            });
         }
     }
     let plots = Plots::Station { history, marks };
@@ -81,7 +94,9 @@ fn write(
         station.official.address(&format!("{name}.official.js")),
     ];
     let page = StationPage {
-        layout: site.layout(Section::Stations, identity.code).with_plots(&plots, series),
+        layout: site
+            .layout(Section::Stations, identity.code)
+            .with_plots(&plots, series),
         name,
         frame,
         station,

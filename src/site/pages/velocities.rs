@@ -54,14 +54,26 @@ struct Velocity {
 impl<'a> Entry<'a> {
     fn new(name: &'a str, station: &'a Station) -> Option<Self> {
         let (identity, history) = station.identity.as_ref().zip(station.history.as_ref())?;
-        let (lines, geodetic) = (&station.ours.lines, Geodetic::from_xyz(&history.origin_m.into()));
-        Some(Self { name, identity, history, geodetic, weeks: lines.count, last: lines.span?.last })
+        let (lines, geodetic) = (
+            &station.ours.lines,
+            Geodetic::from_xyz(&history.origin_m.into()),
+        );
+        Some(Self {
+            name,
+            identity,
+            history,
+            geodetic,
+            weeks: lines.count,
+            last: lines.span?.last,
+        })
     }
 
     /// A series in a frame of unknown version is taken to be in some ITRF.
     fn velocity(&self, itrf: Option<Realisation>) -> Option<Velocity> {
-        let (trajectory, origin_m) =
-            (self.history.trajectory.as_ref()?, Xyz::from(self.history.origin_m));
+        let (trajectory, origin_m) = (
+            self.history.trajectory.as_ref()?,
+            Xyz::from(self.history.origin_m),
+        );
         let itrf = itrf.unwrap_or(Realisation::Itrf2020);
         let plate_m_per_y = eurasia_velocity_m_per_y(&origin_m)
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
@@ -96,8 +108,17 @@ impl<'a> Entry<'a> {
             velocity.breaks.to_string(),
             velocity.seasonal.to_string(),
         ];
-        fields.extend(velocity.mm_per_y.iter().chain(&velocity.sigma_mm_per_y).map(|v| v.fixed(3)));
-        fields.extend([velocity.unexplained_jumps.to_string(), velocity.reliable.to_string()]);
+        fields.extend(
+            velocity
+                .mm_per_y
+                .iter()
+                .chain(&velocity.sigma_mm_per_y)
+                .map(|v| v.fixed(3)),
+        );
+        fields.extend([
+            velocity.unexplained_jumps.to_string(),
+            velocity.reliable.to_string(),
+        ]);
         spreadsheet::line(&fields)
     }
 }
@@ -106,7 +127,11 @@ impl VelocityPage<'_> {
     fn map(&self, on_eurasia: bool) -> Map {
         let any_long = self.rows.iter().any(|(_, velocity)| velocity.reliable);
         let pin = |(entry, velocity): &(&Entry, Velocity)| {
-            let vector = if on_eurasia { velocity.on_eurasia_mm_per_y } else { velocity.mm_per_y };
+            let vector = if on_eurasia {
+                velocity.on_eurasia_mm_per_y
+            } else {
+                velocity.mm_per_y
+            };
             let [north, east, up] = vector.map(|value| value.signed(1));
             Pin {
                 xyz_m: entry.history.origin_m,
@@ -114,7 +139,10 @@ impl VelocityPage<'_> {
                 vector: Some(vector),
                 ringed: false,
                 faint: any_long && !velocity.reliable,
-                title: format!("{}: north {north}, east {east}, up {up} mm/y", entry.identity.code),
+                title: format!(
+                    "{}: north {north}, east {east}, up {up} mm/y",
+                    entry.identity.code
+                ),
                 page: entry.name.to_owned(),
             }
         };
@@ -123,19 +151,38 @@ impl VelocityPage<'_> {
 }
 
 pub fn write(site: Site, state: &State) -> Result<(), Error> {
-    let mut entries: Vec<_> =
-        state.stations.iter().filter_map(|(name, s)| Entry::new(name, s)).collect();
+    let mut entries: Vec<_> = state
+        .stations
+        .iter()
+        .filter_map(|(name, s)| Entry::new(name, s))
+        .collect();
     entries.sort_by_key(|entry| entry.identity.code);
-    let list =
-        StationList { layout: site.layout(Section::Stations, "Stations"), entries: &entries };
+    let list = StationList {
+        layout: site.layout(Section::Stations, "Stations"),
+        entries: &entries,
+    };
     site.put("stations/index.html", &list)?;
 
     let frame = site.series_frame();
-    let rows: Vec<_> =
-        entries.iter().filter_map(|e| Some((e, e.velocity(site.basis.itrf)?))).collect();
-    let lines: String =
-        rows.iter().map(|(entry, velocity)| entry.csv_line(velocity, &frame)).collect();
-    files::put(&site.dir.join("velocities.csv"), [CSV_HEADER, &lines].concat().as_bytes())?;
+    let rows: Vec<_> = entries
+        .iter()
+        .filter_map(|e| Some((e, e.velocity(site.basis.itrf)?)))
+        .collect();
+    let lines: String = rows
+        .iter()
+        .map(|(entry, velocity)| entry.csv_line(velocity, &frame))
+        .collect();
+    files::put(
+        &site.dir.join("velocities.csv"),
+        [CSV_HEADER, &lines].concat().as_bytes(),
+    )?;
     let layout = site.layout(Section::Velocities, "Velocities");
-    site.put("velocities.html", &VelocityPage { layout, frame: &frame, rows: &rows })
+    site.put(
+        "velocities.html",
+        &VelocityPage {
+            layout,
+            frame: &frame,
+            rows: &rows,
+        },
+    )
 }

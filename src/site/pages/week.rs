@@ -31,14 +31,22 @@ impl<'a> Surroundings<'a> {
         let weeks: Vec<GpsWeek> = known.keys().copied().collect();
         let surround = |(k, (week, overview)): (usize, (GpsWeek, _))| {
             let previous = k.checked_sub(1).map(|before| weeks[before]);
-            (week, Self { overview, previous, next: weeks.get(k + 1).copied() })
+            (
+                week,
+                Self {
+                    overview,
+                    previous,
+                    next: weeks.get(k + 1).copied(),
+                },
+            )
         };
         known.into_iter().enumerate().map(surround).collect()
     }
 
     pub fn checksum(&self) -> u32 {
-        let shown =
-            self.overview.map(|o| (o.state, &o.reason, &o.delivered, &o.missing, &o.refused));
+        let shown = self
+            .overview
+            .map(|o| (o.state, &o.reason, &o.delivered, &o.missing, &o.refused));
         files::checksum(&serde_json::to_vec(&(shown, self.previous, self.next)).unwrap_or_default())
     }
 }
@@ -78,9 +86,17 @@ pub fn write_week(
     let mut layout = site.layout(Section::Weeks, format!("Week {}", week.week));
     let summary = week.summary();
     layout.basis.simulated = summary.map_or(site.basis.simulated, |summary| summary.simulated);
-    let refused = (summary.iter().flat_map(|summary| &summary.refused).map(ToString::to_string))
-        .chain(around.overview.iter().flat_map(|overview| overview.refused.iter().cloned()))
-        .collect();
+    let refused = (summary
+        .iter()
+        .flat_map(|summary| &summary.refused)
+        .map(ToString::to_string))
+    .chain(
+        around
+            .overview
+            .iter()
+            .flat_map(|overview| overview.refused.iter().cloned()),
+    )
+    .collect();
     let product = summary.map(|summary| Product {
         summary,
         found: &summary.diagnostics,
@@ -90,7 +106,13 @@ pub fn write_week(
         outliers: outliers(&summary.diagnostics),
         revisions: revisions::list(published.revisions_before(summary), summary),
     });
-    let page = WeekPage { layout, week, around, refused, product };
+    let page = WeekPage {
+        layout,
+        week,
+        around,
+        refused,
+        product,
+    };
     site.put(&format!("weeks/{}.html", week.week), &page)
 }
 
@@ -98,17 +120,31 @@ pub fn write_week(
 fn outliers(found: &Diagnostics) -> Vec<OutlierRow<'_>> {
     let mut rows = BTreeMap::new();
     for outlier in &found.large_offsets {
-        let row = OutlierRow { outlier, rejected: false, large: true };
+        let row = OutlierRow {
+            outlier,
+            rejected: false,
+            large: true,
+        };
         rows.insert((outlier.centre, &outlier.station), row);
     }
     // A solution in both lists keeps the figures of the first, which the alert mail quotes.
     for outlier in &found.rejected {
-        let row = OutlierRow { outlier, rejected: true, large: false };
-        rows.entry((outlier.centre, &outlier.station)).or_insert(row).rejected = true;
+        let row = OutlierRow {
+            outlier,
+            rejected: true,
+            large: false,
+        };
+        rows.entry((outlier.centre, &outlier.station))
+            .or_insert(row)
+            .rejected = true;
     }
     let mut rows: Vec<_> = rows.into_values().collect();
     let length_mm = |row: &OutlierRow| row.outlier.offset_mm.length_mm();
-    rows.sort_by(|a, b| b.large.cmp(&a.large).then(length_mm(b).total_cmp(&length_mm(a))));
+    rows.sort_by(|a, b| {
+        b.large
+            .cmp(&a.large)
+            .then(length_mm(b).total_cmp(&length_mm(a)))
+    });
     rows
 }
 
@@ -124,12 +160,20 @@ impl Product<'_> {
     }
 
     fn disputed(&self) -> Vec<&StationReport> {
-        self.found.stations.iter().filter(|station| station.check == Check::Disputed).collect()
+        self.found
+            .stations
+            .iter()
+            .filter(|station| station.check == Check::Disputed)
+            .collect()
     }
 
     fn map(&self) -> Map {
-        let large: BTreeSet<&str> =
-            self.found.large_offsets.iter().map(|o| o.station.as_str()).collect();
+        let large: BTreeSet<&str> = self
+            .found
+            .large_offsets
+            .iter()
+            .map(|o| o.station.as_str())
+            .collect();
         let pin = |(&label, &(station, page)): (&&str, &(&StationReport, &str))| {
             let residual_mm = station.frame.as_ref().map(|tie| tie.residual_mm);
             Pin {
@@ -164,5 +208,8 @@ fn purpose(file: &str) -> &'static str {
         (".csv", "The same in ETRS89"),
         ("SHA256SUMS", "Checksums"),
     ];
-    BY_ENDING.iter().find(|(ending, _)| file.ends_with(ending)).map_or("", |(_, purpose)| purpose)
+    BY_ENDING
+        .iter()
+        .find(|(ending, _)| file.ends_with(ending))
+        .map_or("", |(_, purpose)| purpose)
 }

@@ -20,7 +20,10 @@ fn raise(summary: &mut Summary, station: usize, up_mm: f64) {
 }
 
 fn largest(numbers: &[String]) -> f64 {
-    numbers.iter().map(|text| text.parse::<f64>().unwrap().abs()).fold(0.0, f64::max)
+    numbers
+        .iter()
+        .map(|text| text.parse::<f64>().unwrap().abs())
+        .fold(0.0, f64::max)
 }
 
 #[test]
@@ -47,7 +50,12 @@ fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
     let after = web.each_file(|path| path.metadata().unwrap().ino());
     let replaced = |name: &str| before[name] != after[name];
     assert!(replaced("stations/S000.html") && replaced("weeks/2019.html"));
-    for name in ["stations/S000.js", "stations/S000.csv", "stations/S002.html", "weeks/2018.html"] {
+    for name in [
+        "stations/S000.js",
+        "stations/S000.csv",
+        "stations/S002.html",
+        "weeks/2018.html",
+    ] {
         assert!(!replaced(name), "{name}");
     }
     assert_eq!(web.column("stations/S000.csv", "week").len(), 21);
@@ -64,8 +72,11 @@ fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
 #[test]
 fn the_fit_of_a_long_series_lags_a_little_but_never_behind_a_break() {
     let mut web = Web::of((1640..1900).map(|week| summary(week, 1)));
-    let fitted_to =
-        |web: &Web| web.column("velocities.csv", "last_week")[0].parse::<u16>().unwrap();
+    let fitted_to = |web: &Web| {
+        web.column("velocities.csv", "last_week")[0]
+            .parse::<u16>()
+            .unwrap()
+    };
     let mut lags = Vec::new();
     for week in 1900..1906 {
         web.publish(&summary(week, 1));
@@ -88,7 +99,10 @@ fn the_fit_of_a_long_series_lags_a_little_but_never_behind_a_break() {
 fn a_revision_says_what_changed_and_corrects_the_series() {
     let mut web = Web::of((2000..2003).map(|week| summary(week, 2 + usize::from(week == 2001))));
     assert!(web.path("stations/S002.html").exists());
-    let mut revised = Summary { revision: 2, ..summary(2001, 2) };
+    let mut revised = Summary {
+        revision: 2,
+        ..summary(2001, 2)
+    };
     revised.inputs[1].sha256 = "another".into();
     revised.inputs.pop();
     revised.settings.outlier_rms_ratio = 4.0;
@@ -99,7 +113,11 @@ fn a_revision_says_what_changed_and_corrects_the_series() {
     assert!(page.contains("BKG resubmitted; COE removed; Setting outlier-rms-ratio: 3.0 → 4.0"));
     assert!(page.contains("S001, 6.0 mm") && page.contains("archive/2001/1/"));
     assert!((largest(&web.column("stations/S001.csv", "up_mm")) - 6.0).abs() < 0.02);
-    assert!(web.each_file(|_| ()).keys().all(|name| !name.contains("S002")));
+    assert!(
+        web.each_file(|_| ())
+            .keys()
+            .all(|name| !name.contains("S002"))
+    );
 }
 
 #[test]
@@ -112,7 +130,12 @@ fn whatever_is_lost_or_damaged_is_made_again() {
         |web| fs::remove_dir_all(web.path("stations")),
         |web| fs::remove_dir_all(web.path("assets")),
         |web| fs::write(web.path("weeks/2003.html"), ""),
-        |web| fs::write(web.path("stations/S001.csv"), &web.text("stations/S001.csv")[..400]),
+        |web| {
+            fs::write(
+                web.path("stations/S001.csv"),
+                &web.text("stations/S001.csv")[..400],
+            )
+        },
         |web| {
             fs::write(
                 web.path("stations/S000.js"),
@@ -134,9 +157,14 @@ fn an_update_that_failed_half_way_is_completed_by_the_next() {
     let obstacle = web.path("stations/.S001.html.part");
     fs::create_dir(&obstacle).unwrap();
     web.store(&summary(2003, 2));
-    let error =
-        super::update(&web.path(""), &web.cache(), &[GpsWeek(2003)], &web.overview, &web.knowledge)
-            .unwrap_err();
+    let error = super::update(
+        &web.path(""),
+        &web.cache(),
+        &[GpsWeek(2003)],
+        &web.overview,
+        &web.knowledge,
+    )
+    .unwrap_err();
     assert!(error.to_string().contains("stations/S001.html"), "{error}");
     fs::remove_dir(obstacle).unwrap();
     web.update(&[]);
@@ -149,11 +177,23 @@ fn a_week_without_a_readable_product_still_has_a_page_that_says_why() {
     fs::write(web.path("products/2001/summary.json"), "{").unwrap();
     web.set_state(2002, WeekState::Failed).reason = Some("too few reference stations".into());
     web.update(&[GpsWeek(2001)]);
-    assert!(web.text("weeks/2002.html").contains("too few reference stations"));
+    assert!(
+        web.text("weeks/2002.html")
+            .contains("too few reference stations")
+    );
     assert!(web.text("weeks/2001.html").contains("cannot be read"));
-    assert!(!web.text("weeks/2001.html").contains(web.path("").to_str().unwrap()));
-    assert!(web.text("index.html").contains("The summary of week 2001 cannot be read"));
-    assert!(web.text("index.html").contains("weeks/2001.html\">Open week"));
+    assert!(
+        !web.text("weeks/2001.html")
+            .contains(web.path("").to_str().unwrap())
+    );
+    assert!(
+        web.text("index.html")
+            .contains("The summary of week 2001 cannot be read")
+    );
+    assert!(
+        web.text("index.html")
+            .contains("weeks/2001.html\">Open week")
+    );
     assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
 }
 
@@ -190,13 +230,27 @@ fn series_stay_in_one_frame_when_the_frame_changes() {
 #[test]
 fn a_change_from_a_frame_of_unknown_version_is_a_break() {
     let unknown = |week| {
-        let mut old = Summary { frame: "Local".into(), itrf: None, ..summary(week, 1) };
+        let mut old = Summary {
+            frame: "Local".into(),
+            itrf: None,
+            ..summary(week, 1)
+        };
         raise(&mut old, 0, 40.0);
         old
     };
-    let web = Web::of((2000..2010).map(unknown).chain((2010..2020).map(|week| summary(week, 1))));
-    assert!(web.text("stations/S000.html").contains("Frame, not transformed"));
-    assert_eq!(web.column("stations/S000.csv", "frame")[9..11], ["Local", "ITRF2020"]);
+    let web = Web::of(
+        (2000..2010)
+            .map(unknown)
+            .chain((2010..2020).map(|week| summary(week, 1))),
+    );
+    assert!(
+        web.text("stations/S000.html")
+            .contains("Frame, not transformed")
+    );
+    assert_eq!(
+        web.column("stations/S000.csv", "frame")[9..11],
+        ["Local", "ITRF2020"]
+    );
     assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.2);
 }
 
@@ -207,7 +261,10 @@ fn a_station_with_a_break_in_the_week_has_one_series() {
     (second.station, second.part) = ("S000_2".into(), 2);
     week.diagnostics.stations.push(second);
     let web = Web::of([week]);
-    assert!(web.text("weeks/2000.html").contains("stations/S000.html\">S000_2"));
+    assert!(
+        web.text("weeks/2000.html")
+            .contains("stations/S000.html\">S000_2")
+    );
     assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
     assert!(!web.path("stations/S000_2.html").exists());
 }
@@ -217,9 +274,17 @@ fn hostile_text_stays_text_in_pages_series_links_and_tables() {
     const HOSTILE: &str = "=1+1,\"'><evil a=b></script>\n../../x;@y";
     let hostile = |week: u16| {
         let text = || format!("{HOSTILE}{}", "!".repeat(usize::from(week / 2008)));
-        let mut summary = Summary { frame: text(), files: vec![text()], ..summary(week, 1) };
+        let mut summary = Summary {
+            frame: text(),
+            files: vec![text()],
+            ..summary(week, 1)
+        };
         summary.inputs[0].file = text();
-        summary.refused.push(Refusal { file: text(), centre: None, reason: text() });
+        summary.refused.push(Refusal {
+            file: text(),
+            centre: None,
+            reason: text(),
+        });
         let found = &mut summary.diagnostics;
         found.excluded.push(Excluded {
             centre: centre("BKG"),
@@ -238,28 +303,51 @@ fn hostile_text_stays_text_in_pages_series_links_and_tables() {
     web.update(&[]);
 
     for (name, text) in web.each_file(|path| fs::read_to_string(path).unwrap()) {
-        assert!(name.bytes().all(|c| c.is_ascii_alphanumeric() || b"/.-".contains(&c)), "{name}");
+        assert!(
+            name.bytes()
+                .all(|c| c.is_ascii_alphanumeric() || b"/.-".contains(&c)),
+            "{name}"
+        );
         assert!(
             !(name.ends_with(".html") && (text.contains("<evil") || text.contains("\"'"))),
             "{name}"
         );
     }
-    for name in
-        ["index.html", "frame.html", "weeks/2011.html", "stations/S000.html", "stations/index.html"]
-    {
+    for name in [
+        "index.html",
+        "frame.html",
+        "weeks/2011.html",
+        "stations/S000.html",
+        "stations/index.html",
+    ] {
         assert!(web.text(name).contains("&#60;evil"), "{name}");
     }
     assert!(web.text("weeks/2000.html").contains("%0A..%2F..%2Fx"));
-    let line = web.text("stations/S000.js").lines().next().unwrap().to_owned();
-    let json = line.strip_prefix("addRow(\"ours\",2000,").unwrap().strip_suffix(");").unwrap();
-    assert_eq!(serde_json::from_str::<serde_json::Value>(json).unwrap()["receiver"], HOSTILE);
+    let line = web
+        .text("stations/S000.js")
+        .lines()
+        .next()
+        .unwrap()
+        .to_owned();
+    let json = line
+        .strip_prefix("addRow(\"ours\",2000,")
+        .unwrap()
+        .strip_suffix(");")
+        .unwrap();
+    assert_eq!(
+        serde_json::from_str::<serde_json::Value>(json).unwrap()["receiver"],
+        HOSTILE
+    );
     for (name, heading) in [
         ("stations/S000.csv", "antenna"),
         ("stations/S000.csv", "published_frame"),
         ("velocities.csv", "description"),
         ("frame.csv", "frame"),
     ] {
-        assert!(web.column(name, heading)[0].starts_with("'=1+1,\"'><evil"), "{name}");
+        assert!(
+            web.column(name, heading)[0].starts_with("'=1+1,\"'><evil"),
+            "{name}"
+        );
     }
 }
 
@@ -277,7 +365,10 @@ fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overr
     assert_eq!(found, [("S000".into(), GpsWeek(2040))]);
     assert!(web.text("stations/S000.html").contains("unexplained</td>"));
     assert!(web.text("stations/S000.html").contains("<td>+30.0</td>"));
-    assert_eq!(web.column("velocities.csv", "unexplained_jumps"), ["1", "0"]);
+    assert_eq!(
+        web.column("velocities.csv", "unexplained_jumps"),
+        ["1", "0"]
+    );
     assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.1);
 
     for (kind, breaks) in [("position", "1"), ("none", "0")] {
@@ -288,7 +379,10 @@ fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overr
         web.knowledge.breaks = vec![toml::from_str(&setting).unwrap()];
         assert_eq!(web.update(&[]), []);
         assert_eq!(web.column("velocities.csv", "breaks"), [breaks, "0"]);
-        assert_eq!(web.text("stations/S000.html").contains("new radome"), kind == "position");
+        assert_eq!(
+            web.text("stations/S000.html").contains("new radome"),
+            kind == "position"
+        );
     }
     web.knowledge.breaks.clear();
     assert_eq!(web.update(&[]), found);
@@ -299,7 +393,11 @@ fn a_jump_in_a_long_series_is_returned_in_its_sixth_week() {
     let mut web = Web::of((1640..2040).map(jumped));
     for week in 2040..2046 {
         web.store(&jumped(week));
-        assert_eq!(web.update(&[GpsWeek(week)]).len(), usize::from(week == 2045), "{week}");
+        assert_eq!(
+            web.update(&[GpsWeek(week)]).len(),
+            usize::from(week == 2045),
+            "{week}"
+        );
     }
 }
 

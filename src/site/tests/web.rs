@@ -74,12 +74,24 @@ fn centre_report(code: &str, stations: usize) -> CentreReport {
 
 fn station(week: GpsWeek, index: usize) -> StationReport {
     let (latitude_deg, longitude_deg) = (45.0 + (index / 20) as f64, (index % 20) as f64);
-    let place_m = Geodetic { latitude_deg, longitude_deg, height_m: 100.0 }.to_xyz();
+    let place_m = Geodetic {
+        latitude_deg,
+        longitude_deg,
+        height_m: 100.0,
+    }
+    .to_xyz();
     let drift_m =
         eurasia_velocity_m_per_y(&place_m) * week.middle().years_since(GpsWeek(2000).start());
-    let mm = NeuMm { north: 0.5, east: 0.5, up: 1.5 };
-    let solution =
-        |code| StationSolution { centre: centre(code), residual_mm: mm, rejected: false };
+    let mm = NeuMm {
+        north: 0.5,
+        east: 0.5,
+        up: 1.5,
+    };
+    let solution = |code| StationSolution {
+        centre: centre(code),
+        residual_mm: mm,
+        rejected: false,
+    };
     StationReport {
         long_name: None,
         solution_number: None,
@@ -93,8 +105,15 @@ fn station(week: GpsWeek, index: usize) -> StationReport {
         sigma_mm: mm,
         check: Check::ThreeOrMore,
         likely_culprit: None,
-        frame: Some(FrameTie { reference: true, segment: 1, residual_mm: mm }),
-        equipment: Equipment { antenna: Some("LEIAR25.R4".into()), ..Equipment::default() },
+        frame: Some(FrameTie {
+            reference: true,
+            segment: 1,
+            residual_mm: mm,
+        }),
+        equipment: Equipment {
+            antenna: Some("LEIAR25.R4".into()),
+            ..Equipment::default()
+        },
         solutions: CENTRES.map(solution).into(),
     }
 }
@@ -108,16 +127,29 @@ pub struct Web {
 impl Web {
     pub fn new() -> Self {
         let updated = GpsWeek(2400).start();
-        let overview =
-            Overview { agency: centre("CMB"), updated, problems: Vec::new(), weeks: Vec::new() };
-        let knowledge = Knowledge { breaks: Vec::new(), frame: Some(Vec::new()) };
-        Self { dir: tempfile::tempdir().unwrap(), overview, knowledge }
+        let overview = Overview {
+            agency: centre("CMB"),
+            updated,
+            problems: Vec::new(),
+            weeks: Vec::new(),
+        };
+        let knowledge = Knowledge {
+            breaks: Vec::new(),
+            frame: Some(Vec::new()),
+        };
+        Self {
+            dir: tempfile::tempdir().unwrap(),
+            overview,
+            knowledge,
+        }
     }
 
     /// With these weeks published and the site built.
     pub fn of(summaries: impl IntoIterator<Item = Summary>) -> Self {
         let mut web = Self::new();
-        summaries.into_iter().for_each(|summary| web.store(&summary));
+        summaries
+            .into_iter()
+            .for_each(|summary| web.store(&summary));
         web.update(&[]);
         web
     }
@@ -132,7 +164,10 @@ impl Web {
 
     pub fn store(&mut self, summary: &Summary) {
         let Summary { week, revision, .. } = summary;
-        for folder in [format!("products/{week}"), format!("archive/{week}/{revision}")] {
+        for folder in [
+            format!("products/{week}"),
+            format!("archive/{week}/{revision}"),
+        ] {
             fs::create_dir_all(self.path(&folder)).unwrap();
             fs::write(
                 self.path(&folder).join("summary.json"),
@@ -168,7 +203,10 @@ impl Web {
         for station in
             crate::site::update(&web, &cache, changed, &self.overview, &self.knowledge).unwrap()
         {
-            let unexplained = station.jumps.iter().filter(|jump| jump.cause == Cause::Unexplained);
+            let unexplained = station
+                .jumps
+                .iter()
+                .filter(|jump| jump.cause == Cause::Unexplained);
             found.extend(unexplained.map(|jump| (station.name.clone(), jump.first_week())));
         }
         found
@@ -185,16 +223,31 @@ impl Web {
 
     pub fn column(&self, name: &str, heading: &str) -> Vec<String> {
         let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
-        let at = reader.headers().unwrap().iter().position(|found| found == heading).unwrap();
-        reader.records().map(|record| record.unwrap()[at].to_owned()).collect()
+        let at = reader
+            .headers()
+            .unwrap()
+            .iter()
+            .position(|found| found == heading)
+            .unwrap();
+        reader
+            .records()
+            .map(|record| record.unwrap()[at].to_owned())
+            .collect()
     }
 
     /// Something about each file that the site wrote, by its path within the site.
     pub fn each_file<T>(&self, about: impl Fn(&Path) -> T) -> BTreeMap<String, T> {
         let (mut folders, mut found) = (vec![self.path("")], BTreeMap::new());
         while let Some(folder) = folders.pop() {
-            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
-                let name = path.strip_prefix(self.path("")).unwrap().display().to_string();
+            for path in fs::read_dir(folder)
+                .unwrap()
+                .map(|entry| entry.unwrap().path())
+            {
+                let name = path
+                    .strip_prefix(self.path(""))
+                    .unwrap()
+                    .display()
+                    .to_string();
                 if path.is_file() {
                     found.insert(name, about(&path));
                 } else if !["products", "archive"].contains(&name.as_str()) {
@@ -209,6 +262,7 @@ impl Web {
         let [ours, theirs] =
             [self, other].map(|web| web.each_file(|path| fs::read_to_string(path).unwrap()));
         assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()));
-        ours.iter().for_each(|(name, text)| assert!(*text == theirs[name], "{name} differs"));
+        ours.iter()
+            .for_each(|(name, text)| assert!(*text == theirs[name], "{name} differs"));
     }
 }

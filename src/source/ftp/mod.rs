@@ -35,11 +35,17 @@ struct Route {
 
 impl Sessions {
     pub async fn list(&mut self, source: &Settings, folder: &Url) -> Result<Entries, Error> {
-        self.with(source, folder, async |session| session.list(&path(folder)).await).await
+        self.with(source, folder, async |session| {
+            session.list(&path(folder)).await
+        })
+        .await
     }
 
     pub async fn stamp(&mut self, source: &Settings, file: &Url) -> Result<Stamp, Error> {
-        self.with(source, file, async |session| session.stamp(&path(file)).await).await
+        self.with(source, file, async |session| {
+            session.stamp(&path(file)).await
+        })
+        .await
     }
 
     pub async fn download(
@@ -48,7 +54,10 @@ impl Sessions {
         file: &Url,
         sink: &mut Sink,
     ) -> Result<Stamp, Error> {
-        self.with(source, file, async |session| session.download(&path(file), sink).await).await
+        self.with(source, file, async |session| {
+            session.download(&path(file), sink).await
+        })
+        .await
     }
 
     pub async fn close(self) {
@@ -85,16 +94,27 @@ impl Host {
         while let Some(&route) = self.routes.front() {
             let outcome = self.by_route(route, source, url, &mut request).await;
             if self.session.as_ref().is_some_and(Session::has_carried_data) {
-                self.routes = [Route { patience: source.timeout.0, ..route }].into();
+                self.routes = [Route {
+                    patience: source.timeout.0,
+                    ..route
+                }]
+                .into();
             }
-            if self.session.as_ref().is_some_and(|session| !session.is_in_step()) {
+            if self
+                .session
+                .as_ref()
+                .is_some_and(|session| !session.is_in_step())
+            {
                 self.end_session().await;
             }
             let (error, was_silent, failed) = match outcome {
                 Ok(answer) => return Ok(answer),
                 Err(Failure::Other(error)) => return Err(error),
                 Err(Failure::Address { error, was_silent }) => {
-                    let at_address = self.routes.iter().take_while(|r| r.address == route.address);
+                    let at_address = self
+                        .routes
+                        .iter()
+                        .take_while(|r| r.address == route.address);
                     (error, was_silent, at_address.count())
                 }
                 Err(Failure::Mode { error, was_silent }) => (error, was_silent, 1),
@@ -102,7 +122,10 @@ impl Host {
             for route in Vec::from_iter(self.routes.drain(..failed)) {
                 // It may only be slow.
                 if was_silent && route.patience < source.timeout.0 {
-                    self.routes.push_back(Route { patience: source.timeout.0, ..route });
+                    self.routes.push_back(Route {
+                        patience: source.timeout.0,
+                        ..route
+                    });
                 }
             }
             tracing::debug!("{} in mode {:?}: {error}", route.address, route.mode);
@@ -118,7 +141,11 @@ impl Host {
         url: &Url,
         request: &mut impl AsyncFnMut(&mut Session) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        if self.session.as_ref().is_some_and(|session| !session.suits(route, source, url)) {
+        if self
+            .session
+            .as_ref()
+            .is_some_and(|session| !session.suits(route, source, url))
+        {
             self.end_session().await;
         }
         let session = match &mut self.session {
@@ -141,16 +168,26 @@ fn routes(addresses: &[SocketAddr], timeout: Duration) -> VecDeque<Route> {
     let patience = net::FIRST_TRY.min(timeout);
     let mut routes = VecDeque::new();
     for &address in addresses {
-        routes.push_back(Route { address, mode: Mode::ExtendedPassive, patience });
+        routes.push_back(Route {
+            address,
+            mode: Mode::ExtendedPassive,
+            patience,
+        });
         if address.is_ipv4() {
-            routes.push_back(Route { address, mode: Mode::Passive, patience });
+            routes.push_back(Route {
+                address,
+                mode: Mode::Passive,
+                patience,
+            });
         }
     }
     routes
 }
 
 fn path(url: &Url) -> String {
-    percent_decode_str(url.path()).decode_utf8_lossy().into_owned()
+    percent_decode_str(url.path())
+        .decode_utf8_lossy()
+        .into_owned()
 }
 
 #[cfg(test)]
@@ -164,7 +201,10 @@ mod tests {
     /// A server whose listing is `name`. Without one its data port never answers.
     fn server(ip: &str, name: Option<&'static str>) -> SocketAddr {
         let [control, data] = [(); 2].map(|()| TcpListener::bind((ip, 0)).unwrap());
-        let (address, port) = (control.local_addr().unwrap(), data.local_addr().unwrap().port());
+        let (address, port) = (
+            control.local_addr().unwrap(),
+            data.local_addr().unwrap().port(),
+        );
         std::thread::spawn(move || {
             let mut stream = &control.accept().unwrap().0;
             stream.write_all(b"220 ready\r\n").unwrap();
@@ -198,10 +238,17 @@ mod tests {
         ];
         let url = "ftp://localhost/".parse().unwrap();
         let timeout = Period(Duration::from_secs(1));
-        let source = Settings { timeout, ..Settings::anonymous("ftp://localhost/") };
-        let mut host = Host { session: None, routes: routes(&addresses, timeout.0) };
-        let listed =
-            host.by_any_route(&source, &url, async |session| session.list("/").await).await;
+        let source = Settings {
+            timeout,
+            ..Settings::anonymous("ftp://localhost/")
+        };
+        let mut host = Host {
+            session: None,
+            routes: routes(&addresses, timeout.0),
+        };
+        let listed = host
+            .by_any_route(&source, &url, async |session| session.list("/").await)
+            .await;
         assert!(matches!(listed, Ok(Entries::Names(names)) if names == ["file"]));
     }
 }

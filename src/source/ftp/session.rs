@@ -29,9 +29,22 @@ const HANG_UP: Duration = Duration::from_millis(200);
 const LONGEST_IDLE: Duration = Duration::from_secs(30);
 
 /// Reply codes do not tell these apart, so the wording of the common servers has to.
-const MISSING: [&str; 6] = ["no such", "no file", "not found", "cannot find", "not exist", "empty"];
+const MISSING: [&str; 6] = [
+    "no such",
+    "no file",
+    "not found",
+    "cannot find",
+    "not exist",
+    "empty",
+];
 const FORBIDDEN: [&str; 4] = ["denied", "forbidden", "not allowed", "not permitted"];
-const CROWDED: [&str; 5] = ["too many", "maximum", "limit", "try again", "already connected"];
+const CROWDED: [&str; 5] = [
+    "too many",
+    "maximum",
+    "limit",
+    "try again",
+    "already connected",
+];
 
 pub enum Failure {
     /// The server cannot be reached at this address.
@@ -95,7 +108,10 @@ impl Session {
         let greeted = within(limit, AsyncRustlsFtpStream::connect_with_stream(socket)).await;
         let mut control = greeted.map_err(|error| match unwelcome("cannot connect", &error) {
             busy @ Error::Busy(_) => Failure::Other(busy),
-            error => Failure::Address { error, was_silent: false },
+            error => Failure::Address {
+                error,
+                was_silent: false,
+            },
         })?;
         if login.encrypted {
             let config = tls::client(source.ca_file.as_deref()).map_err(Error::Unreachable)?;
@@ -199,10 +215,17 @@ impl Session {
             Some(refusal) if !says(&refusal, &MISSING) => Err(classify(&refusal).into()),
             _ => {
                 let name = |line: &str| {
-                    line.trim().trim_end_matches('/').rsplit('/').next().map(str::to_owned)
+                    line.trim()
+                        .trim_end_matches('/')
+                        .rsplit('/')
+                        .next()
+                        .map(str::to_owned)
                 };
                 Ok(Entries::Names(
-                    String::from_utf8_lossy(&text).lines().filter_map(name).collect(),
+                    String::from_utf8_lossy(&text)
+                        .lines()
+                        .filter_map(name)
+                        .collect(),
                 ))
             }
         }
@@ -214,13 +237,20 @@ impl Session {
         let time = within(self.limit, self.control.mdtm(file)).await;
         let modified = self.optional(time)?;
         let modified = modified.and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time).ok());
-        Ok(Stamp { bytes: bytes.map(|n| n as u64), modified: modified.map(Into::into), tag: None })
+        Ok(Stamp {
+            bytes: bytes.map(|n| n as u64),
+            modified: modified.map(Into::into),
+            tag: None,
+        })
     }
 
     pub async fn download(&mut self, file: &str, sink: &mut Sink) -> Result<Stamp, Failure> {
         let stamp = self.stamp(file).await?;
         sink.expect(&stamp)?;
-        match self.transfer(&format!("RETR {file}"), |chunk| sink.write(chunk)).await? {
+        match self
+            .transfer(&format!("RETR {file}"), |chunk| sink.write(chunk))
+            .await?
+        {
             None => Ok(stamp),
             Some(refusal) => Err(classify(&refusal).into()),
         }
@@ -235,21 +265,32 @@ impl Session {
         const STARTED: [Status; 2] = [Status::AboutToSend, Status::AlreadyOpen];
         self.data_connected.store(false, Ordering::Relaxed);
         self.is_in_step = false;
-        let opened =
-            within(self.patience, self.control.custom_data_command(command, &STARTED)).await;
+        let opened = within(
+            self.patience,
+            self.control.custom_data_command(command, &STARTED),
+        )
+        .await;
         let mut data = match self.note(opened) {
             Ok((_, data)) => data,
             Err(error) => {
                 let is_about_the_file = self.data_connected.load(Ordering::Relaxed)
                     && matches!(code(&error), Some(450 | 451 | 550..));
-                return if is_about_the_file { Ok(Some(error)) } else { Err(self.blame(&error)) };
+                return if is_about_the_file {
+                    Ok(Some(error))
+                } else {
+                    Err(self.blame(&error))
+                };
             }
         };
 
         self.is_in_step = false;
         let mut buffer = vec![0; 1 << 16];
         loop {
-            let limit = if self.has_carried_data { self.limit } else { self.patience };
+            let limit = if self.has_carried_data {
+                self.limit
+            } else {
+                self.patience
+            };
             match net::within(limit, data.read(&mut buffer)).await {
                 Ok(0) => break,
                 Ok(length) => {
@@ -304,7 +345,9 @@ impl Session {
 }
 
 async fn connect_data(address: SocketAddr, connected: Arc<AtomicBool>) -> FtpResult<TcpStream> {
-    let stream = TcpStream::connect(address).await.map_err(FtpError::ConnectionError)?;
+    let stream = TcpStream::connect(address)
+        .await
+        .map_err(FtpError::ConnectionError)?;
     connected.store(true, Ordering::Relaxed);
     Ok(stream)
 }
@@ -340,7 +383,11 @@ fn classify(error: &FtpError) -> Error {
 }
 
 fn busy(answer: String) -> Error {
-    Error::Busy(Busy { answer, retry_after: None, may_be_the_path: false })
+    Error::Busy(Busy {
+        answer,
+        retry_after: None,
+        may_be_the_path: false,
+    })
 }
 
 fn code(error: &FtpError) -> Option<u32> {
@@ -358,7 +405,10 @@ fn says(error: &FtpError, phrases: &[&str]) -> bool {
 fn explain(error: &FtpError) -> String {
     match error {
         FtpError::UnexpectedResponse(reply) => {
-            format!("the server answers {}", String::from_utf8_lossy(&reply.body).trim())
+            format!(
+                "the server answers {}",
+                String::from_utf8_lossy(&reply.body).trim()
+            )
         }
         FtpError::ConnectionError(error) => error.to_string(),
         other => other.to_string(),

@@ -20,7 +20,11 @@ pub enum Evidence {
 impl Evidence {
     /// The stamp to go by: the known one, if the new one differs only in what means nothing.
     pub fn sift(self, known: &Stamp, new: Stamp) -> Stamp {
-        if self == Self::Restless && known.bytes == new.bytes { known.clone() } else { new }
+        if self == Self::Restless && known.bytes == new.bytes {
+            known.clone()
+        } else {
+            new
+        }
     }
 }
 
@@ -36,12 +40,16 @@ impl Catalogue {
 
     /// Whether its content is of no interest, since a more preferred source has the solution.
     pub fn is_spare(&self, file: &Sighting, ranking: &Ranking) -> bool {
-        self.offer(file).is_some_and(|offer| offer.state == State::Spare)
-            || self.slot(file.role).is_some_and(|slot| slot.outranks(file, ranking))
+        self.offer(file)
+            .is_some_and(|offer| offer.state == State::Spare)
+            || self
+                .slot(file.role)
+                .is_some_and(|slot| slot.outranks(file, ranking))
     }
 
     pub fn is_refused(&self, file: &Sighting) -> bool {
-        self.offer(file).is_some_and(|offer| matches!(offer.state, State::Refused { .. }))
+        self.offer(file)
+            .is_some_and(|offer| matches!(offer.state, State::Refused { .. }))
     }
 
     /// Compares a download with the one before, ahead of `accept` or `refuse`. `sha256` is `None`

@@ -52,7 +52,10 @@ pub struct Ranking(pub Vec<(String, bool)>);
 
 impl Ranking {
     fn place(&self, source: Option<&str>) -> usize {
-        self.0.iter().position(|(url, _)| Some(url.as_str()) == source).unwrap_or(usize::MAX)
+        self.0
+            .iter()
+            .position(|(url, _)| Some(url.as_str()) == source)
+            .unwrap_or(usize::MAX)
     }
 }
 
@@ -79,7 +82,9 @@ impl Catalogue {
     }
 
     fn held(&self) -> impl Iterator<Item = (Role, &Held)> {
-        self.slots.iter().filter_map(|slot| Some((slot.role, slot.held.as_ref()?)))
+        self.slots
+            .iter()
+            .filter_map(|slot| Some((slot.role, slot.held.as_ref()?)))
     }
 
     pub fn held_as(&self, role: Role) -> Option<&Held> {
@@ -88,7 +93,9 @@ impl Catalogue {
 
     /// Whether the role is a daily whose centre has a weekly file, of which nothing bad is known.
     pub fn is_redundant(&self, role: Role) -> bool {
-        let Role::Daily(centre, _) = role else { return false };
+        let Role::Daily(centre, _) = role else {
+            return false;
+        };
         let weekly = self.held_as(Role::Weekly(centre));
         weekly.is_some_and(|held| !self.is_unusable_weekly(&held.content.sha256))
     }
@@ -106,18 +113,24 @@ impl Catalogue {
 
     /// The files that a product is made of.
     pub fn inputs(&self, id: ProductId) -> impl Iterator<Item = (Role, &Held)> {
-        self.held().filter(move |(role, _)| self.counts_for(id, *role))
+        self.held()
+            .filter(move |(role, _)| self.counts_for(id, *role))
     }
 
     /// The centres with a usable file, but for excluded ones.
     pub fn delivered(&self, id: ProductId, exclusions: &[Exclusion]) -> Vec<CentreCode> {
         let centres = BTreeSet::from_iter(self.inputs(id).filter_map(|(role, _)| role.centre()));
-        centres.into_iter().filter(|centre| !is_excluded(*centre, id.week(), exclusions)).collect()
+        centres
+            .into_iter()
+            .filter(|centre| !is_excluded(*centre, id.week(), exclusions))
+            .collect()
     }
 
     /// The product's files that have been withdrawn, and have not come back.
     pub fn withdrawn(&self, id: ProductId) -> impl Iterator<Item = &(Role, String)> {
-        self.withdrawn.iter().filter(move |(role, _)| self.counts_for(id, *role))
+        self.withdrawn
+            .iter()
+            .filter(move |(role, _)| self.counts_for(id, *role))
     }
 
     fn counts_for(&self, id: ProductId, role: Role) -> bool {
@@ -131,21 +144,32 @@ impl Catalogue {
 
     /// The product's refused files, each with the time since which it has been as it is.
     pub fn refusals(&self, id: ProductId) -> impl Iterator<Item = (RefusedFile, Epoch)> {
-        self.live_offers(id).filter_map(|(slot, offer)| match &offer.state {
-            State::Refused { since, reason, .. } => {
-                let (file, centre) = (offer.name.clone(), slot.role.centre());
-                Some((RefusedFile { file, centre, reason: reason.clone() }, *since))
-            }
-            _ => None,
-        })
+        self.live_offers(id)
+            .filter_map(|(slot, offer)| match &offer.state {
+                State::Refused { since, reason, .. } => {
+                    let (file, centre) = (offer.name.clone(), slot.role.centre());
+                    Some((
+                        RefusedFile {
+                            file,
+                            centre,
+                            reason: reason.clone(),
+                        },
+                        *since,
+                    ))
+                }
+                _ => None,
+            })
     }
 
     /// Listed files that have not come, and for which there is no other version.
     pub fn awaited(&self, id: ProductId) -> impl Iterator<Item = (&str, Epoch)> {
-        self.live_offers(id).filter_map(|(slot, offer)| match offer.state {
-            State::Awaited { since } if slot.held.is_none() => Some((offer.name.as_str(), since)),
-            _ => None,
-        })
+        self.live_offers(id)
+            .filter_map(|(slot, offer)| match offer.state {
+                State::Awaited { since } if slot.held.is_none() => {
+                    Some((offer.name.as_str(), since))
+                }
+                _ => None,
+            })
     }
 
     /// Whether the source should have files: it has had some, or has taken the place of all that had.
@@ -157,16 +181,29 @@ impl Catalogue {
     /// Whether this content is in use, or has been.
     pub fn has_met(&self, sha256: &str) -> bool {
         self.held().any(|(_, held)| held.content.sha256 == sha256)
-            || self.slots.iter().flat_map(|slot| &slot.superseded).any(|hash| hash == sha256)
+            || self
+                .slots
+                .iter()
+                .flat_map(|slot| &slot.superseded)
+                .any(|hash| hash == sha256)
     }
 
     /// Whether the source should be listed again soon, though nothing may change there.
     pub fn is_unfinished_at(&self, source: &str) -> bool {
-        let slots = self.slots.iter().filter(|slot| !self.is_redundant(slot.role));
-        slots.flat_map(|slot| &slot.offers).filter(|offer| offer.source == source).any(|offer| {
-            offer.absent_since.is_some()
-                || matches!(offer.state, State::Awaited { .. } | State::Refused { rules: None, .. })
-        })
+        let slots = self
+            .slots
+            .iter()
+            .filter(|slot| !self.is_redundant(slot.role));
+        slots
+            .flat_map(|slot| &slot.offers)
+            .filter(|offer| offer.source == source)
+            .any(|offer| {
+                offer.absent_since.is_some()
+                    || matches!(
+                        offer.state,
+                        State::Awaited { .. } | State::Refused { rules: None, .. }
+                    )
+            })
     }
 
     pub fn known_stamp(&self, file: &Sighting) -> Option<&Stamp> {
@@ -182,12 +219,23 @@ impl Catalogue {
         rules: &str,
         is_stored: impl Fn(&str) -> bool,
     ) -> Need {
-        let Some(slot) = self.slot(file.role) else { return Need::Download };
+        let Some(slot) = self.slot(file.role) else {
+            return Need::Download;
+        };
         let known = slot.offer(file);
-        let usable = slot.held.as_ref().filter(|held| is_stored(&held.content.sha256));
+        let usable = slot
+            .held
+            .as_ref()
+            .filter(|held| is_stored(&held.content.sha256));
         let place = ranking.place(Some(file.source));
         let unchanged = known.filter(|offer| offer.stamp == file.stamp);
-        let download_if = |wanted| if wanted { Need::Download } else { Need::Nothing };
+        let download_if = |wanted| {
+            if wanted {
+                Need::Download
+            } else {
+                Need::Nothing
+            }
+        };
         match unchanged.map(|offer| &offer.state) {
             Some(State::Good) => return download_if(usable.is_none()),
             Some(State::Refused { rules: judged, .. }) => {
@@ -199,7 +247,11 @@ impl Catalogue {
             }
             Some(State::Awaited { .. }) | None => {}
         }
-        if usable.is_some() && slot.outranks(file, ranking) { Need::Spare } else { Need::Download }
+        if usable.is_some() && slot.outranks(file, ranking) {
+            Need::Spare
+        } else {
+            Need::Download
+        }
     }
 
     /// Records a file that need not be read, since a more preferred source has the solution.
@@ -210,7 +262,10 @@ impl Catalogue {
     /// Records that the file could not be fetched this time.
     pub fn await_file(&mut self, file: &Sighting, now: Epoch) {
         let slot = self.slot_mut(file.role);
-        if !slot.offer(file).is_some_and(|offer| matches!(offer.state, State::Awaited { .. })) {
+        if !slot
+            .offer(file)
+            .is_some_and(|offer| matches!(offer.state, State::Awaited { .. }))
+        {
             slot.note(file, State::Awaited { since: now });
         }
     }
@@ -225,15 +280,22 @@ impl Catalogue {
     ) -> bool {
         let slot = self.slot_mut(file.role);
         let earlier = slot.offer(file).and_then(|offer| match &offer.state {
-            State::Refused { since, reason: same, .. }
-                if offer.stamp == file.stamp || *same == reason =>
-            {
-                Some(*since)
-            }
+            State::Refused {
+                since,
+                reason: same,
+                ..
+            } if offer.stamp == file.stamp || *same == reason => Some(*since),
             _ => None,
         });
         let since = earlier.unwrap_or(now);
-        slot.note(file, State::Refused { since, reason, rules: rules.map(str::to_owned) });
+        slot.note(
+            file,
+            State::Refused {
+                since,
+                reason,
+                rules: rules.map(str::to_owned),
+            },
+        );
         earlier.is_none()
     }
 
@@ -248,13 +310,19 @@ impl Catalogue {
     pub fn note_listing(&mut self, source: &str, names: &[&str], now: Epoch) -> Vec<String> {
         let mut withdrawn = Vec::new();
         for slot in &mut self.slots {
-            for offer in slot.offers.iter_mut().filter(|offer| offer.source == source) {
+            for offer in slot
+                .offers
+                .iter_mut()
+                .filter(|offer| offer.source == source)
+            {
                 let absent = !names.is_empty() && !names.contains(&offer.name.as_str());
                 offer.absent_since = absent.then(|| offer.absent_since.unwrap_or(now));
             }
             let expired = |offer: &mut Offer| {
                 offer.source == source
-                    && offer.absent_since.is_some_and(|since| WITHDRAWN_AFTER.after(since) <= now)
+                    && offer
+                        .absent_since
+                        .is_some_and(|since| WITHDRAWN_AFTER.after(since) <= now)
             };
             if slot.offers.extract_if(.., expired).count() > 0 {
                 let Some(name) = slot.release() else { continue };
@@ -262,7 +330,8 @@ impl Catalogue {
                 withdrawn.push(name);
             }
         }
-        self.slots.retain(|slot| slot.held.is_some() || !slot.offers.is_empty());
+        self.slots
+            .retain(|slot| slot.held.is_some() || !slot.offers.is_empty());
         withdrawn
     }
 
@@ -290,10 +359,19 @@ impl Catalogue {
     }
 
     fn slot_mut(&mut self, role: Role) -> &mut Slot {
-        let place =
-            self.slots.binary_search_by_key(&role, |slot| slot.role).unwrap_or_else(|place| {
-                self.slots
-                    .insert(place, Slot { role, held: None, superseded: vec![], offers: vec![] });
+        let place = self
+            .slots
+            .binary_search_by_key(&role, |slot| slot.role)
+            .unwrap_or_else(|place| {
+                self.slots.insert(
+                    place,
+                    Slot {
+                        role,
+                        held: None,
+                        superseded: vec![],
+                        offers: vec![],
+                    },
+                );
                 place
             });
         &mut self.slots[place]

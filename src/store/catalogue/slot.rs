@@ -84,8 +84,11 @@ impl Slot {
             false_alarms,
             displaced: None,
         };
-        let place =
-            self.offers.iter().position(|offer| offer.is(file)).unwrap_or(self.offers.len());
+        let place = self
+            .offers
+            .iter()
+            .position(|offer| offer.is(file))
+            .unwrap_or(self.offers.len());
         if place == self.offers.len() {
             self.offers.push(offer);
         } else {
@@ -96,7 +99,10 @@ impl Slot {
 
     /// Records a good file. Returns whether the version in use has changed.
     pub fn accept(&mut self, file: &Sighting, content: Content, ranking: &Ranking) -> bool {
-        let before = self.note(file, State::Good).sha256.replace(content.sha256.clone());
+        let before = self
+            .note(file, State::Good)
+            .sha256
+            .replace(content.sha256.clone());
         let Some(held) = &mut self.held else {
             self.hold(file.name, file.source, content);
             return true;
@@ -123,11 +129,17 @@ impl Slot {
             self.hold(file.name, file.source, content);
         }
         self.prefer_among_names();
-        self.held.as_ref().is_some_and(|held| held.content.sha256 != in_use)
+        self.held
+            .as_ref()
+            .is_some_and(|held| held.content.sha256 != in_use)
     }
 
     fn hold(&mut self, name: &str, source: &str, content: Content) {
-        let new = Held { name: name.into(), source: Some(source.into()), content };
+        let new = Held {
+            name: name.into(),
+            source: Some(source.into()),
+            content,
+        };
         if let Some(old) = self.held.replace(new) {
             self.superseded.retain(|hash| *hash != old.content.sha256);
             self.superseded.push(old.content.sha256);
@@ -146,7 +158,9 @@ impl Slot {
 
     /// Where one source has the solution under several names, takes the one that `combine` would.
     fn prefer_among_names(&mut self) {
-        let (Some(current), Some(held)) = (self.offer_of_held(), self.held.clone()) else { return };
+        let (Some(current), Some(held)) = (self.offer_of_held(), self.held.clone()) else {
+            return;
+        };
         let mut best = (precedence(&held.name, held.content.created), current);
         for (index, offer) in self.offers.iter().enumerate() {
             if let Some(content) = &offer.displaced
@@ -166,7 +180,10 @@ impl Slot {
 
     /// Whether this content is in use, or may come into use without another download.
     pub fn may_use(&self, sha256: &str) -> bool {
-        let displaced = self.offers.iter().filter_map(|offer| offer.displaced.as_ref());
+        let displaced = self
+            .offers
+            .iter()
+            .filter_map(|offer| offer.displaced.as_ref());
         let mut contents = self.held.iter().map(|held| &held.content).chain(displaced);
         contents.any(|content| content.sha256 == sha256)
     }
@@ -175,14 +192,22 @@ impl Slot {
     /// returns its name. Otherwise it stays until the remaining offers have been read.
     pub fn release(&mut self) -> Option<String> {
         let held = self.held.as_mut()?;
-        if self.offers.iter().any(|offer| offer.sha256.as_ref() == Some(&held.content.sha256)) {
+        if self
+            .offers
+            .iter()
+            .any(|offer| offer.sha256.as_ref() == Some(&held.content.sha256))
+        {
             return None;
         }
         if self.offers.is_empty() {
             return self.held.take().map(|held| held.name);
         }
         held.source = None;
-        for offer in self.offers.iter_mut().filter(|offer| offer.state == State::Good) {
+        for offer in self
+            .offers
+            .iter_mut()
+            .filter(|offer| offer.state == State::Good)
+        {
             offer.state = State::Spare;
         }
         None

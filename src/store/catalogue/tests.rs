@@ -18,26 +18,44 @@ impl Bench {
     fn offer(&mut self, source: &str, name: &str, edition: u64, sha256: &str) {
         let ranking = Ranking(vec![("a".into(), !self.a_is_down), ("b".into(), true)]);
         let role = Role::of(&FileName::parse(name).unwrap()).unwrap();
-        let stamp = Stamp { bytes: Some(edition), ..Stamp::default() };
-        let file = Sighting { role, source, name, stamp };
+        let stamp = Stamp {
+            bytes: Some(edition),
+            ..Stamp::default()
+        };
+        let file = Sighting {
+            role,
+            source,
+            name,
+            stamp,
+        };
         let need = self.catalogue.need(&file, &ranking, "rules", |_| true);
         if need == Need::Spare {
             self.catalogue.keep_spare(&file);
         } else if need == Need::Download {
             self.downloads += 1;
             if sha256 == "corrupt" {
-                self.catalogue.refuse(&file, "cut short".into(), Some("rules"), hour(0));
+                self.catalogue
+                    .refuse(&file, "cut short".into(), Some("rules"), hour(0));
             } else {
                 // A hash such as "a@3" is of a file that was made at that hour.
-                let created = sha256.split_once('@').map(|(_, at)| hour(at.parse().unwrap()));
-                let content = Content { sha256: sha256.into(), created, ..Content::default() };
+                let created = sha256
+                    .split_once('@')
+                    .map(|(_, at)| hour(at.parse().unwrap()));
+                let content = Content {
+                    sha256: sha256.into(),
+                    created,
+                    ..Content::default()
+                };
                 self.catalogue.accept(&file, content, &ranking);
             }
         }
     }
 
     fn in_use(&self) -> Vec<&str> {
-        self.catalogue.inputs(weekly()).map(|(_, held)| held.content.sha256.as_str()).collect()
+        self.catalogue
+            .inputs(weekly())
+            .map(|(_, held)| held.content.sha256.as_str())
+            .collect()
     }
 }
 
@@ -104,9 +122,18 @@ fn a_file_is_withdrawn_only_after_a_day_of_listings_that_hold_others() {
     bench.offer("a", NAME, 1, "bkg");
     bench.offer("a", OTHER, 1, "gop");
     for (at, names) in [(0, &[OTHER][..]), (20, &[]), (30, &[OTHER]), (53, &[OTHER])] {
-        assert!(bench.catalogue.note_listing("a", names, hour(at)).is_empty(), "hour {at}");
+        assert!(
+            bench
+                .catalogue
+                .note_listing("a", names, hour(at))
+                .is_empty(),
+            "hour {at}"
+        );
     }
-    assert_eq!(bench.catalogue.note_listing("a", &[OTHER], hour(54)), [NAME]);
+    assert_eq!(
+        bench.catalogue.note_listing("a", &[OTHER], hour(54)),
+        [NAME]
+    );
     assert_eq!(bench.in_use(), ["gop"]);
 }
 

@@ -60,7 +60,10 @@ impl Service {
             rig.path("mirror").display()
         );
         fs::write(rig.path("vsftpd.conf"), settings).unwrap();
-        Self::start(Command::new("/usr/sbin/vsftpd").arg(rig.path("vsftpd.conf")), port)
+        Self::start(
+            Command::new("/usr/sbin/vsftpd").arg(rig.path("vsftpd.conf")),
+            port,
+        )
     }
 
     /// It logs each request to `access.log` as connection, method, status and path.
@@ -91,7 +94,10 @@ impl Service {
     }
 
     fn start(command: &mut Command, port: u16) -> Self {
-        let mut service = Self { port, child: command.spawn().expect("run .ci/servers.sh first") };
+        let mut service = Self {
+            port,
+            child: command.spawn().expect("run .ci/servers.sh first"),
+        };
         wait_for("the server", || {
             assert_eq!(service.child.try_wait().unwrap(), None, "{command:?} ended");
             TcpStream::connect(("127.0.0.1", port)).is_ok()

@@ -27,8 +27,11 @@ where
 {
     let (listener, port) = listen();
     listener.set_nonblocking(true).unwrap();
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(1)
+        .enable_all()
+        .build()
+        .unwrap();
     runtime.spawn(async move {
         let listener = tokio::net::TcpListener::from_std(listener).unwrap();
         while let Ok((stream, _)) = listener.accept().await {
@@ -54,10 +57,16 @@ impl Ftp {
             counter.fetch_add(1, Ordering::SeqCst);
             let root = root.clone();
             let files = move || unftp_sbe_fs::Filesystem::new(root.clone()).unwrap();
-            let server = libunftp::ServerBuilder::new(Box::new(files)).build().unwrap();
+            let server = libunftp::ServerBuilder::new(Box::new(files))
+                .build()
+                .unwrap();
             async move { drop(server.service(stream).await) }
         });
-        Self { url: format!("ftp://127.0.0.1:{port}/{{week}}"), connections, _runtime: runtime }
+        Self {
+            url: format!("ftp://127.0.0.1:{port}/{{week}}"),
+            connections,
+            _runtime: runtime,
+        }
     }
 
     pub fn connections(&self) -> usize {

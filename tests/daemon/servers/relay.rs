@@ -36,7 +36,10 @@ pub struct Relay {
 impl Relay {
     pub fn start() -> Self {
         let (listener, port) = super::listen();
-        let relay = Self { port, script: Arc::default() };
+        let relay = Self {
+            port,
+            script: Arc::default(),
+        };
         let acceptor = relay.clone();
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
@@ -52,8 +55,10 @@ impl Relay {
     }
 
     pub fn answer(&self, answers: &[(&str, &str)]) {
-        self.script.lock().unwrap().answers =
-            answers.iter().map(|(step, reply)| (step.to_string(), reply.to_string())).collect();
+        self.script.lock().unwrap().answers = answers
+            .iter()
+            .map(|(step, reply)| (step.to_string(), reply.to_string()))
+            .collect();
     }
 
     pub fn delay_replies(&self, delay: Duration) {
@@ -70,14 +75,20 @@ impl Relay {
     }
 
     pub fn take_recipients(&self) -> Vec<String> {
-        self.take().into_iter().map(|delivery| delivery.to).collect()
+        self.take()
+            .into_iter()
+            .map(|delivery| delivery.to)
+            .collect()
     }
 
     fn reply_to(&self, step: &str, usual: &str) -> String {
         let delay = self.script.lock().unwrap().delay;
         std::thread::sleep(delay);
         let script = self.script.lock().unwrap();
-        let answer = script.answers.iter().find(|(start, _)| step.starts_with(start));
+        let answer = script
+            .answers
+            .iter()
+            .find(|(start, _)| step.starts_with(start));
         answer.map_or(usual, |(_, reply)| reply).to_owned()
     }
 
@@ -102,11 +113,16 @@ impl Relay {
                 let subject = crate::rig::header(&text, "Subject");
                 reply = self.reply_to(&format!("END {to} {subject}"), "250 queued");
                 if reply.starts_with('2') {
-                    self.script.lock().unwrap().accepted.push(Delivery { to: to.clone(), text });
+                    self.script.lock().unwrap().accepted.push(Delivery {
+                        to: to.clone(),
+                        text,
+                    });
                 }
                 continue;
             }
-            let Some(command) = lines.next() else { return Ok(()) };
+            let Some(command) = lines.next() else {
+                return Ok(());
+            };
             self.script.lock().unwrap().commands.push(command.clone());
             if let Some(address) = command.strip_prefix("RCPT TO:") {
                 to = address.trim_matches(['<', '>']).into();

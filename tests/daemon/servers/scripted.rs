@@ -108,7 +108,10 @@ impl Scripted {
     pub fn take_downloads(&self) -> Vec<String> {
         let is_download =
             |r: &String| r.starts_with("RETR") || r.starts_with("GET") && !r.ends_with('/');
-        self.take_requests().into_iter().filter(is_download).collect()
+        self.take_requests()
+            .into_iter()
+            .filter(is_download)
+            .collect()
     }
 
     fn start(scheme: &str, root: &Path, speak: fn(&Self, TcpStream) -> io::Result<()>) -> Self {
@@ -125,7 +128,9 @@ impl Scripted {
                 std::thread::spawn(move || match server.fault() {
                     Fault::HangsUp => Ok(()),
                     Fault::Silent => wait_for_hangup(&stream),
-                    _ => stream.set_nodelay(true).and_then(|()| speak(&server, stream)),
+                    _ => stream
+                        .set_nodelay(true)
+                        .and_then(|()| speak(&server, stream)),
                 });
             }
         });
@@ -137,7 +142,11 @@ impl Scripted {
     }
 
     fn fault_for(&self, path: &Path) -> Fault {
-        if name(path).to_uppercase().starts_with("BKG") { self.fault() } else { Fault::None }
+        if name(path).to_uppercase().starts_with("BKG") {
+            self.fault()
+        } else {
+            Fault::None
+        }
     }
 
     fn note(&self, request: &str) {
@@ -145,7 +154,9 @@ impl Scripted {
     }
 
     fn limit_broken(&self) -> Option<Limit> {
-        let Fault::Limits(limit) = self.fault() else { return None };
+        let Fault::Limits(limit) = self.fault() else {
+            return None;
+        };
         (!self.script.lock().unwrap().limiter.admits(limit)).then_some(limit)
     }
 
@@ -185,7 +196,9 @@ impl Scripted {
     }
 
     fn names(&self, folder: &Path) -> Vec<String> {
-        let listed = entries(folder).into_iter().filter(|_| self.fault() != Fault::ListsNothing);
+        let listed = entries(folder)
+            .into_iter()
+            .filter(|_| self.fault() != Fault::ListsNothing);
         listed.map(|path| name(&path)).collect()
     }
 
@@ -264,7 +277,9 @@ impl Scripted {
                 }
                 ("NLST", _) => {
                     say("150 names")?;
-                    data.accept()?.0.write_all(self.names(&folder).join("\r\n").as_bytes())?;
+                    data.accept()?
+                        .0
+                        .write_all(self.names(&folder).join("\r\n").as_bytes())?;
                     "226 done".into()
                 }
                 ("RETR", _) if self.fault_for(&path) != Fault::Forbids => {
@@ -304,7 +319,11 @@ impl Scripted {
         };
         let page = |html: &str| {
             start("200 OK", "Content-Type: text/html\r\n", html.len())?;
-            (&stream).write_all(if request.starts_with("GET") { html.as_bytes() } else { b"" })
+            (&stream).write_all(if request.starts_with("GET") {
+                html.as_bytes()
+            } else {
+                b""
+            })
         };
         if let Some(limit) = self.limit_broken() {
             return start(limit.status, &limit.retry_after(), 0);
@@ -346,7 +365,11 @@ impl Scripted {
                     _ => format!("ETag: {tag}\r\n"),
                 };
                 start("200 OK", &header, bytes.len())?;
-                if request.starts_with("GET") { self.send(&path, &bytes, &stream) } else { Ok(()) }
+                if request.starts_with("GET") {
+                    self.send(&path, &bytes, &stream)
+                } else {
+                    Ok(())
+                }
             }
             _ => start("404 Not Found", "", 0),
         }

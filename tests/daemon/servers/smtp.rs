@@ -42,7 +42,10 @@ impl Smtp {
     /// With a certificate it offers STARTTLS and demands a login.
     pub fn start_with(certificate: Option<&Certificate>) -> Self {
         let (listener, port) = super::listen();
-        let smtp = Self { port, ..Self::default() };
+        let smtp = Self {
+            port,
+            ..Self::default()
+        };
         let paths =
             certificate.map(|c| [&c.certificate, &c.key].map(|path| path.display().to_string()));
         let handler = smtp.clone();
@@ -50,7 +53,12 @@ impl Smtp {
             let mut server = Server::new(handler);
             server.with_tcp_listener(listener).with_num_threads(2);
             if let Some([cert_path, key_path]) = paths {
-                server.with_ssl(SslConfig::SelfSigned { cert_path, key_path }).unwrap();
+                server
+                    .with_ssl(SslConfig::SelfSigned {
+                        cert_path,
+                        key_path,
+                    })
+                    .unwrap();
                 server.with_auth(AuthMechanism::Plain);
             }
             server.serve().unwrap();
@@ -59,7 +67,10 @@ impl Smtp {
     }
 
     pub fn settings(&self) -> String {
-        format!("transport = 'smtp'\nhost = '127.0.0.1'\nport = {}\n", self.port)
+        format!(
+            "transport = 'smtp'\nhost = '127.0.0.1'\nport = {}\n",
+            self.port
+        )
     }
 
     pub fn set(&self, mood: Mood) {
@@ -78,7 +89,11 @@ impl Smtp {
 
 impl Handler for Smtp {
     fn helo(&mut self, _: IpAddr, _: &str) -> Response {
-        if self.mood() == Mood::Closed { response::NO_SERVICE } else { response::OK }
+        if self.mood() == Mood::Closed {
+            response::NO_SERVICE
+        } else {
+            response::OK
+        }
     }
 
     fn rcpt(&mut self, to: &str) -> Response {
@@ -89,7 +104,10 @@ impl Handler for Smtp {
     }
 
     fn data_start(&mut self, _: &str, _: &str, _: bool, to: &[String]) -> Response {
-        self.current = Message { to: to.to_vec(), ..Message::default() };
+        self.current = Message {
+            to: to.to_vec(),
+            ..Message::default()
+        };
         response::OK
     }
 
