@@ -55,7 +55,7 @@ fn page(rig: &Rig, path: &str) -> String {
 fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
     let mut rig = Rig::empty(2270, 2310);
     rig.simulate(
-        "--weeks 2270-2310 --jump ES01@2290 --snow DE01@2280-2282 --antenna-change 2@2300",
+        "--weeks 2270-2310 --jump IT01@2290 --snow DE01@2280-2282 --antenna-change 2@2300",
     );
     rig.once();
     let mail = rig.take_mail();
@@ -63,10 +63,10 @@ fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
     assert_eq!(mail[0].matches("[[break]]").count(), 1, "{mail:#?}");
     assert_says(
         &mail[0],
-        &["Station ES01 has jumped in week 2290 (2023-11-29)"],
+        &["Station IT01 has jumped in week 2290 (2023-11-29)"],
     );
-    assert_says(&mail[0], &["https://example.org/epn/stations/ES01.html"]);
-    assert_eq!(velocity_cell(&rig, "ES01", "unexplained_jumps"), 1.0);
+    assert_says(&mail[0], &["https://example.org/epn/stations/IT01.html"]);
+    assert_eq!(velocity_cell(&rig, "IT01", "unexplained_jumps"), 1.0);
 
     let accept = break_table(&mail[0]);
     let overrule = accept.replace("\"position\"", "\"none\"");
@@ -78,13 +78,13 @@ fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
         rig.tables = table;
         rig.once();
         assert_eq!(
-            velocity_cell(&rig, "ES01", "breaks"),
+            velocity_cell(&rig, "IT01", "breaks"),
             jumps,
             "{}",
             rig.tables
         );
         assert_eq!(
-            velocity_cell(&rig, "ES01", "unexplained_jumps"),
+            velocity_cell(&rig, "IT01", "unexplained_jumps"),
             unexplained
         );
         rig.expect_no_mail();
