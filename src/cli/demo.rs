@@ -125,6 +125,8 @@ impl Story {
     fn simulation(&self, change: impl FnOnce(&mut Options)) -> anyhow::Result<Simulation> {
         let mut options = Options {
             official: true,
+            // Blunders are then outvoted, and no dispute gets in the way of the story.
+            centres_per_station: 5.0,
             ..Options::default()
         };
         change(&mut options);

@@ -4,10 +4,10 @@ use nalgebra::{DMatrix, Matrix3};
 use typed_index_collections::ti_vec;
 
 use super::Error;
-use super::centre::{Centre, Centres};
+use super::centre::{Centre, Centres, Rejection};
 use super::disputes::Disputes;
 use super::groups::Group;
-use super::index::{ByStation, SolutionId, StationId};
+use super::index::{ByStation, StationId};
 use super::network::Network;
 use super::note::Note;
 use crate::adjust::{Estimate, NormalMatrix, Singular, Sum};
@@ -29,13 +29,6 @@ pub struct Adjustment {
     pub groups: Vec<Group>,
     pub constraints: Option<MinimumConstraints>,
     pub notes: Vec<Note>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Rejection {
-    pub solution: SolutionId,
-    /// How far it lies from the others.
-    pub offset_m: Xyz,
 }
 
 /// What holds a combination to the frame.

@@ -31,6 +31,13 @@ pub struct Centre {
     pub references: Vec<String>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Rejection {
+    pub solution: SolutionId,
+    /// How far it lies from the others.
+    pub offset_m: Xyz,
+}
+
 /// In the order of their codes.
 pub type Centres = ByCentre<Centre>;
 

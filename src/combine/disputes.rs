@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use nalgebra::Matrix3;
 
-use super::adjustment::Rejection;
-use super::centre::{self, Centres};
+use super::centre::{self, Centres, Rejection};
 use super::diagnostics::{FrameTie, StationSolution};
 use super::index::{ByStation, CentreId, StationId};
 use super::network::Network;

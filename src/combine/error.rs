@@ -1,7 +1,7 @@
 //! Why a combination fails, or has to do without a centre.
 
-use super::finding::{Finding, some_of};
-use super::note::codes;
+use super::finding::Finding;
+use super::words::{codes, some_of};
 use crate::geodesy::CentreCode;
 
 #[derive(Clone, Debug, thiserror::Error)]

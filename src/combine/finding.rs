@@ -3,12 +3,9 @@
 use std::fmt;
 
 use super::diagnostics::{Warning, WarningKind};
-use super::note::codes;
+use super::words::{codes, some_of};
 use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
-
-/// A sentence names this many stations. The warning's list has all.
-const MOST_NAMED: usize = 12;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Finding {
@@ -129,19 +126,6 @@ impl Finding {
             stations: self.stations.clone(),
             text: self.to_string(),
         }
-    }
-}
-
-/// Such as "GRAZ, ONSA and 3 more".
-pub fn some_of(labels: &[impl ToString]) -> String {
-    let named: Vec<String> = labels
-        .iter()
-        .take(MOST_NAMED)
-        .map(ToString::to_string)
-        .collect();
-    match labels.len() - named.len() {
-        0 => named.join(", "),
-        more => format!("{} and {more} more", named.join(", ")),
     }
 }
 

@@ -6,9 +6,11 @@ use std::collections::BTreeSet;
 use super::Settings;
 use super::centre::{self, Centre, Centres, Status};
 use super::error::{LeftOut, Unusable};
-use super::finding::{Cause, Finding, some_of};
+use super::finding::{Cause, Finding};
+use super::free::FEWEST_STATIONS;
 use super::index::{Row, SolutionId, StationId, select};
-use super::network::{FEWEST_STATIONS, Network, Station};
+use super::network::{Network, Station};
+use super::words::some_of;
 use crate::adjust::robust;
 use crate::geodesy::Xyz;
 

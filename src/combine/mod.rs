@@ -35,12 +35,16 @@ mod index;
 mod joint;
 mod network;
 mod note;
+mod prepare;
 mod report;
 mod roster;
 mod settings;
 mod stated_errors;
 mod three_step;
+mod trials;
 mod trust;
+mod weak_constraints;
+mod words;
 
 #[cfg(test)]
 mod tests;
@@ -57,8 +61,8 @@ use crate::frame::Frame;
 use crate::geodesy::{CentreCode, Epoch, Interval, Span, Xyz};
 use crate::select::Exclusion;
 use crate::sinex::{Constraints, Metadata, SiteRecord};
-use attempt::Setback;
 use diagnostics::Diagnostics;
+use prepare::Setback;
 use roster::Roster;
 
 /// Raised by any change that alters results, so that the daemon recombines what it has published.
@@ -119,7 +123,7 @@ pub fn combine(inputs: Vec<Input>, context: Context<'_>) -> Outcome {
     let mut roster = Roster::new(inputs, context);
     let combination = loop {
         match attempt::run(roster.inputs(), context) {
-            Ok(week) => match trust::cross_check(&week, roster.inputs(), context) {
+            Ok(week) => match trials::cross_check(&week, roster.inputs(), context) {
                 Some(verdict) => roster.follow(verdict),
                 None => break Ok(roster.annotate(week, context.frame)),
             },

@@ -6,6 +6,7 @@ use std::fmt;
 use super::Method;
 use super::error::Misfit;
 use super::free::FileNote;
+use super::words::codes;
 use crate::geodesy::{CentreCode, Domes, Epoch, MonumentName, NeuMm, StationCode};
 use crate::sinex::Site;
 
@@ -84,15 +85,6 @@ pub struct Namesake {
     pub domes: Option<Domes>,
     pub centres: Vec<CentreCode>,
     pub from_first_m: f64,
-}
-
-/// Such as "BEK BKG".
-pub fn codes(centres: &[CentreCode]) -> String {
-    centres
-        .iter()
-        .map(CentreCode::as_str)
-        .collect::<Vec<_>>()
-        .join(" ")
 }
 
 impl CentreNote {

@@ -5,7 +5,7 @@ use super::diagnostics::Excluded;
 use super::error::{LeftOut, Unusable};
 use super::finding::{Cause, Finding};
 use super::trust::{Remedy, Verdict};
-use super::{Combination, Context, Input, LeftOutInput};
+use super::{Combination, Context, Input, LeftOutInput, trials};
 use crate::frame::Frame;
 use crate::geodesy::CentreCode;
 
@@ -99,7 +99,8 @@ impl Roster {
         centres.dedup();
         let mut best = None;
         for centre in centres {
-            if let Some(week) = Remedy::LeaveOut.tried(centre, &self.in_use, context) {
+            if let Some(week) = trials::with_remedy(Remedy::LeaveOut, centre, &self.in_use, context)
+            {
                 let diagnostics = &week.combination.diagnostics;
                 let merit = (
                     week.review.is_confirmed,

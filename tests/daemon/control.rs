@@ -289,5 +289,8 @@ fn the_demo_tells_its_story_and_overwrites_nobodys_files() {
     ];
     assert_says(&demo("demo", 0), &story);
     assert!(rig.path("demo/web/index.html").exists());
-    assert_eq!(entries(&rig.path("demo/mail")).len(), 1);
+    // The weeks are those before today, so on some days chance adds a dispute.
+    let mail = tree(&rig.path("demo/mail"));
+    let is_alarm = |text: &[u8]| String::from_utf8_lossy(text).contains("outlier alarm");
+    assert_eq!(mail.iter().filter(|(_, text)| is_alarm(text)).count(), 1);
 }

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use nalgebra::DMatrix;
 
-use super::{Defect, FileNote, indefinite, inner, matrices, possible};
+use super::{Defect, FileNote, indefinite, matrices, possible};
 use crate::adjust::linalg::{self, Cholesky};
 use crate::combine::Settings;
 use crate::geodesy::MM_PER_M;
@@ -22,6 +22,17 @@ const MOST_ROUNDING_MM: f64 = 2.0;
 const UNLINKED_SHARE: f64 = 1e-3;
 /// An a priori value with a wrong exponent still has the first four digits of its estimate.
 const SAME_DIGITS_SHARE: f64 = 1e-4;
+
+/// In the order of the Helmert design's columns.
+pub const HELMERT_NAMES: [&str; 7] = ["TX", "TY", "TZ", "SC", "RX", "RY", "RZ"];
+
+/// The column of the Helmert design that a row is about.
+pub fn helmert_column(row: &Parameter) -> Option<usize> {
+    let Kind::Other { name, .. } = &row.kind else {
+        return None;
+    };
+    HELMERT_NAMES.iter().position(|known| known == name)
+}
 
 /// Finds the row of one block that is about the same parameter as a row of another.
 pub struct Lookup<'a> {
@@ -84,9 +95,7 @@ impl<'a> Apriori<'a> {
         let lookup = Lookup::new(&document.apriori, parameters);
         let apriori = Self { document, lookup };
         let orphans = apriori.orphans();
-        let mut orphans = orphans
-            .iter()
-            .filter(|row| inner::helmert_column(row).is_none());
+        let mut orphans = orphans.iter().filter(|row| helmert_column(row).is_none());
         if let Some(first) = orphans.next() {
             let count = 1 + orphans.count();
             notes.push(FileNote::UnmatchedApriori {

@@ -2,7 +2,7 @@
 
 use super::hidden::Obstacle;
 use super::note::Hole;
-use crate::combine::finding::some_of;
+use crate::combine::words::some_of;
 use crate::geodesy::StationCode;
 use crate::sinex::{Cause, Fault, Kind};
 

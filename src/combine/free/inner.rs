@@ -7,15 +7,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::apriori::Apriori;
+use super::apriori::{Apriori, HELMERT_NAMES, helmert_column};
 use super::{FileNote, FreeStation};
 use crate::adjust::NormalEquations;
 use crate::adjust::linalg::{self, Cholesky};
 use crate::geodesy::{MM_PER_M, Xyz, helmert_design};
-use crate::sinex::{Fault, Kind, Parameter};
+use crate::sinex::{Fault, Parameter};
 
-/// In the order of [`helmert_design`]'s columns.
-const NAMES: [&str; 7] = ["TX", "TY", "TZ", "SC", "RX", "RY", "RZ"];
 const EARTH_RADIUS_M: f64 = 6_378_137.0;
 const MAS_PER_RAD: f64 = 180.0 * 3_600_000.0 / std::f64::consts::PI;
 
@@ -28,14 +26,6 @@ const LEAST_SHARE: f64 = 0.05;
 const LOOSE_MM: f64 = 10.0;
 /// A datum that cannot be freed exactly is given this error, which is more than a free one has.
 const LOOSENED_M: f64 = 0.1;
-
-/// The column of [`helmert_design`] that a row is about.
-pub fn helmert_column(row: &Parameter) -> Option<usize> {
-    let Kind::Other { name, .. } = &row.kind else {
-        return None;
-    };
-    NAMES.iter().position(|known| known == name)
-}
 
 /// How many of [`helmert_design`]'s units, which are mm, ppb and mas, make one of the row's.
 /// Rotations and scale in metres are at the Earth's surface.
@@ -92,7 +82,7 @@ impl Constraints {
                 .copied()
                 .find(|row| helmert_column(row) == Some(column))
         };
-        let rows = Vec::from_iter((0..NAMES.len()).filter_map(row_of));
+        let rows = Vec::from_iter((0..HELMERT_NAMES.len()).filter_map(row_of));
         if rows.is_empty() {
             return Ok(None);
         }
@@ -138,7 +128,7 @@ impl Constraints {
         equations: &mut NormalEquations<FreeStation>,
         shift_m: &DVector<f64>,
     ) -> Option<FileNote> {
-        let parameters = linalg::pick(&NAMES, &self.columns).join(", ");
+        let parameters = linalg::pick(&HELMERT_NAMES, &self.columns).join(", ");
         let Ok(factor) = Cholesky::new(equations.normal.values.clone()) else {
             return Some(FileNote::InnerConstraintsIgnored { parameters });
         };
@@ -216,7 +206,7 @@ impl Constraints {
             let mut together = self.columns.clone();
             match fit {
                 Fit::Constrained => {}
-                Fit::AllSeven => together = Vec::from_iter(0..NAMES.len()),
+                Fit::AllSeven => together = Vec::from_iter(0..HELMERT_NAMES.len()),
                 Fit::EachKind => together.retain(|&other| kind(other) == kind(column)),
             }
             let design = design(positions_m, stations, &together);

@@ -13,17 +13,6 @@ const SIGMA_TOLERANCE: f64 = 0.02;
 /// A variance times its weight that is larger than this leaves too few of the printed digits.
 const WORST_CONDITION: f64 = 1e9;
 
-/// By the file's indices, as far as `size`.
-pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
-    let mut diagonal = vec![0.0; size];
-    for (row, column, value) in matrix.elements() {
-        if row == column && row < size {
-            diagonal[row] = value;
-        }
-    }
-    diagonal
-}
-
 /// The matrix of the given rows, in their order.
 pub fn dense(matrix: &Matrix, rows: &[&Parameter]) -> DMatrix<f64> {
     matrix.to_dense(
@@ -40,7 +29,7 @@ pub fn other_rows<'a>(
     all: &'a [Parameter],
     positions: &[&Parameter],
 ) -> Vec<&'a Parameter> {
-    let mut diagonal = diagonal(matrix, all.len());
+    let mut diagonal = possible::diagonal(matrix, all.len());
     for row in positions {
         diagonal[row.index - 1] = 0.0;
     }

@@ -19,7 +19,7 @@ mod stations;
 use nalgebra::DMatrix;
 
 pub use note::FileNote;
-pub use stations::FreeStation;
+pub use stations::{FEWEST_STATIONS, FreeStation};
 
 use super::Settings;
 use super::fit::{self, Tie};

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::solve::Held;
-use crate::combine::finding::some_of;
+use crate::combine::words::some_of;
 use crate::geodesy::{MM_PER_M, StationCode};
 use crate::sinex::Kind;
 

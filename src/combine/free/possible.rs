@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{Defect, matrices};
+use super::Defect;
 use crate::adjust::linalg::{self, Cholesky, Indefinite};
 use crate::combine::datum;
 use crate::combine::settings::HelmertModel;
@@ -12,11 +12,22 @@ use crate::sinex::{Fault, Form, Kind, Matrix, Parameter};
 /// The share of its diagonal by which a singular matrix may fall short, printed to six digits.
 const ROUNDING_SHARE: f64 = 1e-5;
 
+/// By the file's indices, as far as `size`.
+pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
+    let mut diagonal = vec![0.0; size];
+    for (row, column, value) in matrix.elements() {
+        if row == column && row < size {
+            diagonal[row] = value;
+        }
+    }
+    diagonal
+}
+
 /// No diagonal element is negative, and one that is zero has only zeros in its row. Of a
 /// covariance only the positions are used, so only they are held to that.
 pub fn check_diagonal(matrix: &Matrix, rows: &[Parameter]) -> Result<(), Fault> {
     let size = rows.iter().map(|row| row.index).max().unwrap_or(0);
-    let diagonal = matrices::diagonal(matrix, size);
+    let diagonal = diagonal(matrix, size);
     let is_used = |row: &Parameter| {
         matrix.form == Form::Information || matches!(row.kind, Kind::Position(..))
     };

@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Defect, FileNote, matrices, possible};
-use crate::combine::network::FEWEST_STATIONS;
+use super::{Defect, FileNote, possible};
 use crate::geodesy::{Domes, Epoch, Interval, LongName, Xyz};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
+
+/// Fewer have no shape once seven parameters are taken out.
+pub const FEWEST_STATIONS: usize = 3;
 
 #[derive(Clone, Debug)]
 pub struct FreeStation {
@@ -68,7 +70,7 @@ pub fn collect<'a>(
         .iter()
         .map(|row| ((row.site, row.solution), row.span))
         .collect();
-    let (diagonal, header) = (matrices::diagonal(matrix, rows.len()), document.header.data);
+    let (diagonal, header) = (possible::diagonal(matrix, rows.len()), document.header.data);
 
     let (mut stations, mut ordered) = (Vec::new(), Vec::new());
     for ((site, solution), axes) in found {

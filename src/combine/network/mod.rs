@@ -24,9 +24,6 @@ pub use equipment::History;
 pub use site_blocks::metadata;
 pub use solution::{CentreSolution, Origin, Solution};
 
-/// Fewer have no shape once seven parameters are taken out.
-pub const FEWEST_STATIONS: usize = 3;
-
 pub struct Network {
     pub epoch: Epoch,
     pub data: Interval,

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::{FEWEST_STATIONS, Network, daily};
+use super::{Network, daily};
 use crate::adjust::{NormalMatrix, Singular, linalg, robust};
 use crate::combine::diagnostics::DailyReport;
 use crate::combine::error::{LeftOut, Unusable};
 use crate::combine::finding::{Cause, Finding};
-use crate::combine::free::Counts;
+use crate::combine::free::{Counts, FEWEST_STATIONS};
 use crate::combine::index::{ByRow, Row, StationId, select};
 use crate::combine::note::CentreNote;
 use crate::combine::{Input, Settings};

@@ -6,8 +6,8 @@ mod variance;
 
 use self::outliers::Test;
 use self::stack::Stack;
-use super::adjustment::{Adjustment, Rejection};
-use super::centre::Centres;
+use super::adjustment::Adjustment;
+use super::centre::{Centres, Rejection};
 use super::disputes::Disputes;
 use super::index::{ByStation, SolutionId};
 use super::network::Network;

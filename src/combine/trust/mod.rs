@@ -7,18 +7,17 @@ pub mod matrices;
 pub mod opinion;
 mod product;
 pub mod references;
-mod remedies;
 pub mod solutions;
-pub mod weak_constraints;
+mod verdict;
 
 use std::collections::BTreeSet;
 
 use self::matrices::WeightRatios;
 use self::opinion::SecondOpinion;
 use self::product::Departure;
-pub use self::remedies::{Remedy, Verdict, cross_check};
+pub use self::verdict::{Remedy, Verdict};
 use super::adjustment::Adjustment;
-use super::finding::Finding;
+use super::finding::{Cause, Finding};
 use super::index::{ByCentre, CentreId, StationId};
 use super::network::Network;
 use super::{Method, Settings, centre};
@@ -41,15 +40,15 @@ pub struct Review {
     /// To be published with it, unless a remedy leads to another attempt.
     pub findings: Vec<Finding>,
     /// A centre whose fault shows in this combination alone.
-    verdict: Option<Verdict>,
+    pub verdict: Option<Verdict>,
     /// Centres that are noisy enough for their effect to be measured.
-    noisy: Vec<CentreCode>,
+    pub noisy: Vec<CentreCode>,
     /// Likewise those whose weight alone decides where the network lies.
-    ruling: Vec<CentreCode>,
+    pub ruling: Vec<CentreCode>,
     /// Whether it meets the second opinion and the frame.
     pub is_confirmed: bool,
     /// If it is far from that, the centres that may be to blame, the likeliest first.
-    suspects: Vec<CentreCode>,
+    pub suspects: Vec<CentreCode>,
 }
 
 /// `findings` are those from before the adjustment, and `doubted` the reference stations that seem
@@ -91,6 +90,11 @@ pub fn review(
     } else {
         Vec::new()
     };
+    // Taking out hidden constraints leaves a datum weight that is rough, but better than an ordinary one.
+    let is_as_delivered = |centre: &CentreId| {
+        let mut findings = centres[*centre].origin.findings.iter();
+        !findings.any(|finding| matches!(finding.cause, Cause::HiddenConstraints { .. }))
+    };
     // A week with blunders everywhere is the outlier alarm's business, and no one file's fault.
     let stands_out = |centre: &CentreId| opinion.are_others_quiet(*centre, settings);
     Review {
@@ -98,7 +102,7 @@ pub fn review(
         verdict: matrices::overconfident(weights, evidence)
             .or_else(|| solutions::rejected_nearly_everywhere(evidence)),
         noisy: centre::codes(centres, noisy.into_iter().filter(stands_out)),
-        ruling: centre::codes(centres, ruling),
+        ruling: centre::codes(centres, ruling.into_iter().filter(is_as_delivered)),
         is_confirmed: departure.is_none(),
         suspects: centre::codes(centres, suspects.into_iter().filter(stands_out)),
     }

@@ -234,7 +234,7 @@ impl Evidence<'_> {
         let is_significant = shift_m.abs().component_div(&sigma_m).max() > NETWORK_SIGMAS;
         let shift_mm = shift_m.norm() * MM_PER_M;
         // In an ageing frame, two sound fits differ by as much as the stations misfit.
-        let misfit_mm = robust_sigma_m(&residuals_m).norm() * MM_PER_M;
+        let misfit_mm = sigma_m.norm() * (ties.len() as f64).sqrt() * MM_PER_M;
         if !is_significant || shift_mm <= self.settings.influence_limit_mm.max(misfit_mm) {
             return None;
         }

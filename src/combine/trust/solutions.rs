@@ -4,8 +4,7 @@ use super::opinion::{Deviation, SecondOpinion, robust_sigma_m, size_m};
 use super::{Evidence, Verdict};
 use crate::adjust::robust;
 use crate::combine::Settings;
-use crate::combine::attempt::AlignedWeek;
-use crate::combine::centre::{self, Centre};
+use crate::combine::centre::{self, Centre, Centres};
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::index::CentreId;
 use crate::combine::network::Network;
@@ -22,10 +21,15 @@ const MISFIT_RATIO: f64 = 3.0;
 
 /// Finds the centres that have a large offset at half of their stations or more. It fails with the
 /// worst of them that the others, or the frame, show to be the one that is wrong.
-pub fn disagreement(week: &AlignedWeek, settings: &Settings) -> Result<Vec<Finding>, Verdict> {
+pub fn disagreement(
+    opinion: &SecondOpinion,
+    centres: &Centres,
+    network: &Network,
+    settings: &Settings,
+) -> Result<Vec<Finding>, Verdict> {
     let is_large = |local_m: &Xyz| settings.is_large_offset(NeuMm::from_local_m(local_m));
     let (mut verdict, mut worst_share, mut unresolved) = (None, 0.0, Vec::new());
-    for (id, deviations) in week.opinion.deviations.iter_enumerated() {
+    for (id, deviations) in opinion.deviations.iter_enumerated() {
         // Where two other centres have the station, they can outvote this one.
         let mut outvotable = deviations.clone();
         outvotable.retain(|deviation| deviation.among_others_m.is_some());
@@ -53,10 +57,10 @@ pub fn disagreement(week: &AlignedWeek, settings: &Settings) -> Result<Vec<Findi
                     .count()
                     < far.len()
             }
-            false => misfits_the_frame(id, week),
+            false => misfits_the_frame(id, centres, network),
         };
         let share = far.len() as f64 / compared.len() as f64;
-        let (code, stations) = (week.centres[id].code(), worst_first(far, &week.network));
+        let (code, stations) = (centres[id].code(), worst_first(far, network));
         if is_the_culprit && share > worst_share {
             worst_share = share;
             verdict = Some(Verdict::new(
@@ -76,9 +80,9 @@ pub fn disagreement(week: &AlignedWeek, settings: &Settings) -> Result<Vec<Findi
     verdict.map_or(Ok(unresolved), Err)
 }
 
-fn misfits_the_frame(centre: CentreId, week: &AlignedWeek) -> bool {
-    let misfit_m = |centre: CentreId| frame_misfit_m(&week.centres[centre], &week.network);
-    let others = week.centres.keys().filter(|&other| other != centre);
+fn misfits_the_frame(centre: CentreId, centres: &Centres, network: &Network) -> bool {
+    let misfit_m = |centre: CentreId| frame_misfit_m(&centres[centre], network);
+    let others = centres.keys().filter(|&other| other != centre);
     let usual_m = robust::median(others.filter_map(misfit_m));
     misfit_m(centre)
         .zip(usual_m)

@@ -1,10 +1,10 @@
 //! Hidden constraints of a millimetre or so. The file alone cannot tell them from a harmless one on
 //! the mean of the same stations, so the other centres decide.
 
-use super::opinion::{Deviation, robust_sigma_m};
-use crate::combine::attempt::{self, AlignedWeek, Setback};
+use super::trust::opinion::{Deviation, robust_sigma_m};
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::index::CentreId;
+use crate::combine::prepare::{self, AlignedWeek, Setback};
 use crate::combine::{Context, Input};
 use crate::geodesy::{CentreCode, MM_PER_M};
 
@@ -56,7 +56,7 @@ fn with_release(centre: CentreCode, inputs: &[Input], context: Context<'_>) -> O
     for input in inputs.iter_mut().filter(|input| input.centre == centre) {
         input.solution.release();
     }
-    attempt::align_to_frame(&inputs, context).ok()
+    prepare::align_to_frame(&inputs, context).ok()
 }
 
 /// By how much the release lowers χ² against the other centres.

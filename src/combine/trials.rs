@@ -1,82 +1,23 @@
-//! What is done about a distrusted input, and the trials that show whether it helps.
+//! Combines a week again with one centre mended or left out, to see whether that centre is to blame.
 
-use super::matrices;
-use crate::combine::attempt::{self, Attempt};
-use crate::combine::finding::{Cause, Finding};
-use crate::combine::{Combination, Context, Input};
+use super::attempt::{self, Attempt};
+use super::trust::{Remedy, Verdict};
+use super::{Combination, Context, Input};
 use crate::geodesy::{CentreCode, MM_PER_M, Xyz};
 
 /// Each suspect costs a combination or two, so only the likeliest are tried.
 const MOST_SUSPECTS: usize = 4;
 
-/// What is done about one centre's input.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Remedy {
-    /// Its positions stay, with an ordinary matrix.
-    ReplaceMatrix,
-    LeaveOut,
-}
-
-/// A centre's input that cannot be used as it is.
-#[derive(Clone, Debug)]
-pub struct Verdict {
-    pub centre: CentreCode,
-    pub remedy: Remedy,
-    pub finding: Finding,
-}
-
-impl Verdict {
-    pub fn new(centre: CentreCode, stations: Vec<String>, cause: Cause) -> Self {
-        let remedy = match cause {
-            Cause::OverconfidentMatrix { .. } => Remedy::ReplaceMatrix,
-            _ => Remedy::LeaveOut,
-        };
-        Self {
-            centre,
-            remedy,
-            finding: Finding::of_centre(centre, stations, cause),
-        }
-    }
-}
-
-impl Remedy {
-    pub fn apply(self, centre: CentreCode, inputs: &mut Vec<Input>) {
-        match self {
-            Self::ReplaceMatrix => {
-                for input in inputs.iter_mut().filter(|input| input.centre == centre) {
-                    matrices::make_ordinary(&mut input.solution);
-                }
-            }
-            Self::LeaveOut => inputs.retain(|input| input.centre != centre),
-        }
-    }
-
-    /// The week with this remedy, if it can then be combined.
-    pub fn tried(
-        self,
-        centre: CentreCode,
-        inputs: &[Input],
-        context: Context<'_>,
-    ) -> Option<Attempt> {
-        let mut inputs = inputs.to_vec();
-        self.apply(centre, &mut inputs);
-        attempt::run(&inputs, context).ok()
-    }
-
-    /// How much of the influence limit its effect may be before it is applied.
-    fn share_of_limit(self) -> f64 {
-        match self {
-            Self::ReplaceMatrix => matrices::EFFECT_SHARE,
-            Self::LeaveOut => 1.0,
-        }
-    }
-
-    fn cause(self, effect_mm: f64) -> Cause {
-        match self {
-            Self::ReplaceMatrix => Cause::OverconfidentMatrix { effect_mm },
-            Self::LeaveOut => Cause::MovesProduct { effect_mm },
-        }
-    }
+/// The week with this remedy, if it can then be combined.
+pub fn with_remedy(
+    remedy: Remedy,
+    centre: CentreCode,
+    inputs: &[Input],
+    context: Context<'_>,
+) -> Option<Attempt> {
+    let mut inputs = inputs.to_vec();
+    remedy.apply(centre, &mut inputs);
+    attempt::run(&inputs, context).ok()
 }
 
 /// The first verdict that a combined week calls for.
@@ -97,7 +38,7 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
         (Remedy::ReplaceMatrix, &review.ruling),
     ] {
         for &centre in centres {
-            let mended = remedy.tried(centre, inputs, context);
+            let mended = with_remedy(remedy, centre, inputs, context);
             if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
                 return Some(verdict);
             }
@@ -107,8 +48,7 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
     // The mildest remedy for one centre after which the product meets the second opinion.
     for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
         for &centre in review.suspects.iter().take(MOST_SUSPECTS) {
-            let mended = remedy
-                .tried(centre, inputs, context)
+            let mended = with_remedy(remedy, centre, inputs, context)
                 .filter(|week| week.review.is_confirmed);
             if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
                 return Some(verdict);
