@@ -61,6 +61,9 @@ impl Client {
     pub async fn list(&mut self, source: &Settings, week: GpsWeek) -> Result<Found, Error> {
         let mut nothing = Ok(Found::Nothing);
         for folder in source.folders(week).map_err(Error::Unreachable)? {
+            if self.is_better_not_asked_for(source, &folder).await? {
+                continue;
+            }
             let (names, html) = match self.entries(source, &folder).await {
                 Ok(Entries::Names(names)) => (names, None),
                 Ok(Entries::Page { names, html }) => (names, Some(html)),
@@ -172,6 +175,26 @@ impl Client {
         self.paced(source, folder, Target::Folder, request).await
     }
 
+    /// A server that bans us for some paths may do so for each week that has no folder yet.
+    async fn is_better_not_asked_for(
+        &mut self,
+        source: &Settings,
+        folder: &Location,
+    ) -> Result<bool, Error> {
+        let is_touchy = folder
+            .host()
+            .is_some_and(|host| self.pacing.has_stumbling_blocks(&host));
+        if !is_touchy
+            || !source.ends_with_week()
+            || self.is_in_parent(source, folder).await? != Some(false)
+        {
+            return Ok(false);
+        }
+        // A page that names no week says nothing about this one.
+        let mut names = self.parents[&folder.parent().to_string()].iter().flatten();
+        Ok(names.any(|name| name.parse::<GpsWeek>().is_ok()))
+    }
+
     /// `None` if the folder above does not exist either. One that is closed to us shows nothing.
     async fn is_in_parent(
         &mut self,
@@ -213,7 +236,8 @@ impl Client {
         self.paced(source, file, Target::File, request).await
     }
 
-    /// Makes a request when the server allows it, and again after a short ban.
+    /// A server may answer with a long ban for one path that it cannot serve. If it does so twice,
+    /// the second time just after it has answered for the folder above, that path is avoided.
     async fn paced<T>(
         &mut self,
         source: &Settings,
@@ -224,9 +248,43 @@ impl Client {
         let Some(host) = place.host() else {
             return request(&mut self.clients).await;
         };
+        let path = place.to_string();
+        let has_stumbled = self.pacing.has_stumbled_at(&host, &path)?;
+        let mut is_working = false;
+        if has_stumbled {
+            let parent = place.parent();
+            let list = async |clients: &mut Clients| clients.list(source, &parent).await;
+            is_working = is_answer(
+                &self
+                    .patiently(source, &host, &parent, Target::Folder, list)
+                    .await,
+            );
+        }
+
+        let ban_before = self.pacing.banned_until(&host);
+        let outcome = self.patiently(source, &host, place, target, request).await;
+        match &outcome {
+            Err(Error::Busy(_)) if self.pacing.banned_until(&host) != ban_before => {
+                self.pacing.note_stumble(&host, path, is_working);
+            }
+            _ if has_stumbled && is_answer(&outcome) => self.pacing.forget_stumble(&host, &path),
+            _ => {}
+        }
+        outcome
+    }
+
+    /// Makes a request when the server allows it, and again after a short ban.
+    async fn patiently<T>(
+        &mut self,
+        source: &Settings,
+        host: &str,
+        place: &Location,
+        target: Target,
+        mut request: impl AsyncFnMut(&mut Clients) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         let (mut waited, mut refusals) = (None, 0);
         loop {
-            let pause = self.pacing.pause(&host, waited)?;
+            let pause = self.pacing.pause(host, waited)?;
             self.sleep(pause).await;
             waited = Some(waited.map_or(Duration::ZERO, |waited| waited + pause));
 
@@ -234,24 +292,24 @@ impl Client {
             (self.beat)();
             let Err(Error::Busy(busy)) = outcome else {
                 if is_answer(&outcome) {
-                    self.pacing.note_answer(&host);
+                    self.pacing.note_answer(host);
                 }
                 return outcome;
             };
             refusals += 1;
 
             let is_doubtful = refusals == REFUSALS_BEFORE_DOUBT
-                || (refusals == 1 && target == Target::Folder && self.careless.contains(&host));
+                || (refusals == 1 && target == Target::Folder && self.careless.contains(host));
             if busy.may_be_the_path
                 && is_doubtful
                 && is_answer(&self.clients.list(source, &place.parent()).await)
             {
-                self.pacing.note_answer(&host);
+                self.pacing.note_answer(host);
                 self.careless
-                    .extend((target == Target::Folder).then_some(host));
+                    .extend((target == Target::Folder).then(|| host.into()));
                 return Err(Error::Faulty(busy.answer));
             }
-            self.pacing.note_refusal(&host, busy);
+            self.pacing.note_refusal(host, busy);
         }
     }
 

@@ -79,11 +79,11 @@ impl Clients {
         expect_ok(&response)?;
         let stamp = stamp_of(&response);
         sink.expect(&stamp)?;
-        let labelled_html =
-            text(&response, header::CONTENT_TYPE).is_some_and(|t| t.contains("html"));
+        let may_be_a_page =
+            text(&response, header::CONTENT_TYPE).is_none_or(|t| t.contains("html"));
         while let Some(chunk) = response.chunk().await.map_err(failed)? {
             // The label alone will not do: some servers give it to every unknown suffix.
-            if labelled_html && sink.bytes() == 0 && chunk.trim_ascii_start().starts_with(b"<") {
+            if may_be_a_page && sink.bytes() == 0 && chunk.trim_ascii_start().starts_with(b"<") {
                 return Err(Error::Faulty(
                     "the server sent a web page, not the file".into(),
                 ));

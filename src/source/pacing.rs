@@ -30,6 +30,8 @@ const LONGEST_GAP: Duration = Duration::from_millis(500);
 /// The gap is halved after so many answers in a row, and dropped a day after the last ban.
 const ANSWERS_TO_RECOVER: u32 = 200;
 const MEMORY: Duration = Duration::from_secs(86_400);
+/// A path that alone brings a ban is not asked for during this time, so that the others can be.
+const AVOIDANCE: Duration = Duration::from_secs(6 * 3600);
 
 #[derive(Default)]
 pub struct Pacing {
@@ -47,6 +49,8 @@ struct Host {
     /// That ban's length, if it is our own guess and nothing has been answered since.
     guess: Option<Duration>,
     gap: Duration,
+    /// The paths whose request brought a ban too long to wait out, and until when each is avoided.
+    stumbling_blocks: BTreeMap<String, Option<Timestamp>>,
     #[serde(skip)]
     last_request: Option<Instant>,
     #[serde(skip)]
@@ -144,6 +148,50 @@ impl Pacing {
             host.answer,
             ban.as_secs()
         );
+        self.save();
+    }
+
+    pub(super) fn banned_until(&self, host: &str) -> Timestamp {
+        self.hosts
+            .get(host)
+            .map(|host| host.banned_until)
+            .unwrap_or_default()
+    }
+
+    pub(super) fn has_stumbling_blocks(&self, host: &str) -> bool {
+        self.hosts
+            .get(host)
+            .is_some_and(|host| !host.stumbling_blocks.is_empty())
+    }
+
+    /// Whether the last request for this path brought a long ban. It fails while the path is avoided.
+    pub(super) fn has_stumbled_at(&self, host: &str, path: &str) -> Result<bool, Error> {
+        let host = self.hosts.get(host);
+        match host.and_then(|host| host.stumbling_blocks.get(path)) {
+            Some(&Some(until)) if Timestamp::now() < until => Err(Error::Faulty(format!(
+                "the server bans us whenever we ask for it, so it is left alone until {}",
+                Epoch::from(until)
+            ))),
+            block => Ok(block.is_some()),
+        }
+    }
+
+    pub(super) fn note_stumble(&mut self, host: &str, path: String, is_the_path: bool) {
+        let until = is_the_path.then(|| Timestamp::now() + AVOIDANCE);
+        self.hosts
+            .entry(host.into())
+            .or_default()
+            .stumbling_blocks
+            .insert(path, until);
+        self.save();
+    }
+
+    pub(super) fn forget_stumble(&mut self, host: &str, path: &str) {
+        self.hosts
+            .entry(host.into())
+            .or_default()
+            .stumbling_blocks
+            .remove(path);
         self.save();
     }
 

@@ -137,3 +137,24 @@ fn ftp_keeps_one_connection_through_refusals_and_ends_it_properly() {
     }
     assert_eq!(rig.revisions(), [1, 1, 0, 0]);
 }
+
+/// The ban is longer than a first request waits for, and each run begins after it has ended.
+#[test]
+fn a_path_that_always_brings_a_ban_holds_up_no_other_week() {
+    let mut rig = Rig::new(2294, 2297);
+    let server = Scripted::http(&rig.path("mirror"));
+    rig.use_source(&server.url());
+    fs::write(rig.path("mirror/2297/trouble"), "").unwrap();
+    server.set(Fault::WeekAnswers("503 No\r\nRetry-After: 600"));
+    let bans = rig.path("state/pacing.json");
+    for _ in 0..4 {
+        rig.run("run --once", 1);
+        let mut hosts: serde_json::Value =
+            serde_json::from_slice(&fs::read(&bans).unwrap()).unwrap();
+        for host in hosts.as_object_mut().unwrap().values_mut() {
+            host["banned_until"] = jiff::Timestamp::now().to_string().into();
+        }
+        fs::write(&bans, hosts.to_string()).unwrap();
+    }
+    assert_eq!(rig.revisions(), [1, 1, 1, 0]);
+}

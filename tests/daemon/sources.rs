@@ -82,6 +82,12 @@ fn a_server_that_lists_nothing_withdraws_nothing() {
 fn a_login_page_is_a_failure_of_the_source_and_not_of_a_centre() {
     survives(HTTP, Fault::RedirectsToLogin, 1, "may be a login page");
     survives(HTTP, Fault::SendsLoginPage, 1, "sent a web page");
+    survives(
+        &SERVERS,
+        Fault::SendsNotices,
+        1,
+        "no file that the server sends is a solution",
+    );
 }
 
 #[test]

@@ -262,7 +262,8 @@ impl Collector {
             {
                 gone_down.push(format!(
                     "{} is failing: {}",
-                    feed.settings.url, outage.error
+                    feed.settings.url,
+                    outage.error.trim_end_matches('.')
                 ));
             }
             database.save_source(&feed.settings.url, &feed.record);

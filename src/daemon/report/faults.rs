@@ -71,7 +71,11 @@ impl Inspection<'_> {
             };
             if self.has_lasted(outage) || self.is_told(Kind::SourceDown, url) {
                 let stand_ins = SourceRecord::stand_ins(&self.situation.sources);
-                let detail = format!("Since {}: {}. {stand_ins}.", outage.since, outage.error);
+                let detail = format!(
+                    "Since {}: {}. {stand_ins}.",
+                    outage.since,
+                    outage.error.trim_end_matches('.')
+                );
                 let (title, all_clear) = (
                     format!("Source {url} is down"),
                     format!("Source {url} is back"),

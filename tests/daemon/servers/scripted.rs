@@ -31,6 +31,8 @@ pub enum Fault {
     OnlyPasv,
     RedirectsToLogin,
     SendsLoginPage,
+    /// Each file is the same few words, with nothing to mark them as a page.
+    SendsNotices,
     /// The refusal quotes the password, and tries to start a mail header.
     RefusesLogin,
     /// A file takes two seconds to send.
@@ -204,6 +206,9 @@ impl Scripted {
 
     fn content(&self, path: &Path) -> io::Result<Vec<u8>> {
         let mut bytes = fs::read(path)?;
+        if self.fault() == Fault::SendsNotices {
+            bytes = b"Your session has expired.\n".to_vec();
+        }
         if self.fault_for(path) == Fault::Grows {
             bytes.truncate(bytes.len() / 2);
         }
