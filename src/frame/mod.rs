@@ -6,14 +6,17 @@ mod coordinates;
 mod digest;
 mod discontinuities;
 mod load;
+mod misfit;
 mod monument;
 mod motion;
 mod post_seismic;
 mod settings;
 mod solution;
 mod table;
+mod term;
 mod velocities;
 mod warning;
+mod window;
 
 #[cfg(test)]
 mod tests;
@@ -21,8 +24,9 @@ mod tests;
 pub use crate::sinex::Error;
 pub use coordinates::{Coordinates, read_coordinates};
 pub use monument::{Monument, Reference};
-pub use post_seismic::{Decay, Term, count_post_seismic_terms};
+pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
+pub use term::{Decay, Term};
 pub use warning::{Concern, Warning};
 
 use crate::geodesy::{
@@ -80,14 +84,14 @@ impl Frame {
             Some(monument) => (monument.segment_number_at(epoch), monument.windows()),
             None => {
                 let windows = self.listed_only(site);
-                (discontinuities::number_at(windows, epoch), windows.to_vec())
+                (window::number_at(windows, epoch), windows.to_vec())
             }
         };
-        discontinuities::solution_number(holding, &windows, epoch, taken)
+        window::solution_number(holding, &windows, epoch, taken)
     }
 
     /// A list has no DOMES numbers. If the frame has the site, the list's rows are that monument's.
-    fn listed_only(&self, site: Site) -> &[discontinuities::Window] {
+    fn listed_only(&self, site: Site) -> &[window::Window] {
         let is_site = |monument: &Monument| {
             monument.code == site.code && monument.point.is_none_or(|point| point == site.point)
         };

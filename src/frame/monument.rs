@@ -1,7 +1,7 @@
 //! One monument of a frame: its linear segments, and which of them holds when.
 
-use super::discontinuities::{self, Window};
-use super::post_seismic::Term;
+use super::term::Term;
+use super::window::{self, Window};
 use crate::geodesy::{
     Domes, Epoch, Interval, KnownAs, LongName, StationCode, Xyz, eurasia_velocity_m_per_y,
     local_axes, near_earth_s_surface, on_eurasian_plate,
@@ -10,6 +10,10 @@ use crate::sinex::{Cause, Point};
 
 /// How long a position without a velocity stays usable. Away from the plate model that is 3 mm.
 const WITHOUT_VELOCITY_Y: f64 = 0.1;
+/// Ice moves by ten metres a year at the South Pole.
+const FASTEST_M_PER_Y: f64 = 12.0;
+/// A larger one is a coordinate in the wrong column.
+const LARGEST_SIGMA_M: f64 = 1e6;
 
 #[derive(Clone, Debug)]
 pub(super) struct Segment {
@@ -25,15 +29,14 @@ pub(super) struct Segment {
 impl Segment {
     /// Catches shifted columns and wrong units.
     pub fn checked(self, code: StationCode) -> Result<Self, Cause> {
-        // Ice moves by ten metres a year at the South Pole.
         let problem = if !near_earth_s_surface(&self.position_m) {
             "a position that is not on the Earth's surface"
         } else if self
             .velocity_m_per_y
-            .is_some_and(|velocity| velocity.amax() > 12.0)
+            .is_some_and(|velocity| velocity.amax() > FASTEST_M_PER_Y)
         {
             "a velocity that cannot be in metres per year"
-        } else if self.sigma_m.amax().max(self.velocity_sigma_m_per_y.amax()) > 1e6 {
+        } else if self.sigma_m.amax().max(self.velocity_sigma_m_per_y.amax()) > LARGEST_SIGMA_M {
             "a standard deviation that cannot be in metres"
         } else {
             return Ok(self);
@@ -131,7 +134,7 @@ impl Monument {
     /// The solution number that holds, whether or not the frame has coordinates for it.
     pub fn segment_number_at(&self, epoch: Epoch) -> Option<u32> {
         match &self.validity {
-            Validity::Listed(windows) => discontinuities::number_at(windows, epoch),
+            Validity::Listed(windows) => window::number_at(windows, epoch),
             _ => self.segment_at(epoch).map(|segment| segment.number),
         }
     }

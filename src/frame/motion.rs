@@ -1,7 +1,7 @@
 //! What a frame says of a station's past: where it breaks, and how it crept after earthquakes.
 
 use super::monument::Monument;
-use super::post_seismic::Term;
+use super::term::Term;
 use crate::geodesy::Epoch;
 
 /// Velocities that a frame ties together still differ by the rounding of its tables.

@@ -1,43 +1,17 @@
-//! Post-seismic deformation: the ITRF's logarithmic and exponential terms.
+//! Reading the ITRF's post-seismic models: logarithmic and exponential terms.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::monument::Monument;
+use super::term::{Decay, Term};
 use super::warning::{BadEntry, Concern};
-use crate::geodesy::{Domes, Epoch, Geodetic, StationCode, Xyz};
+use crate::geodesy::{Domes, Epoch, Geodetic, StationCode};
 use crate::sinex::{Cause, Document, Fault, Kind, Parameter, Site};
 
 /// The largest earthquakes leave amplitudes of about a metre.
 const LARGEST_AMPLITUDE_M: f64 = 10.0;
 /// The ground relaxes alike over this distance, and SITE/ID gives a place far better.
 const SAME_PLACE_M: f64 = 1000.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Decay {
-    Logarithmic,
-    Exponential,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Term {
-    pub earthquake: Epoch,
-    pub decay: Decay,
-    /// 0 north, 1 east, 2 up.
-    pub axis: usize,
-    pub amplitude_m: f64,
-    pub relaxation_y: f64,
-}
-
-impl Term {
-    pub fn north_east_up_m(&self, epoch: Epoch) -> Xyz {
-        let elapsed = epoch.years_since(self.earthquake).max(0.0) / self.relaxation_y;
-        let share = match self.decay {
-            Decay::Logarithmic => elapsed.ln_1p(),
-            Decay::Exponential => -(-elapsed).exp_m1(),
-        };
-        Xyz::ith(self.axis, self.amplitude_m * share)
-    }
-}
 
 /// What a row with a type such as `ALOG_E` is about, if its first letter is `role`.
 fn subject(row: &Parameter, role: char) -> Option<(Site, Decay, usize, Epoch)> {

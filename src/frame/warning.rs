@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::velocities::Misfit;
+use super::misfit::Misfit;
 use crate::geodesy::{Domes, Realisation, StationCode, StationName};
 
 /// A sentence names this many stations.
@@ -138,7 +138,10 @@ impl fmt::Display for Concern {
                 "it says that it is in {stated}, but is taken to be in {set}; if that is wrong, so are the ETRS89 positions"
             ),
             Self::UnknownNotReference(name) => {
-                write!(f, "it has no station {name}, which not-reference names")
+                write!(
+                    f,
+                    "it has no station {name}, which not-reference names; that has an effect only if the solutions call one so"
+                )
             }
         }
     }
