@@ -18,9 +18,11 @@ mod simulate;
 mod status;
 
 use std::io::{self, Write};
+use std::num::{ParseFloatError, ParseIntError};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::error::ContextKind;
 use clap::{Parser, Subcommand};
 use tracing_subscriber::filter::LevelFilter;
 
@@ -80,12 +82,28 @@ struct ConfigFile {
 #[error("{0}")]
 struct Usage(String);
 
+/// The standard library says "invalid digit" and "float literal" of a value that is no number.
+fn in_plain_words(error: clap::Error) -> clap::Error {
+    let wanted = match std::error::Error::source(&error) {
+        Some(cause) if cause.is::<ParseIntError>() => "a whole number",
+        Some(cause) if cause.is::<ParseFloatError>() => "a number",
+        _ => return error,
+    };
+    let part = |kind| error.get(kind).map(ToString::to_string).unwrap_or_default();
+    let (value, flag) = (
+        part(ContextKind::InvalidValue),
+        part(ContextKind::InvalidArg),
+    );
+    let message = format!("invalid value '{value}' for '{flag}': it takes {wanted}\n");
+    clap::Error::raw(error.kind(), message)
+}
+
 /// Runs the `epncomb` command with the process's arguments.
 pub fn main() -> ExitCode {
     let Cli {
         command,
         log_format,
-    } = Cli::parse();
+    } = Cli::try_parse().unwrap_or_else(|error| in_plain_words(error).exit());
     // The demo tells its own story, which the log would drown.
     let level = if matches!(command, Command::Demo(_)) {
         LevelFilter::ERROR

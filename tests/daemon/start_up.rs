@@ -82,3 +82,12 @@ fn status_works_whatever_else_is_wrong_with_the_settings() {
         assert_says(&rig.run("status --check", 0), &["2297 final", "has faults"]);
     }
 }
+
+#[test]
+fn a_flag_that_takes_a_number_says_so_in_plain_words() {
+    let rig = Rig::new(2297, 2297);
+    assert_says(
+        &rig.run("combine --threads two a.snx", 2),
+        &["'two' for '--threads", "it takes a whole number"],
+    );
+}
