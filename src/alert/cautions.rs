@@ -16,6 +16,8 @@ use crate::system::list;
 pub const PRODUCTS_REMEMBERED: usize = 8;
 /// In large offsets. Two noisy centres may be one such offset apart by chance.
 const WIDE_DISPUTE: f64 = 1.5;
+/// A split station's widened error is half the way to the other position.
+const SIGMAS_ACROSS_A_SPLIT: f64 = 2.0;
 
 pub fn of_summary(summary: &Summary) -> Vec<Caution> {
     let mut cautions = Vec::new();
@@ -83,7 +85,7 @@ fn is_wide(station: &StationReport, settings: &combine::Settings) -> bool {
         }
     }
     // Where as many rejected centres agree on another position, the error is widened to reach it.
-    rejected.len() >= kept.len() && is_large(2.0 * station.sigma_mm.to_local_m())
+    rejected.len() >= kept.len() && is_large(SIGMAS_ACROSS_A_SPLIT * station.sigma_mm.to_local_m())
 }
 
 /// `earlier` are the cautions of the products just before. `is_told` says whether a problem has

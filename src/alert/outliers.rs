@@ -1,7 +1,6 @@
 //! The outlier alarm: a week's counts of large offsets and rejections against those before it.
 
 use super::{Settings, median};
-use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
 use crate::product::Summary;
@@ -73,7 +72,7 @@ pub fn judge<'a>(
             .collect();
         let limits = [LARGE_OFFSETS, REJECTED].map(|measure| {
             let mut limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
-            if centre.is_some() && measure.feels_alignment && summary.method == Method::ThreeStep {
+            if centre.is_some() && measure.feels_alignment && summary.method.inherits_datum() {
                 limit = limit.max(measure.limit(now.solutions, &[], true, settings));
             }
             alarms.extend(measure.alarm(centre, &now, limit));

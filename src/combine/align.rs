@@ -12,7 +12,7 @@ use super::fit::{self, Fit, Tie};
 use super::index::{ByRow, ByStation, StationId};
 use super::network::{CentreSolution, Network, Origin, Solution, Target};
 use super::note::CentreNote;
-use super::settings::{HelmertModel, Method, Settings};
+use super::settings::{HelmertModel, Settings};
 use crate::adjust::linalg::{self, Cholesky};
 use crate::adjust::robust;
 use crate::geodesy::Xyz;
@@ -141,7 +141,7 @@ impl Unaligned {
             origin,
             solution,
         };
-        if settings.method == Method::ThreeStep {
+        if settings.method.inherits_datum() {
             centre.firm_up(&factor, &basis);
         }
         Ok(centre)
@@ -223,7 +223,7 @@ impl Unaligned {
 
     /// `joint` aligns each centre anew, so there only the combination's datum matters.
     fn note_if_weak(&mut self, references: &[StationId], network: &Network, settings: &Settings) {
-        if settings.method == Method::ThreeStep {
+        if settings.method.inherits_datum() {
             let (code, stations) = (self.origin.code, &self.solution.stations().raw);
             let weak = network.weak_datum(vec![code], references, stations, HelmertModel::Seven);
             self.origin.findings.extend(weak.map(|weak| Finding {

@@ -1,6 +1,6 @@
 //! One combination of a set of inputs, from free solutions to the report.
 
-use super::prepare::{AlignedWeek, Setback, align_to_frame, settle_gross_offsets};
+use super::prepare::{AlignedCentres, Setback, align_to_frame, settle_gross_offsets};
 use super::trust::{self, matrices, solutions};
 use super::{Combination, Context, Input, Method};
 use super::{equalise, groups, joint, report, three_step, weak_constraints};
@@ -19,7 +19,7 @@ pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
         solutions::disagreement(&week.opinion, &week.centres, &week.network, settings);
     findings.extend(disagreement.map_err(Setback::Distrusted)?);
 
-    let AlignedWeek {
+    let AlignedCentres {
         network,
         centres,
         opinion,

@@ -21,6 +21,8 @@ pub enum Cause {
     HiddenConstraints { sigma_mm: f64 },
     /// There may be such constraints, at stations that no other centre checks.
     PossibleConstraints { effect_mm: f64 },
+    /// The centre was left out, since it holds a station of its own to one where it is wrong.
+    BoundStations { effect_mm: f64 },
     /// The centre's matrix was replaced by an ordinary one.
     OverconfidentMatrix { effect_mm: f64 },
     /// The centre was left out, since it is far from centres that agree with each other.
@@ -60,6 +62,7 @@ impl Cause {
         match self {
             Self::HiddenConstraints { .. } => "hidden-constraints",
             Self::PossibleConstraints { .. } => "possible-constraints",
+            Self::BoundStations { .. } => "bound-stations",
             Self::OverconfidentMatrix { .. } => "overconfident-matrix",
             Self::FarFromOthers { .. } => "far-from-others",
             Self::MovesProduct { .. } => "moves-product",
@@ -106,6 +109,7 @@ impl Finding {
         let kind = match self.cause {
             HiddenConstraints { .. }
             | PossibleConstraints { .. }
+            | BoundStations { .. }
             | OverconfidentMatrix { .. }
             | FarFromOthers { .. }
             | MovesProduct { .. } => WarningKind::FileDistrusted,
@@ -143,6 +147,11 @@ impl fmt::Display for Finding {
                 f,
                 "{centre} may hold {stations} by constraints that it does not state. No other \
                  centre can tell; if so, they are up to {effect_mm:.1} mm off"
+            ),
+            Cause::BoundStations { effect_mm } => write!(
+                f,
+                "{centre} is left out: it holds {stations} to each other by a constraint that it does \
+                 not state, and is {effect_mm:.1} mm off at the one that other centres have too"
             ),
             Cause::OverconfidentMatrix { effect_mm } => write!(
                 f,

@@ -32,7 +32,7 @@ impl From<LeftOut> for Setback {
 }
 
 /// The centres in the frame, before any is weighted.
-pub struct AlignedWeek {
+pub struct AlignedCentres {
     pub network: Network,
     pub centres: Centres,
     pub opinion: SecondOpinion,
@@ -40,7 +40,7 @@ pub struct AlignedWeek {
     pub doubted: Vec<Finding>,
 }
 
-pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedWeek, Setback> {
+pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedCentres, Setback> {
     let (network, stacked) = network::assemble(inputs, context)?;
     let (mut solutions, mut unusable) = (Vec::new(), Vec::new());
     for outcome in stacked {
@@ -61,7 +61,7 @@ pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedW
         return Err(Setback::Unusable(unusable));
     }
     let opinion = SecondOpinion::new(&centres, &network);
-    Ok(AlignedWeek {
+    Ok(AlignedCentres {
         network,
         centres,
         opinion,
@@ -70,16 +70,16 @@ pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedW
 }
 
 pub fn settle_gross_offsets(
-    week: AlignedWeek,
+    week: AlignedCentres,
     context: Context<'_>,
-) -> Result<AlignedWeek, LeftOut> {
+) -> Result<AlignedCentres, LeftOut> {
     let listed = week.network.stations.len();
     let (network, centres) = gross::settle(week.network, week.centres, context.settings)?;
     let opinion = match network.stations.len() == listed {
         true => week.opinion,
         false => SecondOpinion::new(&centres, &network),
     };
-    Ok(AlignedWeek {
+    Ok(AlignedCentres {
         network,
         centres,
         opinion,

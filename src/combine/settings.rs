@@ -15,6 +15,16 @@ pub enum Method {
     Joint,
 }
 
+impl Method {
+    /// Whether the product takes its datum from the centres' own alignments and matrices.
+    pub(crate) fn inherits_datum(self) -> bool {
+        match self {
+            Self::ThreeStep => true,
+            Self::Joint => false,
+        }
+    }
+}
+
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

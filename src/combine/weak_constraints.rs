@@ -4,7 +4,7 @@
 use super::trust::opinion::{Deviation, robust_sigma_m};
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::index::CentreId;
-use crate::combine::prepare::{self, AlignedWeek, Setback};
+use crate::combine::prepare::{self, AlignedCentres, Setback};
 use crate::combine::{Context, Input};
 use crate::geodesy::{CentreCode, MM_PER_M};
 
@@ -20,7 +20,7 @@ const LEAST_SCATTER_M: f64 = 1e-5;
 /// Fails if a centre fits the others clearly better without its possible constraints. Otherwise it
 /// gives the stations that nothing checks, and that such constraints would have moved too far.
 pub fn judge(
-    week: &AlignedWeek,
+    week: &AlignedCentres,
     inputs: &[Input],
     context: Context<'_>,
 ) -> Result<Vec<Finding>, Setback> {
@@ -51,7 +51,11 @@ pub fn judge(
     Ok(findings)
 }
 
-fn with_release(centre: CentreCode, inputs: &[Input], context: Context<'_>) -> Option<AlignedWeek> {
+fn with_release(
+    centre: CentreCode,
+    inputs: &[Input],
+    context: Context<'_>,
+) -> Option<AlignedCentres> {
     let mut inputs = inputs.to_vec();
     for input in inputs.iter_mut().filter(|input| input.centre == centre) {
         input.solution.release();
@@ -76,8 +80,8 @@ fn gain(as_stated: &[Deviation], released: &[Deviation]) -> f64 {
 }
 
 fn unchecked(
-    week: &AlignedWeek,
-    released: &AlignedWeek,
+    week: &AlignedCentres,
+    released: &AlignedCentres,
     id: CentreId,
     context: Context<'_>,
 ) -> Option<Finding> {

@@ -27,6 +27,10 @@ const ISOTROPY_RATIO: f64 = 2.5;
 const UNBALANCED_M: f64 = 0.01;
 /// A station with this many times the others' weight is held, whatever else can be said.
 const FIXED_RATIO: f64 = 100.0;
+/// A stated constraint that is looser than this is no part of the file's datum.
+const LOOSEST_HOLD_M: f64 = 0.01;
+/// Fewer stations may have the same weight by chance.
+const FEWEST_MISSTATED: usize = 3;
 
 pub enum Hidden {
     None,
@@ -77,7 +81,14 @@ pub fn examine(
     normal: &DMatrix<f64>,
     right: &DVector<f64>,
 ) -> Hidden {
-    let holds = holds(normal);
+    let resistances = resistances(normal);
+    let mut holds = holds(normal, &resistances);
+    if holds.iter().all(|hold| hold.share <= CERTAIN_SHARE) {
+        let misstated = misstated_holds(document, stations, normal, &resistances);
+        if misstated.len() > holds.len() {
+            holds = misstated;
+        }
+    }
     if holds.is_empty() {
         return Hidden::None;
     }
@@ -139,19 +150,62 @@ pub fn examine(
     }
 }
 
-/// The stations that resist a translation as a constraint would make them.
-fn holds(normal: &DMatrix<f64>) -> Vec<Hold> {
-    let count = normal.nrows() / 3;
-    let translations = DMatrix::from_fn(3 * count, 3, |row, axis| f64::from(row % 3 == axis));
-    let resistance = linalg::product(normal, &translations);
+/// Each station's block of `N T`.
+fn resistances(normal: &DMatrix<f64>) -> Vec<Matrix3<f64>> {
+    let translations = DMatrix::from_fn(normal.nrows(), 3, |row, axis| f64::from(row % 3 == axis));
+    let product = linalg::product(normal, &translations);
+    let symmetric = |station: usize| {
+        let block: Matrix3<f64> = product.fixed_view::<3, 3>(3 * station, 0).into();
+        (block + block.transpose()) / 2.0
+    };
+    (0..normal.nrows() / 3).map(symmetric).collect()
+}
 
+/// Constraints that are stated at the wrong strength leave one weight at all of their stations.
+/// Together these show it, where each alone is lost in what the network has by nature.
+fn misstated_holds(
+    document: &Document,
+    stations: &[FreeStation],
+    normal: &DMatrix<f64>,
+    resistances: &[Matrix3<f64>],
+) -> Vec<Hold> {
+    let tight = document
+        .apriori
+        .iter()
+        .filter(|row| 0.0 < row.sigma && row.sigma < LOOSEST_HOLD_M);
+    let kinds: Vec<&Kind> = tight.map(|row| &row.kind).collect();
+    let is_stated = |station: &usize| kinds.contains(&&Kind::Position(stations[*station].site, 0));
+    let stated: Vec<usize> = (0..stations.len()).filter(is_stated).collect();
+    if stated.len() < FEWEST_MISSTATED {
+        return Vec::new();
+    }
+
+    let weights = || {
+        stated
+            .iter()
+            .map(|&station| resistances[station].trace() / 3.0)
+    };
+    let common = robust::median(weights()).unwrap_or(0.0);
+    let is_shared =
+        weights().all(|weight| (1.0 / ISOTROPY_RATIO..ISOTROPY_RATIO).contains(&(weight / common)));
+    if !is_shared || common.abs() < NOTICEABLE_SHARE * typical_weakest_weight(normal) {
+        return Vec::new();
+    }
+    let hold = |&station: &usize| Hold {
+        station,
+        weight: Matrix3::identity() * common,
+        share: 3.0 * common / linalg::block(normal, station).trace(),
+        is_isotropic: true,
+    };
+    stated.iter().map(hold).collect()
+}
+
+/// The stations that resist a translation as a constraint would make them.
+fn holds(normal: &DMatrix<f64>, resistances: &[Matrix3<f64>]) -> Vec<Hold> {
+    let count = resistances.len();
     let mut holds = Vec::new();
-    for station in 0..count {
-        let block: Matrix3<f64> = resistance.fixed_view::<3, 3>(3 * station, 0).into();
-        let (weight, whole) = (
-            (block + block.transpose()) / 2.0,
-            linalg::block(normal, station),
-        );
+    for (station, &weight) in resistances.iter().enumerate() {
+        let whole = linalg::block(normal, station);
         let eigenvalues = weight.symmetric_eigenvalues();
         let is_isotropic = eigenvalues.min() * eigenvalues.max() > 0.0
             && eigenvalues.amax() < ISOTROPY_RATIO * eigenvalues.amin();

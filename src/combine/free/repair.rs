@@ -13,6 +13,10 @@ use crate::sinex::Fault;
 
 /// A datum this much weaker than a station is rounding that happened to come out positive.
 const WEAKEST_DATUM: f64 = 1e12;
+/// A datum of 0.1 m to 0.1 mm. The least that mends the matrix is taken.
+const TRIAL_WEIGHTS_PER_M2: [f64; 7] = [1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+/// A matrix that is only just mended would still be nearly singular.
+const MARGIN: f64 = 10.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Derivation {
@@ -61,15 +65,15 @@ pub fn factorise(
             linalg::add_gram(&mut matrix, weight, &directions);
             matrix
         };
-        for weight in (2..=8).map(|power| 10f64.powi(power)) {
+        for weight in TRIAL_WEIGHTS_PER_M2 {
             let mut trial = weighted(weight);
             trial.set_diagonal(&trial.diagonal().add_scalar(-1.0));
-            match Cholesky::new(trial).and_then(|_| Cholesky::new(weighted(10.0 * weight))) {
+            match Cholesky::new(trial).and_then(|_| Cholesky::new(weighted(MARGIN * weight))) {
                 Err(at) => failed = at,
                 Ok(factor) => {
-                    *normal = weighted(10.0 * weight);
+                    *normal = weighted(MARGIN * weight);
                     let note = FileNote::Repaired {
-                        weight_per_m2: 10.0 * weight,
+                        weight_per_m2: MARGIN * weight,
                         directions: name,
                     };
                     return Ok((factor, Some(note)));

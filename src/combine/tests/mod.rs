@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod distrust;
+mod distrust_at_random;
 mod edges;
 mod freeing;
 mod stations;

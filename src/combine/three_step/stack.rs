@@ -23,7 +23,7 @@ pub struct Stack {
     pub centres: Centres,
     /// `x`
     pub combined_m: ByStation<Xyz>,
-    /// `Σ Nᵢ`
+    /// `Σ Nᵢ`, factored once: each pass of the outlier test only takes a little from it.
     sum: Sum<StationId>,
 }
 

@@ -7,7 +7,8 @@
 //! The first sum is what each centre's own observations misfit: its variance of unit weight times
 //! its redundancy `fᵢ`. The centres' matrices include that variance, so each `σᵢ²` is 1. The second
 //! sum is what combining adds, from the residuals `vᵢ = xᵢ - x` of eq. 5. The redundancy `f` is
-//! `Σ fᵢ`, and three more for each solution of a station beyond its first.
+//! `Σ fᵢ`, and three more for each solution of a station beyond its first. The paper prints the
+//! first `σᵢ` without its square, which is a misprint.
 
 use crate::combine::centre::Centres;
 use crate::combine::index::ByStation;

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, Matrix3};
 use rayon::prelude::*;
 use typed_index_collections::ti_vec;
 
+use super::pairs::{self, Pair};
 use super::{Evidence, Verdict};
 use crate::adjust::linalg::{self, Cholesky};
 use crate::adjust::robust;
@@ -35,6 +36,8 @@ pub struct WeightRatios {
     stations: ByRow<f64>,
     /// The largest among the seven Helmert motions of its whole network.
     datum: f64,
+    /// The conspicuous stations that have their weight from one other station.
+    pub pairs: Vec<Pair>,
 }
 
 /// North, east and up weights of each station, and those of the Helmert motions.
@@ -98,6 +101,11 @@ pub fn compare_weights(centres: &Centres, network: &Network) -> ByCentre<WeightR
             );
             ratios.datum = ratios.datum.max(weight / usual.unwrap_or(f64::INFINITY));
         }
+        let conspicuous = ratios
+            .stations
+            .keys()
+            .filter(|&row| ratios.stations[row] > CONSPICUOUS_RATIO);
+        ratios.pairs = pairs::find(centre, conspicuous);
         all.push(ratios);
     }
     all
@@ -195,7 +203,7 @@ fn biased_stations(
             biased.push((bias_m, network.stations[station].label.clone()));
         }
     }
-    let rules_datum = ratios.datum > RULING_RATIO && settings.method == Method::ThreeStep;
+    let rules_datum = ratios.datum > RULING_RATIO && settings.method.inherits_datum();
     if biased.is_empty() && rules_datum && bias.network_m > EFFECT_SHARE * limit_m {
         biased.push((bias.network_m, "all stations".into()));
     }

@@ -5,6 +5,7 @@
 
 pub mod matrices;
 pub mod opinion;
+mod pairs;
 mod product;
 pub mod references;
 pub mod solutions;
@@ -99,7 +100,10 @@ pub fn review(
     let stands_out = |centre: &CentreId| opinion.are_others_quiet(*centre, settings);
     Review {
         findings,
-        verdict: matrices::overconfident(weights, evidence)
+        verdict: centres
+            .keys()
+            .find_map(|id| pairs::misled(&centres[id], &weights[id].pairs, evidence))
+            .or_else(|| matrices::overconfident(weights, evidence))
             .or_else(|| solutions::rejected_nearly_everywhere(evidence)),
         noisy: centre::codes(centres, noisy.into_iter().filter(stands_out)),
         ruling: centre::codes(centres, ruling.into_iter().filter(is_as_delivered)),
