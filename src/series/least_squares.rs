@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::kalman::{self, Filter, Rows, Transition, dot};
+use super::mix::Mix;
 use super::model::{Estimate, Term};
-use super::noise::Mix;
 use super::samples::{LEAST_SIGMA_MM, WeeklyMean};
 use super::{AXES, NoFit};
 use crate::geodesy::Epoch;

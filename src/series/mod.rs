@@ -5,9 +5,11 @@
 //! Unlike elsewhere, lengths here are millimetres throughout.
 
 mod breaks;
+mod change;
 mod dating;
 mod kalman;
 mod least_squares;
+mod mix;
 mod model;
 mod monuments;
 mod noise;

@@ -1,9 +1,9 @@
 //! What may follow a large jump: post-seismic decay, and a change of velocity.
 
+use super::change::{Change, HYSTERESIS, WORTH_TRYING_SCORE};
 use super::least_squares::{Design, Fit};
 use super::model::{Decay, Estimate, Term};
 use super::scores::{Scores, score};
-use super::search::{Change, HYSTERESIS, WORTH_TRYING_SCORE};
 use super::{AXES, NoFit, noise};
 use crate::geodesy::Epoch;
 

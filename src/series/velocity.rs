@@ -7,8 +7,9 @@ use nalgebra::DVector;
 
 use super::kalman::{add_scaled, dot};
 use super::least_squares::{Design, Fit, Measure};
+use super::mix::{Mix, WALK_LEVELS};
 use super::model::{Decay, Estimate, Term};
-use super::noise::{self, Mix, WALK_LEVELS};
+use super::noise;
 use super::scores::{Scores, Trial};
 use super::search::Search;
 use super::{AXES, Neu, NoFit, post_seismic};

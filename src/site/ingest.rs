@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
+use super::identity::Identity;
 use super::lines::Changes;
 use super::overview::Overview;
 use super::pages::{self, Site, Surroundings};
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, IntoSeriesFrame, OfficialRow, Row, StationRow};
 use super::state::{self, FRAME_SERIES, OFFICIAL_FRAME_SERIES, State, Touched, WeekFacts};
-use super::station::{EarliestChange, Identity, StationChanges};
+use super::station::{EarliestChange, StationChanges};
 use super::{Error, files};
 use crate::combine::diagnostics::StationReport;
 use crate::geodesy::GpsWeek;

@@ -1,12 +1,11 @@
-//! What the stations' fits take from outside the summaries, and what they give back.
+//! What the stations' fits take from outside the summaries.
 
 use serde::Serialize;
 
 use super::files;
-use super::state::State;
-use super::station::Identity;
+use super::identity::Identity;
 use crate::geodesy::{Domes, KnownAs, StationCode, Xyz};
-use crate::series::{Break, BreakSetting, PostSeismicTerm, StationJumps};
+use crate::series::{Break, BreakSetting, PostSeismicTerm};
 
 /// Farther from a station than this, a frame's monument of its name is another one.
 const SAME_PLACE_M: f64 = 1000.0;
@@ -80,23 +79,4 @@ impl StationKnowledge {
     pub fn checksum(&self) -> u32 {
         files::checksum(&serde_json::to_vec(self).unwrap_or_default())
     }
-}
-
-/// Of each station that has a fit, in the order of the pages.
-pub(super) fn jumps(state: &State) -> Vec<StationJumps> {
-    let mut all = Vec::new();
-    for (name, station) in &state.stations {
-        if let Some(identity) = &station.identity
-            && let Some(history) = &station.history
-            && let Some(trajectory) = &history.trajectory
-        {
-            all.push(StationJumps {
-                name: name.clone(),
-                code: identity.code,
-                jumps: trajectory.jumps.clone(),
-                is_undecided: trajectory.outliers_at_end > 0,
-            });
-        }
-    }
-    all
 }

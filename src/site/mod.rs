@@ -7,6 +7,7 @@
 mod assets;
 mod files;
 mod history;
+mod identity;
 mod ingest;
 pub mod knowledge;
 mod lines;
@@ -84,5 +85,5 @@ pub fn update(
         Some(outcome) => outcome?,
     }
     cache.finish(&state)?;
-    Ok(knowledge::jumps(&state))
+    Ok(state.jumps())
 }

@@ -12,7 +12,7 @@ use super::station::Station;
 use super::{Error, assets, files};
 use crate::geodesy::{CentreCode, GpsWeek, Realisation};
 use crate::product::Summary;
-use crate::series::MonumentRegister;
+use crate::series::{MonumentRegister, StationJumps};
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
@@ -133,6 +133,25 @@ impl Touched {
 }
 
 impl State {
+    /// Of each station that has a fit, in the order of the pages.
+    pub fn jumps(&self) -> Vec<StationJumps> {
+        let mut all = Vec::new();
+        for (name, station) in &self.stations {
+            if let Some(identity) = &station.identity
+                && let Some(history) = &station.history
+                && let Some(trajectory) = &history.trajectory
+            {
+                all.push(StationJumps {
+                    name: name.clone(),
+                    code: identity.code,
+                    jumps: trajectory.jumps.clone(),
+                    is_undecided: trajectory.outliers_at_end > 0,
+                });
+            }
+        }
+        all
+    }
+
     /// Only the names of the stations' pages are kept, so that links to them stay right.
     pub fn emptied(self, basis: Basis) -> Self {
         Self {

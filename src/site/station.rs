@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::history::{self, History};
+use super::identity::Identity;
 use super::knowledge::Knowledge;
 use super::lines::{Changes, Lines};
 use super::rows::{Dated, OfficialRow, Rows, Series, StationRow};
 use super::show::Number;
 use super::{Error, files, spreadsheet};
-use crate::combine::diagnostics::StationReport;
-use crate::geodesy::{Domes, GpsWeek, LongName, StationCode};
+use crate::geodesy::GpsWeek;
 
 /// The weeks in a page's table. The fit never lags by more.
 pub const RECENT_WEEKS: usize = 13;
@@ -20,35 +20,6 @@ const WEEKS_PER_LAG: usize = 100;
 
 const CSV_HEADER: &str = "week,epoch,x_m,y_m,z_m,north_mm,east_mm,up_mm,sigma_north_mm,\
     sigma_east_mm,sigma_up_mm,frame,published_frame,centres,check,antenna\n";
-
-/// How a station was named in its latest week.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Identity {
-    week: GpsWeek,
-    pub code: StationCode,
-    pub domes: Option<Domes>,
-    pub long_name: Option<LongName>,
-    pub description: String,
-}
-
-impl Identity {
-    pub fn new(week: GpsWeek, station: &StationReport) -> Self {
-        let StationReport {
-            code,
-            domes,
-            long_name,
-            description,
-            ..
-        } = station;
-        Self {
-            week,
-            code: *code,
-            domes: *domes,
-            long_name: *long_name,
-            description: description.clone(),
-        }
-    }
-}
 
 pub struct StationChanges {
     pub ours: Changes,

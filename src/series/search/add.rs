@@ -1,7 +1,8 @@
 //! The steps, outliers and runs of outliers that the residuals ask for.
 
-use super::{Change, LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search, WORTH_TRYING_SCORE};
+use super::{LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
 use crate::geodesy::DAY_S;
+use crate::series::change::{Change, WORTH_TRYING_SCORE};
 use crate::series::model::{self, Term};
 use crate::series::scores::{Scores, score};
 use crate::series::{LEAST_WEEKS, NoFit, noise};

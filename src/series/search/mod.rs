@@ -3,9 +3,11 @@
 mod add;
 mod revise;
 
+use super::change::Change;
 use super::least_squares::{Design, Fit};
+use super::mix::Mix;
 use super::model::{self, Term};
-use super::noise::{self, Mix};
+use super::noise;
 use super::samples::{self, Sample, WeeklyMean};
 use super::scores::Scores;
 use super::{Break, BreakKind, LEAST_WEEKS, NoFit, post_seismic};
@@ -13,12 +15,8 @@ use crate::geodesy::{DAY_S, Epoch};
 
 /// The score that a step at an unknown time needs. Noise reaches it about once in 150 years.
 const NEW_STEP_SCORE: f64 = 22.0;
-/// A step is dropped only when it falls this far under what it needed, or the search could circle.
-pub const HYSTERESIS: f64 = 2.0;
 /// A step at a known event needs so much less. Noise passes at one event in fifty.
 const CANDIDATE_BONUS: f64 = 12.0;
-/// From this score on, a term that a random walk may be hiding is tried with new noise.
-pub const WORTH_TRYING_SCORE: f64 = 9.0;
 /// Snow lies on an antenna for up to a quarter of a year.
 const LONGEST_RUN_WEEKS: usize = 12;
 /// Nearer to an end of the series, an unexplained step cannot be told from a run of outliers.
@@ -27,22 +25,6 @@ const WEEKS_TO_CONFIRM: usize = 6;
 const MOST_PASSES: usize = 150;
 /// The search adds no term beyond these, for the same reason.
 const MOST_TERMS: usize = 100;
-
-/// A step of the search.
-pub enum Change {
-    Add(Term),
-    /// These means of the design are outliers.
-    Reject(std::ops::Range<usize>),
-    Drop(Term),
-    Replace {
-        old: Term,
-        new: Term,
-    },
-    MoveJump {
-        from: Epoch,
-        to: Epoch,
-    },
-}
 
 pub struct Search<'a> {
     pub days: &'a [Sample],

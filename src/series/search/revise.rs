@@ -2,8 +2,9 @@
 
 use nalgebra::DVector;
 
-use super::{Change, HYSTERESIS, LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
+use super::{LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
 use crate::geodesy::{DAY_S, Epoch};
+use crate::series::change::{Change, HYSTERESIS};
 use crate::series::model::{self, Term};
 use crate::series::scores::Scores;
 use crate::series::{BreakKind, NoFit, post_seismic};

@@ -7,11 +7,12 @@ use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
 use crate::series::{Cause, RELIABLE_YEARS};
 use crate::site::history::{Event, EventKind, History};
+use crate::site::identity::Identity;
 use crate::site::knowledge::Knowledge;
 use crate::site::rows::{Dated, Rows, StationRow};
 use crate::site::show::{InWords, Number};
 use crate::site::state::{State, Touched};
-use crate::site::station::{self, Identity, Station};
+use crate::site::station::{self, Station};
 use crate::site::{Error, files};
 
 #[derive(Template)]

@@ -6,10 +6,11 @@ use super::{Layout, MENU, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek, Realisation, Xyz, eurasia_velocity_m_per_y};
 use crate::series::{Cause, RELIABLE_YEARS};
 use crate::site::history::History;
+use crate::site::identity::Identity;
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::Number;
 use crate::site::state::State;
-use crate::site::station::{Identity, Station};
+use crate::site::station::Station;
 use crate::site::{Error, files, spreadsheet};
 
 const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
