@@ -3,12 +3,14 @@
 //! A fit needs six weeks to tell a jump from snow. A large one is warned of in its first week, by
 //! [`super::series`], and that warning is then its one mail.
 
+use std::collections::BTreeSet;
+
 use jiff::civil::Date;
 
 use super::{Kind, Problem};
 use crate::geodesy::{GpsWeek, NeuMm, StationCode};
 use crate::select::ProductId;
-use crate::series::{Cause, Jump, StationJumps};
+use crate::series::{BreakSetting, Cause, Jump, StationJumps};
 use crate::store::records::{Ledger, ToldJump};
 
 /// A jump this near to one that was told is that one.
@@ -39,6 +41,9 @@ pub fn news(
         take_over_warning(ledger, station, open);
         let told = ledger.jumps.entry(station.name.clone()).or_default();
         for jump in untold(told, station) {
+            if may_be_creep(jump, station) {
+                continue;
+            }
             told.push(ToldJump {
                 week: jump.first_week(),
                 is_in_fit: true,
@@ -48,6 +53,21 @@ pub fn news(
     }
     ledger.jumps.retain(|_, told| !told.is_empty());
     news
+}
+
+/// The stations that `[[break]]` tables name, and that no fit is of.
+pub fn unknown_stations(breaks: &[BreakSetting], stations: &[StationJumps]) -> BTreeSet<String> {
+    let mut unknown = BTreeSet::new();
+    for setting in breaks {
+        let code = setting.station.code();
+        if !stations
+            .iter()
+            .any(|fit| fit.code == code || fit.name == code.as_str())
+        {
+            unknown.insert(setting.station.to_string());
+        }
+    }
+    unknown
 }
 
 /// The settings that settle a jump, for a mail.
@@ -99,16 +119,42 @@ fn weeks_apart(jump: &Jump, week: GpsWeek) -> u16 {
     jump.first_week().0.abs_diff(week.0)
 }
 
+/// Until a decay can be fitted, an earthquake's creep may show as steps. Their mail waits.
+fn may_be_creep(jump: &Jump, station: &StationJumps) -> bool {
+    let mut earlier = station
+        .jumps
+        .iter()
+        .filter(|other| other.epoch < jump.epoch);
+    earlier.any(|earthquake| earthquake.may_have_crept(jump.offset_mm, station.last_week))
+}
+
+/// The fit's jump at the time of the station's warning, if one has been told.
+fn warned_jump<'a>(ledger: &Ledger, station: &'a StationJumps) -> Option<&'a Jump> {
+    let key = Problem::key_of(Kind::StationJump, station.code.as_str());
+    let week = ledger.told.get(&key)?.week?;
+    let jumps = station
+        .jumps
+        .iter()
+        .filter(|jump| !may_be_creep(jump, station));
+    let nearest = jumps.min_by_key(|jump| weeks_apart(jump, week));
+    nearest.filter(|jump| weeks_apart(jump, week) <= WARNED_WEEKS)
+}
+
+/// Whether the fit has just found the jump that was warned of. The warning must then end, whatever
+/// the station has done since, or that jump would be news.
+pub fn has_found_warned_jump(ledger: &Ledger, station: &StationJumps) -> bool {
+    warned_jump(ledger, station).is_some_and(|jump| {
+        let mut told = ledger.jumps.get(&station.name).into_iter().flatten();
+        jump.cause == Cause::Unexplained
+            && told.all(|known| weeks_apart(jump, known.week) > SAME_JUMP_WEEKS)
+    })
+}
+
 /// A warning that ends because the fit now has its jump gets no all-clear, and the jump is told.
 fn take_over_warning(ledger: &mut Ledger, station: &StationJumps, open: &[Problem]) {
     let key = Problem::key_of(Kind::StationJump, station.code.as_str());
-    if let Some(week) = ledger.told.get(&key).and_then(|told| told.week)
+    if let Some(jump) = warned_jump(ledger, station)
         && open.iter().all(|problem| problem.key() != key)
-        && let Some(jump) = station
-            .jumps
-            .iter()
-            .min_by_key(|jump| weeks_apart(jump, week))
-        && weeks_apart(jump, week) <= WARNED_WEEKS
     {
         ledger.told.remove(&key);
         let told = ledger.jumps.entry(station.name.clone()).or_default();
@@ -147,23 +193,49 @@ fn untold<'a>(told: &mut [ToldJump], station: &'a StationJumps) -> Vec<&'a Jump>
 mod tests {
     use super::*;
 
-    /// How many jumps are news when the fit has them in these weeks.
-    fn count_news(ledger: &mut Ledger, weeks: &[u16]) -> usize {
-        let jump = |&week: &u16| Jump {
+    /// With jumps northwards in these weeks.
+    fn station(jumps_mm: &[(u16, f64)], last_week: u16) -> StationJumps {
+        let jump = |&(week, north_mm): &(u16, f64)| Jump {
             epoch: GpsWeek(week).start(),
-            offset_mm: [4.0, 0.0, 0.0],
+            offset_mm: [north_mm, 0.0, 0.0],
             sigma_mm: [0.5; 3],
             cause: Cause::Unexplained,
             velocity_change_mm_per_y: None,
             post_seismic: Vec::new(),
         };
-        let station = StationJumps {
+        StationJumps {
             name: "WTZR".into(),
             code: "WTZR".parse().unwrap(),
-            jumps: weeks.iter().map(jump).collect(),
+            jumps: jumps_mm.iter().map(jump).collect(),
+            last_week: GpsWeek(last_week),
             is_undecided: false,
-        };
-        news(ledger, &[station], &[], str::to_owned).len()
+        }
+    }
+
+    /// How many jumps are news when the fit has them in these weeks.
+    fn count_news(ledger: &mut Ledger, weeks: &[u16]) -> usize {
+        let jumps_mm = Vec::from_iter(weeks.iter().map(|&week| (week, 4.0)));
+        news(ledger, &[station(&jumps_mm, 2300)], &[], str::to_owned).len()
+    }
+
+    #[test]
+    fn a_step_that_may_be_creep_waits_half_a_year_and_one_the_other_way_does_not() {
+        let mut ledger = Ledger::default();
+        let jumps_mm = [(2000, 100.0), (2006, 9.0), (2012, -9.0)];
+        let mut count =
+            |last| news(&mut ledger, &[station(&jumps_mm, last)], &[], str::to_owned).len();
+        assert_eq!([2020, 2025, 2026, 2027].map(&mut count), [2, 0, 1, 0]);
+    }
+
+    #[test]
+    fn a_jump_leads_a_digest_before_a_weak_datum_or_a_dispute() {
+        let open = [Kind::WeakDatum, Kind::StationDisputed]
+            .map(|kind| Problem::new(kind, "", kind.name(), "", String::new()));
+        let jumps = problems(&[station(&[(2000, 9.0)], 2300)], str::to_owned);
+        let (mut ledger, now) = (Ledger::default(), GpsWeek(2301).start());
+        let text =
+            crate::alert::digest::announce(&mut ledger, &open, &jumps, |_| String::new(), now);
+        assert!(text.unwrap().subject.starts_with("Station WTZR has jumped"));
     }
 
     #[test]

@@ -104,6 +104,12 @@ pub fn problems(
         .collect();
     for key @ &(code, _) in stations {
         let fits = Vec::from_iter(fits.iter().filter(|fit| fit.code == code));
+        if fits
+            .iter()
+            .any(|fit| jumps::has_found_warned_jump(ledger, fit))
+        {
+            continue;
+        }
         let last_jump = fits
             .iter()
             .filter_map(|fit| last_known_jump(fit, ledger))
@@ -117,7 +123,7 @@ pub fn problems(
             true if fits.iter().any(|fit| fit.is_undecided) => Warning::AwaitingFit,
             true => Warning::Told,
         };
-        problems.extend(possible_jump(code, &series, settings, warning));
+        problems.extend(possible_jump(code, &series, &fits, settings, warning));
     }
     let margin = if is_told(Kind::FrameStale, &newest.frame) {
         TOLD_MARGIN
@@ -152,6 +158,7 @@ fn last_known_jump(fit: &StationJumps, ledger: &Ledger) -> Option<GpsWeek> {
 fn possible_jump(
     code: StationCode,
     series: &[(GpsWeek, Position)],
+    fits: &[&StationJumps],
     settings: &Settings,
     warning: Warning,
 ) -> Option<Problem> {
@@ -195,7 +202,8 @@ fn possible_jump(
         Warning::Told => beyond,
         Warning::AwaitingFit => true,
     };
-    if !stands_out {
+    let mut known = fits.iter().flat_map(|fit| &fit.jumps);
+    if !stands_out || known.any(|jump| jump.may_have_crept(offset.to_array(), week)) {
         return None;
     }
 

@@ -10,6 +10,8 @@ use crate::geodesy::{DAY_S, Epoch, StationName};
 
 /// A found jump's date moves as data arrive, so an operator's veto reaches four weeks each way.
 const OVERRULE_S: i64 = 28 * DAY_S;
+/// An event explains a jump up to this far from it. Logs and weekly metadata are a week off at times.
+pub(super) const EXPLAINS_S: i64 = 8 * DAY_S;
 
 /// A time at which a station may have jumped, or did not.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,11 +33,18 @@ pub enum BreakKind {
     /// A step here needs less evidence than elsewhere. The settings have no such kind.
     #[serde(skip_deserializing)]
     Candidate,
+    /// A candidate that explains no step before it.
+    #[serde(skip_deserializing)]
+    Earthquake,
 }
 
 impl Break {
     pub(super) fn is_certain(&self) -> bool {
         matches!(self.kind, BreakKind::Position | BreakKind::Velocity)
+    }
+
+    pub(super) fn is_candidate(&self) -> bool {
+        matches!(self.kind, BreakKind::Candidate | BreakKind::Earthquake)
     }
 
     pub(super) fn may_step(&self) -> bool {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::model::{self, Estimate, Term};
 use super::samples::{self, minus};
 use super::search::{Search, just_before};
-use super::{AXES, BreakKind, Neu};
+use super::{AXES, Neu};
 use crate::geodesy::{DAY_S, Epoch};
 
 /// Residuals are taken as Student's t with so many degrees of freedom, so that a wild day cannot
@@ -92,7 +92,7 @@ fn possible_days(search: &Search, step: Epoch, mut days: Range<usize>) -> Range<
     if search
         .breaks
         .iter()
-        .any(|known| known.kind == BreakKind::Candidate && known.epoch == step)
+        .any(|known| known.is_candidate() && known.epoch == step)
     {
         days.start = days.start.max(first_from(step));
         days.end = days.end.min(first_from(step.plus_seconds(2 * DAY_S)));

@@ -60,10 +60,15 @@ pub fn fit(
     breaks::subtract(post_seismic, &mut days);
 
     // The first search shows where to cut the weeks, and how the noise changed over the years.
-    let rough = Search::begin(&days, breaks)?.run()?;
+    // It is not told of earthquakes: a list of aftershocks would lead it to another set of decays.
+    let mut first_breaks = breaks.to_vec();
+    first_breaks.retain(|known| known.kind != BreakKind::Earthquake);
+    let rough = Search::begin(&days, &first_breaks)?.run()?;
     let rough = dating::date_to_the_day(rough);
-    let found = rough.begin_again()?.run()?;
-    let found = dating::date_to_the_day(found).without_overruled_jumps()?;
+    let found = rough.begin_again(breaks)?.run()?;
+    let found = dating::date_to_the_day(found);
+    let overruled = trajectory::overruled_jumps(&found);
+    let found = found.without_overruled_jumps()?;
 
     let velocity = velocity::estimate(&found)?;
     if !velocity
@@ -72,5 +77,5 @@ pub fn fit(
     {
         return Err(NoFit::Singular);
     }
-    Ok(Trajectory::new(&found, &velocity, post_seismic))
+    Ok(Trajectory::new(&found, &velocity, post_seismic, overruled))
 }

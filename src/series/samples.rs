@@ -11,6 +11,8 @@ const SIGMA_PER_MEDIAN: f64 = 1.4826;
 pub const LEAST_SIGMA_MM: f64 = 0.05;
 /// A day so far from its week's median is left out of the mean. Normal errors do it once a decade.
 const STRAY_DAY_SIGMAS: f64 = 3.5;
+/// A longer gap hides a season, and a mistyped year is a longer one still.
+const LONGEST_COVERED_GAP_S: i64 = 91 * DAY_S;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sample {
@@ -42,6 +44,30 @@ pub fn one_a_day(samples: &[Sample]) -> Vec<Sample> {
         });
     }
     days
+}
+
+/// The median time from one of `days` to the next.
+pub fn usual_interval_s(days: &[Sample]) -> i64 {
+    let mut intervals_s = Vec::from_iter(
+        days.array_windows()
+            .map(|[a, b]| b.epoch.seconds_since(a.epoch)),
+    );
+    intervals_s.sort_unstable();
+    intervals_s.get(intervals_s.len() / 2).copied().unwrap_or(0)
+}
+
+/// From the first of `days` to the last, with a long gap counted as one usual interval.
+pub fn covered_years(days: &[Sample]) -> f64 {
+    let usual_s = usual_interval_s(days);
+    let mut years = 0.0;
+    for [before, after] in days.array_windows() {
+        let mut end = after.epoch;
+        if end.seconds_since(before.epoch) > LONGEST_COVERED_GAP_S {
+            end = end.min(before.epoch.plus_seconds(usual_s));
+        }
+        years += end.years_since(before.epoch);
+    }
+    years
 }
 
 /// The days of one GPS week, or of the part of it on one side of a step.

@@ -434,3 +434,39 @@ fn a_break_setting_takes_a_bare_or_a_quoted_date_and_no_other_kind() {
     );
     assert!(parse("date = 2024-01-17\nkind = 'candidate'").is_err());
 }
+
+#[test]
+fn a_stray_date_does_not_make_a_short_series_reliable() {
+    let mut samples = simulate(
+        Recipe {
+            count: 120,
+            ..WEEKLY
+        },
+        1,
+    );
+    samples[60].epoch = samples[60].epoch.plus_seconds(-3650 * DAY_S);
+    let trajectory = fit(&samples, &[], &[]).unwrap();
+    assert!((trajectory.velocity_years - 2.3).abs() < 0.02 && !trajectory.is_reliable());
+}
+
+#[test]
+fn an_earthquake_explains_no_jump_before_it() {
+    let samples = with_step(DAILY, day(1000), [20.0, -20.0, 0.0]);
+    let cause = |kind| {
+        fit(&samples, &[known(day(1005), kind)], &[])
+            .unwrap()
+            .jumps
+            .remove(0)
+            .cause
+    };
+    assert_eq!(cause(BreakKind::Earthquake), Cause::Unexplained);
+    assert_ne!(cause(BreakKind::Candidate), Cause::Unexplained);
+}
+
+#[test]
+fn some_bad_days_before_a_listed_earthquake_do_not_double_its_jump() {
+    let mut samples = with_step(DAILY, day(1000), [-5.0, -11.0, 0.0]);
+    add(&mut samples, day(1005), [-6.0, 7.0, 0.0], |_| 1.0);
+    let trajectory = fit(&samples, &[known(day(1005), BreakKind::Earthquake)], &[]).unwrap();
+    assert_eq!(dates(&trajectory), [day(1005).date()]);
+}

@@ -3,30 +3,35 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use super::breaks::EXPLAINS_S;
 use super::least_squares::Measure;
 use super::model::{self, Estimate, Term};
 use super::noise::Noise;
-use super::samples::minus;
+use super::post_seismic::EARTHQUAKE_MM;
+use super::samples::{self, minus};
 use super::search::Search;
-use super::{AXES, Break, Cause, Neu, PostSeismicTerm, Sample, velocity};
-use crate::geodesy::{DAY_S, Epoch, GpsWeek, Interval, StationCode};
+use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, velocity};
+use crate::geodesy::{Epoch, GpsWeek, Interval, StationCode};
 
 /// Under this, the seasons bias a velocity (Blewitt and Lavallée 2002).
 pub const RELIABLE_YEARS: f64 = 2.5;
-/// An event explains a jump up to this far from it. Logs and weekly metadata are a week off at times.
-const EXPLAINS_S: i64 = 8 * DAY_S;
+/// After a great earthquake, the creep outruns any plate's motion for about so long.
+const FAST_CREEP_WEEKS: u16 = 26;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trajectory {
     /// The latest, without post-seismic terms.
     pub velocity_mm_per_y: Neu,
     pub sigma_mm_per_y: Neu,
-    /// The span of the data that have this velocity.
+    /// The time that is covered by the data that have this velocity.
     pub velocity_years: f64,
     /// Whether the series is long enough for the data alone to give the waves.
     pub seasonal: bool,
     /// In order of time.
     pub jumps: Vec<Jump>,
+    /// Found, and left out of the model. The cause of each is the reason that was given.
+    #[serde(default)]
+    pub overruled: Vec<Jump>,
     pub noise: [Noise; 3],
     /// Of the weekly residuals, outliers aside.
     pub rms_mm: Neu,
@@ -55,11 +60,24 @@ pub struct StationJumps {
     pub name: String,
     pub code: StationCode,
     pub jumps: Vec<Jump>,
+    /// The newest in the fit.
+    pub last_week: GpsWeek,
     /// Whether its last weeks are off the trajectory: snow, or a jump that is too recent to tell.
     pub is_undecided: bool,
 }
 
 impl Jump {
+    /// Whether it is an earthquake whose creep may be what moved the station by `offset_mm` in
+    /// `week`. Creep goes the way of the jump, and less far.
+    pub fn may_have_crept(&self, offset_mm: Neu, week: GpsWeek) -> bool {
+        let ([north, east, _], [later_north, later_east, _]) = (self.offset_mm, offset_mm);
+        let first = self.first_week().0;
+        north.hypot(east) >= EARTHQUAKE_MM
+            && (first..first.saturating_add(FAST_CREEP_WEEKS)).contains(&week.0)
+            && north * later_north + east * later_east > 0.0
+            && later_north.hypot(later_east) < north.hypot(east)
+    }
+
     /// The first day after it: the first whose noon is.
     pub fn date(&self) -> Date {
         self.epoch.plus_seconds(-1).nearest_midnight().date()
@@ -77,7 +95,12 @@ impl Jump {
 }
 
 impl Trajectory {
-    pub(super) fn new(search: &Search, velocity: &[Measure; 3], given: &[PostSeismicTerm]) -> Self {
+    pub(super) fn new(
+        search: &Search,
+        velocity: &[Measure; 3],
+        given: &[PostSeismicTerm],
+        overruled: Vec<Jump>,
+    ) -> Self {
         let design = &search.fit.design;
         let mut model = model_with_velocity(search, velocity);
         let rms_mm = centre(&mut model, search);
@@ -103,16 +126,17 @@ impl Trajectory {
             outliers.push(Interval::between(first.epoch, last.epoch.plus_seconds(1)));
         }
         outliers.sort_by_key(|span| span.start);
-        let first = search.days[0].epoch;
-        let last = search.days[search.days.len() - 1].epoch;
         let last_kept = design.means[design.means.len() - 1].epoch;
         let last_change = jumps
             .iter()
             .rfind(|jump| jump.velocity_change_mm_per_y.is_some());
+        let since = last_change.map_or(0, |jump| {
+            search.days.partition_point(|day| day.epoch < jump.epoch)
+        });
         Self {
             velocity_mm_per_y: velocity.map(|measure| measure.value),
             sigma_mm_per_y: velocity.map(|measure| measure.variance.sqrt()),
-            velocity_years: last.years_since(last_change.map_or(first, |jump| jump.epoch)),
+            velocity_years: samples::covered_years(&search.days[since..]),
             seasonal: design.is_seasonal(),
             noise: search.fit.axes.each_ref().map(Noise::of),
             rms_mm,
@@ -123,6 +147,7 @@ impl Trajectory {
                 .count(),
             outliers,
             jumps,
+            overruled,
             model,
         }
     }
@@ -155,6 +180,19 @@ impl Trajectory {
             .map(|wave| size_of(&self.model, wave).unwrap_or_default());
         AXES.map(|axis| cosine[axis].hypot(sine[axis]))
     }
+}
+
+pub(super) fn overruled_jumps(search: &Search) -> Vec<Jump> {
+    let mut jumps = Vec::new();
+    for at in model::steps(&search.fit.design.terms) {
+        if let Some(veto) = search.veto_of(at) {
+            jumps.push(Jump {
+                cause: Cause::Known(veto.reason.clone()),
+                ..jump(search, &search.fit.estimates(), at)
+            });
+        }
+    }
+    jumps
 }
 
 fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {
@@ -245,9 +283,15 @@ fn cause(search: &Search, step: Epoch) -> Cause {
             .max(known.epoch.seconds_since(after))
             .max(0)
     };
+    // A position is the mean of a day or a week, and shows nothing that came after that.
+    let seen_until = after.plus_seconds(samples::usual_interval_s(search.days) / 2);
+    let is_too_late =
+        |known: &Break| known.kind == BreakKind::Earthquake && known.epoch >= seen_until;
     // A certain break has a step of its own, and explains no other.
     let explains = |known: &&Break| {
-        known.may_step() && distance_s(known) <= if known.is_certain() { 0 } else { EXPLAINS_S }
+        known.may_step()
+            && !is_too_late(known)
+            && distance_s(known) <= if known.is_certain() { 0 } else { EXPLAINS_S }
     };
     let near: Vec<&Break> = search.breaks.iter().filter(explains).collect();
     let Some(least_s) = near.iter().map(|known| distance_s(known)).min() else {

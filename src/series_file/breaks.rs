@@ -137,7 +137,11 @@ impl BreakList {
         };
         self.station(code)?.push(Break {
             epoch: Epoch::from_date(day),
-            kind: BreakKind::Candidate,
+            kind: if *kind == "2" {
+                BreakKind::Earthquake
+            } else {
+                BreakKind::Candidate
+            },
             reason,
         });
         Ok(())

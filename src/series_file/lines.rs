@@ -21,6 +21,20 @@ pub enum Problem {
     Zip,
     #[error("this is SINEX, not a series; a discontinuity list goes after --breaks")]
     Sinex,
+    #[error("this is NGL's list of steps, not a series; it goes after --breaks")]
+    Steps,
+    #[error(
+        "the headings {0:?} are not understood; name the columns in order with --columns, as in --columns date,east,north,up"
+    )]
+    Headings(String),
+    #[error(
+        "the first two values move as little as degrees do; if they are degrees, name the columns in order with --columns, as in --columns date,latitude,longitude,height"
+    )]
+    Degrees,
+    #[error(
+        "the latitude and longitude do not look like degrees; if they are lengths, name the columns in order with --columns, as in --columns date,north,east,up"
+    )]
+    NotDegrees,
     #[error(
         "no line has a date and three numbers; a series is NGL's tenv, tenv3 or txyz2, PBO's pos, or a table of date, north, east and up with no units in its cells"
     )]

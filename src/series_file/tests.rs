@@ -381,8 +381,8 @@ fn a_bad_file_is_refused_with_its_line_and_cause() {
         "line 6: a coordinate is \"x",
     );
     assert_refused(
-        &good.replace("2020-02-29", "2020-02-30"),
-        "line 61: the date is \"2020-02-30\"",
+        &good.replace("2020-02-2", "2020-02-4"),
+        "line 52: the date is \"2020-02-40\"",
     );
     assert_refused(
         &(table("", tenv) + "WTZR 20MAR01 2020.1"),
@@ -438,7 +438,7 @@ fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidat
             ),
             (
                 "94:017:00000".into(),
-                BreakKind::Candidate,
+                BreakKind::Earthquake,
                 "earthquake M6.7, 202 km away".into()
             )
         ]
@@ -448,4 +448,73 @@ fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidat
             .unwrap_err()
             .contains("line 1: the kind of step")
     );
+}
+
+#[test]
+fn headings_that_are_not_understood_are_quoted_and_never_guessed_at() {
+    for (headings, separator) in [
+        ("Fecha;Este (mm);Norte (mm);Altura (mm)", ";"),
+        ("Datum,Rechtswert,Hochwert,Höhe", ","),
+        ("Date,North,East,Depth", ","),
+        ("# datum oost noord hoogte", " "),
+        ("Fecha Este mm Norte mm Altura mm", " "),
+    ] {
+        let text = table(&format!("{headings}\n"), |day| day.dated("%F", separator));
+        assert_refused(&text, &format!("line 1: the headings {headings:?}"));
+        assert_refused(&text, "--columns");
+        assert_reads_right(&text, "--columns date,north,east,up");
+    }
+}
+
+#[test]
+fn down_and_degrees_are_converted_where_they_are_named() {
+    let down = |day: &Day| {
+        format!(
+            "{},{}",
+            day.date,
+            join([day.mm[0], day.mm[1], -day.mm[2]], ",")
+        )
+    };
+    assert_reads_right(&table("Date,North,East,Down\n", down), "");
+
+    let degrees = |day: &Day| {
+        let Geodetic {
+            latitude_deg,
+            longitude_deg,
+            height_m,
+        } = Geodetic::from_xyz(&day.xyz_m().into());
+        format!("{},{longitude_deg},{latitude_deg},{height_m}", day.date)
+    };
+    assert_reads_right(&table("Date,Lon (deg),Lat (deg),Height (m)\n", degrees), "");
+    for headings in ["", "Date,East,North,Up\n"] {
+        let text = table(headings, degrees);
+        assert_refused(&text, "--columns date,latitude");
+        assert_reads_right(&text, "--columns date,longitude,latitude,height");
+    }
+    assert_refused(
+        &table("Date,Lat,Lon,Height\n", |day| day.dated("%F", ",")),
+        "do not look like degrees",
+    );
+}
+
+#[test]
+fn a_list_of_steps_is_no_series() {
+    let steps = "WTZR  09JAN19  1  Antenna_Changed\nWTZR  94JAN17  2  363.078  201.965  6.7 ci1\n";
+    assert_refused(steps, "it goes after --breaks");
+}
+
+#[test]
+fn an_impossible_date_costs_only_its_row() {
+    let csv = table("date,n_mm,e_mm,u_mm\n", |day| day.dated("%F", ",")) + "2091-05-16,1,2,3\n";
+    let first_row = tenv(&days().next().unwrap());
+    let ngl = table("", tenv) + &first_row.replace("JAN01", "FEB30");
+    for (text, first_line) in [(csv, 62), (ngl, 61)] {
+        assert_eq!(
+            assert_reads_right(&text, ""),
+            [Note::ImpossibleDates {
+                count: 1,
+                first_line
+            }]
+        );
+    }
 }

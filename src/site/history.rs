@@ -189,6 +189,12 @@ impl History {
             .map_or(&[], |trajectory| &trajectory.jumps)
     }
 
+    pub fn overruled_jumps(&self) -> &[Jump] {
+        self.trajectory
+            .as_ref()
+            .map_or(&[], |trajectory| &trajectory.overruled)
+    }
+
     pub fn is_surprised_by(&self, row: &StationRow) -> bool {
         let Some(trajectory) = &self.trajectory else {
             return false;

@@ -16,7 +16,7 @@ use crate::series::{MonumentRegister, StationJumps};
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 2;
+const LAYOUT: u32 = 3;
 
 pub const FRAME_SERIES: &str = "frame.js";
 pub const OFFICIAL_FRAME_SERIES: &str = "frame.official.js";
@@ -145,6 +145,7 @@ impl State {
                     name: name.clone(),
                     code: identity.code,
                     jumps: trajectory.jumps.clone(),
+                    last_week: history.last,
                     is_undecided: trajectory.outliers_at_end > 0,
                 });
             }

@@ -87,8 +87,17 @@ fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
             velocity_cell(&rig, "IT01", "unexplained_jumps"),
             unexplained
         );
+        let says_overruled = page(&rig, "stations/IT01.html")
+            .contains("<b>Overruled</b>, and not in the fit: set by the operator");
+        assert_eq!(says_overruled, jumps == 0.0);
         rig.expect_no_mail();
     }
+    rig.tables = ["IT01", "IT10"]
+        .map(|code| format!("[[break]]\nstation = '{code}'\ndate = 2023-11-29\n"))
+        .concat();
+    let log = rig.once();
+    assert_says(&log, &["the [[break]] of IT10 does nothing"]);
+    assert_eq!(log.matches("does nothing").count(), 1, "{log}");
     assert!(rig.revisions().iter().all(|&revision| revision == 1));
 }
 
@@ -113,6 +122,15 @@ fn a_large_jump_is_warned_of_in_its_first_week_and_that_is_its_one_mail() {
     let title = "Station DE01 has jumped in week 2290";
     assert_says(&rig.run("status --check", 0), &[title]);
     assert_says(&page(&rig, "index.html"), &[title]);
+}
+
+#[test]
+fn an_earthquake_that_creeps_on_is_mailed_once() {
+    let mut rig = Rig::new(2270, 2289);
+    rig.once();
+    let mail = week_by_week(&mut rig, 2290..=2306, "--earthquake DE01@2290");
+    assert_eq!(mail.len(), 1, "{mail:#?}");
+    assert_says(&mail[0], &["Station DE01 may have jumped"]);
 }
 
 #[test]

@@ -10,6 +10,8 @@ mod problems;
 pub mod status;
 mod survey;
 
+use std::collections::BTreeSet;
+
 use self::faults::Inspection;
 use self::postbox::Postbox;
 use self::status::{OpenProblem, SourceStatus, Status, WeekStatus};
@@ -59,6 +61,8 @@ pub struct Reporter {
     samples: Vec<Sample>,
     /// As the site last fitted them.
     fits: Vec<StationJumps>,
+    /// Named by a `[[break]]`, and warned of since the last reload.
+    unknown_stations: BTreeSet<String>,
     site_fault: Option<String>,
     status_fault: Option<String>,
 }
@@ -76,6 +80,7 @@ impl Reporter {
             last_digest: None,
             samples: Vec::new(),
             fits: Vec::new(),
+            unknown_stations: BTreeSet::new(),
             site_fault: None,
             status_fault: None,
         }
@@ -86,6 +91,7 @@ impl Reporter {
     pub fn start_afresh(&mut self, database: &mut Database) {
         self.postbox.hurry();
         self.ledger.bounced.clear();
+        self.unknown_stations.clear();
         self.save(database);
     }
 
@@ -114,6 +120,7 @@ impl Reporter {
             now,
         );
         let drawn = self.draw_stale_products(situation, &preview);
+        self.warn_of_idle_breaks(situation);
 
         // The fits are made with the site, and may change the problems that its front page lists.
         let problems = self.problems(situation, &preview.weeks, now);
@@ -152,6 +159,20 @@ impl Reporter {
         self.status_fault = logged(written.map_err(|error| error.to_string()));
         setup.monitor.show(&status);
         Report { status, drawn }
+    }
+
+    fn warn_of_idle_breaks(&mut self, situation: &Situation) {
+        // During an import, the station's weeks may be still to come.
+        if !situation.has_web || self.site_fault.is_some() || situation.backlog > 0 {
+            return;
+        }
+        let unknown = jumps::unknown_stations(&situation.setup.settings.breaks, &self.fits);
+        for station in unknown.difference(&self.unknown_stations) {
+            tracing::warn!(
+                "the [[break]] of {station} does nothing: no station of that name has a fitted series"
+            );
+        }
+        self.unknown_stations = unknown;
     }
 
     /// Reads only the summaries that were not among the newest last time.

@@ -57,16 +57,17 @@ impl<'a> Search<'a> {
     }
 
     /// With the terms found so far, weeks that are cut at the steps, and no outliers.
-    pub fn begin_again(self) -> Result<Self, NoFit> {
+    pub fn begin_again(self, breaks: &'a [Break]) -> Result<Self, NoFit> {
         let terms = self.fit.design.terms.clone();
         // Waves and lines change nothing in a mean.
         let mut of_jumps = self.fit.estimates();
         of_jumps.retain(|estimate| estimate.term.jump().is_some());
         let model = |epoch| model::position_mm(&of_jumps, epoch);
-        let mut means = samples::weekly_means(self.days, &cuts(self.breaks, &terms), model);
+        let mut means = samples::weekly_means(self.days, &cuts(breaks, &terms), model);
         noise::scale_by_era(&mut means, &self.fit);
         let fit = Fit::new(Design::new(means, terms), self.fit.mixes())?;
         Ok(Self {
+            breaks,
             fit,
             outliers: Vec::new(),
             ..self
@@ -156,7 +157,7 @@ impl<'a> Search<'a> {
     pub fn without_overruled_jumps(self) -> Result<Self, NoFit> {
         let mut drops = Vec::new();
         for at in model::steps(&self.fit.design.terms) {
-            if !self.is_certain(at) && self.is_overruled(at) {
+            if self.veto_of(at).is_some() {
                 drops.push(Change::Drop(Term::Step { at }));
             }
         }
@@ -172,6 +173,13 @@ impl<'a> Search<'a> {
         self.breaks.iter().any(|known| known.overrules(epoch))
     }
 
+    /// The break that overrules a step.
+    pub fn veto_of(&self, step: Epoch) -> Option<&Break> {
+        self.breaks
+            .iter()
+            .find(|known| known.overrules(step) && !self.is_certain(step))
+    }
+
     pub fn is_certain(&self, step: Epoch) -> bool {
         self.breaks
             .iter()
@@ -184,7 +192,7 @@ impl<'a> Search<'a> {
         let between = |epoch| means[week - 1].epoch < epoch && epoch <= means[week].epoch;
         self.breaks
             .iter()
-            .find(|known| known.kind == BreakKind::Candidate && between(known.epoch))
+            .find(|known| known.is_candidate() && between(known.epoch))
     }
 
     /// A step into a mean of the design, with what it gains from a known event.

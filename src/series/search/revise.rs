@@ -4,10 +4,11 @@ use nalgebra::DVector;
 
 use super::{LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
 use crate::geodesy::{DAY_S, Epoch};
+use crate::series::breaks::EXPLAINS_S;
 use crate::series::change::{Change, HYSTERESIS};
 use crate::series::model::{self, Term};
 use crate::series::scores::Scores;
-use crate::series::{BreakKind, NoFit, post_seismic};
+use crate::series::{Break, BreakKind, NoFit, post_seismic};
 
 /// How many means away a step looks for a better place.
 const MOVE_WEEKS: usize = 26;
@@ -26,6 +27,9 @@ pub fn needed(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
         return Ok(changes);
     }
     if let Some(changes) = steps_around_one_day(search) {
+        return Ok(changes);
+    }
+    if let Some(changes) = step_beside_an_earthquake(search) {
         return Ok(changes);
     }
     let moves = better_places(search, scores);
@@ -148,6 +152,32 @@ fn steps_around_one_day(search: &Search) -> Option<Vec<Change>> {
                 Change::Reject(between),
                 Change::Drop(Term::Step { at }),
             ]);
+        }
+    }
+    None
+}
+
+/// One listed earthquake is one jump. The days between its step and an unlisted one are outliers.
+fn step_beside_an_earthquake(search: &Search) -> Option<Vec<Change>> {
+    let design = &search.fit.design;
+    let events_of = |step: Epoch| {
+        let is_on_its_day = move |known: &&Break| {
+            (0..EVENT_DAYS as i64 * DAY_S).contains(&step.seconds_since(known.epoch))
+        };
+        search.breaks.iter().filter(is_on_its_day)
+    };
+    for &[first, second] in model::steps(&design.terms).array_windows() {
+        for (listed, other) in [(first, second), (second, first)] {
+            if second.seconds_since(first) <= EXPLAINS_S
+                && events_of(listed).any(|known| known.kind == BreakKind::Earthquake)
+                && events_of(other).next().is_none()
+                && is_plain_step(search, other)
+            {
+                return Some(vec![
+                    Change::Reject(design.first_from(first)..design.first_from(second)),
+                    Change::Drop(Term::Step { at: other }),
+                ]);
+            }
         }
     }
     None

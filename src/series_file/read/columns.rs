@@ -17,6 +17,9 @@ enum Heading {
     Day,
     DayOfYear,
     Local(usize),
+    Down,
+    Latitude,
+    Longitude,
     EarthCentred(usize),
     SigmaLocal(usize),
     SigmaEarthCentred(usize),
@@ -36,6 +39,10 @@ pub struct Columns {
     pub station: Option<usize>,
     pub axes: Axes,
     pub values: [usize; 3],
+    /// Whether the first two values are latitude and longitude.
+    pub is_geodetic: bool,
+    /// Whether the third counts downwards.
+    pub is_down: bool,
     pub sigmas: Option<[usize; 3]>,
 }
 
@@ -60,7 +67,12 @@ fn axis_named(word: &str) -> Option<Heading> {
     Some(match word {
         "n" | "north" | "northing" | "nord" => Heading::Local(0),
         "e" | "east" | "easting" | "ost" | "est" => Heading::Local(1),
-        "u" | "up" | "h" | "height" | "vertical" | "vert" | "höhe" => Heading::Local(2),
+        "u" | "up" | "h" | "height" | "vertical" | "vert" | "höhe" | "elevation" | "altitude" => {
+            Heading::Local(2)
+        }
+        "down" => Heading::Down,
+        "lat" | "latitude" => Heading::Latitude,
+        "lon" | "long" | "longitude" => Heading::Longitude,
         "x" => Heading::EarthCentred(0),
         "y" => Heading::EarthCentred(1),
         "z" => Heading::EarthCentred(2),
@@ -82,6 +94,10 @@ fn heading(text: &str) -> Heading {
         "uncertainty",
     ];
     const OFFSET: [&str; 4] = ["delta", "d", "δ", "∆"];
+    const OTHER_QUANTITIES: [&str; 7] = [
+        "model", "residual", "corr", "antenna", "ant", "velocity", "vel",
+    ];
+    const UNKNOWN_UNITS: [&str; 5] = ["ft", "feet", "km", "rad", "radians"];
     let mut words = words(text);
     words.retain(|word| Unit::named(word).is_none() && word != "in");
     let mut is_sigma = false;
@@ -99,16 +115,16 @@ fn heading(text: &str) -> Heading {
         } else if SIGMA.contains(&word.as_str()) || after(&SIGMA).is_some() {
             (is_sigma, axis) = (true, axis.or(after(&SIGMA)));
         } else {
-            is_plain &= ![
-                "model", "residual", "corr", "antenna", "ant", "velocity", "vel",
-            ]
-            .contains(&word.as_str());
+            is_plain &= !OTHER_QUANTITIES.contains(&word.as_str())
+                && !UNKNOWN_UNITS.contains(&word.as_str());
         }
     }
     match (axis.filter(|_| is_plain), is_sigma) {
         (Some(Heading::Local(axis)), true) => Heading::SigmaLocal(axis),
         (Some(Heading::EarthCentred(axis)), true) => Heading::SigmaEarthCentred(axis),
-        (Some(named), _) => named,
+        (Some(Heading::Down), true) => Heading::SigmaLocal(2),
+        (Some(_), true) => Heading::Other,
+        (Some(named), false) => named,
         (None, _) => time_or_station(&words.concat()),
     }
 }
@@ -144,7 +160,7 @@ pub fn checked_name(name: &str) -> Result<String, &'static str> {
         return Ok(name.to_owned());
     }
     Err(
-        "the names are date, mjd, year, month, day, doy, station, north, east, up, x, y, z, sigma-north and the like, and -",
+        "the names are date, mjd, year, month, day, doy, station, north, east, up, down, latitude, longitude, height, x, y, z, sigma-north and the like, and -",
     )
 }
 
@@ -160,6 +176,15 @@ pub fn puts_east_first(text: &str) -> bool {
         || place(1)
             .zip(place(0))
             .is_some_and(|(east, north)| east < north)
+}
+
+/// Whether a text names north, east and up in that order, and nothing that points down.
+pub fn agrees_with_north_east_up(text: &str) -> bool {
+    let named = Vec::from_iter(words(text).iter().map(|word| heading(word)));
+    let mut rest = named.iter();
+    (0..3).all(|axis| rest.any(|&word| word == Heading::Local(axis)))
+        && !named.contains(&Heading::Down)
+        && !puts_east_first(text)
 }
 
 impl Columns {
@@ -210,20 +235,32 @@ impl Columns {
                     .find(has_date)
                     .map(When::Date)
             })?;
-        let (axes, values, sigmas) = match three(Heading::Local) {
-            Some(values) => (
-                Axes::NorthEastUp,
-                values,
-                three(Heading::SigmaLocal).or_else(repeated),
-            ),
-            None => (
-                Axes::EarthCentred,
-                three(Heading::EarthCentred)?,
-                three(Heading::SigmaEarthCentred),
-            ),
-        };
+        let vertical = find(Heading::Local(2)).or(find(Heading::Down));
+        let with_vertical = |first, second| Some([find(first)?, find(second)?, vertical?]);
+        let (axes, values, sigmas) =
+            if let Some(values) = with_vertical(Heading::Local(0), Heading::Local(1)) {
+                (
+                    Axes::NorthEastUp,
+                    values,
+                    three(Heading::SigmaLocal).or_else(repeated),
+                )
+            } else if let Some(values) = three(Heading::EarthCentred) {
+                (
+                    Axes::EarthCentred,
+                    values,
+                    three(Heading::SigmaEarthCentred),
+                )
+            } else {
+                (
+                    Axes::EarthCentred,
+                    with_vertical(Heading::Latitude, Heading::Longitude)?,
+                    None,
+                )
+            };
         Some(Self {
             when,
+            is_geodetic: headings[values[0]] == Heading::Latitude,
+            is_down: headings[values[2]] == Heading::Down,
             station: find(Heading::Station),
             axes,
             values,
@@ -281,6 +318,8 @@ impl Columns {
                 Axes::NorthEastUp
             },
             values: [start, start + 1, start + 2],
+            is_geodetic: false,
+            is_down: false,
             sigmas: has_sigmas.then_some([start + 3, start + 4, start + 5]),
         })
     }

@@ -2,7 +2,7 @@
 
 use super::cells::number;
 use super::dates::{self, ngl_date};
-use super::{Axes, Row, Rows};
+use super::{Axes, Row, Rows, forgive_dates};
 use crate::series_file::lines::{Fault, Line, Problem};
 
 /// Where a format has its values, counted from 0. They are metres.
@@ -69,22 +69,27 @@ pub fn read(lines: &[Line]) -> Result<Option<Rows<'_>>, Fault> {
         return Ok(None);
     };
 
-    let mut rows = Vec::new();
+    let (mut rows, mut bad_dates) = (Vec::new(), Vec::new());
     for line in &lines[first..] {
         let fields: Vec<&str> = line.text.split_whitespace().collect();
         // A file that was joined from several repeats its headings.
         if !fields[0].starts_with(['#', '*']) && fields[0] != "site" {
-            rows.push(
-                layout
-                    .row(line, &fields)
-                    .map_err(|problem| problem.at(line))?,
-            );
+            match layout.row(line, &fields) {
+                Ok(row) => rows.push(row),
+                Err(Problem::Field {
+                    expected: dates::EXPECTED,
+                    text,
+                    ..
+                }) => bad_dates.push((line, text)),
+                Err(problem) => return Err(problem.at(line)),
+            }
         }
     }
+    let notes = Vec::from_iter(forgive_dates(&bad_dates, rows.len())?);
     Ok(Some(Rows {
         rows,
         axes: layout.axes,
-        notes: Vec::new(),
+        notes,
     }))
 }
 

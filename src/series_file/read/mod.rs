@@ -3,6 +3,7 @@
 mod cells;
 mod columns;
 mod dates;
+mod degrees;
 mod fixed;
 mod table;
 mod units;
@@ -41,6 +42,7 @@ pub enum Note {
     AssumedOrder,
     InferredUnit(Unit),
     IncompleteRows { count: usize, first_line: u64 },
+    ImpossibleDates { count: usize, first_line: u64 },
     RepeatedDays(usize),
 }
 
@@ -50,6 +52,7 @@ impl fmt::Display for Note {
             Self::AssumedOrder => f.write_str("no headings name the columns, so they are taken as north, east, up; if not, give --columns"),
             Self::InferredUnit(unit) => write!(f, "no unit is stated, and by their scatter the values are {unit}; if not, give --unit"),
             Self::IncompleteRows { count, first_line } => write!(f, "rows without a date or a value are left out: {count}, from line {first_line} on"),
+            Self::ImpossibleDates { count, first_line } => write!(f, "rows with an impossible date are left out: {count}, from line {first_line} on"),
             Self::RepeatedDays(count) => write!(f, "rows that repeat a day are merged with it: {count}"),
         }
     }
@@ -87,6 +90,9 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
     let content = lines::read(path)?;
     if content.is_sinex {
         return Err(Problem::Sinex.into());
+    }
+    if is_list_of_steps(&content.lines) {
+        return Err(Problem::Steps.into());
     }
     let Rows { rows, axes, notes } = match fixed::read(&content.lines)? {
         Some(rows) => rows,
@@ -135,6 +141,39 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
         });
     }
     Ok(all)
+}
+
+/// Its rows have a station, a date, a kind from 1 to 3, and then a change or an earthquake's name.
+fn is_list_of_steps(lines: &[Line]) -> bool {
+    let mut has_names = false;
+    for line in lines {
+        if let [_, date, kind, details @ ..] = &Vec::from_iter(line.text.split_whitespace())[..]
+            && ngl_date(date).is_some()
+        {
+            if !["1", "2", "3"].contains(kind) {
+                return false;
+            }
+            has_names |= details.last().is_none_or(|name| number(name).is_none());
+        }
+    }
+    has_names
+}
+
+/// A few impossible dates are slips, and cost their rows. More show that the rest may be misread.
+/// `bad` has the line and the text of each.
+fn forgive_dates(bad: &[(&Line, String)], good_rows: usize) -> Result<Option<Note>, Fault> {
+    /// With day and month swapped, far more dates are impossible.
+    const ROWS_PER_SLIP: usize = 50;
+    let Some((line, text)) = bad.first() else {
+        return Ok(None);
+    };
+    if bad.len() > good_rows.div_ceil(ROWS_PER_SLIP) {
+        return Err(Problem::field("the date", text, dates::EXPECTED).at(line));
+    }
+    Ok(Some(Note::ImpossibleDates {
+        count: bad.len(),
+        first_line: line.number,
+    }))
 }
 
 fn local_samples(rows: &[Row], axes: Axes) -> Result<Vec<Sample>, Fault> {

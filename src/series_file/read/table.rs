@@ -3,12 +3,18 @@
 use super::cells::{Separator, is_missing, number};
 use super::columns::{self, Columns, When};
 use super::dates::{self, DateForm};
-use super::{Axes, Choices, Note, Row, Rows, Unit, units};
+use super::{Axes, Choices, Note, Row, Rows, Unit, degrees, forgive_dates, units};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series_file::lines::{Fault, Line, Problem};
 
 /// Rows from the start of a table by which its layout is judged.
 const SAMPLE_ROWS: usize = 200;
+/// Units and a rule may stand between the headings and the rows.
+const HEADING_LINES: usize = 3;
+/// A date and three values.
+const FEWEST_COLUMNS: usize = 4;
+/// Of headings that a message quotes.
+const MOST_QUOTED_CHARS: usize = 120;
 
 struct Record<'a> {
     line: &'a Line,
@@ -44,7 +50,7 @@ pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault>
     let headings = headings(preamble, separator, &row);
     let columns = match (&choices.columns[..], &headings) {
         ([], Some(headings)) => Columns::from_headings(headings, &row),
-        ([], None) => guess_columns(preamble, separator, &records, row.len(), &mut notes),
+        ([], None) => guess_columns(preamble, separator, &records, row.len(), &mut notes)?,
         (given, _) => Columns::from_headings(given, &row),
     };
     let columns = columns.ok_or(Problem::Columns)?;
@@ -58,8 +64,17 @@ pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault>
     });
 
     let form = date_form(&records, columns.when, choices.dates)?;
-    let rows = rows(&records, &columns, form, &mut notes)?;
+    let mut rows = rows(&records, &columns, form, &mut notes)?;
+    if columns.is_geodetic {
+        let named = headings
+            .as_ref()
+            .and_then(|names| unit_in(names.get(columns.values[2]).map(String::as_str)));
+        degrees::to_earth_centred(&mut rows, choices.unit.or(named).unwrap_or(Unit::M))?;
+    } else if degrees::are_angles(&rows) {
+        return Err(Problem::Degrees.into());
+    }
     let unit = match choices.unit {
+        _ if columns.is_geodetic => [Unit::M; 3],
         Some(unit) => [unit; 3],
         None => unit(preamble, headings.as_deref(), &columns, &rows, &mut notes)?,
     };
@@ -150,13 +165,28 @@ fn headings(preamble: &[Line], separator: Separator, row: &[String]) -> Option<V
     lines.find(|names| fits(names) && Columns::from_headings(names, row).is_some())
 }
 
+/// Whether a line above the rows seems to name their columns, in whatever language.
+fn looks_like_headings(line: &Line, separator: Separator, width: usize) -> bool {
+    let cells = heading_cells(line, separator);
+    let is_name = |cell: &&String| {
+        let is_word = |word: &String| Unit::named(word).is_none();
+        number(cell).is_none() && columns::words(cell).iter().any(is_word)
+    };
+    let names = cells.iter().filter(is_name).count();
+    let is_sentence = separator == Separator::Blanks
+        && (line.text.contains(": ")
+            || (is_comment(line) && ![FEWEST_COLUMNS, width].contains(&names)));
+    // The date's column may have no heading.
+    cells.len() >= FEWEST_COLUMNS && names >= FEWEST_COLUMNS - 1 && !is_sentence
+}
+
 fn guess_columns(
     preamble: &[Line],
     separator: Separator,
     records: &[Record],
     width: usize,
     notes: &mut Vec<Note>,
-) -> Option<Columns> {
+) -> Result<Option<Columns>, Fault> {
     let is_whole = |cells: &&Vec<String>| {
         cells.len() == width
             && !cells
@@ -169,19 +199,31 @@ fn guess_columns(
         .filter(|record| is_row(record.line, separator));
     let columns = Columns::from_contents(&Vec::from_iter(
         sample.map(|record| &record.cells).filter(is_whole),
-    ))?;
-    if columns.axes == Axes::EarthCentred {
-        return Some(columns);
+    ));
+    if columns
+        .as_ref()
+        .is_some_and(|columns| columns.axes == Axes::EarthCentred)
+    {
+        return Ok(columns);
     }
-    // Headings that could not be matched to the columns must at least not contradict the guess.
+    for line in preamble.iter().rev().take(HEADING_LINES) {
+        if columns::agrees_with_north_east_up(&line.text) {
+            break;
+        }
+        if looks_like_headings(line, separator, width) {
+            let quoted = line.text.trim().chars().take(MOST_QUOTED_CHARS).collect();
+            return Err(Problem::Headings(quoted).at(line));
+        }
+    }
+    // A title must at least not contradict the guess.
     if preamble
         .last()
         .is_some_and(|line| columns::puts_east_first(&line.text))
     {
-        return None;
+        return Ok(None);
     }
     notes.push(Note::AssumedOrder);
-    Some(columns)
+    Ok(columns)
 }
 
 fn cell<'a>(record: &'a Record, column: usize) -> &'a str {
@@ -237,7 +279,7 @@ fn rows<'a>(
     form: DateForm,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Row<'a>>, Fault> {
-    let (mut rows, mut incomplete) = (Vec::new(), Vec::new());
+    let (mut rows, mut incomplete, mut bad_dates) = (Vec::new(), Vec::new(), Vec::new());
     let last_dated = records
         .iter()
         .rposition(|record| time(record, columns.when, form).1.is_some());
@@ -251,8 +293,11 @@ fn rows<'a>(
             continue;
         }
 
+        let Some(epoch) = epoch else {
+            bad_dates.push((record.line, date));
+            continue;
+        };
         let wrong = |what, text, expected| Problem::field(what, text, expected).at(record.line);
-        let epoch = epoch.ok_or_else(|| wrong("the date", &date, dates::EXPECTED))?;
         let [a, b, c] =
             texts.map(|text| number(text).ok_or_else(|| wrong("a coordinate", text, "a number")));
         let sigmas = columns.sigmas.and_then(|columns| {
@@ -269,7 +314,7 @@ fn rows<'a>(
             line: record.line,
             station,
             epoch,
-            values: [a?, b?, c?],
+            values: [a?, b?, if columns.is_down { -c? } else { c? }],
             sigmas,
         });
     }
@@ -277,6 +322,7 @@ fn rows<'a>(
         count: incomplete.len(),
         first_line,
     }));
+    notes.extend(forgive_dates(&bad_dates, rows.len())?);
     if rows.is_empty() {
         Err(Problem::NoRows.into())
     } else {

@@ -379,10 +379,9 @@ fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overr
         web.knowledge.breaks = vec![toml::from_str(&setting).unwrap()];
         assert_eq!(web.update(&[]), []);
         assert_eq!(web.column("velocities.csv", "breaks"), [breaks, "0"]);
-        assert_eq!(
-            web.text("stations/S000.html").contains("new radome"),
-            kind == "position"
-        );
+        let page = web.text("stations/S000.html");
+        assert!(page.contains("new radome"));
+        assert_eq!(page.contains("<b>Overruled</b>"), kind == "none");
     }
     web.knowledge.breaks.clear();
     assert_eq!(web.update(&[]), found);
