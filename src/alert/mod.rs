@@ -38,9 +38,9 @@ pub enum Kind {
     FileWithdrawn,
     CentreMissing,
     FrameStale,
+    StationJump,
     WeakDatum,
     StationDisputed,
-    StationJump,
 }
 
 impl Kind {
