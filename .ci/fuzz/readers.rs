@@ -54,7 +54,7 @@ pub fn frame(bytes: &[u8]) -> Option<()> {
     let coordinates = frame::read_coordinates(&mut open(bytes).ok()?).ok()?;
     let frame = frame::Frame::new(&frame::Settings::default(), coordinates).ok()?;
     let week = geodesy::GpsWeek(1227);
-    frame.digest_at(week);
+    frame.digest_at(geodesy::Span::Week(week));
     for at in frame
         .monuments()
         .iter()
