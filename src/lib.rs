@@ -20,6 +20,7 @@ mod simulate;
 mod sinex;
 mod site;
 mod source;
+mod stack;
 mod store;
 mod system;
 

@@ -223,6 +223,33 @@ pub fn add_gram(matrix: &mut DMatrix<f64>, factor: f64, rows: &DMatrix<f64>) {
     mirror_lower(matrix);
 }
 
+/// `M += factor (A B + Bᵀ Aᵀ)`, for a symmetric `M`.
+pub fn add_with_transpose(
+    matrix: &mut DMatrix<f64>,
+    factor: f64,
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+) {
+    let par = threads(matrix.nrows(), a.ncols());
+    for (left, right) in [
+        (view(a), view(b)),
+        (view(b).transpose(), view(a).transpose()),
+    ] {
+        triangular::matmul(
+            view_mut(matrix),
+            BlockStructure::TriangularLower,
+            Accum::Add,
+            left,
+            BlockStructure::Rectangular,
+            right,
+            BlockStructure::Rectangular,
+            factor,
+            par,
+        );
+    }
+    mirror_lower(matrix);
+}
+
 fn mirror_lower(matrix: &mut DMatrix<f64>) {
     let size = matrix.nrows();
     if matches!(threads(size, size), Par::Seq) {

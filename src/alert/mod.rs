@@ -28,6 +28,7 @@ pub enum Kind {
     Storage,
     DiskSpace,
     WeekFailed,
+    MultiYearFailed,
     RevisionDamaged,
     SourceDown,
     FrameUnavailable,
@@ -52,6 +53,7 @@ impl Kind {
             Storage
                 | DiskSpace
                 | WeekFailed
+                | MultiYearFailed
                 | RevisionDamaged
                 | SourceDown
                 | FrameUnavailable
@@ -130,7 +132,13 @@ impl Kind {
                 "Ask the centre. A late file revises its week whenever it comes."
             }
             Self::FrameStale => {
-                "Add a newer [[frame]], or list the stations that have moved in not-reference."
+                "Add a newer [[frame]], or list the stations that have moved in not-reference. Our own \
+                 multi-year solution can serve as that frame: copy the folder multi-year/latest out of \
+                 the web directory, and name its _CRD.SNX.gz as coordinates and any _PSD.SNX as psd."
+            }
+            Self::MultiYearFailed => {
+                "The last release stays up, and the weeks go on. It is tried again, at once if a week, the \
+                 frame or a [[break]] changes. To do without it, set enabled = false in [multi-year]."
             }
             Self::StationJump => {
                 "Look at the station's page, and in its site log for a change of equipment or an \

@@ -5,19 +5,16 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use jiff::Timestamp;
 
-use super::Usage;
+use super::local::{FrameArgs, creation_time, local, named_inputs, write_out};
 use crate::combine::Method;
 use crate::config;
 use crate::daemon::TERMINAL;
-use crate::frame::{self, Frame};
-use crate::geodesy::{Epoch, FrameName, GpsWeek, StationName};
+use crate::frame::Frame;
+use crate::geodesy::GpsWeek;
 use crate::product::{InputFile, Job, Product, StationFile};
 use crate::select::{FileName, ProductId};
-use crate::system::disk;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,70 +43,6 @@ pub struct Args {
     inputs: Vec<PathBuf>,
 }
 
-#[derive(clap::Args)]
-struct FrameArgs {
-    /// Reference positions: SINEX, an ITRF or EPN table, or Bernese CRD [default: as in the settings]
-    #[arg(long, value_name = "FILE", required_unless_present = "config")]
-    frame: Option<String>,
-    /// The Bernese VEL file for a CRD frame [default: the one beside it]
-    #[arg(long, value_name = "FILE")]
-    velocities: Option<String>,
-    /// The frame's list of solution numbers
-    #[arg(long, value_name = "FILE")]
-    discontinuities: Option<String>,
-    /// The frame's post-seismic models
-    #[arg(long, value_name = "FILE")]
-    psd: Option<String>,
-    /// The frame's ITRF version, such as ITRF2020, where its file does not tell
-    #[arg(long, value_name = "NAME")]
-    itrf: Option<FrameName>,
-    /// Stations that are combined but never used for alignment, as WTZR or WTZR00DEU
-    #[arg(long, value_name = "CODES", value_delimiter = ',')]
-    not_reference: Vec<StationName>,
-}
-
-impl FrameArgs {
-    /// The flags over the frame that the settings have for the week.
-    fn over(self, configured: Option<&frame::Settings>) -> Result<frame::Settings, Usage> {
-        let mut settings = match (self.frame, configured) {
-            (Some(coordinates), _) => {
-                let not_reference = configured
-                    .map(|frame| frame.not_reference.clone())
-                    .unwrap_or_default();
-                frame::Settings {
-                    coordinates,
-                    not_reference,
-                    ..frame::Settings::default()
-                }
-            }
-            (None, Some(configured)) => configured.clone(),
-            (None, None) => {
-                return Err(Usage(
-                    "the settings give no frame for these files; add --frame or --week".into(),
-                ));
-            }
-        };
-        settings.velocities = self.velocities.or(settings.velocities);
-        settings.discontinuities = self.discontinuities.or(settings.discontinuities);
-        settings.psd = self.psd.or(settings.psd);
-        settings.itrf = self.itrf.or(settings.itrf);
-        settings.not_reference.extend(self.not_reference);
-        settings
-            .files_mut()
-            .try_for_each(|file| local(file).map(drop))?;
-        Ok(settings)
-    }
-}
-
-fn local(file: &str) -> Result<&Path, Usage> {
-    match file.contains("://") {
-        true => Err(Usage(format!(
-            "combine reads only local files; download {file} and name the copy with a flag"
-        ))),
-        false => Ok(Path::new(file)),
-    }
-}
-
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut processing = args
         .config
@@ -121,15 +54,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
 
-    let input = |path: PathBuf| InputFile {
-        name: path
-            .file_name()
-            .unwrap_or(path.as_os_str())
-            .to_string_lossy()
-            .into(),
-        path,
-    };
-    let inputs: Vec<_> = args.inputs.into_iter().map(input).collect();
+    let inputs = named_inputs(args.inputs);
     let configured = match args.week.or_else(|| named_week(&inputs)) {
         Some(week) => processing
             .frame_index(week)
@@ -172,8 +97,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     let product = outcome?;
     spinner.set_message("Writing");
-    write(&product, &args.out)
-        .with_context(|| format!("cannot write to {}", args.out.display()))?;
+    let is_table = |name: &str| name.starts_with("coordinates-etrf") && name.ends_with(".csv");
+    write_out(&args.out, is_table, |staging| product.write(staging))?;
     drop(spinner);
     super::print(&describe(&product, &args.out))?;
     Ok(ExitCode::SUCCESS)
@@ -198,45 +123,6 @@ fn named_week(inputs: &[InputFile]) -> Option<GpsWeek> {
     weeks
         .next()
         .filter(|&first| weeks.all(|week| week == first))
-}
-
-/// `SOURCE_DATE_EPOCH` makes the bytes reproducible.
-fn creation_time() -> Result<Epoch, Usage> {
-    let Ok(text) = std::env::var("SOURCE_DATE_EPOCH") else {
-        return Ok(Timestamp::now().into());
-    };
-    let time = text
-        .parse()
-        .ok()
-        .and_then(|seconds| Timestamp::from_second(seconds).ok());
-    time.map(Epoch::from).ok_or_else(|| {
-        Usage(format!(
-            "SOURCE_DATE_EPOCH is {text:?}, which is not a number of seconds"
-        ))
-    })
-}
-
-/// A run that fails half way leaves an earlier run's files as they were.
-fn write(product: &Product, dir: &Path) -> std::io::Result<()> {
-    std::fs::create_dir_all(dir)?;
-    let staging = tempfile::Builder::new()
-        .prefix(".epncomb")
-        .tempdir_in(dir)?;
-    product.write(staging.path())?;
-    // An earlier run's ETRS89 tables must not pass for this one's.
-    for name in disk::names_in(dir)?
-        .iter()
-        .filter(|name| name.starts_with("coordinates-etrf"))
-    {
-        if name.ends_with(".csv") && !product.summary.files.contains(name) {
-            std::fs::remove_file(dir.join(name))?;
-        }
-    }
-    for entry in std::fs::read_dir(staging.path())? {
-        let entry = entry?;
-        std::fs::rename(entry.path(), dir.join(entry.file_name()))?;
-    }
-    Ok(())
 }
 
 fn describe(product: &Product, dir: &Path) -> String {

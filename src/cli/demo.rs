@@ -8,19 +8,25 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use rayon::prelude::*;
 use tokio::net::TcpListener;
 use tower_http::services::ServeDir;
 
 use super::Usage;
 use crate::config;
 use crate::daemon::status::{Status, WeekStatus, state_name};
-use crate::daemon::{self, Control, Scope, service};
+use crate::daemon::{self, Control, MultiYearState, Scope, service};
 use crate::geodesy::{CentreCode, GpsWeek};
+use crate::product::SUMMARY;
+use crate::product::multi_year::{FOLDER, Summary};
 use crate::simulate::{At, FRAME_FILE, Options, Simulation};
 use crate::store::StateDir;
 use crate::system::{count, disk};
 
-const WEEKS: u16 = 26;
+/// Enough for a multi-year solution.
+const WEEKS: u16 = 135;
+const JUMPING_STATION: &str = "FR01";
+const WEEKS_SINCE_THE_JUMP: u16 = 60;
 /// Final solutions come two or three weeks after their data.
 const LATENCY_WEEKS: u16 = 2;
 const BLUNDERS_IN_THE_BAD_WEEK: usize = 30;
@@ -127,6 +133,10 @@ impl Story {
             official: true,
             // Blunders are then outvoted, and no dispute gets in the way of the story.
             centres_per_station: 5.0,
+            jump: vec![At {
+                what: JUMPING_STATION.parse().map_err(anyhow::Error::msg)?,
+                week: self.weeks_before(WEEKS_SINCE_THE_JUMP),
+            }],
             ..Options::default()
         };
         change(&mut options);
@@ -161,9 +171,12 @@ impl Story {
         };
         let simulation = self.simulation(|options| options.absent.push(late))?;
         simulation.frame().write_into(&self.mirror())?;
-        for week in first.0..self.bad_week.0 {
-            simulation.write_week(&self.mirror(), GpsWeek(week))?;
-        }
+        let weeks = (first.0..self.bad_week.0).into_par_iter();
+        weeks.try_for_each(|week| {
+            simulation
+                .write_week(&self.mirror(), GpsWeek(week))
+                .map(drop)
+        })?;
         Ok(config::load(&path)?)
     }
 
@@ -212,6 +225,7 @@ impl Story {
         fs::remove_dir(aside)?;
         self.show(bad.week, 1)?;
         self.show_mail()?;
+        self.show_multi_year()?;
         if !once {
             say(&format!(
                 "\nThe site stays at {} until you press Ctrl-C.",
@@ -231,8 +245,8 @@ impl Story {
         own.try_for_each(|file| file.write_into(&self.mirror().join(week.to_string())))
     }
 
-    /// Waits until the daemon has published this revision and is idle, and says how the week stands.
-    fn show(&self, week: GpsWeek, revision: u32) -> anyhow::Result<()> {
+    /// Waits until the daemon has worked through its weeks and `find` finds something in its status.
+    fn wait_for<T>(&self, find: impl Fn(Status) -> Option<T>) -> anyhow::Result<T> {
         while !self.control.is_stopping() {
             std::thread::sleep(Duration::from_millis(100));
             let status = Status::read(&self.dir.join("web/status.json"))?;
@@ -246,15 +260,51 @@ impl Story {
                     fault.detail.as_deref().unwrap_or_default()
                 );
             }
-            if let Some(found) = status
-                .weeks
-                .iter()
-                .find(|w| w.week == week && w.revision >= Some(revision))
-            {
-                return Ok(say(&describe(found))?);
+            if let Some(found) = find(status) {
+                return Ok(found);
             }
         }
         bail!("the daemon stopped")
+    }
+
+    /// Says how the week stands once it has this revision.
+    fn show(&self, week: GpsWeek, revision: u32) -> anyhow::Result<()> {
+        let is_it = |found: &WeekStatus| found.week == week && found.revision >= Some(revision);
+        let found = self.wait_for(|status| status.weeks.into_iter().find(is_it))?;
+        Ok(say(&describe(&found))?)
+    }
+
+    fn show_multi_year(&self) -> anyhow::Result<()> {
+        self.wait_for(|status| {
+            status
+                .multi_year
+                .filter(|stack| stack.state == MultiYearState::Current)
+        })?;
+        let summary = Summary::read(
+            &self
+                .dir
+                .join("web")
+                .join(FOLDER)
+                .join("latest")
+                .join(SUMMARY),
+        )?;
+        let found = &summary.diagnostics;
+        say(&format!(
+            "\nThe multi-year solution has followed, with weeks {} to {} and {}: {}multi-year.html",
+            found.first_week,
+            found.last_week,
+            count(found.stations.len(), "station"),
+            self.url
+        ))?;
+        for station in &found.stations {
+            for jump in &station.jumps {
+                say(&format!(
+                    "  It found that {} jumped on {}, by {}.",
+                    station.station, jump.date, jump.offset_mm
+                ))?;
+            }
+        }
+        Ok(())
     }
 
     fn show_mail(&self) -> anyhow::Result<()> {

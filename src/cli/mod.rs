@@ -8,6 +8,7 @@ mod combine;
 mod compare;
 mod demo;
 mod inspect;
+mod local;
 mod logging;
 mod manual;
 mod outbox;
@@ -15,6 +16,7 @@ mod plan;
 mod run;
 mod series;
 mod simulate;
+mod stack;
 mod status;
 
 use std::io::{self, Write};
@@ -48,6 +50,8 @@ enum Command {
     Combine(Box<combine::Args>),
     /// Find the velocity, jumps and noise of station series
     Series(series::Args),
+    /// Stack weekly or daily solutions into positions and velocities, with no state
+    Stack(Box<stack::Args>),
     /// Show what a solution or frame file holds, and whether it can be combined
     Inspect(inspect::Args),
     /// Show the Helmert parameters and differences between two solutions or frames
@@ -116,6 +120,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Combine(args) => combine::run(*args),
         Command::Series(args) => series::run(args),
+        Command::Stack(args) => stack::run(*args),
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),

@@ -34,5 +34,13 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         "{} would be combined from the files collected so far.",
         count(combined, "week")
     )?;
+    let has_release = status.is_some_and(|status| {
+        status
+            .multi_year
+            .is_some_and(|stack| stack.release.is_some())
+    });
+    if combined > 0 && has_release && settings.multi_year.enabled {
+        writeln!(out, "The multi-year solution would then be stacked again.")?;
+    }
     Ok(ExitCode::SUCCESS)
 }

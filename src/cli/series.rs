@@ -93,7 +93,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(exit_code(failures.is_empty()))
 }
 
-fn read_breaks(paths: &[PathBuf]) -> anyhow::Result<Option<BreakList>> {
+pub fn read_breaks(paths: &[PathBuf]) -> anyhow::Result<Option<BreakList>> {
     let mut list = BreakList::default();
     for path in paths {
         list.read(path)?;

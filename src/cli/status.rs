@@ -9,6 +9,7 @@ use serde_json::json;
 use super::ConfigFile;
 use crate::config;
 use crate::daemon::status::{FolderState, SourceStatus, Status, WeekStatus, state_name};
+use crate::daemon::{MultiYearState, MultiYearStatus};
 use crate::site::overview::WeekState;
 use crate::store::StateDir;
 use crate::system::{count, list};
@@ -98,7 +99,32 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
             .iter()
             .try_for_each(|detail| writeln!(out, "           {detail}"))?;
     }
-    print_weeks(out, &status.weeks)
+    print_weeks(out, &status.weeks)?;
+    status
+        .multi_year
+        .iter()
+        .try_for_each(|multi_year| print_multi_year(out, multi_year))
+}
+
+fn print_multi_year(out: &mut impl Write, status: &MultiYearStatus) -> io::Result<()> {
+    let state = match status.state {
+        MultiYearState::Waiting => "waiting",
+        MultiYearState::Stacking => "being stacked",
+        MultiYearState::Current => "up to date",
+        MultiYearState::Failed => "failed",
+    };
+    let reason = status.reason.as_ref().map(|reason| format!("; {reason}"));
+    writeln!(
+        out,
+        "\nMulti-year solution: {state}{}",
+        reason.unwrap_or_default()
+    )?;
+    if let (Some(release), Some(first), Some(last)) =
+        (status.release, status.first_week, status.last_week)
+    {
+        writeln!(out, "  Release {release} has weeks {first} to {last}.")?;
+    }
+    Ok(())
 }
 
 /// One line for each answer, with its weeks in runs such as 2290-2297.

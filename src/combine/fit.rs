@@ -211,6 +211,17 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     helmert
 }
 
+/// The most that one of these moves departs from a Helmert transformation.
+pub fn largest_bend_m(positions_m: &[Xyz], moves_m: &[Xyz]) -> f64 {
+    let pairs = positions_m.iter().zip(moves_m);
+    let ties =
+        Vec::from_iter(pairs.map(|(&position_m, &move_m)| Tie::unweighted(position_m, move_m)));
+    let helmert = least_absolute(&ties, HelmertModel::Seven);
+    ties.iter()
+        .map(|tie| tie.residual_m(helmert).norm())
+        .fold(0.0, f64::max)
+}
+
 /// A fit, with errors scaled by its own residuals, and the stations that stayed in it.
 pub struct ScreenedFit {
     pub fit: Fit,

@@ -54,7 +54,8 @@ use nalgebra::DMatrix;
 pub use compare::{Comparison, Position, compare};
 pub use error::Error;
 use error::Unusable;
-pub use free::{FreeSolution, unconstrain};
+pub use fit::largest_bend_m;
+pub use free::{FreeSolution, FreeStation, loose_stations, unconstrain};
 pub use settings::{Method, Settings};
 
 use crate::frame::Frame;

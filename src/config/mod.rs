@@ -11,9 +11,10 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::alert::{self, MailSettings};
-use crate::daemon::settings::{Health, Publish, Retention, Schedule};
+use crate::daemon::settings::{Health, MultiYear, Publish, Retention, Schedule};
 use crate::geodesy::{CentreCode, GpsWeek};
 use crate::product::Processing;
+use crate::product::multi_year::FOLDER;
 use crate::select::Exclusion;
 use crate::series::BreakSetting;
 use crate::sinex::{self, Limits};
@@ -60,6 +61,7 @@ struct File {
     schedule: Schedule,
     publish: Option<Publish>,
     retention: Retention,
+    multi_year: MultiYear,
     alerts: alert::Settings,
     mail: Option<MailSettings>,
     health: Option<Health>,
@@ -87,6 +89,12 @@ pub fn load_for_reading(path: &Path) -> Result<daemon::Settings, Error> {
 /// Reads a file that need not hold the daemon's settings, or any.
 pub fn load_processing(path: &Path) -> Result<Processing, Error> {
     File::load(path, |file, _| file.processing_faults()).map(|file| file.processing())
+}
+
+/// The same with its `[[break]]` tables.
+pub fn load_for_stacking(path: &Path) -> Result<(Processing, Vec<BreakSetting>), Error> {
+    File::load(path, |file, _| file.processing_faults())
+        .map(|file| (file.processing(), file.breaks))
 }
 
 /// Finds the state folder for a command that needs nothing else, whatever other faults there are.
@@ -124,6 +132,7 @@ fn load_with(
         breaks: file.breaks,
         schedule: file.schedule,
         retention: file.retention,
+        multi_year: file.multi_year,
         alerts: file.alerts,
         mail: file.mail,
         health: file.health,
@@ -285,7 +294,33 @@ impl File {
             }
         }
         faults.extend(self.alerts.faults());
+        faults.extend(self.feedback_faults());
         faults
+    }
+
+    /// A frame that followed our own releases would revise the weeks, and they the release, for ever.
+    fn feedback_faults(&self) -> Vec<String> {
+        let Some(publish) = &self.publish else {
+            return Vec::new();
+        };
+        let (folder, address) = (
+            publish.dir.join(FOLDER),
+            publish.link(&format!("{FOLDER}/")),
+        );
+        let mut files = self.reference_files();
+        files.retain(|(_, file)| {
+            let path = PathBuf::from(file);
+            let (real, real_folder) = (path.canonicalize(), folder.canonicalize());
+            path.starts_with(&folder)
+                || file.starts_with(&address)
+                || real.is_ok_and(|real| real_folder.is_ok_and(|folder| real.starts_with(folder)))
+        });
+        let fault = |(owner, file)| {
+            format!(
+                "{owner}: {file} is of our own multi-year solution, which is replaced each week; name a copy that lies elsewhere"
+            )
+        };
+        files.into_iter().map(fault).collect()
     }
 
     /// Every fault that only a change of the settings can mend.

@@ -1,13 +1,15 @@
-//! The service: three parts that share no mutable state, and the loop above them.
+//! The service: four parts that share no mutable state, and the loop above them.
 //!
 //! The daemon does one thing: where a product's fingerprint differs from the published one, it
 //! combines and publishes. Polls, file events and timers only put weeks on the collector's agenda.
-//! [`Daemon::work`] then has those weeks collected, their products published, and the outcome reported.
+//! [`Daemon::work`] then has those weeks collected, their products published, the multi-year
+//! solution renewed, and the outcome reported.
 
 mod collect;
 mod control;
 mod mirrors;
 mod monitor;
+mod multi_year;
 mod publish;
 mod references;
 mod reload;
@@ -27,6 +29,8 @@ use self::collect::Collector;
 pub use self::collect::Scope;
 pub use self::control::{Control, runtime};
 pub use self::monitor::TERMINAL;
+use self::multi_year::Stacker;
+pub use self::multi_year::{MultiYearState, MultiYearStatus};
 pub use self::publish::plan;
 use self::publish::{Publisher, Request};
 pub use self::references::References;
@@ -53,6 +57,8 @@ struct Daemon {
     /// Lent to the part that is at work.
     database: Database,
     collector: Collector,
+    /// Before the publisher, so that it has stopped when the web directory's lock is let go.
+    stacker: Stacker,
     publisher: Publisher,
     reporter: Reporter,
     /// Since when the agenda has not been empty at the end of a slice.
@@ -75,6 +81,7 @@ impl Daemon {
         } = database.load();
         let mut daemon = Self {
             collector: Collector::new(&settings, sources),
+            stacker: Stacker::new(&state),
             publisher: Publisher::new(&settings, products),
             reporter: Reporter::new(&settings, ledger),
             setup: Setup::new(settings, state, control),
@@ -184,6 +191,8 @@ impl Daemon {
         self.setup.monitor.expect(backlog);
         self.backlog_since = (backlog > 0).then(|| self.backlog_since.unwrap_or(now));
         self.collector.end_turns(&self.setup, &mut self.database);
+        self.stacker
+            .tend(&self.setup, self.publisher.products(), backlog);
         Some(self.report())
     }
 
@@ -222,6 +231,7 @@ impl Daemon {
         let situation = Situation {
             setup: &self.setup,
             products: self.publisher.products(),
+            stacker: &self.stacker,
             sources: self.collector.sources(),
             backlog: self.collector.backlog(),
             backlog_since: self.backlog_since,
@@ -238,6 +248,7 @@ impl Daemon {
     fn has_failures(&self) -> bool {
         self.collector.has_failures()
             || self.publisher.has_failures()
+            || self.stacker.failure().is_some()
             || self.reporter.has_failures()
             || self
                 .setup

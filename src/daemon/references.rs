@@ -53,7 +53,7 @@ pub struct InForce<'a> {
 }
 
 /// Why a week has to wait.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Lacking {
     #[error("{0} is not available")]
     Unavailable(String),

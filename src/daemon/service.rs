@@ -10,9 +10,10 @@ use super::mirrors::Mirrors;
 use super::monitor::{notify, watchdog_interval};
 use super::reload::Reader;
 use super::report::listener;
-use super::{Control, Daemon, Scope, Settings, Setup};
+use super::{Control, Daemon, Scope, Settings, Setup, Stacker};
 
-/// How often an idle daemon looks for an order to the outbox, and for a frame that it lacks.
+/// How often an idle daemon looks for an order to the outbox, a frame that it lacks, and a stack
+/// that has ended.
 const GLANCE: Duration = Duration::from_secs(1);
 const WEB_RETRY: Duration = Duration::from_secs(5);
 
@@ -24,11 +25,14 @@ pub fn run_once(settings: Settings, control: &Control, scope: Scope) -> anyhow::
         return Ok(false);
     }
     daemon.poll(scope);
+    let mut has_stacked = false;
     loop {
         let Some(status) = daemon.work() else {
             return Ok(false);
         };
-        if status.backlog == 0 {
+        if status.backlog == 0 && !has_stacked && daemon.stacker.wait() {
+            has_stacked = true;
+        } else if status.backlog == 0 {
             for week in status.weeks.iter().filter(|week| !week.is_blank()) {
                 if let Some(reason) = &week.reason {
                     tracing::info!(
@@ -114,7 +118,7 @@ fn serve(daemon: &mut Daemon, read: Reader, control: &Control, scope: Scope) {
                 () = control.reload_requested() => true,
                 () = sleep_until(wake) => false,
                 () = mirrors.changed(&daemon.setup.settings) => false,
-                () = news(&daemon.setup) => false,
+                () = news(&daemon.setup, &daemon.stacker) => false,
                 () = keep_beating(|| monitor.beat()) => false,
             }
         };
@@ -139,11 +143,15 @@ fn reload(daemon: &mut Daemon, read: Reader) -> bool {
     taken
 }
 
-/// Returns when the operator has done something that should not wait for the next poll.
-async fn news(setup: &Setup) {
+/// Returns when a stack has ended, or the operator has done something that should not wait for the
+/// next poll.
+async fn news(setup: &Setup, stacker: &Stacker) {
     loop {
         sleep(GLANCE).await;
-        if setup.references.may_be_mended() || !setup.state.orders().pending().is_empty() {
+        if stacker.has_news()
+            || setup.references.may_be_mended()
+            || !setup.state.orders().pending().is_empty()
+        {
             return;
         }
     }

@@ -30,6 +30,7 @@ pub struct Settings {
     pub schedule: Schedule,
     pub publish: Publish,
     pub retention: Retention,
+    pub multi_year: MultiYear,
     pub alerts: alert::Settings,
     pub mail: Option<MailSettings>,
     pub health: Option<Health>,
@@ -131,6 +132,23 @@ impl Default for Health {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 9847).into(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct MultiYear {
+    pub enabled: bool,
+    /// Kept beside the latest, without their full covariance.
+    pub earlier_releases: u32,
+}
+
+impl Default for MultiYear {
+    fn default() -> Self {
+        Self {
+            enabled: true,
+            earlier_releases: 8,
         }
     }
 }

@@ -54,6 +54,7 @@ fn settings(dir: &Path) -> Settings {
             url: None,
         },
         retention: Default::default(),
+        multi_year: Default::default(),
         alerts: toml::from_str("min-free-mb = 0").unwrap(),
         mail: Some(toml::from_str(&mail).unwrap()),
         health: None,

@@ -43,10 +43,7 @@ impl Web {
 
     /// In rising order.
     pub fn revisions(&self, id: ProductId) -> io::Result<Vec<u32>> {
-        let names = disk::names_in(&self.archive(id))?;
-        let mut revisions: Vec<_> = names.iter().filter_map(|name| name.parse().ok()).collect();
-        revisions.sort_unstable();
-        Ok(revisions)
+        disk::numbers_in(&self.archive(id))
     }
 
     /// The revision that readers see, if it is there.
@@ -94,13 +91,7 @@ impl Web {
         write: impl FnOnce(&Path) -> io::Result<()>,
     ) -> io::Result<PathBuf> {
         let draft = self.archive(id).join(".draft");
-        disk::remove_tree(&draft)?;
-        disk::create_public_dir(&draft)?;
-        if let Err(error) = write(&draft).at(&draft).and_then(|()| disk::sync(&draft)) {
-            // On a full disk the fragments would hold the last free space.
-            let _ = disk::remove_tree(&draft);
-            return Err(error);
-        }
+        disk::fill_anew(&draft, write)?;
         Ok(draft)
     }
 
@@ -117,15 +108,11 @@ impl Web {
 
     pub fn show(&self, id: ProductId, revision: u32) -> io::Result<()> {
         let link = self.link(id);
-        let name = link.file_name().unwrap_or_default().to_string_lossy();
-        let draft = link.with_file_name(format!(".{name}.new"));
         let depth = link.components().count() - self.0.components().count() - 1;
         let target = format!("{}archive/{}/{revision}", "../".repeat(depth), id.key());
 
         disk::create_public_dir(link.parent().unwrap_or(&self.0))?;
-        disk::if_exists(fs::remove_file(&draft)).at(&draft)?;
-        std::os::unix::fs::symlink(target, &draft).at(&draft)?;
-        disk::rename(&draft, &link)
+        disk::replace_link(&link, &target)
     }
 
     /// Deletes all but the newest `keep` revisions, and returns whether there were any.

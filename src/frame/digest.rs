@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Frame, Monument};
+use super::{Decay, Frame, Monument};
 use crate::fingerprint::Encoder;
 use crate::geodesy::Span;
 use crate::sinex::{Point, Site};
@@ -11,15 +11,7 @@ impl Frame {
     /// A hash of all that a product takes from the frame. Edits that concern other times leave it
     /// alone.
     pub fn digest_at(&self, span: Span) -> String {
-        let mut encoder = Encoder::default();
-        encoder.text(&self.name);
-        encoder.text(self.datum_name());
-        encoder.optional_text(self.itrf);
-        // Which station a name means depends on the centres' files too, so every name counts.
-        for name in BTreeSet::from_iter(self.not_reference.iter().map(ToString::to_string)) {
-            encoder.text("not-reference");
-            encoder.text(&name);
-        }
+        let mut encoder = self.encode_names();
         for site in self.list.sites() {
             self.encode_numbers(&mut encoder, site, None, span);
         }
@@ -32,6 +24,47 @@ impl Frame {
             encode_positions(&mut encoder, monument, span);
         }
         encoder.finish()
+    }
+
+    /// A hash of all that a multi-year solution takes from the frame.
+    pub fn digest_of_all_times(&self) -> String {
+        let mut encoder = self.encode_names();
+        for site in self.list.sites() {
+            self.encode_discontinuities(&mut encoder, site, None);
+        }
+        for monument in &self.monuments {
+            let site = Site {
+                code: monument.code,
+                point: monument.point.unwrap_or(Point::A),
+            };
+            self.encode_discontinuities(&mut encoder, site, Some(monument));
+            encode_segments(&mut encoder, monument);
+        }
+        encoder.finish()
+    }
+
+    fn encode_names(&self) -> Encoder {
+        let mut encoder = Encoder::default();
+        encoder.text(&self.name);
+        encoder.text(self.datum_name());
+        encoder.optional_text(self.itrf);
+        // Which station a name means depends on the centres' files too, so every name counts.
+        for name in BTreeSet::from_iter(self.not_reference.iter().map(ToString::to_string)) {
+            encoder.text("not-reference");
+            encoder.text(&name);
+        }
+        encoder
+    }
+
+    fn encode_discontinuities(&self, encoder: &mut Encoder, site: Site, found: Option<&Monument>) {
+        encoder.text(site.code.as_str());
+        encoder.text(&site.point.to_string());
+        for listed in self.discontinuities(site, found) {
+            encoder.text(&listed.discontinuity.epoch.to_string());
+            encoder.whole(listed.discontinuity.after);
+            encoder.whole(listed.has_velocity_row);
+            encoder.optional_text(listed.cause);
+        }
     }
 
     /// The station's solution number on each day, unless that is 1 as for an unknown station.
@@ -82,5 +115,33 @@ fn encode_positions(encoder: &mut Encoder, monument: &Monument, span: Span) {
         {
             encoder.length(*value_m);
         }
+    }
+}
+
+fn encode_segments(encoder: &mut Encoder, monument: &Monument) {
+    encoder.optional_text(monument.domes);
+    encoder.optional_text(monument.long_name);
+    encoder.whole(monument.withdrawn);
+    for segment in &monument.segments {
+        encoder.whole(segment.number);
+        for epoch in [Some(segment.epoch), segment.span.start, segment.span.end] {
+            encoder.optional_text(epoch);
+        }
+        let vectors = [
+            segment.position_m,
+            segment.sigma_m,
+            segment.velocity_m_per_y.unwrap_or_default(),
+            segment.velocity_sigma_m_per_y,
+        ];
+        for value_m in vectors.iter().flatten() {
+            encoder.length(*value_m);
+        }
+    }
+    for term in &monument.post_seismic {
+        encoder.text(&term.earthquake.to_string());
+        encoder.whole(term.decay == Decay::Logarithmic);
+        encoder.whole(term.axis as i64);
+        encoder.number(term.amplitude_m);
+        encoder.number(term.relaxation_y);
     }
 }

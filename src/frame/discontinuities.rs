@@ -1,25 +1,30 @@
 //! A discontinuity list: which solution number holds when.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::monument::{Monument, Validity};
 use super::warning::Concern;
 use super::window::Window;
-use crate::geodesy::StationCode;
+use crate::geodesy::{Epoch, StationCode};
 use crate::sinex::{Document, Point, Site};
 
 /// Lists are revised, and a few segments with them. A tenth is another list.
 const FOREIGN_SHARE: f64 = 0.1;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct List(BTreeMap<StationCode, BTreeMap<Point, Vec<Window>>>);
+pub(super) struct List {
+    windows: BTreeMap<StationCode, BTreeMap<Point, Vec<Window>>>,
+    /// What it says of the break at the end of a window.
+    causes: BTreeMap<(StationCode, Epoch), String>,
+    velocity_breaks: BTreeSet<(StationCode, Epoch)>,
+}
 
 impl List {
     pub fn of(document: &Document) -> Self {
         let mut list = Self::default();
         for row in &document.discontinuities {
             let windows = list
-                .0
+                .windows
                 .entry(row.site.code)
                 .or_default()
                 .entry(row.site.point)
@@ -28,20 +33,35 @@ impl List {
                 span: row.span,
                 number: row.solution.unwrap_or(1),
             });
+            if let Some(end) = row.span.end.filter(|_| !row.value.is_empty()) {
+                list.causes.insert((row.site.code, end), row.value.clone());
+            }
+        }
+        for row in &document.velocity_discontinuities {
+            list.velocity_breaks
+                .extend(row.span.end.map(|end| (row.site.code, end)));
         }
         list
     }
 
+    pub fn cause(&self, code: StationCode, epoch: Epoch) -> Option<&str> {
+        self.causes.get(&(code, epoch)).map(String::as_str)
+    }
+
+    pub fn breaks_velocity(&self, code: StationCode, epoch: Epoch) -> bool {
+        self.velocity_breaks.contains(&(code, epoch))
+    }
+
     /// Empty for a site that it lacks.
     pub fn windows(&self, site: Site) -> &[Window] {
-        self.0
+        self.windows
             .get(&site.code)
             .and_then(|points| points.get(&site.point))
             .map_or(&[], Vec::as_slice)
     }
 
     pub fn sites(&self) -> impl Iterator<Item = Site> {
-        self.0
+        self.windows
             .iter()
             .flat_map(|(&code, points)| points.keys().map(move |&point| Site { code, point }))
     }
@@ -53,7 +73,7 @@ impl List {
             *namesakes.entry(monument.code).or_default() += 1;
         }
         for monument in monuments {
-            let Some(points) = self.0.get(&monument.code) else {
+            let Some(points) = self.windows.get(&monument.code) else {
                 continue;
             };
             let windows = match monument.point {

@@ -24,6 +24,7 @@ mod tests;
 pub use crate::sinex::Error;
 pub use coordinates::{Coordinates, read_coordinates};
 pub use monument::{Monument, Reference};
+pub use motion::Discontinuity;
 pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
 pub use term::{Decay, Term};

@@ -61,7 +61,7 @@ pub struct Monument {
     pub domes: Option<Domes>,
     pub long_name: Option<LongName>,
     /// Tables have none.
-    pub(super) point: Option<Point>,
+    pub point: Option<Point>,
     pub(super) segments: Vec<Segment>,
     pub(super) validity: Validity,
     pub(super) post_seismic: Vec<Term>,
@@ -75,6 +75,7 @@ pub struct Reference {
     pub position_m: Xyz,
     pub sigma_m: Xyz,
     pub velocity_m_per_y: Option<Xyz>,
+    pub velocity_sigma_m_per_y: Xyz,
     pub segment: u32,
 }
 
@@ -102,6 +103,20 @@ impl Monument {
     /// The position at `epoch` on the segment that holds at `valid_at`.
     /// `None` if the frame has no coordinates for that segment.
     pub fn at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
+        let mut reference = self.linear_at(valid_at, epoch)?;
+        if !self.post_seismic.is_empty() {
+            let local_m: Xyz = self
+                .post_seismic
+                .iter()
+                .map(|term| term.north_east_up_m(epoch))
+                .sum();
+            reference.position_m += local_axes(&reference.position_m).transpose() * local_m;
+        }
+        Some(reference)
+    }
+
+    /// The same without post-seismic terms.
+    pub fn linear_at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
         let segment = self.segment_at(valid_at).filter(|_| !self.withdrawn)?;
         let years = epoch.years_since(segment.epoch);
         let velocity = match segment.velocity_m_per_y {
@@ -112,21 +127,13 @@ impl Monument {
             }
             None => Xyz::zeros(),
         };
-        let mut position_m = segment.position_m + velocity * years;
-        if !self.post_seismic.is_empty() {
-            let local_m: Xyz = self
-                .post_seismic
-                .iter()
-                .map(|term| term.north_east_up_m(epoch))
-                .sum();
-            position_m += local_axes(&position_m).transpose() * local_m;
-        }
         Some(Reference {
-            position_m,
+            position_m: segment.position_m + velocity * years,
             sigma_m: segment
                 .sigma_m
                 .zip_map(&segment.velocity_sigma_m_per_y, |x, v| x.hypot(v * years)),
             velocity_m_per_y: segment.velocity_m_per_y,
+            velocity_sigma_m_per_y: segment.velocity_sigma_m_per_y,
             segment: segment.number,
         })
     }

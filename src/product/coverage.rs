@@ -1,6 +1,6 @@
 //! Which week or day a solution is of, by its data and by its name.
 
-use crate::combine::FreeSolution;
+use crate::combine::{FreeSolution, FreeStation};
 use crate::geodesy::{DAY_S, Epoch, GpsWeek, Interval, Span, StationCode};
 use crate::select::FileName;
 
@@ -37,10 +37,14 @@ pub enum Misdated {
 
 /// The week of a solution's data, or the day if it has only one.
 pub fn coverage(solution: &FreeSolution) -> Result<Span, Misdated> {
+    of_stations(solution.data, &solution.stations)
+}
+
+pub fn of_stations(data: Interval, stations: &[FreeStation]) -> Result<Span, Misdated> {
     let Interval {
         start: Some(start),
         end: Some(end),
-    } = solution.data
+    } = data
     else {
         return Err(Misdated::Undated);
     };
@@ -55,7 +59,7 @@ pub fn coverage(solution: &FreeSolution) -> Result<Span, Misdated> {
         week.start().plus_seconds(-DAY_S),
         week.end().plus_seconds(DAY_S),
     );
-    for station in &solution.stations {
+    for station in stations {
         if !around.contains(station.data.middle().unwrap_or(station.epoch)) {
             return Err(Misdated::StationData {
                 week,
@@ -63,8 +67,7 @@ pub fn coverage(solution: &FreeSolution) -> Result<Span, Misdated> {
             });
         }
     }
-    if let Some(stray) = solution
-        .stations
+    if let Some(stray) = stations
         .iter()
         .find(|station| !around.contains(station.epoch))
     {

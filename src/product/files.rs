@@ -1,21 +1,14 @@
 //! The names of a product's files, and their way to disk.
 
-use std::fs::{File, Permissions};
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::io;
 use std::path::Path;
 
-use rayon::prelude::*;
-use sha2::{Digest, Sha256};
-
+use super::checksums::{self, CHECKSUMS, SUMMARY};
 use super::input::Provenance;
 use super::{Summary, report, solution, tables};
 use crate::combine::Combination;
 use crate::geodesy::{CentreCode, Realisation};
 use crate::select::{ProductId, ProductKind};
-
-pub const SUMMARY: &str = "summary.json";
-pub const CHECKSUMS: &str = "SHA256SUMS";
 
 pub struct Product {
     pub id: ProductId,
@@ -36,18 +29,26 @@ enum Content {
     Summary,
 }
 
+fn stem(agency: CentreCode, id: ProductId) -> String {
+    let campaign = match id.kind {
+        ProductKind::Final => "OPS",
+    };
+    let (first, days) = (id.span.start().date(), id.span.days());
+    let (year, day) = (first.year(), first.day_of_year());
+    format!("{agency}0{campaign}SNX_{year}{day:03}0000_{days:02}D_{days:02}D")
+}
+
+pub fn sinex_name(agency: CentreCode, id: ProductId) -> String {
+    format!("{}_SOL.SNX.gz", stem(agency, id))
+}
+
 pub(super) struct Names(Vec<(String, Content)>);
 
 impl Names {
     pub fn new(agency: CentreCode, id: ProductId, itrf: Option<Realisation>) -> Self {
-        let campaign = match id.kind {
-            ProductKind::Final => "OPS",
-        };
-        let (first, days) = (id.span.start().date(), id.span.days());
-        let (year, day) = (first.year(), first.day_of_year());
-        let stem = format!("{agency}0{campaign}SNX_{year}{day:03}0000_{days:02}D_{days:02}D");
+        let stem = stem(agency, id);
         let mut names = vec![
-            (format!("{stem}_SOL.SNX.gz"), Content::Sinex),
+            (sinex_name(agency, id), Content::Sinex),
             (format!("{stem}_SUM.SUM"), Content::Report),
             (format!("{stem}_CRD.CRD"), Content::Bernese),
             ("coordinates.csv".into(), Content::Table(None)),
@@ -80,55 +81,12 @@ impl Product {
         let summary = &self.summary;
         let mut names = Names::new(summary.agency, self.id, summary.itrf).0;
         names.push((SUMMARY.into(), Content::Summary));
-        let lines = names.par_iter().with_max_len(1).map(|(name, content)| {
-            let hash = write_file(&dir.join(name), |out| match *content {
-                Content::Sinex => solution::write(self, out),
-                Content::Report => report::write(summary, out),
-                Content::Bernese => tables::bernese(summary, &self.datum, out),
-                Content::Table(transformation) => tables::coordinates(summary, transformation, out),
-                Content::Summary => serde_json::to_writer_pretty(&mut *out, summary)
-                    .map_err(io::Error::from)
-                    .and_then(|()| writeln!(out)),
-            })?;
-            Ok(format!("{hash}  {name}\n"))
-        });
-        let checksums: String = lines.collect::<io::Result<_>>()?;
-        write_file(&dir.join(CHECKSUMS), |out| {
-            out.write_all(checksums.as_bytes())
+        checksums::write_all(dir, &names, |content, out| match *content {
+            Content::Sinex => solution::write(self, out),
+            Content::Report => report::write(summary, out),
+            Content::Bernese => tables::bernese(summary, &self.datum, out),
+            Content::Table(transformation) => tables::coordinates(summary, transformation, out),
+            Content::Summary => checksums::json(summary, out),
         })
-        .map(drop)
     }
-}
-
-struct Hashing(File, Sha256);
-
-impl Write for Hashing {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.0.write(bytes)?;
-        self.1.update(&bytes[..count]);
-        Ok(count)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
-}
-
-/// Returns the file's SHA-256. An error names the file.
-fn write_file(
-    path: &Path,
-    content: impl FnOnce(&mut BufWriter<Hashing>) -> io::Result<()>,
-) -> io::Result<String> {
-    let write = || {
-        let mut out =
-            BufWriter::with_capacity(1 << 16, Hashing(File::create(path)?, Sha256::new()));
-        content(&mut out)?;
-        let Hashing(file, hash) = out.into_inner()?;
-        file.set_permissions(Permissions::from_mode(0o644))?;
-        file.sync_all()?;
-        Ok(hex::encode(hash.finalize()))
-    };
-    write().map_err(|error: io::Error| {
-        io::Error::new(error.kind(), format!("{}: {error}", path.display()))
-    })
 }

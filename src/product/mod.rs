@@ -1,11 +1,15 @@
 //! One product's files: from the centres' files on disk to ours.
 
+mod bernese;
+mod checksums;
 mod coverage;
 mod files;
 mod input;
 mod job;
+pub mod multi_year;
 mod official;
 mod report;
+mod report_parts;
 mod settings;
 mod solution;
 mod station_file;
@@ -13,8 +17,9 @@ pub mod summary;
 mod tables;
 
 pub use crate::combine::METHOD_VERSION;
+pub use checksums::{CHECKSUMS, SUMMARY};
 pub use coverage::coverage;
-pub use files::{CHECKSUMS, Product, SUMMARY};
+pub use files::{Product, sinex_name};
 pub use input::{InputFile, vet};
 pub use job::{Failure, Job};
 pub use official::{official, positions};

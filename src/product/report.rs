@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use super::Summary;
+use super::report_parts::{components, parameter_legend, parameters, section};
 use crate::combine::diagnostics::{Check, Diagnostics};
-use crate::geodesy::{Helmert, NeuMm};
 
 pub(super) fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     let diagnostics = &summary.diagnostics;
@@ -51,46 +51,6 @@ pub(super) fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         .iter()
         .map(|input| format!("{}  {}  {}", input.centre, input.sha256, input.file));
     section(out, "Inputs, with the SHA-256 of their text", "", inputs)
-}
-
-fn section(
-    out: &mut impl Write,
-    title: &str,
-    legend: &str,
-    lines: impl Iterator<Item = String>,
-) -> io::Result<()> {
-    writeln!(out, "\n{title}\n{}", "-".repeat(title.len()))?;
-    let mut lines = lines.peekable();
-    match lines.peek() {
-        None => return writeln!(out, "None."),
-        Some(_) if !legend.is_empty() => writeln!(out, "{legend}")?,
-        Some(_) => {}
-    }
-    lines.try_for_each(|line| writeln!(out, "{}", line.trim_end().replace(char::is_control, " ")))
-}
-
-fn components(value: Option<NeuMm>) -> String {
-    value.map_or_else(
-        || format!("{:>8}", "-").repeat(3),
-        |value| value.to_array().map(|mm| format!(" {mm:7.2}")).concat(),
-    )
-}
-
-fn parameters(helmert: Helmert) -> String {
-    helmert
-        .to_array()
-        .map(|value| format!(" {value:9.3}"))
-        .concat()
-}
-
-fn parameter_legend() -> String {
-    format!(
-        "{:6}{}",
-        "",
-        Helmert::LABELS
-            .map(|(name, unit)| format!("{:>10}", format!("{name} {unit}")))
-            .concat()
-    )
 }
 
 fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {

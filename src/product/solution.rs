@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::Product;
 use crate::geodesy::MM_PER_M;
-use crate::sinex::{GzipWriter, Output, Statistics};
+use crate::sinex::{Estimated, GzipWriter, Output, Statistics};
 
 /// Translations are weak if their error is over this, which is more than a good station's.
 const WEAK_TRANSLATION_MM: f64 = 2.0;
@@ -28,7 +28,6 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
         agency: summary.agency,
         created: summary.created,
         data: combination.data,
-        epoch: combination.epoch,
         reference: vec![
             ("DESCRIPTION", format!("Combination of {kind} solutions")),
             (
@@ -62,6 +61,8 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
         },
         metadata: &combination.metadata,
         stations: combination.stations.clone(),
+        estimates: Estimated::positions(&combination.stations, combination.epoch),
+        discontinuities: &[],
         covariance_m2: &combination.covariance_m2,
         constraints: combination.constraints.as_ref(),
     };
@@ -78,7 +79,7 @@ fn comments(product: &Product) -> Vec<String> {
         (Some(constraints), _) => comments.push(format!(
             "The datum is set by minimum constraints on {} stations of {}, each of which is also held to 1 m. Subtracting the \
              inverse of SOLUTION/MATRIX_APRIORI from the inverse covariance removes both, and leaves a weight in the datum of about a millionth of a station's.",
-            constraints.stations.len(),
+            constraints.places.len(),
             summary.frame
         )),
         (None, scatter) => {

@@ -104,7 +104,10 @@ pub enum SummaryError {
     Newer { path: PathBuf, found: u32 },
 }
 
-fn read<T: DeserializeOwned>(path: &Path, format: impl Fn(&T) -> u32) -> Result<T, SummaryError> {
+pub(super) fn read<T: DeserializeOwned>(
+    path: &Path,
+    format: impl Fn(&T) -> u32,
+) -> Result<T, SummaryError> {
     #[derive(Deserialize)]
     struct Version {
         format: u32,

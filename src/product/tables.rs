@@ -2,9 +2,7 @@
 
 use std::io::{self, Write};
 
-use jiff::Timestamp;
-
-use super::Summary;
+use super::{Summary, bernese};
 use crate::combine::diagnostics::StationReport;
 use crate::geodesy::{Domes, Geodetic, LongName, Realisation, Xyz};
 
@@ -50,7 +48,7 @@ pub(super) fn coordinates(
 }
 
 /// A frame's name is the one free text here.
-fn plain(name: &str) -> String {
+pub(super) fn plain(name: &str) -> String {
     let kept = name
         .trim_start_matches(|c: char| !c.is_ascii_alphanumeric())
         .chars();
@@ -64,8 +62,7 @@ fn plain(name: &str) -> String {
     .collect()
 }
 
-/// The flag is W for a reference station and A for another. A CRD file has one row for each name,
-/// so after a break within the week it has the later position.
+/// A CRD file has one row for each name, so after a break within the week it has the later position.
 pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> io::Result<()> {
     let kind = if summary.simulated {
         "Simulated combination"
@@ -76,21 +73,12 @@ pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> i
         "{kind} {} of GPS week {}, revision {}",
         summary.agency, summary.week, summary.revision
     );
-    writeln!(
+    bernese::heading(
         out,
-        "{title:64} {}",
-        Timestamp::from(summary.created).strftime("%d-%^b-%y %H:%M")
-    )?;
-    writeln!(out, "{}", "-".repeat(80))?;
-    let epoch = Timestamp::from(summary.epoch).strftime("%Y-%m-%d %H:%M:%S");
-    writeln!(
-        out,
-        "LOCAL GEODETIC DATUM: {:16.16}  EPOCH: {epoch}\n",
-        plain(datum)
-    )?;
-    writeln!(
-        out,
-        "NUM  STATION NAME           X (M)          Y (M)          Z (M)     FLAG\n"
+        &title,
+        summary.created,
+        &plain(datum),
+        Some(summary.epoch),
     )?;
     let parts = summary
         .diagnostics
@@ -99,18 +87,8 @@ pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> i
     let stations = Vec::from_iter(parts.filter_map(<[_]>::last));
     for (number, station) in (1..).zip(&stations) {
         let name = bernese_name(station, &stations);
-        let flag = if station.frame.as_ref().is_some_and(|frame| frame.reference) {
-            'W'
-        } else {
-            'A'
-        };
-        let [x, y, z] = station.xyz_m;
-        // The number has three columns, and Bernese goes by the name.
-        writeln!(
-            out,
-            "{:3}  {name:16}{x:15.5}{y:15.5}{z:15.5}    {flag}",
-            number % 1000
-        )?;
+        let is_reference = station.frame.as_ref().is_some_and(|frame| frame.reference);
+        bernese::row(out, number, &name, station.xyz_m, is_reference)?;
     }
     Ok(())
 }

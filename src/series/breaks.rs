@@ -39,7 +39,7 @@ pub enum BreakKind {
 }
 
 impl Break {
-    pub(super) fn is_certain(&self) -> bool {
+    pub fn is_certain(&self) -> bool {
         matches!(self.kind, BreakKind::Position | BreakKind::Velocity)
     }
 

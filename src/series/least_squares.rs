@@ -15,7 +15,7 @@ const SEASONAL_WEEKS: usize = 104;
 /// stations, and each semi-annual one with half of that. The velocity's error allows for them so.
 const ASSUMED_ANNUAL_SIGMAS: f64 = 3.0;
 /// The weight that holds every other term: too weak to matter unless the data say nothing of it.
-const WEAKEST_WEIGHT: f64 = 1e-10;
+pub const WEAKEST_WEIGHT: f64 = 1e-10;
 
 /// The means that are not outliers, and the design matrix A.
 #[derive(Clone)]
@@ -41,6 +41,11 @@ impl Design {
             terms,
             rows,
         }
+    }
+
+    /// An element of A.
+    pub fn entry(&self, week: usize, term: usize) -> f64 {
+        self.rows.row(week)[term]
     }
 
     /// Whether the data alone determine the waves.

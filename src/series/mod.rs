@@ -4,6 +4,7 @@
 //! post-seismic terms. The noise is white, flicker and random walk. docs/series.md has the method.
 //! Unlike elsewhere, lengths here are millimetres throughout.
 
+mod antenna_models;
 mod breaks;
 mod change;
 mod dating;
@@ -17,16 +18,21 @@ mod post_seismic;
 mod samples;
 mod scores;
 mod search;
+mod separation;
 #[cfg(test)]
 mod tests;
 mod trajectory;
 mod velocity;
 
+pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
 pub use breaks::{Break, BreakKind, BreakSetting, Cause, PostSeismicTerm};
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
-pub use samples::{LEAST_SIGMA_MM, Sample, one_a_day, scatter_mm};
-pub use trajectory::{Jump, RELIABLE_YEARS, StationJumps, Trajectory};
+pub use samples::{LEAST_SIGMA_MM, Sample, covered_years, one_a_day, scatter_mm, usual_interval_s};
+pub use separation::{Linear, Separation};
+pub use trajectory::{
+    Jump, RELIABLE_YEARS, StationJumps, Trajectory, first_day_after, first_week_after,
+};
 
 use self::search::Search;
 
@@ -56,6 +62,15 @@ pub fn fit(
     breaks: &[Break],
     post_seismic: &[PostSeismicTerm],
 ) -> Result<Trajectory, NoFit> {
+    separate(samples, breaks, post_seismic).map(|separation| separation.trajectory)
+}
+
+/// The same fit, with its noise parted into white and coloured, as a stack needs it.
+pub fn separate(
+    samples: &[Sample],
+    breaks: &[Break],
+    post_seismic: &[PostSeismicTerm],
+) -> Result<Separation, NoFit> {
     let mut days = one_a_day(samples);
     breaks::subtract(post_seismic, &mut days);
 
@@ -77,5 +92,6 @@ pub fn fit(
     {
         return Err(NoFit::Singular);
     }
-    Ok(Trajectory::new(&found, &velocity, post_seismic, overruled))
+    let trajectory = Trajectory::new(&found, &velocity, post_seismic, overruled);
+    Separation::new(&found, trajectory)
 }

@@ -41,14 +41,14 @@ impl Occupation {
 
     /// If both may be one monument, how poor the match is: a DOMES number counts before distance.
     fn mismatch_m(&self, other: &Self) -> Option<f64> {
-        let distance_m = (Xyz::from(self.position_m) - Xyz::from(other.position_m)).norm();
+        let distance_m = || (Xyz::from(self.position_m) - Xyz::from(other.position_m)).norm();
         let [ours, theirs] = [self, other].map(|one| MonumentName {
             code: one.code,
             domes: one.domes,
         });
-        match Reach::OVER_THE_YEARS.same_monument(ours, theirs, || distance_m)? {
-            Agreement::CodeAndDomes | Agreement::Domes => Some(distance_m),
-            _ => Some(distance_m + WITHOUT_DOMES_M),
+        match Reach::OVER_THE_YEARS.same_monument(ours, theirs, distance_m)? {
+            Agreement::CodeAndDomes | Agreement::Domes => Some(distance_m()),
+            _ => Some(distance_m() + WITHOUT_DOMES_M),
         }
     }
 }

@@ -39,7 +39,7 @@ pub struct Trajectory {
     pub outliers: Vec<Interval>,
     /// How many of them end the series: snow, or a jump that is too recent to tell.
     pub outliers_at_end: usize,
-    model: Vec<Estimate>,
+    pub(super) model: Vec<Estimate>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -66,6 +66,21 @@ pub struct StationJumps {
     pub is_undecided: bool,
 }
 
+/// The first whose noon is.
+pub fn first_day_after(jump: Epoch) -> Date {
+    jump.plus_seconds(-1).nearest_midnight().date()
+}
+
+/// The first whose middle is.
+pub fn first_week_after(jump: Epoch) -> GpsWeek {
+    let week = jump.week();
+    if week.middle() >= jump {
+        week
+    } else {
+        week.end().week()
+    }
+}
+
 impl Jump {
     /// Whether it is an earthquake whose creep may be what moved the station by `offset_mm` in
     /// `week`. Creep goes the way of the jump, and less far.
@@ -78,19 +93,12 @@ impl Jump {
             && later_north.hypot(later_east) < north.hypot(east)
     }
 
-    /// The first day after it: the first whose noon is.
     pub fn date(&self) -> Date {
-        self.epoch.plus_seconds(-1).nearest_midnight().date()
+        first_day_after(self.epoch)
     }
 
-    /// The first week after it: the first whose middle is.
     pub fn first_week(&self) -> GpsWeek {
-        let week = self.epoch.week();
-        if week.middle() >= self.epoch {
-            week
-        } else {
-            week.end().week()
-        }
+        first_week_after(self.epoch)
     }
 }
 

@@ -19,6 +19,12 @@ impl BreakList {
         self.by_station.get(&station).map(Vec::as_slice)
     }
 
+    pub fn all(&self) -> impl Iterator<Item = (StationCode, &Break)> {
+        self.by_station
+            .iter()
+            .flat_map(|(&code, breaks)| breaks.iter().map(move |known| (code, known)))
+    }
+
     /// Adds a file's breaks to those that it has.
     pub fn read(&mut self, path: &Path) -> Result<(), Error> {
         let added = lines::read(path).and_then(|content| {

@@ -111,6 +111,7 @@ impl Simulation {
             itrf,
             moved_reference_stations: codes(&|s| s.moved_m.is_some()),
             antenna_changes: codes(&|s| s.antenna_changes.iter().any(|change| change.week == week)),
+            silent_jumps: codes(&|s| s.jumps_silently_in(week)),
             centres,
             blunders,
             xyz_m: by_code(&|s| s.true_m(week, itrf)),

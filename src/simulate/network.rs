@@ -60,6 +60,9 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
             .silent_jumps
             .push(jump.week);
     }
+    for (index, station) in stations.iter_mut().enumerate() {
+        station.draw_small_jumps(options, index);
+    }
     for snow in &options.snow {
         named(&mut stations, snow.station)?.snow.push(snow.weeks);
     }

@@ -84,6 +84,14 @@ pub struct Options {
     /// A station moves by 20 mm north and 30 mm up for good, and nothing announces it
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
     pub jump: Vec<At<StationCode>>,
+    /// Jumps of some 3 mm north and east and 8 mm up, at random times and unannounced, that a station
+    /// outside the frame has in ten years
+    #[arg(long, help_heading = "Events", value_name = "COUNT", default_value_t = Self::default().small_jumps)]
+    pub small_jumps: f64,
+    /// Every station moves by some 2 mm north and east and 5 mm up in this week, as with new antenna
+    /// models; nothing announces it
+    #[arg(long, help_heading = "Events", value_name = "WEEK")]
+    pub antenna_models: Vec<GpsWeek>,
     /// Snow on a station's antenna puts it some 25 mm too high in these weeks
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
     pub snow: Vec<Snow>,
@@ -138,6 +146,8 @@ impl Default for Options {
             bad_week: Vec::new(),
             antenna_change: Vec::new(),
             jump: Vec::new(),
+            small_jumps: 0.0,
+            antenna_models: Vec::new(),
             snow: Vec::new(),
             earthquake: Vec::new(),
             resubmit: Vec::new(),
@@ -191,6 +201,7 @@ impl Options {
             ("helmert", self.helmert, 0.0, 1000.0),
             ("flicker", self.flicker, 0.0, 1000.0),
             ("random-walk", self.random_walk, 0.0, 1000.0),
+            ("small-jumps", self.small_jumps, 0.0, 100.0),
             ("seasonal", self.seasonal, 0.0, 1000.0),
         ];
         let relative = self
@@ -312,7 +323,7 @@ pub struct Weeks {
 
 impl Weeks {
     /// Two-digit years end with 2050, and a file is made some weeks after its data.
-    const LAST: GpsWeek = GpsWeek(3650);
+    pub(super) const LAST: GpsWeek = GpsWeek(3650);
 }
 
 impl FromStr for Weeks {

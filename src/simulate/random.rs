@@ -23,6 +23,7 @@ pub enum Purpose {
     Apriori,
     Delay,
     Wander,
+    SmallJumps,
 }
 
 pub struct Stream(ChaCha8Rng);

@@ -12,11 +12,13 @@ use crate::geodesy::{
     Epoch, Geodetic, GpsWeek, MM_PER_M, Realisation, Xyz, eurasia_velocity_m_per_y, local_axes,
 };
 
-/// North, east and up, as are the next six.
+/// North, east and up, as are the next eight.
 const RESIDUAL_VELOCITY_MM_PER_Y: Xyz = Xyz::new(0.5, 0.5, 1.0);
 const ANNUAL_MM: Xyz = Xyz::new(1.0, 1.0, 3.0);
 const ANTENNA_JUMP_MM: Xyz = Xyz::new(4.0, 4.0, 12.0);
 const SILENT_JUMP_MM: Xyz = Xyz::new(20.0, 0.0, 30.0);
+const SMALL_JUMP_MM: Xyz = Xyz::new(3.0, 3.0, 8.0);
+const ANTENNA_MODELS_MM: Xyz = Xyz::new(2.0, 2.0, 5.0);
 const SNOW_MM: Xyz = Xyz::new(5.0, -4.0, 25.0);
 const COSEISMIC_MM: Xyz = Xyz::new(-80.0, 120.0, -30.0);
 /// Times ln(1 + t / τ), with the next as τ.
@@ -66,6 +68,8 @@ pub struct Station {
     /// In order of time.
     pub antenna_changes: Vec<Step>,
     pub silent_jumps: Vec<GpsWeek>,
+    /// Of any size, and in no order. Nothing announces them.
+    pub small_jumps: Vec<Step>,
     pub snow: Vec<Weeks>,
     /// Each at the start of its week.
     pub earthquakes: Vec<GpsWeek>,
@@ -103,6 +107,7 @@ impl Station {
             moved_m: None,
             antenna_changes: Vec::new(),
             silent_jumps: Vec::new(),
+            small_jumps: Vec::new(),
             snow: Vec::new(),
             earthquakes: Vec::new(),
             wander: Wander::new(options, index),
@@ -127,6 +132,36 @@ impl Station {
             });
             self.antenna_changes.sort_by_key(|change| change.week);
         }
+    }
+
+    /// Those of `--small-jumps` and `--antenna-models`. Call it once `in_frame` is settled.
+    pub fn draw_small_jumps(&mut self, options: &Options, index: usize) {
+        const WEEKS_IN_TEN_YEARS: f64 = 521.8;
+        let mut random = Stream::new(options.seed, Purpose::SmallJumps, [index]);
+        let step = |week, sigma_mm: Xyz, random: &mut Stream| Step {
+            week,
+            offset_m: self.from_local_mm * sigma_mm.component_mul(&random.normal3()),
+        };
+        for &week in &options.antenna_models {
+            self.small_jumps
+                .push(step(week, ANTENNA_MODELS_MM, &mut random));
+        }
+        if self.in_frame || options.small_jumps == 0.0 {
+            return;
+        }
+        for week in 0..=Weeks::LAST.0 {
+            if random.between(0.0, WEEKS_IN_TEN_YEARS) < options.small_jumps {
+                self.small_jumps
+                    .push(step(GpsWeek(week), SMALL_JUMP_MM, &mut random));
+            }
+        }
+    }
+
+    /// Whether it moves for good at the start of this week, with nothing to announce it.
+    pub fn jumps_silently_in(&self, week: GpsWeek) -> bool {
+        self.silent_jumps.contains(&week)
+            || self.earthquakes.contains(&week)
+            || self.small_jumps.iter().any(|jump| jump.week == week)
     }
 
     /// The solution number, from 1.
@@ -172,7 +207,9 @@ impl Station {
             .iter()
             .filter(|&&jump| jump <= week)
             .count();
+        let small_jumps = self.small_jumps.iter().filter(|jump| jump.week <= week);
         self.linear_m(self.segment(week), week.middle(), itrf)
+            + small_jumps.map(|jump| jump.offset_m).sum::<Xyz>()
             + self.moved_m.unwrap_or_default()
             + self.from_local_mm
                 * (seasonal_mm + SILENT_JUMP_MM * jumps as f64 + self.disturbance_mm(week))

@@ -16,6 +16,8 @@ pub struct Truth {
     pub moved_reference_stations: Vec<String>,
     /// Stations whose antenna changed at the start of this week.
     pub antenna_changes: Vec<String>,
+    /// Stations that moved for good then, with nothing to announce it.
+    pub silent_jumps: Vec<String>,
     pub centres: BTreeMap<CentreCode, CentreTruth>,
     pub blunders: Vec<Blunder>,
     /// In the middle of the week.

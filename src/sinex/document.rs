@@ -21,8 +21,9 @@ pub struct Document {
     /// The approximate positions of SITE/ID, where they can be read.
     pub places: Vec<(Site, Geodetic)>,
     pub epochs: Vec<SiteRecord<()>>,
-    /// The position rows of SOLUTION/DISCONTINUITY.
-    pub discontinuities: Vec<SiteRecord<()>>,
+    /// The position rows of SOLUTION/DISCONTINUITY, each with the cause of the break that ends it.
+    pub discontinuities: Vec<SiteRecord<String>>,
+    pub velocity_discontinuities: Vec<SiteRecord<()>>,
     pub estimates: Vec<Parameter>,
     pub apriori: Vec<Parameter>,
     pub normal_vector: Vec<Parameter>,

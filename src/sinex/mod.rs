@@ -24,6 +24,9 @@ pub use gzip::GzipWriter;
 pub use limits::Limits;
 pub use matrix::{Form, Matrix};
 pub use number::parse as parse_number;
-pub use read::{Matrices, read, read_file};
+pub use read::{Matrices, read, read_file, read_head};
 pub use text::{Text, content_hash, decode_text, hash_of_text};
-pub use write::{Constraints, Output};
+pub use write::{
+    Constraints, Discontinuity, Estimated, Output, PostSeismicRow, Quantity, Strength,
+    discontinuity_block,
+};

@@ -28,6 +28,22 @@ pub fn read_file(path: &Path, matrices: Matrices, limits: &Limits) -> Result<Doc
 
 /// Reads to the end of the text, so that a damaged gzip trailer is noticed too.
 pub fn read(text: &mut Text<'_>, matrices: Matrices) -> Result<Document, Fault> {
+    read_until(text, matrices, |_| false)
+}
+
+/// Stops at the first matrix that follows the estimates, which spares nearly all of the text.
+pub fn read_head(text: &mut Text<'_>) -> Result<Document, Fault> {
+    read_until(text, Matrices::Skip, |parser| {
+        matches!(parser.place, Place::Inside(Block::Matrix(_)))
+            && !parser.document.estimates.is_empty()
+    })
+}
+
+fn read_until(
+    text: &mut Text<'_>,
+    matrices: Matrices,
+    is_enough: impl Fn(&Parser) -> bool,
+) -> Result<Document, Fault> {
     text.starts_as_sinex()?;
     let mut parser = Parser {
         document: Document::default(),
@@ -47,6 +63,9 @@ pub fn read(text: &mut Text<'_>, matrices: Matrices) -> Result<Document, Fault> 
                 cause
             };
             return Err(cause.at(parser.line));
+        }
+        if is_enough(&parser) {
+            return Ok(parser.document);
         }
     }
     match parser.place {
@@ -301,9 +320,14 @@ impl Parser {
             Block::PhaseCentre => metadata.phase_centres.push(width.phase_centre(line)?),
             Block::Eccentricity => metadata.eccentricities.push(records::eccentricity(line)?),
             Block::Epochs => document.epochs.push(records::site_record(line, ())?),
-            Block::Discontinuity => document
-                .discontinuities
-                .extend(records::discontinuity(line)?),
+            Block::Discontinuity => {
+                document
+                    .discontinuities
+                    .extend(records::discontinuity(line)?);
+                document
+                    .velocity_discontinuities
+                    .extend(records::velocity_discontinuity(line));
+            }
             Block::Estimate | Block::Apriori | Block::NormalVector => self.parameter(block, line),
             Block::Matrix(_) => return Err(Cause::field("the line", line, "a row of a matrix")),
             Block::Reference | Block::Unused => {}

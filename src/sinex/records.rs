@@ -120,14 +120,15 @@ pub fn site_record<T>(line: &str, value: T) -> Result<SiteRecord<T>, Cause> {
 }
 
 /// `None` for a velocity's row.
-pub fn discontinuity(line: &str) -> Result<Option<SiteRecord<()>>, Cause> {
+pub fn discontinuity(line: &str) -> Result<Option<SiteRecord<String>>, Cause> {
     match columns(line, 43, 43) {
         "P" | "p" => {}
         kind if kind.starts_with(|c: char| c.is_ascii_alphabetic()) => return Ok(None),
         kind => return Err(Cause::field("the discontinuity's kind", kind, "P or V")),
     }
     solution_number(columns(line, 10, 13))?;
-    let row = site_record(line, ())?;
+    let cause = from_column(line, 44).trim_start_matches(['-', ' ']);
+    let row = site_record(line, cause.replace(char::is_control, " "))?;
     if row
         .span
         .start
@@ -139,6 +140,11 @@ pub fn discontinuity(line: &str) -> Result<Option<SiteRecord<()>>, Cause> {
         ));
     }
     Ok(Some(row))
+}
+
+pub fn velocity_discontinuity(line: &str) -> Option<SiteRecord<()>> {
+    let is_velocity = columns(line, 43, 43).eq_ignore_ascii_case("V");
+    site_record(line, ()).ok().filter(|_| is_velocity)
 }
 
 /// The width of an equipment name: 16 before version 1.00, and 20 with the radome since.

@@ -388,9 +388,10 @@ proptest! {
         let covariance_m2 = DMatrix::from_fn(size, size, |i, j| (seed * (i * j) as f64).cos().powi(1 + i32::from(i == j)) * 10f64.powi(-((i + j) as i32 % 20)));
         let statistics = Statistics { observations: Some(9e6), variance_factor: Some(1.25), ..Statistics::default() };
         let output = Output {
-            agency: "CMB".parse().unwrap(), created: week.end(), data, epoch: week.middle(), reference: Vec::new(),
+            agency: "CMB".parse().unwrap(), created: week.end(), data, reference: Vec::new(),
             comments: vec!["word ".repeat(50)], inputs: Vec::new(), statistics, metadata: &metadata,
-            stations: stations.clone(), covariance_m2: &covariance_m2, constraints: None,
+            stations: stations.clone(), estimates: Estimated::positions(&stations, week.middle()),
+            discontinuities: &[], covariance_m2: &covariance_m2, constraints: None,
         };
         let mut packer = GzipWriter::new(Vec::new()).unwrap();
         output.write(&mut packer).unwrap();

@@ -8,42 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::knowledge::StationKnowledge;
 use super::rows::{Dated, Residual, StationRow};
 use crate::geodesy::{CentreCode, GpsWeek, MM_PER_M, NeuMm, Xyz, local_axes};
-use crate::series::{self, Break, BreakKind, Jump, Sample, Trajectory};
+use crate::series::{self, Break, BreakKind, Jump, Sample, Trajectory, antenna_models_in};
 
 /// A week so many times the residuals' RMS from the trajectory may be the start of a jump.
 const SURPRISE_RMS: f64 = 3.5;
-
-/// A set of antenna models, and the week from which the IGS, and the EPN with it, used it.
-pub struct AntennaModels {
-    pub from: GpsWeek,
-    pub name: &'static str,
-}
-
-pub const ANTENNA_MODELS: [AntennaModels; 4] = [
-    AntennaModels {
-        from: GpsWeek(1400),
-        name: "igs05.atx",
-    },
-    AntennaModels {
-        from: GpsWeek(1632),
-        name: "igs08.atx",
-    },
-    AntennaModels {
-        from: GpsWeek(1934),
-        name: "igs14.atx",
-    },
-    AntennaModels {
-        from: GpsWeek(2238),
-        name: "igs20.atx",
-    },
-];
-
-fn antenna_models_in(week: GpsWeek) -> Option<&'static str> {
-    ANTENNA_MODELS
-        .iter()
-        .rfind(|models| models.from <= week)
-        .map(|models| models.name)
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

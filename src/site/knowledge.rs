@@ -1,10 +1,13 @@
-//! What the stations' fits take from outside the summaries.
+//! What the stations' fits and pages take from outside the weeks' summaries.
+
+use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::files;
 use super::identity::Identity;
 use crate::geodesy::{Domes, KnownAs, StationCode, Xyz};
+use crate::product::multi_year::Summary;
 use crate::series::{Break, BreakSetting, PostSeismicTerm};
 
 /// Farther from a station than this, a frame's monument of its name is another one.
@@ -16,6 +19,8 @@ pub struct Knowledge {
     pub breaks: Vec<BreakSetting>,
     /// Of the frame that the series are in. `None` while it cannot be read.
     pub frame: Option<Vec<FrameStation>>,
+    /// The latest release.
+    pub multi_year: Option<Arc<Summary>>,
 }
 
 #[derive(Clone, Debug)]

@@ -27,6 +27,9 @@ pub enum Symbol {
     Reference,
     /// In the frame, but left out of the fit.
     Dropped,
+    ClassC,
+    ClassB,
+    ClassA,
 }
 
 pub struct Pin {
@@ -120,6 +123,10 @@ impl Map {
             key_arrow,
             key_up,
         }
+    }
+
+    fn has_arrows(&self) -> bool {
+        self.pins.iter().any(|pin| pin.arrow.is_some())
     }
 
     fn has_cut_arrows(&self) -> bool {

@@ -18,6 +18,7 @@ mod published;
 mod rows;
 pub mod show;
 pub mod spreadsheet;
+mod stacked;
 mod state;
 mod station;
 #[cfg(test)]
@@ -73,6 +74,7 @@ pub fn update(
         };
         let mut touched = ingest::weeks(site, state, &published, weeks, overview)?;
         touched.add_stations_with_new_knowledge(state, knowledge);
+        touched.follow_multi_year(state, knowledge);
         pages::write(site, state, &touched, overview, knowledge)
     };
     match usable.then(|| run(&mut state, &weeks)) {

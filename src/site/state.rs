@@ -16,11 +16,12 @@ use crate::series::{MonumentRegister, StationJumps};
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 3;
+const LAYOUT: u32 = 4;
 
 pub const FRAME_SERIES: &str = "frame.js";
 pub const OFFICIAL_FRAME_SERIES: &str = "frame.official.js";
-const LISTS: [&str; 6] = [
+const LISTS: [&str; 7] = [
+    "multi-year.html",
     "frame.html",
     "frame.csv",
     "velocities.html",
@@ -86,6 +87,8 @@ pub struct State {
     pub centres: BTreeMap<CentreCode, Series<CentreRow>>,
     pub frame: Series<FrameRow<false>>,
     pub official_frame: Series<FrameRow<true>>,
+    /// The number and the fingerprint of the multi-year release that the pages show.
+    multi_year: Option<(u32, String)>,
 }
 
 fn version() -> String {
@@ -114,6 +117,18 @@ pub struct Touched {
 }
 
 impl Touched {
+    /// Another release changes the page of every station, and no series.
+    pub fn follow_multi_year(&mut self, state: &mut State, knowledge: &Knowledge) {
+        let latest = knowledge.multi_year.as_ref();
+        let release = latest.and_then(|summary| summary.release.zip(summary.fingerprint.clone()));
+        if state.multi_year != release {
+            for name in state.stations.keys() {
+                self.stations.entry(name.clone()).or_default();
+            }
+            (state.multi_year, self.any) = (release, true);
+        }
+    }
+
     pub fn add_stations_with_new_knowledge(&mut self, state: &State, knowledge: &Knowledge) {
         // A frame that is missing for a while has not withdrawn its breaks.
         if knowledge.frame.is_none() {

@@ -129,6 +129,11 @@ impl StateDir {
         self.0.join("status.json")
     }
 
+    /// It is there only while the multi-year solution is failing.
+    pub fn multi_year_failure(&self) -> PathBuf {
+        self.0.join("multi-year-failure.json")
+    }
+
     pub fn pacing(&self) -> PathBuf {
         self.0.join("pacing.json")
     }

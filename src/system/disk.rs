@@ -34,6 +34,34 @@ pub fn names_in(dir: &Path) -> io::Result<Vec<String>> {
     names.collect::<io::Result<_>>().at(dir)
 }
 
+/// The names in a folder that are numbers, in rising order.
+pub fn numbers_in(dir: &Path) -> io::Result<Vec<u32>> {
+    let mut numbers = Vec::from_iter(names_in(dir)?.iter().filter_map(|name| name.parse().ok()));
+    numbers.sort_unstable();
+    Ok(numbers)
+}
+
+/// Has `write` fill an empty folder, and syncs it. What was there before is deleted.
+pub fn fill_anew(dir: &Path, write: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
+    remove_tree(dir)?;
+    create_public_dir(dir)?;
+    let written = write(dir).at(dir).and_then(|()| sync(dir));
+    if written.is_err() {
+        // On a full disk the fragments would hold the last free space.
+        let _ = remove_tree(dir);
+    }
+    written
+}
+
+/// Points a symbolic link elsewhere, atomically.
+pub fn replace_link(link: &Path, target: &str) -> io::Result<()> {
+    let name = link.file_name().unwrap_or_default().to_string_lossy();
+    let draft = link.with_file_name(format!(".{name}.new"));
+    if_exists(fs::remove_file(&draft)).at(&draft)?;
+    std::os::unix::fs::symlink(target, &draft).at(&draft)?;
+    rename(&draft, link)
+}
+
 /// Replaces a file atomically with a synced, world-readable one. The temporary name is fixed, so
 /// that crashes cannot pile up leftovers; the caller holds the folder's lock.
 pub fn replace(path: &Path, content: &[u8]) -> io::Result<()> {

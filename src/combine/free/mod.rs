@@ -19,7 +19,7 @@ mod stations;
 use nalgebra::DMatrix;
 
 pub use note::FileNote;
-pub use stations::{FEWEST_STATIONS, FreeStation};
+pub use stations::{FEWEST_STATIONS, FreeStation, loose_stations};
 
 use super::Settings;
 use super::fit::{self, Tie};

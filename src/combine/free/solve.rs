@@ -6,8 +6,7 @@ use super::hidden::{self, Hidden, Release, Unremovable};
 use super::repair::{self, Derivation};
 use super::{Defect, FileNote, FreeStation};
 use crate::adjust::linalg::{self, Cholesky};
-use crate::combine::fit::{self, Tie};
-use crate::combine::settings::HelmertModel;
+use crate::combine::fit;
 use crate::geodesy::{StationCode, Xyz};
 use crate::sinex::{Document, Fault};
 
@@ -89,7 +88,12 @@ pub fn solve(
         check_balance(stations, &solved.offsets_m, &factor, &right)?;
     }
     solved.possible_release = possible.map(|(other, held)| {
-        let effect_m = largest_bend_m(stations, &solved.offsets_m, &other.offsets_m);
+        let positions_m = Vec::from_iter(stations.iter().map(|station| station.estimate_m));
+        let moves_m = other.offsets_m.iter().zip(&solved.offsets_m);
+        let effect_m = fit::largest_bend_m(
+            &positions_m,
+            &Vec::from_iter(moves_m.map(|(after, before)| after - before)),
+        );
         Box::new(PossibleRelease {
             held,
             offsets_m: other.offsets_m,
@@ -155,18 +159,4 @@ fn check_balance(
         station: station.site.code,
     }
     .at(station.line))
-}
-
-fn largest_bend_m(stations: &[FreeStation], before_m: &[Xyz], after_m: &[Xyz]) -> f64 {
-    let mut ties = Vec::new();
-    for (k, station) in stations.iter().enumerate() {
-        ties.push(Tie::unweighted(
-            station.estimate_m,
-            after_m[k] - before_m[k],
-        ));
-    }
-    let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
-    ties.iter()
-        .map(|tie| tie.residual_m(helmert).norm())
-        .fold(0.0, f64::max)
 }

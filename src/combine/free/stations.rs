@@ -29,11 +29,47 @@ impl FreeStation {
     }
 }
 
+/// The stations of a file whose rows say that nothing holds them, or only loosely, and the span of
+/// its data. Their estimates need no freeing, if the matrix agrees.
+pub fn loose_stations(document: &Document) -> Option<(Vec<FreeStation>, Interval)> {
+    /// A constraint of this size bends a network by micrometres.
+    const LOOSE_M: f64 = 0.3;
+    let sigmas_m: HashMap<_, _> = document
+        .apriori
+        .iter()
+        .map(|row| ((&row.kind, row.solution), row.sigma))
+        .collect();
+    let is_loose = |row: &&Parameter| match sigmas_m.get(&(&row.kind, row.solution)) {
+        None | Some(0.0) => !row.constrained,
+        Some(&sigma_m) => sigma_m >= LOOSE_M,
+    };
+    let (stations, rows) = with_variances(
+        document,
+        &document.estimates,
+        |row| row.sigma.powi(2),
+        &mut Vec::new(),
+    )
+    .ok()?;
+    let data = data_span(&document.header, &stations);
+    (document.damage.is_empty() && rows.iter().all(is_loose)).then_some((stations, data))
+}
+
 /// The stations, and the X, Y and Z rows of each.
 pub fn collect<'a>(
     document: &Document,
     rows: &'a [Parameter],
     matrix: &Matrix,
+    notes: &mut Vec<FileNote>,
+) -> Result<(Vec<FreeStation>, Vec<&'a Parameter>), Fault> {
+    let diagonal = possible::diagonal(matrix, rows.len());
+    with_variances(document, rows, |row| diagonal[row.index - 1], notes)
+}
+
+/// `on_diagonal` gives a row's element of the file's matrix.
+fn with_variances<'a>(
+    document: &Document,
+    rows: &'a [Parameter],
+    on_diagonal: impl Fn(&Parameter) -> f64,
     notes: &mut Vec<FileNote>,
 ) -> Result<(Vec<FreeStation>, Vec<&'a Parameter>), Fault> {
     let mut found: BTreeMap<(Site, Option<u32>), [Option<&Parameter>; 3]> = BTreeMap::new();
@@ -70,7 +106,7 @@ pub fn collect<'a>(
         .iter()
         .map(|row| ((row.site, row.solution), row.span))
         .collect();
-    let (diagonal, header) = (possible::diagonal(matrix, rows.len()), document.header.data);
+    let header = document.header.data;
 
     let (mut stations, mut ordered) = (Vec::new(), Vec::new());
     for ((site, solution), axes) in found {
@@ -80,12 +116,12 @@ pub fn collect<'a>(
         };
         if [x, y, z]
             .iter()
-            .all(|row| diagonal[row.index - 1] == 0.0 && row.sigma == 0.0)
+            .all(|row| on_diagonal(row) == 0.0 && row.sigma == 0.0)
         {
             notes.push(FileNote::StationWithoutErrors(site.code));
             continue;
         }
-        if let Some(row) = [x, y, z].iter().find(|row| diagonal[row.index - 1] == 0.0) {
+        if let Some(row) = [x, y, z].iter().find(|row| on_diagonal(row) == 0.0) {
             return Err(possible::impossible_diagonal(row, 0.0));
         }
         let span = spans

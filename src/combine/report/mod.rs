@@ -14,6 +14,7 @@ use super::note::Note;
 use super::settings::{HelmertModel, Settings};
 use super::{Combination, Error};
 use crate::adjust::linalg;
+use crate::sinex::Strength;
 use crate::sinex::{Constraints, SiteRecord};
 
 /// All that the report is made from.
@@ -75,11 +76,11 @@ pub fn report(
 fn for_sinex(constraints: MinimumConstraints, network: &Network) -> Constraints {
     let held = constraints.stations.iter().map(|&id| &network.stations[id]);
     Constraints {
-        apriori_m: held
+        apriori: held
             .map(|station| station.approximate_m + station.frame_offset_m())
             .collect(),
-        stations: constraints.stations.into_iter().map(usize::from).collect(),
-        covariance_m2: constraints.covariance_m2,
+        places: constraints.stations.into_iter().map(usize::from).collect(),
+        strength: Strength::Covariance(constraints.covariance_m2),
     }
 }
 

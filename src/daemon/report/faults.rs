@@ -1,4 +1,4 @@
-//! The problems of the service itself: sources, frames, disks and settings.
+//! The problems of the service itself: sources, frames, disks, settings and the stack.
 
 use super::Situation;
 use crate::alert::{Kind, Problem};
@@ -36,6 +36,17 @@ impl Inspection<'_> {
                 "",
                 title,
                 &errors.join("; "),
+                all_clear,
+            ));
+        }
+        if let Some(reason) = self.situation.stacker.failure() {
+            let title = "The multi-year solution failed".into();
+            let all_clear = "The multi-year solution no longer fails".into();
+            problems.push(Problem::new(
+                Kind::MultiYearFailed,
+                "",
+                title,
+                reason,
                 all_clear,
             ));
         }

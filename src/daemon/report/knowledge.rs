@@ -1,15 +1,16 @@
 //! What the stations' fits are told: the operator's breaks, and the newest frame's.
 
 use super::Situation;
-use crate::frame::{self, Monument};
-use crate::geodesy::{MM_PER_M, Xyz};
-use crate::series::{Break, BreakKind, Decay, PostSeismicTerm};
+use crate::frame::Monument;
+use crate::series::{Break, BreakKind};
 use crate::site::knowledge::{FrameStation, Knowledge};
+use crate::stack::post_seismic_term;
 
 pub fn of(situation: &Situation) -> Knowledge {
     Knowledge {
         breaks: situation.setup.settings.breaks.clone(),
         frame: frame_stations(situation),
+        multi_year: situation.stacker.latest().cloned(),
     }
 }
 
@@ -57,16 +58,4 @@ fn frame_station(frame_name: &str, monument: &Monument) -> Option<FrameStation> 
             .map(post_seismic_term)
             .collect(),
     })
-}
-
-fn post_seismic_term(term: &frame::Term) -> PostSeismicTerm {
-    let relaxation_y = term.relaxation_y;
-    PostSeismicTerm {
-        earthquake: term.earthquake,
-        decay: match term.decay {
-            frame::Decay::Logarithmic => Decay::Logarithmic { relaxation_y },
-            frame::Decay::Exponential => Decay::Exponential { relaxation_y },
-        },
-        amplitude_mm: Xyz::ith(term.axis, term.amplitude_m * MM_PER_M).into(),
-    }
 }

@@ -16,6 +16,7 @@ use self::faults::Inspection;
 use self::postbox::Postbox;
 use self::status::{OpenProblem, SourceStatus, Status, WeekStatus};
 use super::Settings;
+use super::multi_year::Stacker;
 use super::setup::Setup;
 use crate::alert::series::Sample;
 use crate::alert::{Problem, jumps, series};
@@ -36,6 +37,7 @@ const CYCLE_ALLOWANCE: Period = Period::minutes(30);
 pub struct Situation<'a> {
     pub setup: &'a Setup,
     pub products: &'a Products,
+    pub stacker: &'a Stacker,
     /// Each with its address, in order of preference.
     pub sources: Vec<(&'a str, &'a SourceRecord)>,
     /// The weeks that wait for a look, and since when there have been any.
@@ -292,6 +294,7 @@ impl Reporter {
             outbox: self.ledger.outbox.len(),
             set_aside: self.ledger.set_aside.len(),
             backlog: situation.backlog,
+            multi_year: situation.stacker.status(situation.setup),
             weeks,
         };
         status.explain_forbidden_weeks();

@@ -8,6 +8,7 @@ use anyhow::{Context, bail};
 use serde::{Deserialize, Serialize};
 
 use crate::alert::Kind;
+use crate::daemon::multi_year::MultiYearStatus;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::select::ProductId;
 use crate::site::overview::{Overview, WeekOverview, WeekState};
@@ -34,6 +35,9 @@ pub struct Status {
     pub set_aside: usize,
     /// Weeks that wait for a look.
     pub backlog: usize,
+    /// `None` while it is turned off.
+    #[serde(default)]
+    pub multi_year: Option<MultiYearStatus>,
     /// Oldest first.
     pub weeks: Vec<WeekStatus>,
 }

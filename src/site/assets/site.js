@@ -237,7 +237,37 @@ function makeZoomable(figure) {
   };
 }
 
+/** Why a row of the stations' classes is no reference from one day to another, or "fit". */
+function verdictOf({ dataset }, from, to) {
+  const spans = dataset.spans.split(" ").filter(Boolean).map((span) => span.split("/"));
+  const covers = (first, last) => spans.some(([start, end]) => start <= first && last <= end);
+  if (dataset.class == "C") return "class C";
+  if (covers(from, to)) return "fit";
+  return covers(from, from) && covers(to, to) ? "a break" : "no data";
+}
+
+/** Marks the stations that can be references between the form's two dates. */
+function makeDatePicker(form) {
+  const rows = [...document.getElementById("classes").tBodies[0].rows];
+  const pins = new Map([...document.querySelectorAll(".map svg a")].map((pin) => [pin.getAttribute("href"), pin]));
+  form.hidden = false;
+  form.onsubmit = () => false;
+  form.oninput = () => {
+    const [from, to] = [form.elements.from.value, form.elements.to.value].sort();
+    let fit = 0;
+    for (const row of rows) {
+      const verdict = from ? verdictOf(row, from, to) : "–";
+      row.querySelector(".verdict").textContent = verdict;
+      pins.get(row.querySelector("a").getAttribute("href"))?.classList.toggle("unfit", Boolean(from) && verdict != "fit");
+      fit += verdict == "fit";
+    }
+    form.querySelector("output").value = from ? `${fit} of ${rows.length} stations are fit.` : "Give two dates.";
+  };
+  form.oninput();
+}
+
 addEventListener("DOMContentLoaded", () => {
+  document.querySelectorAll("#dates").forEach(makeDatePicker);
   document.querySelectorAll(".map").forEach(makeZoomable);
   document.querySelectorAll("[data-searches]").forEach(makeSearch);
   document.querySelectorAll("table.sortable").forEach(makeSortable);

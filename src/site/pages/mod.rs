@@ -3,6 +3,7 @@
 mod centre;
 mod frame;
 mod front;
+mod multi_year;
 mod revisions;
 mod station;
 mod velocities;
@@ -14,12 +15,13 @@ use askama::Template;
 use serde::Serialize;
 
 pub use self::week::{Surroundings, write_week};
-use super::history::{ANTENNA_MODELS, EventKind};
+use super::history::EventKind;
 use super::knowledge::Knowledge;
 use super::overview::Overview;
 use super::state::{Basis, State, Touched};
 use super::{Error, assets, files};
 use crate::geodesy::GpsWeek;
+use crate::series::ANTENNA_MODELS;
 
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
@@ -37,7 +39,8 @@ pub fn write(
 ) -> Result<(), Error> {
     if touched.any {
         station::write_touched(site, state, touched, knowledge)?;
-        velocities::write(site, state)?;
+        velocities::write(site, state, knowledge)?;
+        multi_year::write(site, state, knowledge)?;
         centre::write(site, state)?;
         frame::write(site, state)?;
     }
@@ -67,7 +70,7 @@ impl Site<'_> {
         Layout {
             root: if matches!(
                 section,
-                Section::Overview | Section::Frame | Section::Velocities
+                Section::Overview | Section::Frame | Section::Velocities | Section::MultiYear
             ) {
                 ""
             } else {
@@ -89,15 +92,17 @@ enum Section {
     Weeks,
     Stations,
     Velocities,
+    MultiYear,
     Centres,
     Frame,
 }
 
-const MENU: [(Section, &str, &str); 6] = [
+const MENU: [(Section, &str, &str); 7] = [
     (Section::Overview, "Overview", "index.html"),
     (Section::Weeks, "Weeks", "weeks/index.html"),
     (Section::Stations, "Stations", "stations/index.html"),
     (Section::Velocities, "Velocities", "velocities.html"),
+    (Section::MultiYear, "Multi-year", "multi-year.html"),
     (Section::Centres, "Centres", "centres/index.html"),
     (Section::Frame, "Frame", "frame.html"),
 ];

@@ -5,15 +5,17 @@ use rayon::prelude::*;
 
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
-use crate::series::{Cause, RELIABLE_YEARS};
+use crate::series::{Cause, Jump, RELIABLE_YEARS, Trajectory};
 use crate::site::history::{Event, EventKind, History};
 use crate::site::identity::Identity;
 use crate::site::knowledge::Knowledge;
 use crate::site::rows::{Dated, Rows, StationRow};
 use crate::site::show::{InWords, Number};
+use crate::site::stacked::Stacked;
 use crate::site::state::{State, Touched};
 use crate::site::station::{self, Station};
 use crate::site::{Error, files};
+use crate::stack::diagnostics::JumpReport;
 
 #[derive(Template)]
 #[template(path = "station.html")]
@@ -24,11 +26,39 @@ struct StationPage<'a> {
     station: &'a Station,
     identity: &'a Identity,
     history: &'a History,
+    stacked: Option<Stacked<'a>>,
     geodetic: Geodetic,
     /// Oldest first.
     recent: &'a Rows<StationRow>,
     last_week: GpsWeek,
     last: &'a StationRow,
+}
+
+impl StationPage<'_> {
+    /// The multi-year solution's velocity and its error.
+    fn stacked_velocity(&self) -> Option<([f64; 3], [f64; 3])> {
+        self.stacked?.velocity_mm_per_y
+    }
+
+    /// That, or else its own fit's.
+    fn velocity(&self, own: &Trajectory) -> ([f64; 3], [f64; 3]) {
+        self.stacked_velocity()
+            .unwrap_or((own.velocity_mm_per_y, own.sigma_mm_per_y))
+    }
+
+    fn stacked_jumps(&self) -> &[JumpReport] {
+        self.stacked.map_or(&[], |stacked| &stacked.report.jumps)
+    }
+
+    /// Those of its own fit that the multi-year solution does not show already.
+    fn own_jumps(&self) -> Vec<&Jump> {
+        let is_shown = |jump: &&Jump| self.stacked.is_some_and(|stacked| stacked.has(jump));
+        self.history
+            .jumps()
+            .iter()
+            .filter(|jump| !is_shown(jump))
+            .collect()
+    }
 }
 
 pub fn write_touched(
@@ -44,7 +74,7 @@ pub fn write_touched(
         .try_for_each(|(name, station)| match touched.stations.get(name) {
             Some(&earliest) => {
                 let recent = station.refresh(site.dir, name, earliest, &frame, knowledge)?;
-                write(site, name, station, &recent, &frame)
+                write(site, name, station, &recent, &frame, knowledge)
             }
             None => Ok(()),
         })?;
@@ -60,6 +90,7 @@ fn write(
     station: &Station,
     recent: &Rows<StationRow>,
     frame: &str,
+    knowledge: &Knowledge,
 ) -> Result<(), Error> {
     let (
         Some(identity),
@@ -103,6 +134,10 @@ fn write(
         station,
         identity,
         history,
+        stacked: knowledge
+            .multi_year
+            .as_ref()
+            .and_then(|summary| Stacked::find(summary, identity, history, site.basis.itrf)),
         geodetic: Geodetic::from_xyz(&last.xyz_m.into()),
         recent,
         last_week: *last_week,

@@ -4,18 +4,20 @@ use askama::Template;
 
 use super::{Layout, MENU, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek, Realisation, Xyz, eurasia_velocity_m_per_y};
-use crate::series::{Cause, RELIABLE_YEARS};
+use crate::series::{Cause, Jump, RELIABLE_YEARS};
 use crate::site::history::History;
 use crate::site::identity::Identity;
+use crate::site::knowledge::Knowledge;
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::Number;
+use crate::site::stacked::Stacked;
 use crate::site::state::State;
 use crate::site::station::Station;
 use crate::site::{Error, files, spreadsheet};
 
 const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
     first_week,last_week,breaks,seasonal_terms,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
-    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,unexplained_jumps,reliable\n";
+    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,unexplained_jumps,reliable,source\n";
 
 #[derive(Template)]
 #[template(path = "stations.html")]
@@ -36,6 +38,7 @@ struct Entry<'a> {
     name: &'a str,
     identity: &'a Identity,
     history: &'a History,
+    stacked: Option<Stacked<'a>>,
     geodetic: Geodetic,
     weeks: usize,
     last: GpsWeek,
@@ -45,15 +48,31 @@ struct Entry<'a> {
 struct Velocity {
     mm_per_y: [f64; 3],
     sigma_mm_per_y: [f64; 3],
-    on_eurasia_mm_per_y: [f64; 3],
+    /// Whether it is the multi-year solution's, and not the station's own fit.
+    is_stacked: bool,
+    weeks: [GpsWeek; 2],
+    plate_mm_per_y: [f64; 3],
     seasonal: bool,
     reliable: bool,
     breaks: usize,
     unexplained_jumps: usize,
 }
 
+impl Velocity {
+    fn on_eurasia_mm_per_y(&self) -> [f64; 3] {
+        let ([north, east, up], [plate_north, plate_east, _]) =
+            (self.mm_per_y, self.plate_mm_per_y);
+        [north - plate_north, east - plate_east, up]
+    }
+}
+
 impl<'a> Entry<'a> {
-    fn new(name: &'a str, station: &'a Station) -> Option<Self> {
+    fn new(
+        name: &'a str,
+        station: &'a Station,
+        site: Site,
+        knowledge: &'a Knowledge,
+    ) -> Option<Self> {
         let (identity, history) = station.identity.as_ref().zip(station.history.as_ref())?;
         let (lines, geodetic) = (
             &station.ours.lines,
@@ -63,6 +82,10 @@ impl<'a> Entry<'a> {
             name,
             identity,
             history,
+            stacked: knowledge
+                .multi_year
+                .as_ref()
+                .and_then(|summary| Stacked::find(summary, identity, history, site.basis.itrf)),
             geodetic,
             weeks: lines.count,
             last: lines.span?.last,
@@ -78,20 +101,43 @@ impl<'a> Entry<'a> {
         let itrf = itrf.unwrap_or(Realisation::Itrf2020);
         let plate_m_per_y = eurasia_velocity_m_per_y(&origin_m)
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
-        let [plate_north, plate_east, _] = self.history.to_local_mm(&plate_m_per_y);
-        let [north, east, up] = trajectory.velocity_mm_per_y;
-        Some(Velocity {
-            mm_per_y: [north, east, up],
+        let is_unexplained = |jump: &&Jump| jump.cause == Cause::Unexplained;
+        let own = Velocity {
+            mm_per_y: trajectory.velocity_mm_per_y,
             sigma_mm_per_y: trajectory.sigma_mm_per_y,
-            on_eurasia_mm_per_y: [north - plate_north, east - plate_east, up],
+            is_stacked: false,
+            weeks: [self.history.first, self.history.last],
+            plate_mm_per_y: self.history.to_local_mm(&plate_m_per_y),
             seasonal: trajectory.seasonal,
             reliable: trajectory.is_reliable(),
             breaks: trajectory.jumps.len(),
-            unexplained_jumps: trajectory
+            unexplained_jumps: trajectory.jumps.iter().filter(is_unexplained).count(),
+        };
+        let Some(Stacked {
+            report,
+            velocity_mm_per_y: Some((mm_per_y, sigma_mm_per_y)),
+            ..
+        }) = self.stacked
+        else {
+            return Some(own);
+        };
+        let (first, last) = report.solutions.first().zip(report.latest())?;
+        Some(Velocity {
+            mm_per_y,
+            sigma_mm_per_y,
+            is_stacked: true,
+            weeks: [
+                first.data_start.week(),
+                last.data_end.plus_seconds(-1).week(),
+            ],
+            reliable: true,
+            breaks: report.jumps.len(),
+            unexplained_jumps: report
                 .jumps
                 .iter()
-                .filter(|jump| jump.cause == Cause::Unexplained)
+                .filter(|jump| jump.is_unexplained)
                 .count(),
+            ..own
         })
     }
 
@@ -104,8 +150,8 @@ impl<'a> Entry<'a> {
             self.geodetic.latitude_deg.fixed(5),
             self.geodetic.longitude_deg.fixed(5),
             spreadsheet::text(frame),
-            self.history.first.0.to_string(),
-            self.history.last.0.to_string(),
+            velocity.weeks[0].0.to_string(),
+            velocity.weeks[1].0.to_string(),
             velocity.breaks.to_string(),
             velocity.seasonal.to_string(),
         ];
@@ -119,17 +165,27 @@ impl<'a> Entry<'a> {
         fields.extend([
             velocity.unexplained_jumps.to_string(),
             velocity.reliable.to_string(),
+            if velocity.is_stacked {
+                "multi-year"
+            } else {
+                "own-fit"
+            }
+            .into(),
         ]);
         spreadsheet::line(&fields)
     }
 }
 
 impl VelocityPage<'_> {
+    fn has_stacked(&self) -> bool {
+        self.rows.iter().any(|(_, velocity)| velocity.is_stacked)
+    }
+
     fn map(&self, on_eurasia: bool) -> Map {
         let any_long = self.rows.iter().any(|(_, velocity)| velocity.reliable);
         let pin = |(entry, velocity): &(&Entry, Velocity)| {
             let vector = if on_eurasia {
-                velocity.on_eurasia_mm_per_y
+                velocity.on_eurasia_mm_per_y()
             } else {
                 velocity.mm_per_y
             };
@@ -151,11 +207,11 @@ impl VelocityPage<'_> {
     }
 }
 
-pub fn write(site: Site, state: &State) -> Result<(), Error> {
+pub fn write(site: Site, state: &State, knowledge: &Knowledge) -> Result<(), Error> {
     let mut entries: Vec<_> = state
         .stations
         .iter()
-        .filter_map(|(name, s)| Entry::new(name, s))
+        .filter_map(|(name, s)| Entry::new(name, s, site, knowledge))
         .collect();
     entries.sort_by_key(|entry| entry.identity.code);
     let list = StationList {

@@ -134,6 +134,7 @@ impl Web {
             weeks: Vec::new(),
         };
         let knowledge = Knowledge {
+            multi_year: None,
             breaks: Vec::new(),
             frame: Some(Vec::new()),
         };

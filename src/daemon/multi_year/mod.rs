@@ -1,0 +1,210 @@
+//! The multi-year solution: where its fingerprint differs from the published one, the weeks are
+//! stacked again. That takes minutes, so it is done on threads of its own while the loop goes on.
+//! This part alone writes `multi-year/`.
+
+mod recipe;
+mod releases;
+mod worker;
+
+use std::fs;
+use std::io;
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use self::recipe::{Recipe, Wait};
+use self::releases::Releases;
+use self::worker::Worker;
+use super::setup::Setup;
+use crate::geodesy::GpsWeek;
+use crate::product::multi_year::Summary;
+use crate::store::StateDir;
+use crate::store::records::Products;
+use crate::system::disk;
+
+/// After a failure, the same inputs rest for so many times as long as it took.
+const REST_FACTOR: u32 = 20;
+
+pub struct Stacker {
+    latest: Option<Arc<Summary>>,
+    worker: Option<Worker>,
+    waiting: Option<Wait>,
+    /// It outlives a restart, so that one failure is one mail.
+    failure: Option<Failure>,
+    retry: Option<Instant>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Failure {
+    reason: String,
+    fingerprint: String,
+}
+
+/// `multi_year` in `status.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MultiYearStatus {
+    pub state: MultiYearState,
+    pub reason: Option<String>,
+    /// Of the one that readers see, as are the next three.
+    pub release: Option<u32>,
+    pub fingerprint: Option<String>,
+    pub first_week: Option<GpsWeek>,
+    pub last_week: Option<GpsWeek>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum MultiYearState {
+    Waiting,
+    Stacking,
+    Current,
+    Failed,
+}
+
+impl Stacker {
+    pub fn new(state: &StateDir) -> Self {
+        let failure = fs::read(state.multi_year_failure()).ok();
+        Self {
+            latest: None,
+            worker: None,
+            waiting: None,
+            failure: failure.and_then(|json| serde_json::from_slice(&json).ok()),
+            retry: None,
+        }
+    }
+
+    /// Takes in a stack that has ended, and starts one if that is due and the weeks are done.
+    pub fn tend(&mut self, setup: &Setup, products: &Products, backlog: usize) {
+        if !setup.settings.multi_year.enabled {
+            (self.worker, self.latest) = (None, None);
+            return self.set_failure(setup, None);
+        }
+        if let Some(worker) = self.worker.take_if(|worker| worker.has_ended()) {
+            self.conclude(setup, worker);
+        }
+        if self.worker.is_some() {
+            return;
+        }
+
+        let followed = self.follow(setup);
+        let recipe = match backlog {
+            0 => Recipe::new(setup, products),
+            _ => Err(Wait::Backlog),
+        };
+        self.waiting = recipe.as_ref().err().cloned();
+        let Ok(recipe) = recipe else { return };
+        if let Err(error) = followed.and_then(|()| self.start_if_due(setup, &recipe)) {
+            self.fail(setup, error.to_string(), recipe.fingerprint);
+        }
+    }
+
+    /// The web directory alone says what is published.
+    fn follow(&mut self, setup: &Setup) -> io::Result<()> {
+        let releases = Releases::new(&setup.settings.publish.dir);
+        self.latest = releases.show_newest(self.latest.as_ref())?;
+        if self.latest.is_some()
+            && let Err(error) = releases.prune(setup.settings.multi_year.earlier_releases)
+        {
+            tracing::warn!("cannot thin out the earlier multi-year releases: {error}");
+        }
+        Ok(())
+    }
+
+    fn start_if_due(&mut self, setup: &Setup, recipe: &Recipe) -> io::Result<()> {
+        let is_current = self.latest.as_ref().is_some_and(|latest| {
+            latest.fingerprint.as_ref() == Some(&recipe.fingerprint)
+                && Releases::new(&setup.settings.publish.dir).is_whole(latest)
+        });
+        let has_failed = self
+            .failure
+            .as_ref()
+            .is_some_and(|failure| failure.fingerprint == recipe.fingerprint);
+        if is_current {
+            self.set_failure(setup, None);
+        } else if !has_failed || self.retry <= Some(Instant::now()) {
+            self.worker = Some(Worker::start(setup, recipe)?);
+        }
+        Ok(())
+    }
+
+    fn conclude(&mut self, setup: &Setup, mut worker: Worker) {
+        let rest = setup
+            .settings
+            .schedule
+            .poll
+            .0
+            .max(worker.started.elapsed() * REST_FACTOR);
+        match worker.outcome() {
+            Ok(()) => self.set_failure(setup, None),
+            Err(_) if setup.control.is_stopping() => {}
+            Err(reason) => {
+                self.retry = Instant::now().checked_add(rest);
+                self.fail(setup, reason, worker.fingerprint.clone());
+            }
+        }
+    }
+
+    fn fail(&mut self, setup: &Setup, reason: String, fingerprint: String) {
+        if self.failure() != Some(&reason) {
+            tracing::error!("the multi-year solution failed: {reason}");
+        }
+        self.set_failure(
+            setup,
+            Some(Failure {
+                reason,
+                fingerprint,
+            }),
+        );
+    }
+
+    fn set_failure(&mut self, setup: &Setup, failure: Option<Failure>) {
+        let path = setup.state.multi_year_failure();
+        let saved = match &failure {
+            Some(failure) => disk::replace_json(&path, failure),
+            None if self.failure.is_some() => disk::if_exists(fs::remove_file(&path)).map(drop),
+            None => Ok(()),
+        };
+        if let Err(error) = saved {
+            tracing::warn!("cannot note how the multi-year solution ended: {error}");
+        }
+        self.failure = failure;
+    }
+
+    /// Whether a stack has ended that [`Self::tend`] has not taken in.
+    pub fn has_news(&self) -> bool {
+        self.worker.as_ref().is_some_and(Worker::has_ended)
+    }
+
+    /// Returns when no stack is under way, and says whether one was.
+    pub fn wait(&mut self) -> bool {
+        self.worker.as_mut().map(Worker::wait).is_some()
+    }
+
+    pub fn latest(&self) -> Option<&Arc<Summary>> {
+        self.latest.as_ref()
+    }
+
+    pub fn failure(&self) -> Option<&String> {
+        self.failure.as_ref().map(|failure| &failure.reason)
+    }
+
+    /// `None` while it is turned off.
+    pub fn status(&self, setup: &Setup) -> Option<MultiYearStatus> {
+        let (state, reason) = match (&self.worker, self.failure(), &self.waiting) {
+            (Some(_), ..) => (MultiYearState::Stacking, None),
+            (None, Some(reason), _) => (MultiYearState::Failed, Some(reason.clone())),
+            (None, None, Some(wait)) => (MultiYearState::Waiting, Some(wait.to_string())),
+            (None, None, None) => (MultiYearState::Current, None),
+        };
+        let latest = self.latest.as_ref();
+        setup.settings.multi_year.enabled.then(|| MultiYearStatus {
+            state,
+            reason,
+            release: latest.and_then(|summary| summary.release),
+            fingerprint: latest.and_then(|summary| summary.fingerprint.clone()),
+            first_week: latest.map(|summary| summary.diagnostics.first_week),
+            last_week: latest.map(|summary| summary.diagnostics.last_week),
+        })
+    }
+}

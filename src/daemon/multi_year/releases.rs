@@ -1,0 +1,115 @@
+//! The folder `multi-year/` of the web directory.
+//!
+//! A release is written aside and renamed to `releases/N`. Renaming the link `latest` then shows
+//! all of it at once. A kill at any point leaves a state from which [`Releases::show_newest`] goes on.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::product::multi_year::{self, FOLDER, Summary};
+use crate::product::summary::SummaryError;
+use crate::product::{CHECKSUMS, SUMMARY};
+use crate::system::disk::{self, At};
+
+pub struct Releases(PathBuf);
+
+impl Releases {
+    pub fn new(web_dir: &Path) -> Self {
+        Self(web_dir.join(FOLDER))
+    }
+
+    fn folder(&self, name: impl ToString) -> PathBuf {
+        self.0.join("releases").join(name.to_string())
+    }
+
+    /// In rising order.
+    fn numbers(&self) -> io::Result<Vec<u32>> {
+        disk::numbers_in(&self.0.join("releases"))
+    }
+
+    pub fn next_number(&self) -> io::Result<u32> {
+        Ok(self
+            .numbers()?
+            .last()
+            .map_or(1, |last| last.saturating_add(1)))
+    }
+
+    /// Has `write` fill a folder, and makes that the latest release.
+    pub fn publish(
+        &self,
+        number: u32,
+        write: impl FnOnce(&Path) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let draft = self.folder(".draft");
+        disk::fill_anew(&draft, write)?;
+        disk::rename(&draft, &self.folder(number))?;
+        self.show(number)
+    }
+
+    fn show(&self, number: u32) -> io::Result<()> {
+        let (link, target) = (self.0.join("latest"), format!("releases/{number}"));
+        match fs::read_link(&link) {
+            Ok(linked) if linked == Path::new(&target) => Ok(()),
+            _ => disk::replace_link(&link, &target),
+        }
+    }
+
+    /// Returns its summary, which is `known` if that is still the newest. `None` if there is no
+    /// release, or its summary is lost. One of a later version is an error, and is left alone.
+    pub fn show_newest(&self, known: Option<&Arc<Summary>>) -> io::Result<Option<Arc<Summary>>> {
+        let Some(&number) = self.numbers()?.last() else {
+            return Ok(None);
+        };
+        let summary = match known.filter(|known| known.release == Some(number)) {
+            Some(known) => Arc::clone(known),
+            None => match Summary::read(&self.folder(number).join(SUMMARY)) {
+                Ok(summary) => Arc::new(summary),
+                Err(error @ SummaryError::Newer { .. }) => return Err(io::Error::other(error)),
+                Err(_) => return Ok(None),
+            },
+        };
+        self.show(number)?;
+        Ok(Some(summary))
+    }
+
+    pub fn is_whole(&self, summary: &Summary) -> bool {
+        let folder = self.folder(summary.release.unwrap_or_default());
+        let mut names = summary.files.iter().map(String::as_str).chain([SUMMARY]);
+        names.all(|name| fs::metadata(folder.join(name)).is_ok_and(|file| file.len() > 0))
+    }
+
+    /// Leaves the newest release whole, and `keep` earlier ones without their full covariance.
+    pub fn prune(&self, keep: u32) -> io::Result<()> {
+        let bin = self.folder(".old");
+        for (age, number) in (0..).zip(self.numbers()?.into_iter().rev().skip(1)) {
+            if age < keep {
+                remove_full_solution(&self.folder(number))?;
+            } else {
+                // Renamed first, so that no reader finds half a release.
+                disk::remove_tree(&bin)?;
+                disk::rename(&self.folder(number), &bin)?;
+            }
+        }
+        disk::remove_tree(&bin)
+    }
+}
+
+/// Its checksum goes first, so that `sha256sum -c` passes at all times.
+fn remove_full_solution(folder: &Path) -> io::Result<()> {
+    for name in disk::names_in(folder)?
+        .iter()
+        .filter(|name| multi_year::is_full_solution(name))
+    {
+        let (checksums, path) = (folder.join(CHECKSUMS), folder.join(name));
+        if let Some(text) = disk::if_exists(fs::read_to_string(&checksums)).at(&checksums)? {
+            let others = text
+                .split_inclusive('\n')
+                .filter(|line| !line.trim_end().ends_with(name));
+            disk::replace(&checksums, String::from_iter(others).as_bytes())?;
+        }
+        fs::remove_file(&path).at(&path)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,16 @@
+//! A multi-year solution's files: from weekly solutions on disk to ours.
+
+mod files;
+mod input;
+mod job;
+mod report;
+mod solution;
+mod summary;
+mod tables;
+
+pub use files::{Release, is_full_solution, may_have_file, purpose};
+pub use job::Job;
+pub use summary::Summary;
+
+/// Where the daemon keeps them in the web directory.
+pub const FOLDER: &str = "multi-year";

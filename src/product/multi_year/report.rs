@@ -1,0 +1,224 @@
+//! The text report of a multi-year solution.
+
+use std::io::{self, Write};
+
+use super::Summary;
+use crate::geodesy::GpsWeek;
+use crate::product::report_parts::{components, parameter_legend, parameters, section};
+use crate::stack::LIMITS;
+use crate::stack::diagnostics::Diagnostics;
+
+const AXES: &str = "   North    East      Up";
+
+pub fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
+    let diagnostics = &summary.diagnostics;
+    heading(summary, out)?;
+    section(
+        out,
+        "Notes",
+        "",
+        diagnostics.notes.iter().map(|note| note.text.clone()),
+    )?;
+    section(
+        out,
+        "Refused files",
+        "",
+        summary.refused.iter().map(ToString::to_string),
+    )?;
+    datum(diagnostics, out)?;
+    stations(diagnostics, out)?;
+    weeks(diagnostics, out)
+}
+
+fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
+    let (diagnostics, statistics) = (&summary.diagnostics, summary.diagnostics.statistics);
+    let release = summary
+        .release
+        .map(|number| format!(", release {number}"))
+        .unwrap_or_default();
+    writeln!(
+        out,
+        "{} multi-year solution of GPS weeks {} to {}{release}",
+        summary.agency, diagnostics.first_week, diagnostics.last_week
+    )?;
+    if summary.simulated {
+        writeln!(out, "SIMULATED: these are not real positions.")?;
+    }
+    let segments: usize = diagnostics
+        .stations
+        .iter()
+        .map(|station| station.solutions.len())
+        .sum();
+    writeln!(out, "Made on {} by {}", summary.created, summary.software)?;
+    writeln!(
+        out,
+        "Frame {}, epoch {}",
+        summary.frame,
+        diagnostics.epoch.date()
+    )?;
+    writeln!(
+        out,
+        "Files: {}; stations: {}; solution numbers: {segments}; outliers: {}",
+        diagnostics.weeks.len(),
+        diagnostics.stations.len(),
+        diagnostics.outliers.len()
+    )?;
+    if summary.classical {
+        writeln!(
+            out,
+            "Classical stack, with a variance factor of {:.2}",
+            statistics.variance_factor
+        )?;
+    }
+    Ok(())
+}
+
+fn datum(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    let rows = diagnostics.to_frame.iter().flat_map(|fit| {
+        [
+            ("Value", fit.helmert),
+            ("Error", fit.sigma),
+            ("Rate", fit.rates),
+            ("Error", fit.sigma_rates),
+        ]
+    });
+    let title =
+        "From the stack to the frame, by a plain fit on the reference stations; rates are per year";
+    section(
+        out,
+        title,
+        &parameter_legend(),
+        rows.map(|(name, values)| format!("{name:6}{}", parameters(values))),
+    )?;
+
+    let references = diagnostics.references.iter().map(|station| {
+        format!(
+            "{:8}{:4}{}{}  {}",
+            station.station,
+            station.solution,
+            components(Some(station.offset_mm)),
+            components(station.offset_mm_per_y),
+            station
+                .refused
+                .map_or("used".into(), |reason| format!("refused: {reason}")),
+        )
+    });
+    let rms = diagnostics.to_frame.iter().map(|fit| {
+        format!(
+            "{:12}{}{}",
+            "RMS of used",
+            components(Some(fit.rms_mm)),
+            components(Some(fit.rms_mm_per_y))
+        )
+    });
+    let title = "Reference stations: the stack minus the frame, in mm and in mm/y";
+    section(
+        out,
+        title,
+        &format!("Station Soln{AXES}{AXES}"),
+        references.chain(rms),
+    )
+}
+
+fn stations(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    let velocities = diagnostics.stations.iter().map(|station| {
+        let velocity = station.latest().and_then(|solution| solution.velocity);
+        format!(
+            "{:8}{:6.1}{}{}  {}: {}",
+            station.station,
+            station.quality.years,
+            components(velocity.map(|velocity| velocity.mm_per_y)),
+            components(velocity.map(|velocity| velocity.sigma_mm_per_y)),
+            station.class,
+            station.class_reason,
+        )
+    });
+    let title = "Latest velocities and their errors, in mm/y";
+    section(
+        out,
+        title,
+        &format!("Station  Years{AXES}{AXES}  Class"),
+        velocities,
+    )?;
+
+    let limits = LIMITS.iter().map(|limits| {
+        let pair = |[horizontal, up]: [f64; 2]| format!("{horizontal} / {up}");
+        format!(
+            "{}: {} years, {} breaks a decade, scatter {} mm, annual wave {} mm, velocity wanders {} mm/y",
+            limits.class,
+            limits.least_years,
+            limits.breaks_per_decade,
+            pair(limits.scatter_mm),
+            pair(limits.annual_mm),
+            pair(limits.wander_mm_per_y),
+        )
+    });
+    section(
+        out,
+        "Limits of the classes, horizontally / up; any other station is of class C",
+        "",
+        limits,
+    )?;
+
+    let jumps = diagnostics.stations.iter().flat_map(|station| {
+        station.jumps.iter().map(|jump| {
+            let velocity = if jump.changes_velocity {
+                "; new velocity"
+            } else {
+                ""
+            };
+            format!(
+                "{:8}{}{}  {}{velocity}",
+                station.station,
+                jump.date,
+                components(Some(jump.offset_mm)),
+                jump.cause
+            )
+        })
+    });
+    section(
+        out,
+        "Jumps, in mm",
+        &format!("Station Date      {AXES}  Cause"),
+        jumps,
+    )
+}
+
+fn weeks(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    let label = |week: GpsWeek, day: Option<u8>| {
+        day.map_or(week.to_string(), |day| format!("{week}/{day}"))
+    };
+    let rows = diagnostics.weeks.iter().map(|solution| {
+        format!(
+            "{:6}{}{} {:8} {:8}  {}",
+            label(solution.week, solution.day),
+            parameters(solution.helmert),
+            components(Some(solution.rms_mm)),
+            solution.stations,
+            solution.outliers,
+            solution.file,
+        )
+    });
+    let legend = format!("{}{AXES} Stations Outliers  File", parameter_legend());
+    section(
+        out,
+        "From each solution to the stack, and the RMS in mm",
+        &legend,
+        rows,
+    )?;
+
+    let outliers = diagnostics.outliers.iter().map(|outlier| {
+        format!(
+            "{:6}  {:8}{}",
+            label(outlier.week, outlier.day),
+            outlier.station,
+            components(Some(outlier.offset_mm))
+        )
+    });
+    section(
+        out,
+        "Outliers, in mm",
+        &format!("Week    Station {AXES}"),
+        outliers,
+    )
+}

@@ -1,0 +1,43 @@
+//! A multi-year solution's `summary.json`: all that is known of it, but for its covariance.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::geodesy::{CentreCode, Epoch, Realisation};
+use crate::product::summary::{self, Refusal, SummaryError};
+use crate::stack::diagnostics::Diagnostics;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Summary {
+    pub format: u32,
+    pub software: String,
+    pub agency: CentreCode,
+    pub created: Epoch,
+    /// From 1. Only the daemon sets it, and the next.
+    pub release: Option<u32>,
+    /// The hash of all that it depends on.
+    pub fingerprint: Option<String>,
+    pub classical: bool,
+    pub frame: String,
+    /// The frame's ITRF version, if known.
+    pub itrf: Option<Realisation>,
+    /// Whether any input says that it is simulated.
+    pub simulated: bool,
+    /// The other files, by name.
+    pub files: Vec<String>,
+    pub refused: Vec<Refusal>,
+    #[serde(flatten)]
+    pub diagnostics: Diagnostics,
+}
+
+impl Summary {
+    pub fn read(path: &Path) -> Result<Self, SummaryError> {
+        summary::read(path, |summary: &Self| summary.format)
+    }
+
+    pub fn has_post_seismic_terms(&self) -> bool {
+        let mut stations = self.diagnostics.stations.iter();
+        stations.any(|station| !station.post_seismic.is_empty())
+    }
+}

@@ -1,0 +1,137 @@
+//! Steps 1 and 2: seven parameters for each solution, first to the frame and then to all stations.
+
+use rayon::prelude::*;
+
+use super::helmert_fit::{self, Tie};
+use super::network::{BySolution, ByStation, Local, Network, Observation, Station, StationId};
+use super::{Error, SolutionId};
+use crate::geodesy::{Epoch, Helmert};
+
+/// How well a week fits a frame, or another week, when its stations are sound.
+const USUAL_MISFIT_MM: Local = Local::new(3.0, 3.0, 8.0);
+
+/// From each solution to the common datum. `None` for one that shares too few stations with it.
+pub struct Alignment(pub BySolution<Option<Helmert>>);
+
+/// Where a station should be at one of its observations.
+pub struct Target {
+    pub mm: Local,
+    pub sigma_mm: Local,
+}
+
+/// An observation in the common datum.
+#[derive(Clone, Copy)]
+pub struct Aligned {
+    /// Its place in the station's series.
+    pub index: usize,
+    pub epoch: Epoch,
+    pub mm: Local,
+}
+
+impl Alignment {
+    pub fn new(
+        network: &Network<'_>,
+        target: impl Fn(StationId, &Observation<'_>) -> Option<Target> + Sync,
+    ) -> Self {
+        let solutions = Vec::from_iter(network.solutions.keys());
+        let fits: Vec<_> = solutions
+            .par_iter()
+            .map(|&id| fit(network, id, &target))
+            .collect();
+        Self(fits.into())
+    }
+
+    /// Where this one has no parameters, those of an earlier alignment stand.
+    pub fn or(self, earlier: Self) -> Self {
+        Self(
+            self.0
+                .into_iter()
+                .zip(earlier.0)
+                .map(|(new, old)| new.or(old))
+                .collect(),
+        )
+    }
+
+    pub fn series(&self, station: &Station<'_>) -> Vec<Aligned> {
+        let mut series = Vec::with_capacity(station.series.len());
+        for (index, observation) in station.series.iter().enumerate() {
+            if let Some(helmert) = self.0[observation.solution] {
+                series.push(Aligned {
+                    index,
+                    epoch: observation.epoch(),
+                    mm: station.transformed_mm(observation, helmert),
+                });
+            }
+        }
+        series
+    }
+}
+
+fn fit(
+    network: &Network<'_>,
+    solution: SolutionId,
+    target: impl Fn(StationId, &Observation<'_>) -> Option<Target>,
+) -> Option<Helmert> {
+    let mut ties = Vec::new();
+    for member in &network.members[solution] {
+        let station = &network.stations[member.station];
+        let observation = &station.series[member.observation];
+        ties.extend(target(member.station, observation).map(|target| Tie {
+            design_mm: &station.helmert_design_mm,
+            difference_mm: target.mm - observation.mm,
+            sigma_mm: target.sigma_mm,
+        }));
+    }
+    helmert_fit::robust(&ties)
+}
+
+/// A solution for which the frame has too few stations is aligned to its neighbours in time.
+pub fn to_frame(network: &Network<'_>) -> Result<Alignment, Error> {
+    let mut alignment = Alignment::new(network, |id, observation| {
+        let (station, epoch) = (&network.stations[id], observation.epoch());
+        let reference = station.reference(network.context)?.at(epoch, epoch)?;
+        Some(Target {
+            mm: station.to_local_mm(&(reference.position_m - station.origin_m)),
+            sigma_mm: USUAL_MISFIT_MM,
+        })
+    });
+    if alignment.0.iter().all(Option::is_none) {
+        return Err(Error::NoReferences);
+    }
+    if alignment.0.iter().any(Option::is_none) {
+        to_neighbours(network, &mut alignment, network.solutions.keys());
+        to_neighbours(network, &mut alignment, network.solutions.keys().rev());
+    }
+    Ok(alignment)
+}
+
+fn to_neighbours(
+    network: &Network<'_>,
+    alignment: &mut Alignment,
+    order: impl Iterator<Item = SolutionId>,
+) {
+    let mut last_seen: ByStation<Option<(Epoch, Local)>> =
+        network.stations.iter().map(|_| None).collect();
+    for solution in order {
+        let target = |id: StationId, observation: &Observation<'_>| {
+            let (epoch, mm) = last_seen[id]?;
+            let velocity_mm_per_y = network.stations[id].likely_velocity_mm_per_y();
+            Some(Target {
+                mm: mm + velocity_mm_per_y * observation.epoch().years_since(epoch),
+                sigma_mm: USUAL_MISFIT_MM,
+            })
+        };
+        alignment.0[solution] = alignment.0[solution].or_else(|| fit(network, solution, target));
+        let Some(helmert) = alignment.0[solution] else {
+            continue;
+        };
+        for member in &network.members[solution] {
+            let station = &network.stations[member.station];
+            let observation = &station.series[member.observation];
+            last_seen[member.station] = Some((
+                observation.epoch(),
+                station.transformed_mm(observation, helmert),
+            ));
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! All that is reported of a stack. The field names are the keys of its `summary.json`.
+
+use std::fmt;
+
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use super::class::{Class, Quality};
+use crate::geodesy::{Domes, Epoch, GpsWeek, Helmert, LongName, NeuMm, StationCode};
+use crate::series::PostSeismicTerm;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Diagnostics {
+    /// Of every position that has a velocity.
+    pub epoch: Epoch,
+    pub first_week: GpsWeek,
+    pub last_week: GpsWeek,
+    pub statistics: Statistics,
+    pub notes: Vec<Note>,
+    pub to_frame: Option<FrameFit>,
+    pub references: Vec<ReferenceReport>,
+    pub stations: Vec<StationReport>,
+    pub weeks: Vec<SolutionReport>,
+    pub outliers: Vec<Outlier>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Statistics {
+    /// Coordinates.
+    pub observations: usize,
+    /// With seven for each solution.
+    pub unknowns: usize,
+    pub degrees_of_freedom: usize,
+    /// By which the classical stack's covariance was multiplied. Else it is one.
+    pub variance_factor: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Note {
+    pub kind: NoteKind,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum NoteKind {
+    CommonBreak,
+    WeakDatum,
+    NoVelocities,
+    StationLost,
+    Frame,
+}
+
+/// From the stack to the frame, by a plain fit on the reference stations.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FrameFit {
+    /// At the stack's epoch.
+    pub helmert: Helmert,
+    pub sigma: Helmert,
+    /// The same units, per year.
+    pub rates: Helmert,
+    pub sigma_rates: Helmert,
+    /// Of the stack minus the frame.
+    pub rms_mm: NeuMm,
+    pub rms_mm_per_y: NeuMm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ReferenceReport {
+    pub station: String,
+    pub solution: u32,
+    pub used: bool,
+    pub refused: Option<Refusal>,
+    /// The stack minus the frame.
+    pub offset_mm: NeuMm,
+    pub offset_mm_per_y: Option<NeuMm>,
+}
+
+/// Why a station of the frame is not in the datum.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Refusal {
+    NotReference,
+    Short,
+    PostSeismic,
+    Misfit,
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::NotReference => "listed in not-reference",
+            Self::Short => "too short for a velocity",
+            Self::PostSeismic => "post-seismic motion",
+            Self::Misfit => "does not fit the others",
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StationReport {
+    /// The code, with the point code where another station has the same one.
+    pub station: String,
+    pub code: StationCode,
+    pub domes: Option<Domes>,
+    pub long_name: Option<LongName>,
+    pub description: String,
+    pub class: Class,
+    pub class_reason: String,
+    pub quality: Quality,
+    /// In order of time, and never empty.
+    pub solutions: Vec<SegmentReport>,
+    /// One between each two of those.
+    pub jumps: Vec<JumpReport>,
+    pub post_seismic: Vec<PostSeismicTerm>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SegmentReport {
+    pub solution: u32,
+    pub data_start: Epoch,
+    pub data_end: Epoch,
+    /// Of the position.
+    pub epoch: Epoch,
+    pub xyz_m: [f64; 3],
+    pub sigma_mm: NeuMm,
+    /// `None` under 2.5 years.
+    pub velocity: Option<VelocityReport>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct VelocityReport {
+    pub xyz_m_per_y: [f64; 3],
+    pub mm_per_y: NeuMm,
+    pub sigma_mm_per_y: NeuMm,
+    pub north_east_correlation: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct JumpReport {
+    /// The first day after it.
+    pub date: Date,
+    /// The first that is mostly after it.
+    pub week: GpsWeek,
+    pub offset_mm: NeuMm,
+    pub sigma_mm: NeuMm,
+    pub cause: String,
+    pub is_unexplained: bool,
+    pub changes_velocity: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SolutionReport {
+    pub file: String,
+    pub week: GpsWeek,
+    /// For a daily solution; 0 is Sunday.
+    pub day: Option<u8>,
+    pub stations: usize,
+    pub outliers: usize,
+    /// From the solution to the stack.
+    pub helmert: Helmert,
+    /// Of the stations that are no outliers, from their whole trajectories.
+    pub rms_mm: NeuMm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Outlier {
+    pub station: String,
+    pub week: GpsWeek,
+    pub day: Option<u8>,
+    pub offset_mm: NeuMm,
+}
+
+impl StationReport {
+    pub fn latest(&self) -> Option<&SegmentReport> {
+        self.solutions.last()
+    }
+}

@@ -1,0 +1,24 @@
+//! Why there is no stack.
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "no solution has three stations for which the frame has a position at its time; \
+         the frame must have velocities, and share stations with the solutions"
+    )]
+    NoReferences,
+    #[error(
+        "only {0} stations can serve as references, or they lie on a line; \
+         the datum needs three that the frame has with a velocity"
+    )]
+    TooFewReferences(usize),
+    #[error(
+        "the solutions do not tie {0} to the rest; networks that share under three stations \
+         must be stacked apart"
+    )]
+    Disconnected(String),
+    #[error("it would have {found} unknowns, and {most} is the most that can be solved")]
+    TooLarge { found: usize, most: usize },
+    #[error("it was stopped")]
+    Stopped,
+}

@@ -1,0 +1,188 @@
+//! Each station's segments, jumps and class.
+
+use std::sync::Arc;
+
+use nalgebra::Matrix3;
+
+use super::{Outcome, SegmentEstimate, StationEstimate};
+use crate::geodesy::{Interval, NeuMm, local_axes};
+use crate::series::{Cause, first_day_after, first_week_after};
+use crate::stack::align::Alignment;
+use crate::stack::class::{Quality, Residual};
+use crate::stack::diagnostics::{JumpReport, SegmentReport, StationReport, VelocityReport};
+use crate::stack::network::{StationId, post_seismic_mm};
+use crate::stack::references::Candidate;
+use crate::stack::unknowns::{Segment, StationUnknowns};
+
+/// `None` for a station with no usable position.
+pub fn report(
+    outcome: Outcome<'_>,
+    alignment: &Alignment,
+    id: StationId,
+    label: &str,
+) -> Option<StationReport> {
+    let (station, own) = (
+        &outcome.network.stations[id],
+        &outcome.unknowns.stations[id],
+    );
+    let latest = own.segments.last()?;
+    let pairs = own.segments.array_windows();
+    let jumps =
+        Vec::from_iter(pairs.filter_map(|[before, after]| jump(outcome, own, before, after)));
+    let is_linear = own.post_seismic.is_empty() && !jumps.iter().any(|jump| jump.changes_velocity);
+    let residuals = residuals(outcome, alignment, id);
+    let quality = Quality::new(&residuals, latest.velocity_years, jumps.len(), is_linear);
+    let (class, class_reason) = quality.class(latest.has_published_velocity());
+    Some(StationReport {
+        station: label.to_owned(),
+        code: station.site.code,
+        domes: station.domes,
+        long_name: station
+            .known_as
+            .long_names
+            .iter()
+            .copied()
+            .find(|name| name.code() == station.site.code),
+        description: station
+            .series
+            .last()?
+            .position
+            .equipment
+            .description
+            .clone(),
+        class,
+        class_reason,
+        quality,
+        solutions: own
+            .segments
+            .iter()
+            .map(|segment| segment_report(outcome, own, segment))
+            .collect(),
+        jumps,
+        post_seismic: own.post_seismic.clone(),
+    })
+}
+
+fn residuals(outcome: Outcome<'_>, alignment: &Alignment, id: StationId) -> Vec<Residual> {
+    let (station, own) = (
+        &outcome.network.stations[id],
+        &outcome.unknowns.stations[id],
+    );
+    let mut residuals = Vec::new();
+    for seen in alignment.series(station) {
+        if let Some(cleaned) = own.cleaned[seen.index] {
+            let linear_m = outcome.linear_m(&own.segments[cleaned.segment], seen.epoch);
+            let model_mm = station.to_local_mm(&(linear_m - station.origin_m))
+                + post_seismic_mm(&own.post_seismic, seen.epoch);
+            residuals.push(Residual {
+                epoch: seen.epoch,
+                mm: seen.mm - model_mm,
+            });
+        }
+    }
+    residuals
+}
+
+/// Of several breaks with no data between them, the first gives the date and the cause.
+fn jump(
+    outcome: Outcome<'_>,
+    own: &StationUnknowns,
+    before: &Segment,
+    after: &Segment,
+) -> Option<JumpReport> {
+    let ending = own.windows[before.window].ending.as_ref()?;
+    let [earlier_m, later_m] =
+        [before, after].map(|segment| outcome.linear_m(segment, ending.epoch));
+    let unknowns = [
+        before.position,
+        before.velocity,
+        after.position,
+        after.velocity,
+    ];
+    let factors = [
+        -1.0,
+        before.epoch.years_since(ending.epoch),
+        1.0,
+        ending.epoch.years_since(after.epoch),
+    ];
+    let covariance = outcome.estimate.covariance_of(&unknowns);
+    let mut of_jump_m2 = Matrix3::zeros();
+    for (i, first) in factors.into_iter().enumerate() {
+        for (j, second) in factors.into_iter().enumerate() {
+            of_jump_m2 += covariance.fixed_view::<3, 3>(3 * i, 3 * j) * (first * second);
+        }
+    }
+    Some(JumpReport {
+        week: first_week_after(ending.epoch),
+        sigma_mm: NeuMm::from_covariance(&of_jump_m2, &earlier_m),
+        date: first_day_after(ending.epoch),
+        offset_mm: NeuMm::from_offset(&(later_m - earlier_m), &earlier_m),
+        cause: ending.cause.to_string(),
+        is_unexplained: ending.cause == Cause::Unexplained,
+        changes_velocity: before.velocity != after.velocity,
+    })
+}
+
+fn segment_report(outcome: Outcome<'_>, own: &StationUnknowns, segment: &Segment) -> SegmentReport {
+    /// To a tenth of a micrometre.
+    fn rounded(value: f64) -> f64 {
+        (value * 1e7).round() / 1e7
+    }
+    let estimate = outcome.estimate;
+    let (position_m, velocity_m_per_y) = (
+        estimate.values[segment.position],
+        estimate.values[segment.velocity],
+    );
+    let axes = local_axes(&position_m);
+    let local = axes * estimate.variance(segment.velocity) * axes.transpose();
+    let velocity = VelocityReport {
+        xyz_m_per_y: velocity_m_per_y.map(rounded).into(),
+        mm_per_y: NeuMm::from_offset(&velocity_m_per_y, &position_m),
+        sigma_mm_per_y: NeuMm::from_covariance(&estimate.variance(segment.velocity), &position_m),
+        north_east_correlation: (1e3 * local.m12 / (local.m11 * local.m22).sqrt()).round() / 1e3
+            + 0.0,
+    };
+    SegmentReport {
+        solution: own.windows[segment.window].number,
+        data_start: segment.data.start.unwrap_or(segment.within),
+        data_end: segment.data.end.unwrap_or(segment.within),
+        epoch: segment.epoch,
+        xyz_m: position_m.map(rounded).into(),
+        sigma_mm: NeuMm::from_covariance(&estimate.variance(segment.position), &position_m),
+        velocity: segment.has_published_velocity().then_some(velocity),
+    }
+}
+
+pub fn estimate(outcome: Outcome<'_>, id: StationId, used: &[&Candidate]) -> StationEstimate {
+    let (station, own) = (
+        &outcome.network.stations[id],
+        &outcome.unknowns.stations[id],
+    );
+    let reference = used.iter().find(|candidate| candidate.station == id);
+    let segments = own
+        .segments
+        .iter()
+        .enumerate()
+        .map(|(index, segment)| SegmentEstimate {
+            position_block: segment.position.into(),
+            velocity_block: segment.velocity.into(),
+            held_to: reference
+                .filter(|candidate| candidate.segment == index)
+                .map(|candidate| candidate.in_frame),
+        });
+
+    let mut equipment = Vec::new();
+    for alike in station
+        .series
+        .chunk_by(|a, b| Arc::ptr_eq(&a.position.equipment, &b.position.equipment))
+    {
+        let span = Interval::between(alike[0].start(), alike[alike.len() - 1].end());
+        equipment.push((span, Arc::clone(&alike[0].position.equipment)));
+    }
+    StationEstimate {
+        site: station.site,
+        windows: own.windows.clone(),
+        segments: segments.collect(),
+        equipment,
+    }
+}

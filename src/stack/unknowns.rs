@@ -1,0 +1,315 @@
+//! Step 3: the positions and velocities to be found, and what each observation says of them.
+//!
+//! The unknowns are corrections to each station's own fit. An observation is cleaned of all that a
+//! line cannot follow: waves, post-seismic terms and the predicted coloured noise. What remains of
+//! it, beside that line, is its white noise.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+use typed_index_collections::TiVec;
+
+use super::align::{Aligned, Alignment};
+use super::motion::{Motion, Motions};
+use super::network::{ByStation, Local, Network, Station, StationId};
+use super::segments::{self, Window};
+use crate::adjust::{index_type, linalg};
+use crate::geodesy::{DAY_S, Epoch, Interval, MM_PER_M, Xyz};
+use crate::series::{self, Linear, PostSeismicTerm, RELIABLE_YEARS, Sample};
+
+/// At a station with too few weeks for a fit, a position so far from its line is an outlier.
+const STRAY_MM: Local = Local::new(15.0, 15.0, 30.0);
+
+index_type! {
+    /// A segment's position, or a velocity. Those of one station follow each other.
+    UnknownId
+}
+
+pub struct Unknowns {
+    /// Of every position that has a published velocity.
+    pub epoch: Epoch,
+    pub all: TiVec<UnknownId, Unknown>,
+    pub stations: ByStation<StationUnknowns>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Unknown {
+    pub station: StationId,
+    /// Of a position. `None` for a velocity.
+    pub epoch: Option<Epoch>,
+    /// In m or in m/y.
+    pub approximate: Xyz,
+}
+
+/// It has no segments if no solution with the station could be aligned.
+#[derive(Default)]
+pub struct StationUnknowns {
+    pub windows: Vec<Window>,
+    /// The windows that have data.
+    pub segments: Vec<Segment>,
+    /// For each observation. `None` for an outlier, and in a solution that is not aligned.
+    pub cleaned: Vec<Option<Cleaned>>,
+    /// The frame's, and those that the fit found.
+    pub post_seismic: Vec<PostSeismicTerm>,
+    pub rows: Range<usize>,
+    /// What noise that is not white adds to the covariance of those rows.
+    pub coloured_m2: DMatrix<f64>,
+}
+
+pub struct Segment {
+    /// Its place among the windows.
+    pub window: usize,
+    pub data: Interval,
+    /// The epoch of one of its observations.
+    pub within: Epoch,
+    pub position: UnknownId,
+    /// Of the position: the common one, or with no published velocity its own mean epoch.
+    pub epoch: Epoch,
+    pub velocity: UnknownId,
+    /// The time that is covered by all data that have this velocity.
+    pub velocity_years: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Cleaned {
+    /// Its place among the station's segments.
+    pub segment: usize,
+    pub from_line_mm: Local,
+    /// Of its white noise, where a fit has found that.
+    pub sigma_mm: Option<Local>,
+}
+
+impl Segment {
+    pub fn has_published_velocity(&self) -> bool {
+        self.velocity_years >= RELIABLE_YEARS
+    }
+}
+
+/// An observation that is no outlier.
+struct Kept {
+    seen: Aligned,
+    window: usize,
+    from_line_mm: Local,
+    sigma_mm: Option<Local>,
+}
+
+impl Unknowns {
+    pub fn new(network: &Network<'_>, motions: &Motions, alignment: &Alignment) -> Self {
+        let mut unknowns = Self {
+            epoch: new_year_amid(network),
+            all: TiVec::new(),
+            stations: TiVec::new(),
+        };
+        for (id, motion) in motions.of_stations.iter_enumerated() {
+            let of_station = match motion {
+                Some(motion) => unknowns.add_station(network, id, motion, alignment),
+                None => StationUnknowns::default(),
+            };
+            unknowns.stations.push(of_station);
+        }
+        unknowns
+    }
+
+    fn add_station(
+        &mut self,
+        network: &Network<'_>,
+        id: StationId,
+        motion: &Motion,
+        alignment: &Alignment,
+    ) -> StationUnknowns {
+        let station = &network.stations[id];
+        let windows = segments::windows(station, motion, network.context);
+        let kept = clean(
+            station,
+            motion,
+            alignment,
+            &windows,
+            network.context.is_classical,
+        );
+        let velocity_of = |kept: &Kept| {
+            let endings = windows[..kept.window]
+                .iter()
+                .flat_map(|window| &window.ending);
+            endings.filter(|ending| ending.changes_velocity).count()
+        };
+
+        let first_row = 3 * self.all.len();
+        let (mut segments, mut quantities) = (Vec::new(), Vec::new());
+        let mut cleaned = vec![None; station.series.len()];
+        let mut add = |quantity: Linear| {
+            let value_m = station.to_xyz_m(&motion.value(quantity));
+            let (epoch, approximate) = match quantity {
+                Linear::Position { at, .. } => (Some(at), station.origin_m + value_m),
+                Linear::Velocity { .. } => (None, value_m),
+            };
+            quantities.push(quantity);
+            self.all.push_and_get_key(Unknown {
+                station: id,
+                epoch,
+                approximate,
+            })
+        };
+        for alike in kept.chunk_by(|a, b| velocity_of(a) == velocity_of(b)) {
+            let velocity = add(Linear::Velocity {
+                within: alike[0].seen.epoch,
+            });
+            let velocity_years = covered_years(alike);
+            for piece in alike.chunk_by(|a, b| a.window == b.window) {
+                for kept in piece {
+                    cleaned[kept.seen.index] = Some(Cleaned {
+                        segment: segments.len(),
+                        from_line_mm: kept.from_line_mm,
+                        sigma_mm: kept.sigma_mm,
+                    });
+                }
+                let (first, last) = (piece[0].seen, piece[piece.len() - 1].seen);
+                let epoch = if velocity_years >= RELIABLE_YEARS {
+                    self.epoch
+                } else {
+                    mean_epoch(piece)
+                };
+                segments.push(Segment {
+                    window: piece[0].window,
+                    data: Interval::between(
+                        station.series[first.index].start(),
+                        station.series[last.index].end(),
+                    ),
+                    within: first.epoch,
+                    position: add(Linear::Position {
+                        within: first.epoch,
+                        at: epoch,
+                    }),
+                    epoch,
+                    velocity,
+                    velocity_years,
+                });
+            }
+        }
+        let found = motion.jumps().iter().flat_map(|jump| &jump.post_seismic);
+        StationUnknowns {
+            post_seismic: station
+                .given_post_seismic
+                .iter()
+                .chain(found)
+                .copied()
+                .collect(),
+            coloured_m2: coloured_covariance_m2(
+                station,
+                motion,
+                &quantities,
+                network.context.is_classical,
+            ),
+            rows: first_row..3 * self.all.len(),
+            windows,
+            segments,
+            cleaned,
+        }
+    }
+}
+
+/// The first of January nearest to the middle of the data, which few releases change.
+fn new_year_amid(network: &Network<'_>) -> Epoch {
+    const HALF_YEAR_S: i64 = 183 * DAY_S;
+    let solutions = &network.solutions.raw;
+    let (first, last) = (
+        solutions[0].span.start(),
+        solutions[solutions.len() - 1].span.end(),
+    );
+    let later = first.plus_seconds(last.seconds_since(first) / 2 + HALF_YEAR_S);
+    Epoch::from_date(later.date().first_of_year())
+}
+
+fn clean(
+    station: &Station<'_>,
+    motion: &Motion,
+    alignment: &Alignment,
+    windows: &[Window],
+    is_classical: bool,
+) -> Vec<Kept> {
+    let series = alignment.series(station);
+    let mut kept = Vec::with_capacity(series.len());
+    for &seen in &series {
+        let (from_line_mm, sigma_mm) = match motion {
+            Motion::Fitted(fit) => {
+                let Some(white) = fit.white_noise(seen.epoch) else {
+                    continue;
+                };
+                // The days of a week stand for its mean, and share its weight.
+                let count_before = |time| series.partition_point(|other| Some(other.epoch) < time);
+                let days = count_before(white.days.end) - count_before(white.days.start);
+                (
+                    white.mm.into(),
+                    Some(Local::from(white.sigma_mm) * (days as f64).sqrt()),
+                )
+            }
+            Motion::Line(_) => (seen.mm - motion.position_mm(station, seen.epoch), None),
+        };
+        let is_stray = sigma_mm.is_none() && from_line_mm.component_div(&STRAY_MM).amax() > 1.0;
+        if is_classical || !is_stray {
+            let window =
+                windows.partition_point(|window| window.span.start <= Some(seen.epoch)) - 1;
+            kept.push(Kept {
+                seen,
+                window,
+                from_line_mm,
+                sigma_mm,
+            });
+        }
+    }
+    kept
+}
+
+/// From the start of the first observation to the end of the last, less the long gaps.
+fn covered_years(kept: &[Kept]) -> f64 {
+    let samples = Vec::from_iter(kept.iter().map(|kept| Sample {
+        epoch: kept.seen.epoch,
+        mm: [0.0; 3],
+        sigma_mm: None,
+    }));
+    let days = series::one_a_day(&samples);
+    let own_s = series::usual_interval_s(&days).min(7 * DAY_S);
+    series::covered_years(&days) + days[0].epoch.plus_seconds(own_s).years_since(days[0].epoch)
+}
+
+fn mean_epoch(piece: &[Kept]) -> Epoch {
+    let first = piece[0].seen.epoch;
+    let sum_s: i64 = piece
+        .iter()
+        .map(|kept| kept.seen.epoch.seconds_since(first))
+        .sum();
+    first.plus_seconds(sum_s / piece.len() as i64)
+}
+
+/// A station with no fit has not been cleaned, so its positions are no better than one week's.
+fn coloured_covariance_m2(
+    station: &Station<'_>,
+    motion: &Motion,
+    quantities: &[Linear],
+    is_classical: bool,
+) -> DMatrix<f64> {
+    let mut covariance_m2 = linalg::zeros(3 * quantities.len(), 3 * quantities.len());
+    match motion {
+        Motion::Fitted(fit) => {
+            for axis in 0..3 {
+                let along = station.axes.row(axis) / MM_PER_M;
+                let along_m2 = DMatrix::from_fn(3, 3, |i, j| along[i] * along[j]);
+                covariance_m2 += fit
+                    .coloured_covariance(quantities, axis)
+                    .kronecker(&along_m2);
+            }
+        }
+        Motion::Line(_) if is_classical => {}
+        Motion::Line(line) => {
+            for (index, quantity) in quantities.iter().enumerate() {
+                if let Linear::Position { .. } = quantity {
+                    linalg::add_block(
+                        &mut covariance_m2,
+                        index,
+                        &station.covariance_m2(&line.scatter_mm),
+                    );
+                }
+            }
+        }
+    }
+    covariance_m2
+}
