@@ -24,6 +24,9 @@ fn publish(mirror: &Path, count: u32) -> Result<Cost> {
         true => format!("last-week = {}\n", FIRST_WEEK + count - 1),
         false => format!("{line}\n"),
     };
+    // These are the weekly service's figures. The stack has benchmarks of its own.
+    let weeks_only = "[multi-year]\nenabled = false\n";
+    let settings = settings.replace(weeks_only, "") + weeks_only;
     fs::write(
         mirror.join("epncomb.toml"),
         String::from_iter(settings.lines().map(line)),

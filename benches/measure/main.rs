@@ -1,10 +1,12 @@
-//! Measures the release binary, and prints the tables of docs/performance.md, accuracy.md and series.md.
+//! Measures the release binary, and prints the tables of docs/performance.md, accuracy.md,
+//! series.md and multi-year.md.
 
 mod accuracy;
 mod archive;
 mod large;
 mod run;
 mod series;
+mod stack;
 mod week;
 
 use std::path::PathBuf;
@@ -25,6 +27,12 @@ enum Part {
     Accuracy,
     /// Station series: errors against the truth, and speed
     Series,
+    /// Five years of 200 stations, stacked
+    Stack,
+    /// The velocities of stacks against the truth
+    StackAccuracy,
+    /// A stack of the EPN's size; it needs 8 GB of disk
+    StackEpn,
 }
 
 #[derive(Parser)]
@@ -48,6 +56,9 @@ struct Args {
     /// JSON for each, with `station` and `velocity`, `sigma` and `jumps`, or `error`
     #[arg(long, value_name = "COMMAND")]
     series_peer: Option<String>,
+    /// An installed peer. It is run as `COMMAND FRAME DISCONTINUITIES OUT FILE...`, and writes SINEX
+    #[arg(long, value_name = "COMMAND")]
+    stack_peer: Option<String>,
     /// Use only the first so many series
     #[arg(long, value_name = "COUNT")]
     series_count: Option<usize>,
@@ -64,7 +75,7 @@ fn main() -> anyhow::Result<()> {
     if args
         .parts
         .iter()
-        .any(|&part| !matches!(part, Part::Accuracy | Part::Series))
+        .any(|&part| !matches!(part, Part::Accuracy | Part::Series | Part::StackAccuracy))
     {
         println!("| Work | Result |\n|---|---|");
     }
@@ -77,6 +88,9 @@ fn main() -> anyhow::Result<()> {
             Part::Large => large::measure(scratch.path()),
             Part::Accuracy => accuracy::table(&args, scratch.path()),
             Part::Series => series::tables(&args, scratch.path()),
+            Part::Stack => stack::speed(&args, scratch.path()),
+            Part::StackAccuracy => stack::accuracy(&args, scratch.path()),
+            Part::StackEpn => stack::epn_size(scratch.path()),
         }?;
     }
     Ok(())

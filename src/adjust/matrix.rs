@@ -86,7 +86,7 @@ impl<P: Clone> NormalMatrix<P> {
     /// Eliminates one more unknown for each column of `motions`, such as a Helmert parameter. The
     /// last `with_prior` of them have an a priori weight of 1. `None` if they cannot be told apart.
     pub fn eliminate_motions(
-        &self,
+        mut self,
         motions: &DMatrix<f64>,
         with_prior: usize,
     ) -> Option<Reduction<P>> {
@@ -97,10 +97,9 @@ impl<P: Clone> NormalMatrix<P> {
         }
         let factor = Cholesky::new(of_motions).ok()?;
         let half_gain = factor.forward(weighted);
-        let mut weight = self.clone();
-        linalg::add_gram(&mut weight.values, -1.0, &half_gain);
+        linalg::add_gram(&mut self.values, -1.0, &half_gain);
         Some(Reduction {
-            weight,
+            weight: self,
             factor,
             half_gain,
         })

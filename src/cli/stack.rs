@@ -9,13 +9,13 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::local::{FrameArgs, creation_time, named_inputs, write_out};
 use super::series::read_breaks;
-use crate::config;
 use crate::daemon::TERMINAL;
 use crate::frame::Frame;
 use crate::geodesy::StationName;
 use crate::product::multi_year::{self, Job, Summary};
 use crate::series::Break;
 use crate::stack::{self, Class, Context, Stage, Watcher};
+use crate::{config, system};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,6 +52,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (mut processing, break_settings) = settings.unwrap_or_default();
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
+    system::reuse_freed_memory();
     let frame = Frame::load(
         &args.frame.over(processing.frames.last())?,
         &processing.limits,

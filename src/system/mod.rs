@@ -59,6 +59,13 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     })
 }
 
+/// For a command that makes and drops large matrices all the time. glibc hands freed memory back to
+/// the kernel, which has to clear it again, unless it has seen a larger block come and go. This is
+/// about the largest that it takes notice of.
+pub fn reuse_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
+}
+
 /// The items with commas between them.
 pub fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
     items

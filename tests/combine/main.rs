@@ -14,6 +14,7 @@ mod report_faults;
 mod shared_data;
 mod simulated;
 mod sinex_text;
+mod stack;
 mod thin_centre;
 
 use std::collections::BTreeMap;

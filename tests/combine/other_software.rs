@@ -7,7 +7,7 @@ use super::*;
 
 const YEAR_S: f64 = 365.25 * 86_400.0;
 
-fn read_back(files: &[PathBuf]) -> Vec<Value> {
+pub fn read_back(files: &[PathBuf]) -> Vec<Value> {
     let python = std::env::var("GNSSANALYSIS_PYTHON").expect("GNSSANALYSIS_PYTHON is not set");
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/combine/read_back.py");
     serde_json::from_str(&succeed(Command::new(python).arg(script).args(files))).unwrap()

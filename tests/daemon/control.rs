@@ -285,6 +285,7 @@ fn the_demo_tells_its_story_and_overwrites_nobodys_files() {
         "revision 2",
         "but suspect",
         "outlier alarm",
+        "It found that FR01 jumped",
         "http://127.0.0.1:",
     ];
     assert_says(&demo("demo", 0), &story);

@@ -13,6 +13,7 @@ mod installation;
 mod jumps;
 mod listings;
 mod mail;
+mod multi_year;
 mod outbox;
 mod politeness;
 mod publishing;

@@ -15,7 +15,7 @@ const HOSTILE_DESCRIPTION: &str = "\"><img src=x id=evil>'";
 const HOSTILE_REASON: &str = "</script><img src=x id=evil>";
 
 /// Each kind of page, with the number of its plots.
-const PAGES: [(&str, u64); 10] = [
+const PAGES: [(&str, u64); 11] = [
     ("index.html", 2),
     ("weeks/index.html", 0),
     ("weeks/2241.html", 0),
@@ -23,6 +23,7 @@ const PAGES: [(&str, u64); 10] = [
     ("stations/index.html", 0),
     ("stations/DE01.html", 9),
     ("velocities.html", 0),
+    ("multi-year.html", 0),
     ("centres/index.html", 0),
     ("centres/BKG.html", 12),
     ("frame.html", 9),
@@ -106,6 +107,47 @@ fn a_visitor_can_use_every_kind_of_page() {
             .iter()
             .all(|part| text.as_str().unwrap().contains(part))
     );
+}
+
+#[test]
+#[ignore = "needs Chromium and chromedriver, which .ci/browser.sh installs"]
+fn a_visitor_picks_dates_and_sees_which_stations_are_fit_to_be_references() {
+    // FR01 jumps on 2024-02-04.
+    let mirror = Mirror::new(
+        "--stations 12 --centres 3 --frame-share 0.6 --blunders 0 --weeks 2240-2380 --jump FR01@2300",
+    );
+    mirror.publish();
+    let runtime = Runtime::new().unwrap();
+    let (root, browser) = (serve(&runtime, &mirror), Browser::start(&runtime));
+    browser.emulate(360, true);
+    browser.open(&format!("{root}multi-year.html"));
+    let unfit_between = |from: &str, to: &str| {
+        browser.evaluate(&format!(
+            "(form => (form.elements.from.value = '{from}', form.elements.to.value = '{to}',
+                form.dispatchEvent(new Event('input')),
+                [...document.querySelectorAll('.map .unfit')].map(pin => pin.textContent.slice(0, 4))))
+             (document.getElementById('dates'))"
+        ))
+    };
+
+    assert_eq!(unfit_between("2023-01-01", "2024-02-03"), json!([]));
+    assert_eq!(unfit_between("2023-01-01", "2024-02-04"), json!(["FR01"]));
+    assert_eq!(
+        browser.evaluate("document.querySelector('output').value"),
+        "11 of 12 stations are fit."
+    );
+    assert_eq!(unfit_between("2026-06-01", "2024-02-04"), json!([]));
+    assert_eq!(list(&unfit_between("2020-01-01", "2020-01-01")).len(), 12);
+    let fits = "document.documentElement.scrollWidth <= document.documentElement.clientWidth";
+    assert!(browser.evaluate(fits) == true && browser.console() == json!([]));
+    for link in list(&browser.evaluate(
+        "[...document.querySelectorAll('#downloads a')].map(a => a.getAttribute('href'))",
+    )) {
+        assert!(
+            mirror.path("web").join(link.as_str().unwrap()).is_file(),
+            "{link}"
+        );
+    }
 }
 
 /// Returns all that the pages link to or load.

@@ -179,6 +179,12 @@ impl<'a> Apriori<'a> {
                 .iter()
                 .enumerate()
                 .filter_map(|(index, row)| Some(((*row)?.index, index)));
+            let is_diagonal = stated
+                .elements()
+                .all(|(row, column, value)| match row == column {
+                    true => value >= 0.0,
+                    false => value == 0.0,
+                });
             let mut dense = stated.to_dense(indices, size);
             if stated.form == Form::Correlation {
                 let variance_factor = self.document.statistics.variance_factor.unwrap_or(1.0);
@@ -186,6 +192,17 @@ impl<'a> Apriori<'a> {
             }
             if stated.form == Form::Information {
                 weight.matrix = dense;
+            } else if is_diagonal {
+                // It is the usual case, and needs no inversion of the whole.
+                weight.variances = dense.diagonal().data.into();
+                for (k, variance) in weight
+                    .variances
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, variance)| **variance != 0.0)
+                {
+                    weight.matrix[(k, k)] = variance.sqrt().recip().powi(2);
+                }
             } else {
                 weight.variances = dense.diagonal().data.into();
                 let held: Vec<usize> = (0..size).filter(|&k| weight.variances[k] != 0.0).collect();

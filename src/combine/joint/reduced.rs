@@ -78,7 +78,10 @@ impl<'a> Reduced<'a> {
                 .copy_from(&(gap_m / 2f64.sqrt()));
         }
 
-        let reduction = centre.normal.eliminate_motions(&motions, disputes.len());
+        let reduction = centre
+            .normal
+            .clone()
+            .eliminate_motions(&motions, disputes.len());
         let mut reduction = reduction.ok_or(Error::SingularCentre(centre.code()))?;
         reduction.weight.clear(&rejected);
         Ok(Self {

@@ -301,11 +301,11 @@ fn the_translation_model_estimates_and_constrains_three_parameters() {
             .all(|c| c.helmert.to_array()[3..] == [0.0; 4] && c.helmert_sigma.tx_mm > 0.0)
     );
     // Every other direction is held only to a metre.
-    let variances_m2 = week
-        .constraints
-        .unwrap()
-        .covariance_m2
-        .symmetric_eigenvalues();
+    let crate::sinex::Strength::Covariance(covariance_m2) = week.constraints.unwrap().strength
+    else {
+        panic!("the constraints have no covariance");
+    };
+    let variances_m2 = covariance_m2.symmetric_eigenvalues();
     assert_eq!(variances_m2.iter().filter(|&&m2| m2 < 0.999).count(), 3);
 }
 

@@ -1,0 +1,171 @@
+//! What a stack finds, against the simulator's truth.
+
+use super::*;
+
+#[test]
+fn jumps_are_found_and_numbered_beside_the_frame_s_and_leave_the_velocities_alone() {
+    let (in_frame, others) = Years::of_weeks(FIRST, FIRST, "--stations 16").stations();
+    let (moved, silent, snowy) = (&in_frame[0], &others[0], &others[1]);
+    let events = format!(
+        "--antenna-change 16@2300 --jump {moved}@2200 --jump {silent}@2170 --snow {snowy}@2190-2192"
+    );
+    let years = Years::new(&events);
+    let stack = years.stack(&[]);
+
+    // The frame has numbers 1 and 2, before and after the new antenna.
+    assert_eq!(stack.numbers(moved), [1, 3, 2]);
+    assert_eq!(stack.numbers(silent), [1, 2, 3]);
+    assert_eq!(
+        stack.jumps(silent),
+        [(2170, "unexplained"), (2300, "antenna change")]
+    );
+    let jump = &stack.station(silent).unwrap()["jumps"][0];
+    assert_eq!(jump["date"], "2021-08-08");
+    assert!((Xyz::from(components(&jump["offset_mm"])) - Xyz::new(20.0, 0.0, 30.0)).amax() < 2.0);
+    let outliers = stack
+        .list("outliers")
+        .iter()
+        .filter(|outlier| outlier["station"] == **snowy);
+    assert_eq!(
+        Vec::from_iter(outliers.map(|outlier| outlier["week"].as_u64().unwrap())),
+        [2190, 2191, 2192]
+    );
+    assert_within(&years.errors_mm_per_y(&stack), [0.2, 0.5]);
+}
+
+#[test]
+fn stated_errors_match_true_ones_under_flicker_noise_and_hidden_jumps() {
+    let years = Years::of_weeks(
+        2100,
+        2360,
+        "--stations 50 --forms loose --flicker 2 --small-jumps 2",
+    );
+    let stack = years.stack(&[]);
+    let mut ratios = Vec::new();
+    for (code, error) in years.errors_mm_per_y(&stack) {
+        let velocity = &stack.station(&code).unwrap()["solutions"][0]["velocity"];
+        ratios.push(error.component_div(&Xyz::from(components(&velocity["sigma_mm_per_y"]))));
+    }
+    let rms = estimates::rms(&ratios);
+    assert!(
+        rms.iter().all(|ratio| (0.8..=1.25).contains(ratio)),
+        "{rms:?}"
+    );
+}
+
+#[test]
+fn new_antenna_models_and_a_new_frame_leave_no_step_in_the_velocities() {
+    let flags = "--stations 24 --forms loose --antenna-models 2238";
+    let before = Years::of_weeks(FIRST, 2237, &format!("{flags} --itrf ITRF2000"));
+    let after = Years::of_weeks(2238, LAST, flags);
+    let stack = stack(
+        &after.frame,
+        &[&before.inputs[..], &after.inputs].concat(),
+        &[],
+    );
+
+    assert_eq!(stack.note_kinds(), ["common-break"]);
+    for station in stack.list("stations") {
+        let jumps = stack.jumps(station["station"].as_str().unwrap());
+        assert_eq!(jumps, [(2238, "antenna models igs20.atx")]);
+    }
+    // Left in, the steps would cost 0.75 and 1.9 mm/y.
+    assert_within(&after.errors_mm_per_y(&stack), [0.2, 0.5]);
+}
+
+#[test]
+fn a_reference_that_has_moved_or_is_barred_stays_out_of_the_datum() {
+    let years = Years::new("--moved-references 1");
+    let moved = years.truth(LAST)["moved_reference_stations"][0].clone();
+    let barred = years
+        .stations()
+        .0
+        .into_iter()
+        .find(|code| moved != **code)
+        .unwrap();
+    let stack = years.stack(&["--not-reference", &barred]);
+
+    let refused = stack
+        .list("references")
+        .iter()
+        .filter(|station| station["used"] == false);
+    let refused = BTreeMap::from_iter(
+        refused.map(|station| (station["refused"].as_str().unwrap(), &station["station"])),
+    );
+    assert_eq!(
+        refused,
+        BTreeMap::from([("misfit", &moved), ("not-reference", &barred.into())])
+    );
+    assert!(
+        components(&stack.summary["to_frame"]["rms_mm"])
+            .iter()
+            .all(|mm| *mm < 1.5)
+    );
+}
+
+#[test]
+fn a_young_station_has_a_position_at_its_own_epoch_and_no_velocity() {
+    let years = Years::new(&format!("--growth 2250-{LAST}"));
+    let (stack, young) = (years.stack(&[]), years.stations().1);
+    let segments = stack.segments();
+    for code in &young {
+        let (station, segment) = (stack.station(code).unwrap(), segments[&(code.clone(), 1)]);
+        assert!(
+            segment.velocity_m_per_y.is_none() && station["solutions"][0]["velocity"].is_null()
+        );
+        assert!(
+            station["class"] == "C"
+                && station["class_reason"]
+                    .as_str()
+                    .unwrap()
+                    .starts_with("no velocity")
+        );
+        assert!(!stack.text("_SOL.SSC").contains(code) && !stack.text(".gmt").contains(code));
+
+        // Week 1042 has 2000.0 on its last day.
+        let week = (1042.0 + 6.0 / 7.0 + (segment.year - 2000.0) * 365.25 / 7.0) as u16;
+        let error_m = segment.position_m - vector(&years.truth(week)["xyz_m"][code]);
+        assert!(error_m.norm() < 0.008, "{code}: {error_m}");
+    }
+    assert_eq!(estimates::velocities(&segments).len(), 16 - young.len());
+}
+
+#[test]
+fn a_few_weeks_give_positions_only() {
+    for last in [FIRST, FIRST + 20] {
+        let stack = Years::of_weeks(FIRST, last, "--stations 16").stack(&[]);
+        assert_eq!(stack.note_kinds(), ["no-velocities"]);
+        assert!(
+            stack.segments().len() == 16 && estimates::velocities(&stack.segments()).is_empty()
+        );
+    }
+}
+
+#[test]
+fn a_listed_break_is_certain_and_the_classical_stack_has_no_other() {
+    let years = Years::new("--jump FR01@2200");
+    let list = years.dir.path().join("breaks.snx");
+    let rows = " DE01  A    1 P 00:000:00000 22:198:00000 P - new monument\n \
+                DE01  A    2 P 22:198:00000 00:000:00000 P - \n \
+                DE01  A    1 P 00:000:00000 22:198:00000 V - \n \
+                DE01  A    2 P 22:198:00000 00:000:00000 V - \n";
+    let header = "%=SNX 2.02 --- 00:000:00000 --- 00:000:00000 00:000:00000 P 00000 2 S";
+    fs::write(
+        &list,
+        format!("{header}\n+SOLUTION/DISCONTINUITY\n{rows}-SOLUTION/DISCONTINUITY\n%ENDSNX\n"),
+    )
+    .unwrap();
+
+    for option in ["--breaks", "--discontinuities"] {
+        let stack = years.stack(&["--classical", option, flag(&list)]);
+        assert_eq!(stack.jumps("DE01"), [(2219, "new monument")]);
+        assert!(stack.jumps("FR01").is_empty() && stack.list("outliers").is_empty());
+        assert!(
+            stack
+                .text("_DSC.SNX")
+                .contains(&rows.replace("V - \n DE01", "V - new monument\n DE01"))
+        );
+        // Neither side of the break has 2.5 years.
+        assert!(!estimates::velocities(&stack.segments()).contains_key("DE01"));
+    }
+}
