@@ -291,7 +291,7 @@ mod tests {
             (
                 quality(|years| 0.8 * (years - 5.0).abs(), 0),
                 Class::B,
-                "velocity wanders 0.70 mm/y north, over 0.5",
+                "velocity wanders 0.71 mm/y north, over 0.5",
             ),
         ];
         for (quality, class, reason) in cases {

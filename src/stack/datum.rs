@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use super::Error;
 use super::diagnostics::Statistics;
 use super::equations::Equations;
-use super::network::{BySolution, Network};
+use super::network::Network;
 use super::references::{self, Candidate, Comparison, PARAMETERS};
 use super::unknowns::{UnknownId, Unknowns};
 use crate::adjust::Estimate;
@@ -16,9 +16,8 @@ use crate::adjust::linalg::{self, Cholesky, Indefinite};
 
 /// The inner constraints are as firm as this. Their datum is replaced, so only rounding depends on it.
 const INNER_SIGMA_M: f64 = 1e-4;
-/// Errors of this size show a network that is in pieces.
-const LOOSE_M: f64 = 30.0;
-const LOOSE_M_PER_Y: f64 = 3.0;
+/// An error of this size shows a network that is in pieces.
+const LOOSE_M_PER_Y: f64 = 0.1;
 
 pub struct Solved {
     pub estimate: Estimate<UnknownId>,
@@ -26,7 +25,6 @@ pub struct Solved {
     /// `Bᵀ Σ⁻¹ B`, on the position and the velocity of each candidate that is used.
     pub constraint_weight: DMatrix<f64>,
     pub statistics: Statistics,
-    pub is_added: BySolution<bool>,
 }
 
 pub fn solve(
@@ -39,7 +37,6 @@ pub fn solve(
         |candidates: &[Candidate]| Error::TooFewReferences(references::used(candidates).len());
     let motions = references::motions(&unknowns.all, network, unknowns.epoch);
     let inner = inner_constraints(&motions, &candidates).ok_or_else(|| too_few(&candidates))?;
-    let is_added = equations.is_added.clone();
     let (mut estimate, statistics) = solve_with(&inner, equations, network, unknowns)?;
     for station in &unknowns.stations {
         linalg::add_at(
@@ -71,7 +68,6 @@ pub fn solve(
         candidates,
         constraint_weight: linalg::transposed_product(&half_weight, &half_weight),
         statistics,
-        is_added,
     })
 }
 
@@ -100,11 +96,14 @@ fn solve_with(
         right,
         weighted_squares,
         observations,
-        ..
     } = equations;
     linalg::add_gram(&mut normal, INNER_SIGMA_M.powi(-2), inner);
     let factor = Cholesky::new(normal).map_err(|Indefinite(row)| {
-        Error::Disconnected(network.label(unknowns.all[UnknownId::from(row / 3)].station))
+        Error::Disconnected(
+            network.stations[unknowns.all[UnknownId::from(row / 3)].station]
+                .site
+                .code,
+        )
     })?;
     let corrections = factor.solve_vector(&right);
 
@@ -153,16 +152,12 @@ fn check_connected(
 ) -> Result<(), Error> {
     for (id, station) in unknowns.stations.iter_enumerated() {
         for segment in &station.segments {
-            let is_firm = |unknown, limit: f64| {
-                let variances = estimate.variance(unknown).diagonal();
-                variances
-                    .iter()
-                    .all(|variance| (0.0..limit * limit).contains(variance))
-            };
-            if !is_firm(segment.position, LOOSE_M)
-                || segment.has_published_velocity() && !is_firm(segment.velocity, LOOSE_M_PER_Y)
-            {
-                return Err(Error::Disconnected(network.label(id)));
+            let variances = estimate.variance(segment.velocity).diagonal();
+            let is_firm = variances
+                .iter()
+                .all(|variance| (0.0..LOOSE_M_PER_Y.powi(2)).contains(variance));
+            if segment.has_published_velocity() && !is_firm {
+                return Err(Error::Disconnected(network.stations[id].site.code));
             }
         }
     }

@@ -48,6 +48,7 @@ pub enum NoteKind {
     WeakDatum,
     NoVelocities,
     StationLost,
+    OffTrajectory,
     Frame,
 }
 
@@ -108,6 +109,8 @@ pub struct StationReport {
     pub class: Class,
     pub class_reason: String,
     pub quality: Quality,
+    /// Whether it is still working, and its last two weeks or more are outliers.
+    pub ends_off_trajectory: bool,
     /// In order of time, and never empty.
     pub solutions: Vec<SegmentReport>,
     /// One between each two of those.

@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::helmert_fit::FEWEST_STATIONS;
-use super::network::{BySolution, Network};
-use super::unknowns::{Segment, UnknownId, Unknowns};
+use super::network::{Member, Network};
+use super::unknowns::{Cleaned, Segment, UnknownId, Unknowns};
 use super::{Error, FreeMatrix, SolutionId, Stage, Watcher};
 use crate::adjust::robust::median;
 use crate::adjust::{ByRow, NormalMatrix, linalg};
@@ -18,6 +18,8 @@ const MOST_IN_FLIGHT: usize = 16;
 /// Holds the two sides of a jump to the size that the station's own series gives it. It matters
 /// only if all stations break at once, when nothing else ties the years before to those after.
 const JUMP_SIGMA_M: f64 = 0.03;
+/// Holds a position to its series. It matters only if its weeks have too few other stations.
+const POSITION_SIGMA_M: f64 = 1.0;
 /// Holds a velocity that is not published. It matters only at a station with a single week.
 const VELOCITY_SIGMA_M_PER_Y: f64 = 1.0;
 
@@ -29,8 +31,6 @@ pub struct Equations {
     pub weighted_squares: f64,
     /// Coordinates, less seven for each solution.
     pub observations: usize,
-    /// Whether each solution is in the sum.
-    pub is_added: BySolution<bool>,
 }
 
 /// A position at some time is the sum of two unknowns, each with its factor.
@@ -70,46 +70,72 @@ pub fn add_up(
         right: DVector::zeros(size),
         weighted_squares: 0.0,
         observations: 0,
-        is_added: BySolution::new(),
     };
 
-    watcher.begin(Stage::Adding, network.solutions.len());
     let solutions = Vec::from_iter(network.solutions.keys());
+    let mut unusable = solutions.clone();
+    unusable.retain(|&id| kept_members(network, unknowns, id).len() < FEWEST_STATIONS);
+    if !unusable.is_empty() {
+        return Err(Error::Unusable(unusable));
+    }
+
+    watcher.begin(Stage::Adding, solutions.len());
     for batch in solutions.chunks(MOST_IN_FLIGHT.min(4 * rayon::current_num_threads())) {
         let reduced = batch.par_iter().with_max_len(1).map(|&id| {
             let reduced = matrix(id).and_then(|free| reduce(network, unknowns, id, free));
             watcher.advance().map(|()| reduced)
         });
         let reduced: Vec<Option<Reduced>> = reduced.collect::<Result<_, _>>()?;
-        equations
-            .is_added
-            .extend(reduced.iter().map(Option::is_some));
+        unusable.extend(
+            batch
+                .iter()
+                .zip(&reduced)
+                .filter(|(_, reduced)| reduced.is_none())
+                .map(|(id, _)| id),
+        );
         equations.add(&Vec::from_iter(reduced.into_iter().flatten()));
+    }
+    if !unusable.is_empty() {
+        return Err(Error::Unusable(unusable));
     }
     equations.add_weak_priors(unknowns);
     Ok(equations)
 }
 
-/// `None` if too few of its stations are left.
+/// Those that are no outliers, in the order of the solution's matrix.
+fn kept_members(
+    network: &Network<'_>,
+    unknowns: &Unknowns,
+    id: SolutionId,
+) -> Vec<(Member, Cleaned)> {
+    let cleaned = |&member: &Member| {
+        Some((
+            member,
+            (*unknowns.stations[member.station]
+                .cleaned
+                .get(member.observation)?)?,
+        ))
+    };
+    let mut members = Vec::from_iter(network.members[id].iter().filter_map(cleaned));
+    members.sort_by_key(|(member, _)| member.row);
+    members
+}
+
+/// `None` if its stations lie on a line.
 fn reduce(
     network: &Network<'_>,
     unknowns: &Unknowns,
     id: SolutionId,
     free: FreeMatrix,
 ) -> Option<Reduced> {
-    let mut members = network.members[id].clone();
-    members.sort_by_key(|member| member.row);
     let (mut kept, mut all_links, mut from_lines_m, mut white_m2) =
         (Vec::new(), ByRow::new(), ByRow::new(), Vec::new());
     let mut motions = Vec::new();
-    for member in members {
+    for (member, cleaned) in kept_members(network, unknowns, id) {
         let (station, own) = (
             &network.stations[member.station],
             &unknowns.stations[member.station],
         );
-        let Some(cleaned) = own.cleaned.get(member.observation).copied().flatten() else {
-            continue;
-        };
         let position = station.series[member.observation].position;
         // The series may have been made without the matrix, from a loosely constrained position.
         let freed_m = free.free_m[usize::from(member.row)] - position.free_m;
@@ -122,9 +148,6 @@ fn reduce(
                 .map(|sigma_mm| station.covariance_m2(&sigma_mm)),
         );
         motions.push(helmert_design(&station.origin_m));
-    }
-    if kept.len() < FEWEST_STATIONS {
-        return None;
     }
 
     let normal = NormalMatrix {
@@ -188,12 +211,11 @@ impl Equations {
                 let earlier = earlier.map(|(unknown, factor)| (unknown, -factor));
                 self.hold(&[earlier, later].concat(), JUMP_SIGMA_M);
             }
-            for segment in station
-                .segments
-                .iter()
-                .filter(|segment| !segment.has_published_velocity())
-            {
-                self.hold(&[(segment.velocity, 1.0)], VELOCITY_SIGMA_M_PER_Y);
+            for segment in &station.segments {
+                self.hold(&links(segment, segment.within), POSITION_SIGMA_M);
+                if !segment.has_published_velocity() {
+                    self.hold(&[(segment.velocity, 1.0)], VELOCITY_SIGMA_M_PER_Y);
+                }
             }
         }
     }

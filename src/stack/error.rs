@@ -1,7 +1,13 @@
 //! Why there is no stack.
 
+use super::SolutionId;
+use crate::geodesy::StationCode;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
+    /// The others can be stacked without them.
+    #[error("some solutions have under three stations that fit the others")]
+    Unusable(Vec<SolutionId>),
     #[error(
         "no solution has three stations for which the frame has a position at its time; \
          the frame must have velocities, and share stations with the solutions"
@@ -16,7 +22,7 @@ pub enum Error {
         "the solutions do not tie {0} to the rest; networks that share under three stations \
          must be stacked apart"
     )]
-    Disconnected(String),
+    Disconnected(StationCode),
     #[error("it would have {found} unknowns, and {most} is the most that can be solved")]
     TooLarge { found: usize, most: usize },
     #[error("it was stopped")]

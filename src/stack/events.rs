@@ -37,12 +37,17 @@ pub fn breaks_of(
     }
 
     breaks.extend(uncertain);
-    breaks.extend(equipment_changes(station));
+    let of_equipment = equipment_changes(station);
     for [before, after] in station.series.array_windows() {
         let (old, new) = (&solutions[before.solution], &solutions[after.solution]);
-        let reason = change_of_processing(old, new).or_else(|| change_of_number(before, after));
+        let is_explained = of_equipment
+            .iter()
+            .any(|change| (before.epoch()..=after.end()).contains(&change.epoch));
+        let renumbered = change_of_number(before, after).filter(|_| !is_explained);
+        let reason = change_of_processing(old, new).or(renumbered);
         breaks.extend(reason.map(|reason| candidate(between(before, after, None), reason)));
     }
+    breaks.extend(of_equipment);
     breaks
 }
 

@@ -78,7 +78,7 @@ pub trait Watcher: Sync {
 }
 
 /// `solutions` are in order of time. `matrix` is asked once for each, and no more than a few of
-/// its answers are held at a time. One for which it has none is left out.
+/// its answers are held at a time. One for which it has none is [`Error::Unusable`].
 pub fn stack(
     solutions: &[Solution],
     matrix: impl Fn(SolutionId) -> Option<FreeMatrix> + Sync,

@@ -117,20 +117,6 @@ impl<'a> Network<'a> {
             members,
         }
     }
-
-    /// The code, with the point code where another station has the same one.
-    pub fn label(&self, id: StationId) -> String {
-        let Site { code, point } = self.stations[id].site;
-        match self
-            .stations
-            .iter()
-            .filter(|other| other.site.code == code)
-            .count()
-        {
-            1 => code.to_string(),
-            _ => format!("{code}_{point}"),
-        }
-    }
 }
 
 /// A station with a break within a solution is not taken from it: both parts have the same epoch.

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::{Defect, FileNote, possible};
-use crate::geodesy::{Domes, Epoch, Interval, LongName, Xyz};
+use crate::geodesy::{Domes, Epoch, Interval, LongName, Xyz, near_earth_s_surface};
 use crate::sinex::{Document, Fault, Header, Kind, Matrix, Parameter, Site};
 
 /// Fewer have no shape once seven parameters are taken out.
@@ -51,7 +51,11 @@ pub fn loose_stations(document: &Document) -> Option<(Vec<FreeStation>, Interval
     )
     .ok()?;
     let data = data_span(&document.header, &stations);
-    (document.damage.is_empty() && rows.iter().all(is_loose)).then_some((stations, data))
+    let is_sound = document.damage.is_empty()
+        && stations
+            .iter()
+            .all(|station| near_earth_s_surface(&station.estimate_m));
+    (is_sound && rows.iter().all(is_loose)).then_some((stations, data))
 }
 
 /// The stations, and the X, Y and Z rows of each.

@@ -100,16 +100,15 @@ impl Job<'_> {
             let mut surprises = surprises
                 .into_inner()
                 .unwrap_or_else(PoisonError::into_inner);
-            if surprises.is_empty() || matches!(outcome, Err(stack::Error::Stopped)) {
+            let Err(stack::Error::Unusable(unusable)) = outcome else {
                 refused.extend(spare.iter().map(|spare| spare.refusal.clone()));
-                let stack = outcome?;
-                for &id in &stack.unused {
-                    let file = sources[usize::from(id)].file;
-                    refused.push(file.refusal(
-                        "under three of its stations are in the other solutions and fit them",
-                    ));
-                }
-                return Ok((stack, sources));
+                return Ok((outcome?, sources));
+            };
+            for index in unusable.into_iter().map(usize::from) {
+                let reason = "under three of its stations are in the other solutions and fit them";
+                surprises
+                    .entry(index)
+                    .or_insert_with(|| Err(sources[index].file.refusal(reason)));
             }
 
             let chosen = solutions.into_iter().zip(sources).enumerate();
@@ -134,7 +133,6 @@ impl Job<'_> {
             stations,
             covariance,
             constraint_weight,
-            ..
         } = stack;
         let mut summary = Summary {
             format: FORMAT,
@@ -152,17 +150,9 @@ impl Job<'_> {
             diagnostics,
         };
         summary.files = files::names(&summary);
-        let is_used = |source: &&Source| {
-            summary
-                .diagnostics
-                .weeks
-                .iter()
-                .any(|week| week.file == source.file.name)
-        };
         Release {
             inputs: sources
                 .iter()
-                .filter(is_used)
                 .map(|source| (source.file.name.clone(), source.header.clone()))
                 .collect(),
             datum: frame.datum_name().to_owned(),

@@ -8,15 +8,15 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::Equipment;
 use super::align::{Alignment, Target};
 use super::datum::Solved;
-use super::diagnostics::{Diagnostics, Note, NoteKind};
+use super::diagnostics::{Diagnostics, Note, NoteKind, StationReport};
 use super::motion::Motions;
 use super::network::{ByStation, Local, Network, StationId};
 use super::references::{self, Comparison};
 use super::segments::Window;
 use super::unknowns::{Segment, UnknownId, Unknowns};
-use super::{Equipment, SolutionId};
 use crate::adjust::Estimate;
 use crate::geodesy::{Epoch, Interval, Xyz};
 use crate::series::RELIABLE_YEARS;
@@ -31,8 +31,6 @@ pub struct Stack {
     /// Of the minimum constraints, on the position and the velocity of each reference segment.
     /// `None` if one of those velocities is not published.
     pub constraint_weight: Option<DMatrix<f64>>,
-    /// Those that have too few stations in common with the others.
-    pub unused: Vec<SolutionId>,
 }
 
 /// What SINEX needs of a station, beside its diagnostics.
@@ -73,7 +71,6 @@ pub fn assemble(
         candidates,
         constraint_weight,
         statistics,
-        is_added,
     } = solved;
     let outcome = Outcome {
         network,
@@ -90,9 +87,9 @@ pub fn assemble(
     let labels: ByStation<String> = network
         .stations
         .keys()
-        .map(|id| network.label(id))
+        .map(|id| outcome.label(id))
         .collect();
-    let (weeks, outliers) = solutions::reports(outcome, &alignment, &is_added, &labels);
+    let (weeks, outliers) = solutions::reports(outcome, &alignment, &labels);
     let (reports, stations): (Vec<_>, Vec<_>) = network
         .stations
         .keys()
@@ -107,6 +104,7 @@ pub fn assemble(
     let has_velocities = used.iter().all(|candidate| {
         unknowns.stations[candidate.station].segments[candidate.segment].has_published_velocity()
     });
+    notes.extend(undecided(&reports));
     notes.extend(datum::weakness(
         to_frame.as_ref(),
         used.len(),
@@ -131,11 +129,35 @@ pub fn assemble(
         stations,
         covariance: estimate.covariance,
         constraint_weight: has_velocities.then_some(constraint_weight),
-        unused: is_added.keys().filter(|&id| !is_added[id]).collect(),
     }
 }
 
+fn undecided(stations: &[StationReport]) -> Option<Note> {
+    let off = stations
+        .iter()
+        .filter(|station| station.ends_off_trajectory);
+    let names = Vec::from_iter(off.map(|station| station.station.as_str())).join(", ");
+    (!names.is_empty()).then(|| Note {
+        kind: NoteKind::OffTrajectory,
+        text: format!("The newest weeks of {names} are off their trajectories, by snow or by a jump that is too recent to tell. Their positions may no longer hold."),
+    })
+}
+
 impl Outcome<'_> {
+    /// The code, with the point code where another station that is published has the same one.
+    fn label(&self, id: StationId) -> String {
+        let Site { code, point } = self.network.stations[id].site;
+        let is_namesake = |other: StationId| {
+            other != id
+                && self.network.stations[other].site.code == code
+                && !self.unknowns.stations[other].segments.is_empty()
+        };
+        match self.network.stations.keys().any(is_namesake) {
+            true => format!("{code}_{point}"),
+            false => code.to_string(),
+        }
+    }
+
     /// The one that holds at `epoch`, or else the nearest before it.
     fn segment_at(&self, id: StationId, epoch: Epoch) -> Option<&Segment> {
         let own = &self.unknowns.stations[id];

@@ -4,18 +4,17 @@ use super::Outcome;
 use crate::geodesy::{MM_PER_M, NeuMm};
 use crate::stack::align::Alignment;
 use crate::stack::diagnostics::{Outlier, SolutionReport};
-use crate::stack::network::{BySolution, ByStation};
+use crate::stack::network::ByStation;
 
 pub fn reports(
     outcome: Outcome<'_>,
     alignment: &Alignment,
-    is_added: &BySolution<bool>,
     labels: &ByStation<String>,
 ) -> (Vec<SolutionReport>, Vec<Outlier>) {
     let network = outcome.network;
     let (mut reports, mut outliers) = (Vec::new(), Vec::new());
     for (id, solution) in network.solutions.iter_enumerated() {
-        let Some(helmert) = alignment.0[id].filter(|_| is_added[id]) else {
+        let Some(helmert) = alignment.0[id] else {
             continue;
         };
         let (week, day) = (solution.span.week(), solution.span.day());

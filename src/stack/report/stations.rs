@@ -10,6 +10,7 @@ use crate::series::{Cause, first_day_after, first_week_after};
 use crate::stack::align::Alignment;
 use crate::stack::class::{Quality, Residual};
 use crate::stack::diagnostics::{JumpReport, SegmentReport, StationReport, VelocityReport};
+use crate::stack::motion::Motion;
 use crate::stack::network::{StationId, post_seismic_mm};
 use crate::stack::references::Candidate;
 use crate::stack::unknowns::{Segment, StationUnknowns};
@@ -53,6 +54,7 @@ pub fn report(
         class,
         class_reason,
         quality,
+        ends_off_trajectory: ends_off_trajectory(outcome, id),
         solutions: own
             .segments
             .iter()
@@ -61,6 +63,25 @@ pub fn report(
         jumps,
         post_seismic: own.post_seismic.clone(),
     })
+}
+
+fn ends_off_trajectory(outcome: Outcome<'_>, id: StationId) -> bool {
+    /// One week is an ordinary outlier.
+    const FEWEST_WEEKS: usize = 2;
+    let network = outcome.network;
+    let last_week = network.stations[id]
+        .series
+        .last()
+        .map(|seen| seen.epoch().week());
+    let trajectory = outcome.motions.of_stations[id]
+        .as_ref()
+        .and_then(Motion::trajectory);
+    last_week
+        == network
+            .solutions
+            .last()
+            .map(|solution| solution.span.week())
+        && trajectory.is_some_and(|fit| fit.outliers_at_end >= FEWEST_WEEKS)
 }
 
 fn residuals(outcome: Outcome<'_>, alignment: &Alignment, id: StationId) -> Vec<Residual> {

@@ -57,6 +57,26 @@ fn a_bad_file_costs_that_file_and_nothing_else() {
 }
 
 #[test]
+fn a_week_of_another_network_or_of_wild_positions_is_refused() {
+    let years = Years::new("");
+    let strange = Years::of_weeks(2200, 2200, "--stations 16 --seed 2 --forms loose");
+    let wild = Years::of_weeks(2201, 2201, "--stations 16 --noise 300 --forms loose");
+    let mut inputs = years.inputs.clone();
+    inputs.splice(70..72, [strange.inputs[0].clone(), wild.inputs[0].clone()]);
+    let with = stack(&years.frame, &inputs, &[]);
+    assert!(
+        with.list("refused").len() == 2 && with.list("notes").is_empty(),
+        "{}",
+        with.summary["refused"]
+    );
+    inputs.drain(70..72);
+    assert_eq!(
+        with.summary["stations"],
+        stack(&years.frame, &inputs, &[]).summary["stations"]
+    );
+}
+
+#[test]
 fn constraints_are_removed_whatever_their_form() {
     let of_form = |form: &str| {
         Years::of_weeks(2190, 2330, &format!("--stations 12 --forms {form}")).stack(&[])

@@ -169,3 +169,13 @@ fn a_listed_break_is_certain_and_the_classical_stack_has_no_other() {
         assert!(!estimates::velocities(&stack.segments()).contains_key("DE01"));
     }
 }
+
+#[test]
+fn a_jump_that_is_too_recent_to_tell_is_named() {
+    let stack = Years::new(&format!("--jump FR01@{}", LAST - 2)).stack(&[]);
+    assert_eq!(stack.note_kinds(), ["off-trajectory"]);
+    assert!(
+        stack.jumps("FR01").is_empty()
+            && stack.station("FR01").unwrap()["ends_off_trajectory"] == true
+    );
+}
