@@ -30,7 +30,7 @@ pub use self::collect::Scope;
 pub use self::control::{Control, runtime};
 pub use self::monitor::TERMINAL;
 use self::multi_year::Stacker;
-pub use self::multi_year::{MultiYearState, MultiYearStatus};
+pub use self::multi_year::status::{MultiYearState, MultiYearStatus};
 pub use self::publish::plan;
 use self::publish::{Publisher, Request};
 pub use self::references::References;

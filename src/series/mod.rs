@@ -28,7 +28,7 @@ pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
 pub use breaks::{Break, BreakKind, BreakSetting, Cause, PostSeismicTerm};
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
-pub use samples::{LEAST_SIGMA_MM, Sample, covered_years, one_a_day, scatter_mm, usual_interval_s};
+pub use samples::{LEAST_SIGMA_MM, Sample, one_a_day, scatter_mm};
 pub use separation::{Linear, Separation};
 pub use trajectory::{
     Jump, RELIABLE_YEARS, StationJumps, Trajectory, first_day_after, first_week_after,

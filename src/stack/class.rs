@@ -100,13 +100,7 @@ impl Quality {
     }
 
     /// The class, and why it is no better.
-    pub fn class(&self, has_velocity: bool) -> (Class, String) {
-        if !has_velocity {
-            return (
-                Class::C,
-                format!("no velocity, with {:.2} years of data", self.years),
-            );
-        }
+    pub fn class(&self) -> (Class, String) {
         let mut reason = "within all limits".to_owned();
         for limits in &LIMITS {
             let excesses = self.excesses(limits);
@@ -295,7 +289,7 @@ mod tests {
             ),
         ];
         for (quality, class, reason) in cases {
-            assert_eq!(quality.class(true), (class, reason.to_owned()));
+            assert_eq!(quality.class(), (class, reason.to_owned()));
         }
     }
 }

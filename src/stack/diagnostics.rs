@@ -49,6 +49,7 @@ pub enum NoteKind {
     NoVelocities,
     StationLost,
     OffTrajectory,
+    LooselyTied,
     Frame,
 }
 

@@ -19,7 +19,7 @@ pub enum Error {
     )]
     TooFewReferences(usize),
     #[error(
-        "the solutions do not tie {0} to the rest; networks that share under three stations \
+        "the solutions do not tie the part of the network that has {0} to the rest; networks that share under three stations \
          must be stacked apart"
     )]
     Disconnected(StationCode),

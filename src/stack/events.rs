@@ -2,15 +2,23 @@
 
 use typed_index_collections::TiSlice;
 
-use super::network::{Observation, Station};
+use super::network::{Network, Observation, Station};
 use super::{Context, Solution, SolutionId};
 use crate::frame;
-use crate::geodesy::{Epoch, MM_PER_M, Xyz};
-use crate::series::{Break, BreakKind, Decay, PostSeismicTerm, antenna_models_in};
+use crate::geodesy::{Epoch, Xyz};
+use crate::series::{Break, BreakKind, antenna_models_in};
 use crate::sinex::{Antenna, Eccentricity};
 
+/// Gives each station its breaks.
+pub fn mark_breaks(mut network: Network<'_>) -> Network<'_> {
+    for station in &mut network.stations {
+        station.breaks = breaks_of(station, network.solutions, network.context);
+    }
+    network
+}
+
 /// The certain breaks come first, in order of time. The classical stack has no others.
-pub fn breaks_of(
+fn breaks_of(
     station: &Station<'_>,
     solutions: &TiSlice<SolutionId, Solution>,
     context: Context<'_>,
@@ -151,17 +159,5 @@ fn candidate(epoch: Epoch, reason: String) -> Break {
         epoch,
         kind: BreakKind::Candidate,
         reason,
-    }
-}
-
-pub fn post_seismic_term(term: &frame::Term) -> PostSeismicTerm {
-    let relaxation_y = term.relaxation_y;
-    PostSeismicTerm {
-        earthquake: term.earthquake,
-        decay: match term.decay {
-            frame::Decay::Logarithmic => Decay::Logarithmic { relaxation_y },
-            frame::Decay::Exponential => Decay::Exponential { relaxation_y },
-        },
-        amplitude_mm: Xyz::ith(term.axis, term.amplitude_m * MM_PER_M).into(),
     }
 }

@@ -24,7 +24,7 @@ use std::fmt;
 
 pub use class::{Class, LIMITS};
 pub use error::Error;
-pub use events::post_seismic_term;
+pub use network::post_seismic_term;
 pub use report::{Stack, StationEstimate};
 pub use solution::{Equipment, FreeMatrix, Position, Solution, SolutionId};
 
@@ -85,7 +85,7 @@ pub fn stack(
     context: Context<'_>,
     watcher: &impl Watcher,
 ) -> Result<Stack, Error> {
-    let network = Network::new(solutions, context);
+    let network = events::mark_breaks(Network::new(solutions, context));
     let alignment = align::to_frame(&network)?;
     let (lines, alignment) = motion::lines(&network, alignment);
     let (motions, alignment) = match context.is_classical {

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::{Matrix3, SMatrix, SVector};
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::{Context, Position, Solution, SolutionId, events};
+use super::{Context, Position, Solution, SolutionId};
 use crate::adjust::{Row, index_type};
-use crate::frame::Monument;
+use crate::frame::{self, Monument};
 use crate::geodesy::{
     Domes, Epoch, Helmert, KnownAs, LongName, MM_PER_M, Xyz, helmert_design, local_axes,
     plate_velocity_m_per_y,
 };
-use crate::series::{Break, MonumentRegister, Occupation, PostSeismicTerm};
+use crate::series::{Break, Decay, MonumentRegister, Occupation, PostSeismicTerm};
 use crate::sinex::{Point, Site};
 
 /// Farther from a station than this, a frame's monument of its name is another one.
@@ -93,9 +93,6 @@ impl<'a> Network<'a> {
             .into_iter()
             .map(|series| Station::new(series, context))
             .collect();
-        for station in &mut stations {
-            station.breaks = events::breaks_of(station, solutions, context);
-        }
         // Of two namesakes, the frame's keeps its point code.
         stations.sort_by_key(|station| (station.site.code, station.in_frame.is_none()));
         give_namesakes_other_points(&mut stations);
@@ -194,7 +191,7 @@ impl<'a> Station<'a> {
             helmert_design_mm: axes * helmert_design(&origin_m) * MM_PER_M,
             series,
             breaks: Vec::new(),
-            given_post_seismic: given_terms.map(events::post_seismic_term).collect(),
+            given_post_seismic: given_terms.map(post_seismic_term).collect(),
         }
     }
 
@@ -267,4 +264,16 @@ fn names_of(series: &[Observation<'_>]) -> KnownAs {
             .extend(long_name.filter(|name| !names.long_names.contains(name)));
     }
     names
+}
+
+pub fn post_seismic_term(term: &frame::Term) -> PostSeismicTerm {
+    let relaxation_y = term.relaxation_y;
+    PostSeismicTerm {
+        earthquake: term.earthquake,
+        decay: match term.decay {
+            frame::Decay::Logarithmic => Decay::Logarithmic { relaxation_y },
+            frame::Decay::Exponential => Decay::Exponential { relaxation_y },
+        },
+        amplitude_mm: Xyz::ith(term.axis, term.amplitude_m * MM_PER_M).into(),
+    }
 }

@@ -150,7 +150,7 @@ struct Equations {
 pub struct Fit {
     equations: Vec<Equations>,
     pub parameters: DVector<f64>,
-    pub cofactors: DMatrix<f64>,
+    cofactors: DMatrix<f64>,
 }
 
 /// What a fit is made from.
@@ -252,8 +252,18 @@ impl Fit {
         &equations.differences - linalg::apply(&equations.design, &self.parameters)
     }
 
-    pub fn variance_factor(&self) -> f64 {
-        self.weighted_squares() / (6 * self.equations.len() - PARAMETERS) as f64
+    /// Those of the seven parameters by the positions' residuals, and of their rates by the velocities'.
+    pub fn sigmas(&self) -> DVector<f64> {
+        let factors = [0, 3].map(|first| {
+            let squares = self
+                .equations
+                .iter()
+                .map(|one| self.residuals(one).rows(first, 3).norm_squared());
+            squares.sum::<f64>() / (3 * self.equations.len() - 7) as f64
+        });
+        DVector::from_fn(PARAMETERS, |k, _| {
+            (self.cofactors[(k, k)] * factors[k / 7]).sqrt()
+        })
     }
 
     fn weighted_squares(&self) -> f64 {

@@ -56,7 +56,11 @@ fn endings(station: &Station<'_>, motion: &Motion) -> Vec<Ending> {
         // Within the series, a fit has decided whether there are weeks enough for a new velocity.
         let is_decided = motion.trajectory().is_some()
             && (1..station.series.len()).contains(&first_after(known.epoch));
-        let cause = Cause::Known(known.reason.clone());
+        // A release that serves as the frame has explained nothing by listing a jump.
+        let cause = match known.reason == Cause::Unexplained.to_string() {
+            true => Cause::Unexplained,
+            false => Cause::Known(known.reason.clone()),
+        };
         match endings
             .iter_mut()
             .find(|ending| ending.epoch == known.epoch)

@@ -15,10 +15,14 @@ use super::network::{ByStation, Local, Network, Station, StationId};
 use super::segments::{self, Window};
 use crate::adjust::{index_type, linalg};
 use crate::geodesy::{DAY_S, Epoch, Interval, MM_PER_M, Xyz};
-use crate::series::{self, Linear, PostSeismicTerm, RELIABLE_YEARS, Sample};
+use crate::series::{Linear, PostSeismicTerm, RELIABLE_YEARS};
 
 /// At a station with too few weeks for a fit, a position so far from its line is an outlier.
 const STRAY_MM: Local = Local::new(15.0, 15.0, 30.0);
+/// A longer gap hides a season.
+const LONG_GAP_S: i64 = 91 * DAY_S;
+/// Data with such gaps give a velocity if they span 2.5 years, and fill half as many weeks.
+const FEWEST_WEEKS_AMID_GAPS: usize = 65;
 
 index_type! {
     /// A segment's position, or a velocity. Those of one station follow each other.
@@ -63,11 +67,11 @@ pub struct Segment {
     /// The epoch of one of its observations.
     pub within: Epoch,
     pub position: UnknownId,
-    /// Of the position: the common one, or with no published velocity its own mean epoch.
+    /// Of the position: the common one, or with no published velocity one amid its data.
     pub epoch: Epoch,
     pub velocity: UnknownId,
-    /// The time that is covered by all data that have this velocity.
-    pub velocity_years: f64,
+    /// Of all data that have this velocity.
+    pub coverage: Coverage,
 }
 
 #[derive(Clone, Copy)]
@@ -81,7 +85,7 @@ pub struct Cleaned {
 
 impl Segment {
     pub fn has_published_velocity(&self) -> bool {
-        self.velocity_years >= RELIABLE_YEARS
+        self.coverage.gives_velocity
     }
 }
 
@@ -153,7 +157,7 @@ impl Unknowns {
             let velocity = add(Linear::Velocity {
                 within: alike[0].seen.epoch,
             });
-            let velocity_years = covered_years(alike);
+            let coverage = Coverage::of(alike, station);
             for piece in alike.chunk_by(|a, b| a.window == b.window) {
                 for kept in piece {
                     cleaned[kept.seen.index] = Some(Cleaned {
@@ -163,10 +167,10 @@ impl Unknowns {
                     });
                 }
                 let (first, last) = (piece[0].seen, piece[piece.len() - 1].seen);
-                let epoch = if velocity_years >= RELIABLE_YEARS {
+                let epoch = if coverage.gives_velocity {
                     self.epoch
                 } else {
-                    mean_epoch(piece)
+                    central_epoch(piece)
                 };
                 segments.push(Segment {
                     window: piece[0].window,
@@ -181,7 +185,7 @@ impl Unknowns {
                     }),
                     epoch,
                     velocity,
-                    velocity_years,
+                    coverage,
                 });
             }
         }
@@ -259,25 +263,48 @@ fn clean(
     kept
 }
 
-/// From the start of the first observation to the end of the last, less the long gaps.
-fn covered_years(kept: &[Kept]) -> f64 {
-    let samples = Vec::from_iter(kept.iter().map(|kept| Sample {
-        epoch: kept.seen.epoch,
-        mm: [0.0; 3],
-        sigma_mm: None,
-    }));
-    let days = series::one_a_day(&samples);
-    let own_s = series::usual_interval_s(&days).min(7 * DAY_S);
-    series::covered_years(&days) + days[0].epoch.plus_seconds(own_s).years_since(days[0].epoch)
+/// The time that the data of one velocity stand for.
+#[derive(Clone, Copy)]
+pub struct Coverage {
+    /// From the start of the first to the end of the last, less the long gaps.
+    pub years: f64,
+    pub gives_velocity: bool,
 }
 
-fn mean_epoch(piece: &[Kept]) -> Epoch {
-    let first = piece[0].seen.epoch;
-    let sum_s: i64 = piece
-        .iter()
-        .map(|kept| kept.seen.epoch.seconds_since(first))
-        .sum();
-    first.plus_seconds(sum_s / piece.len() as i64)
+impl Coverage {
+    fn of(kept: &[Kept], station: &Station<'_>) -> Self {
+        let observations = Vec::from_iter(kept.iter().map(|kept| &station.series[kept.seen.index]));
+        let span_y = observations[kept.len() - 1]
+            .end()
+            .years_since(observations[0].start());
+        let mut years = span_y;
+        for [before, after] in observations.array_windows() {
+            if after.start().seconds_since(before.end()) > LONG_GAP_S {
+                years -= after.start().years_since(before.end());
+            }
+        }
+        let weeks = kept
+            .chunk_by(|a, b| a.seen.epoch.week() == b.seen.epoch.week())
+            .count();
+        Self {
+            years,
+            gives_velocity: years >= RELIABLE_YEARS
+                || span_y >= RELIABLE_YEARS && weeks >= FEWEST_WEEKS_AMID_GAPS,
+        }
+    }
+}
+
+/// That of the observation nearest their mean. In a gap, nothing says where the station stood.
+fn central_epoch(piece: &[Kept]) -> Epoch {
+    let (first, epochs) = (
+        piece[0].seen.epoch,
+        piece.iter().map(|kept| kept.seen.epoch),
+    );
+    let sum_s: i64 = epochs.clone().map(|epoch| epoch.seconds_since(first)).sum();
+    let mean = first.plus_seconds(sum_s / piece.len() as i64);
+    epochs
+        .min_by_key(|epoch| epoch.seconds_since(mean).abs())
+        .unwrap_or(first)
 }
 
 /// A station with no fit has not been cleaned, so its positions are no better than one week's.

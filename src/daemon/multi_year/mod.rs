@@ -4,6 +4,7 @@
 
 mod recipe;
 mod releases;
+pub mod status;
 mod worker;
 
 use std::fs;
@@ -15,9 +16,9 @@ use serde::{Deserialize, Serialize};
 
 use self::recipe::{Recipe, Wait};
 use self::releases::Releases;
+use self::status::{MultiYearState, MultiYearStatus};
 use self::worker::Worker;
 use super::setup::Setup;
-use crate::geodesy::GpsWeek;
 use crate::product::multi_year::Summary;
 use crate::store::StateDir;
 use crate::store::records::Products;
@@ -39,27 +40,6 @@ pub struct Stacker {
 struct Failure {
     reason: String,
     fingerprint: String,
-}
-
-/// `multi_year` in `status.json`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct MultiYearStatus {
-    pub state: MultiYearState,
-    pub reason: Option<String>,
-    /// Of the one that readers see, as are the next three.
-    pub release: Option<u32>,
-    pub fingerprint: Option<String>,
-    pub first_week: Option<GpsWeek>,
-    pub last_week: Option<GpsWeek>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum MultiYearState {
-    Waiting,
-    Stacking,
-    Current,
-    Failed,
 }
 
 impl Stacker {

@@ -8,7 +8,7 @@ use anyhow::{Context, bail};
 use serde::{Deserialize, Serialize};
 
 use crate::alert::Kind;
-use crate::daemon::multi_year::MultiYearStatus;
+use crate::daemon::multi_year::status::MultiYearStatus;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::select::ProductId;
 use crate::site::overview::{Overview, WeekOverview, WeekState};

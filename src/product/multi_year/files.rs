@@ -3,29 +3,14 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use nalgebra::DMatrix;
-
 use super::solution::Sinex;
-use super::{Summary, report, tables};
-use crate::geodesy::{Epoch, Interval, Realisation, Span};
+use super::{Release, Summary, report, tables};
+use crate::geodesy::{Epoch, Realisation, Span};
 use crate::product::checksums::{self, CHECKSUMS, SUMMARY};
-use crate::sinex::{GzipWriter, Header};
-use crate::stack::StationEstimate;
+use crate::sinex::GzipWriter;
 
 const SOLUTIONS_CSV: &str = "solutions.csv";
 const GMT: &str = "velocities.gmt";
-
-pub struct Release {
-    pub summary: Summary,
-    /// In the order of the summary's.
-    pub(super) stations: Vec<StationEstimate>,
-    pub(super) covariance: DMatrix<f64>,
-    pub(super) constraint_weight: Option<DMatrix<f64>>,
-    /// The name and the header of each file that is used.
-    pub(super) inputs: Vec<(String, Header)>,
-    /// The frame's name, unless that is a file's.
-    pub(super) datum: String,
-}
 
 #[derive(Clone, Copy)]
 enum Content {
@@ -51,21 +36,6 @@ pub fn is_full_solution(name: &str) -> bool {
 /// Whether another stack of the same weeks may have a file of this name.
 pub fn may_have_file(summary: &Summary, name: &str) -> bool {
     name == GMT || name.starts_with(&stem(summary))
-}
-
-/// From the start of the first data to the end of the last.
-pub(super) fn data(summary: &Summary) -> Interval {
-    let segments = || {
-        summary
-            .diagnostics
-            .stations
-            .iter()
-            .flat_map(|station| &station.solutions)
-    };
-    Interval {
-        start: segments().map(|segment| segment.data_start).min(),
-        end: segments().map(|segment| segment.data_end).max(),
-    }
 }
 
 fn stem(summary: &Summary) -> String {

@@ -3,13 +3,15 @@
 mod files;
 mod input;
 mod job;
+mod release;
 mod report;
 mod solution;
 mod summary;
 mod tables;
 
-pub use files::{Release, is_full_solution, may_have_file, purpose};
+pub use files::{is_full_solution, may_have_file, purpose};
 pub use job::Job;
+use release::Release;
 pub use summary::Summary;
 
 /// Where the daemon keeps them in the web directory.

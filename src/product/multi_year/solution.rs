@@ -1,6 +1,6 @@
 //! A multi-year solution as SINEX.
 
-use super::{Release, files};
+use super::Release;
 use crate::geodesy::{Interval, MM_PER_M, Xyz};
 use crate::series::Decay;
 use crate::sinex::{
@@ -149,7 +149,7 @@ impl<'a> Sinex<'a> {
         Output {
             agency: summary.agency,
             created: summary.created,
-            data: files::data(summary),
+            data: summary.data(),
             reference,
             comments: self.comments(),
             inputs: self
@@ -198,7 +198,7 @@ impl<'a> Sinex<'a> {
                       as the fit of its own series gives it, and the frame's errors."
                 .into(),
         });
-        comments.push("A solution with under 2.5 years of data has no velocity, and its position is for its own mean epoch.".into());
+        comments.push("A solution with under 2.5 years of data has no velocity, and its position is for an epoch amid its data.".into());
         if summary.has_post_seismic_terms() {
             comments.push("The positions and velocities hold only together with the post-seismic terms of the PSD file.".into());
         }

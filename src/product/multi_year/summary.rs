@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{CentreCode, Epoch, Realisation};
+use crate::geodesy::{CentreCode, Epoch, Interval, Realisation};
 use crate::product::summary::{self, Refusal, SummaryError};
 use crate::stack::diagnostics::Diagnostics;
 
@@ -34,6 +34,20 @@ pub struct Summary {
 impl Summary {
     pub fn read(path: &Path) -> Result<Self, SummaryError> {
         summary::read(path, |summary: &Self| summary.format)
+    }
+
+    /// From the start of the first data to the end of the last.
+    pub(super) fn data(&self) -> Interval {
+        let segments = || {
+            self.diagnostics
+                .stations
+                .iter()
+                .flat_map(|station| &station.solutions)
+        };
+        Interval {
+            start: segments().map(|segment| segment.data_start).min(),
+            end: segments().map(|segment| segment.data_end).max(),
+        }
     }
 
     pub fn has_post_seismic_terms(&self) -> bool {

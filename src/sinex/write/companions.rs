@@ -46,7 +46,15 @@ impl Output<'_> {
 
         let mut out = self.start_of_companion(rows.len(), "S", comment);
         site_ids(&mut out, &sites, &self.stations);
+        // The ITRF's files have a matrix, and pytrf cannot do without.
+        let diagonal =
+            (1..=rows.len()).map(|row| format!(" {row:5} {row:5}  0.00000000000000E+00"));
         out.block("SOLUTION/ESTIMATE", ESTIMATE_LEGEND, rows.into_iter());
+        out.block(
+            "SOLUTION/MATRIX_ESTIMATE L COVA",
+            "PARA1 PARA2 ____PARA2+0__________",
+            diagonal,
+        );
         out.0 + END
     }
 

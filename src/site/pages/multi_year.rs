@@ -45,7 +45,6 @@ impl<'a> Row<'a> {
         for (index, solution) in report.solutions.iter().enumerate() {
             let mut end = solution.data_end.plus_seconds(-1);
             if index + 1 == report.solutions.len()
-                && !report.ends_off_trajectory
                 && end.week().0.saturating_add(ACTIVE_WEEKS) > summary.diagnostics.last_week.0
             {
                 end = end.plus_seconds(PREDICTION_S);

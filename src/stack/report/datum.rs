@@ -21,7 +21,7 @@ fn offsets(comparison: Comparison<'_>, candidate: &Candidate) -> [NeuMm; 2] {
 
 pub fn frame_fit(comparison: Comparison<'_>, used: &[&Candidate]) -> Option<FrameFit> {
     let fit = comparison.plain_fit(used)?;
-    let sigmas = (fit.cofactors.diagonal() * fit.variance_factor()).map(f64::sqrt);
+    let sigmas = fit.sigmas();
     let seven = |values: &[f64]| Helmert::from_array(std::array::from_fn(|k| values[k])).rounded();
     let rms = |part: usize| {
         NeuMm::rms(

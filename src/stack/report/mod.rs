@@ -12,13 +12,13 @@ use super::Equipment;
 use super::align::{Alignment, Target};
 use super::datum::Solved;
 use super::diagnostics::{Diagnostics, Note, NoteKind, StationReport};
-use super::motion::Motions;
+use super::motion::{Motion, Motions};
 use super::network::{ByStation, Local, Network, StationId};
 use super::references::{self, Comparison};
 use super::segments::Window;
 use super::unknowns::{Segment, UnknownId, Unknowns};
 use crate::adjust::Estimate;
-use crate::geodesy::{Epoch, Interval, Xyz};
+use crate::geodesy::{Epoch, Interval, MM_PER_M, Xyz};
 use crate::series::RELIABLE_YEARS;
 use crate::sinex::Site;
 
@@ -195,6 +195,21 @@ impl Outcome<'_> {
         })
     }
 
+    /// Whether the stack knows a station's velocity far less well than its own series does.
+    fn is_loose(&self, id: StationId) -> bool {
+        /// The datum's error seldom doubles that of a station.
+        const LOOSE_RATIO: f64 = 5.0;
+        let own = self.motions.of_stations[id]
+            .as_ref()
+            .and_then(Motion::trajectory);
+        let latest = self.unknowns.stations[id].segments.last();
+        own.zip(latest).is_some_and(|(own, latest)| {
+            let error_mm_per_y = MM_PER_M * self.estimate.variance(latest.velocity).trace().sqrt();
+            latest.has_published_velocity()
+                && error_mm_per_y > LOOSE_RATIO * Local::from(own.sigma_mm_per_y).norm()
+        })
+    }
+
     fn notes(&self, labels: &ByStation<String>) -> Vec<Note> {
         let mut notes = Vec::new();
         for common in &self.motions.common_breaks {
@@ -217,6 +232,22 @@ impl Outcome<'_> {
                 kind: NoteKind::NoVelocities,
                 text: format!(
                     "No station has {RELIABLE_YEARS} years of data, so there are positions only."
+                ),
+            });
+        }
+        let loose = Vec::from_iter(
+            stations
+                .keys()
+                .filter(|&id| self.is_loose(id))
+                .map(|id| labels[id].as_str()),
+        );
+        if !loose.is_empty() {
+            notes.push(Note {
+                kind: NoteKind::LooselyTied,
+                text: format!(
+                    "The velocities of {} have errors over five times those of their own series. The weeks tie them only \
+                     loosely to the reference stations, as when the network is in separate parts; those are better stacked apart.",
+                    loose.join(", ")
                 ),
             });
         }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use nalgebra::Matrix3;
 
 use super::{Outcome, SegmentEstimate, StationEstimate};
-use crate::geodesy::{Interval, NeuMm, local_axes};
+use crate::geodesy::{DAY_S, Interval, NeuMm, local_axes};
 use crate::series::{Cause, first_day_after, first_week_after};
 use crate::stack::align::Alignment;
-use crate::stack::class::{Quality, Residual};
+use crate::stack::class::{Class, Quality, Residual};
 use crate::stack::diagnostics::{JumpReport, SegmentReport, StationReport, VelocityReport};
 use crate::stack::motion::Motion;
 use crate::stack::network::{StationId, post_seismic_mm};
@@ -32,8 +32,12 @@ pub fn report(
         Vec::from_iter(pairs.filter_map(|[before, after]| jump(outcome, own, before, after)));
     let is_linear = own.post_seismic.is_empty() && !jumps.iter().any(|jump| jump.changes_velocity);
     let residuals = residuals(outcome, alignment, id);
-    let quality = Quality::new(&residuals, latest.velocity_years, jumps.len(), is_linear);
-    let (class, class_reason) = quality.class(latest.has_published_velocity());
+    let quality = Quality::new(&residuals, latest.coverage.years, jumps.len(), is_linear);
+    let ends_off_trajectory = ends_off_trajectory(outcome, id);
+    let (class, class_reason) = match obstacle(own, latest, ends_off_trajectory) {
+        Some(reason) => (Class::C, reason),
+        None => quality.class(),
+    };
     Some(StationReport {
         station: label.to_owned(),
         code: station.site.code,
@@ -54,7 +58,7 @@ pub fn report(
         class,
         class_reason,
         quality,
-        ends_off_trajectory: ends_off_trajectory(outcome, id),
+        ends_off_trajectory,
         solutions: own
             .segments
             .iter()
@@ -63,6 +67,24 @@ pub fn report(
         jumps,
         post_seismic: own.post_seismic.clone(),
     })
+}
+
+/// What keeps a station from being a reference now, however good its past.
+fn obstacle(own: &StationUnknowns, latest: &Segment, ends_off_trajectory: bool) -> Option<String> {
+    /// Sooner after a break, the new position is no better than a few weeks, and may be creeping.
+    const SETTLING_WEEKS: i64 = 8;
+    let data_s = latest.data.end?.seconds_since(latest.within);
+    if !latest.has_published_velocity() {
+        Some(format!(
+            "no velocity, with {:.2} years of data",
+            latest.coverage.years
+        ))
+    } else if ends_off_trajectory {
+        Some("its newest weeks are off its trajectory".into())
+    } else {
+        let is_new = own.segments.len() > 1 && data_s < (SETTLING_WEEKS - 1) * 7 * DAY_S;
+        is_new.then(|| format!("under {SETTLING_WEEKS} weeks of data since its last break"))
+    }
 }
 
 fn ends_off_trajectory(outcome: Outcome<'_>, id: StationId) -> bool {

@@ -122,9 +122,8 @@ fn a_young_station_has_a_position_at_its_own_epoch_and_no_velocity() {
         );
         assert!(!stack.text("_SOL.SSC").contains(code) && !stack.text(".gmt").contains(code));
 
-        // Week 1042 has 2000.0 on its last day.
-        let week = (1042.0 + 6.0 / 7.0 + (segment.year - 2000.0) * 365.25 / 7.0) as u16;
-        let error_m = segment.position_m - vector(&years.truth(week)["xyz_m"][code]);
+        let error_m =
+            segment.position_m - vector(&years.truth(week_of(segment.year))["xyz_m"][code]);
         assert!(error_m.norm() < 0.008, "{code}: {error_m}");
     }
     assert_eq!(estimates::velocities(&segments).len(), 16 - young.len());
@@ -174,8 +173,59 @@ fn a_listed_break_is_certain_and_the_classical_stack_has_no_other() {
 fn a_jump_that_is_too_recent_to_tell_is_named() {
     let stack = Years::new(&format!("--jump FR01@{}", LAST - 2)).stack(&[]);
     assert_eq!(stack.note_kinds(), ["off-trajectory"]);
+    assert_eq!(stack.station("FR01").unwrap()["class"], "C");
     assert!(
         stack.jumps("FR01").is_empty()
             && stack.station("FR01").unwrap()["ends_off_trajectory"] == true
     );
+}
+
+#[test]
+fn gaps_do_not_count_as_data_and_hold_no_position() {
+    let years = Years::new("--jump FR01@2230");
+    let stack_of = |is_wanted: fn(usize) -> bool| {
+        let wanted = years
+            .inputs
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| is_wanted(*index));
+        stack(
+            &years.frame,
+            &Vec::from_iter(wanted.map(|(_, file)| file.clone())),
+            &[],
+        )
+    };
+    let count_velocities = |stack: &Product| estimates::velocities(&stack.segments()).len();
+    assert_eq!(count_velocities(&stack_of(|week| week % 20 == 0)), 0);
+    assert_eq!(count_velocities(&stack_of(|week| week % 52 < 21)), 16);
+
+    let ends = stack_of(|week| !(16..193).contains(&week));
+    let segment = ends.segments()[&("FR01".to_owned(), 1)];
+    let error_m = segment.position_m - vector(&years.truth(week_of(segment.year))["xyz_m"]["FR01"]);
+    assert!(
+        count_velocities(&ends) == 0 && error_m.norm() < 0.008,
+        "{error_m}"
+    );
+}
+
+#[test]
+fn weeks_of_two_separate_networks_are_stacked_with_a_note() {
+    let years = Years::of_weeks(2200, 2335, "--stations 24 --networks 2 --forms loose");
+    let weeks = years
+        .inputs
+        .chunks(2)
+        .map(|files| Product::by("three-step", &years.frame, files));
+    let weeks = Vec::from_iter(weeks);
+    let stack = stack(
+        &years.frame,
+        &Vec::from_iter(weeks.iter().map(Product::sinex)),
+        &[],
+    );
+    assert!(stack.note_kinds().contains(&"loosely-tied"));
+    assert_within(&years.errors_mm_per_y(&stack), [0.3, 0.8]);
+}
+
+fn week_of(year: f64) -> u16 {
+    // Week 1042 has 2000.0 on its last day.
+    (1042.0 + 6.0 / 7.0 + (year - 2000.0) * 365.25 / 7.0) as u16
 }

@@ -14,7 +14,7 @@ use super::*;
 const FIRST: u16 = 2130;
 const LAST: u16 = 2338;
 
-/// One centre's weeks.
+/// The weeks of one centre for each network.
 struct Years {
     dir: TempDir,
     last: u16,
@@ -29,8 +29,10 @@ impl Years {
 
     fn of_weeks(first: u16, last: u16, flags: &str) -> Self {
         let dir = TempDir::new().unwrap();
-        let flags =
-            format!("--centres 1 --blunders 0 --frame-share 0.5 --weeks {first}-{last} {flags}");
+        let centres = if flags.contains("--networks 2") { 2 } else { 1 };
+        let flags = format!(
+            "--centres {centres} --blunders 0 --frame-share 0.5 --weeks {first}-{last} {flags}"
+        );
         succeed(
             epncomb()
                 .args(["simulate", "--out", flag(dir.path())])
