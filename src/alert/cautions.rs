@@ -97,7 +97,16 @@ pub fn problems(
     is_told: impl Fn(&str) -> bool,
 ) -> Vec<Problem> {
     let mut grouped: BTreeMap<(Topic, &str), Vec<&Caution>> = BTreeMap::new();
-    for caution in cautions {
+    // The week tells of its frame and its stations. A day adds only what makes it suspect.
+    let is_left_to_the_week = |caution: &&Caution| {
+        !id.is_weekly()
+            && !caution.suspect
+            && matches!(caution.topic, Topic::WeakDatum | Topic::StationDisputed)
+    };
+    for caution in cautions
+        .iter()
+        .filter(|caution| !is_left_to_the_week(caution))
+    {
         grouped
             .entry((caution.topic, &caution.subject))
             .or_default()
@@ -112,8 +121,10 @@ pub fn problems(
             (other.topic, other.subject.as_str()) == (topic, subject)
                 && (other.suspect || !is_suspect)
         };
-        // Each week brings a new file, but the frame and the stations stay.
-        let can_last = matches!(topic, Topic::WeakDatum | Topic::StationDisputed);
+        // Each week brings a new file, but the frame and the stations stay. A centre's days are
+        // all made in one way.
+        let can_last = matches!(topic, Topic::WeakDatum | Topic::StationDisputed)
+            || topic == Topic::FileDistrusted && !id.is_weekly();
         if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.key()) {
             problems.push(problem);
         }

@@ -43,6 +43,10 @@ pub fn announce(
             Told {
                 since: now,
                 week: problem.product.map(ProductId::week),
+                day: problem
+                    .product
+                    .filter(|id| !id.is_weekly())
+                    .map(ProductId::key),
                 all_clear: problem.all_clear.clone(),
             }
         });
@@ -83,7 +87,7 @@ fn section(
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
     // Only this mail has the lines that settle a jump.
-    let most = if kind == Kind::StationJump {
+    let most = if matches!(kind, Kind::StationJump | Kind::StationOff) {
         usize::MAX
     } else {
         MOST_IN_FULL
@@ -105,8 +109,22 @@ fn section(
         );
         lines.push(String::new());
     }
-    lines.extend([format!("What to do: {}", kind.advice()), String::new()]);
+    lines.extend([
+        format!("What to do: {}", advice(kind, problems)),
+        String::new(),
+    ]);
     lines
+}
+
+/// What holds for a week holds for a day.
+fn advice(kind: Kind, problems: &[&Problem]) -> String {
+    let is_of_day = |problem: &&Problem| problem.product.is_some_and(|id| !id.is_weekly());
+    match problems.iter().all(is_of_day)
+        && !matches!(kind, Kind::StationOff | Kind::StationVanished)
+    {
+        true => kind.advice().replace("week", "day"),
+        false => kind.advice().into(),
+    }
 }
 
 /// Makes a letter. Every line passes through here, so no outside text keeps a control character.

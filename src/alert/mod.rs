@@ -11,6 +11,7 @@ pub mod mail;
 pub mod outliers;
 pub mod series;
 mod settings;
+pub mod watch;
 
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +23,7 @@ pub use settings::{MailSettings, Settings};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
+    StationOff,
     FileDistrusted,
     Outliers,
     Unconfirmed,
@@ -32,9 +34,12 @@ pub enum Kind {
     RevisionDamaged,
     SourceDown,
     FrameUnavailable,
+    ExclusionList,
     Settings,
     Mail,
     WeekOverdue,
+    RapidSilent,
+    StationVanished,
     FileRefused,
     FileWithdrawn,
     CentreMissing,
@@ -57,6 +62,7 @@ impl Kind {
                 | RevisionDamaged
                 | SourceDown
                 | FrameUnavailable
+                | ExclusionList
                 | Settings
                 | Mail
                 | WeekOverdue
@@ -117,6 +123,23 @@ impl Kind {
                 "Check the path or address in the settings. Weeks wait only if no good copy was \
                  ever read. A local file has no copy but in memory, so after a restart its weeks wait \
                  until it is mended."
+            }
+            Self::ExclusionList => {
+                "Check exclusion-list in the settings, with `epncomb check --connect`. Weeks are \
+                 revised when their lists come or change."
+            }
+            Self::RapidSilent => {
+                "No station is watched meanwhile. See what the week's folder holds with `epncomb check \
+                 --connect`. If fewer centres send rapid files now, lower min-centres in [rapid]."
+            }
+            Self::StationOff => {
+                "Ask the station's operator about snow, damage or new equipment. If it comes back, an \
+                 all-clear follows. If not, the checks of the weeks take over when they reach that \
+                 day. To accept the step now, put the lines above into the settings and reload."
+            }
+            Self::StationVanished => {
+                "Ask the station's operator whether it still sends data. An all-clear follows if it \
+                 comes back before the weeks reach that day."
             }
             Self::Settings => "Run `epncomb check`, mend the file and reload.",
             Self::Mail => "Check [mail] with `epncomb check --mail`, and reload.",

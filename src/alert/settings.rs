@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use lettre::message::Mailbox;
 use serde::Deserialize;
 
+use crate::series::watch;
 use crate::system::{Period, Secret, one_line, tls};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -25,10 +26,14 @@ pub struct Settings {
     pub frame_rms_vertical_mm: f64,
     pub jump_horizontal_mm: f64,
     pub jump_vertical_mm: f64,
+    pub off_horizontal_mm: f64,
+    pub off_vertical_mm: f64,
+    pub vanished_days: usize,
 }
 
 impl Default for Settings {
     fn default() -> Self {
+        let watch = watch::Limits::default();
         Self {
             baseline_weeks: 26,
             min_baseline_weeks: 6,
@@ -43,11 +48,22 @@ impl Default for Settings {
             frame_rms_vertical_mm: 15.0,
             jump_horizontal_mm: 10.0,
             jump_vertical_mm: 15.0,
+            off_horizontal_mm: watch.horizontal_mm,
+            off_vertical_mm: watch.vertical_mm,
+            vanished_days: watch.vanished_days,
         }
     }
 }
 
 impl Settings {
+    pub fn watch_limits(&self) -> watch::Limits {
+        watch::Limits {
+            horizontal_mm: self.off_horizontal_mm,
+            vertical_mm: self.off_vertical_mm,
+            vanished_days: self.vanished_days,
+        }
+    }
+
     pub fn faults(&self) -> Vec<String> {
         let positive = [
             ("min-baseline-weeks", self.min_baseline_weeks as f64),
@@ -57,6 +73,9 @@ impl Settings {
             ("frame-rms-vertical-mm", self.frame_rms_vertical_mm),
             ("jump-horizontal-mm", self.jump_horizontal_mm),
             ("jump-vertical-mm", self.jump_vertical_mm),
+            ("off-horizontal-mm", self.off_horizontal_mm),
+            ("off-vertical-mm", self.off_vertical_mm),
+            ("vanished-days", self.vanished_days as f64),
         ];
         let shares = [
             ("large-offset-share", self.large_offset_share),

@@ -7,14 +7,16 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::Usage;
 use super::local::{FrameArgs, creation_time, local, named_inputs, write_out};
 use crate::combine::Method;
 use crate::config;
 use crate::daemon::TERMINAL;
 use crate::frame::Frame;
-use crate::geodesy::GpsWeek;
-use crate::product::{InputFile, Job, Product, StationFile};
-use crate::select::{FileName, ProductId};
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::product::{InputFile, Job, Order, Product, StationFile};
+use crate::select::Exclusion;
+use crate::source::read_exclusion_list;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,18 +34,25 @@ pub struct Args {
     /// Refuse inputs of any other GPS week [default: the week of most inputs]
     #[arg(long)]
     week: Option<GpsWeek>,
+    /// Combine one day: a date, or 0 to 6 from Sunday [default: the day of most inputs]
+    #[arg(long, value_name = "DAY", num_args = 0..=1)]
+    day: Option<Option<String>>,
+    /// A list of stations to leave out; {week} stands for the week [default: as in the settings]
+    #[arg(long, value_name = "FILE")]
+    exclusion_list: Option<String>,
     /// The most threads to use [default: as in the settings, else all cores]
     #[arg(long)]
     threads: Option<NonZeroUsize>,
-    /// The folder for the week's files
+    /// The folder for the product's files
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// The centres' weekly or daily SINEX files: plain, gzip or Unix compress
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "day", value_name = "FILE")]
     inputs: Vec<PathBuf>,
 }
 
-pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    let order = order(&mut args)?;
     let mut processing = args
         .config
         .as_deref()
@@ -54,8 +63,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
 
-    let inputs = named_inputs(args.inputs);
-    let configured = match args.week.or_else(|| named_week(&inputs)) {
+    let inputs = named_inputs(args.inputs, &processing.names);
+    let week = order.week().or_else(|| named_week(&inputs));
+    if let Some(list) = args.exclusion_list.or(processing.exclusion_list.take()) {
+        processing
+            .exclusions
+            .extend(listed_exclusions(&list, week)?);
+    }
+    let configured = match week {
         Some(week) => processing
             .frame_index(week)
             .map(|index| &processing.frames[index]),
@@ -64,7 +79,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             .first()
             .filter(|_| processing.frames.len() == 1),
     };
-    let frame = Frame::load(&args.frame.over(configured)?, &processing.limits)?;
+    let frame = Frame::load(
+        &args.frame.over(configured, processing.plate)?,
+        &processing.limits,
+    )?;
     for warning in frame.warnings() {
         tracing::warn!("{warning}");
     }
@@ -79,7 +97,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .transpose()?;
 
     let job = Job {
-        product: args.week.map(ProductId::weekly),
+        order,
         inputs: &inputs,
         frame: &frame,
         station_file: station_file.as_ref(),
@@ -104,6 +122,58 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// `--day` may stand without a value, and the first input then comes as one.
+fn order(args: &mut Args) -> Result<Order, Usage> {
+    let order = match args.day.take() {
+        None => Order::Week(args.week),
+        Some(None) => Order::Day(args.week, None),
+        Some(Some(text)) => match (text.parse::<u8>(), text.parse()) {
+            (Ok(day @ 0..=6), _) => Order::Day(args.week, Some(day)),
+            (_, Ok(date)) => {
+                let start = Epoch::from_date(date);
+                if let Some(week) = args.week.filter(|week| *week != start.week()) {
+                    return Err(Usage(format!("--day {date} is not in --week {week}")));
+                }
+                Order::Day(Some(start.week()), Some(start.day_of_week()))
+            }
+            _ if Path::new(&text).exists() => {
+                args.inputs.insert(0, text.into());
+                Order::Day(args.week, None)
+            }
+            _ => {
+                return Err(Usage(format!(
+                    "--day takes a date such as 2024-01-17, or 0 to 6 from Sunday; {text:?} is \
+                     neither, and there is no such file"
+                )));
+            }
+        },
+    };
+    match args.inputs.is_empty() {
+        true => Err(Usage("name the centres' files of that day".into())),
+        false => Ok(order),
+    }
+}
+
+fn listed_exclusions(template: &str, week: Option<GpsWeek>) -> anyhow::Result<Vec<Exclusion>> {
+    local(template)?;
+    let is_weekly = template.contains("{week}");
+    let Some(week) = week.or((!is_weekly).then_some(GpsWeek(0))) else {
+        let why =
+            "the files' names do not tell one week, which the exclusion list needs; add --week";
+        return Err(Usage(why.into()).into());
+    };
+    let path = template.replace("{week}", &week.to_string());
+    let Some(list) = read_exclusion_list(template, week)? else {
+        anyhow::ensure!(is_weekly, "there is no exclusion list {path}");
+        tracing::warn!("there is no exclusion list {path}, so none is applied");
+        return Ok(Vec::new());
+    };
+    for bad_line in &list.bad_lines {
+        tracing::warn!("{path}, {bad_line}");
+    }
+    Ok(list.exclusions().collect())
+}
+
 /// One week's passes cannot be counted beforehand, so it shows the time spent, not the time left.
 fn spinner(stage: &'static str) -> ProgressBar {
     let style = ProgressStyle::with_template("{spinner} {msg}, {elapsed} so far");
@@ -118,7 +188,7 @@ fn spinner(stage: &'static str) -> ProgressBar {
 fn named_week(inputs: &[InputFile]) -> Option<GpsWeek> {
     let mut weeks = inputs
         .iter()
-        .filter_map(|input| FileName::parse(&input.name))
+        .filter_map(|input| input.named)
         .map(|name| name.week);
     weeks
         .next()
@@ -133,8 +203,8 @@ fn describe(product: &Product, dir: &Path) -> String {
     );
     let mut lines = vec![
         format!(
-            "Week {}{}, method {}, frame {}",
-            summary.week,
+            "{}{}, method {}, frame {}",
+            product.id.title(),
             if summary.simulated {
                 " (simulated)"
             } else {

@@ -14,12 +14,12 @@ use tower_http::services::ServeDir;
 
 use super::Usage;
 use crate::config;
-use crate::daemon::status::{Status, WeekStatus, state_name};
+use crate::daemon::status::{DaysStatus, Status, WeekStatus, state_name};
 use crate::daemon::{self, Control, MultiYearState, Scope, service};
-use crate::geodesy::{CentreCode, GpsWeek};
+use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, Span};
 use crate::product::SUMMARY;
 use crate::product::multi_year::{FOLDER, Summary};
-use crate::simulate::{At, FRAME_FILE, Options, Simulation};
+use crate::simulate::{At, Delivery, FRAME_FILE, Options, Simulation};
 use crate::store::StateDir;
 use crate::system::{count, disk};
 
@@ -32,6 +32,12 @@ const LATENCY_WEEKS: u16 = 2;
 const BLUNDERS_IN_THE_BAD_WEEK: usize = 30;
 const LATE_CENTRE: &str = "GOP";
 const RESUBMITTING_CENTRE: &str = "BKG";
+/// Only the last weeks have daily files, and rapid ones.
+const WEEKS_WITH_DAYS: u16 = 3;
+/// Of the week after the last whole one.
+const FINAL_DAYS: u8 = 3;
+const STEPPING_STATION: &str = "DE01";
+const STEP_UP_MM: f64 = 35.0;
 const MAIL_LINES_SHOWN: usize = 14;
 /// The first line of the settings, by which a later demo knows that the folder is its to clear.
 const MARK: &str = "# Written by `epncomb demo`. All the data are simulated.";
@@ -61,6 +67,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         dir,
         url,
         bad_week,
+        yesterday: day_before(daemon::now()),
         control: control.clone(),
     };
     let config = story.prepare()?;
@@ -120,12 +127,23 @@ struct Story {
     url: String,
     /// The last to arrive. The centre is late for the week before it.
     bad_week: GpsWeek,
+    /// The last rapid day to arrive. A station moves on the day before it.
+    yesterday: Span,
     control: Control,
 }
 
 impl Story {
     fn weeks_before(&self, weeks: u16) -> GpsWeek {
         GpsWeek(self.bad_week.0 - weeks)
+    }
+
+    fn step(&self) -> String {
+        let day = day_before(self.yesterday.middle()).start();
+        format!(
+            "{STEPPING_STATION}@{}/{}:0,0,{STEP_UP_MM}",
+            day.week(),
+            day.day_of_week()
+        )
     }
 
     fn simulation(&self, change: impl FnOnce(&mut Options)) -> anyhow::Result<Simulation> {
@@ -137,6 +155,8 @@ impl Story {
                 what: JUMPING_STATION.parse().map_err(anyhow::Error::msg)?,
                 week: self.weeks_before(WEEKS_SINCE_THE_JUMP),
             }],
+            step: vec![self.step().parse().map_err(anyhow::Error::msg)?],
+            rapid_centres: 6,
             ..Options::default()
         };
         change(&mut options);
@@ -153,6 +173,7 @@ impl Story {
             "{MARK}\nstate-dir = \"state\"\nfirst-week = {}\n\n\
              [[source]]\nurl = \"mirror/{{week}}\"\n\n\
              [[frame]]\nname = \"ITRF2020 (simulated)\"\ncoordinates = \"mirror/{FRAME_FILE}\"\n\n\
+             [daily]\n\n[rapid]\n\n\
              [schedule]\nsettle = \"0s\"\n\n\
              [publish]\ndir = \"web\"\nurl = \"{url}\"\n\n\
              [alerts]\nmin-free-mb = 0\n\n\
@@ -171,12 +192,21 @@ impl Story {
         };
         let simulation = self.simulation(|options| options.absent.push(late))?;
         simulation.frame().write_into(&self.mirror())?;
-        let weeks = (first.0..self.bad_week.0).into_par_iter();
-        weeks.try_for_each(|week| {
-            simulation
-                .write_week(&self.mirror(), GpsWeek(week))
-                .map(drop)
+        let with_days = self.simulation(|options| {
+            options.absent.push(late);
+            options.delivery = Delivery::Both;
         })?;
+        let first_with_days = self.weeks_before(WEEKS_WITH_DAYS);
+        let weeks = (first.0..self.bad_week.0).into_par_iter().map(GpsWeek);
+        weeks.try_for_each(|week| match week < first_with_days {
+            true => simulation.write_week(&self.mirror(), week),
+            false => with_days.write_week(&self.mirror(), week),
+        })?;
+        let mut day = day_before(self.yesterday.middle());
+        while day.week() >= first_with_days {
+            self.deliver_rapid(&simulation, day, &self.mirror())?;
+            day = day_before(day.middle());
+        }
         Ok(config::load(&path)?)
     }
 
@@ -214,18 +244,12 @@ impl Story {
             bad.what,
             Options::default().blunders
         ))?;
-        // Moved in whole, since with no settling time a half-written week would be published.
-        let aside = self.mirror().join(".arriving");
-        self.simulation(|options| options.bad_week.push(bad))?
-            .write_week(&aside, bad.week)?;
-        fs::rename(
-            aside.join(bad.week.to_string()),
-            self.mirror().join(bad.week.to_string()),
-        )?;
-        fs::remove_dir(aside)?;
+        let simulation = self.simulation(|options| options.bad_week.push(bad))?;
+        self.arrive(bad.week, |aside| simulation.write_week(aside, bad.week))?;
         self.show(bad.week, 1)?;
-        self.show_mail()?;
+        self.show_mail(&format!("Week {}: outlier", self.bad_week))?;
         self.show_multi_year()?;
+        self.tell_of_days()?;
         if !once {
             say(&format!(
                 "\nThe site stays at {} until you press Ctrl-C.",
@@ -233,6 +257,63 @@ impl Story {
             ))?;
         }
         Ok(())
+    }
+
+    fn tell_of_days(&self) -> anyhow::Result<()> {
+        let (week, yesterday) = (GpsWeek(self.bad_week.0 + 1), self.yesterday);
+        say(&format!(
+            "\nThe first final days of week {week} arrive, and so do yesterday's rapid files.\n\
+             {STEPPING_STATION} has stood {STEP_UP_MM} mm too high for two days now."
+        ))?;
+        let simulation = self.simulation(|options| options.delivery = Delivery::Daily)?;
+        let first_days = |aside: &Path| {
+            let files = simulation.files(week);
+            let of_centres = files
+                .chunks_exact(7)
+                .flat_map(|days| &days[..FINAL_DAYS.into()]);
+            of_centres
+                .into_iter()
+                .try_for_each(|file| file.write_into(&aside.join(week.to_string())))
+        };
+        self.arrive(week, first_days)?;
+        self.arrive(yesterday.week(), |aside| {
+            self.deliver_rapid(&simulation, yesterday, aside)
+        })?;
+
+        self.wait_for(|status| {
+            let is_newest = |days: Option<DaysStatus>, day| {
+                days?
+                    .newest_published()
+                    .filter(|newest| newest.span() == day)
+                    .map(drop)
+            };
+            is_newest(status.daily, Span::Day(week, FINAL_DAYS - 1))
+                .and(is_newest(status.rapid, yesterday))
+        })?;
+        self.show_mail(&format!(
+            "Station {STEPPING_STATION} has left its trajectory"
+        ))?;
+        Ok(say(&format!(
+            "\nIts series goes on to yesterday: {}stations/{STEPPING_STATION}.html",
+            self.url
+        ))?)
+    }
+
+    /// Has `write` fill a week's folder aside, and moves the files in at one go. With no settling
+    /// time, a half-written product would be published.
+    fn arrive(&self, week: GpsWeek, write: impl FnOnce(&Path) -> io::Result<()>) -> io::Result<()> {
+        let aside = self.dir.join("mirror/.arriving");
+        write(&aside)?;
+        let [from, to] = [&aside, &self.mirror()].map(|dir| dir.join(week.to_string()));
+        fs::create_dir_all(&to)?;
+        for name in disk::names_in(&from)? {
+            fs::rename(from.join(&name), to.join(&name))?;
+        }
+        disk::remove_tree(&aside)
+    }
+
+    fn deliver_rapid(&self, simulation: &Simulation, day: Span, mirror: &Path) -> io::Result<()> {
+        simulation.write_rapid_day(mirror, day.week(), day.start().day_of_week())
     }
 
     fn mirror(&self) -> PathBuf {
@@ -307,15 +388,14 @@ impl Story {
         Ok(())
     }
 
-    fn show_mail(&self) -> anyhow::Result<()> {
+    fn show_mail(&self, heading: &str) -> anyhow::Result<()> {
         let folder = self.dir.join("mail");
-        let heading = format!("Week {}: outlier", self.bad_week);
         for name in disk::names_in(&folder)?
             .iter()
             .filter(|name| name.ends_with(".eml"))
         {
             let mail = fs::read_to_string(folder.join(name))?;
-            if !mail.contains(&heading) {
+            if !mail.contains(heading) {
                 continue;
             }
             say(&format!(
@@ -334,12 +414,13 @@ impl Story {
             let mut lines = headers.chain([""]).chain(head).chain(["  ..."]).chain(tail);
             return Ok(lines.try_for_each(|line| say(format!("  | {line}").trim_end()))?);
         }
-        bail!(
-            "no mail about week {} reached {}",
-            self.bad_week,
-            folder.display()
-        )
+        bail!("no mail that says {heading:?} reached {}", folder.display())
     }
+}
+
+fn day_before(epoch: Epoch) -> Span {
+    let then = epoch.plus_seconds(-DAY_S);
+    Span::Day(then.week(), then.day_of_week())
 }
 
 fn describe(week: &WeekStatus) -> String {

@@ -8,8 +8,9 @@ use jiff::Timestamp;
 
 use super::Usage;
 use crate::frame;
-use crate::geodesy::{Epoch, FrameName, StationName};
+use crate::geodesy::{Epoch, FrameName, Plate, StationName};
 use crate::product::InputFile;
+use crate::select::Names;
 use crate::system::disk;
 
 #[derive(clap::Args)]
@@ -32,11 +33,18 @@ pub struct FrameArgs {
     /// Stations that are kept but never used for alignment, as WTZR or WTZR00DEU
     #[arg(long, value_name = "CODES", value_delimiter = ',')]
     not_reference: Vec<StationName>,
+    /// The plate that carries stations without a velocity, such as AUST [default: as in the settings]
+    #[arg(long, value_name = "CODE")]
+    plate: Option<Plate>,
 }
 
 impl FrameArgs {
     /// The flags over the frame that the settings have for the week.
-    pub fn over(self, configured: Option<&frame::Settings>) -> Result<frame::Settings, Usage> {
+    pub fn over(
+        self,
+        configured: Option<&frame::Settings>,
+        plate: Option<Plate>,
+    ) -> Result<frame::Settings, Usage> {
         let mut settings = match (self.frame, configured) {
             (Some(coordinates), _) => {
                 let not_reference = configured
@@ -58,6 +66,7 @@ impl FrameArgs {
         settings.velocities = self.velocities.or(settings.velocities);
         settings.discontinuities = self.discontinuities.or(settings.discontinuities);
         settings.psd = self.psd.or(settings.psd);
+        settings.plate = self.plate.or(plate);
         settings.itrf = self.itrf.or(settings.itrf);
         settings.not_reference.extend(self.not_reference);
         settings
@@ -92,14 +101,10 @@ pub fn creation_time() -> Result<Epoch, Usage> {
     })
 }
 
-pub fn named_inputs(paths: Vec<PathBuf>) -> Vec<InputFile> {
-    let input = |path: PathBuf| InputFile {
-        name: path
-            .file_name()
-            .unwrap_or(path.as_os_str())
-            .to_string_lossy()
-            .into(),
-        path,
+pub fn named_inputs(paths: Vec<PathBuf>, names: &Names) -> Vec<InputFile> {
+    let input = |path: PathBuf| {
+        let name = path.file_name().unwrap_or(path.as_os_str());
+        InputFile::new(name.to_string_lossy().into(), path.clone(), names)
     };
     paths.into_iter().map(input).collect()
 }

@@ -6,6 +6,7 @@
 mod check;
 mod combine;
 mod compare;
+mod connect;
 mod demo;
 mod inspect;
 mod local;

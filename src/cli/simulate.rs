@@ -1,7 +1,7 @@
 //! `epncomb simulate`.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::Usage;
 use crate::geodesy::GpsWeek;
-use crate::simulate::{FRAME_FILE, File, Options, Simulation, Weeks};
+use crate::simulate::{Delivery, FRAME_FILE, File, Options, Simulation, Weeks};
 
 const SETTINGS_FILE: &str = "epncomb.toml";
 const SETTINGS_MARK: &str = "# `epncomb simulate` rewrites this file unless you remove this line.";
@@ -22,19 +22,30 @@ pub struct Args {
     /// One GPS week, or a range such as 900-1302
     #[arg(long, default_value = "2297")]
     weeks: Weeks,
+    /// Also write the rapid files of these weeks, and turn [rapid] on in the settings
+    #[arg(long, value_name = "WEEKS")]
+    rapid: Option<Weeks>,
+    /// Turn [daily] on in the settings; it needs --delivery daily or both
+    #[arg(long)]
+    daily: bool,
     #[command(flatten)]
     options: Options,
 }
 
-pub fn run(
-    Args {
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let Args {
         out,
         weeks,
         options,
-    }: Args,
-) -> anyhow::Result<ExitCode> {
+        ..
+    } = &args;
+    if args.daily && options.delivery == Delivery::Weekly {
+        anyhow::bail!(Usage(
+            "--daily needs daily files; add --delivery both".into()
+        ));
+    }
     let simulation = Simulation::new(options.clone()).map_err(|e| Usage(e.to_string()))?;
-    simulation.frame().write_into(&out)?;
+    simulation.frame().write_into(out)?;
     let count = u64::from(weeks.last.0 - weeks.first.0) + 1;
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} weeks, {eta} left")?;
     let progress = ProgressBar::new(count).with_style(style);
@@ -42,11 +53,20 @@ pub fn run(
         .into_par_iter()
         .try_for_each(|week| {
             simulation
-                .write_week(&out, GpsWeek(week))
+                .write_week(out, GpsWeek(week))
                 .inspect(|()| progress.inc(1))
         })?;
+    if let Some(rapid) = args.rapid {
+        progress.inc_length(u64::from(rapid.last.0 - rapid.first.0) + 1);
+        (rapid.first.0..=rapid.last.0)
+            .into_par_iter()
+            .try_for_each(|week| {
+                progress.inc(1);
+                (0..7).try_for_each(|day| simulation.write_rapid_day(out, GpsWeek(week), day))
+            })?;
+    }
     progress.finish_and_clear();
-    write_settings(&out, weeks, &options)?;
+    write_settings(&args)?;
     println!(
         "Simulated weeks {} to {}. To combine them:\n  epncomb run --config {} --once",
         weeks.first,
@@ -57,7 +77,13 @@ pub fn run(
 }
 
 /// The settings cover the weeks of earlier runs too, so that a mirror can be extended.
-fn write_settings(out: &Path, weeks: Weeks, options: &Options) -> io::Result<()> {
+fn write_settings(args: &Args) -> io::Result<()> {
+    let Args {
+        out,
+        weeks,
+        options,
+        ..
+    } = args;
     if std::fs::read(out.join(SETTINGS_FILE))
         .is_ok_and(|b| !b.starts_with(SETTINGS_MARK.as_bytes()))
     {
@@ -69,7 +95,7 @@ fn write_settings(out: &Path, weeks: Weeks, options: &Options) -> io::Result<()>
             (first.min(week), last.max(week))
         });
     let (itrf, min_centres) = (options.itrf, options.centres.min(3));
-    let text = format!(
+    let mut text = format!(
         r#"{SETTINGS_MARK}
 agency = "CMB"
 state-dir = "state"
@@ -99,6 +125,15 @@ transport = "file"
 dir = "mail"
 "#
     );
+    if args.daily {
+        text += "\n[daily]\n";
+    }
+    if args.rapid.is_some() {
+        text += &format!(
+            "\n[rapid]\nmin-centres = {}\n",
+            min_centres.min(options.rapid_centres)
+        );
+    }
     File {
         name: SETTINGS_FILE.into(),
         bytes: text.into_bytes(),

@@ -54,7 +54,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     processing.limit_threads();
     system::reuse_freed_memory();
     let frame = Frame::load(
-        &args.frame.over(processing.frames.last())?,
+        &args
+            .frame
+            .over(processing.frames.last(), processing.plate)?,
         &processing.limits,
     )?;
     let mut breaks: Vec<(StationName, Break)> = break_settings
@@ -65,7 +67,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     breaks.extend(list.all().map(|(code, known)| (code.into(), known.clone())));
 
     let job = Job {
-        inputs: &named_inputs(args.inputs),
+        inputs: &named_inputs(args.inputs, &processing.names),
         context: Context {
             frame: &frame,
             breaks: &breaks,

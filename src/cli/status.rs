@@ -8,13 +8,17 @@ use serde_json::json;
 
 use super::ConfigFile;
 use crate::config;
-use crate::daemon::status::{FolderState, SourceStatus, Status, WeekStatus, state_name};
+use crate::daemon::status::{
+    DaysStatus, FolderState, SourceStatus, Status, WeekStatus, state_name,
+};
 use crate::daemon::{MultiYearState, MultiYearStatus};
+use crate::select::ProductKind;
 use crate::site::overview::WeekState;
 use crate::store::StateDir;
 use crate::system::{count, list};
 
 const WEEKS_SHOWN: usize = 12;
+const DAYS_SHOWN: usize = 7;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -100,6 +104,9 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
             .try_for_each(|detail| writeln!(out, "           {detail}"))?;
     }
     print_weeks(out, &status.weeks)?;
+    for (kind, days) in status.days() {
+        print_days(out, kind, days)?;
+    }
     status
         .multi_year
         .iter()
@@ -197,6 +204,43 @@ fn print_weeks(out: &mut impl Write, weeks: &[WeekStatus]) -> io::Result<()> {
             )
             .trim_end()
         )?;
+    }
+    Ok(())
+}
+
+fn print_days(out: &mut impl Write, kind: ProductKind, status: &DaysStatus) -> io::Result<()> {
+    let title = match kind {
+        ProductKind::Final => "Final days",
+        ProductKind::Rapid => "Rapid days",
+    };
+    let totals = status
+        .totals()
+        .map(|(state, days)| format!("{days} {}", state.name()));
+    writeln!(out, "\n{title}: {}", list(totals))?;
+    if !status.days.is_empty() {
+        writeln!(
+            out,
+            "  day     date        state      revision  centres  notes"
+        )?;
+    }
+    for day in status.days.iter().rev().take(DAYS_SHOWN) {
+        let refused = format!("{} refused", count(day.refused.len(), "file"));
+        let notes = [
+            day.suspect.then(|| "suspect".to_owned()),
+            day.reason.clone(),
+            (!day.refused.is_empty()).then_some(refused),
+        ];
+        let line = format!(
+            "  {}/{}  {}  {:<9}  {:>8}  {:>7}  {}",
+            day.week,
+            day.day,
+            day.date,
+            day.state.name(),
+            day.revision.map_or("-".into(), |number| number.to_string()),
+            day.delivered.len(),
+            Vec::from_iter(notes.into_iter().flatten()).join("; ")
+        );
+        writeln!(out, "{}", line.trim_end())?;
     }
     Ok(())
 }

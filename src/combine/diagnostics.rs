@@ -216,6 +216,13 @@ pub struct StationReport {
     pub solutions: Vec<StationSolution>,
 }
 
+impl StationReport {
+    /// Whether `next` is the same station after a break within the product.
+    pub fn is_followed_by(&self, next: &Self) -> bool {
+        (self.code, self.domes) == (next.code, next.domes) && next.part > self.part
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FrameTie {
     /// Whether it took part in the final fit.

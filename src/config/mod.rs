@@ -11,11 +11,11 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::alert::{self, MailSettings};
-use crate::daemon::settings::{Health, MultiYear, Publish, Retention, Schedule};
-use crate::geodesy::{CentreCode, GpsWeek};
+use crate::daemon::settings::{Daily, Health, MultiYear, Publish, Rapid, Retention, Schedule};
+use crate::geodesy::{CentreCode, GpsWeek, Plate};
 use crate::product::Processing;
 use crate::product::multi_year::FOLDER;
-use crate::select::Exclusion;
+use crate::select::{Exclusion, Names};
 use crate::series::BreakSetting;
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
@@ -49,6 +49,8 @@ struct File {
     first_week: Option<GpsWeek>,
     last_week: Option<GpsWeek>,
     station_file: Option<String>,
+    exclusion_list: Option<String>,
+    plate: Option<Plate>,
     threads: Option<NonZeroUsize>,
     memory_mb: Option<u64>,
     source: Vec<source::Settings>,
@@ -57,11 +59,14 @@ struct File {
     exclude: Vec<Exclusion>,
     #[serde(rename = "break")]
     breaks: Vec<BreakSetting>,
+    names: Names,
     limits: Limits,
     schedule: Schedule,
     publish: Option<Publish>,
     retention: Retention,
     multi_year: MultiYear,
+    daily: Option<Daily>,
+    rapid: Option<Rapid>,
     alerts: alert::Settings,
     mail: Option<MailSettings>,
     health: Option<Health>,
@@ -133,6 +138,8 @@ fn load_with(
         schedule: file.schedule,
         retention: file.retention,
         multi_year: file.multi_year,
+        daily: file.daily,
+        rapid: file.rapid,
         alerts: file.alerts,
         mail: file.mail,
         health: file.health,
@@ -174,10 +181,16 @@ impl File {
             *dir = base.join(&*dir).components().collect();
         }
         let frame_files = self.frame.iter_mut().flat_map(frame::Settings::files_mut);
-        for file in frame_files.chain(&mut self.station_file) {
+        for file in frame_files
+            .chain(&mut self.station_file)
+            .chain(&mut self.exclusion_list)
+        {
             *file = Location::resolve(file, base);
         }
         self.frame.sort_by_key(|frame| frame.from_week);
+        for frame in &mut self.frame {
+            frame.plate = self.plate;
+        }
         for source in &mut self.source {
             source.resolve(base);
         }
@@ -191,6 +204,9 @@ impl File {
             agency: self.agency.unwrap_or(Processing::default().agency),
             combination: self.combination.clone(),
             exclusions: self.exclude.clone(),
+            exclusion_list: self.exclusion_list.clone(),
+            names: self.names.clone(),
+            plate: self.plate,
             frames: self.frame.clone(),
             station_file: self.station_file.clone(),
             limits: self.limits,
@@ -199,7 +215,17 @@ impl File {
     }
 
     fn processing_faults(&self) -> Vec<String> {
-        let mut faults = self.combination.faults();
+        let mut faults = [self.combination.faults(), self.names.faults()].concat();
+        if let Some(template) = &self.exclusion_list {
+            let fault = match Location::parse(template) {
+                Ok(_) if template.contains("{week}") => None,
+                Ok(_) => Some(
+                    "it needs {week}; for a station that is always out, use [[exclude]]".into(),
+                ),
+                Err(fault) => Some(fault),
+            };
+            faults.extend(fault.map(|fault| format!("exclusion-list: {fault}")));
+        }
         faults.extend(
             self.exclude
                 .iter()
@@ -356,6 +382,14 @@ impl File {
             if !Location::is_url(&file) && !Path::new(&file).is_file() {
                 faults.push(format!("{owner}: there is no file {file}"));
             }
+        }
+        let lists = self
+            .exclusion_list
+            .iter()
+            .filter(|list| !Location::is_url(list));
+        for failure in lists.filter_map(|list| source::read_exclusion_list(list, GpsWeek(0)).err())
+        {
+            faults.push(format!("exclusion-list: {failure}"));
         }
         faults.extend(self.mail.iter().flat_map(MailSettings::file_faults));
         faults

@@ -233,6 +233,7 @@ impl Daemon {
             products: self.publisher.products(),
             stacker: &self.stacker,
             sources: self.collector.sources(),
+            lists: self.collector.lists(),
             backlog: self.collector.backlog(),
             backlog_since: self.backlog_since,
             has_web: self.publisher.has_web(),

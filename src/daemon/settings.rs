@@ -1,16 +1,17 @@
 //! The daemon's settings. docs/settings.md explains each key.
 
+use std::borrow::Cow;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::num::{NonZeroU16, NonZeroU32};
+use std::num::{NonZeroU16, NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
 use serde::Deserialize;
 use url::Url;
 
 use crate::alert::{self, MailSettings};
-use crate::geodesy::{CentreCode, GpsWeek};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::product::Processing;
-use crate::select::{self, ProductId};
+use crate::select::{self, ExclusionList, ProductId, ProductKind, Wanted};
 use crate::series::BreakSetting;
 use crate::source;
 use crate::system::Period;
@@ -31,6 +32,8 @@ pub struct Settings {
     pub publish: Publish,
     pub retention: Retention,
     pub multi_year: MultiYear,
+    pub daily: Option<Daily>,
+    pub rapid: Option<Rapid>,
     pub alerts: alert::Settings,
     pub mail: Option<MailSettings>,
     pub health: Option<Health>,
@@ -51,10 +54,60 @@ impl Settings {
 
     /// The products that are made from one week's folder.
     pub fn products_of(&self, week: GpsWeek) -> Vec<ProductId> {
-        self.covers(week)
-            .then_some(ProductId::weekly(week))
-            .into_iter()
-            .collect()
+        let mut products = vec![ProductId::weekly(week)];
+        if self.daily.is_some() {
+            products.extend(ProductId::days_of(ProductKind::Final, week));
+        }
+        if self.rapid.is_some() {
+            products.extend(ProductId::days_of(ProductKind::Rapid, week));
+        }
+        products.retain(|_| self.covers(week));
+        products
+    }
+
+    pub fn wanted(&self) -> Wanted {
+        Wanted {
+            names: self.processing.names.clone(),
+            all_dailies: self.daily.is_some(),
+            rapids: self.rapid.is_some(),
+            rapids_kept: self.rapid.and_then(|rapid| rapid.keep),
+        }
+    }
+
+    fn rapid_of(&self, id: ProductId) -> Option<Rapid> {
+        self.rapid.filter(|_| id.kind == ProductKind::Rapid)
+    }
+
+    pub fn min_centres(&self, id: ProductId) -> usize {
+        let own = self.rapid_of(id).and_then(|rapid| rapid.min_centres);
+        own.map_or(self.processing.combination.min_centres, NonZeroUsize::get)
+    }
+
+    pub fn settle(&self, id: ProductId) -> Period {
+        let own = self.rapid_of(id).and_then(|rapid| rapid.settle);
+        own.unwrap_or(self.schedule.settle)
+    }
+
+    /// Whether it is a rapid day that is no longer kept.
+    pub fn has_expired(&self, id: ProductId, now: Epoch) -> bool {
+        let keep = self.rapid_of(id).and_then(|rapid| rapid.keep);
+        keep.is_some_and(|keep| keep.after(id.span.end()) <= now)
+    }
+
+    /// How this product is made, given its week's exclusion list.
+    pub fn processing_of(
+        &self,
+        id: ProductId,
+        list: Option<&ExclusionList>,
+    ) -> Cow<'_, Processing> {
+        let mut processing = Cow::Borrowed(&self.processing);
+        if self.rapid_of(id).is_some() {
+            processing.to_mut().combination.min_centres = self.min_centres(id);
+        }
+        if let Some(list) = list {
+            processing.to_mut().exclusions.extend(list.exclusions());
+        }
+        processing
     }
 
     pub fn excludes(&self, centre: CentreCode, id: ProductId) -> bool {
@@ -149,6 +202,34 @@ impl Default for MultiYear {
         Self {
             enabled: true,
             earlier_releases: 8,
+        }
+    }
+}
+
+/// The table alone turns the final days on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Daily {}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Rapid {
+    /// Without these two, those of the weeks hold.
+    pub min_centres: Option<NonZeroUsize>,
+    pub settle: Option<Period>,
+    /// From the end of a day. Without it all are kept.
+    pub keep: Option<Period>,
+    /// So many days in a row that are due and not published raise an alert.
+    pub silent_days: NonZeroU16,
+}
+
+impl Default for Rapid {
+    fn default() -> Self {
+        Self {
+            min_centres: None,
+            settle: None,
+            keep: None,
+            silent_days: const { NonZeroU16::new(3).unwrap() },
         }
     }
 }

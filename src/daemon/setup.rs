@@ -67,12 +67,14 @@ impl Setup {
             processing,
             retention,
             schedule,
+            daily,
+            rapid,
             ..
         } = &self.settings;
         let (version, method) = (env!("CARGO_PKG_VERSION"), product::METHOD_VERSION);
         let (settle, files) = (schedule.settle, self.references.digest());
         self.context = digest(&format!(
-            "{version} {method} {processing:?} {retention:?} {settle:?} {files}"
+            "{version} {method} {processing:?} {retention:?} {settle:?} {daily:?} {rapid:?} {files}"
         ));
     }
 }

@@ -9,7 +9,6 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use super::*;
 use crate::geodesy::{DAY_S, GpsWeek};
 use crate::product::Processing;
-use crate::select::ProductId;
 use crate::simulate::{Options, Simulation};
 use crate::system::{Period, disk};
 
@@ -55,6 +54,8 @@ fn settings(dir: &Path) -> Settings {
         },
         retention: Default::default(),
         multi_year: Default::default(),
+        daily: None,
+        rapid: None,
         alerts: toml::from_str("min-free-mb = 0").unwrap(),
         mail: Some(toml::from_str(&mail).unwrap()),
         health: None,
@@ -141,7 +142,7 @@ impl Bench {
 fn a_panic_in_one_week_stops_no_other_and_is_retried_ever_more_slowly() {
     let mut bench = Bench::new(without_settling);
     bench.daemon.setup.combine = |job| {
-        if job.product == Some(ProductId::weekly(GpsWeek(2001))) {
+        if matches!(job.order, crate::product::Order::Exactly(id) if id.week() == GpsWeek(2001)) {
             panic!("a bug")
         } else {
             job.run()

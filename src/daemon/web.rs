@@ -7,10 +7,10 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::geodesy::{GpsWeek, Span};
+use crate::geodesy::GpsWeek;
 use crate::product::SUMMARY;
 use crate::product::summary::{self, Official, Summary};
-use crate::select::{ProductId, ProductKind};
+use crate::select::ProductId;
 use crate::store;
 use crate::system::disk::{self, At};
 
@@ -129,6 +129,18 @@ impl Web {
         Ok(!old.is_empty())
     }
 
+    /// Deletes every revision, the link first.
+    pub fn remove(&self, id: ProductId) -> io::Result<()> {
+        let (link, archive) = (self.link(id), self.archive(id));
+        disk::if_exists(fs::remove_file(&link)).at(&link)?;
+        disk::remove_tree(&archive)?;
+        for week_folder in [link.parent(), archive.parent()].into_iter().flatten() {
+            // This fails while another day is in it.
+            let _ = fs::remove_dir(week_folder);
+        }
+        Ok(())
+    }
+
     pub fn has_official(&self, week: GpsWeek) -> bool {
         self.official(week).exists()
     }
@@ -151,9 +163,6 @@ impl Web {
     }
 
     fn link(&self, id: ProductId) -> PathBuf {
-        match (id.kind, id.span) {
-            (ProductKind::Final, Span::Week(week)) => self.0.join(format!("products/{week}")),
-            (ProductKind::Final, Span::Day(..)) => self.0.join(id.key()),
-        }
+        self.0.join(id.folder())
     }
 }

@@ -74,6 +74,7 @@ impl Frame {
             name: own_name.unwrap_or_else(|| file_name(path)),
             itrf: known.map(|name| name.realisation),
             not_reference: settings.not_reference.clone(),
+            plate: settings.plate,
             is_long_term: coordinates.is_long_term,
             monuments: coordinates.monuments,
             list: coordinates.list,
@@ -82,6 +83,9 @@ impl Frame {
         frame
             .monuments
             .sort_by_key(|monument| (monument.code, monument.domes));
+        for monument in &mut frame.monuments {
+            monument.plate = settings.plate;
+        }
 
         frame.warn(path, coordinates.concerns);
         if let Some((set, stated)) = frame

@@ -31,7 +31,7 @@ pub use term::{Decay, Term};
 pub use warning::{Concern, Warning};
 
 use crate::geodesy::{
-    Domes, Epoch, KnownAs, MonumentName, Reach, Realisation, StationCode, StationName, Xyz,
+    Domes, Epoch, KnownAs, MonumentName, Plate, Reach, Realisation, StationCode, StationName, Xyz,
 };
 use crate::sinex::Site;
 
@@ -45,6 +45,8 @@ pub struct Frame {
     has_own_name: bool,
     pub itrf: Option<Realisation>,
     pub not_reference: Vec<StationName>,
+    /// What the stations move with that have no velocity here.
+    pub plate: Option<Plate>,
     /// False for a day's or a week's solution that serves as a frame.
     pub is_long_term: bool,
     /// In the order of their codes.

@@ -3,8 +3,8 @@
 use super::term::Term;
 use super::window::{self, Window};
 use crate::geodesy::{
-    Domes, Epoch, Interval, KnownAs, LongName, StationCode, Xyz, eurasia_velocity_m_per_y,
-    local_axes, near_earth_s_surface, on_eurasian_plate,
+    Domes, Epoch, Interval, KnownAs, LongName, Plate, StationCode, Xyz, assumed_velocity_m_per_y,
+    local_axes, near_earth_s_surface,
 };
 use crate::sinex::{Cause, Point};
 
@@ -67,6 +67,8 @@ pub struct Monument {
     pub(super) post_seismic: Vec<Term>,
     /// Whether one of its entries is bad, so that it has no position.
     pub(super) withdrawn: bool,
+    /// It carries a position that has no velocity.
+    pub(super) plate: Option<Plate>,
 }
 
 /// A monument's place in the frame at one epoch.
@@ -90,6 +92,7 @@ impl Monument {
             validity,
             post_seismic: Vec::new(),
             withdrawn: false,
+            plate: None,
         }
     }
 
@@ -122,10 +125,7 @@ impl Monument {
         let velocity = match segment.velocity_m_per_y {
             Some(velocity) => velocity,
             None if years.abs() > WITHOUT_VELOCITY_Y => return None,
-            None if on_eurasian_plate(&segment.position_m) => {
-                eurasia_velocity_m_per_y(&segment.position_m)
-            }
-            None => Xyz::zeros(),
+            None => assumed_velocity_m_per_y(self.plate, &segment.position_m).unwrap_or_default(),
         };
         Some(Reference {
             position_m: segment.position_m + velocity * years,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{FrameName, GpsWeek, StationName};
+use crate::geodesy::{FrameName, GpsWeek, Plate, StationName};
 
 /// Each file is a path or a URL. Whoever fetches a URL hands on a copy with the local path.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -21,6 +21,9 @@ pub struct Settings {
     /// Stations that are combined but never used for alignment.
     #[serde(default)]
     pub not_reference: Vec<StationName>,
+    /// From the `plate` setting, which holds for all frames.
+    #[serde(skip)]
+    pub plate: Option<Plate>,
 }
 
 impl Settings {

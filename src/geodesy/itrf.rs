@@ -130,6 +130,21 @@ pub fn on_eurasian_plate(position_m: &Xyz) -> bool {
     (southern_edge_deg..82.0).contains(&place.latitude_deg)
 }
 
+/// A coarse outline of where EUREF itself gives ETRS89 positions: Europe to the Urals, with its
+/// Atlantic islands, Greenland, the Mediterranean's shores and the Caucasus.
+pub fn has_etrs89(position_m: &Xyz) -> bool {
+    let place = Geodetic::from_xyz(position_m);
+    let southern_edge_deg = match place.longitude_deg {
+        -73.0..-56.0 => 74.0,
+        -56.0..-32.0 => 59.0,
+        -32.0..37.0 => 27.0,
+        37.0..51.0 => 36.0,
+        51.0..62.0 => 45.0,
+        _ => return false,
+    };
+    place.latitude_deg >= southern_edge_deg
+}
+
 impl FromStr for Realisation {
     type Err = String;
 

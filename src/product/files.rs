@@ -32,6 +32,7 @@ enum Content {
 fn stem(agency: CentreCode, id: ProductId) -> String {
     let campaign = match id.kind {
         ProductKind::Final => "OPS",
+        ProductKind::Rapid => "RAP",
     };
     let (first, days) = (id.span.start().date(), id.span.days());
     let (year, day) = (first.year(), first.day_of_year());
@@ -45,6 +46,7 @@ pub fn sinex_name(agency: CentreCode, id: ProductId) -> String {
 pub(super) struct Names(Vec<(String, Content)>);
 
 impl Names {
+    /// Without `itrf` there are no tables in ETRS89.
     pub fn new(agency: CentreCode, id: ProductId, itrf: Option<Realisation>) -> Self {
         let stem = stem(agency, id);
         let mut names = vec![
@@ -79,7 +81,9 @@ impl Product {
     /// Writes every file into `dir`, readable by all and synced.
     pub fn write(&self, dir: &Path) -> io::Result<()> {
         let summary = &self.summary;
-        let mut names = Names::new(summary.agency, self.id, summary.itrf).0;
+        let is_in_europe = tables::has_any_etrs89(&summary.diagnostics);
+        let itrf = summary.itrf.filter(|_| is_in_europe);
+        let mut names = Names::new(summary.agency, self.id, itrf).0;
         names.push((SUMMARY.into(), Content::Summary));
         checksums::write_all(dir, &names, |content, out| match *content {
             Content::Sinex => solution::write(self, out),

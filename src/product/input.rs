@@ -6,21 +6,33 @@ use super::coverage::{self, coverage};
 use super::summary::Refusal;
 use crate::combine::{self, FreeSolution, Settings};
 use crate::geodesy::{CentreCode, Span};
-use crate::select::{Content, FileName, PlaceKm};
+use crate::select::{Content, FileKind, FileName, Names, PlaceKm};
 use crate::sinex::{self, Document, Header, Limits, Matrices, Text};
 
 #[derive(Clone, Debug)]
 pub struct InputFile {
-    /// As at the data centre. Where it follows the EPN's patterns it gives the centre and the day.
+    /// As at the data centre.
     pub name: String,
     pub path: PathBuf,
+    /// What its name says, if that fits a pattern.
+    pub named: Option<FileName>,
+    pub is_rapid: bool,
 }
 
 impl InputFile {
+    pub fn new(name: String, path: PathBuf, names: &Names) -> Self {
+        Self {
+            named: names.parse(&name),
+            is_rapid: names.is_rapid(&name),
+            name,
+            path,
+        }
+    }
+
     pub(super) fn refusal(&self, reason: impl ToString) -> Refusal {
         Refusal {
             file: self.name.clone(),
-            centre: FileName::parse(&self.name).map(|name| name.centre),
+            centre: self.named.map(|name| name.centre),
             reason: reason.to_string(),
         }
     }
@@ -43,6 +55,7 @@ impl InputFile {
 pub(super) struct Provenance {
     pub file: String,
     pub centre: CentreCode,
+    pub version: u8,
     /// By its data.
     pub span: Span,
     pub header: Header,
@@ -75,8 +88,8 @@ pub(super) fn load(
     settings: &Settings,
     limits: &Limits,
 ) -> Result<Loaded, Refusal> {
-    let name = FileName::parse(&file.name);
-    if name.is_some_and(|name| name.official) {
+    let name = file.named;
+    if name.is_some_and(|name| name.kind == FileKind::Official) {
         return Err(file.refusal(
             "it is the official combination of the same centres, which is never an input",
         ));
@@ -101,6 +114,7 @@ pub(super) fn load(
     let provenance = Provenance {
         file: file.name.clone(),
         centre,
+        version: name.map_or(0, |name| name.version),
         span,
         header,
         sha256,

@@ -7,15 +7,32 @@ use rayon::prelude::*;
 
 use super::input::{self, Loaded, Provenance};
 use super::summary::{self, Refusal, Summary};
-use super::{InputFile, Processing, Product, StationFile, files};
+use super::{InputFile, Processing, Product, StationFile, files, tables};
 use crate::combine::{self, Combination, Context};
 use crate::frame::Frame;
 use crate::geodesy::{Epoch, GpsWeek, Span};
-use crate::select::{self, Candidate, ProductId};
+use crate::select::{self, Candidate, ProductId, ProductKind};
+
+/// Which product to make.
+#[derive(Clone, Copy)]
+pub enum Order {
+    Exactly(ProductId),
+    /// It is rapid if all inputs are. What is left open is as most of them have it.
+    Week(Option<GpsWeek>),
+    Day(Option<GpsWeek>, Option<u8>),
+}
+
+impl Order {
+    pub fn week(self) -> Option<GpsWeek> {
+        match self {
+            Self::Exactly(id) => Some(id.week()),
+            Self::Week(week) | Self::Day(week, _) => week,
+        }
+    }
+}
 
 pub struct Job<'a> {
-    /// Without it, the week that most inputs are of.
-    pub product: Option<ProductId>,
+    pub order: Order,
     pub inputs: &'a [InputFile],
     pub frame: &'a Frame,
     pub station_file: Option<&'a StationFile>,
@@ -41,11 +58,15 @@ impl Job<'_> {
     /// A bad file costs that file. It fails only if no combination is left to make.
     pub fn run(&self) -> Result<Product, Failure> {
         let mut refused = Vec::new();
-        let loaded = self.load(&mut refused);
-        let Some(id) = self
-            .product
-            .or_else(|| most_common_week(&loaded).map(ProductId::weekly))
-        else {
+        let kind = match self.order {
+            Order::Exactly(id) => id.kind,
+            _ if self.inputs.iter().all(|file| file.is_rapid) => ProductKind::Rapid,
+            _ => ProductKind::Final,
+        };
+        let loaded = self.load(kind, &mut refused);
+        let Some(id) = self.span(&loaded).map(|span| ProductId { kind, span }) else {
+            let why = "it is not of a day that was asked for";
+            refused.extend(loaded.iter().map(|file| file.provenance.refusal(why)));
             return Err(Failure {
                 cause: combine::Error::NothingLeft,
                 refused,
@@ -60,13 +81,42 @@ impl Job<'_> {
         }
     }
 
-    fn load(&self, refused: &mut Vec<Refusal>) -> Vec<Loaded> {
+    /// Of two that as many files have, the later.
+    fn span(&self, loaded: &[Loaded]) -> Option<Span> {
+        let mut counts: BTreeMap<Span, usize> = BTreeMap::new();
+        for Loaded { provenance, .. } in loaded {
+            let span = match (self.order, provenance.span) {
+                (Order::Week(_), span) => Span::Week(span.week()),
+                (Order::Day(week, day), Span::Day(own_week, own_day))
+                    if week.is_none_or(|week| week == own_week)
+                        && day.is_none_or(|day| day == own_day) =>
+                {
+                    provenance.span
+                }
+                _ => continue,
+            };
+            *counts.entry(span).or_default() += 1;
+        }
+        match self.order {
+            Order::Exactly(id) => Some(id.span),
+            Order::Week(Some(week)) => Some(Span::Week(week)),
+            Order::Day(Some(week), Some(day)) => Some(Span::Day(week, day)),
+            _ => Some(counts.into_iter().max_by_key(|&(_, count)| count)?.0),
+        }
+    }
+
+    fn load(&self, kind: ProductKind, refused: &mut Vec<Refusal>) -> Vec<Loaded> {
         let Processing {
             combination,
             limits,
             ..
         } = self.processing;
-        let load = |file| input::load(file, combination, limits);
+        let load = |file: &InputFile| match kind {
+            ProductKind::Final if file.is_rapid => {
+                Err(file.refusal("it is a rapid solution, which never enters a final product"))
+            }
+            _ => input::load(file, combination, limits),
+        };
         let outcomes: Vec<_> = self.inputs.par_iter().with_max_len(1).map(load).collect();
         let mut loaded = Vec::new();
         for outcome in outcomes {
@@ -112,6 +162,7 @@ impl Job<'_> {
     fn candidate<'p>(&self, file: &'p Provenance) -> Candidate<'p> {
         Candidate {
             name: &file.file,
+            version: file.version,
             centre: file.centre,
             day: file.span.day(),
             created: file.header.created,
@@ -191,10 +242,11 @@ impl Job<'_> {
                 file: source.file.clone(),
             });
         }
-        if self.frame.itrf.is_none() {
+        let mut diagnostics = std::mem::take(&mut combination.diagnostics);
+        let is_in_europe = tables::has_any_etrs89(&diagnostics);
+        if self.frame.itrf.is_none() && is_in_europe {
             notes.push(Note::UnknownItrf);
         }
-        let mut diagnostics = std::mem::take(&mut combination.diagnostics);
         for note in notes {
             diagnostics.add_note(note.kind(), &note);
         }
@@ -204,6 +256,8 @@ impl Job<'_> {
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
             agency,
             week: id.week(),
+            day: id.span.day(),
+            rapid: id.kind == ProductKind::Rapid,
             revision: 1,
             created: self.created,
             fingerprint: None,
@@ -211,9 +265,10 @@ impl Job<'_> {
             method: self.processing.combination.method,
             frame: self.frame.name.clone(),
             itrf: self.frame.itrf,
+            plate: self.frame.plate,
             simulated: sources.iter().any(|source| source.simulated),
             suspect: diagnostics.is_suspect(),
-            files: files::Names::new(agency, id, self.frame.itrf).all(),
+            files: files::Names::new(agency, id, self.frame.itrf.filter(|_| is_in_europe)).all(),
             inputs: sources.iter().map(listed).collect(),
             refused,
             settings: self.processing.combination.clone(),
@@ -237,18 +292,6 @@ fn listed(source: &Provenance) -> summary::Input {
         sha256: source.sha256.clone(),
         created: source.header.created,
     }
-}
-
-/// The later of two that tie.
-fn most_common_week(loaded: &[Loaded]) -> Option<GpsWeek> {
-    let mut counts: BTreeMap<GpsWeek, usize> = BTreeMap::new();
-    for file in loaded {
-        *counts.entry(file.provenance.span.week()).or_default() += 1;
-    }
-    counts
-        .into_iter()
-        .max_by_key(|&(_, count)| count)
-        .map(|(week, _)| week)
 }
 
 impl Note {

@@ -21,7 +21,7 @@ pub use checksums::{CHECKSUMS, SUMMARY};
 pub use coverage::coverage;
 pub use files::{Product, sinex_name};
 pub use input::{InputFile, vet};
-pub use job::{Failure, Job};
+pub use job::{Failure, Job, Order};
 pub use official::{official, positions};
 pub use settings::Processing;
 pub use station_file::StationFile;

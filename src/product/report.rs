@@ -10,6 +10,9 @@ pub(super) fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     let diagnostics = &summary.diagnostics;
     heading(summary, out)?;
     centres(diagnostics, out)?;
+    if summary.day.is_none() {
+        stacked_dailies(diagnostics, out)?;
+    }
     outliers(diagnostics, out)?;
     frame(diagnostics, out)?;
     let mismatches = diagnostics.metadata_mismatches.iter().map(|m| {
@@ -55,13 +58,20 @@ pub(super) fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
 
 fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     let (diagnostics, statistics) = (&summary.diagnostics, &summary.diagnostics.statistics);
-    let last_day = summary.week.end().plus_seconds(-1).date();
+    let span = summary.product().span;
+    let dates = match span.day() {
+        Some(_) => span.start().date().to_string(),
+        None => format!(
+            "{} to {}",
+            span.start().date(),
+            span.end().plus_seconds(-1).date()
+        ),
+    };
     writeln!(
         out,
-        "{} combination of GPS week {} ({} to {last_day}), revision {}",
+        "{} combination of {} ({dates}), revision {}",
         summary.agency,
-        summary.week,
-        summary.week.start().date(),
+        summary.subject(),
         summary.revision
     )?;
     if summary.simulated {
@@ -158,7 +168,10 @@ fn centres(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
         "Helmert parameters from each free solution to the frame",
         &parameter_legend(),
         rows,
-    )?;
+    )
+}
+
+fn stacked_dailies(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
     let stacked = diagnostics
         .centres
         .iter()

@@ -2,8 +2,8 @@
 
 use std::num::NonZeroUsize;
 
-use crate::geodesy::{CentreCode, GpsWeek};
-use crate::select::Exclusion;
+use crate::geodesy::{CentreCode, GpsWeek, Plate};
+use crate::select::{Exclusion, Names};
 use crate::sinex::Limits;
 use crate::{combine, frame};
 
@@ -15,6 +15,10 @@ pub struct Processing {
     pub agency: CentreCode,
     pub combination: combine::Settings,
     pub exclusions: Vec<Exclusion>,
+    /// A path or URL with `{week}`.
+    pub exclusion_list: Option<String>,
+    pub names: Names,
+    pub plate: Option<Plate>,
     /// In the order of their first weeks. Their files may be URLs.
     pub frames: Vec<frame::Settings>,
     /// A path or URL.
@@ -29,6 +33,9 @@ impl Default for Processing {
             agency: DEFAULT_AGENCY.parse().expect("the default is a valid code"),
             combination: combine::Settings::default(),
             exclusions: Vec::new(),
+            exclusion_list: None,
+            names: Names::default(),
+            plate: None,
             frames: Vec::new(),
             station_file: None,
             limits: Limits::default(),

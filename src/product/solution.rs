@@ -33,8 +33,10 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
             (
                 "OUTPUT",
                 format!(
-                    "GPS week {}, revision {}, method {}",
-                    summary.week, summary.revision, summary.method
+                    "{}, revision {}, method {}",
+                    summary.subject(),
+                    summary.revision,
+                    summary.method
                 ),
             ),
             ("SOFTWARE", summary.software.clone()),

@@ -1,4 +1,4 @@
-//! `summary.json`: all that is known about one revision of a week, but for its covariance.
+//! `summary.json`: all that is known about one revision of a week or a day, but for its covariance.
 
 use std::path::{Path, PathBuf};
 
@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::combine::diagnostics::{Diagnostics, FrameFit};
 use crate::combine::{self, Method};
-use crate::geodesy::{CentreCode, Domes, Epoch, GpsWeek, NeuMm, Realisation, StationCode};
+use crate::geodesy::{
+    CentreCode, Domes, Epoch, GpsWeek, NeuMm, Plate, Realisation, Span, StationCode,
+};
+use crate::select::{ProductId, ProductKind};
 
 /// The format version that this release writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;
@@ -18,6 +21,12 @@ pub struct Summary {
     pub software: String,
     pub agency: CentreCode,
     pub week: GpsWeek,
+    /// Of a day's product; 0 is Sunday.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub day: Option<u8>,
+    /// Whether it is made of the centres' rapid solutions.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub rapid: bool,
     /// From 1.
     pub revision: u32,
     pub created: Epoch,
@@ -28,6 +37,8 @@ pub struct Summary {
     pub frame: String,
     /// The frame's ITRF version, if known.
     pub itrf: Option<Realisation>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plate: Option<Plate>,
     /// Whether any input says that it is simulated.
     pub simulated: bool,
     /// Whether one of the warnings says so, or the daemon's outlier alarm fired.
@@ -140,10 +151,33 @@ impl Summary {
         read(path, |summary: &Self| summary.format)
     }
 
+    pub fn product(&self) -> ProductId {
+        ProductId {
+            kind: if self.rapid {
+                ProductKind::Rapid
+            } else {
+                ProductKind::Final
+            },
+            span: Span::new(self.week, self.day),
+        }
+    }
+
+    /// What it is of, for the heading of a file: "GPS week 2297, rapid day 3".
+    pub fn subject(&self) -> String {
+        let part = match (self.rapid, self.day) {
+            (false, None) => String::new(),
+            (true, None) => ", rapid".into(),
+            (false, Some(day)) => format!(", day {day}"),
+            (true, Some(day)) => format!(", rapid day {day}"),
+        };
+        format!("GPS week {}{part}", self.week)
+    }
+
     /// Why it is suspect, if it is.
     pub fn suspicion(&self) -> Option<&'static str> {
         self.suspect.then_some(match self.diagnostics.is_suspect() {
             true => "a check of its inputs or its frame failed",
+            false if self.day.is_some() => "this day has unusually many outliers",
             false => "this week has unusually many outliers",
         })
     }

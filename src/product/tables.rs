@@ -3,12 +3,18 @@
 use std::io::{self, Write};
 
 use super::{Summary, bernese};
-use crate::combine::diagnostics::StationReport;
-use crate::geodesy::{Domes, Geodetic, LongName, Realisation, Xyz};
+use crate::combine::diagnostics::{Diagnostics, StationReport};
+use crate::geodesy::{Domes, Geodetic, LongName, Realisation, Xyz, has_etrs89};
 
 const COLUMNS: &str = "station,domes,x_m,y_m,z_m,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
                        latitude_deg,longitude_deg,height_m,centres,check,reference,frame,epoch,long_name";
 
+pub(super) fn has_any_etrs89(diagnostics: &Diagnostics) -> bool {
+    let mut stations = diagnostics.stations.iter();
+    stations.any(|station| has_etrs89(&station.xyz_m.into()))
+}
+
+/// A table in ETRS89 has only the stations that it covers.
 pub(super) fn coordinates(
     summary: &Summary,
     transformation: Option<(Realisation, Realisation)>,
@@ -19,6 +25,9 @@ pub(super) fn coordinates(
     writeln!(out, "{COLUMNS}")?;
     for station in &summary.diagnostics.stations {
         let ours_m = Xyz::from(station.xyz_m);
+        if transformation.is_some() && !has_etrs89(&ours_m) {
+            continue;
+        }
         let position_m = transformation.map_or(ours_m, |(from, to)| {
             from.transform_m(to, &ours_m, summary.epoch)
         });
@@ -70,8 +79,10 @@ pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> i
         "Combination"
     };
     let title = format!(
-        "{kind} {} of GPS week {}, revision {}",
-        summary.agency, summary.week, summary.revision
+        "{kind} {} of {}, revision {}",
+        summary.agency,
+        summary.subject(),
+        summary.revision
     );
     bernese::heading(
         out,

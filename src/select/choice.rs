@@ -3,13 +3,14 @@
 use std::cmp::Reverse;
 use std::fmt;
 
-use super::FileName;
 use crate::geodesy::{CentreCode, Epoch};
 
 /// A file that has been read, and found usable by itself.
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate<'a> {
     pub name: &'a str,
+    /// By its name.
+    pub version: u8,
     pub centre: CentreCode,
     /// By its data, whatever its name says. `None` for a week.
     pub day: Option<u8>,
@@ -51,8 +52,11 @@ pub struct Choice {
 
 /// Of two files for the same centre and days the greater counts: the higher version, then the later
 /// made, then the first by name.
-pub fn precedence(name: &str, created: Option<Epoch>) -> (u8, Option<Epoch>, Reverse<&str>) {
-    let version = FileName::parse(name).map_or(0, |parsed| parsed.version);
+pub fn precedence(
+    name: &str,
+    version: u8,
+    created: Option<Epoch>,
+) -> (u8, Option<Epoch>, Reverse<&str>) {
     (version, created, Reverse(name))
 }
 
@@ -65,7 +69,7 @@ pub fn choose(candidates: &[Candidate<'_>]) -> Choice {
         (
             file.centre,
             file.day,
-            Reverse(precedence(file.name, file.created)),
+            Reverse(precedence(file.name, file.version, file.created)),
             file.sha256,
         )
     });

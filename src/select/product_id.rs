@@ -3,12 +3,24 @@
 use std::fmt;
 
 use super::Role;
-use crate::geodesy::{GpsWeek, Span};
+use crate::geodesy::{Epoch, GpsWeek, Span};
 
 /// Which of the centres' solutions a product is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ProductKind {
     Final,
+    /// Of the solutions that come a day after their data.
+    Rapid,
+}
+
+impl ProductKind {
+    /// The settings' table, the folder and the key in the status for days of this kind.
+    pub fn of_days(self) -> &'static str {
+        match self {
+            Self::Final => "daily",
+            Self::Rapid => "rapid",
+        }
+    }
 }
 
 /// The products of one kind and length sort together, in order of time.
@@ -24,6 +36,22 @@ impl ProductId {
             kind: ProductKind::Final,
             span: Span::Week(week),
         }
+    }
+
+    /// The rapid day in which an epoch lies.
+    pub fn rapid_at(epoch: Epoch) -> Self {
+        Self {
+            kind: ProductKind::Rapid,
+            span: Span::Day(epoch.week(), epoch.day_of_week()),
+        }
+    }
+
+    /// The seven days of a week.
+    pub fn days_of(kind: ProductKind, week: GpsWeek) -> impl Iterator<Item = Self> {
+        (0..7).map(move |day| Self {
+            kind,
+            span: Span::Day(week, day),
+        })
     }
 
     /// The week in whose folder its inputs lie.
@@ -42,31 +70,40 @@ impl ProductId {
 
     /// Whether a file of its week that has this role is among its inputs.
     pub fn takes(self, role: Role) -> bool {
-        match self.kind {
-            ProductKind::Final => {
-                role != Role::Official && self.span.includes(Span::new(self.week(), role.day()))
-            }
-        }
+        let kind = match role {
+            Role::Weekly(_) | Role::Daily(..) => ProductKind::Final,
+            Role::Rapid(..) => ProductKind::Rapid,
+            Role::Official => return false,
+        };
+        kind == self.kind && self.span.includes(Span::new(self.week(), role.day()))
     }
 
     /// Its name in the state and in the ledger of alerts, which never changes.
     pub fn key(self) -> String {
         match (self.kind, self.span) {
             (ProductKind::Final, Span::Week(week)) => week.to_string(),
-            (ProductKind::Final, Span::Day(week, day)) => format!("daily/{week}/{day}"),
+            (ProductKind::Rapid, Span::Week(week)) => format!("rapid/{week}"),
+            (kind, Span::Day(week, day)) => format!("{}/{week}/{day}", kind.of_days()),
+        }
+    }
+
+    /// Where readers find its files in the web directory.
+    pub fn folder(self) -> String {
+        match self.is_weekly() {
+            true => format!("products/{}", self.week()),
+            false => self.key(),
         }
     }
 
     pub fn from_key(key: &str) -> Option<Self> {
-        let span = match key.split('/').collect::<Vec<_>>()[..] {
-            [week] => Span::Week(week.parse().ok()?),
-            ["daily", week, day] => Span::Day(week.parse().ok()?, day.parse().ok()?),
+        let (kind, week, day) = match key.split('/').collect::<Vec<_>>()[..] {
+            [week] => (ProductKind::Final, week, None),
+            ["daily", week, day] => (ProductKind::Final, week, Some(day.parse().ok()?)),
+            ["rapid", week, day] => (ProductKind::Rapid, week, Some(day.parse().ok()?)),
             _ => return None,
         };
-        Some(Self {
-            kind: ProductKind::Final,
-            span,
-        })
+        let span = Span::new(week.parse().ok()?, day);
+        Some(Self { kind, span })
     }
 
     /// For the start of a sentence: "Week 2297".
@@ -79,8 +116,12 @@ impl ProductId {
 
 impl fmt::Display for ProductId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.kind {
-            ProductKind::Final => self.span.fmt(f),
+        if self.kind == ProductKind::Rapid {
+            f.write_str("rapid ")?;
+        }
+        match self.span {
+            Span::Week(_) => self.span.fmt(f),
+            Span::Day(..) => write!(f, "{} ({})", self.span, self.span.start().date()),
         }
     }
 }
@@ -111,8 +152,22 @@ mod tests {
             [false, true, false, false]
         );
 
-        assert_eq!([week.key(), monday.key()], ["0900", "daily/0900/1"]);
-        for id in [week, monday] {
+        let rapid = ProductId {
+            kind: ProductKind::Rapid,
+            ..monday
+        };
+        assert_eq!(roles.map(|role| rapid.takes(role)), [false; 4]);
+        let ids = [week, monday, rapid];
+        assert_eq!(
+            ids.map(|id| id.takes(Role::Rapid(centre, 1))),
+            [false, false, true]
+        );
+
+        assert_eq!(
+            ids.map(ProductId::key),
+            ["0900", "daily/0900/1", "rapid/0900/1"]
+        );
+        for id in ids {
             assert_eq!(ProductId::from_key(&id.key()), Some(id));
         }
     }

@@ -23,6 +23,7 @@ mod separation;
 mod tests;
 mod trajectory;
 mod velocity;
+pub mod watch;
 
 pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
 pub use breaks::{Break, BreakKind, BreakSetting, Cause, PostSeismicTerm};

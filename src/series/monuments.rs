@@ -78,21 +78,38 @@ impl MonumentRegister {
     /// A name for each of one week's monuments, all different. Names are made of codes and
     /// numbers, so they are safe in paths and addresses.
     pub fn names(&mut self, week: &[Occupation]) -> Vec<String> {
-        let mut known_names = vec![None; week.len()];
-        let mut taken = BTreeSet::new();
-        for found in self.matches_best_first(week) {
-            if known_names[found.occupation].is_none() && taken.insert(found.entry) {
-                let entry = &mut self.entries[found.entry];
-                entry.first.domes = entry.first.domes.or(week[found.occupation].domes);
-                known_names[found.occupation] = Some(entry.name.clone());
-            }
-        }
-
         let mut names = Vec::new();
-        for (known, occupation) in known_names.into_iter().zip(week) {
-            names.push(known.unwrap_or_else(|| self.add(occupation)));
+        for (known, occupation) in self.entries_of(week).into_iter().zip(week) {
+            names.push(match known {
+                Some(index) => {
+                    let entry = &mut self.entries[index];
+                    entry.first.domes = entry.first.domes.or(occupation.domes);
+                    entry.name.clone()
+                }
+                None => self.add(occupation),
+            });
         }
         names
+    }
+
+    /// The same, but a monument that is new stays nameless.
+    pub fn known_names(&self, day: &[Occupation]) -> Vec<Option<&str>> {
+        let name = |index: usize| self.entries[index].name.as_str();
+        self.entries_of(day)
+            .into_iter()
+            .map(|known| known.map(name))
+            .collect()
+    }
+
+    fn entries_of(&self, week: &[Occupation]) -> Vec<Option<usize>> {
+        let mut entries = vec![None; week.len()];
+        let mut taken = BTreeSet::new();
+        for found in self.matches_best_first(week) {
+            if entries[found.occupation].is_none() && taken.insert(found.entry) {
+                entries[found.occupation] = Some(found.entry);
+            }
+        }
+        entries
     }
 
     fn matches_best_first(&self, week: &[Occupation]) -> Vec<Match> {

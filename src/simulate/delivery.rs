@@ -12,7 +12,7 @@ use super::solution_file::SolutionFile;
 use super::station::Station;
 use super::truth::Blunder;
 use super::{Delivery, Simulation, flatten};
-use crate::geodesy::{DAY_S, Epoch, GpsWeek, Helmert, MM_PER_M, Xyz};
+use crate::geodesy::{DAY_S, Epoch, GpsWeek, Helmert, MM_PER_M, Span, Xyz};
 
 /// The formal errors of a free solution's datum: three weak translations.
 const WEAK_DATUM: [f64; 7] = [25.0, 25.0, 25.0, 0.0, 0.0, 0.0, 0.0];
@@ -22,6 +22,10 @@ const DAILY_TRANSLATION_M: f64 = 0.003;
 const APRIORI_ERROR_M: f64 = 0.005;
 const FIDUCIALS: usize = 5;
 const RESUBMISSION_DELAY_DAYS: f64 = 10.0;
+/// A rapid day's errors over a week's: the centre's own, and those that all centres share.
+const RAPID_OWN_NOISE: f64 = 2.0;
+const RAPID_COMMON_NOISE: f64 = 1.0;
+const RAPID_DELAY_S: i64 = 10 * 3600;
 
 pub struct CentreWeek<'a> {
     simulation: &'a Simulation,
@@ -67,11 +71,65 @@ impl<'a> CentreWeek<'a> {
     }
 
     pub fn files(&self, blunders: &[Blunder]) -> Vec<File> {
+        let (options, code) = (&self.simulation.options, self.centre.code);
+        let normal = self.normal_matrix();
+        let weekly_m = self.free_positions_m(blunders);
+        let mut files = Vec::new();
+        if options.delivery != Delivery::Daily {
+            files.push(self.file(Kind::Centre { code, day: None }, &normal, &weekly_m));
+        }
+        if options.delivery != Delivery::Weekly {
+            let normal = normal / 7.0;
+            let days = (0..).zip(self.daily_positions_m(&weekly_m));
+            for (day, positions_m) in days {
+                let day = Some(day);
+                files.push(self.file(Kind::Centre { code, day }, &normal, &positions_m));
+            }
+        }
+        files
+    }
+
+    /// Its errors are drawn apart from the final solution's, and it has no blunders.
+    pub fn rapid_file(mut self, day: u8) -> Option<File> {
         let Simulation {
             options,
             stations,
             noise,
             ..
+        } = self.simulation;
+        let span = Span::Day(self.week, day);
+        self.members
+            .retain(|&index| stations[index].vanishes.is_none_or(|first| span < first));
+        if self.members.is_empty() {
+            return None;
+        }
+
+        let ([own, common], helmert) = (
+            noise.draw_for_day(options, self.week, day, self.index),
+            self.helmert(),
+        );
+        let mut positions_m = Vec::new();
+        for (station, &index) in self.stations().zip(&self.members) {
+            let true_m = station.true_on_day_m(span, options.itrf);
+            let common_mm = NOISE_MM.component_mul(&common[index]) * options.noise * station.noise;
+            positions_m.push(
+                true_m
+                    + helmert.shift_m(&true_m)
+                    + RAPID_OWN_NOISE * self.error_m(station, &own[index])
+                    + RAPID_COMMON_NOISE * station.from_local_mm * common_mm,
+            );
+        }
+        let kind = Kind::Rapid {
+            code: self.centre.code,
+            day,
+        };
+        Some(self.file(kind, &(self.normal_matrix() / 7.0), &positions_m))
+    }
+
+    /// Of a week.
+    fn normal_matrix(&self) -> Mat<f64> {
+        let Simulation {
+            stations, noise, ..
         } = self.simulation;
         let covariance = noise.covariance(
             stations,
@@ -79,19 +137,7 @@ impl<'a> CentreWeek<'a> {
             self.centre.formal_scale,
             WEAK_DATUM,
         );
-        let normal = factorise(&covariance).inverse();
-        let weekly_m = self.free_positions_m(blunders);
-        let mut files = Vec::new();
-        if options.delivery != Delivery::Daily {
-            files.push(self.file(None, &normal, &weekly_m));
-        }
-        if options.delivery != Delivery::Weekly {
-            let normal = normal / 7.0;
-            let days = (0..).zip(self.daily_positions_m(&weekly_m));
-            files
-                .extend(days.map(|(day, positions_m)| self.file(Some(day), &normal, &positions_m)));
-        }
-        files
+        factorise(&covariance).inverse()
     }
 
     fn stations(&self) -> impl Iterator<Item = &'a Station> {
@@ -159,7 +205,8 @@ impl<'a> CentreWeek<'a> {
             (self.stations().zip(weekly_m).zip(&errors))
                 .map(|((station, mean_m), errors)| {
                     let drift_m = station.velocity_m_per_y(options.itrf) * years;
-                    mean_m + drift_m + shifts_m[day] + self.error_m(station, &errors[day])
+                    let steps_m = station.steps_within_week_m(Span::Day(self.week, day as u8));
+                    mean_m + drift_m + steps_m + shifts_m[day] + self.error_m(station, &errors[day])
                 })
                 .collect()
         })
@@ -183,7 +230,15 @@ impl<'a> CentreWeek<'a> {
         self.week.end().plus_seconds((days * DAY_S as f64) as i64)
     }
 
-    fn file(&self, day: Option<u8>, normal: &Mat<f64>, positions_m: &[Xyz]) -> File {
+    fn file(&self, kind: Kind, normal: &Mat<f64>, positions_m: &[Xyz]) -> File {
+        let (span, created) = match kind {
+            Kind::Rapid { day, .. } => {
+                let span = Span::Day(self.week, day);
+                (span, span.end().plus_seconds(RAPID_DELAY_S))
+            }
+            Kind::Centre { day, .. } => (Span::new(self.week, day), self.created()),
+            Kind::Official => (Span::Week(self.week), self.created()),
+        };
         let stations: Vec<_> = self.stations().collect();
         let mut fiducials: Vec<usize> = (0..stations.len()).collect();
         fiducials.sort_by_key(|&slot| !stations[slot].in_frame);
@@ -193,12 +248,9 @@ impl<'a> CentreWeek<'a> {
             agency: self.centre.code.as_str(),
             form: self.centre.form,
             variance_factor: self.centre.variance_factor,
-            created: self.created(),
-            start: self
-                .week
-                .start()
-                .plus_seconds(i64::from(day.unwrap_or(0)) * DAY_S),
-            days: if day.is_some() { 1 } else { 7 },
+            created,
+            start: span.start(),
+            days: span.days() as usize,
             stations,
             free: Free {
                 normal,
@@ -206,10 +258,6 @@ impl<'a> CentreWeek<'a> {
                 apriori_m: self.apriori_m(),
                 fiducials: &fiducials,
             },
-        };
-        let kind = Kind::Centre {
-            code: self.centre.code,
-            day,
         };
         File::new(
             kind,

@@ -10,8 +10,10 @@ use crate::geodesy::{CentreCode, DAY_S, GpsWeek};
 
 const FIRST_LONG_NAME: GpsWeek = GpsWeek(2238);
 
+#[derive(Clone, Copy)]
 pub enum Kind {
     Centre { code: CentreCode, day: Option<u8> },
+    Rapid { code: CentreCode, day: u8 },
     Official,
 }
 
@@ -57,9 +59,10 @@ impl File {
 fn name(kind: &Kind, week: GpsWeek) -> String {
     let (code, project, day) = match kind {
         Kind::Centre { code, day } => (code.as_str(), "EPNFIN", *day),
+        Kind::Rapid { code, day } => (code.as_str(), "EPNRAP", Some(*day)),
         Kind::Official => ("EUR", "OPSSNX", None),
     };
-    if week < FIRST_LONG_NAME {
+    if week < FIRST_LONG_NAME && !matches!(kind, Kind::Rapid { .. }) {
         return format!("{}{week}{}.snx", code.to_lowercase(), day.unwrap_or(7));
     }
     let date = week

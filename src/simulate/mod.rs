@@ -6,6 +6,7 @@
 mod blunders;
 mod constrain;
 mod delivery;
+mod events;
 mod file;
 mod frame_file;
 mod network;
@@ -26,10 +27,11 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use self::delivery::CentreWeek;
+pub use self::events::{At, Weeks};
 pub use self::file::File;
 use self::network::Centre;
 use self::noise::NoiseModel;
-pub use self::options::{At, Delivery, Form, Options, Weeks};
+pub use self::options::{Delivery, Form, Options};
 use self::station::Station;
 pub use self::truth::Truth;
 use crate::geodesy::{GpsWeek, Xyz};
@@ -80,6 +82,19 @@ impl Simulation {
             .collect();
         files.extend(self.options.official.then(|| official::file(self, week)));
         files
+    }
+
+    /// One day's rapid solutions, in the order of the centres.
+    pub fn rapid_files(&self, week: GpsWeek, day: u8) -> Vec<File> {
+        (0..self.centres.len().min(self.options.rapid_centres))
+            .into_par_iter()
+            .filter_map(|index| CentreWeek::new(self, index, week)?.rapid_file(day))
+            .collect()
+    }
+
+    pub fn write_rapid_day(&self, mirror: &Path, week: GpsWeek, day: u8) -> io::Result<()> {
+        let (dir, files) = (mirror.join(week.to_string()), self.rapid_files(week, day));
+        files.iter().try_for_each(|file| file.write_into(&dir))
     }
 
     pub fn truth(&self, week: GpsWeek) -> Truth {

@@ -1,8 +1,8 @@
 //! The stations, the centres, and which centre processes which station. None of it depends on the week.
 
-use super::options::{Form, Options, Weeks};
 use super::random::{Purpose, Stream};
 use super::station::Station;
+use super::{Form, Options, Weeks};
 use crate::geodesy::{CentreCode, GpsWeek, Helmert, StationCode};
 
 const CENTRE_CODES: [&str; 16] = [
@@ -65,6 +65,12 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
     }
     for snow in &options.snow {
         named(&mut stations, snow.station)?.snow.push(snow.weeks);
+    }
+    for step in &options.step {
+        named(&mut stations, step.at.station)?.day_steps.push(*step);
+    }
+    for gone in &options.vanish {
+        named(&mut stations, gone.station)?.vanishes = Some(gone.day);
     }
     for earthquake in &options.earthquake {
         named(&mut stations, earthquake.what)?

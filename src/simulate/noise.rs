@@ -64,6 +64,22 @@ impl NoiseModel {
             .collect()
     }
 
+    /// For a rapid day: a centre's own errors, and those that all centres share.
+    pub fn draw_for_day(
+        &self,
+        options: &Options,
+        week: GpsWeek,
+        day: u8,
+        centre: usize,
+    ) -> [Vec<Xyz>; 2] {
+        let (week, day) = (usize::from(week.0), usize::from(day));
+        [
+            Stream::new(options.seed, Purpose::RapidOwnNoise, [week, day, centre]),
+            Stream::new(options.seed, Purpose::RapidCommonNoise, [week, day]),
+        ]
+        .map(|stream| self.field(stream, options.heavy_tails))
+    }
+
     fn field(&self, mut random: Stream, heavy_tails: bool) -> Vec<Xyz> {
         let amplitudes: [Xyz; MODES] = std::array::from_fn(|_| random.normal3());
         let draw = if heavy_tails {

@@ -1,10 +1,9 @@
 //! What to simulate. The fields are the flags of `epncomb simulate`.
 
-use std::str::FromStr;
-
 use serde::Serialize;
 
-use crate::geodesy::{CentreCode, GpsWeek, Realisation, StationCode, WeekRange};
+use super::events::{At, DayStep, Snow, StationDay, Weeks};
+use crate::geodesy::{CentreCode, GpsWeek, Realisation, StationCode};
 
 const MAX_STATIONS: usize = 5000;
 const MAX_CENTRES: usize = 99;
@@ -98,6 +97,12 @@ pub struct Options {
     /// A station moves by 15 cm, and then on with a logarithmic decay; nothing announces it
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
     pub earthquake: Vec<At<StationCode>>,
+    /// A station moves for good at the start of a day, by so many mm north, east and up
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK/DAY:N,E,U")]
+    pub step: Vec<DayStep>,
+    /// A station is in no rapid file from this day on
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK/DAY")]
+    pub vanish: Vec<StationDay>,
     /// A centre delivers a week again, with other noise; repeat it for a third version
     #[arg(long, help_heading = "Events", value_name = "CENTRE@WEEK")]
     pub resubmit: Vec<At<CentreCode>>,
@@ -112,6 +117,9 @@ pub struct Options {
     /// Which files each centre delivers
     #[arg(long, help_heading = "Files", value_enum, default_value_t = Self::default().delivery)]
     pub delivery: Delivery,
+    /// How many of the centres send rapid files
+    #[arg(long, help_heading = "Files", value_name = "COUNT", default_value_t = Self::default().rapid_centres)]
+    pub rapid_centres: usize,
     /// Also write the official EUR solution of each week
     #[arg(long, help_heading = "Files")]
     pub official: bool,
@@ -150,6 +158,8 @@ impl Default for Options {
             antenna_models: Vec::new(),
             snow: Vec::new(),
             earthquake: Vec::new(),
+            step: Vec::new(),
+            vanish: Vec::new(),
             resubmit: Vec::new(),
             absent: Vec::new(),
             forms: vec![
@@ -163,6 +173,7 @@ impl Default for Options {
                 SigmasOnly,
             ],
             delivery: Delivery::Weekly,
+            rapid_centres: 4,
             official: false,
             plain: false,
         }
@@ -188,6 +199,12 @@ impl Options {
                 MAX_CENTRES as f64,
             ),
             ("networks", self.networks as f64, 1.0, self.centres as f64),
+            (
+                "rapid-centres",
+                self.rapid_centres as f64,
+                1.0,
+                MAX_CENTRES as f64,
+            ),
             ("frame-share", self.frame_share, 0.0, 1.0),
             ("frame-noise-mm", self.frame_noise_mm, 0.0, 1000.0),
             (
@@ -270,75 +287,4 @@ pub enum Delivery {
     Weekly,
     Daily,
     Both,
-}
-
-/// Something that happens in one week, written `WHAT@WEEK`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct At<T> {
-    pub what: T,
-    pub week: GpsWeek,
-}
-
-impl<T: FromStr<Err: ToString>> FromStr for At<T> {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (what, week) = text
-            .split_once('@')
-            .ok_or("it must end in @ and a GPS week")?;
-        Ok(Self {
-            what: what.parse().map_err(|e: T::Err| e.to_string())?,
-            week: week.parse()?,
-        })
-    }
-}
-
-/// Written `STATION@FIRST-LAST`, or with one week.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Snow {
-    pub station: StationCode,
-    pub weeks: Weeks,
-}
-
-impl FromStr for Snow {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (station, weeks) = text
-            .split_once('@')
-            .ok_or("it must end in @ and GPS weeks")?;
-        Ok(Self {
-            station: station.parse()?,
-            weeks: weeks.parse()?,
-        })
-    }
-}
-
-/// A range of weeks with both ends, within the years that SINEX can write.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Weeks {
-    pub first: GpsWeek,
-    pub last: GpsWeek,
-}
-
-impl Weeks {
-    /// Two-digit years end with 2050, and a file is made some weeks after its data.
-    pub(super) const LAST: GpsWeek = GpsWeek(3650);
-}
-
-impl FromStr for Weeks {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.parse()? {
-            WeekRange {
-                first: Some(first),
-                last: Some(last),
-            } if last <= Self::LAST => Ok(Self { first, last }),
-            _ => Err(format!(
-                "give one week, or a first and a last, up to {}",
-                Self::LAST
-            )),
-        }
-    }
 }

@@ -24,6 +24,9 @@ pub enum Purpose {
     Delay,
     Wander,
     SmallJumps,
+    DailyWander,
+    RapidCommonNoise,
+    RapidOwnNoise,
 }
 
 pub struct Stream(ChaCha8Rng);

@@ -4,12 +4,14 @@ use std::f64::consts::TAU;
 
 use nalgebra::Matrix3;
 
+use super::events::DayStep;
 use super::places::PLACES;
 use super::random::{Purpose, Stream};
 use super::wander::Wander;
 use super::{Options, Weeks};
 use crate::geodesy::{
-    Epoch, Geodetic, GpsWeek, MM_PER_M, Realisation, Xyz, eurasia_velocity_m_per_y, local_axes,
+    Epoch, Geodetic, GpsWeek, MM_PER_M, Realisation, Span, Xyz, eurasia_velocity_m_per_y,
+    local_axes,
 };
 
 /// North, east and up, as are the next eight.
@@ -70,6 +72,9 @@ pub struct Station {
     pub silent_jumps: Vec<GpsWeek>,
     /// Of any size, and in no order. Nothing announces them.
     pub small_jumps: Vec<Step>,
+    pub day_steps: Vec<DayStep>,
+    /// The first day that no rapid file has it.
+    pub vanishes: Option<Span>,
     pub snow: Vec<Weeks>,
     /// Each at the start of its week.
     pub earthquakes: Vec<GpsWeek>,
@@ -108,6 +113,8 @@ impl Station {
             antenna_changes: Vec::new(),
             silent_jumps: Vec::new(),
             small_jumps: Vec::new(),
+            day_steps: Vec::new(),
+            vanishes: None,
             snow: Vec::new(),
             earthquakes: Vec::new(),
             wander: Wander::new(options, index),
@@ -157,10 +164,11 @@ impl Station {
         }
     }
 
-    /// Whether it moves for good at the start of this week, with nothing to announce it.
+    /// Whether it moves for good in this week, with nothing to announce it.
     pub fn jumps_silently_in(&self, week: GpsWeek) -> bool {
         self.silent_jumps.contains(&week)
             || self.earthquakes.contains(&week)
+            || self.day_steps.iter().any(|step| step.at.day.week() == week)
             || self.small_jumps.iter().any(|jump| jump.week == week)
     }
 
@@ -215,9 +223,38 @@ impl Station {
                 * (seasonal_mm + SILENT_JUMP_MM * jumps as f64 + self.disturbance_mm(week))
     }
 
-    /// Coloured noise, snow and earthquakes, which all centres see alike.
+    /// What the steps of `--step` add to a day, beyond their mean over its week.
+    pub fn steps_within_week_m(&self, day: Span) -> Xyz {
+        self.from_local_mm * (self.day_steps_mm(day) - self.day_steps_mm(Span::Week(day.week())))
+    }
+
+    /// Where it is at noon of a day, with that day's own coloured noise.
+    pub fn true_on_day_m(&self, day: Span, itrf: Realisation) -> Xyz {
+        let week = day.week();
+        let drift_m = self.velocity_m_per_y(itrf) * day.middle().years_since(week.middle());
+        let wander_mm = self.wander.on_day_mm(day) - self.wander.in_week_mm(week);
+        self.true_m(week, itrf)
+            + drift_m
+            + self.steps_within_week_m(day)
+            + self.from_local_mm * wander_mm
+    }
+
+    /// Their mean over a span.
+    fn day_steps_mm(&self, span: Span) -> Xyz {
+        let mut mm = Xyz::zeros();
+        for step in &self.day_steps {
+            let days_after = span
+                .noons()
+                .filter(|noon| *noon > step.at.day.start())
+                .count();
+            mm += step.mm * days_after as f64 / span.days() as f64;
+        }
+        mm
+    }
+
+    /// Coloured noise, steps, snow and earthquakes, which all centres see alike.
     fn disturbance_mm(&self, week: GpsWeek) -> Xyz {
-        let mut mm = self.wander.in_week_mm(week);
+        let mut mm = self.wander.in_week_mm(week) + self.day_steps_mm(Span::Week(week));
         if self
             .snow
             .iter()

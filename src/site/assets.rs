@@ -9,7 +9,7 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };
 }
 
-const ASSETS: [(&str, &str); 9] = embedded!(
+const ASSETS: [(&str, &str); 10] = embedded!(
     "europe.svg",
     "icon.svg",
     "plot.js",
@@ -18,6 +18,7 @@ const ASSETS: [(&str, &str); 9] = embedded!(
     "uPlot.LICENSE.txt",
     "uPlot.iife.min.js",
     "uPlot.min.css",
+    "world.svg",
     "world-atlas.LICENSE.txt"
 );
 

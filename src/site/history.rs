@@ -143,7 +143,7 @@ impl History {
         breaks
     }
 
-    fn sample(&self, row: &StationRow) -> Sample {
+    pub fn sample(&self, row: &StationRow) -> Sample {
         Sample {
             epoch: row.epoch,
             mm: self.offset_mm(row),
@@ -182,25 +182,39 @@ impl History {
     }
 }
 
+/// Those of the antenna, the eccentricity and the receiver, each with the time of its first row.
+pub fn equipment_changes<'a, Time: Copy>(
+    rows: impl Iterator<Item = (Time, &'a StationRow)> + Clone,
+) -> Vec<(Time, EventKind, String)> {
+    let mut found = Vec::new();
+    for Change { time, old, new } in changes(rows.clone(), |row| row.antenna.as_deref()) {
+        found.push((time, EventKind::Antenna, format!("{old} → {new}")));
+    }
+    for Change { time, old, new } in changes(rows.clone(), |row| row.eccentricity_mm) {
+        let show = |[north, east, up]: [f64; 3]| format!("{north} / {east} / {up}");
+        let text = format!("{} → {} mm", show(old), show(new));
+        found.push((time, EventKind::Eccentricity, text));
+    }
+    for Change { time, old, new } in changes(rows, |row| row.receiver.as_deref()) {
+        found.push((time, EventKind::Receiver, format!("{old} → {new}")));
+    }
+    found
+}
+
 /// In order of time.
 pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
     let mut events = Vec::new();
     let mut add = |week, kind, text| events.push(Event { week, kind, text });
-    for Change { week, old, new } in changes(rows, |row| row.antenna.as_deref()) {
-        add(week, EventKind::Antenna, format!("{old} → {new}"));
+    let weeks = || rows.iter().map(|dated| (dated.week, &dated.row));
+    for (week, kind, text) in equipment_changes(weeks()) {
+        add(week, kind, text);
     }
-    for Change { week, old, new } in changes(rows, |row| row.eccentricity_mm) {
-        let show = |[north, east, up]: [f64; 3]| format!("{north} / {east} / {up}");
-        add(
-            week,
-            EventKind::Eccentricity,
-            format!("{} → {} mm", show(old), show(new)),
-        );
-    }
-    for Change { week, old, new } in changes(rows, |row| row.receiver.as_deref()) {
-        add(week, EventKind::Receiver, format!("{old} → {new}"));
-    }
-    for Change { week, old, new } in changes(rows, |row| Some((&row.frame, row.segment?))) {
+    for Change {
+        time: week,
+        old,
+        new,
+    } in changes(weeks(), |row| Some((&row.frame, row.segment?)))
+    {
         let ((old_frame, old_segment), (frame, segment)) = (old, new);
         // Each frame numbers the segments in its own way.
         if old_frame == frame {
@@ -211,7 +225,12 @@ pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
             );
         }
     }
-    for Change { week, old, new } in changes(rows, |row| Some((&row.frame, row.common))) {
+    for Change {
+        time: week,
+        old,
+        new,
+    } in changes(weeks(), |row| Some((&row.frame, row.common)))
+    {
         let ((old_frame, was_common), (frame, common)) = (old, new);
         let kind = if was_common && common {
             EventKind::Frame
@@ -234,29 +253,25 @@ pub fn events(rows: &[Dated<StationRow>]) -> Vec<Event> {
     events
 }
 
-struct Change<T> {
-    week: GpsWeek,
+struct Change<Time, T> {
+    time: Time,
     old: T,
     new: T,
 }
 
-/// Each week in which a value differs from the last one known.
-fn changes<'a, T: Copy + PartialEq>(
-    rows: &'a [Dated<StationRow>],
+/// Each row in which a value differs from the last one known.
+fn changes<'a, Time, T: Copy + PartialEq>(
+    rows: impl Iterator<Item = (Time, &'a StationRow)>,
     value: impl Fn(&'a StationRow) -> Option<T>,
-) -> Vec<Change<T>> {
+) -> Vec<Change<Time, T>> {
     let mut changes = Vec::new();
     let mut known = None;
-    for Dated { week, row } in rows {
+    for (time, row) in rows {
         let Some(new) = value(row) else { continue };
         if let Some(old) = known.replace(new)
             && old != new
         {
-            changes.push(Change {
-                week: *week,
-                old,
-                new,
-            });
+            changes.push(Change { time, old, new });
         }
     }
     changes

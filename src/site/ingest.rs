@@ -59,10 +59,12 @@ impl Week {
 
 /// The parts of a station with a break in the week follow each other, and share one name.
 fn name_parts(monuments: &mut MonumentRegister, summary: &Summary) -> Vec<String> {
-    let is_next_part = |a: &StationReport, b: &StationReport| {
-        (a.code, a.domes) == (b.code, b.domes) && b.part > a.part
+    let stations = || {
+        summary
+            .diagnostics
+            .stations
+            .chunk_by(StationReport::is_followed_by)
     };
-    let stations = || summary.diagnostics.stations.chunk_by(is_next_part);
     let seen =
         stations().map(|s| Occupation::new(s[0].code, s[0].domes, s[0].xyz_m, summary.epoch));
     let names = monuments.names(&seen.collect::<Vec<_>>());

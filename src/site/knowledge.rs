@@ -8,7 +8,7 @@ use super::files;
 use super::identity::Identity;
 use crate::geodesy::{Domes, KnownAs, StationCode, Xyz};
 use crate::product::multi_year::Summary;
-use crate::series::{Break, BreakSetting, PostSeismicTerm};
+use crate::series::{Break, BreakSetting, PostSeismicTerm, watch};
 
 /// Farther from a station than this, a frame's monument of its name is another one.
 const SAME_PLACE_M: f64 = 1000.0;
@@ -21,6 +21,7 @@ pub struct Knowledge {
     pub frame: Option<Vec<FrameStation>>,
     /// The latest release.
     pub multi_year: Option<Arc<Summary>>,
+    pub limits: watch::Limits,
 }
 
 #[derive(Clone, Debug)]

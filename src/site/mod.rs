@@ -5,6 +5,7 @@
 //! series and from a small [`State`], so one more week costs much the same however many there are.
 
 mod assets;
+mod days;
 mod files;
 mod history;
 mod identity;
@@ -33,6 +34,14 @@ use self::published::Published;
 use self::state::{Cache, State};
 use crate::geodesy::GpsWeek;
 use crate::series::StationJumps;
+use crate::series::watch::Watch;
+
+/// What the stations' series show, for the alerts.
+#[derive(Debug, Default)]
+pub struct Findings {
+    pub jumps: Vec<StationJumps>,
+    pub watch: Watch,
+}
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -50,19 +59,19 @@ pub enum Error {
 
 /// Brings the site up to date after the product, archive or official file of the weeks in
 /// `changed` was written. It may be repeated, and it rebuilds whatever it finds missing or damaged.
-/// A station is refitted when `knowledge` of it changes. Returns the jumps of every station.
+/// A station is refitted when `knowledge` of it changes.
 pub fn update(
     web_dir: &Path,
     cache_dir: &Path,
     changed: &[GpsWeek],
     overview: &Overview,
     knowledge: &Knowledge,
-) -> Result<Vec<StationJumps>, Error> {
+) -> Result<Findings, Error> {
     let (cache, published) = (Cache::new(cache_dir), Published::list(web_dir)?);
     let mut state = cache.load();
     let mut weeks = state.weeks_that_differ_from(&published);
     weeks.extend(changed);
-    let basis = state.basis_after(&weeks, &published, overview.agency);
+    let basis = state.basis_after(&weeks, &published, overview);
     let usable = cache.was_finished() && state.basis == Some(basis) && state.is_intact(web_dir);
 
     cache.begin()?;
@@ -75,7 +84,13 @@ pub fn update(
         let mut touched = ingest::weeks(site, state, &published, weeks, overview)?;
         touched.add_stations_with_new_knowledge(state, knowledge);
         touched.follow_multi_year(state, knowledge);
-        pages::write(site, state, &touched, overview, knowledge)
+        touched.follow_days(state, overview, knowledge);
+        let mut days = Default::default();
+        if touched.any {
+            station::refresh_touched(site, state, &touched, knowledge)?;
+            days = days::follow(site, state, &published, overview, knowledge)?;
+        }
+        pages::write(site, state, &touched, &days, overview, knowledge)
     };
     match usable.then(|| run(&mut state, &weeks)) {
         None | Some(Err(Error::Damaged(_))) => {
@@ -87,5 +102,8 @@ pub fn update(
         Some(outcome) => outcome?,
     }
     cache.finish(&state)?;
-    Ok(state.jumps())
+    Ok(Findings {
+        jumps: state.jumps(),
+        watch: state.watch,
+    })
 }

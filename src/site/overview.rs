@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek, Span};
+use crate::select::{ProductId, ProductKind};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Overview {
@@ -12,6 +13,43 @@ pub struct Overview {
     pub problems: Vec<String>,
     /// Oldest first.
     pub weeks: Vec<WeekOverview>,
+    /// The recent days, oldest first. Each is `None` while it is turned off.
+    pub daily: Option<Vec<DayOverview>>,
+    pub rapid: Option<Vec<DayOverview>>,
+}
+
+impl Overview {
+    pub fn has_days(&self) -> bool {
+        self.daily.is_some() || self.rapid.is_some()
+    }
+
+    /// Oldest first.
+    pub fn days(
+        &self,
+        kind: ProductKind,
+    ) -> impl DoubleEndedIterator<Item = (ProductId, &DayOverview)> {
+        let days = match kind {
+            ProductKind::Final => &self.daily,
+            ProductKind::Rapid => &self.rapid,
+        };
+        days.iter().flatten().map(move |day| {
+            let span = Span::Day(day.week, day.day);
+            (ProductId { kind, span }, day)
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DayOverview {
+    pub week: GpsWeek,
+    pub day: u8,
+    /// In a word.
+    pub state: String,
+    /// With its fingerprint.
+    pub revision: Option<(u32, String)>,
+    pub suspect: bool,
+    pub delivered: Vec<CentreCode>,
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

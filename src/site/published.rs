@@ -5,7 +5,9 @@ use std::path::Path;
 
 use super::Error;
 use crate::geodesy::GpsWeek;
+use crate::product::SUMMARY;
 use crate::product::summary::{Official, Summary};
+use crate::select::ProductId;
 use crate::system::disk::names_in;
 
 pub struct Published<'a> {
@@ -42,6 +44,12 @@ impl<'a> Published<'a> {
                 Ok(summary) => Err(format!("it describes week {}", summary.week)),
                 Err(error) => Err(public(error.to_string())),
             })
+    }
+
+    pub fn day(&self, id: ProductId) -> Option<Summary> {
+        let read = Summary::read(&self.dir.join(id.folder()).join(SUMMARY));
+        read.inspect_err(|error| tracing::warn!("{id} is neither shown nor watched: {error}"))
+            .ok()
     }
 
     pub fn official(&self, week: GpsWeek) -> Option<Official> {

@@ -6,18 +6,21 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::knowledge::Knowledge;
+use super::overview::Overview;
 use super::published::Published;
 use super::rows::{CentreRow, FrameRow, Series};
 use super::station::Station;
 use super::{Error, assets, files};
-use crate::geodesy::{CentreCode, GpsWeek, Realisation};
+use crate::geodesy::{CentreCode, GpsWeek, Plate, Realisation};
 use crate::product::Summary;
+use crate::series::watch::Watch;
 use crate::series::{MonumentRegister, StationJumps};
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 4;
+const LAYOUT: u32 = 5;
 
+pub const DAYS_PAGE: &str = "days.html";
 pub const FRAME_SERIES: &str = "frame.js";
 pub const OFFICIAL_FRAME_SERIES: &str = "frame.official.js";
 const LISTS: [&str; 7] = [
@@ -38,6 +41,20 @@ pub struct Basis {
     pub itrf: Option<Realisation>,
     /// Whether the newest week is.
     pub simulated: bool,
+    /// The newest week's.
+    pub plate: Option<Plate>,
+    /// Whether final or rapid days are made.
+    pub has_days: bool,
+}
+
+impl Basis {
+    /// As in "combined EPN solution". The EPN is on Eurasia.
+    pub fn network(&self) -> &'static str {
+        match self.plate {
+            Some(plate) if plate.code() != "EURA" => "GNSS",
+            _ => "EPN",
+        }
+    }
 }
 
 /// What the lists of weeks show of a published one.
@@ -46,6 +63,9 @@ pub struct WeekFacts {
     pub revision: u32,
     pub itrf: Option<Realisation>,
     pub simulated: bool,
+    pub plate: Option<Plate>,
+    /// Whether its files reach its last day.
+    pub is_whole: bool,
     pub suspect: bool,
     pub centres: usize,
     pub stations: usize,
@@ -56,11 +76,17 @@ pub struct WeekFacts {
 
 impl WeekFacts {
     pub fn new(summary: &Summary) -> Self {
+        const SATURDAY: u8 = 6;
         let found = &summary.diagnostics;
         Self {
             revision: summary.revision,
             itrf: summary.itrf,
             simulated: summary.simulated,
+            plate: summary.plate,
+            is_whole: summary
+                .inputs
+                .iter()
+                .any(|input| input.day.is_none_or(|day| day == SATURDAY)),
             suspect: summary.suspect,
             centres: found.centres.len(),
             stations: found.stations.len(),
@@ -89,6 +115,9 @@ pub struct State {
     pub official_frame: Series<FrameRow<true>>,
     /// The number and the fingerprint of the multi-year release that the pages show.
     multi_year: Option<(u32, String)>,
+    /// A checksum of the days that the pages show, and of the limits that they are watched by.
+    days: u32,
+    pub watch: Watch,
 }
 
 fn version() -> String {
@@ -126,6 +155,18 @@ impl Touched {
                 self.stations.entry(name.clone()).or_default();
             }
             (state.multi_year, self.any) = (release, true);
+        }
+    }
+
+    /// Another day changes the page of every station, and so does another week, which replaces days.
+    pub fn follow_days(&mut self, state: &mut State, overview: &Overview, knowledge: &Knowledge) {
+        let shown = (&overview.daily, &overview.rapid, knowledge.limits);
+        let checksum = files::checksum(&serde_json::to_vec(&shown).unwrap_or_default());
+        if overview.has_days() && (state.days != checksum || self.any) {
+            for name in state.stations.keys() {
+                self.stations.entry(name.clone()).or_default();
+            }
+            (state.days, self.any) = (checksum, true);
         }
     }
 
@@ -188,7 +229,7 @@ impl State {
         &self,
         changed: &BTreeSet<GpsWeek>,
         published: &Published,
-        agency: CentreCode,
+        overview: &Overview,
     ) -> Basis {
         let facts = |week: &GpsWeek| match changed.contains(week) {
             true => published
@@ -200,7 +241,9 @@ impl State {
         let newest = published.products.iter().rev().find_map(facts);
         let simulated = newest.as_ref().is_some_and(|facts| facts.simulated);
         Basis {
-            agency,
+            agency: overview.agency,
+            plate: newest.as_ref().and_then(|facts| facts.plate),
+            has_days: overview.has_days(),
             itrf: newest.and_then(|facts| facts.itrf),
             simulated,
         }
@@ -210,6 +253,7 @@ impl State {
     pub fn is_intact(&self, web_dir: &Path) -> bool {
         let exists = |path: PathBuf| files::length(&path) > 0;
         self.version == version()
+            && self.basis.is_some_and(|basis| basis.has_days) == exists(web_dir.join(DAYS_PAGE))
             && LISTS.iter().all(|name| exists(web_dir.join(name)))
             && self
                 .week_pages

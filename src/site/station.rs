@@ -2,14 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::history::{self, History};
 use super::identity::Identity;
 use super::knowledge::Knowledge;
 use super::lines::{Changes, Lines};
+use super::pages::Site;
 use super::rows::{Dated, OfficialRow, Rows, Series, StationRow};
 use super::show::Number;
+use super::state::{State, Touched};
 use super::{Error, files, spreadsheet};
 use crate::geodesy::GpsWeek;
 
@@ -55,7 +58,26 @@ pub fn file(web_dir: &Path, name: &str, extension: &str) -> PathBuf {
     web_dir.join(format!("stations/{name}.{extension}"))
 }
 
+/// Brings the histories and the CSV files up to date with the series.
+pub fn refresh_touched(
+    site: Site,
+    state: &mut State,
+    touched: &Touched,
+    knowledge: &Knowledge,
+) -> Result<(), Error> {
+    let (frame, stations) = (site.series_frame(), state.stations.par_iter_mut());
+    stations.try_for_each(|(name, station)| match touched.stations.get(name) {
+        Some(&Some(earliest)) => station.refresh(site.dir, name, earliest, &frame, knowledge),
+        _ => Ok(()),
+    })
+}
+
 impl Station {
+    /// Oldest first.
+    pub fn recent(&self, web_dir: &Path, name: &str) -> Result<Rows<StationRow>, Error> {
+        self.ours.last(&file(web_dir, name, "js"), RECENT_WEEKS)
+    }
+
     pub fn is_intact(&self, web_dir: &Path, name: &str) -> bool {
         let file = |extension| file(web_dir, name, extension);
         self.ours.lines.has_right_length(&file("js"))
@@ -85,21 +107,16 @@ impl Station {
         })
     }
 
-    /// Brings the history and the CSV file up to date with a series that changed from the week
-    /// `earliest` on, and returns the recent weeks. `frame` names the frame of the series.
-    pub fn refresh(
+    /// The series has changed from the week `earliest` on. `frame` names its frame.
+    fn refresh(
         &mut self,
         web_dir: &Path,
         name: &str,
-        earliest: Option<GpsWeek>,
+        earliest: GpsWeek,
         frame: &str,
         knowledge: &Knowledge,
-    ) -> Result<Rows<StationRow>, Error> {
-        let series = file(web_dir, name, "js");
-        let recent = self.ours.last(&series, RECENT_WEEKS)?;
-        let Some(earliest) = earliest else {
-            return Ok(recent);
-        };
+    ) -> Result<(), Error> {
+        let (series, recent) = (file(web_dir, name, "js"), self.recent(web_dir, name)?);
         let old_origin_m = self.history.as_ref().map(|history| history.origin_m);
         let all = match self.history_is_due(name, earliest, &recent) {
             true => Some(self.ours.all(&series)?),
@@ -115,7 +132,7 @@ impl Station {
         let csv = file(web_dir, name, "csv");
         let Some(history) = &self.history else {
             self.csv = Lines::default();
-            return files::remove(&csv).map(|()| recent);
+            return files::remove(&csv);
         };
         let from = if old_origin_m == Some(history.origin_m) {
             earliest
@@ -137,7 +154,7 @@ impl Station {
             changes.insert(*week, Some(csv_line(*week, row, history, frame)));
         }
         self.csv.change(&csv, CSV_HEADER, &changes)?;
-        Ok(recent)
+        Ok(())
     }
 
     fn history_is_due(&self, name: &str, earliest: GpsWeek, recent: &Rows<StationRow>) -> bool {

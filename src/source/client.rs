@@ -7,8 +7,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::{Beat, Download, Entries, Error, Found, Listing, Location, Pacing, Settings, Sink};
-use super::{folder, ftp, http, links, recognise};
+use super::{folder, ftp, http, links};
 use crate::geodesy::GpsWeek;
+use crate::select::Wanted;
 use crate::system::disk::At;
 use crate::system::{Stamp, digest};
 
@@ -58,7 +59,12 @@ impl Client {
         }
     }
 
-    pub async fn list(&mut self, source: &Settings, week: GpsWeek) -> Result<Found, Error> {
+    pub async fn list(
+        &mut self,
+        source: &Settings,
+        week: GpsWeek,
+        wanted: &Wanted,
+    ) -> Result<Found, Error> {
         let mut nothing = Ok(Found::Nothing);
         for folder in source.folders(week).map_err(Error::Unreachable)? {
             if self.is_better_not_asked_for(source, &folder).await? {
@@ -80,7 +86,7 @@ impl Client {
                 }
                 Err(error) => return Err(error),
             };
-            if let Some(listing) = solutions(folder, names, html.as_deref(), week) {
+            if let Some(listing) = solutions(folder, names, html.as_deref(), week, wanted) {
                 return Ok(Found::Solutions(listing));
             }
             if html.is_some() && nothing.is_ok() {
@@ -88,6 +94,21 @@ impl Client {
             }
         }
         nothing
+    }
+
+    /// Every name in a week's folder, solution or not.
+    pub async fn names(&mut self, source: &Settings, week: GpsWeek) -> Result<Vec<String>, Error> {
+        let mut all = Vec::new();
+        for folder in source.folders(week).map_err(Error::Unreachable)? {
+            match self.entries(source, &folder).await {
+                Ok(Entries::Names(names) | Entries::Page { names, .. }) => all.extend(names),
+                Ok(_) | Err(Error::Denied(_) | Error::Faulty(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        all.sort();
+        all.dedup();
+        Ok(all)
     }
 
     /// Whether the folder above shows one for this week. Servers forbid, or fail on, folders that
@@ -369,12 +390,18 @@ fn solutions(
     mut names: Vec<String>,
     html: Option<&str>,
     week: GpsWeek,
+    wanted: &Wanted,
 ) -> Option<Listing> {
     names.sort();
     names.dedup();
     let files: Vec<_> = names
         .into_iter()
-        .filter_map(|name| recognise(name, week))
+        .filter_map(|name| {
+            wanted
+                .recognise(&name, week)
+                .ok()
+                .map(|parsed| (name, parsed))
+        })
         .collect();
     let names: Vec<&str> = files.iter().map(|(name, _)| name.as_str()).collect();
     let rows = links::rows_about(html.unwrap_or_default(), &names);

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use super::{Error, Location, Settings, Sink};
 use crate::geodesy::GpsWeek;
+use crate::select::Wanted;
 use crate::system::{Stamp, digest, disk};
 
 pub fn list(source: &Settings, dir: &Path) -> Result<Vec<String>, Error> {
@@ -50,7 +51,7 @@ fn unreadable(error: io::Error) -> Error {
 
 /// A digest of the names and stamps in a week's folder, by which a whole mirror is rescanned
 /// cheaply. `None` for a server, or where the folder cannot be read.
-pub fn signature(source: &Settings, week: GpsWeek) -> Option<String> {
+pub fn signature(source: &Settings, week: GpsWeek, wanted: &Wanted) -> Option<String> {
     source.root()?;
     let mut text = String::new();
     for folder in source.folders(week).ok()? {
@@ -59,10 +60,8 @@ pub fn signature(source: &Settings, week: GpsWeek) -> Option<String> {
         };
         let mut names = list(source, &dir).ok()?;
         names.sort();
-        for (name, _) in names
-            .into_iter()
-            .filter_map(|name| super::recognise(name, week))
-        {
+        names.retain(|name| wanted.recognise(name, week).is_ok());
+        for name in names {
             let Stamp { bytes, tag, .. } = stamp(&dir.join(&name)).ok()?;
             write!(text, "{name} {} {};", bytes?, tag?).ok()?;
         }

@@ -1,6 +1,7 @@
 //! Listing and downloading from FTP, FTPS, HTTP, HTTPS or a folder.
 
 mod client;
+mod exclusion_list;
 mod folder;
 mod ftp;
 mod http;
@@ -14,11 +15,11 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::geodesy::GpsWeek;
 use crate::select::FileName;
 use crate::system::{Stamp, one_line};
 
 pub use client::Client;
+pub use exclusion_list::{fetch_exclusion_list, read_exclusion_list};
 pub use folder::signature;
 pub use pacing::Pacing;
 pub use settings::{Location, Settings};
@@ -54,6 +55,18 @@ pub enum Error {
     Local(io::Error),
 }
 
+impl Error {
+    /// Whether it is how a server says that it has no such file: HTTP's 404 and 410, or FTP's 550.
+    fn may_be_absence(&self) -> bool {
+        let Self::Denied(answer) = self else {
+            return false;
+        };
+        let mut words = answer.split(|c: char| !c.is_ascii_alphanumeric());
+        let code = words.find(|word| word.len() == 3 && word.parse::<u16>().is_ok());
+        matches!(code, Some("404" | "410" | "550"))
+    }
+}
+
 #[derive(Debug)]
 pub struct Busy {
     pub answer: String,
@@ -76,7 +89,7 @@ pub enum Found {
 #[derive(Debug)]
 pub struct Listing {
     pub folder: Location,
-    /// Never empty. Each name has one of the EPN's patterns, so none is a path.
+    /// Never empty. Each name fits a pattern of `[names]`, so none is a path.
     pub files: Vec<(String, FileName)>,
     /// A digest of what the listing says of them, which on an index page includes sizes and dates.
     pub digest: String,
@@ -103,31 +116,4 @@ pub struct Download {
     pub steady: bool,
     /// Set if less came than was promised. Only the content can tell whether it is whole.
     pub shortfall: Option<Error>,
-}
-
-fn recognise(name: String, week: GpsWeek) -> Option<(String, FileName)> {
-    let plain = name
-        .bytes()
-        .all(|c| c.is_ascii_alphanumeric() || matches!(c, b'.' | b'_'));
-    let parsed = FileName::parse(&name).filter(|parsed| plain && parsed.week == week)?;
-    Some((name, parsed))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_plain_names_of_the_folders_own_week_are_taken() {
-        let taken = |name: &str| recognise(name.to_owned(), GpsWeek(1227)).is_some();
-        assert!(taken("bkg12277.snx.Z") && taken("BKG12273.SNX"));
-        for name in [
-            "../bkg12277.snx.Z",
-            "a/bkg12277.snx",
-            "bkg12287.snx",
-            ".bkg12277.snx.x1Yz",
-        ] {
-            assert!(!taken(name), "{name}");
-        }
-    }
 }

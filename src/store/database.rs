@@ -94,6 +94,10 @@ impl Database {
         self.put(&format!("{PRODUCT}{}", id.key()), record);
     }
 
+    pub fn remove_product(&mut self, id: ProductId) {
+        self.write(|tree| Ok(tree.remove(format!("{PRODUCT}{}", id.key())).map(drop)?));
+    }
+
     pub fn save_source(&mut self, url: &str, record: &SourceRecord) {
         self.put(&format!("{SOURCE}{url}"), record);
     }

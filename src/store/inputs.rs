@@ -4,12 +4,25 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
 use super::catalogue::Catalogue;
 use crate::geodesy::GpsWeek;
+use crate::select::ExclusionList;
 use crate::sinex;
 use crate::system::disk::{self, At};
 
 const CATALOGUE: &str = "catalogue.json";
+const EXCLUSIONS: &str = "exclusion-list.json";
+
+/// Our copy of a week's exclusion list.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StoredList {
+    /// The setting by which it was looked for.
+    pub template: String,
+    /// `None` if the week has none.
+    pub list: Option<ExclusionList>,
+}
 
 #[derive(Clone, Debug)]
 pub struct Inputs(PathBuf);
@@ -48,6 +61,23 @@ impl Inputs {
     pub fn save_catalogue(&self, week: GpsWeek, catalogue: &Catalogue) -> io::Result<()> {
         disk::create_public_dir(&self.dir(week))?;
         disk::replace_json(&self.dir(week).join(CATALOGUE), catalogue)
+    }
+
+    /// `None` until it has been looked for where the setting says. A damaged copy is fetched again.
+    pub fn exclusion_list(&self, week: GpsWeek, template: &str) -> Option<StoredList> {
+        let json = fs::read(self.dir(week).join(EXCLUSIONS)).ok()?;
+        let stored: StoredList = serde_json::from_slice(&json).ok()?;
+        (stored.template == template).then_some(stored)
+    }
+
+    pub fn save_exclusion_list(&self, week: GpsWeek, list: &StoredList) -> io::Result<()> {
+        disk::create_public_dir(&self.dir(week))?;
+        disk::replace_json(&self.dir(week).join(EXCLUSIONS), list)
+    }
+
+    pub fn remove(&self, week: GpsWeek, sha256: &str) -> io::Result<()> {
+        let path = self.path(week, sha256);
+        disk::if_exists(fs::remove_file(&path)).at(&path).map(drop)
     }
 
     pub fn path(&self, week: GpsWeek, sha256: &str) -> PathBuf {

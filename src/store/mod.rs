@@ -3,7 +3,7 @@
 //! ```text
 //! format         the version of this layout
 //! lock           held by the one daemon that may write
-//! inputs/WWWW/   a week's solutions, named by hash, and their catalogue
+//! inputs/WWWW/   a week's solutions, named by hash, their catalogue, and its exclusion list
 //! db/            sled: the record of each product and source, and the mail ledger
 //! ledger.json    a synced copy of the ledger
 //! outbox.*       orders that `epncomb outbox` has left for the daemon
@@ -30,7 +30,7 @@ use std::time::Duration;
 use crate::system::disk::{self, At};
 
 pub use database::{Database, Records};
-pub use inputs::Inputs;
+pub use inputs::{Inputs, StoredList};
 
 /// The layout that this release writes, and the newest that it opens.
 const FORMAT: u32 = 1;

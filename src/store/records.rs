@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
-use crate::select::ProductId;
+use crate::select::{ProductId, ProductKind};
 use crate::system::{digest, list};
 
 pub type Products = BTreeMap<ProductId, ProductRecord>;
@@ -20,6 +20,12 @@ pub fn earlier(
         .rev()
         .take_while(move |(other, _)| other.is_like(id));
     alike.filter_map(|(other, record)| Some((*other, record.published.as_ref()?)))
+}
+
+/// Nobody resubmits a rapid file, so a rapid day's failure stops mattering once a later day is out.
+pub fn is_overtaken(products: &Products, id: ProductId) -> bool {
+    let mut later = products.range(id..).skip(1);
+    id.kind == ProductKind::Rapid && later.any(|(_, record)| record.published.is_some())
 }
 
 /// The outcome of the last look at a product.
@@ -47,6 +53,8 @@ pub struct ProductRecord {
     /// The names of the files that the sources no longer have.
     pub withdrawn: Vec<String>,
     pub audit: Audit,
+    /// A digest of the week's exclusion list at that look.
+    pub exclusion_list: String,
 }
 
 impl ProductRecord {
@@ -151,6 +159,8 @@ pub struct Tally {
 pub struct SourceRecord {
     /// The weeks listed so far.
     pub listed: BTreeMap<GpsWeek, Listed>,
+    /// A digest of what was looked for in them.
+    pub wanted: String,
     /// Where the sweeps of old weeks stopped: of those with files, and of those without.
     pub sweep: [Option<GpsWeek>; 2],
     /// The last turn was given up, or found nothing.
@@ -248,6 +258,9 @@ pub struct SetAside {
 pub struct Told {
     pub since: Epoch,
     pub week: Option<GpsWeek>,
+    /// The key of the product that it is about, if that is a day.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub day: Option<String>,
     pub all_clear: String,
 }
 

@@ -11,9 +11,7 @@ use crate::adjust::robust;
 use crate::combine::error::LeftOut;
 use crate::combine::index::ByStation;
 use crate::combine::{Context, Error, Input};
-use crate::geodesy::{
-    DAY_S, Epoch, Interval, Span, Xyz, eurasia_velocity_m_per_y, on_eurasian_plate,
-};
+use crate::geodesy::{DAY_S, Epoch, Interval, Span, Xyz, assumed_velocity_m_per_y};
 
 /// One side of a monument's breaks. Most monuments have one part.
 struct Part<'a> {
@@ -149,8 +147,7 @@ fn add_station(
         .rev()
         .take_while(|other| other.site == monument.site);
     let taken: Vec<u32> = earlier_parts.map(|other| other.solution_number).collect();
-    let plate_motion =
-        on_eurasian_plate(&approximate_m).then(|| eurasia_velocity_m_per_y(&approximate_m));
+    let plate_motion = assumed_velocity_m_per_y(context.frame.plate, &approximate_m);
     let mut descriptions = entries.iter().map(|entry| &entry.station.description);
     network.stations.push(Station {
         label,

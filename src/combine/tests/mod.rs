@@ -17,7 +17,7 @@ use super::*;
 use crate::adjust::{linalg, robust};
 use crate::frame;
 use crate::geodesy::{GpsWeek, MM_PER_M, NeuMm};
-use crate::select::FileName;
+use crate::select::Names;
 use crate::simulate::{Options, Simulation, Truth};
 use crate::sinex::{self, Document, Limits, Matrices, Text};
 
@@ -61,7 +61,7 @@ impl Trial {
         let simulation = Simulation::new(options).unwrap();
         let settings = Settings::default();
         let input = |file: &crate::simulate::File| {
-            let name = FileName::parse(&file.name).unwrap();
+            let name = Names::default().parse(&file.name).unwrap();
             Input {
                 centre: name.centre,
                 day: name.day,

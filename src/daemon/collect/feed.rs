@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::rota::Rota;
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::select::Wanted;
 use crate::source::{self, Error};
 use crate::store::records::{Listed, Outage, SourceRecord, Unlisted};
 use crate::system::{Period, digest};
@@ -17,6 +18,7 @@ const LONGEST_BACK_OFF: Period = Period::hours(2);
 
 pub struct Feed {
     pub settings: source::Settings,
+    pub wanted: Wanted,
     pub record: SourceRecord,
     turn: Turn,
     /// The weeks whose files are all to be read again, whatever their stamps say.
@@ -47,9 +49,14 @@ struct Turn {
 }
 
 impl Feed {
-    pub fn new(settings: source::Settings, record: SourceRecord) -> Self {
+    pub fn new(settings: source::Settings, wanted: Wanted, mut record: SourceRecord) -> Self {
+        if record.wanted != wanted.digest() {
+            record.wanted = wanted.digest();
+            record.listed.clear();
+        }
         Self {
             settings,
+            wanted,
             record,
             turn: Turn::default(),
             distrusted: BTreeSet::new(),
@@ -120,7 +127,7 @@ impl Feed {
     /// Whether a local mirror's folder is known to be as it was when last listed.
     pub fn is_unchanged(&self, week: GpsWeek) -> bool {
         matches!(self.record.listed.get(&week), Some(Listed::Signed(signature))
-            if source::signature(&self.settings, week).as_ref() == Some(signature))
+            if source::signature(&self.settings, week, &self.wanted).as_ref() == Some(signature))
     }
 
     pub fn note_listing(&mut self, week: GpsWeek, has_files: bool, had_files: bool) {

@@ -5,6 +5,7 @@
 mod agenda;
 mod examine;
 mod feed;
+mod lists;
 mod rota;
 mod visit;
 
@@ -15,6 +16,7 @@ use std::time::{Duration, Instant};
 
 use self::agenda::Agenda;
 use self::feed::Feed;
+pub use self::lists::Lists;
 use super::Settings;
 use super::settings::KeptInputs;
 use super::setup::Setup;
@@ -55,6 +57,7 @@ pub struct Collector {
     /// In order of preference.
     feeds: Vec<Feed>,
     agenda: Agenda,
+    lists: Lists,
     storage_fault: Option<String>,
 }
 
@@ -65,11 +68,12 @@ impl Collector {
             let mut record = records.remove(&source.url).unwrap_or_default();
             record.folders.retain(|week, _| settings.covers(*week));
             record.unlisted.retain(|week, _| settings.covers(*week));
-            feeds.push(Feed::new(source.clone(), record));
+            feeds.push(Feed::new(source.clone(), settings.wanted(), record));
         }
         Self {
             feeds,
             agenda: Agenda::default(),
+            lists: Lists::default(),
             storage_fault: None,
         }
     }
@@ -100,8 +104,14 @@ impl Collector {
         self.storage_fault.clone()
     }
 
+    pub fn lists(&self) -> &Lists {
+        &self.lists
+    }
+
     pub fn has_failures(&self) -> bool {
-        self.storage_fault.is_some() || self.feeds.iter().any(|feed| feed.record.outage.is_some())
+        self.storage_fault.is_some()
+            || self.lists.outage().is_some()
+            || self.feeds.iter().any(|feed| feed.record.outage.is_some())
     }
 
     /// Has the week handed to the publisher in its turn, without asking any source.
@@ -124,6 +134,7 @@ impl Collector {
 
         let (settings, today) = (&setup.settings, setup.now().week());
         let is_rescan = scope == Scope::Everything;
+        self.refresh_lists(setup, needs, is_rescan);
         for (index, feed) in self.feeds.iter_mut().enumerate() {
             if !feed.begin_turn() {
                 continue;
@@ -145,6 +156,18 @@ impl Collector {
             for week in changed.chain(needs.to_judge_again.iter().copied()) {
                 self.agenda.list(week, index);
             }
+        }
+    }
+
+    fn refresh_lists(&mut self, setup: &Setup, needs: &Needs, is_rescan: bool) {
+        let mut client = setup.client();
+        let refreshing = self
+            .lists
+            .refresh(setup, &mut client, &needs.known, is_rescan);
+        let outcome = setup.control.unless_stopped(Duration::ZERO, refreshing);
+        setup.control.runtime.block_on(client.close());
+        if let Some(Err(error)) = outcome {
+            self.note_storage_fault(&error);
         }
     }
 
@@ -187,7 +210,16 @@ impl Collector {
         let collecting = async {
             let (queue, mut newest_ready) = (queue, needs.newest_ready);
             while let Some((week, sources)) = self.agenda.next(newest_ready) {
-                match visit::collect(setup, &mut client, &mut self.feeds, week, &sources).await {
+                let collect = async {
+                    let feeds = &mut self.feeds;
+                    let catalogue =
+                        visit::collect(setup, &mut client, feeds, week, &sources).await?;
+                    if !catalogue.is_empty() {
+                        self.lists.ensure(setup, &mut client, week).await?;
+                    }
+                    io::Result::Ok(catalogue)
+                };
+                match collect.await {
                     Ok(catalogue) => {
                         prune(setup, week, &catalogue);
                         if is_ready(&setup.settings, week, &catalogue) {

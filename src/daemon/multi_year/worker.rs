@@ -48,10 +48,8 @@ impl Worker {
         let settings = &setup.settings;
         let input = |&(id, revision)| {
             let name = product::sinex_name(settings.processing.agency, id);
-            InputFile {
-                path: setup.web.revision(id, revision).join(&name),
-                name,
-            }
+            let path = setup.web.revision(id, revision).join(&name);
+            InputFile::new(name, path, &settings.processing.names)
         };
         let is_unwanted = Arc::new(AtomicBool::new(false));
         let task = Task {

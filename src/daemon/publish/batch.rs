@@ -71,6 +71,10 @@ impl<'a> Batcher<'a> {
 
     fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
         for id in self.setup.settings.products_of(week) {
+            if self.setup.settings.has_expired(id, self.setup.now()) {
+                self.expire(id);
+                continue;
+            }
             let Some(task) = self.review(id).and_then(|task| self.repair(task)) else {
                 continue;
             };
@@ -78,6 +82,20 @@ impl<'a> Batcher<'a> {
                 self.publish(mem::take(batch));
             }
             batch.push(task);
+        }
+    }
+
+    /// What cannot be deleted now keeps its record, and is tried at the next poll.
+    fn expire(&mut self, id: ProductId) {
+        match self.setup.web.remove(id) {
+            Ok(()) => self.forget(id),
+            Err(error) => tracing::warn!("cannot delete {id}: {error}"),
+        }
+    }
+
+    fn forget(&mut self, id: ProductId) {
+        if self.products.remove(&id).is_some() {
+            self.database.remove_product(id);
         }
     }
 
@@ -277,7 +295,9 @@ impl<'a> Batcher<'a> {
     }
 
     fn commit(&mut self, id: ProductId, mut record: ProductRecord) {
-        if self.products.contains_key(&id) || record != ProductRecord::default() {
+        if !id.is_weekly() && record == ProductRecord::default() {
+            self.forget(id);
+        } else if self.products.contains_key(&id) || record != ProductRecord::default() {
             record.context.clone_from(&self.setup.context);
             self.save(id, record);
         }

@@ -7,7 +7,8 @@ use super::review::Task;
 use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::product::summary::Refusal;
-use crate::product::{self, InputFile, Job, Product, SUMMARY};
+use crate::product::{self, InputFile, Job, Order, Product, SUMMARY};
+use crate::select::Role;
 use crate::store::records::RefusedFile;
 use crate::system::{count, describe, list};
 
@@ -29,17 +30,20 @@ impl From<io::Error> for NotPublished {
 }
 
 pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPublished> {
-    let (recipe, processing) = (&task.recipe, &setup.settings.processing);
+    let (recipe, processing) = (&task.recipe, &*task.recipe.processing);
     let mut inputs = Vec::new();
-    for (_, held) in &recipe.inputs {
+    for (role, held) in &recipe.inputs {
         let path = setup.inputs.path(recipe.id.week(), &held.content.sha256);
+        let file = InputFile::new(held.name.clone(), path, &processing.names);
+        // The patterns may have changed since it was taken.
         inputs.push(InputFile {
-            name: held.name.clone(),
-            path,
+            named: file.named.or(role.as_name(recipe.id.week())),
+            is_rapid: matches!(role, Role::Rapid(..)),
+            ..file
         });
     }
     let outcome = (setup.combine)(&Job {
-        product: Some(recipe.id),
+        order: Order::Exactly(recipe.id),
         inputs: &inputs,
         frame: recipe.references.frame,
         station_file: recipe.references.station_file,

@@ -4,6 +4,7 @@
 mod archive;
 mod audit;
 mod batch;
+mod listed;
 mod make;
 mod official;
 mod plan;
@@ -15,13 +16,14 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::sync::mpsc::Receiver;
 
+use self::listed::Listed;
 pub use self::plan::plan;
 use super::Settings;
 use super::collect::Needs;
 use super::setup::Setup;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
-use crate::store::records::{ProductRecord, Products};
+use crate::store::records::{ProductRecord, Products, is_overtaken};
 use crate::store::{self, Database};
 use crate::system::{Period, disk};
 
@@ -78,8 +80,10 @@ impl Publisher {
     }
 
     pub fn has_failures(&self) -> bool {
-        let is_failing = |record: &ProductRecord| record.failure.is_some() || record.is_damaged();
-        self.storage_fault.is_some() || self.products.values().any(is_failing)
+        let is_failing = |(id, record): (&ProductId, &ProductRecord)| {
+            record.failure.is_some() && !is_overtaken(&self.products, *id) || record.is_damaged()
+        };
+        self.storage_fault.is_some() || self.products.iter().any(is_failing)
     }
 
     /// Returns whether the web directory is ours to write. It may be on a disk that is mounted
@@ -125,7 +129,7 @@ impl Publisher {
             if !record.delivered.is_empty() {
                 needs.delivered.insert(week);
             }
-            if record.delivered.len() >= setup.settings.processing.combination.min_centres {
+            if id.is_weekly() && record.delivered.len() >= setup.settings.min_centres(*id) {
                 needs.newest_ready = needs.newest_ready.max(Some(week));
             }
             if record.behind {
@@ -139,7 +143,8 @@ impl Publisher {
     }
 
     /// The weeks of the products that need a look though no input may have changed: the settings
-    /// are new, a failure may be tried again, or the web directory is not as recorded.
+    /// or the exclusion list are new, a failure may be tried again, a rapid day is no longer kept,
+    /// or the web directory is not as recorded.
     pub fn weeks_to_review(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
         let mut weeks = self.weeks_to_audit(setup, is_rescan);
         for (&id, record) in &self.products {
@@ -151,7 +156,13 @@ impl Publisher {
                 .published
                 .as_ref()
                 .map(|published| published.revision);
-            if record.context != setup.context || may_retry || setup.web.shown(id) != recorded {
+            let listed = Listed::of(id.week(), &setup.settings, &setup.inputs);
+            if record.context != setup.context
+                || record.exclusion_list != listed.digest()
+                || may_retry
+                || setup.settings.has_expired(id, setup.now())
+                || setup.web.shown(id) != recorded
+            {
                 weeks.insert(id.week());
             }
         }
@@ -187,10 +198,13 @@ impl Publisher {
             / schedule.poll.0.as_secs().max(1) as usize;
 
         let mut weeks = BTreeSet::new();
+        let weekly = self.products.keys().rfind(|id| id.is_weekly());
+        let newest = weekly.map_or(0, |id| id.week().0);
         for (age, (&id, record)) in self.products.iter_mut().rev().enumerate() {
+            let is_recent = id.week().0.saturating_add(schedule.recent_weeks.get()) > newest;
             if is_rescan || longest_unread.is_some_and(|(_, other)| other == id) {
                 (record.audit.stamp, record.audit.time) = (String::new(), None);
-            } else if age >= schedule.recent_weeks.get().into() && age % round != turn % round {
+            } else if !is_recent && age % round != turn % round {
                 continue;
             }
             if audit::stamp(&setup.web, id).ok().as_ref() != Some(&record.audit.stamp) {

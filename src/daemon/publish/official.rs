@@ -29,10 +29,8 @@ pub fn update(
     let unusable = format!("unusable {basis}");
     let is_done =
         |done: &String| *done == unusable || *done == basis && setup.web.has_official(week);
-    let file = InputFile {
-        name: held.name.clone(),
-        path: setup.inputs.path(week, sha256),
-    };
+    let path = setup.inputs.path(week, sha256);
+    let file = InputFile::new(held.name.clone(), path, &processing.names);
     if record.official.as_ref().is_some_and(is_done) || !file.path.exists() {
         return Ok(());
     }

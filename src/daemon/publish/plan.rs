@@ -1,11 +1,15 @@
 //! What the daemon would do with some settings and the inputs that it has. Nothing is written.
 
+use super::listed::Listed;
 use super::recipe::Recipe;
 use super::wait::Wait;
 use crate::daemon::web::Web;
-use crate::daemon::{References, Settings};
-use crate::select::ProductId;
-use crate::store::StateDir;
+use crate::daemon::{References, Settings, now};
+use crate::geodesy::GpsWeek;
+use crate::select::{Exclusion, ProductId};
+use crate::source::{Location, read_exclusion_list};
+use crate::store::catalogue::Catalogue;
+use crate::store::{Inputs, StateDir};
 use crate::system::list;
 
 pub struct Step {
@@ -21,63 +25,27 @@ pub fn plan(
     settings: &Settings,
     known: impl Fn(ProductId, u32) -> Option<String>,
 ) -> anyhow::Result<Vec<Step>> {
-    let (state, processing) = (
-        StateDir::inspect(&settings.state_dir)?,
-        &settings.processing,
-    );
-    let (inputs, web) = (state.inputs(), Web::new(&settings.publish.dir));
-    let references = References::read(settings, &state);
-    let published = |id| -> anyhow::Result<Option<String>> {
-        let Some(shown) = web.shown(id) else {
-            return Ok(None);
-        };
-        match known(id, shown) {
-            Some(fingerprint) => Ok(Some(fingerprint)),
-            None => Ok(web
-                .summary(id, shown)?
-                .and_then(|summary| summary.fingerprint)),
-        }
+    let state = StateDir::inspect(&settings.state_dir)?;
+    let inputs = state.inputs();
+    let mut planner = Planner {
+        settings,
+        known: &known,
+        web: Web::new(&settings.publish.dir),
+        references: References::read(settings, &state),
+        idle: settings.processing.exclusions.clone(),
     };
 
-    let (mut steps, mut idle) = (Vec::new(), processing.exclusions.clone());
-    for id in inputs
-        .weeks()?
-        .into_iter()
-        .flat_map(|week| settings.products_of(week))
-    {
-        let catalogue = inputs.catalogue(id.week())?;
-        let recipe = match references.in_force(processing, id.week()) {
-            Ok(in_force) => Recipe::new(id, &catalogue, in_force, processing),
-            Err(lacking) => {
-                steps.push(Step {
-                    product: id,
-                    combines: false,
-                    reason: lacking.to_string(),
-                });
-                continue;
+    let mut steps = Vec::new();
+    for week in inputs.weeks()? {
+        let (catalogue, listed) = (inputs.catalogue(week)?, listed_now(week, settings, &inputs));
+        for id in settings.products_of(week) {
+            if catalogue.concerns(id) && !settings.has_expired(id, now()) {
+                steps.extend(planner.step(id, &catalogue, &listed)?);
             }
-        };
-        idle.retain(|order| !recipe.exclusions.contains(order));
-        let why = match published(id)? {
-            None => "it is not published yet".to_owned(),
-            Some(fingerprint) if fingerprint == recipe.fingerprint => continue,
-            Some(fingerprint) => format!("changed {}", list(recipe.changes_from(&fingerprint))),
-        };
-        steps.push(match Wait::for_centres(id, &catalogue, processing) {
-            Some(shortage) => Step {
-                product: id,
-                combines: false,
-                reason: format!("{why}, but {shortage}"),
-            },
-            None => Step {
-                product: id,
-                combines: true,
-                reason: why,
-            },
-        });
+        }
     }
 
-    for order in idle {
+    for order in planner.idle {
         let names = [
             order.centre.map(String::from),
             order.station.map(String::from),
@@ -86,4 +54,73 @@ pub fn plan(
         tracing::warn!("the exclusion of {names} matches nothing that has been collected");
     }
     Ok(steps)
+}
+
+/// A local list is read as it now is. Of one at a server there is only the daemon's copy.
+fn listed_now(week: GpsWeek, settings: &Settings, inputs: &Inputs) -> Listed {
+    if let Some(template) = &settings.processing.exclusion_list
+        && !Location::is_url(template)
+        && let Ok(list) = read_exclusion_list(template, week)
+    {
+        return Listed::new(template, week, list);
+    }
+    Listed::of(week, settings, inputs)
+}
+
+struct Planner<'a> {
+    settings: &'a Settings,
+    known: &'a dyn Fn(ProductId, u32) -> Option<String>,
+    web: Web,
+    references: References,
+    /// The exclusions that have matched nothing so far.
+    idle: Vec<Exclusion>,
+}
+
+impl Planner<'_> {
+    fn step(
+        &mut self,
+        id: ProductId,
+        catalogue: &Catalogue,
+        listed: &Listed,
+    ) -> anyhow::Result<Option<Step>> {
+        let step = |combines, reason| {
+            Ok(Some(Step {
+                product: id,
+                combines,
+                reason,
+            }))
+        };
+        let in_force = match self
+            .references
+            .in_force(&self.settings.processing, id.week())
+        {
+            Ok(_) if listed.holds_up(id) => return step(false, Wait::ExclusionList.to_string()),
+            Ok(in_force) => in_force,
+            Err(lacking) => return step(false, lacking.to_string()),
+        };
+        let processing = self.settings.processing_of(id, listed.list());
+        let recipe = Recipe::new(id, catalogue, in_force, processing);
+        self.idle.retain(|order| !recipe.exclusions.contains(order));
+
+        let why = match self.published_fingerprint(id)? {
+            None => "it is not published yet".to_owned(),
+            Some(fingerprint) if fingerprint == recipe.fingerprint => return Ok(None),
+            Some(fingerprint) => format!("changed {}", list(recipe.changes_from(&fingerprint))),
+        };
+        match Wait::for_centres(id, catalogue, &recipe.processing) {
+            Some(shortage) => step(false, format!("{why}, but {shortage}")),
+            None => step(true, why),
+        }
+    }
+
+    fn published_fingerprint(&self, id: ProductId) -> anyhow::Result<Option<String>> {
+        let Some(shown) = self.web.shown(id) else {
+            return Ok(None);
+        };
+        if let Some(fingerprint) = (self.known)(id, shown) {
+            return Ok(Some(fingerprint));
+        }
+        let summary = self.web.summary(id, shown)?;
+        Ok(summary.and_then(|summary| summary.fingerprint))
+    }
 }

@@ -1,5 +1,6 @@
 //! All that a product depends on, and its fingerprint.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
@@ -27,6 +28,7 @@ pub struct Recipe<'a> {
     /// Only those that may take something out of these inputs.
     pub exclusions: Vec<Exclusion>,
     pub references: InForce<'a>,
+    pub processing: Cow<'a, Processing>,
     pub fingerprint: String,
 }
 
@@ -35,7 +37,7 @@ impl<'a> Recipe<'a> {
         id: ProductId,
         catalogue: &Catalogue,
         references: InForce<'a>,
-        processing: &Processing,
+        processing: Cow<'a, Processing>,
     ) -> Self {
         let selection = Selection {
             week: id.week(),
@@ -54,7 +56,7 @@ impl<'a> Recipe<'a> {
             Selection::digest_of_exclusions(&exclusions),
             selection.digest_of_inputs(),
             references.frame.digest_at(id.span),
-            digest_of_settings(processing),
+            digest_of_settings(&processing),
             digest_of_station_file(references, id.span),
             digest_of_method(),
         ];
@@ -66,6 +68,7 @@ impl<'a> Recipe<'a> {
                 .collect(),
             exclusions: exclusions.into_iter().cloned().collect(),
             references,
+            processing,
             fingerprint: parts.join("-"),
         }
     }
@@ -129,6 +132,10 @@ pub fn digest_of_settings(processing: &Processing) -> String {
             Value::Number(number) => encoder.number(number.as_f64().unwrap_or_default()),
             word => encoder.optional_text(word.as_str()),
         }
+    }
+    if let Some(plate) = processing.plate {
+        encoder.text("plate");
+        encoder.text(plate.code());
     }
     encoder.finish()
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::listed::Listed;
 use super::recipe::Recipe;
 use super::wait::Wait;
 use super::{archive, audit, official};
@@ -36,21 +37,35 @@ pub fn review<'a>(
 ) -> io::Result<Option<Task<'a>>> {
     (record.due, record.waiting, record.behind) = (None, None, false);
     let catalogue = setup.inputs.catalogue(id.week())?;
+    if !id.is_weekly() && !catalogue.concerns(id) && setup.web.revisions(id)?.is_empty() {
+        *record = ProductRecord::default();
+        return Ok(None);
+    }
+    let listed = Listed::of(id.week(), &setup.settings, &setup.inputs);
     let remembered = record.published.clone();
     let newest = archive::follow(setup, products, id, &catalogue, record)?;
     note_files(setup, id, &catalogue, record);
+    if catalogue.concerns(id) || products.contains_key(&id) {
+        record.exclusion_list = listed.digest();
+    }
     archive::prune(setup, id, record);
     record.audit = audit::audit(&setup.web, id, &record.audit, setup.now())?;
-    if catalogue.is_empty() {
+    // A day's files may all have been withdrawn, which is not the same as their loss.
+    let was_withdrawn = catalogue.withdrawn(id).next().is_some();
+    if catalogue.is_empty() || !catalogue.concerns(id) && !was_withdrawn {
         record.failure = None;
         if record.published.is_some() {
             fall_behind(record, &Wait::FilesLost);
         }
         return Ok(None);
     }
+    record.refused.extend(listed.refusal());
 
-    let processing = &setup.settings.processing;
-    let references = match setup.references.in_force(processing, id.week()) {
+    let processing = setup.settings.processing_of(id, listed.list());
+    let references = match setup
+        .references
+        .in_force(&setup.settings.processing, id.week())
+    {
         Ok(references) => references,
         Err(lacking) => {
             wait(record, &Wait::References(lacking));
@@ -59,6 +74,10 @@ pub fn review<'a>(
     };
     if id.is_weekly() {
         official::update(setup, id.week(), &catalogue, references, record)?;
+    }
+    if listed.holds_up(id) {
+        wait(record, &Wait::ExclusionList);
+        return Ok(None);
     }
     let recipe = Recipe::new(id, &catalogue, references, processing);
     if !is_due(setup, &recipe, &catalogue, record) {
@@ -77,7 +96,7 @@ pub fn review<'a>(
             .iter()
             .any(|input| !catalogue.has_met(&input.sha256))
     };
-    if catalogue.listed_at_revision < newest && current.is_some_and(has_unknown_input) {
+    if catalogue.listed_at_revision(id) < newest && current.is_some_and(has_unknown_input) {
         fall_behind(record, &Wait::FilesOlderThanRevision);
         return Ok(None);
     }
@@ -124,11 +143,11 @@ fn is_due(
         record.failure = None;
         return false;
     }
-    if let Some(pause) = Wait::for_files(recipe.id, catalogue, settings.schedule.settle, now) {
+    if let Some(pause) = Wait::for_files(recipe.id, catalogue, settings.settle(recipe.id), now) {
         wait(record, &pause);
         return false;
     }
-    match Wait::for_centres(recipe.id, catalogue, &settings.processing) {
+    match Wait::for_centres(recipe.id, catalogue, &recipe.processing) {
         // What is published no longer follows from the inputs and settings, and nothing can replace it.
         Some(shortage) if record.published.is_some() => {
             let reason = format!("it needs a revision, but {shortage}");
@@ -194,7 +213,7 @@ fn note_files(setup: &Setup, id: ProductId, catalogue: &Catalogue, record: &mut 
     // an upload in progress.
     let earlier = std::mem::take(&mut record.refused);
     for (refused, since) in catalogue.refusals(id) {
-        let settled = setup.settings.schedule.settle.after(since);
+        let settled = setup.settings.settle(id).after(since);
         if settled > setup.now() && !earlier.iter().any(|known| known.file == refused.file) {
             record.look_again_at(settled);
         } else if !record

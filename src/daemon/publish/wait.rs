@@ -17,6 +17,7 @@ pub enum Wait {
     TooFewCentres { found: usize, needed: usize },
     Settling { until: Epoch },
     Fetching { name: String, until: Epoch },
+    ExclusionList,
     Dailies,
     FilesLost,
     FilesOlderThanRevision,
@@ -47,7 +48,7 @@ impl Wait {
                 until: PATIENCE.after(since),
             });
         }
-        waits.extend(catalogue.changed.map(|changed| Self::Settling {
+        waits.extend(catalogue.changed(id).map(|changed| Self::Settling {
             until: settle.after(changed),
         }));
         waits
@@ -78,6 +79,7 @@ impl fmt::Display for Wait {
             }
             Self::Settling { until } => write!(f, "its files are settling until {until}"),
             Self::Fetching { name, .. } => write!(f, "{name} has yet to be fetched"),
+            Self::ExclusionList => f.write_str("its exclusion list has not been read"),
             Self::Dailies => {
                 f.write_str("a weekly file cannot be used, so its dailies are looked for")
             }

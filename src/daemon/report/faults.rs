@@ -3,6 +3,7 @@
 use super::Situation;
 use crate::alert::{Kind, Problem};
 use crate::geodesy::Epoch;
+use crate::source::Location;
 use crate::store::records::{Ledger, Outage, SourceRecord};
 use crate::system::disk;
 
@@ -17,6 +18,8 @@ impl Inspection<'_> {
     pub fn faults(&self, unwritten: impl Iterator<Item = String>) -> Vec<Problem> {
         let mut problems = self.sources_down();
         problems.extend(self.references_unavailable());
+        problems.extend(self.lists_unavailable());
+        problems.extend(self.lists_not_found());
         problems.extend(self.disks_nearly_full());
 
         let errors: Vec<_> = self
@@ -136,6 +139,49 @@ impl Inspection<'_> {
             ));
         }
         problems
+    }
+
+    /// A server gets as long to come back as a source does.
+    fn lists_unavailable(&self) -> Option<Problem> {
+        let (outage, kind) = (self.situation.lists.outage()?, Kind::ExclusionList);
+        let place = self
+            .situation
+            .setup
+            .settings
+            .processing
+            .exclusion_list
+            .as_ref()?;
+        let is_news = !Location::is_url(place) || self.has_lasted(&outage);
+        (is_news || self.is_told(kind, "unreadable")).then(|| {
+            let detail = format!(
+                "{}. A week keeps the last good copy of its list, and waits if it has none.",
+                outage.error.trim_end_matches('.')
+            );
+            let title = "Cannot read an exclusion list".into();
+            let all_clear = "Reading the exclusion lists works again".into();
+            Problem::new(kind, "unreadable", title, &detail, all_clear)
+        })
+    }
+
+    /// A week with no list has no exclusions, so a mistyped address would pass unseen.
+    fn lists_not_found(&self) -> Option<Problem> {
+        let place = self
+            .situation
+            .setup
+            .settings
+            .processing
+            .exclusion_list
+            .as_ref()?;
+        (self.situation.lists.has_found_any == Some(false)).then(|| {
+            let detail =
+                format!("Nothing is at {place} for any week so far, so nothing is excluded by it.");
+            let title = "No week has an exclusion list".into();
+            let all_clear = "An exclusion list has been found, or none is asked for".into();
+            Problem {
+                is_fault: false,
+                ..Problem::new(Kind::ExclusionList, "none", title, &detail, all_clear)
+            }
+        })
     }
 
     fn disks_nearly_full(&self) -> Vec<Problem> {

@@ -9,6 +9,7 @@ use crate::stack::post_seismic_term;
 pub fn of(situation: &Situation) -> Knowledge {
     Knowledge {
         breaks: situation.setup.settings.breaks.clone(),
+        limits: situation.setup.settings.alerts.watch_limits(),
         frame: frame_stations(situation),
         multi_year: situation.stacker.latest().cloned(),
     }

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Kind, Problem, jumps};
+use crate::alert::{Kind, Problem, jumps, watch};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
-use crate::series::StationJumps;
+use crate::site::Findings;
 use crate::store::records::Ledger;
 use crate::system::{Period, count, list};
 
@@ -19,7 +19,7 @@ pub fn write(
     situation: &Situation,
     ledger: &mut Ledger,
     problems: &[Problem],
-    fits: &[StationJumps],
+    findings: &Findings,
     status: &Status,
     now: Epoch,
 ) {
@@ -30,8 +30,19 @@ pub fn write(
     ledger
         .told
         .retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
+    // Nor has a day that is no longer kept, or a station that is no longer watched.
+    ledger.told.retain(|key, told| {
+        let day = told.day.as_deref().and_then(ProductId::from_key);
+        let is_gone = day.is_some_and(|id| {
+            settings.has_expired(id, now) || !settings.products_of(id.week()).contains(&id)
+        });
+        let has_lapsed = situation.has_web && watch::has_lapsed(&findings.watch, key, told);
+        open.contains(key) || !(is_gone || has_lapsed)
+    });
     correct_all_clears(situation, ledger, &open);
-    let news = jumps::news(ledger, fits, problems, |page| settings.publish.link(page));
+    let news = jumps::news(ledger, &findings.jumps, problems, |page| {
+        settings.publish.link(page)
+    });
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
     let is_unseen = |key: &String| !situation.has_web && !open.contains(key);
@@ -69,9 +80,10 @@ fn link(situation: &Situation, product: Option<ProductId>) -> String {
             .get(id)
             .is_some_and(|r| r.published.is_some())
     };
-    let page = match product.filter(is_published) {
-        Some(id) => format!("weeks/{}.html", id.week()),
-        None => "index.html".into(),
+    let page = match product {
+        Some(id) if !id.is_weekly() => "days.html".into(),
+        Some(id) if is_published(&id) => format!("weeks/{}.html", id.week()),
+        _ => "index.html".into(),
     };
     situation.setup.settings.publish.link(&page)
 }
@@ -133,6 +145,11 @@ fn summary(status: &Status, link: String) -> Text {
             week.week,
             list(facts.into_iter().flatten())
         ));
+    }
+    for (kind, days) in status.days() {
+        let newest = days.newest_published().map(|day| day.date.to_string());
+        let newest = newest.unwrap_or_else(|| "none yet".into());
+        lines.push(format!("The latest {} product: {newest}.", kind.of_days()));
     }
     lines.extend([
         String::new(),

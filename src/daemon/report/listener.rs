@@ -15,6 +15,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::status::{Status, state_name};
+use crate::alert::Kind;
 use crate::daemon::monitor::Monitor;
 use crate::daemon::now;
 use crate::site::overview::WeekState;
@@ -158,6 +159,8 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
     }
     registry.register("weeks", "Weeks in each state", weeks);
 
+    add_days(registry, status);
+
     let sources = Family::<[(&str, String); 1], Gauge>::default();
     for source in &status.sources {
         // The encoder does not escape a label.
@@ -167,4 +170,48 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
             .set(source.up.into());
     }
     registry.register("source_up", "1 if the source's last poll worked", sources);
+}
+
+fn add_days(registry: &mut Registry, status: &Status) {
+    let totals = Family::<[(&str, &str); 2], Gauge>::default();
+    let newest = Family::<[(&str, &str); 1], Gauge>::default();
+    for (kind, days) in status.days() {
+        let product = ("product", kind.of_days());
+        for (state, count) in days.totals() {
+            let labels = [product, ("state", state.name())];
+            totals.get_or_create(&labels).set(count as i64);
+        }
+        if let Some(day) = days.newest_published() {
+            let end_s = Timestamp::from(day.span().end()).as_second();
+            newest.get_or_create(&[product]).set(end_s);
+        }
+    }
+    if status.days().next().is_some() {
+        registry.register("days", "Final and rapid days in each state", totals);
+        let help = "End of the newest published day";
+        registry.register("newest_day_timestamp_seconds", help, newest);
+    }
+
+    for (name, help, kind) in [
+        (
+            "stations_off",
+            "Open alerts of a station that is off",
+            Kind::StationOff,
+        ),
+        (
+            "stations_vanished",
+            "Stations that have vanished",
+            Kind::StationVanished,
+        ),
+    ] {
+        if status.rapid.is_some() {
+            let open = status
+                .problems
+                .iter()
+                .filter(|problem| problem.kind == kind);
+            let gauge = Gauge::<i64>::default();
+            gauge.set(open.count() as i64);
+            registry.register(name, help, gauge);
+        }
+    }
 }

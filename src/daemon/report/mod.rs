@@ -1,6 +1,7 @@
 //! Reporting, at the end of each cycle: the site, the mail and the status. This part alone writes
 //! those and the ledger of what the operators have been told.
 
+mod days;
 mod faults;
 mod knowledge;
 mod letters;
@@ -14,16 +15,16 @@ use std::collections::BTreeSet;
 
 use self::faults::Inspection;
 use self::postbox::Postbox;
-use self::status::{OpenProblem, SourceStatus, Status, WeekStatus};
+use self::status::{DaysStatus, OpenProblem, SourceStatus, Status, WeekStatus};
 use super::Settings;
+use super::collect::Lists;
 use super::multi_year::Stacker;
 use super::setup::Setup;
 use crate::alert::series::Sample;
-use crate::alert::{Problem, jumps, series};
+use crate::alert::{Problem, jumps, series, watch};
 use crate::geodesy::{Epoch, GpsWeek};
-use crate::select::ProductId;
-use crate::series::StationJumps;
-use crate::site;
+use crate::select::{ProductId, ProductKind};
+use crate::site::{self, Findings};
 use crate::store::Database;
 use crate::store::records::{Ledger, Products, SourceRecord};
 use crate::system::{Period, contain, describe, disk};
@@ -40,6 +41,7 @@ pub struct Situation<'a> {
     pub stacker: &'a Stacker,
     /// Each with its address, in order of preference.
     pub sources: Vec<(&'a str, &'a SourceRecord)>,
+    pub lists: &'a Lists,
     /// The weeks that wait for a look, and since when there have been any.
     pub backlog: usize,
     pub backlog_since: Option<Epoch>,
@@ -61,8 +63,8 @@ pub struct Reporter {
     last_digest: Option<Epoch>,
     /// The newest published weeks, newest first.
     samples: Vec<Sample>,
-    /// As the site last fitted them.
-    fits: Vec<StationJumps>,
+    /// As the site last had them.
+    findings: Findings,
     /// Named by a `[[break]]`, and warned of since the last reload.
     unknown_stations: BTreeSet<String>,
     site_fault: Option<String>,
@@ -81,7 +83,7 @@ impl Reporter {
             postbox: Postbox::default(),
             last_digest: None,
             samples: Vec::new(),
-            fits: Vec::new(),
+            findings: Findings::default(),
             unknown_stations: BTreeSet::new(),
             site_fault: None,
             status_fault: None,
@@ -142,7 +144,7 @@ impl Reporter {
                 situation,
                 &mut self.ledger,
                 &problems,
-                &self.fits,
+                &self.findings,
                 &preview,
                 now,
             );
@@ -168,7 +170,8 @@ impl Reporter {
         if !situation.has_web || self.site_fault.is_some() || situation.backlog > 0 {
             return;
         }
-        let unknown = jumps::unknown_stations(&situation.setup.settings.breaks, &self.fits);
+        let unknown =
+            jumps::unknown_stations(&situation.setup.settings.breaks, &self.findings.jumps);
         for station in unknown.difference(&self.unknown_stations) {
             tracing::warn!(
                 "the [[break]] of {station} does nothing: no station of that name has a fitted series"
@@ -206,7 +209,8 @@ impl Reporter {
             .iter()
             .filter(|(_, record)| record.site_stale);
         let stale: Vec<ProductId> = stale.map(|(id, _)| *id).collect();
-        let weeks: Vec<GpsWeek> = stale.iter().map(|id| id.week()).collect();
+        let weekly = stale.iter().filter(|id| id.is_weekly());
+        let weeks: Vec<GpsWeek> = weekly.map(|id| id.week()).collect();
         self.draw_site(situation, &weeks, status);
         if self.site_fault.is_none() {
             stale
@@ -223,7 +227,7 @@ impl Reporter {
             site::update(web, &cache, changed, &overview, &knowledge)
                 .map_err(|error| describe(&error))
         };
-        self.site_fault = logged(contain(update).flatten().map(|fits| self.fits = fits));
+        self.site_fault = logged(contain(update).flatten().map(|found| self.findings = found));
         setup.monitor.beat();
     }
 
@@ -233,10 +237,12 @@ impl Reporter {
         let unwritten = self.site_fault.iter().chain(&self.status_fault).cloned();
         let mut problems = series::problems(
             &self.samples,
-            &self.fits,
+            &self.findings.jumps,
             &situation.setup.settings.alerts,
             ledger,
         );
+        let link = |page: &str| situation.setup.settings.publish.link(page);
+        problems.extend(watch::problems(&self.findings.watch, link));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(
             Inspection {
@@ -260,12 +266,13 @@ impl Reporter {
         let newest = situation
             .products
             .keys()
+            .filter(|id| id.is_weekly())
             .map(|id| id.week().0)
             .max()
             .unwrap_or(0);
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
-        let jumps = jumps::problems(&self.fits, |page| settings.publish.link(page));
+        let jumps = jumps::problems(&self.findings.jumps, |page| settings.publish.link(page));
         let mut open = Vec::from_iter(
             problems
                 .iter()
@@ -282,6 +289,7 @@ impl Reporter {
             .sources
             .iter()
             .map(|(url, record)| SourceStatus::new(url, record));
+        let days = |kind| DaysStatus::survey(situation.products, kind);
         let mut status = Status {
             format: status::FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
@@ -296,6 +304,8 @@ impl Reporter {
             backlog: situation.backlog,
             multi_year: situation.stacker.status(situation.setup),
             weeks,
+            daily: settings.daily.map(|_| days(ProductKind::Final)),
+            rapid: settings.rapid.map(|_| days(ProductKind::Rapid)),
         };
         status.explain_forbidden_weeks();
         status.healthy = status.faults(now).is_empty();

@@ -1,15 +1,23 @@
 //! The problems of the products. docs/alerts.md describes each.
 
+use std::collections::BTreeSet;
+
 use super::Situation;
 use super::status::WeekStatus;
 use crate::alert::{Kind, Problem, cautions};
-use crate::geodesy::Epoch;
-use crate::select::ProductId;
-use crate::store::records::{Ledger, ProductRecord, Published, Topic, earlier};
-use crate::system::{Period, list};
+use crate::geodesy::{DAY_S, Epoch};
+use crate::select::{ProductId, ProductKind};
+use crate::store::records::{
+    Ledger, ProductRecord, Published, RefusedFile, Topic, earlier, is_overtaken,
+};
+use crate::system::{Period, count, list};
 
 /// A week that never came stops counting against health this long after its deadline.
 const OVERDUE_FAULT: Period = Period::days(28);
+/// A rapid solution comes within a day of its data.
+const RAPID_LATENCY: Period = Period::days(1);
+/// A centre's bad rapid file is news if it had none in so many days before.
+const RAPID_DAYS_REMEMBERED: usize = 7;
 
 pub fn of_products(
     situation: &Situation,
@@ -23,9 +31,9 @@ pub fn of_products(
             problems.extend(outlier_alarm(id, published));
             problems.extend(of_checks(situation, ledger, id, published));
         }
-        problems.extend(failure(id, record));
+        problems.extend(failure(situation, id, record));
         problems.extend(damaged_revisions(id, record));
-        problems.extend(refused_files(situation, id, record));
+        problems.extend(refused_files(situation, ledger, id, record));
         problems.extend(withdrawn_files(id, record));
     }
     problems.extend(
@@ -34,6 +42,11 @@ pub fn of_products(
             .filter_map(|week| overdue(situation, ledger, week, now)),
     );
     problems.extend(missing_centres(situation, weeks, now));
+    problems.extend(silent_rapids(situation, ledger, now));
+
+    // A week and its days have files in common. The week comes first.
+    let mut seen = BTreeSet::new();
+    problems.retain(|problem| seen.insert(problem.key()));
     problems
 }
 
@@ -67,13 +80,16 @@ fn of_checks(
     })
 }
 
-fn failure(id: ProductId, record: &ProductRecord) -> Option<Problem> {
+fn failure(situation: &Situation, id: ProductId, record: &ProductRecord) -> Option<Problem> {
     let reason = &record.failure.as_ref()?.reason;
     let (title, all_clear) = (
         format!("{} failed", id.title()),
         format!("{} no longer fails", id.title()),
     );
-    Some(Problem::new(Kind::WeekFailed, &id.key(), title, reason, all_clear).about(id))
+    Some(Problem {
+        is_fault: !is_overtaken(situation.products, id),
+        ..Problem::new(Kind::WeekFailed, &id.key(), title, reason, all_clear).about(id)
+    })
 }
 
 /// Only that of the revision that readers see is a fault.
@@ -101,7 +117,12 @@ fn damaged_revisions(id: ProductId, record: &ProductRecord) -> Vec<Problem> {
 }
 
 /// A file that was left out because it is distrusted is told as that.
-fn refused_files(situation: &Situation, id: ProductId, record: &ProductRecord) -> Vec<Problem> {
+fn refused_files(
+    situation: &Situation,
+    ledger: &Ledger,
+    id: ProductId,
+    record: &ProductRecord,
+) -> Vec<Problem> {
     let mut files = Vec::from_iter(&record.refused);
     if let Some(published) = &record.published {
         for file in &published.left_out {
@@ -119,6 +140,10 @@ fn refused_files(situation: &Situation, id: ProductId, record: &ProductRecord) -
             .centre
             .is_some_and(|centre| situation.setup.settings.excludes(centre, id))
     });
+    files.retain(|file| {
+        let key = Problem::key_of(Kind::FileRefused, &file.file);
+        !is_one_more_bad_rapid(situation, id, file) || ledger.told.contains_key(&key)
+    });
 
     let mut problems = Vec::new();
     for refused in files {
@@ -133,6 +158,19 @@ fn refused_files(situation: &Situation, id: ProductId, record: &ProductRecord) -
         );
     }
     problems
+}
+
+/// A centre that sends a bad file every morning is told of once.
+fn is_one_more_bad_rapid(situation: &Situation, id: ProductId, file: &RefusedFile) -> bool {
+    let before = situation.products.range(..id).rev();
+    let before = before.take_while(|(other, _)| other.is_like(id));
+    let mut refused = before.take(RAPID_DAYS_REMEMBERED).flat_map(|(_, record)| {
+        let left_out = record.published.iter().flat_map(|shown| &shown.left_out);
+        record.refused.iter().chain(left_out)
+    });
+    id.kind == ProductKind::Rapid
+        && file.centre.is_some()
+        && refused.any(|other| other.centre == file.centre)
 }
 
 fn withdrawn_files(id: ProductId, record: &ProductRecord) -> impl Iterator<Item = Problem> {
@@ -220,4 +258,53 @@ fn missing_centres(situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> V
         );
     }
     problems
+}
+
+/// Few centres send rapid files, so only whole days count, and only several in a row.
+fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<Problem> {
+    let settings = &situation.setup.settings;
+    let least_days = i64::from(settings.rapid?.silent_days.get());
+    let records = situation.products.iter().rev();
+    let mut rapids = records.take_while(|(id, _)| id.kind == ProductKind::Rapid);
+    let last_to_come = rapids.clone().next();
+    let newest = rapids.find(|(_, record)| record.published.is_some());
+
+    let since = newest.map_or(ledger.started, |(id, _)| Some(id.span.end()))?;
+    let due_until = now.plus_seconds(-(RAPID_LATENCY.0.as_secs() as i64));
+    let due_until = settings
+        .last_week
+        .map_or(due_until, |last| due_until.min(last.end()));
+    let is_settling = last_to_come.is_some_and(|(_, record)| record.due.is_some());
+    let is_told = ledger
+        .told
+        .contains_key(&Problem::key_of(Kind::RapidSilent, ""));
+    let days = due_until.seconds_since(since) / DAY_S;
+    if days < least_days || (is_settling || situation.backlog > 0) && !is_told {
+        return None;
+    }
+
+    let mut detail = match newest {
+        Some((id, _)) => format!(
+            "The newest is {id}; {} since then are due.",
+            count(days as usize, "day")
+        ),
+        None => format!(
+            "None has been published since the daemon first ran, on {}.",
+            since.date()
+        ),
+    };
+    if let Some((id, record)) = last_to_come
+        && let Some(reason) = &record.waiting
+    {
+        detail += &format!(" {} waits: {reason}.", id.title());
+    }
+    let title = "The rapid days have stopped".into();
+    let all_clear = "The rapid days have resumed, or are turned off".into();
+    Some(Problem::new(
+        Kind::RapidSilent,
+        "",
+        title,
+        &detail,
+        all_clear,
+    ))
 }

@@ -1,4 +1,4 @@
-//! `status.json`: the weeks, sources and problems, as the last cycle left them.
+//! `status.json`: the weeks, days, sources and problems, as the last cycle left them.
 //!
 //! The field names are its keys. The daemon writes it to the state folder and the web directory.
 
@@ -7,10 +7,11 @@ use std::path::Path;
 use anyhow::{Context, bail};
 use serde::{Deserialize, Serialize};
 
+pub use super::days::DaysStatus;
 use crate::alert::Kind;
 use crate::daemon::multi_year::status::MultiYearStatus;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
-use crate::select::ProductId;
+use crate::select::{ProductId, ProductKind};
 use crate::site::overview::{Overview, WeekOverview, WeekState};
 use crate::store::records::{RefusedFile, SourceRecord};
 use crate::system::disk;
@@ -40,6 +41,11 @@ pub struct Status {
     pub multi_year: Option<MultiYearStatus>,
     /// Oldest first.
     pub weeks: Vec<WeekStatus>,
+    /// Each is `None` while it is turned off.
+    #[serde(default)]
+    pub daily: Option<DaysStatus>,
+    #[serde(default)]
+    pub rapid: Option<DaysStatus>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -195,6 +201,12 @@ impl Status {
         self.weeks.iter().rfind(|week| week.revision.is_some())
     }
 
+    /// The final and the rapid days, as far as they are turned on.
+    pub fn days(&self) -> impl Iterator<Item = (ProductKind, &DaysStatus)> {
+        let daily = self.daily.iter().map(|days| (ProductKind::Final, days));
+        daily.chain(self.rapid.iter().map(|days| (ProductKind::Rapid, days)))
+    }
+
     /// The site's grid runs from the first week with files to the last.
     pub fn overview(&self) -> Overview {
         let mut weeks = self.weeks.as_slice();
@@ -234,6 +246,8 @@ impl Status {
             updated: self.updated,
             problems,
             weeks: weeks.iter().map(week).collect(),
+            daily: self.daily.as_ref().map(DaysStatus::overview),
+            rapid: self.rapid.as_ref().map(DaysStatus::overview),
         }
     }
 }

@@ -17,7 +17,8 @@ const FEWEST_LEARNING_WEEKS: usize = 3;
 /// The state of every configured week that has ended, or has files.
 pub fn survey(products: &Products, settings: &Settings, now: Epoch) -> Vec<WeekStatus> {
     let ended = GpsWeek(now.week().0.saturating_sub(1));
-    let horizon = products.keys().map(|id| id.week()).fold(ended, Ord::max);
+    let weekly = products.keys().filter(|id| id.is_weekly());
+    let horizon = weekly.map(|id| id.week()).fold(ended, Ord::max);
     let blank = ProductRecord::default();
     let mut weeks = Vec::new();
     for week in settings.weeks_until(horizon) {

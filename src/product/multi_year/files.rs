@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::solution::Sinex;
 use super::{Release, Summary, report, tables};
-use crate::geodesy::{Epoch, Realisation, Span};
+use crate::geodesy::{Epoch, Realisation, Span, has_etrs89};
 use crate::product::checksums::{self, CHECKSUMS, SUMMARY};
 use crate::sinex::GzipWriter;
 
@@ -68,14 +68,19 @@ fn contents(summary: &Summary) -> Vec<(String, Content)> {
     if summary.has_post_seismic_terms() {
         files.push((format!("{stem}_PSD.SNX"), Content::PostSeismic));
     }
-    let mut segments = diagnostics
+    let segments = diagnostics
         .stations
         .iter()
         .flat_map(|station| &station.solutions);
-    if segments.any(|segment| segment.velocity.is_some()) {
+    let moving = Vec::from_iter(segments.filter(|segment| segment.velocity.is_some()));
+    if !moving.is_empty() {
+        let is_in_europe = moving
+            .iter()
+            .any(|segment| has_etrs89(&segment.xyz_m.into()));
         files.push((format!("{stem}_SOL.SSC"), Content::Table(None)));
         for (itrf, etrf) in summary
             .itrf
+            .filter(|_| is_in_europe)
             .into_iter()
             .flat_map(|itrf| Realisation::ETRS89.map(|etrf| (itrf, etrf)))
         {

@@ -11,7 +11,6 @@ use crate::combine::{self, FreeSolution, FreeStation, Settings};
 use crate::geodesy::{Epoch, Interval, Xyz};
 use crate::product::summary::Refusal;
 use crate::product::{InputFile, coverage};
-use crate::select::FileName;
 use crate::sinex::{self, Document, Header, Limits, Matrices, Metadata, Site, SiteRecord, Text};
 use crate::stack::{Equipment, FreeMatrix, Position, Solution};
 
@@ -98,6 +97,9 @@ impl<'a> Reader<'a> {
     }
 
     fn open(&self, file: &InputFile) -> Result<Text<'static>, Refusal> {
+        if file.is_rapid {
+            return Err(file.refusal("it is a rapid solution, and only final ones are stacked"));
+        }
         Text::open(&file.path, self.limits).map_err(|error| file.refusal(error.fault))
     }
 
@@ -111,7 +113,7 @@ impl<'a> Reader<'a> {
     ) -> Result<Solution, Refusal> {
         let span =
             coverage::of_stations(data, stations).map_err(|misdated| file.refusal(misdated))?;
-        if let Some(name) = FileName::parse(&file.name) {
+        if let Some(name) = file.named {
             coverage::check_name(&name, span, data).map_err(|misdated| file.refusal(misdated))?;
         }
         let receivers = latest(&metadata.receivers, data);

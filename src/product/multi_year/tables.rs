@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::{Release, Summary};
-use crate::geodesy::{Domes, Epoch, Geodetic, LongName, Realisation, Xyz};
+use crate::geodesy::{Domes, Epoch, Geodetic, LongName, Realisation, Xyz, has_etrs89};
 use crate::product::bernese;
 use crate::product::tables::plain;
 use crate::stack::diagnostics::{SegmentReport, StationReport, VelocityReport};
@@ -17,7 +17,7 @@ const CSV_COLUMNS: &str = "station,domes,solution,data_start,data_end,epoch,x_m,
     sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
     latitude_deg,longitude_deg,height_m,post_seismic,reference,class,class_reason,frame,long_name";
 
-/// The solutions that have a velocity.
+/// The solutions that have a velocity; in ETRS89, only those that it covers.
 pub fn ssc(
     release: &Release,
     transformation: Option<(Realisation, Realisation)>,
@@ -49,6 +49,9 @@ pub fn ssc(
             let (mut position_m, mut velocity_m_per_y) =
                 (Xyz::from(solution.xyz_m), Xyz::from(velocity.xyz_m_per_y));
             if let Some((from, to)) = transformation {
+                if !has_etrs89(&position_m) {
+                    continue;
+                }
                 velocity_m_per_y += from.velocity_change_m_per_y(to, &position_m);
                 position_m = from.transform_m(to, &position_m, epoch);
             }

@@ -59,11 +59,18 @@ function tickLabel(week, weeksInView) {
  * outliers: they do not widen the axis, and those beyond it are drawn at its edge.
  */
 class Timeline {
-  /** Each row is an object with a week. Weeks between them are plotted as gaps. */
-  constructor(rows, marks, weekAddress) {
+  /**
+   * Each row is an object with a week. Weeks between them are plotted as gaps. The `week` of each
+   * of the days has a fraction, but for a Wednesday.
+   */
+  constructor(rows, marks, weekAddress, days = []) {
     const given = rows.map((row) => row.week);
-    const [first, last] = [Math.min(...given), Math.max(...given)];
-    this.weeks = Array.from({ length: last - first + 1 }, (_, k) => first + k);
+    const first = Math.min(...given);
+    const whole = Array.from({ length: Math.max(...given) - first + 1 }, (_, k) => first + k);
+    this.days = new Set(days.map((day) => day.week));
+    this.weeks = [...new Set([...whole, ...this.days])].sort((a, b) => a - b);
+    this.places = new Map(this.weeks.map((week, k) => [week, k]));
+    const last = this.weeks.at(-1);
     this.marks = marks.filter(({ week }) => week > first && week <= last);
     this.weekAddress = weekAddress;
     const margin = Math.max(0.5, (last - first) / 100);
@@ -75,8 +82,7 @@ class Timeline {
   column(rows, valueOf) {
     const values = this.weeks.map(() => null);
     for (const row of rows) {
-      const at = row.week - this.weeks[0];
-      if (at in values) values[at] = valueOf(row) ?? null;
+      if (this.places.has(row.week)) values[this.places.get(row.week)] = valueOf(row) ?? null;
     }
     return values;
   }
@@ -96,14 +102,18 @@ class Timeline {
   }
 
   tools(key) {
-    const button = (label, min) => {
+    const button = (label, min, max = this.whole.max) => {
       const made = element("button", "", label);
-      made.onclick = () => this.zoom({ min, max: this.whole.max });
+      made.onclick = () => this.zoom({ min, max });
       return made;
     };
     const recent = [1, 5, 10]
-      .filter((years) => years * WEEKS_PER_YEAR < this.weeks.length)
+      .filter((years) => years * WEEKS_PER_YEAR < this.weeks.at(-1) - this.weeks[0] + 1)
       .map((years) => button(`${years} y`, this.whole.max - years * WEEKS_PER_YEAR));
+    if (this.days.size) {
+      const last = this.weeks.at(-1);
+      recent.unshift(button("3 months", last - WEEKS_PER_YEAR / 4, last + 0.3));
+    }
     const marks = new Map(this.marks.map(({ kind }) => MARKS[kind]));
     return element("div", "tools",
       ...key.map((trace) => traceEntry(trace)),
@@ -257,7 +267,7 @@ class Timeline {
     const marks = this.marks
       .filter((mark) => mark.week == week || Math.abs(plot.valToPos(mark.week - 0.5, "x") - left) < 5)
       .map(({ text, kind }) => keyEntry(text, MARKS[kind][1], "mark"));
-    const lines = [element("b", "", `Week ${week}, ${dateOf(week)}`), ...values, ...marks];
+    const lines = [element("b", "", `Week ${Math.round(week)}, ${dateOf(week)}`), ...values, ...marks];
     readout.replaceChildren(...lines.map((line) => element("div", "", line)));
     const fitsRight = left + 12 + readout.offsetWidth < plot.over.clientWidth;
     readout.style.left = `${Math.max(0, fitsRight ? left + 12 : left - 12 - readout.offsetWidth)}px`;

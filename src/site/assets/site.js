@@ -2,8 +2,8 @@
 // Text from the data only ever becomes a text node.
 "use strict";
 
-const OURS = "#1f66b0", OFFICIAL = "#e0801f", RED = "#c8402f", GREEN = "#1d9a6c", GREY = "#33404d";
-const CENTRE_COLOURS = [OURS, OFFICIAL, GREEN, "#8e5bb5", RED, "#2bb3c9", "#8c6d31", "#d96bb0", "#8a9a1b", GREY];
+const OURS = "#1f66b0", OFFICIAL = "#e0801f", RED = "#c8402f", GREEN = "#1d9a6c", GREY = "#33404d", PURPLE = "#8e5bb5";
+const CENTRE_COLOURS = [OURS, OFFICIAL, GREEN, PURPLE, RED, "#2bb3c9", "#8c6d31", "#d96bb0", "#8a9a1b", GREY];
 const AXES = ["North", "East", "Up"];
 /** Title, unit, and place in a row's array. In two columns, each translation stands beside a rotation. */
 const HELMERT = [
@@ -23,10 +23,10 @@ function addRow(kind, week, row) {
 }
 
 /** Starts the page's plots over the weeks of these rows, each of which has a page. */
-function startTimeline(rows, marks = []) {
+function startTimeline(rows, marks = [], days = []) {
   const [root, weeks] = [document.querySelector("main").dataset.root, new Set(rows.map((row) => row.week))];
   const address = (week) => weeks.has(week) && `${root}weeks/${String(week).padStart(4, "0")}.html`;
-  timeline = new Timeline(rows, marks, address);
+  timeline = new Timeline(rows, marks, address, days);
 }
 
 function trace(label, colour, rows, valueOf, { style, sigmaOf } = {}) {
@@ -101,9 +101,11 @@ function motion({ trajectory }, axis) {
   };
 }
 
-function stationPage({ history, marks }) {
+function stationPage({ history, marks, days: dayRows }) {
   const { ours, official } = series;
-  startTimeline(ours, marks);
+  const days = dayRows.map((row) => ({ ...row, week: row.week + (row.day - 3) / 7 }));
+  const [finalDays, rapidDays] = [false, true].map((rapid) => days.filter((row) => row.rapid == rapid));
+  startTimeline(ours, marks, days);
   const local = (row, axis) =>
     1000 * history.axes[axis].reduce((sum, part, k) => sum + part * (row.xyz_m[k] - history.origin_m[k]), 0);
   const panels = (tracesOf) => AXES.map((title, axis) => ({ title, unit: "mm", traces: tracesOf(axis) }));
@@ -115,10 +117,13 @@ function stationPage({ history, marks }) {
     const position = panels((axis) => {
       const { model, [form.elements.removed.value]: removed } = motion(history, axis);
       const shown = (row) => local(row, axis) - removed(row.week);
+      const sigmaOf = (row) => row.sigma_mm[axis];
       return [
         form.elements.official?.checked && trace("Official", OFFICIAL, official, shown),
-        trace("Ours", OURS, ours, shown, { sigmaOf: (row) => row.sigma_mm[axis] }),
-        history.trajectory && trace("Model", GREY, ours, ({ week }) => model(week) - removed(week), { style: "line" }),
+        trace("Ours", OURS, ours, shown, { sigmaOf }),
+        finalDays.length && trace("Final day", GREEN, finalDays, shown, { sigmaOf }),
+        rapidDays.length && trace("Rapid day", PURPLE, rapidDays, shown, { sigmaOf }),
+        history.trajectory && trace("Model", GREY, [...ours, ...days], ({ week }) => model(week) - removed(week), { style: "line" }),
       ].filter(Boolean);
     });
     timeline.draw("position", position, { key: position[0].traces });

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use askama::Template;
 use serde::Serialize;
 
+use super::today::Today;
 use super::{Layout, MENU, Plots, Section, Site};
 use crate::geodesy::{CentreCode, GpsWeek};
 use crate::site::Error;
@@ -22,6 +23,7 @@ struct FrontPage<'a> {
     overview: &'a Overview,
     /// Each with the week that it names, if that has a page.
     problems: Vec<(String, Option<GpsWeek>)>,
+    today: Option<Today<'a>>,
     latest: Option<(&'a WeekEntry<'a>, &'a WeekFacts)>,
     /// Oldest first.
     grid: &'a [WeekEntry<'a>],
@@ -144,6 +146,7 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
             .chain(unreadable)
             .map(with_week)
             .collect(),
+        today: Today::new(&state.watch),
         latest: weeks
             .iter()
             .rev()
@@ -158,6 +161,9 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
 }
 
 fn week_named_in(text: &str) -> Option<GpsWeek> {
+    // A day's problem names its week too.
+    let text =
+        Some(text).filter(|text| !text.starts_with("Day ") && !text.starts_with("Rapid day "))?;
     let mut words = text.split(|c: char| !c.is_ascii_alphanumeric());
     words.find(|word| word.eq_ignore_ascii_case("week"))?;
     words.next()?.parse().ok()

@@ -1,11 +1,13 @@
 //! The pages. Each module fills the template of its name, which escapes all text.
 
 mod centre;
+mod days;
 mod frame;
 mod front;
 mod multi_year;
 mod revisions;
 mod station;
+mod today;
 mod velocities;
 mod week;
 
@@ -15,6 +17,7 @@ use askama::Template;
 use serde::Serialize;
 
 pub use self::week::{Surroundings, write_week};
+use super::days::Days;
 use super::history::EventKind;
 use super::knowledge::Knowledge;
 use super::overview::Overview;
@@ -34,11 +37,13 @@ pub fn write(
     site: Site,
     state: &mut State,
     touched: &Touched,
+    days: &Days,
     overview: &Overview,
     knowledge: &Knowledge,
 ) -> Result<(), Error> {
     if touched.any {
-        station::write_touched(site, state, touched, knowledge)?;
+        station::write_touched(site, state, touched, days, knowledge)?;
+        days::write(site, overview)?;
         velocities::write(site, state, knowledge)?;
         multi_year::write(site, state, knowledge)?;
         centre::write(site, state)?;
@@ -60,7 +65,7 @@ impl Site<'_> {
     }
 
     /// The name of the frame that the station series are in.
-    fn series_frame(self) -> String {
+    pub fn series_frame(self) -> String {
         self.basis
             .itrf
             .map_or("the published frame".into(), |itrf| itrf.to_string())
@@ -70,7 +75,11 @@ impl Site<'_> {
         Layout {
             root: if matches!(
                 section,
-                Section::Overview | Section::Frame | Section::Velocities | Section::MultiYear
+                Section::Overview
+                    | Section::Days
+                    | Section::Frame
+                    | Section::Velocities
+                    | Section::MultiYear
             ) {
                 ""
             } else {
@@ -90,6 +99,7 @@ impl Site<'_> {
 enum Section {
     Overview,
     Weeks,
+    Days,
     Stations,
     Velocities,
     MultiYear,
@@ -97,9 +107,10 @@ enum Section {
     Frame,
 }
 
-const MENU: [(Section, &str, &str); 7] = [
+const MENU: [(Section, &str, &str); 8] = [
     (Section::Overview, "Overview", "index.html"),
     (Section::Weeks, "Weeks", "weeks/index.html"),
+    (Section::Days, "Days", super::state::DAYS_PAGE),
     (Section::Stations, "Stations", "stations/index.html"),
     (Section::Velocities, "Velocities", "velocities.html"),
     (Section::MultiYear, "Multi-year", "multi-year.html"),
@@ -122,6 +133,10 @@ struct Layout {
 }
 
 impl Layout {
+    fn has(&self, section: &Section) -> bool {
+        *section != Section::Days || self.basis.has_days
+    }
+
     fn with_plots(self, plots: &Plots, series: impl IntoIterator<Item = Option<String>>) -> Self {
         let scripts = series.into_iter().flatten().collect();
         Self {
@@ -140,6 +155,7 @@ enum Plots<'a> {
     },
     Station {
         history: &'a super::history::History,
+        days: Vec<station::PlottedDay>,
         marks: Vec<Mark>,
     },
     Centre {

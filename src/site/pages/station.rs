@@ -2,10 +2,15 @@
 
 use askama::Template;
 use rayon::prelude::*;
+use serde::Serialize;
 
+use super::today::circumstances;
 use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek};
+use crate::select::ProductKind;
+use crate::series::watch::StationWatch;
 use crate::series::{Cause, Jump, RELIABLE_YEARS, Trajectory};
+use crate::site::days::{DayRow, Days};
 use crate::site::history::{Event, EventKind, History};
 use crate::site::identity::Identity;
 use crate::site::knowledge::Knowledge;
@@ -32,6 +37,30 @@ struct StationPage<'a> {
     recent: &'a Rows<StationRow>,
     last_week: GpsWeek,
     last: &'a StationRow,
+    /// Those after the last week, oldest first.
+    days: &'a [DayRow],
+    watch: Option<&'a StationWatch>,
+}
+
+#[derive(Serialize)]
+pub struct PlottedDay {
+    week: GpsWeek,
+    day: Option<u8>,
+    rapid: bool,
+    xyz_m: [f64; 3],
+    sigma_mm: [f64; 3],
+}
+
+impl From<&DayRow> for PlottedDay {
+    fn from(DayRow { product, row }: &DayRow) -> Self {
+        Self {
+            week: product.week(),
+            day: product.span.day(),
+            rapid: product.kind == ProductKind::Rapid,
+            xyz_m: row.xyz_m,
+            sigma_mm: row.sigma_mm,
+        }
+    }
 }
 
 impl StationPage<'_> {
@@ -65,19 +94,13 @@ pub fn write_touched(
     site: Site,
     state: &mut State,
     touched: &Touched,
+    days: &Days,
     knowledge: &Knowledge,
 ) -> Result<(), Error> {
-    let frame = site.series_frame();
-    state
-        .stations
-        .par_iter_mut()
-        .try_for_each(|(name, station)| match touched.stations.get(name) {
-            Some(&earliest) => {
-                let recent = station.refresh(site.dir, name, earliest, &frame, knowledge)?;
-                write(site, name, station, &recent, &frame, knowledge)
-            }
-            None => Ok(()),
-        })?;
+    touched.stations.par_iter().try_for_each(|(name, _)| {
+        let days = days.get(name).map_or(&[][..], Vec::as_slice);
+        write(site, state, name, days, knowledge)
+    })?;
     state
         .stations
         .retain(|_, s| !(s.ours.lines.is_empty() && s.official.lines.is_empty()));
@@ -86,12 +109,13 @@ pub fn write_touched(
 
 fn write(
     site: Site,
+    state: &State,
     name: &str,
-    station: &Station,
-    recent: &Rows<StationRow>,
-    frame: &str,
+    days: &[DayRow],
     knowledge: &Knowledge,
 ) -> Result<(), Error> {
+    let (station, frame) = (&state.stations[name], &site.series_frame());
+    let recent = &station.recent(site.dir, name)?;
     let (
         Some(identity),
         Some(history),
@@ -120,7 +144,11 @@ fn write(
             });
         }
     }
-    let plots = Plots::Station { history, marks };
+    let plots = Plots::Station {
+        history,
+        days: days.iter().map(PlottedDay::from).collect(),
+        marks,
+    };
     let series = [
         station.ours.address(&format!("{name}.js")),
         station.official.address(&format!("{name}.official.js")),
@@ -142,6 +170,8 @@ fn write(
         recent,
         last_week: *last_week,
         last,
+        days,
+        watch: state.watch.stations.iter().find(|one| one.name == name),
     };
     site.put(&format!("stations/{name}.html"), &page)
 }

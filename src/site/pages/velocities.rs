@@ -3,7 +3,7 @@
 use askama::Template;
 
 use super::{Layout, MENU, Section, Site};
-use crate::geodesy::{Geodetic, GpsWeek, Realisation, Xyz, eurasia_velocity_m_per_y};
+use crate::geodesy::{Geodetic, GpsWeek, Plate, Realisation, Xyz, eurasia_velocity_m_per_y};
 use crate::series::{Cause, Jump, RELIABLE_YEARS};
 use crate::site::history::History;
 use crate::site::identity::Identity;
@@ -11,7 +11,7 @@ use crate::site::knowledge::Knowledge;
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::Number;
 use crate::site::stacked::Stacked;
-use crate::site::state::State;
+use crate::site::state::{Basis, State};
 use crate::site::station::Station;
 use crate::site::{Error, files, spreadsheet};
 
@@ -59,7 +59,7 @@ struct Velocity {
 }
 
 impl Velocity {
-    fn on_eurasia_mm_per_y(&self) -> [f64; 3] {
+    fn on_plate_mm_per_y(&self) -> [f64; 3] {
         let ([north, east, up], [plate_north, plate_east, _]) =
             (self.mm_per_y, self.plate_mm_per_y);
         [north - plate_north, east - plate_east, up]
@@ -93,13 +93,14 @@ impl<'a> Entry<'a> {
     }
 
     /// A series in a frame of unknown version is taken to be in some ITRF.
-    fn velocity(&self, itrf: Option<Realisation>) -> Option<Velocity> {
+    fn velocity(&self, Basis { itrf, plate, .. }: Basis) -> Option<Velocity> {
         let (trajectory, origin_m) = (
             self.history.trajectory.as_ref()?,
             Xyz::from(self.history.origin_m),
         );
         let itrf = itrf.unwrap_or(Realisation::Itrf2020);
-        let plate_m_per_y = eurasia_velocity_m_per_y(&origin_m)
+        let of_plate = |plate: Plate| plate.velocity_m_per_y(&origin_m);
+        let plate_m_per_y = plate.map_or_else(|| eurasia_velocity_m_per_y(&origin_m), of_plate)
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
         let is_unexplained = |jump: &&Jump| jump.cause == Cause::Unexplained;
         let own = Velocity {
@@ -177,15 +178,19 @@ impl<'a> Entry<'a> {
 }
 
 impl VelocityPage<'_> {
+    fn plate(&self) -> &'static str {
+        self.layout.basis.plate.map_or("Eurasian", Plate::name)
+    }
+
     fn has_stacked(&self) -> bool {
         self.rows.iter().any(|(_, velocity)| velocity.is_stacked)
     }
 
-    fn map(&self, on_eurasia: bool) -> Map {
+    fn map(&self, on_plate: bool) -> Map {
         let any_long = self.rows.iter().any(|(_, velocity)| velocity.reliable);
         let pin = |(entry, velocity): &(&Entry, Velocity)| {
-            let vector = if on_eurasia {
-                velocity.on_eurasia_mm_per_y()
+            let vector = if on_plate {
+                velocity.on_plate_mm_per_y()
             } else {
                 velocity.mm_per_y
             };
@@ -223,7 +228,7 @@ pub fn write(site: Site, state: &State, knowledge: &Knowledge) -> Result<(), Err
     let frame = site.series_frame();
     let rows: Vec<_> = entries
         .iter()
-        .filter_map(|e| Some((e, e.velocity(site.basis.itrf)?)))
+        .filter_map(|e| Some((e, e.velocity(site.basis)?)))
         .collect();
     let lines: String = rows
         .iter()

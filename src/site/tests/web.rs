@@ -33,6 +33,9 @@ pub fn summary(week: u16, stations: usize) -> Summary {
         software: "epncomb".into(),
         agency: centre("CMB"),
         week,
+        day: None,
+        rapid: false,
+        plate: None,
         revision: 1,
         created: week.end(),
         fingerprint: None,
@@ -132,9 +135,12 @@ impl Web {
             updated,
             problems: Vec::new(),
             weeks: Vec::new(),
+            daily: None,
+            rapid: None,
         };
         let knowledge = Knowledge {
             multi_year: None,
+            limits: Default::default(),
             breaks: Vec::new(),
             frame: Some(Vec::new()),
         };
@@ -201,8 +207,9 @@ impl Web {
     pub fn update(&self, changed: &[GpsWeek]) -> Vec<(String, GpsWeek)> {
         let (web, cache) = (self.path(""), self.cache());
         let mut found = Vec::new();
-        for station in
-            crate::site::update(&web, &cache, changed, &self.overview, &self.knowledge).unwrap()
+        for station in crate::site::update(&web, &cache, changed, &self.overview, &self.knowledge)
+            .unwrap()
+            .jumps
         {
             let unexplained = station
                 .jumps

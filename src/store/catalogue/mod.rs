@@ -5,30 +5,33 @@
 //! that disagree cannot make a week flip back and forth.
 
 mod evidence;
+mod products;
 mod slot;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::evidence::Evidence;
 use self::slot::{Offer, Slot, State};
-use super::records::RefusedFile;
-use crate::geodesy::{CentreCode, Epoch};
-use crate::select::{Content, Exclusion, ProductId, Role, is_excluded};
+use crate::geodesy::Epoch;
+use crate::select::{Content, Names, Role};
 use crate::system::{Period, Stamp};
 
 const WITHDRAWN_AFTER: Period = Period::days(1);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Catalogue {
-    /// When the centres' files last changed.
-    pub changed: Option<Epoch>,
-    /// The revision that was published when a source last gave the whole week.
+    /// When the files that the week is made of last changed.
+    changed: Option<Epoch>,
+    /// The week's revision that was published when a source last gave all its files.
     #[serde(default)]
-    pub listed_at_revision: Option<u32>,
+    listed_at_revision: Option<u32>,
+    /// The same for the days' products, by their keys.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    days_listed_at_revision: BTreeMap<String, u32>,
     slots: Vec<Slot>,
     /// The hashes of weekly files that a combination could not use as a week.
     #[serde(default)]
@@ -87,6 +90,11 @@ impl Catalogue {
             .filter_map(|slot| Some((slot.role, slot.held.as_ref()?)))
     }
 
+    /// Whether any centre has a usable file.
+    pub fn has_solutions(&self) -> bool {
+        self.held().any(|(role, _)| role.centre().is_some())
+    }
+
     pub fn held_as(&self, role: Role) -> Option<&Held> {
         self.slot(role)?.held.as_ref()
     }
@@ -111,65 +119,9 @@ impl Catalogue {
         }
     }
 
-    /// The files that a product is made of.
-    pub fn inputs(&self, id: ProductId) -> impl Iterator<Item = (Role, &Held)> {
-        self.held()
-            .filter(move |(role, _)| self.counts_for(id, *role))
-    }
-
-    /// The centres with a usable file, but for excluded ones.
-    pub fn delivered(&self, id: ProductId, exclusions: &[Exclusion]) -> Vec<CentreCode> {
-        let centres = BTreeSet::from_iter(self.inputs(id).filter_map(|(role, _)| role.centre()));
-        centres
-            .into_iter()
-            .filter(|centre| !is_excluded(*centre, id.week(), exclusions))
-            .collect()
-    }
-
-    /// The product's files that have been withdrawn, and have not come back.
-    pub fn withdrawn(&self, id: ProductId) -> impl Iterator<Item = &(Role, String)> {
-        self.withdrawn
-            .iter()
-            .filter(move |(role, _)| self.counts_for(id, *role))
-    }
-
-    fn counts_for(&self, id: ProductId, role: Role) -> bool {
-        id.takes(role) && !(id.is_weekly() && self.is_redundant(role))
-    }
-
     /// Whether a stored file with this hash is still needed.
     pub fn may_use(&self, sha256: &str) -> bool {
         self.slots.iter().any(|slot| slot.may_use(sha256))
-    }
-
-    /// The product's refused files, each with the time since which it has been as it is.
-    pub fn refusals(&self, id: ProductId) -> impl Iterator<Item = (RefusedFile, Epoch)> {
-        self.live_offers(id)
-            .filter_map(|(slot, offer)| match &offer.state {
-                State::Refused { since, reason, .. } => {
-                    let (file, centre) = (offer.name.clone(), slot.role.centre());
-                    Some((
-                        RefusedFile {
-                            file,
-                            centre,
-                            reason: reason.clone(),
-                        },
-                        *since,
-                    ))
-                }
-                _ => None,
-            })
-    }
-
-    /// Listed files that have not come, and for which there is no other version.
-    pub fn awaited(&self, id: ProductId) -> impl Iterator<Item = (&str, Epoch)> {
-        self.live_offers(id)
-            .filter_map(|(slot, offer)| match offer.state {
-                State::Awaited { since } if slot.held.is_none() => {
-                    Some((offer.name.as_str(), since))
-                }
-                _ => None,
-            })
     }
 
     /// Whether the source should have files: it has had some, or has taken the place of all that had.
@@ -189,11 +141,8 @@ impl Catalogue {
     }
 
     /// Whether the source should be listed again soon, though nothing may change there.
-    pub fn is_unfinished_at(&self, source: &str) -> bool {
-        let slots = self
-            .slots
-            .iter()
-            .filter(|slot| !self.is_redundant(slot.role));
+    pub fn is_unfinished_at(&self, source: &str, is_wanted: impl Fn(Role) -> bool) -> bool {
+        let slots = self.slots.iter().filter(|slot| is_wanted(slot.role));
         slots
             .flat_map(|slot| &slot.offers)
             .filter(|offer| offer.source == source)
@@ -300,9 +249,16 @@ impl Catalogue {
     }
 
     /// Records a good file. Returns whether it became the version in use.
-    pub fn accept(&mut self, file: &Sighting, content: Content, ranking: &Ranking) -> bool {
+    pub fn accept(
+        &mut self,
+        file: &Sighting,
+        content: Content,
+        ranking: &Ranking,
+        names: &Names,
+    ) -> bool {
         self.withdrawn.retain(|(role, _)| *role != file.role);
-        self.slot_mut(file.role).accept(file, content, ranking)
+        self.slot_mut(file.role)
+            .accept(file, content, ranking, names)
     }
 
     /// Takes in a source's successful listing, and returns the names of the files withdrawn.
@@ -342,12 +298,20 @@ impl Catalogue {
         }
     }
 
-    fn live_offers(&self, id: ProductId) -> impl Iterator<Item = (&Slot, &Offer)> {
+    /// Lets go at once of the files that new patterns give another part, such as a daily that turns
+    /// out to be rapid. One that they no longer match at all is withdrawn as if it had gone.
+    pub fn keep_roles(&mut self, names: &Names) {
+        for slot in &mut self.slots {
+            let role = slot.role;
+            let has_changed = |name: &str| {
+                let parsed = names.parse(name);
+                parsed.is_some_and(|parsed| Role::of(&parsed) != Some(role))
+            };
+            slot.offers.retain(|offer| !has_changed(&offer.name));
+            slot.held.take_if(|held| has_changed(&held.name));
+        }
         self.slots
-            .iter()
-            .filter(move |slot| self.counts_for(id, slot.role))
-            .flat_map(|slot| slot.offers.iter().map(move |offer| (slot, offer)))
-            .filter(|(_, offer)| offer.absent_since.is_none())
+            .retain(|slot| slot.held.is_some() || !slot.offers.is_empty());
     }
 
     fn offer(&self, file: &Sighting) -> Option<&Offer> {
@@ -370,6 +334,7 @@ impl Catalogue {
                         held: None,
                         superseded: vec![],
                         offers: vec![],
+                        changed: None,
                     },
                 );
                 place

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Held, Ranking, Sighting};
 use crate::geodesy::Epoch;
-use crate::select::{Content, Role, precedence};
+use crate::select::{Content, Names, Role, precedence};
 use crate::system::Stamp;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -14,6 +14,9 @@ pub struct Slot {
     /// Hashes that were held before, which a lagging mirror must not bring back.
     pub superseded: Vec<String>,
     pub offers: Vec<Offer>,
+    /// When a file was last taken or refused for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changed: Option<Epoch>,
 }
 
 /// One file at one source.
@@ -98,7 +101,13 @@ impl Slot {
     }
 
     /// Records a good file. Returns whether the version in use has changed.
-    pub fn accept(&mut self, file: &Sighting, content: Content, ranking: &Ranking) -> bool {
+    pub fn accept(
+        &mut self,
+        file: &Sighting,
+        content: Content,
+        ranking: &Ranking,
+        names: &Names,
+    ) -> bool {
         let before = self
             .note(file, State::Good)
             .sha256
@@ -117,7 +126,7 @@ impl Slot {
 
         let is_touched = before.as_ref() == Some(&content.sha256);
         let is_lagging = self.superseded.contains(&content.sha256) && holder != Some(file.source);
-        let is_older = precedence(file.name, None).0 < precedence(&held.name, None).0;
+        let is_older = names.version(file.name) < names.version(&held.name);
         let is_second_name = holder == Some(file.source) && held.name != file.name;
         let is_stale = holder.is_some() && (is_touched || is_lagging || is_older);
         let in_use = held.content.sha256.clone();
@@ -128,7 +137,7 @@ impl Slot {
         } else if !is_stale {
             self.hold(file.name, file.source, content);
         }
-        self.prefer_among_names();
+        self.prefer_among_names(names);
         self.held
             .as_ref()
             .is_some_and(|held| held.content.sha256 != in_use)
@@ -157,17 +166,18 @@ impl Slot {
     }
 
     /// Where one source has the solution under several names, takes the one that `combine` would.
-    fn prefer_among_names(&mut self) {
+    fn prefer_among_names(&mut self, names: &Names) {
         let (Some(current), Some(held)) = (self.offer_of_held(), self.held.clone()) else {
             return;
         };
-        let mut best = (precedence(&held.name, held.content.created), current);
+        let rank = |name, created| precedence(name, names.version(name), created);
+        let mut best = (rank(&held.name, held.content.created), current);
         for (index, offer) in self.offers.iter().enumerate() {
             if let Some(content) = &offer.displaced
                 && Some(&offer.source) == held.source.as_ref()
                 && offer.absent_since.is_none()
             {
-                best = best.max((precedence(&offer.name, content.created), index));
+                best = best.max((rank(&offer.name, content.created), index));
             }
         }
         let best = best.1;
@@ -186,6 +196,13 @@ impl Slot {
             .filter_map(|offer| offer.displaced.as_ref());
         let mut contents = self.held.iter().map(|held| &held.content).chain(displaced);
         contents.any(|content| content.sha256 == sha256)
+    }
+
+    /// Of every version that it has had.
+    pub fn hashes(&self) -> impl Iterator<Item = &String> {
+        let offered = self.offers.iter().filter_map(|offer| offer.sha256.as_ref());
+        let held = self.held.iter().map(|held| &held.content.sha256);
+        held.chain(offered).chain(&self.superseded)
     }
 
     /// After a withdrawal: lets go of the held version if nothing is offered in its place, and

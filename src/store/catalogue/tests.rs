@@ -1,6 +1,6 @@
 use super::*;
 use crate::geodesy::GpsWeek;
-use crate::select::FileName;
+use crate::select::ProductId;
 
 const NAME: &str = "bkg12277.snx.Z";
 const OTHER: &str = "gop12277.snx.Z";
@@ -17,7 +17,7 @@ impl Bench {
     /// The source lists a file whose stamp is `edition` and whose text has this hash.
     fn offer(&mut self, source: &str, name: &str, edition: u64, sha256: &str) {
         let ranking = Ranking(vec![("a".into(), !self.a_is_down), ("b".into(), true)]);
-        let role = Role::of(&FileName::parse(name).unwrap()).unwrap();
+        let role = Role::of(&Names::default().parse(name).unwrap()).unwrap();
         let stamp = Stamp {
             bytes: Some(edition),
             ..Stamp::default()
@@ -46,7 +46,8 @@ impl Bench {
                     created,
                     ..Content::default()
                 };
-                self.catalogue.accept(&file, content, &ranking);
+                self.catalogue
+                    .accept(&file, content, &ranking, &Names::default());
             }
         }
     }

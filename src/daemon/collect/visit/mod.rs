@@ -11,6 +11,7 @@ use super::feed::Feed;
 use super::rota::{FileTurn, Look};
 use crate::daemon::setup::Setup;
 use crate::geodesy::GpsWeek;
+use crate::select::{ProductId, ProductKind, Role};
 use crate::source::{self, Client, Error, Found};
 use crate::store::catalogue::{Catalogue, Ranking};
 use crate::store::records::{Folder, Listed};
@@ -26,6 +27,12 @@ pub async fn collect(
     let before = setup.inputs.catalogue(week)?;
     let mut catalogue = before.clone();
     catalogue.keep_sources(|url| feeds.iter().any(|feed| feed.settings.url == url));
+    catalogue.keep_roles(&setup.settings.processing.names);
+    for id in expired_days(setup, week) {
+        for sha256 in catalogue.forget(id) {
+            setup.inputs.remove(week, &sha256)?;
+        }
+    }
     let mut outcomes = Vec::new();
     for &index in sources {
         if feeds[index].is_given_up() {
@@ -79,6 +86,11 @@ pub async fn collect(
     Ok(catalogue)
 }
 
+fn expired_days(setup: &Setup, week: GpsWeek) -> impl Iterator<Item = ProductId> {
+    ProductId::days_of(ProductKind::Rapid, week)
+        .filter(|id| setup.settings.has_expired(*id, setup.now()))
+}
+
 /// One look at one week at one source.
 struct Visit<'a> {
     setup: &'a Setup,
@@ -109,11 +121,26 @@ struct Outcome {
 }
 
 impl Visit<'_> {
+    fn wants(&self, role: Role) -> bool {
+        let wanted = &self.feed.wanted;
+        match role {
+            Role::Weekly(_) | Role::Official => true,
+            Role::Daily(..) => wanted.all_dailies || !self.catalogue.is_redundant(role),
+            Role::Rapid(..) => {
+                wanted.rapids && !expired_days(self.setup, self.week).any(|id| id.takes(role))
+            }
+        }
+    }
+
     async fn run(mut self) -> io::Result<Outcome> {
         // Taken first, so that a change during the visit makes it differ next time.
-        let signature = source::signature(&self.feed.settings, self.week);
+        let signature = source::signature(&self.feed.settings, self.week, &self.feed.wanted);
         let had_files = self.catalogue.expects_files_at(self.url);
-        let found = match self.client.list(&self.feed.settings, self.week).await {
+        let found = match self
+            .client
+            .list(&self.feed.settings, self.week, &self.feed.wanted)
+            .await
+        {
             Ok(found) => found,
             Err(error) => {
                 self.note_unlisted(&error, had_files).await;
@@ -155,7 +182,9 @@ impl Visit<'_> {
             || is_doubted
             || self.failed
             || self.feed.is_given_up()
-            || self.catalogue.is_unfinished_at(self.url);
+            || self
+                .catalogue
+                .is_unfinished_at(self.url, |role| self.wants(role));
         let listed = match signature {
             _ if unfinished => Listed::Unfinished,
             Some(signature) => Listed::Signed(signature),

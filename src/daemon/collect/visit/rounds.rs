@@ -10,7 +10,7 @@ use crate::daemon::collect::examine::examine;
 use crate::daemon::collect::rota::{FileTurn, Look};
 use crate::daemon::setup::in_pool;
 use crate::product::InputFile;
-use crate::select::{ProductId, Role};
+use crate::select::Role;
 use crate::source::{Error, Listing};
 use crate::store::catalogue::Sighting;
 use crate::store::records::Folder;
@@ -50,14 +50,16 @@ impl<'a> Visit<'a> {
         if !self.failed && !self.feed.is_given_up() {
             folder.digest = listing.digest.clone();
             if self.is_certain {
-                self.catalogue.listed_at_revision =
-                    self.setup.web.shown(ProductId::weekly(self.week));
+                for id in self.setup.settings.products_of(self.week) {
+                    self.catalogue
+                        .note_listed_at_revision(id, self.setup.web.shown(id));
+                }
             }
         }
         Ok(folder)
     }
 
-    /// Dailies are wanted only where the first round leaves a centre without a weekly file.
+    /// Whether a daily is wanted may depend on what became of its centre's weekly file.
     async fn take_each_role<'f>(&mut self, listing: &'f Listing) -> io::Result<Denied<'f>>
     where
         'a: 'f,
@@ -83,8 +85,7 @@ impl<'a> Visit<'a> {
     {
         let (mut downloads, mut denied) = (Vec::new(), Vec::new());
         for (name, parsed) in &listing.files {
-            let role = Role::of(parsed)
-                .filter(|role| chosen(*role) && !self.catalogue.is_redundant(*role));
+            let role = Role::of(parsed).filter(|role| chosen(*role) && self.wants(*role));
             let Some(role) = role else { continue };
             let mut file = Sighting {
                 role,
@@ -115,10 +116,7 @@ impl<'a> Visit<'a> {
         let (week, catalogue, processing) =
             (self.week, &*self.catalogue, &self.setup.settings.processing);
         let judge = |Fetched { file, path, .. }: &Fetched| {
-            let input = InputFile {
-                name: file.name.to_owned(),
-                path: path.clone(),
-            };
+            let input = InputFile::new(file.name.to_owned(), path.clone(), &processing.names);
             contain(|| examine(&input, file.role, week, catalogue, processing)).flatten()
         };
         let verdicts: Vec<_> = in_pool(|| downloads.par_iter().map(judge).collect());

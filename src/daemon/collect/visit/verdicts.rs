@@ -7,7 +7,7 @@ use std::{fs, io};
 use super::Visit;
 use crate::daemon::collect::examine::rules;
 use crate::geodesy::Epoch;
-use crate::select::{Content, ProductId, Role};
+use crate::select::{Content, Role};
 use crate::source::{Download, Error};
 use crate::store::catalogue::Sighting;
 use crate::system::one_line;
@@ -66,11 +66,10 @@ impl Visit<'_> {
         downloads: Vec<Fetched<'_>>,
         verdicts: Vec<Verdict>,
     ) -> io::Result<()> {
-        let week = ProductId::weekly(self.week);
         // Beside sound files, a few that were never good are their centres' affair.
         let is_held = |one: &Fetched| self.catalogue.held_as(one.file.role).is_some();
         let may_be_the_server = !self.feed.is_local()
-            && (self.catalogue.inputs(week).next().is_none() || downloads.iter().all(is_held));
+            && (!self.catalogue.has_solutions() || downloads.iter().all(is_held));
         let notice = common_refusal(&downloads, &verdicts).filter(|_| may_be_the_server);
         for (fetched, verdict) in downloads.into_iter().zip(verdicts) {
             match &notice {
@@ -105,7 +104,8 @@ impl Visit<'_> {
                 }
                 self.catalogue
                     .note_reading(&file, Some(&content.sha256), download.steady);
-                if self.catalogue.accept(&file, content, &self.ranking) {
+                let names = &self.feed.wanted.names;
+                if self.catalogue.accept(&file, content, &self.ranking, names) {
                     tracing::debug!("week {}: took {} from {}", self.week, file.name, self.url);
                     self.note_change(&file);
                 }
@@ -131,9 +131,8 @@ impl Visit<'_> {
     }
 
     fn note_change(&mut self, file: &Sighting) {
-        if file.role != Role::Official {
-            self.catalogue.changed = self.catalogue.changed.max(Some(self.age(file)));
-        }
+        self.catalogue
+            .note_change(self.week, file.role, self.age(file));
     }
 
     /// Since when the file has been as it is. Mirroring tools keep old times on new files, so a

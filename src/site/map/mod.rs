@@ -1,21 +1,13 @@
-//! Maps of Europe with a symbol and an arrow for each station, as SVG within a page.
-//!
-//! The projection is Lambert's azimuthal equal-area, in units of 2 km. It and the extent are those
-//! of assets/europe.mjs, which drew the coasts.
+//! Maps with a symbol and an arrow for each station, as SVG within a page.
+
+mod view;
 
 use askama::Template;
 
+use self::view::{Base, View};
 use super::show::Number;
 use crate::geodesy::Geodetic;
 
-const CENTRE_DEG: [f64; 2] = [53.0, 13.0];
-const EARTH_RADIUS: f64 = 6371.0 / 2.0;
-/// Left, top, right and bottom: of the coasts, and of what a map always shows.
-const EXTENT: [f64; 4] = [-2000.0, -2100.0, 1900.0, 1600.0];
-const CORE: [f64; 4] = [-1000.0, -950.0, 900.0, 900.0];
-const MARGIN: f64 = 130.0;
-/// The page's coordinates, in which symbols have a fixed size.
-const WIDTH: f64 = 800.0;
 const KEY_ARROW_LENGTH: f64 = 40.0;
 const LONGEST_ARROW: f64 = 120.0;
 
@@ -27,6 +19,7 @@ pub enum Symbol {
     Reference,
     /// In the frame, but left out of the fit.
     Dropped,
+    Vanished,
     ClassC,
     ClassB,
     ClassA,
@@ -63,8 +56,7 @@ pub struct Map {
     root: &'static str,
     unit: &'static str,
     height: f64,
-    /// Left, top, width and height of the coasts' image.
-    base: [f64; 4],
+    bases: Vec<Base>,
     pins: Vec<Placed>,
     off_map: usize,
     /// What the key's arrow and its strongest colour stand for.
@@ -76,15 +68,10 @@ impl Map {
     pub fn new(root: &'static str, unit: &'static str, mut pins: Vec<Pin>) -> Self {
         let total = pins.len();
         let geodetic = |pin: &Pin| Geodetic::from_xyz(&pin.xyz_m.into());
-        pins.retain(|pin| {
-            let [x, y] = project(geodetic(pin));
-            (EXTENT[0]..EXTENT[2]).contains(&x) && (EXTENT[1]..EXTENT[3]).contains(&y)
-        });
+        let view = View::holding(&Vec::from_iter(pins.iter().map(geodetic)));
+        pins.retain(|pin| view.place(geodetic(pin)).is_some());
         // What matters most is drawn last.
         pins.sort_by_key(|pin| (pin.symbol as u8, pin.ringed));
-        let [left, top, right, bottom] = view(pins.iter().map(|pin| project(geodetic(pin))));
-        let zoom = WIDTH / (right - left);
-        let on_page = |[x, y]: [f64; 2]| [(x - left) * zoom, (y - top) * zoom];
         let vectors = || {
             pins.iter()
                 .filter(|pin| !pin.faint)
@@ -94,12 +81,12 @@ impl Map {
         let key_up = key_value(vectors().map(|[.., up]| up.abs()));
 
         let placed = |pin: Pin| Placed {
-            at: on_page(project(geodetic(&pin))),
+            at: view.place(geodetic(&pin)).unwrap_or_default(),
             arrow: pin.vector.map(|[north, east, _]| {
                 let length = north.hypot(east) / key_arrow * KEY_ARROW_LENGTH;
                 Arrow {
                     length: length.min(LONGEST_ARROW),
-                    direction_deg: direction_deg(geodetic(&pin), north, east),
+                    direction_deg: view.direction_deg(geodetic(&pin), north, east),
                 }
             }),
             colour: pin
@@ -107,17 +94,11 @@ impl Map {
                 .map_or(String::new(), |[.., up]| diverging_colour(up / key_up)),
             pin,
         };
-        let [x, y] = on_page([EXTENT[0], EXTENT[1]]);
         Self {
             root,
             unit,
-            height: (bottom - top) * zoom,
-            base: [
-                x,
-                y,
-                (EXTENT[2] - EXTENT[0]) * zoom,
-                (EXTENT[3] - EXTENT[1]) * zoom,
-            ],
+            height: view.height(),
+            bases: view.bases(),
             off_map: total - pins.len(),
             pins: pins.into_iter().map(placed).collect(),
             key_arrow,
@@ -135,41 +116,6 @@ impl Map {
             .filter_map(|pin| pin.arrow)
             .any(|arrow| arrow.length >= LONGEST_ARROW)
     }
-}
-
-fn project(point: Geodetic) -> [f64; 2] {
-    let (sin0, cos0) = CENTRE_DEG[0].to_radians().sin_cos();
-    let (sin, cos) = point.latitude_deg.to_radians().sin_cos();
-    let (sin_east, cos_east) = (point.longitude_deg - CENTRE_DEG[1]).to_radians().sin_cos();
-    let k = EARTH_RADIUS * (2.0 / (1.0 + sin0 * sin + cos0 * cos * cos_east)).sqrt();
-    [
-        k * cos * sin_east,
-        -k * (cos0 * sin - sin0 * cos * cos_east),
-    ]
-}
-
-/// Clockwise from the page's right. Away from the middle of the map, north is not up.
-fn direction_deg(point: Geodetic, north: f64, east: f64) -> f64 {
-    let step_deg = 1e-3 / north.hypot(east).max(f64::MIN_POSITIVE);
-    let ahead = Geodetic {
-        latitude_deg: point.latitude_deg + north * step_deg,
-        longitude_deg: point.longitude_deg
-            + east * step_deg / point.latitude_deg.to_radians().cos(),
-        ..point
-    };
-    let (from, to) = (project(point), project(ahead));
-    (to[1] - from[1]).atan2(to[0] - from[0]).to_degrees()
-}
-
-fn view(points: impl Iterator<Item = [f64; 2]>) -> [f64; 4] {
-    points.fold(CORE, |[left, top, right, bottom], [x, y]| {
-        [
-            left.min(x - MARGIN).max(EXTENT[0]),
-            top.min(y - MARGIN).max(EXTENT[1]),
-            right.max(x + MARGIN).min(EXTENT[2]),
-            bottom.max(y + MARGIN).min(EXTENT[3]),
-        ]
-    })
 }
 
 /// A round number that about four values in five stay under.
@@ -201,22 +147,4 @@ pub fn diverging_colour(value: f64) -> String {
     let [r, g, b] =
         full.map(|channel: f64| (255.0 + (channel - 255.0) * value.abs().min(1.0)) as u8);
     format!("#{r:02x}{g:02x}{b:02x}")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn arrows_follow_the_meridians_as_they_converge() {
-        let at = |longitude_deg| Geodetic {
-            latitude_deg: 64.0,
-            longitude_deg,
-            height_m: 0.0,
-        };
-        assert!((direction_deg(at(13.0), 1.0, 0.0) + 90.0).abs() < 0.01);
-        assert!(direction_deg(at(13.0), 0.0, 1.0).abs() < 0.01);
-        // In Iceland north leans to the right by about 35 degrees times the sine of the latitude.
-        assert!((direction_deg(at(-22.0), 1.0, 0.0) + 60.0).abs() < 1.5);
-    }
 }
