@@ -1,9 +1,10 @@
 //! Measures the release binary, and prints the tables of docs/performance.md, accuracy.md,
-//! series.md and multi-year.md.
+//! series.md, multi-year.md and days.md.
 
 mod accuracy;
 mod archive;
 mod large;
+mod mornings;
 mod run;
 mod series;
 mod stack;
@@ -33,6 +34,8 @@ enum Part {
     StackAccuracy,
     /// A stack of the EPN's size; it needs 8 GB of disk
     StackEpn,
+    /// A year of rapid days, one by one: which steps are mailed, and how much else
+    Mornings,
 }
 
 #[derive(Parser)]
@@ -91,6 +94,7 @@ fn main() -> anyhow::Result<()> {
             Part::Stack => stack::speed(&args, scratch.path()),
             Part::StackAccuracy => stack::accuracy(&args, scratch.path()),
             Part::StackEpn => stack::epn_size(scratch.path()),
+            Part::Mornings => mornings::measure(scratch.path()),
         }?;
     }
     Ok(())

@@ -142,3 +142,15 @@ impl Week {
         Ok((cost, report))
     }
 }
+
+/// The messages in a folder, which is then empty. Each is one line, wherever it was folded.
+pub fn take_mail(dir: &Path) -> Result<Vec<String>> {
+    let mut messages = Vec::new();
+    for entry in std::fs::read_dir(dir).into_iter().flatten() {
+        let path = entry?.path();
+        let text = std::fs::read_to_string(&path)?;
+        messages.push(Vec::from_iter(text.split_whitespace()).join(" "));
+        std::fs::remove_file(path)?;
+    }
+    Ok(messages)
+}

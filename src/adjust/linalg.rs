@@ -130,6 +130,12 @@ impl Cholesky {
     }
 }
 
+/// `1 / variance`, rounded as [`Cholesky::into_inverse`] rounds it, so that both give the same bytes.
+pub fn inverse_of_one(variance: f64) -> f64 {
+    let root = variance * variance.sqrt().recip();
+    root.recip().powi(2)
+}
+
 /// A station's 3 x 3 block of `Aᵀ B`.
 pub fn column_products(
     a: &DMatrix<f64>,

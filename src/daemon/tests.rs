@@ -276,6 +276,10 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
             let status = bench.poll_after(7 * DAY_S);
             assert!(status.healthy && status.newest_published().unwrap().week.0 == FIRST.0 + week);
         }
+        // A stack that is under way has files open.
+        while bench.daemon.stacker.wait() {
+            bench.daemon.work().unwrap();
+        }
         let mail = bench.take_mail();
         let summaries = mail
             .iter()

@@ -3,34 +3,12 @@
 mod breaks;
 mod lines;
 mod read;
+mod station;
 #[cfg(test)]
 mod tests;
 mod write;
 
-use std::path::PathBuf;
-
 pub use self::breaks::BreakList;
 pub use self::read::{Choices, Note, read};
+pub use self::station::StationSeries;
 pub use self::write::{Folder, Report};
-use crate::series::Sample;
-
-/// One station's positions, as a file has them.
-#[derive(Debug)]
-pub struct StationSeries {
-    pub file: PathBuf,
-    pub station: String,
-    /// In order of time, one a day, and counted from the first.
-    pub samples: Vec<Sample>,
-    pub notes: Vec<Note>,
-}
-
-impl StationSeries {
-    /// The four characters by which lists of breaks know a station, if its name begins with them:
-    /// `WTZR`, `WTZR00DEU` or `WTZR_igs`.
-    pub fn code(&self) -> Option<crate::geodesy::StationCode> {
-        let word = self.station.split(['_', '-', ' ']).next()?;
-        word.get(..if word.len() == 9 { 4 } else { word.len() })?
-            .parse()
-            .ok()
-    }
-}

@@ -12,7 +12,9 @@ use super::line::Line;
 use super::network::{ByStation, Local, Network, Station};
 use super::{Error, Stage, Watcher, events};
 use crate::geodesy::{Epoch, GpsWeek};
-use crate::series::{self, Break, BreakKind, Jump, Linear, Sample, Separation, Trajectory};
+use crate::series::{
+    self, Break, BreakKind, Cause, Jump, Linear, NoFit, Sample, Separation, Trajectory,
+};
 
 /// The lines and the alignment to them hardly change after so many turns.
 const LINE_TURNS: usize = 2;
@@ -22,6 +24,8 @@ const LEAST_RMS_MM: Local = Local::new(0.7, 0.7, 2.0);
 /// and at least so many, has moved the others too. By chance it would be one in fifty.
 const COMMON_JUMP_SHARE: f64 = 0.15;
 const FEWEST_COMMON_JUMPS: usize = 3;
+/// When other stations jump, the alignment may leave a step of this size in a quiet one.
+const STEP_OF_ALIGNMENT_MM: [f64; 3] = [1.0, 1.0, 2.5];
 
 pub enum Motion {
     Fitted(Box<Separation>),
@@ -114,6 +118,37 @@ pub fn trajectories(
     Ok((second, alignment))
 }
 
+/// A step that nothing explains, and that the alignment could have made, is no jump.
+fn fit_without_slight_steps(
+    station: &Station<'_>,
+    samples: &[Sample],
+    mut breaks: Vec<Break>,
+) -> Result<Separation, NoFit> {
+    let fit = series::separate(samples, &breaks, &station.given_post_seismic)?;
+    let is_slight = |jump: &&Jump| {
+        let mut sizes_mm = jump.offset_mm.iter().zip(STEP_OF_ALIGNMENT_MM);
+        jump.cause == Cause::Unexplained
+            && jump.velocity_change_mm_per_y.is_none()
+            && sizes_mm.all(|(mm, most_mm)| mm.abs() < most_mm)
+    };
+    let listed = breaks.len();
+    breaks.extend(
+        fit.trajectory
+            .jumps
+            .iter()
+            .filter(is_slight)
+            .map(|jump| Break {
+                epoch: jump.epoch,
+                kind: BreakKind::None,
+                reason: "within the error of the alignment".into(),
+            }),
+    );
+    match breaks.len() == listed {
+        true => Ok(fit),
+        false => series::separate(samples, &breaks, &station.given_post_seismic),
+    }
+}
+
 impl Motions {
     fn fit(
         network: &Network<'_>,
@@ -131,7 +166,7 @@ impl Motions {
                 sigma_mm: None,
             }));
             let breaks = [&station.breaks[..], &common_breaks].concat();
-            let motion = match series::separate(&samples, &breaks, &station.given_post_seismic) {
+            let motion = match fit_without_slight_steps(station, &samples, breaks) {
                 Ok(fit) => Some(Motion::Fitted(Box::new(fit))),
                 Err(_) => Line::new(station, &series).map(Motion::Line),
             };

@@ -7,6 +7,7 @@ mod frame_entries;
 mod frame_velocities;
 mod long_names;
 mod other_software;
+mod outside_europe;
 mod post_seismic;
 mod product_files;
 mod reading;

@@ -128,10 +128,11 @@ fn get(address: &str, path: &str) -> String {
 
 #[test]
 fn the_listener_serves_health_and_the_documented_metrics() {
-    let mut rig = Rig::new(2296, 2297);
+    let mut rig = Rig::empty(2296, 2297);
+    rig.simulate("--weeks 2296-2297 --rapid 2297");
     let server = Scripted::http(&rig.path("mirror"));
     rig.use_source(&server.url());
-    rig.tables = "[health]\nlisten = '127.0.0.1:0'".into();
+    rig.tables = "[rapid]\n[health]\nlisten = '127.0.0.1:0'".into();
     rig.schedule += "\npoll = '1s'";
     let daemon = rig.start_command(rig.command("run --log-format json"));
     let log = daemon.log();
@@ -147,7 +148,9 @@ fn the_listener_serves_health_and_the_documented_metrics() {
     assert_says(
         &metrics,
         &[
-            "epncomb_downloads_total 8",
+            "epncomb_downloads_total 36",
+            "epncomb_days{product=\"rapid\",state=\"published\"} 7",
+            "epncomb_stations_off 0",
             "epncomb_weeks{state=\"final\"} 2",
             "epncomb_newest_week 2297",
         ],

@@ -39,7 +39,7 @@ fn the_shipped_settings_are_valid_offline() {
 fn the_reference_has_every_setting() {
     let reference = fs::read_to_string(project("docs/settings.md")).unwrap();
     let rig = Rig::empty(0, 0);
-    let tables = "[[source]] [[frame]] [combination] [[exclude]] [[break]] [limits] [schedule] [publish] [retention] [alerts] [mail] [health]";
+    let tables = "[[source]] [[frame]] [combination] [[exclude]] [[break]] [limits] [schedule] [publish] [retention] [multi-year] [rapid] [names] [alerts] [mail] [health]";
     for table in tables.split(' ').chain([""]) {
         fs::write(rig.path("probe.toml"), format!("{table}\nprobe = 1\n")).unwrap();
         let faults = expect(

@@ -150,6 +150,61 @@ fn a_visitor_picks_dates_and_sees_which_stations_are_fit_to_be_references() {
     }
 }
 
+#[test]
+#[ignore = "needs Chromium and chromedriver, which .ci/browser.sh installs"]
+fn a_visitor_sees_who_is_off_today_and_its_final_and_rapid_days() {
+    let network =
+        "--stations 16 --centres 4 --frame-share 0.7 --blunders 0 --step DE01@2301/4:0,0,40";
+    let mirror = Mirror::new(&format!("{network} --weeks 2288-2299"));
+    mirror.simulate(&format!(
+        "{network} --weeks 2300 --delivery daily --daily --rapid 2300-2301"
+    ));
+    // Only the Sunday and the Monday of that week are final yet.
+    for name in mirror.files(2300).keys() {
+        if name.contains("EPNFIN") && !name.contains("_2024035") && !name.contains("_2024036") {
+            std::fs::remove_file(mirror.path("2300").join(name)).unwrap();
+        }
+    }
+    mirror.publish();
+    let runtime = Runtime::new().unwrap();
+    let (root, browser) = (serve(&runtime, &mirror), Browser::start(&runtime));
+    browser.emulate(360, true);
+    let fits = "document.documentElement.scrollWidth <= document.documentElement.clientWidth";
+
+    browser.open(&format!("{root}days.html"));
+    assert_eq!(browser.evaluate(fits), true);
+    let links = "[...document.querySelectorAll('td a')].map(a => a.getAttribute('href'))";
+    let links = browser.evaluate(links);
+    assert!(list(&links).len() >= 16);
+    for link in list(&links) {
+        assert!(
+            mirror.path("web").join(link.as_str().unwrap()).is_file(),
+            "{link}"
+        );
+    }
+
+    browser.open(&format!("{root}index.html"));
+    assert_eq!(browser.evaluate(fits), true);
+    browser.click("#today tbody a");
+    browser.wait_for_page("stations/DE01.html");
+    browser.emulate(1280, true);
+    let readout_at = |x_px| {
+        browser.mouse_over("#position .u-over", &[x_px]);
+        browser
+            .evaluate("document.querySelector('#position .readout').innerText")
+            .to_string()
+    };
+    let width_px = browser.evaluate("document.querySelector('#position .u-over').clientWidth");
+    let readout = readout_at(width_px.as_i64().unwrap() as i32 / 2 - 2);
+    assert!(
+        readout.contains("2024-02-17") && readout.contains("Rapid day"),
+        "{readout}"
+    );
+    let text = browser.evaluate("document.querySelector('#position').innerText");
+    assert!(text.as_str().unwrap().contains("Final day"), "{text}");
+    assert_eq!(browser.console(), json!([]));
+}
+
 /// Returns all that the pages link to or load.
 fn open_every_page(browser: &Browser, root: &str) -> BTreeSet<String> {
     let mut links = BTreeSet::new();

@@ -201,7 +201,7 @@ impl<'a> Apriori<'a> {
                     .enumerate()
                     .filter(|(_, variance)| **variance != 0.0)
                 {
-                    weight.matrix[(k, k)] = variance.sqrt().recip().powi(2);
+                    weight.matrix[(k, k)] = linalg::inverse_of_one(*variance);
                 }
             } else {
                 weight.variances = dense.diagonal().data.into();
