@@ -3,8 +3,11 @@
 
 mod accuracy;
 mod archive;
+#[path = "../../tests/combine/stack/estimates.rs"]
+mod estimates;
 mod large;
 mod mornings;
+mod rehearsal;
 mod run;
 mod series;
 mod stack;
@@ -36,6 +39,8 @@ enum Part {
     StackEpn,
     /// A year of rapid days, one by one: which steps are mailed, and how much else
     Mornings,
+    /// The EPN's whole life through one daemon, over FTP; it needs 50 GB of disk
+    Rehearsal,
 }
 
 #[derive(Parser)]
@@ -68,6 +73,9 @@ struct Args {
     /// Runs of each short command; the median counts
     #[arg(long, default_value_t = 5)]
     runs: usize,
+    /// Leave each part's files in its temporary folder
+    #[arg(long)]
+    keep: bool,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
@@ -83,7 +91,11 @@ fn main() -> anyhow::Result<()> {
         println!("| Work | Result |\n|---|---|");
     }
     for part in &args.parts {
-        let scratch = tempfile::tempdir()?;
+        let mut scratch = tempfile::tempdir()?;
+        if args.keep {
+            scratch.disable_cleanup(true);
+            eprintln!("The files stay in {}", scratch.path().display());
+        }
         match part {
             Part::Combine => week::combine(&args, scratch.path()),
             Part::Read => week::read(&args, scratch.path()),
@@ -94,6 +106,7 @@ fn main() -> anyhow::Result<()> {
             Part::Stack => stack::speed(&args, scratch.path()),
             Part::StackAccuracy => stack::accuracy(&args, scratch.path()),
             Part::StackEpn => stack::epn_size(scratch.path()),
+            Part::Rehearsal => rehearsal::run(rehearsal::EPN, scratch.path()).map(drop),
             Part::Mornings => mornings::measure(scratch.path()),
         }?;
     }

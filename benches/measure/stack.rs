@@ -1,8 +1,5 @@
 //! The multi-year solution: its errors against the truth, and its speed.
 
-#[path = "../../tests/combine/stack/estimates.rs"]
-mod estimates;
-
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -10,8 +7,8 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use self::estimates::Xyz;
 use crate::Args;
+use crate::estimates::{self, Xyz};
 use crate::run::{self, Cost};
 
 /// One centre's weeks, as noisy as a combination of real ones.

@@ -7,6 +7,9 @@ use crate::geodesy::{CentreCode, MM_PER_M, Xyz};
 
 /// Each suspect costs a combination or two, so only the likeliest are tried.
 const MOST_SUSPECTS: usize = 4;
+/// A day scatters about this many times as much as a week, so leaving out a sound centre moves it
+/// that much farther.
+const DAY_SCATTER: f64 = 2.0;
 
 /// The week with this remedy, if it can then be combined.
 pub fn with_remedy(
@@ -27,7 +30,10 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
         return Some(verdict.clone());
     }
     let verdict = |centre, remedy: Remedy, mended: Attempt| {
-        let limit_mm = remedy.share_of_limit() * context.settings.influence_limit_mm;
+        let mut limit_mm = remedy.share_of_limit() * context.settings.influence_limit_mm;
+        if remedy == Remedy::LeaveOut && context.span.day().is_some() {
+            limit_mm *= DAY_SCATTER;
+        }
         let (stations, effect_mm) = moved(&week.combination, &mended.combination, limit_mm);
         (!stations.is_empty()).then(|| Verdict::new(centre, stations, remedy.cause(effect_mm)))
     };

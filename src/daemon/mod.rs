@@ -43,7 +43,7 @@ pub use self::setup::now;
 use crate::geodesy::Epoch;
 use crate::source::Change;
 use crate::store::{self, Database, Records, StateDir};
-use crate::system::one_line;
+use crate::system::{one_line, release_freed_memory};
 
 /// A backlog is worked in slices, between which the site and status are brought up to date and new
 /// weeks go to the front. The first is short, so that the newest week soon has its page.
@@ -193,7 +193,11 @@ impl Daemon {
         self.collector.end_turns(&self.setup, &mut self.database);
         self.stacker
             .tend(&self.setup, self.publisher.products(), backlog);
-        Some(self.report())
+        let status = self.report();
+        if backlog == 0 {
+            release_freed_memory();
+        }
+        Some(status)
     }
 
     /// Collects on this thread while another publishes.

@@ -1,6 +1,7 @@
 //! What the service's modules share: durable files, connections, durations, secrets and safe text.
 
 pub mod disk;
+mod memory;
 pub mod net;
 mod period;
 mod secret;
@@ -10,6 +11,7 @@ pub mod tls;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+pub use memory::{release_freed_memory, reuse_freed_memory};
 pub use period::Period;
 pub use secret::Secret;
 pub use stamp::Stamp;
@@ -24,11 +26,4 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Result<T, String> {
             .unwrap_or("no message");
         format!("internal error, please report it: {}", one_line(text))
     })
-}
-
-/// For a command that makes and drops large matrices all the time. glibc hands freed memory back to
-/// the kernel, which has to clear it again, unless it has seen a larger block come and go. This is
-/// about the largest that it takes notice of.
-pub fn reuse_freed_memory() {
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }

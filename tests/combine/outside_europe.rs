@@ -24,24 +24,23 @@ fn australia_and_new_zealand_get_no_etrs89() {
 
 #[test]
 #[ignore = "needs ../shared"]
-fn the_plate_carries_a_day_to_the_middle_of_its_week() {
-    let frame = shared("data/frames/ITRF2014_GNSS.SSC.txt");
+fn the_plate_carries_a_frame_that_has_no_velocities() {
     let day = [shared("data/solutions/STR1AUSPOS.SNX")];
-    let [of_day, unmoved, carried] = [&["--day", "--plate", "AUST"][..], &[], &["--plate", "AUST"]]
-        .map(|flags| Product::new(&frame, &day, flags));
-    assert!(unmoved.has_note("no-velocity") && !carried.has_note("no-velocity"));
+    let dir = TempDir::new().unwrap();
+    let frame = dir.path().join("thirty-days-before.snx");
+    let text = fs::read_to_string(&day[0]).unwrap();
+    fs::write(&frame, text.replace("25:333", "25:303")).unwrap();
+    let [unmoved, carried] =
+        [&[][..], &["--plate", "AUST"]].map(|flags| Product::new(&frame, &day, flags).positions());
 
-    // The frame's stations move alike, and the plate takes the others with them.
-    let (from, to) = (of_day.positions(), carried.positions());
-    let moved_mm = |station: &String| {
-        let [a, b] = [from[station], to[station]].map(nalgebra::Vector3::from);
-        (b - a).norm() * 1e3
-    };
-    let days = (of_day.summary["day"].as_f64().unwrap() - 3.0).abs();
-    for station in from.keys() {
-        let mm_per_y = moved_mm(station) / days * 365.25;
-        assert!((50.0..75.0).contains(&mm_per_y), "{station}: {mm_per_y}");
-    }
+    // Canberra moves 55 mm north and 18 mm east in a year.
+    let moved_m =
+        nalgebra::Vector3::from(carried["STR1"]) - nalgebra::Vector3::from(unmoved["STR1"]);
+    let mm_per_y = moved_m.norm() * 1e3 * 365.25 / 30.0;
+    assert!(
+        (mm_per_y - 58.0).abs() < 2.0 && moved_m.z > 0.0,
+        "{mm_per_y}"
+    );
 }
 
 #[test]
