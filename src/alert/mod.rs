@@ -134,8 +134,8 @@ impl Kind {
             }
             Self::StationOff => {
                 "Ask the station's operator about snow, damage or new equipment. If it comes back, an \
-                 all-clear follows. If not, the checks of the weeks take over when they reach that \
-                 day. To accept the step now, put the lines above into the settings and reload."
+                 all-clear follows. If not, the checks of the weeks take over once they have a whole \
+                 week of it. To accept the step now, put the lines above into the settings and reload."
             }
             Self::StationVanished => {
                 "Ask the station's operator whether it still sends data. An all-clear follows if it \

@@ -3,7 +3,9 @@
 use super::{Kind, Problem, jumps};
 use crate::geodesy::NeuMm;
 use crate::select::ProductId;
-use crate::series::watch::{Absence, Departure, Neighbour, StationWatch, Watch};
+use crate::series::watch::{
+    Absence, Departure, Neighbour, StationWatch, Watch, is_left_to_the_weeks,
+};
 use crate::store::records::Told;
 use crate::system::{count, list};
 
@@ -29,17 +31,22 @@ pub fn problems(watch: &Watch, link: impl Fn(&str) -> String) -> Vec<Problem> {
 /// have reached its day, or its station is no longer seen.
 pub fn has_lapsed(watch: &Watch, key: &str, told: &Told) -> bool {
     let kinds = [Kind::StationOff, Kind::StationVanished];
-    let Some(subject) = kinds
+    let Some((kind, subject)) = kinds
         .iter()
-        .find_map(|&kind| key.strip_prefix(&Problem::key_of(kind, "")))
+        .find_map(|&kind| Some((kind, key.strip_prefix(&Problem::key_of(kind, ""))?)))
     else {
         return false;
     };
     let name = subject.split('/').next().unwrap_or(subject);
     let station = watch.stations.iter().find(|station| station.name == name);
     let day = told.day.as_deref().and_then(ProductId::from_key);
-    day.map(|id| id.span.start()) < watch.weeks_until
-        || station.is_none_or(|station| Some(station.last_day) != watch.newest_day)
+    let is_reached = day
+        .zip(watch.weeks_until)
+        .is_some_and(|(id, weeks_until)| match kind {
+            Kind::StationOff => is_left_to_the_weeks(id.span.middle(), weeks_until),
+            _ => id.span.start() < weeks_until,
+        });
+    is_reached || station.is_none_or(|station| Some(station.last_day) != watch.newest_day)
 }
 
 fn off(station: &StationWatch, index: usize, departure: &Departure, page: String) -> Problem {

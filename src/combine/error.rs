@@ -92,6 +92,6 @@ pub enum Misfit {
     },
     #[error("{shared} stations, which lie too close together")]
     Clustered { shared: usize },
-    #[error("{shared} stations, where {needed} are needed")]
+    #[error("{shared} of the {needed} stations that are needed")]
     FewStations { shared: usize, needed: usize },
 }

@@ -320,6 +320,7 @@ impl File {
             }
         }
         faults.extend(self.alerts.faults());
+        faults.extend(self.rapid.and_then(|rapid| rapid.fault()));
         faults.extend(self.feedback_faults());
         faults
     }

@@ -73,7 +73,9 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Parsed<T> {
 
 /// serde names Rust's types where it says what it expected.
 fn in_plain_words(message: &str) -> String {
-    let message = message.replace("field", "setting");
+    let message = message
+        .replace(" field `", " setting `")
+        .replace("no fields", "no settings");
     let Some((found, expected)) = message.rsplit_once(", expected ") else {
         return message;
     };

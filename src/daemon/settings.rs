@@ -223,6 +223,18 @@ pub struct Rapid {
     pub silent_days: NonZeroU16,
 }
 
+impl Rapid {
+    /// The final weeks come some three weeks late, and the watch learns from five weeks before that.
+    const SHORTEST_KEEP: Period = Period::days(56);
+
+    pub fn fault(&self) -> Option<String> {
+        let is_short = self.keep.is_some_and(|keep| keep < Self::SHORTEST_KEEP);
+        is_short.then(|| {
+            "rapid.keep is under \"56d\", which watching the stations needs; note that m means minutes".into()
+        })
+    }
+}
+
 impl Default for Rapid {
     fn default() -> Self {
         Self {

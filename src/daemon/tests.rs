@@ -302,5 +302,7 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
             .all(|(_, descriptors)| *descriptors == years[0].1),
         "{years:?}"
     );
-    assert!(years[4].0 < years[0].0 + 6000, "{years:?}");
+    // The third year brings the first stack, whose threads take their memory once.
+    let growth_kb = |from: usize, to: usize| years[to].0.saturating_sub(years[from].0);
+    assert!(growth_kb(0, 1) + growth_kb(2, 4) < 3 * 1500, "{years:?}");
 }

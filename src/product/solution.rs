@@ -17,8 +17,10 @@ pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
     let counted = |count: u64| (statistics.observations > 0).then_some(count as f64);
     let kind = if summary.simulated {
         "simulated"
-    } else {
+    } else if super::tables::has_any_etrs89(&summary.diagnostics) {
         "EPN Analysis Centre"
+    } else {
+        "Analysis Centre"
     };
     let frame = match summary.itrf.map(String::from) {
         Some(itrf) if itrf != summary.frame => format!("{} ({itrf})", summary.frame),

@@ -51,8 +51,15 @@ impl ExclusionList {
             let Some(word) = first.filter(|word| !word.starts_with(COMMENT_MARKS)) else {
                 continue;
             };
-            match word.parse().ok().filter(|_| matches!(word.len(), 4 | 9)) {
-                Some(station) => list.stations.push(station),
+            match station(word) {
+                Some(station) => {
+                    list.stations.push(station);
+                    if may_be_stations(&Vec::from_iter(words.filter(|word| !word.is_empty()))) {
+                        list.bad_lines.push(format!(
+                            "line {number}: only {station} counts, since each station needs a line of its own"
+                        ));
+                    }
+                }
                 None => {
                     let quote = &word[..word.floor_char_boundary(LONGEST_QUOTE)];
                     list.bad_lines.push(format!(
@@ -81,7 +88,7 @@ impl ExclusionList {
         let first = self.bad_lines.first()?;
         let others = match self.bad_lines.len() - 1 {
             0 => String::new(),
-            more => format!(", and {more} more lines name none"),
+            more => format!(", and {more} more lines are wrong"),
         };
         Some(format!("{first}{others}; the other lines are in force"))
     }
@@ -93,6 +100,21 @@ impl ExclusionList {
         places.dedup();
         places
     }
+}
+
+fn station(word: &str) -> Option<StationName> {
+    word.parse().ok().filter(|_| matches!(word.len(), 4 | 9))
+}
+
+/// What follows a station is its reason, and one such as `SNOW` looks like a station too.
+fn may_be_stations(words: &[&str]) -> bool {
+    let is_station = |word: &&str| {
+        station(word).is_some()
+            && !word.contains(char::is_lowercase)
+            && word.contains(char::is_alphabetic)
+    };
+    let is_no_word = |word: &&str| word.contains(char::is_numeric);
+    words.iter().all(is_station) && (words.len() > 1 || words.iter().any(is_no_word))
 }
 
 #[cfg(test)]
@@ -110,6 +132,14 @@ mod tests {
                 .unwrap()
                 .starts_with("line 5: \"ZIMM0CHE\"")
         );
+    }
+
+    #[test]
+    fn several_stations_on_one_line_are_told_and_a_reason_is_not() {
+        let list =
+            ExclusionList::parse(b"WTZR SNOW\nPOTS 2297\nGRAZ, ZIMM, ONSA\nMATE BOR1").unwrap();
+        assert_eq!(list.stations.len(), 4);
+        assert!(list.bad_lines.len() == 2 && list.bad_lines[0].starts_with("line 3: only GRAZ"));
     }
 
     #[test]

@@ -19,7 +19,7 @@ use crate::geodesy::{CentreCode, DAY_S, Epoch, assumed_velocity_m_per_y};
 use crate::product::Summary;
 use crate::select::{ProductId, ProductKind};
 use crate::series::watch::{self, Delivery, Prediction};
-use crate::series::{BreakKind, MonumentRegister, Occupation};
+use crate::series::{MonumentRegister, Occupation};
 
 /// The watch learns each station's level and scatter from so many rapid days before the final weeks end.
 const LEARNING_DAYS: i64 = 35;
@@ -186,10 +186,7 @@ fn watched(
             position_m,
             forecast,
             centres: centres(&last.row),
-            breaks: breaks
-                .filter(|known| known.kind != BreakKind::None)
-                .map(|known| known.epoch)
-                .collect(),
+            breaks: breaks.map(|known| known.epoch).collect(),
             equipment_changes: equipment_changes(&weeks, days),
             days: days
                 .iter()

@@ -106,6 +106,10 @@ fn rapid_files_make_no_week_and_have_their_own_least_number_of_centres() {
     rig.once();
     assert!(revisions(&rig, "rapid/2297") == [0; 7] && rig.status()["rapid"]["waiting"] == 14);
 
+    rig.tables = "[daily]\n[rapid]".into();
+    rig.once();
+    rig.expect_mail(&["None has been published, and 14 days are due"]);
+
     rig.tables += "\nmin-centres = 2";
     assert_says(
         &rig.run("plan", 0),
@@ -114,7 +118,7 @@ fn rapid_files_make_no_week_and_have_their_own_least_number_of_centres() {
     rig.once();
     assert!(revisions(&rig, "rapid/2297") == [1; 7] && revisions(&rig, "daily/2297") == [0; 7]);
     assert!(rig.revisions() == [1, 0] && !rig.summary(2296)["inputs"].to_string().contains("RAP"));
-    rig.expect_no_mail();
+    rig.expect_mail(&["The rapid days have resumed"]);
 }
 
 #[test]
@@ -126,7 +130,10 @@ fn rapid_days_that_are_no_longer_kept_leave_the_disk_and_stay_away() {
     let stored = |rig: &Rig| tree(&rig.path("state/inputs")).len();
     let before = stored(&rig);
 
-    rig.tables += "\nkeep = '30d'";
+    rig.tables = format!("{RAPID}\nkeep = '3m'");
+    assert_says(&rig.run("check", 2), &["rapid.keep is under"]);
+    rig.tables = format!("{RAPID}\nkeep = '90d'");
+    assert_says(&rig.run("plan", 0), &["it would be deleted"]);
     for _ in 0..2 {
         rig.once();
         assert!(
@@ -166,4 +173,18 @@ fn a_bad_rapid_file_costs_itself_and_only_several_silent_days_are_an_alert() {
         &["The rapid days have resumed", "BKG0EPNRAP_20240210000"],
     );
     assert!(!mail.contains("BKG0EPNRAP_20240220000"), "{mail}");
+}
+
+#[test]
+fn a_bad_week_is_one_alert_and_not_eight() {
+    let mut rig = Rig::empty(2297, 2297);
+    rig.simulate("--weeks 2297 --delivery both --bad-week 12@2297");
+    rig.tables = "[daily]".into();
+    rig.once();
+    assert_eq!(day(&rig, "daily/2297/3")["suspect"], true);
+    let mail = rig.take_mail().concat();
+    assert!(
+        mail.contains("Week 2297: outlier alarm") && !mail.contains("): outlier alarm"),
+        "{mail}"
+    );
 }

@@ -25,28 +25,23 @@ pub fn examine(
     catalogue: &Catalogue,
     processing: &Processing,
 ) -> Result<Content, String> {
+    let vet = || {
+        let (settings, limits) = (&processing.combination, &processing.limits);
+        product::vet(input, Span::Week(week), settings, limits).map_err(|refusal| refusal.reason)
+    };
+    let held = catalogue.held_as(role).map(|held| &held.content);
+    if held.is_none() && role != Role::Official {
+        return vet();
+    }
+
     let sha256 = sinex::content_hash(&input.path, &processing.limits)
         .map_err(|error| describe(&error).replace(&*input.path.to_string_lossy(), &input.name));
-    let held = catalogue.held_as(role).map(|held| &held.content);
-    if let Some(content) = held.filter(|content| sha256.as_ref() == Ok(&content.sha256)) {
-        return Ok(content.clone());
-    }
-    if role == Role::Official {
-        return Ok(Content {
+    match held {
+        Some(content) if sha256.as_ref() == Ok(&content.sha256) => Ok(content.clone()),
+        _ if role == Role::Official => Ok(Content {
             sha256: sha256?,
             ..Content::default()
-        });
+        }),
+        _ => vet(),
     }
-    // Where both fail, this reason is the better one, since it has the line.
-    let content = product::vet(
-        input,
-        Span::Week(week),
-        &processing.combination,
-        &processing.limits,
-    )
-    .map_err(|refusal| refusal.reason)?;
-    Ok(Content {
-        sha256: sha256?,
-        ..content
-    })
 }

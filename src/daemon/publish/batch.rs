@@ -87,6 +87,9 @@ impl<'a> Batcher<'a> {
 
     /// What cannot be deleted now keeps its record, and is tried at the next poll.
     fn expire(&mut self, id: ProductId) {
+        if self.setup.web.shown(id).is_some() {
+            tracing::info!("{id} is no longer kept");
+        }
         match self.setup.web.remove(id) {
             Ok(()) => self.forget(id),
             Err(error) => tracing::warn!("cannot delete {id}: {error}"),

@@ -10,7 +10,7 @@ use crate::product::summary::Refusal;
 use crate::product::{self, InputFile, Job, Order, Product, SUMMARY};
 use crate::select::Role;
 use crate::store::records::RefusedFile;
-use crate::system::{count, describe, list};
+use crate::system::{count, describe, list, one_line};
 
 /// Why a product was not published.
 pub enum NotPublished {
@@ -56,7 +56,12 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPu
         return Err(NotPublished::UnusableWeeklies(unusable));
     }
 
-    let mut product = outcome.map_err(|failure| NotPublished::Lasting(describe(&failure)))?;
+    let mut product = outcome.map_err(|failure| {
+        NotPublished::Lasting(match failure.refused.is_empty() {
+            true => describe(&failure),
+            false => one_line(&format!("{failure}: {}", list(&failure.refused))),
+        })
+    })?;
     let summary = &mut product.summary;
     let centres = summary.diagnostics.centres.len();
     if centres < processing.combination.min_centres {

@@ -39,7 +39,13 @@ pub fn plan(
     for week in inputs.weeks()? {
         let (catalogue, listed) = (inputs.catalogue(week)?, listed_now(week, settings, &inputs));
         for id in settings.products_of(week) {
-            if catalogue.concerns(id) && !settings.has_expired(id, now()) {
+            if settings.has_expired(id, now()) {
+                steps.extend(planner.web.shown(id).map(|_| Step {
+                    product: id,
+                    combines: false,
+                    reason: "it would be deleted, by keep in [rapid]".into(),
+                }));
+            } else if catalogue.concerns(id) {
                 steps.extend(planner.step(id, &catalogue, &listed)?);
             }
         }

@@ -172,7 +172,8 @@ impl Inspection<'_> {
             .processing
             .exclusion_list
             .as_ref()?;
-        (self.situation.lists.has_found_any == Some(false)).then(|| {
+        let lists = self.situation.lists;
+        (lists.has_found_any == Some(false) && lists.outage().is_none()).then(|| {
             let detail =
                 format!("Nothing is at {place} for any week so far, so nothing is excluded by it.");
             let title = "No week has an exclusion list".into();

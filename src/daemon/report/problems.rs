@@ -47,6 +47,25 @@ pub fn of_products(
     // A week and its days have files in common. The week comes first.
     let mut seen = BTreeSet::new();
     problems.retain(|problem| seen.insert(problem.key()));
+    without_echoes(problems, ledger)
+}
+
+/// A week that is suspect speaks for its final days.
+fn without_echoes(mut problems: Vec<Problem>, ledger: &Ledger) -> Vec<Problem> {
+    let of_weeks: BTreeSet<(Kind, ProductId)> = problems
+        .iter()
+        .filter(|problem| matches!(problem.kind, Kind::Outliers | Kind::Unconfirmed))
+        .filter_map(|problem| Some((problem.kind, problem.product.filter(|id| id.is_weekly())?)))
+        .collect();
+    problems.retain(|problem| {
+        let is_final_day = |id: &ProductId| id.kind == ProductKind::Final && !id.is_weekly();
+        let week = problem
+            .product
+            .filter(is_final_day)
+            .map(|id| ProductId::weekly(id.week()));
+        let is_echo = week.is_some_and(|week| of_weeks.contains(&(problem.kind, week)));
+        !is_echo || ledger.told.contains_key(&problem.key())
+    });
     problems
 }
 
@@ -267,9 +286,13 @@ fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<P
     let records = situation.products.iter().rev();
     let mut rapids = records.take_while(|(id, _)| id.kind == ProductKind::Rapid);
     let last_to_come = rapids.clone().next();
+    let first_to_come = rapids.clone().last().map(|(id, _)| id.span.start());
     let newest = rapids.find(|(_, record)| record.published.is_some());
 
-    let since = newest.map_or(ledger.started, |(id, _)| Some(id.span.end()))?;
+    let since = match newest {
+        Some((id, _)) => id.span.end(),
+        None => first_to_come.into_iter().chain(ledger.started).min()?,
+    };
     let due_until = now.plus_seconds(-(RAPID_LATENCY.0.as_secs() as i64));
     let due_until = settings
         .last_week
@@ -289,8 +312,8 @@ fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<P
             count(days as usize, "day")
         ),
         None => format!(
-            "None has been published since the daemon first ran, on {}.",
-            since.date()
+            "None has been published, and {} are due.",
+            count(days as usize, "day")
         ),
     };
     if let Some((id, record)) = last_to_come

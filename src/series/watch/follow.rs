@@ -3,7 +3,7 @@
 //! Flicker noise holds a station a few millimetres off its trajectory for weeks. So a day is
 //! compared with the trajectory plus the *level*, which is the mean residual of the days before.
 
-use super::{Day, Forecast, Limits, SAME_TIME_S, Station};
+use super::{Day, Forecast, Limits, SAME_TIME_S, Station, is_left_to_the_weeks};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::samples::{medians, minus};
 use crate::series::{AXES, Neu};
@@ -175,7 +175,7 @@ struct Follower<'a> {
     odd_day: Option<&'a Day>,
 }
 
-/// A step before `weeks_until` is the business of the weeks' own checks.
+/// `weeks_until` is the end of the final weeks.
 pub fn follow(station: &Station, weeks_until: Epoch, limits: Limits) -> Course {
     let mut follower = Follower {
         expected: Expectation::new(&station.forecast),
@@ -184,7 +184,7 @@ pub fn follow(station: &Station, weeks_until: Epoch, limits: Limits) -> Course {
     };
     let is_settled = |step: &Step| {
         let is_near = |known: &Epoch| known.seconds_since(step.since).abs() <= SAME_TIME_S;
-        step.since < weeks_until || station.breaks.iter().any(is_near)
+        is_left_to_the_weeks(step.since, weeks_until) || station.breaks.iter().any(is_near)
     };
     let mut doubtful_day = None;
     for day in &station.days {

@@ -22,8 +22,10 @@ const LEAST_STATIONS_FOR_COMMON_MODE: usize = 10;
 const NEIGHBOURS: usize = 4;
 /// Farther apart, two stations share neither an earthquake nor a snowfall.
 const FARTHEST_NEIGHBOUR_KM: f64 = 1000.0;
-/// Steps this near in time have one cause, and so have a step and a new antenna.
+/// Steps this near in time have one cause.
 const SAME_TIME_S: i64 = 3 * DAY_S;
+/// A small step may be dated this long after the new antenna that made it.
+const RECENT_EQUIPMENT_S: i64 = 14 * DAY_S;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Limits {
@@ -52,7 +54,7 @@ pub struct Station {
     pub forecast: Forecast,
     /// Those of its last week.
     pub centres: Vec<CentreCode>,
-    /// The steps that an operator or the frame has accepted.
+    /// The steps that an operator or the frame has accepted or overruled.
     pub breaks: Vec<Epoch>,
     /// Each on the first day that shows it.
     pub equipment_changes: Vec<(Epoch, String)>,
@@ -131,6 +133,11 @@ pub struct Absence {
     pub centres: Vec<CentreCode>,
 }
 
+/// Whether the weeks' own checks can see a step that began on this day. They need a whole week of it.
+pub fn is_left_to_the_weeks(first_day: Epoch, weeks_until: Epoch) -> bool {
+    first_day.plus_seconds(6 * DAY_S) < weeks_until
+}
+
 /// `deliveries` are in order of time, and `weeks_until` is the end of the final weeks.
 pub fn watch(
     mut stations: Vec<Station>,
@@ -198,7 +205,7 @@ fn remove_common_mode(stations: &mut [Station], deliveries: &[Delivery]) {
 fn equipment_changes(station: &Station, since: Epoch) -> Vec<String> {
     let mut changes = Vec::new();
     for (epoch, text) in &station.equipment_changes {
-        if since.seconds_since(*epoch) <= SAME_TIME_S {
+        if since.seconds_since(*epoch) <= RECENT_EQUIPMENT_S {
             changes.push(format!("{text}, on {}", epoch.date()));
         }
     }

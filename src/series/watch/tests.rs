@@ -145,9 +145,10 @@ fn a_large_step_is_found_at_a_station_that_is_off_already() {
 #[test]
 fn a_step_that_the_weeks_have_reached_or_a_break_accepts_becomes_the_level() {
     let stepped = |day| Network::new(-20..20).shift(3, day..99, [20.0, 0.0, 0.0]);
-    assert_eq!(stepped(-1).starts(), []);
+    assert_eq!(stepped(-7).starts(), []);
+    assert_eq!(stepped(-6).starts(), [noon(-6)]);
     assert_eq!(
-        stepped(-5).shift(3, 9..99, [-10.0, 0.0, 0.0]).starts(),
+        stepped(-9).shift(3, 9..99, [-10.0, 0.0, 0.0]).starts(),
         [noon(9)]
     );
     let mut accepted = stepped(4);
@@ -172,12 +173,9 @@ fn a_departure_names_its_equipment_and_the_neighbours_that_moved() {
     let mut network = Network::new(-20..12)
         .shift(0, 10..99, by_mm)
         .shift(1, 10..99, by_mm);
-    network.stations[0].equipment_changes = vec![(noon(2), "old".into()), (noon(10), "new".into())];
+    network.stations[0].equipment_changes = vec![(noon(-5), "old".into()), (noon(6), "new".into())];
     let departure = network.watch().remove(0).departures.remove(0);
-    assert_eq!(
-        departure.equipment,
-        [format!("new, on {}", noon(10).date())]
-    );
+    assert_eq!(departure.equipment, [format!("new, on {}", noon(6).date())]);
     let moved = Vec::from_iter(
         departure
             .neighbours

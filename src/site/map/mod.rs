@@ -77,7 +77,9 @@ impl Map {
                 .filter(|pin| !pin.faint)
                 .filter_map(|pin| pin.vector)
         };
-        let key_arrow = key_value(vectors().map(|[north, east, _]| north.hypot(east)));
+        // Beside a large height, a millimetre of noise must not look like a move.
+        let key_arrow =
+            key_value(vectors().map(|[north, east, up]| north.hypot(east).max(up.abs() / 4.0)));
         let key_up = key_value(vectors().map(|[.., up]| up.abs()));
 
         let placed = |pin: Pin| Placed {
