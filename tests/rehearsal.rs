@@ -21,7 +21,7 @@ fn four_years_end_with_the_right_weeks_and_velocities_a_whole_site_and_true_mail
 
     let is_within = |found: [f64; 2], most: [f64; 2]| found[0] < most[0] && found[1] < most[1];
     assert!(
-        outcome.weeks.missing == 0 && outcome.weeks.wrong.is_empty(),
+        outcome.weeks.missing == 0 && outcome.weeks.wrong == 0,
         "{outcome:#?}"
     );
     assert!(is_within(outcome.weeks.rms_mm, [1.0, 3.0]), "{outcome:#?}");

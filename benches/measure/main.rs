@@ -21,6 +21,8 @@ use clap::{Parser, ValueEnum};
 enum Part {
     /// One week from gzip to all products
     Combine,
+    /// The same from daily files
+    Dailies,
     /// One SINEX file of 20 MB
     Read,
     /// The daemon on hundreds of weeks
@@ -45,7 +47,7 @@ enum Part {
 
 #[derive(Parser)]
 struct Args {
-    #[arg(default_values = ["combine", "read", "archive", "large"])]
+    #[arg(default_values = ["combine", "dailies", "read", "archive", "large"])]
     parts: Vec<Part>,
     /// A folder of solutions with frame.ssc and truth.json, in place of simulated weeks
     #[arg(long, value_name = "DIR")]
@@ -98,6 +100,7 @@ fn main() -> anyhow::Result<()> {
         }
         match part {
             Part::Combine => week::combine(&args, scratch.path()),
+            Part::Dailies => week::dailies(&args, scratch.path()),
             Part::Read => week::read(&args, scratch.path()),
             Part::Archive => archive::all(scratch.path()),
             Part::Large => large::measure(scratch.path()),

@@ -68,6 +68,26 @@ pub fn combine(args: &Args, scratch: &Path) -> Result<()> {
     Ok(())
 }
 
+/// One simulated week from its 112 daily files, and from its 16 weekly ones.
+pub fn dailies(args: &Args, scratch: &Path) -> Result<()> {
+    let weekly = Week::simulated(&scratch.join("weekly"), TODAY)?;
+    let daily = Week::simulated(&scratch.join("daily"), &format!("{TODAY} --delivery daily"))?;
+    let (mut times_s, mut ratios) = (Vec::new(), Vec::new());
+    for _ in 0..args.runs {
+        let weekly_s = weekly.combine(METHODS[0], &scratch.join("out"))?.wall_s;
+        let daily_s = daily.combine(METHODS[0], &scratch.join("out"))?.wall_s;
+        times_s.push(daily_s);
+        ratios.push(daily_s / weekly_s);
+    }
+    println!(
+        "| `combine` from {} daily files | {:.2} s; {:.1} times the weekly files' time |",
+        daily.inputs.len(),
+        median(times_s),
+        median(ratios)
+    );
+    Ok(())
+}
+
 pub fn read(args: &Args, scratch: &Path) -> Result<()> {
     let (out, plain) = (scratch.join("out"), scratch.join("plain.snx"));
     Week::simulated(scratch, TODAY)?.combine(METHODS[0], &out)?;

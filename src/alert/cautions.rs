@@ -121,10 +121,10 @@ pub fn problems(
             (other.topic, other.subject.as_str()) == (topic, subject)
                 && (other.suspect || !is_suspect)
         };
-        // Each week brings a new file, but the frame and the stations stay. A centre's days are
-        // all made in one way.
-        let can_last = matches!(topic, Topic::WeakDatum | Topic::StationDisputed)
-            || topic == Topic::FileDistrusted && !id.is_weekly();
+        // Each week brings a new file, but the frame and the stations stay. Days are all made
+        // in one way, and so fail in one way.
+        let can_last =
+            matches!(topic, Topic::WeakDatum | Topic::StationDisputed) || !id.is_weekly();
         if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.key()) {
             problems.push(problem);
         }

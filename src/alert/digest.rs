@@ -12,6 +12,7 @@ use crate::system::{count, digest, one_line};
 const LINE_WIDTH: usize = 72;
 /// Of one kind. Further ones get a line each.
 const MOST_IN_FULL: usize = 10;
+const MOST_WITHOUT_CONTENTS: usize = 10;
 
 /// A mail's subject and lines.
 #[derive(Debug)]
@@ -68,10 +69,10 @@ pub fn announce(
     if begun.len() + ended.len() > 1 {
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
     }
-    let sections = begun.chunk_by(|a, b| a.kind == b.kind);
-    let mut lines: Vec<_> = sections
-        .flat_map(|same| section(same[0].kind, same, &link))
-        .collect();
+    let mut lines = contents(&begun);
+    for same in begun.chunk_by(|a, b| a.kind == b.kind) {
+        lines.extend(section(same[0].kind, same, &link));
+    }
     if !ended.is_empty() {
         lines.push("All clear:".into());
         lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
@@ -79,6 +80,26 @@ pub fn announce(
     }
     lines.push(link(None));
     Some(Text { subject, lines })
+}
+
+/// The digest of an import has hundreds of alerts, so it begins with what they are.
+fn contents(problems: &[&Problem]) -> Vec<String> {
+    if problems.len() <= MOST_WITHOUT_CONTENTS {
+        return Vec::new();
+    }
+    let mut lines = vec![format!(
+        "There are {} alerts, in this order:",
+        problems.len()
+    )];
+    for same in problems.chunk_by(|a, b| a.kind == b.kind) {
+        lines.push(format!(
+            "  {} of the kind {}",
+            same.len(),
+            same[0].kind.name()
+        ));
+    }
+    lines.push(String::new());
+    lines
 }
 
 fn section(
@@ -171,6 +192,19 @@ mod tests {
             details: vec!["why".into()],
             all_clear: format!("Week {week} works"),
         }
+    }
+
+    #[test]
+    fn a_long_digest_begins_with_its_contents() {
+        let open = Vec::from_iter((1..=11).map(failed));
+        let text = announce(
+            &mut Ledger::default(),
+            &open,
+            &[],
+            |_| "page".into(),
+            GpsWeek(20).start(),
+        );
+        assert_eq!(text.unwrap().lines[1], "  11 of the kind week-failed");
     }
 
     #[test]

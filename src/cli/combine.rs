@@ -17,6 +17,7 @@ use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::{InputFile, Job, Order, Product, StationFile};
 use crate::select::Exclusion;
 use crate::source::read_exclusion_list;
+use crate::system::reuse_freed_memory;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,6 +53,7 @@ pub struct Args {
 }
 
 pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    reuse_freed_memory();
     let order = order(&mut args)?;
     let mut processing = args
         .config

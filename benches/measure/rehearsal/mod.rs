@@ -135,8 +135,8 @@ fn judge(story: Story, dir: &Path) -> Result<Outcome> {
         weeks.positions, weeks.rms_mm, weeks.worst_week_rms_mm,
     );
     println!(
-        "| Missing, and as wrong as a blunder | {}, and {:?} |",
-        weeks.missing, weeks.wrong
+        "| Missing, and as wrong as a blunder | {}, and {}, of which {} quietly |",
+        weeks.missing, weeks.wrong, weeks.quietly_wrong
     );
     println!(
         "| {} velocities | {velocity_rms_mm_per_y:.3?} mm/y RMS |",

@@ -39,8 +39,10 @@ pub struct Weeks {
     /// Horizontal and vertical, as are all such pairs.
     pub rms_mm: [f64; 2],
     pub worst_week_rms_mm: [f64; 2],
-    /// Those that are as far off as a blunder, by what the product says of their check.
-    pub wrong: BTreeMap<String, usize>,
+    /// Those that are as far off as a blunder.
+    pub wrong: usize,
+    /// Of these, the ones that are neither disputed nor in a suspect week.
+    pub quietly_wrong: usize,
 }
 
 #[derive(Debug, Default)]
@@ -70,7 +72,10 @@ pub fn weeks(story: Story, dir: &Path) -> Result<Weeks> {
                 * (Xyz::new(row.x_m, row.y_m, row.z_m) - true_m)
                 * 1e3;
             if error_mm.xy().amax() > WRONG_MM[0] || error_mm.z.abs() > WRONG_MM[1] {
-                *found.wrong.entry(row.check).or_default() += 1;
+                let summary = fs::read(dir.join(format!("web/products/{week:04}/summary.json")))?;
+                let is_suspect = serde_json::from_slice::<Value>(&summary)?["suspect"] == true;
+                found.wrong += 1;
+                found.quietly_wrong += usize::from(!is_suspect && row.check != "disputed");
             }
             errors_mm.push(error_mm);
         }

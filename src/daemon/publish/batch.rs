@@ -61,7 +61,16 @@ impl<'a> Batcher<'a> {
                 queue.try_recv().ok()
             };
             match next {
-                Some(week) => self.take_on(week, &mut batch),
+                Some(week) => {
+                    self.take_on(week, &mut batch);
+                    // A new week does not wait while old ones are found to need nothing.
+                    if batch
+                        .last()
+                        .is_some_and(|task| task.recipe.id.week() != week)
+                    {
+                        self.publish(mem::take(&mut batch));
+                    }
+                }
                 None if batch.is_empty() => break,
                 None => self.publish(mem::take(&mut batch)),
             }
