@@ -1,5 +1,7 @@
 //! Whether a download is usable, as far as the file alone can tell.
 
+use std::cell::LazyCell;
+
 use crate::geodesy::{GpsWeek, Span};
 use crate::product::{self, InputFile, Processing};
 use crate::select::{Content, Role};
@@ -25,23 +27,21 @@ pub fn examine(
     catalogue: &Catalogue,
     processing: &Processing,
 ) -> Result<Content, String> {
-    let vet = || {
-        let (settings, limits) = (&processing.combination, &processing.limits);
-        product::vet(input, Span::Week(week), settings, limits).map_err(|refusal| refusal.reason)
-    };
+    // Vetting hashes the file too, so a new one is not read for its hash alone.
+    let sha256 = LazyCell::new(|| {
+        sinex::content_hash(&input.path, &processing.limits)
+            .map_err(|error| describe(&error).replace(&*input.path.to_string_lossy(), &input.name))
+    });
     let held = catalogue.held_as(role).map(|held| &held.content);
-    if held.is_none() && role != Role::Official {
-        return vet();
+    if let Some(content) = held.filter(|content| sha256.as_ref() == Ok(&content.sha256)) {
+        return Ok(content.clone());
     }
-
-    let sha256 = sinex::content_hash(&input.path, &processing.limits)
-        .map_err(|error| describe(&error).replace(&*input.path.to_string_lossy(), &input.name));
-    match held {
-        Some(content) if sha256.as_ref() == Ok(&content.sha256) => Ok(content.clone()),
-        _ if role == Role::Official => Ok(Content {
-            sha256: sha256?,
+    if role == Role::Official {
+        return Ok(Content {
+            sha256: (*sha256).clone()?,
             ..Content::default()
-        }),
-        _ => vet(),
+        });
     }
+    let (settings, limits) = (&processing.combination, &processing.limits);
+    product::vet(input, Span::Week(week), settings, limits).map_err(|refusal| refusal.reason)
 }

@@ -12,7 +12,7 @@ mod recipe;
 mod review;
 mod wait;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::sync::mpsc::Receiver;
 
@@ -147,6 +147,8 @@ impl Publisher {
     /// or the web directory is not as recorded.
     pub fn weeks_to_review(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
         let mut weeks = self.weeks_to_audit(setup, is_rescan);
+        // A week and its days share one list.
+        let mut list_digests = BTreeMap::new();
         for (&id, record) in &self.products {
             let may_retry = record
                 .failure
@@ -156,9 +158,11 @@ impl Publisher {
                 .published
                 .as_ref()
                 .map(|published| published.revision);
-            let listed = Listed::of(id.week(), &setup.settings, &setup.inputs);
+            let list_digest = list_digests
+                .entry(id.week())
+                .or_insert_with(|| Listed::of(id.week(), &setup.settings, &setup.inputs).digest());
             if record.context != setup.context
-                || record.exclusion_list != listed.digest()
+                || record.exclusion_list != *list_digest
                 || may_retry
                 || setup.settings.has_expired(id, setup.now())
                 || setup.web.shown(id) != recorded

@@ -141,16 +141,15 @@ impl Inspection<'_> {
         problems
     }
 
+    fn place_of_lists(&self) -> Option<&str> {
+        let processing = &self.situation.setup.settings.processing;
+        processing.exclusion_list.as_deref()
+    }
+
     /// A server gets as long to come back as a source does.
     fn lists_unavailable(&self) -> Option<Problem> {
         let (outage, kind) = (self.situation.lists.outage()?, Kind::ExclusionList);
-        let place = self
-            .situation
-            .setup
-            .settings
-            .processing
-            .exclusion_list
-            .as_ref()?;
+        let place = self.place_of_lists()?;
         let is_news = !Location::is_url(place) || self.has_lasted(&outage);
         (is_news || self.is_told(kind, "unreadable")).then(|| {
             let detail = format!(
@@ -165,13 +164,7 @@ impl Inspection<'_> {
 
     /// A week with no list has no exclusions, so a mistyped address would pass unseen.
     fn lists_not_found(&self) -> Option<Problem> {
-        let place = self
-            .situation
-            .setup
-            .settings
-            .processing
-            .exclusion_list
-            .as_ref()?;
+        let place = self.place_of_lists()?;
         let lists = self.situation.lists;
         (lists.has_found_any == Some(false) && lists.outage().is_none()).then(|| {
             let detail =
