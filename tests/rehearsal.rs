@@ -4,6 +4,8 @@
 
 #[path = "combine/stack/estimates.rs"]
 mod estimates;
+#[path = "../benches/measure/process.rs"]
+mod process;
 #[path = "../benches/measure/rehearsal/mod.rs"]
 mod rehearsal;
 

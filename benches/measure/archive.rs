@@ -5,8 +5,9 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
+use crate::process;
 use crate::run::{self, Cost, median};
 
 const PAPER_SIZE: &str = "--stations 150 --centres 14 --centres-per-station 3.9 --blunders 14";
@@ -87,34 +88,21 @@ fn idle(mirror: &Path) -> Result<()> {
         .arg(mirror.join("epncomb.toml"))
         .stderr(Stdio::null())
         .spawn()?;
-    let read = |name: &str| fs::read_to_string(format!("/proc/{}/{name}", daemon.id()));
-    let ticks = || -> Result<u64> {
-        read("stat")?
-            .split(' ')
-            .skip(13)
-            .take(2)
-            .map(|field| Ok(field.parse::<u64>()?))
-            .sum()
-    };
     let watch = || -> Result<_> {
         std::thread::sleep(WATCH / 3);
-        let before = ticks()?;
+        let before_s = process::cpu_s(&daemon)?;
         std::thread::sleep(WATCH);
-        let status = read("status")?;
-        let resident = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
         Ok((
-            ticks()? - before,
-            resident.context("the daemon has stopped")?.parse::<f64>()? * 1024.0 / 1e6,
+            process::cpu_s(&daemon)? - before_s,
+            process::memory_mb(&daemon)?,
         ))
     };
     let outcome = watch();
     daemon.kill().and_then(|()| daemon.wait())?;
-    let (ticks, resident_mb) = outcome?;
+    let (cpu_s, resident_mb) = outcome?;
     println!(
-        "| Idle daemon with 1,500 weeks | {resident_mb:.0} MB, {} ms of CPU in {WATCH:?} |",
-        10 * ticks
+        "| Idle daemon with 1,500 weeks | {resident_mb:.0} MB, {:.0} ms of CPU in {WATCH:?} |",
+        1e3 * cpu_s
     );
     Ok(())
 }

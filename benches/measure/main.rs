@@ -7,6 +7,7 @@ mod archive;
 mod estimates;
 mod large;
 mod mornings;
+mod process;
 mod rehearsal;
 mod run;
 mod series;

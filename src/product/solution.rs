@@ -11,7 +11,7 @@ use crate::sinex::{Estimated, GzipWriter, Output, Statistics};
 /// Translations are weak if their error is over this, which is more than a good station's.
 const WEAK_TRANSLATION_MM: f64 = 2.0;
 
-pub(super) fn write(product: &Product, out: &mut impl Write) -> io::Result<()> {
+pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Result<()> {
     let (summary, combination) = (&product.summary, &product.combination);
     let statistics = &summary.diagnostics.statistics;
     let counted = |count: u64| (statistics.observations > 0).then_some(count as f64);
@@ -107,8 +107,12 @@ fn translations(covariance_m2: &DMatrix<f64>) -> String {
     let stations = covariance_m2.nrows() / 3;
     let mut error_mm: f64 = 0.0;
     for axis in 0..3 {
-        let along_m2 = covariance_m2.view_with_steps((axis, axis), (stations, stations), (2, 2));
-        error_mm = error_mm.max(MM_PER_M * along_m2.sum().sqrt() / stations as f64);
+        let columns = covariance_m2.as_slice().chunks((3 * stations).max(1));
+        let mut sum_m2 = 0.0;
+        for column in columns.skip(axis).step_by(3) {
+            sum_m2 += column.iter().skip(axis).step_by(3).sum::<f64>();
+        }
+        error_mm = error_mm.max(MM_PER_M * sum_m2.sqrt() / stations as f64);
     }
     if error_mm > WEAK_TRANSLATION_MM {
         return "The covariance has no constraints, so its translations are weak.".into();

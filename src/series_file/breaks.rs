@@ -160,3 +160,62 @@ impl BreakList {
         Ok(self.by_station.entry(code).or_default())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn breaks_of_wtzr(text: &str) -> Result<Vec<(String, BreakKind, String)>, String> {
+        let mut list = BreakList::default();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        list.read(file.path()).map_err(|error| error.to_string())?;
+        let breaks = list.of("WTZR".parse().unwrap()).unwrap().iter();
+        Ok(breaks
+            .map(|known| (known.epoch.to_sinex(), known.kind, known.reason.clone()))
+            .collect())
+    }
+
+    #[test]
+    fn a_discontinuity_is_the_end_of_its_row_and_a_distant_earthquake_is_no_candidate() {
+        let list = "%=SNX 2.02\n+SOLUTION/DISCONTINUITY\n \
+            WTZR  A    1 P 00:000:00000 09:019:35280 P - antenna change\n \
+            WTZR  A    2 P 09:019:35280 00:000:00000 P -\n*\n \
+            WTZR  A    1 P 00:000:00000 09:019:35280 V -\n";
+        assert!(breaks_of_wtzr(list).unwrap_err().contains("cut short"));
+        assert_eq!(
+            breaks_of_wtzr(&format!("{list}-SOLUTION/DISCONTINUITY\n")).unwrap(),
+            [
+                (
+                    "09:019:35280".into(),
+                    BreakKind::Position,
+                    "antenna change".into()
+                ),
+                ("09:019:35280".into(), BreakKind::Velocity, "listed".into())
+            ]
+        );
+        let steps = "WTZR  09JAN19  1  Antenna_Changed\nWTZR  94JAN17  2  363.078  201.965  6.7 ci1\nWTZR  95JAN17  2  51.0  201.9  5.0 ci2\n";
+        assert_eq!(
+            breaks_of_wtzr(steps).unwrap(),
+            [
+                (
+                    "09:019:00000".into(),
+                    BreakKind::Candidate,
+                    "antenna changed".into()
+                ),
+                (
+                    "94:017:00000".into(),
+                    BreakKind::Earthquake,
+                    "earthquake M6.7, 202 km away".into()
+                )
+            ]
+        );
+    }
+
+    #[test]
+    fn a_series_is_no_list_of_steps() {
+        let row = "WTZR 09JAN19 2009.0513 54850 1515 1 0.001000 0.002000 0.003000 0.0710\n";
+        let error = breaks_of_wtzr(row).unwrap_err();
+        assert!(error.contains("line 1: the kind of step"), "{error}");
+    }
+}

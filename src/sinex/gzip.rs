@@ -1,6 +1,8 @@
 //! gzip as it is delivered, and gzip written on all cores.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, Read, Write};
+use std::sync::{Mutex, PoisonError};
 
 use flate2::bufread::GzDecoder;
 use flate2::write::ZlibEncoder;
@@ -62,13 +64,11 @@ pub struct GzipWriter<W> {
     crc: Crc,
 }
 
-impl<W: Write> GzipWriter<W> {
-    /// Pieces held in memory at once.
-    const BATCH: usize = 32;
+impl<W: Write + Send> GzipWriter<W> {
     /// On the digits of a matrix, level 1 is half as large again, and level 6 three times as slow.
     const LEVEL: u32 = 2;
     /// Digits match far back only by chance, and such a match costs more bits than it saves.
-    const WINDOW_BITS: u8 = 12;
+    const WINDOW_BITS: u8 = 10;
 
     pub fn new(mut output: W) -> io::Result<Self> {
         // Deflate, no name, no time, unknown system.
@@ -85,22 +85,21 @@ impl<W: Write> GzipWriter<W> {
         pieces: &[P],
         text: impl Fn(&P) -> Vec<u8> + Sync,
     ) -> io::Result<()> {
-        for batch in pieces.chunks(Self::BATCH) {
-            let deflated: Vec<_> = batch
-                .par_iter()
-                .with_max_len(1)
-                .map(|piece| Self::deflate(&text(piece)))
-                .collect();
-            for piece in deflated {
-                let (bytes, crc) = piece?;
-                self.output.write_all(&bytes)?;
-                self.crc.combine(&crc);
-            }
-        }
-        Ok(())
+        let queue = Mutex::new(Queue {
+            writer: self,
+            next: 0,
+            early: BTreeMap::new(),
+        });
+        // The threads take the pieces in order, so only a few are ever held.
+        let numbered = pieces.iter().enumerate().par_bridge();
+        numbered.try_for_each(|(number, piece)| {
+            let deflated = Self::deflate(&text(piece))?;
+            let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
+            queue.add(number, deflated)
+        })
     }
 
-    fn deflate(text: &[u8]) -> io::Result<(Vec<u8>, Crc)> {
+    fn deflate(text: &[u8]) -> io::Result<Deflated> {
         let bytes = Vec::with_capacity(text.len() / 2);
         let headless =
             Compress::new_with_window_bits(Compression::new(Self::LEVEL), false, Self::WINDOW_BITS);
@@ -110,7 +109,8 @@ impl<W: Write> GzipWriter<W> {
         let mut crc = Crc::new();
         crc.update(text);
         // Taking the bytes now leaves out the final block that the encoder adds when dropped.
-        Ok((std::mem::take(encoder.get_mut()), crc))
+        let bytes = std::mem::take(encoder.get_mut());
+        Ok(Deflated { bytes, crc })
     }
 
     pub fn finish(mut self) -> io::Result<W> {
@@ -119,5 +119,30 @@ impl<W: Write> GzipWriter<W> {
         self.output.write_all(&self.crc.sum().to_le_bytes())?;
         self.output.write_all(&self.crc.amount().to_le_bytes())?;
         Ok(self.output)
+    }
+}
+
+struct Deflated {
+    bytes: Vec<u8>,
+    /// Of the text.
+    crc: Crc,
+}
+
+/// Writes numbered pieces in their order, whichever is ready first.
+struct Queue<'a, W> {
+    writer: &'a mut GzipWriter<W>,
+    next: usize,
+    early: BTreeMap<usize, Deflated>,
+}
+
+impl<W: Write> Queue<'_, W> {
+    fn add(&mut self, number: usize, piece: Deflated) -> io::Result<()> {
+        self.early.insert(number, piece);
+        while let Some(piece) = self.early.remove(&self.next) {
+            self.writer.output.write_all(&piece.bytes)?;
+            self.writer.crc.combine(&piece.crc);
+            self.next += 1;
+        }
+        Ok(())
     }
 }

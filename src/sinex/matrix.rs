@@ -247,6 +247,19 @@ impl Matrix {
             .map(|((row, column), &value)| (row, column, value))
     }
 
+    /// Index, from 0, and value of each diagonal element given.
+    pub fn diagonal(&self) -> Vec<(usize, f64)> {
+        let (mut diagonal, mut first) = (Vec::new(), 0);
+        for run in &self.runs {
+            if (run.column..run.column + run.length).contains(&run.row) {
+                let value = self.values[first + (run.row - run.column) as usize];
+                diagonal.push((run.row as usize, value));
+            }
+            first += run.length as usize;
+        }
+        diagonal
+    }
+
     /// The full symmetric matrix, given the place in it of each of the file's indices (from 1).
     /// Indices without a place are left out.
     pub fn to_dense(

@@ -77,21 +77,31 @@ pub fn field(what: &'static str, text: &str) -> Result<f64, Cause> {
 
 /// Appends 21 characters, such as `-1.23456789012345E-06`, correctly rounded.
 pub fn push_e21(out: &mut Vec<u8>, value: f64) {
-    let Some((mut digits, exponent)) = fifteen_digits(value.abs()) else {
+    let Some((digits, exponent)) = fifteen_digits(value.abs()) else {
         return push_scientific(out, value, 21, 14);
     };
     let mut field = *b" 0.00000000000000E+00";
-    for pair in field[3..17].rchunks_exact_mut(2) {
-        let two = (digits % 100) as u8;
-        pair.copy_from_slice(&[b'0' + two / 10, b'0' + two % 10]);
-        digits /= 100;
-    }
+    field[1..9].copy_from_slice(&eight_characters(digits / 100_000_000));
+    field[9..17].copy_from_slice(&eight_characters(digits % 100_000_000));
+    // The first digit takes the place of the zero before it, and leaves its own to the point.
+    (field[1], field[2]) = (field[2], b'.');
     field[0] = if value < 0.0 { b'-' } else { b' ' };
-    field[1] += digits as u8;
     field[18] = if exponent < 0 { b'-' } else { b'+' };
     field[19] += (exponent.unsigned_abs() / 10) as u8;
     field[20] += (exponent.unsigned_abs() % 10) as u8;
     out.extend_from_slice(&field);
+}
+
+/// The reverse of [`eight_digits`]: splits the number into fours, then pairs, then digits. The
+/// products and shifts divide every part at once, by 100 and by 10.
+#[inline(always)]
+fn eight_characters(number: u64) -> [u8; 8] {
+    let fours = (number / 10_000) | ((number % 10_000) << 32);
+    let hundreds = ((fours * 5243) >> 19) & 0x0000_007f_0000_007f;
+    let pairs = hundreds | ((fours - 100 * hundreds) << 16);
+    let tens = ((pairs * 103) >> 10) & 0x000f_000f_000f_000f;
+    let digits = tens | ((pairs - 10 * tens) << 8);
+    (digits | u64::from_le_bytes([b'0'; 8])).to_le_bytes()
 }
 
 /// The digits and decimal exponent, by exact integer arithmetic, for sizes from 1e-17 to 1e14.
@@ -111,7 +121,7 @@ fn fifteen_digits(size: f64) -> Option<(u64, i32)> {
     let mantissa = u128::from(size.to_bits() & ((1 << 52) - 1) | 1 << 52);
     // 1233 / 4096 is log10(2). The guess is right or one too small.
     let guess = (binary_exponent * 1233) >> 12;
-    (guess..=guess + 2).find_map(|exponent| {
+    (guess..guess + 3).find_map(|exponent| {
         let power = 14 - exponent;
         let scaled = mantissa * POWERS_OF_FIVE.get(usize::try_from(power).ok()?)?;
         let shift = u32::try_from(52 - binary_exponent - power)
@@ -167,6 +177,14 @@ mod tests {
         push_e21(&mut quick, value);
         push_scientific(&mut standard, value, 21, 14);
         (quick, standard)
+    }
+
+    #[test]
+    fn every_group_of_four_digits_is_written_right_in_either_half() {
+        for four in 0..10_000 {
+            let number = four * 10_000 + (9_999 - four);
+            assert_eq!(eight_characters(number), format!("{number:08}").as_bytes());
+        }
     }
 
     #[test]

@@ -6,7 +6,8 @@ use crate::geodesy::{Epoch, Geodetic, Interval};
 
 /// Columns count characters from 1, with both ends included. A short line has blanks beyond its end.
 pub fn columns(line: &str, first: usize, last: usize) -> &str {
-    let byte = |column: usize| match line.is_ascii() {
+    let is_ascii = line.is_ascii();
+    let byte = |column: usize| match is_ascii {
         true => column.min(line.len()),
         false => line
             .char_indices()

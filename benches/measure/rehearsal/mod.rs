@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use self::service::Service;
 pub use self::story::Story;
-use crate::estimates;
+use crate::{estimates, process};
 
 pub const EPN: Story = Story {
     weeks: [834, 2440],
@@ -56,8 +56,8 @@ fn import(story: Story, dir: &Path) -> Result<Service> {
         "| {} weeks, the rapid days and the multi-year solution | {:.0} s, {:.0} s of CPU, {:.0} MB |",
         story.all_weeks().len(),
         start.elapsed().as_secs_f64(),
-        service.cpu_s()?,
-        service.memory_mb("VmHWM")?,
+        process::cpu_s(&service.daemon)?,
+        process::peak_memory_mb(&service.daemon)?,
     );
     Ok(service)
 }
@@ -98,18 +98,18 @@ fn late_files_and_days(story: Story, dir: &Path, mut service: Service) -> Result
     println!(
         "| Two late files, the final days and the multi-year solution again | {:.0} s, {:.0} MB |",
         start.elapsed().as_secs_f64(),
-        service.memory_mb("VmHWM")?,
+        process::peak_memory_mb(&service.daemon)?,
     );
     Ok(service)
 }
 
 fn rest(service: Service) -> Result<()> {
-    let before_s = service.cpu_s()?;
+    let before_s = process::cpu_s(&service.daemon)?;
     std::thread::sleep(IDLE_WATCH);
     println!(
         "| The idle daemon | {:.0} MB, {:.0} ms of CPU in {IDLE_WATCH:?} |",
-        service.memory_mb("VmRSS")?,
-        1e3 * (service.cpu_s()? - before_s),
+        process::memory_mb(&service.daemon)?,
+        1e3 * (process::cpu_s(&service.daemon)? - before_s),
     );
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tokio::runtime::Runtime;
@@ -18,7 +18,7 @@ pub struct Service {
     dir: PathBuf,
     /// All but the pause between polls and the table of the final days.
     settings: String,
-    daemon: Child,
+    pub daemon: Child,
     _server: Runtime,
 }
 
@@ -85,23 +85,6 @@ impl Service {
         let stack = stack_state().unwrap_or_default();
         ensure!(stack["state"] != "failed", "{stack}");
         Ok(())
-    }
-
-    /// `VmRSS` is the memory now, and `VmHWM` the most so far.
-    pub fn memory_mb(&self, key: &str) -> Result<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.daemon.id()))?;
-        let line = status.lines().find(|line| line.starts_with(key));
-        let kib = line.and_then(|line| line.split_whitespace().nth(1));
-        Ok(kib.context("the daemon has stopped")?.parse::<f64>()? * 1024.0 / 1e6)
-    }
-
-    pub fn cpu_s(&self) -> Result<f64> {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.daemon.id()))?;
-        let user_and_system = stat.split(' ').skip(13).take(2);
-        Ok(user_and_system
-            .map(str::parse::<f64>)
-            .sum::<Result<f64, _>>()?
-            / 100.0)
     }
 }
 

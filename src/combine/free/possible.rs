@@ -15,9 +15,9 @@ const ROUNDING_SHARE: f64 = 1e-5;
 /// By the file's indices, as far as `size`.
 pub fn diagonal(matrix: &Matrix, size: usize) -> Vec<f64> {
     let mut diagonal = vec![0.0; size];
-    for (row, column, value) in matrix.elements() {
-        if row == column && row < size {
-            diagonal[row] = value;
+    for (index, value) in matrix.diagonal() {
+        if index < size {
+            diagonal[index] = value;
         }
     }
     diagonal

@@ -17,6 +17,7 @@ use crate::geodesy::GpsWeek;
 use crate::product::Product;
 use crate::select::ProductId;
 use crate::store::Database;
+use crate::store::catalogue::Catalogue;
 use crate::store::records::{Failure, Outliers, ProductRecord, Products, earlier};
 use crate::system::{Period, contain, count, disk, list};
 
@@ -79,12 +80,16 @@ impl<'a> Batcher<'a> {
     }
 
     fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
+        let catalogue = self.setup.inputs.catalogue(week);
         for id in self.setup.settings.products_of(week) {
             if self.setup.settings.has_expired(id, self.setup.now()) {
                 self.expire(id);
                 continue;
             }
-            let Some(task) = self.review(id).and_then(|task| self.repair(task)) else {
+            let Some(task) = self
+                .review(id, &catalogue)
+                .and_then(|task| self.repair(task))
+            else {
                 continue;
             };
             if !self.fits(batch, &task) {
@@ -111,9 +116,10 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    fn review(&mut self, id: ProductId) -> Option<Task<'a>> {
+    fn review(&mut self, id: ProductId, catalogue: &io::Result<Catalogue>) -> Option<Task<'a>> {
         let mut record = self.products.get(&id).cloned().unwrap_or_default();
-        match contained(|| Ok(review::review(self.setup, self.products, id, &mut record)?)) {
+        let (setup, products) = (self.setup, &*self.products);
+        match contained(|| Ok(review::review(setup, products, id, catalogue, &mut record)?)) {
             Ok(Some(task)) => return Some(task),
             Ok(None) => self.commit(id, record),
             Err(setback) => self.fail(id, record, "", setback),

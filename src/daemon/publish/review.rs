@@ -33,18 +33,21 @@ pub fn review<'a>(
     setup: &'a Setup,
     products: &Products,
     id: ProductId,
+    catalogue: &io::Result<Catalogue>,
     record: &mut ProductRecord,
 ) -> io::Result<Option<Task<'a>>> {
     (record.due, record.waiting, record.behind) = (None, None, false);
-    let catalogue = setup.inputs.catalogue(id.week())?;
+    let catalogue = catalogue
+        .as_ref()
+        .map_err(|error| io::Error::new(error.kind(), error.to_string()))?;
     if !id.is_weekly() && !catalogue.concerns(id) && setup.web.revisions(id)?.is_empty() {
         *record = ProductRecord::default();
         return Ok(None);
     }
     let listed = Listed::of(id.week(), &setup.settings, &setup.inputs);
     let remembered = record.published.clone();
-    let newest = archive::follow(setup, products, id, &catalogue, record)?;
-    note_files(setup, id, &catalogue, record);
+    let newest = archive::follow(setup, products, id, catalogue, record)?;
+    note_files(setup, id, catalogue, record);
     if catalogue.concerns(id) || products.contains_key(&id) {
         record.exclusion_list = listed.digest();
     }
@@ -73,14 +76,14 @@ pub fn review<'a>(
         }
     };
     if id.is_weekly() {
-        official::update(setup, id.week(), &catalogue, references, record)?;
+        official::update(setup, id.week(), catalogue, references, record)?;
     }
     if listed.holds_up(id) {
         wait(record, &Wait::ExclusionList);
         return Ok(None);
     }
-    let recipe = Recipe::new(id, &catalogue, references, processing);
-    if !is_due(setup, &recipe, &catalogue, record) {
+    let recipe = Recipe::new(id, catalogue, references, processing);
+    if !is_due(setup, &recipe, catalogue, record) {
         return Ok(None);
     }
 
@@ -107,7 +110,7 @@ pub fn review<'a>(
     });
     Ok(Some(Task {
         revision: own_number.max(newest.map_or(1, |newest| newest + 1)),
-        trusted_weeklies: trusted_weeklies(setup, id, &catalogue),
+        trusted_weeklies: trusted_weeklies(setup, id, catalogue),
         recipe,
         record: record.clone(),
     }))

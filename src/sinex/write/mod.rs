@@ -96,7 +96,7 @@ pub struct Output<'a> {
 }
 
 impl Output<'_> {
-    pub fn write<W: Write>(&self, gzip: &mut GzipWriter<W>) -> io::Result<()> {
+    pub fn write<W: Write + Send>(&self, gzip: &mut GzipWriter<W>) -> io::Result<()> {
         let mut estimated = Vec::new();
         for (place, estimate) in self.estimates.iter().enumerate() {
             estimated.push(Triple {
@@ -129,7 +129,10 @@ impl Output<'_> {
         gzip.pieces(&pieces, Piece::text)
     }
 
-    pub fn write_without_matrices<W: Write>(&self, gzip: &mut GzipWriter<W>) -> io::Result<()> {
+    pub fn write_without_matrices<W: Write + Send>(
+        &self,
+        gzip: &mut GzipWriter<W>,
+    ) -> io::Result<()> {
         gzip.pieces(&[self.text_blocks(), END.into()], Vec::clone)
     }
 
