@@ -16,8 +16,8 @@ use crate::system::list;
 pub const PRODUCTS_REMEMBERED: usize = 8;
 /// In large offsets. Two noisy centres may be one such offset apart by chance.
 const WIDE_DISPUTE: f64 = 1.5;
-/// A split station's widened error is half the way to the other position.
-const SIGMAS_ACROSS_A_SPLIT: f64 = 2.0;
+/// A split station is right or wrong by the whole gap, so its variance is half the gap's square.
+const SIGMAS_ACROSS_A_SPLIT: f64 = std::f64::consts::SQRT_2;
 
 pub fn of_summary(summary: &Summary) -> Vec<Caution> {
     let mut cautions = Vec::new();
@@ -165,6 +165,7 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             .iter()
             .map(|caution| caution.text.clone())
             .collect(),
+        in_brief: None,
         all_clear: format!("{}: {relief}", id.title()),
     }
 }

@@ -12,7 +12,11 @@ use crate::system::{count, digest, one_line};
 const LINE_WIDTH: usize = 72;
 /// Of one kind. Further ones get a line each.
 const MOST_IN_FULL: usize = 10;
-const MOST_WITHOUT_CONTENTS: usize = 10;
+/// These come with the lines that settle them, so more are told in full.
+const MOST_STEPS_IN_FULL: usize = 30;
+/// A longer digest begins with its contents, and gives each alert only so many lines of detail.
+const MOST_IN_SHORT_DIGEST: usize = 10;
+const MOST_DETAILS_IN_LONG_DIGEST: usize = 15;
 
 /// A mail's subject and lines.
 #[derive(Debug)]
@@ -69,9 +73,12 @@ pub fn announce(
     if begun.len() + ended.len() > 1 {
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
     }
-    let mut lines = contents(&begun);
+    let (mut lines, most_details) = match begun.len() {
+        ..=MOST_IN_SHORT_DIGEST => (Vec::new(), usize::MAX),
+        _ => (contents(&begun), MOST_DETAILS_IN_LONG_DIGEST),
+    };
     for same in begun.chunk_by(|a, b| a.kind == b.kind) {
-        lines.extend(section(same[0].kind, same, &link));
+        lines.extend(section(same[0].kind, same, most_details, &link));
     }
     if !ended.is_empty() {
         lines.push("All clear:".into());
@@ -82,11 +89,7 @@ pub fn announce(
     Some(Text { subject, lines })
 }
 
-/// The digest of an import has hundreds of alerts, so it begins with what they are.
 fn contents(problems: &[&Problem]) -> Vec<String> {
-    if problems.len() <= MOST_WITHOUT_CONTENTS {
-        return Vec::new();
-    }
     let mut lines = vec![format!(
         "There are {} alerts, in this order:",
         problems.len()
@@ -105,29 +108,31 @@ fn contents(problems: &[&Problem]) -> Vec<String> {
 fn section(
     kind: Kind,
     problems: &[&Problem],
+    most_details: usize,
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
-    // Only this mail has the lines that settle a jump.
-    let most = if matches!(kind, Kind::StationJump | Kind::StationOff) {
-        usize::MAX
-    } else {
-        MOST_IN_FULL
+    let most = match kind {
+        Kind::StationJump | Kind::StationOff => MOST_STEPS_IN_FULL,
+        _ => MOST_IN_FULL,
     };
     let (in_full, in_brief) = problems.split_at(problems.len().min(most));
     let mut lines = Vec::new();
     for problem in in_full {
         lines.push(problem.title.clone());
-        lines.extend(problem.details.iter().map(|detail| format!("  {detail}")));
+        let details = problem.details.iter().take(most_details);
+        lines.extend(details.map(|detail| format!("  {detail}")));
+        if problem.details.len() > most_details {
+            lines.push("  The page has the rest.".into());
+        }
         lines.extend(problem.product.map(|id| format!("  {}", link(Some(id)))));
         lines.push(String::new());
     }
     if !in_brief.is_empty() {
         lines.push(format!("And {}:", count(in_brief.len(), "other")));
-        lines.extend(
-            in_brief
-                .iter()
-                .map(|problem| format!("  {}", problem.title)),
-        );
+        for problem in in_brief {
+            let line = problem.in_brief.as_ref().unwrap_or(&problem.title);
+            lines.push(format!("  {line}"));
+        }
         lines.push(String::new());
     }
     lines.extend([
@@ -190,6 +195,7 @@ mod tests {
             is_fault: true,
             title: format!("Week {week} failed"),
             details: vec!["why".into()],
+            in_brief: None,
             all_clear: format!("Week {week} works"),
         }
     }
@@ -205,6 +211,19 @@ mod tests {
             GpsWeek(20).start(),
         );
         assert_eq!(text.unwrap().lines[1], "  11 of the kind week-failed");
+    }
+
+    #[test]
+    fn only_a_long_digest_cuts_an_alert_s_details() {
+        let details_told = |weeks: u16| {
+            let mut open = Vec::from_iter((1..=weeks).map(failed));
+            open[weeks as usize - 1].details = vec!["a station".into(); 40];
+            let now = GpsWeek(20).start();
+            let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+            let lines = text.unwrap().lines;
+            lines.iter().filter(|line| *line == "  a station").count()
+        };
+        assert_eq!([10, 11].map(details_told), [40, 15]);
     }
 
     #[test]

@@ -91,16 +91,14 @@ fn unexplained(station: &StationJumps) -> impl Iterator<Item = &Jump> {
 fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -> Problem {
     let (code, date, week) = (station.code, jump.date(), jump.first_week());
     let [north, east, up] = jump.offset_mm;
+    let offset = NeuMm { north, east, up };
     let creep = if jump.post_seismic.is_empty() {
         ""
     } else {
         " It crept on, as after an earthquake."
     };
     let mut details = vec![
-        format!(
-            "The jump is {}, and no new antenna, frame or setting explains it.{creep}",
-            NeuMm { north, east, up }
-        ),
+        format!("The jump is {offset}, and no new antenna, frame or setting explains it.{creep}"),
         link(&format!("stations/{}.html", station.name)),
     ];
     details.extend(break_lines(code, date));
@@ -111,6 +109,7 @@ fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -
         is_fault: false,
         title: format!("Station {code} has jumped in week {week} ({date})"),
         details,
+        in_brief: Some(format!("{code} on {date}: {offset}")),
         all_clear: String::new(),
     }
 }
@@ -236,6 +235,31 @@ mod tests {
         let text =
             crate::alert::digest::announce(&mut ledger, &open, &jumps, |_| String::new(), now);
         assert!(text.unwrap().subject.starts_with("Station WTZR has jumped"));
+    }
+
+    #[test]
+    fn a_long_history_of_jumps_takes_a_line_each_with_date_and_size() {
+        let jumps_mm = Vec::from_iter((0..100).map(|number| (1000 + 10 * number, 9.0)));
+        let jumps = problems(&[station(&jumps_mm, 2300)], str::to_owned);
+        let (mut ledger, now) = (Ledger::default(), GpsWeek(2301).start());
+        let text = crate::alert::digest::announce(&mut ledger, &[], &jumps, |_| String::new(), now);
+        let lines = text.unwrap().lines;
+        assert_eq!(
+            lines
+                .iter()
+                .filter(|line| line.contains("[[break]]"))
+                .count(),
+            30
+        );
+        assert_eq!(
+            lines
+                .iter()
+                .filter(|line| line.starts_with("  WTZR on "))
+                .count(),
+            70
+        );
+        let oldest = "  WTZR on 1999-03-07: north +9.0, east +0.0, up +0.0 mm";
+        assert!(lines.iter().any(|line| line == oldest), "{lines:#?}");
     }
 
     #[test]

@@ -83,7 +83,8 @@ impl Kind {
             }
             Self::Unconfirmed => {
                 "The week is published, marked as suspect. Look at these stations on its page, and \
-                 add an [[exclude]] table for the solutions that are wrong."
+                 add an [[exclude]] table for the solutions that are wrong. If the centres have few \
+                 reference stations, a denser frame or method = \"joint\" mends the cause."
             }
             Self::WeakDatum => {
                 "Positions may be shifted by more than their stated errors. Check the frame's files, \
@@ -185,6 +186,8 @@ pub struct Problem {
     pub is_fault: bool,
     pub title: String,
     pub details: Vec<String>,
+    /// Its line in a long list, where the title would say too little.
+    pub in_brief: Option<String>,
     /// What to say when it is over.
     pub all_clear: String,
 }
@@ -199,6 +202,7 @@ impl Problem {
             is_fault: kind.is_fault(),
             title,
             details: vec![detail.into()],
+            in_brief: None,
             all_clear,
         }
     }

@@ -1,6 +1,7 @@
 //! The outlier alarm: a week's counts of large offsets and rejections against those before it.
 
 use super::{Settings, median};
+use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
 use crate::product::Summary;
@@ -12,6 +13,8 @@ const MAD_TO_SIGMA: f64 = 1.4826;
 /// widen so that the centres together raise no more false alarms than the whole.
 const CENTRE_SIGMAS: f64 = 2.0;
 const CENTRE_SHARE: f64 = 3.0;
+/// Up to one centre in so many may be aligned badly in the same week by chance.
+const CENTRES_PER_MISALIGNED: usize = 4;
 const MOST_STATIONS_NAMED: usize = 100;
 
 /// One of the two counts that the alarm watches.
@@ -22,7 +25,8 @@ struct Measure {
     /// How much more it scatters than a count of independent events.
     clumping: f64,
     /// `three-step` rejects half of a centre that is aligned 2 mm off, and the product is none the
-    /// worse. So one centre's limit for such a count is never below the fixed share.
+    /// worse. So one centre's limit for such a count is never below the fixed share, and the
+    /// whole week's count must not come from a few centres.
     feels_alignment: bool,
 }
 
@@ -50,12 +54,25 @@ pub fn judge<'a>(
     settings: &Settings,
 ) -> Outliers {
     let week = &summary.diagnostics;
+    let mut verdict = judge_counts(tally(week), summary.method, earlier, settings);
+    if verdict.suspect {
+        verdict.evidence.extend(worst_solutions(week));
+    }
+    verdict
+}
+
+/// Adds the limits to a week's counts, and as evidence a line for each count that is over its own.
+fn judge_counts<'a>(
+    mut verdict: Outliers,
+    method: Method,
+    earlier: impl Iterator<Item = &'a Outliers>,
+    settings: &Settings,
+) -> Outliers {
     let mut baseline: Vec<_> = earlier.take(settings.baseline_weeks).collect();
     // If nearly every week is suspect, that is this network's normal state.
     if baseline.iter().filter(|week| !week.suspect).count() >= settings.min_baseline_weeks {
         baseline.retain(|week| !week.suspect);
     }
-    let mut verdict = tally(week);
     let centres = verdict
         .centres
         .iter()
@@ -72,10 +89,16 @@ pub fn judge<'a>(
             .collect();
         let limits = [LARGE_OFFSETS, REJECTED].map(|measure| {
             let mut limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
-            if centre.is_some() && measure.feels_alignment && summary.method.inherits_datum() {
+            let is_shaky = measure.feels_alignment && method.inherits_datum();
+            if is_shaky && centre.is_some() {
                 limit = limit.max(measure.limit(now.solutions, &[], true, settings));
             }
-            alarms.extend(measure.alarm(centre, &now, limit));
+            let is_of_a_few = is_shaky
+                && centre.is_none()
+                && measure.widespread_count(verdict.centres.values()) <= limit;
+            if !is_of_a_few {
+                alarms.extend(measure.alarm(centre, &now, limit));
+            }
             limit
         });
         if centre.is_none() {
@@ -83,9 +106,7 @@ pub fn judge<'a>(
         }
     }
     verdict.suspect = !alarms.is_empty();
-    if verdict.suspect {
-        verdict.evidence = [alarms, worst_solutions(week)].concat();
-    }
+    verdict.evidence = alarms;
     verdict
 }
 
@@ -146,6 +167,17 @@ impl Measure {
         limit.max(settings.min_outliers as f64 - 1.0).floor()
     }
 
+    /// The centres' sum, were the worst few no worse than the next.
+    fn widespread_count<'a>(&self, centres: impl Iterator<Item = &'a Tally>) -> f64 {
+        let share = |tally: &Tally| (self.count)(tally) as f64 / tally.solutions.max(1) as f64;
+        let mut centres = Vec::from_iter(centres);
+        centres.sort_by(|a, b| share(b).total_cmp(&share(a)));
+        let next = centres.get(centres.len() / CENTRES_PER_MISALIGNED);
+        let highest_share = next.map_or(0.0, |tally| share(tally));
+        let capped = |tally: &&Tally| share(tally).min(highest_share) * tally.solutions as f64;
+        centres.iter().map(capped).sum::<f64>().round()
+    }
+
     fn alarm(&self, centre: Option<CentreCode>, tally: &Tally, limit: f64) -> Option<String> {
         let (count, solutions) = ((self.count)(tally), tally.solutions);
         let whose = centre.map_or("all".to_owned(), |code| format!("{code}'s"));
@@ -187,4 +219,52 @@ pub fn worst_solutions(week: &Diagnostics) -> Vec<String> {
         ));
     }
     lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Centres with 100 solutions each.
+    fn week(rejected: [usize; 8]) -> Outliers {
+        let tally = |solutions, rejected| Tally {
+            solutions,
+            large_offsets: 0,
+            rejected,
+        };
+        let mut week = Outliers {
+            overall: tally(800, rejected.iter().sum()),
+            ..Outliers::default()
+        };
+        for (number, rejected) in rejected.into_iter().enumerate() {
+            let code = format!("C0{number}").parse().unwrap();
+            week.centres.insert(code, tally(100, rejected));
+        }
+        week
+    }
+
+    /// After weeks in which each centre had 4 rejections, so that the limit for all is 71.
+    fn alarms(rejected: [usize; 8], method: Method) -> Vec<String> {
+        let earlier = vec![week([4; 8]); 26];
+        judge_counts(week(rejected), method, earlier.iter(), &Settings::default()).evidence
+    }
+
+    #[test]
+    fn many_rejections_at_two_centres_raise_the_alarm_only_where_alignment_cannot_cause_them() {
+        let rejected = [4, 60, 5, 3, 35, 4, 2, 5];
+        assert_eq!(alarms(rejected, Method::ThreeStep), [""; 0]);
+        assert!(alarms(rejected, Method::Joint)[0].starts_with("118 of all 800"));
+    }
+
+    #[test]
+    fn rejections_at_many_centres_or_of_nearly_a_whole_one_raise_the_alarm() {
+        assert_eq!(
+            alarms([20, 20, 20, 3, 4, 4, 2, 5], Method::ThreeStep),
+            ["78 of all 800 solutions were rejected; the limit is 71."]
+        );
+        assert_eq!(
+            alarms([80, 4, 4, 4, 4, 4, 4, 4], Method::ThreeStep),
+            ["80 of C00's 100 solutions were rejected; the limit is 75."]
+        );
+    }
 }

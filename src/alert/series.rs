@@ -230,6 +230,7 @@ fn possible_jump(
         is_fault: false,
         title: format!("Station {code} may have jumped"),
         details,
+        in_brief: None,
         all_clear: format!(
             "Station {code} no longer stands out: it is back, or has a new frame or trend"
         ),
@@ -270,6 +271,7 @@ fn stale_frame(present: &[Sample], settings: &Settings, margin: f64) -> Option<P
              {} mm and {} mm.",
             settings.min_references, settings.frame_rms_horizontal_mm, settings.frame_rms_vertical_mm
         )],
+        in_brief: None,
         all_clear: format!("The frame {} fits again, or is no longer in use", newest.frame),
     })
 }

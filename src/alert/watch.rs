@@ -78,6 +78,7 @@ fn off(station: &StationWatch, index: usize, departure: &Departure, page: String
         is_fault: false,
         title: format!("Station {code} has left its trajectory{again} on {date}"),
         details,
+        in_brief: None,
         all_clear: format!(
             "Station {code} is back from its step of {date}, or a [[break]] has accepted it"
         ),
@@ -112,6 +113,7 @@ fn vanished(station: &StationWatch, absence: &Absence, page: String) -> Problem 
         is_fault: false,
         title: format!("Station {code} has vanished from the rapid days"),
         details: vec![detail, page],
+        in_brief: None,
         all_clear: format!("Station {code} is in the rapid days again"),
     }
 }

@@ -43,7 +43,7 @@ pub use self::setup::now;
 use crate::geodesy::Epoch;
 use crate::source::Change;
 use crate::store::{self, Database, Records, StateDir};
-use crate::system::{one_line, release_freed_memory};
+use crate::system::{limit_freed_memory, one_line, release_freed_memory};
 
 /// A backlog is worked in slices, between which the site and status are brought up to date and new
 /// weeks go to the front. The first is short, so that the newest week soon has its page.
@@ -70,6 +70,7 @@ struct Daemon {
 
 impl Daemon {
     fn open(settings: Settings, control: Control) -> anyhow::Result<Self> {
+        limit_freed_memory();
         settings.processing.limit_threads();
         let state = StateDir::inspect(&settings.state_dir)?;
         let state_lock = state.lock()?;

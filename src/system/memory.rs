@@ -7,17 +7,36 @@ pub fn reuse_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
+/// For a daemon, at its start. Left to itself, glibc comes to keep up to 64 MB free at the end of
+/// each thread's heap, where [`release_freed_memory`] does not reach.
+pub fn limit_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        glibc::mallopt(glibc::M_TRIM_THRESHOLD, 4 << 20);
+        // That stops it from adapting, so it has to be told to reuse blocks of a matrix's size.
+        glibc::mallopt(glibc::M_MMAP_THRESHOLD, 31 << 20);
+    }
+}
+
 /// For a daemon that is about to rest. Otherwise it would stay as large as its largest job.
 pub fn release_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        #[expect(
-            unsafe_code,
-            reason = "it takes no pointer, and may be called at any time"
-        )]
-        unsafe extern "C" {
-            safe fn malloc_trim(bytes_to_keep: usize) -> std::ffi::c_int;
-        }
-        malloc_trim(0);
+    glibc::malloc_trim(0);
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod glibc {
+    use std::ffi::c_int;
+
+    pub const M_TRIM_THRESHOLD: c_int = -1;
+    pub const M_MMAP_THRESHOLD: c_int = -3;
+
+    #[expect(
+        unsafe_code,
+        reason = "they take no pointer, and lock what they change"
+    )]
+    unsafe extern "C" {
+        pub safe fn mallopt(parameter: c_int, value: c_int) -> c_int;
+        pub safe fn malloc_trim(bytes_to_keep: usize) -> c_int;
     }
 }

@@ -11,7 +11,7 @@ pub mod tls;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-pub use memory::{release_freed_memory, reuse_freed_memory};
+pub use memory::{limit_freed_memory, release_freed_memory, reuse_freed_memory};
 pub use period::Period;
 pub use secret::Secret;
 pub use stamp::Stamp;

@@ -113,3 +113,21 @@ fn a_dispute_is_told_when_it_begins_and_not_every_week() {
         &["Week 2296: SE01 is disputed", "BEK lies", "BKG lies"],
     );
 }
+
+#[test]
+fn two_centres_against_two_are_told_only_if_as_far_apart_as_any_other_dispute() {
+    // At SE01, these are about 10 and 20 mm north.
+    for (shift_m, messages) in [(0.0125, 0), (0.025, 1)] {
+        let rig = Rig::empty(2297, 2297);
+        rig.simulate("--weeks 2297 --centres-per-station 4");
+        for centre in ["BKG", "COE"] {
+            edit::shift_x(&rig.file(2297, centre), |code, _| {
+                if code == "SE01" { shift_m } else { 0.0 }
+            });
+        }
+        rig.once();
+        let station = rig.station(2297, |station| station["code"] == "SE01");
+        assert_eq!(station["check"], "disputed", "{station}");
+        assert_eq!(rig.take_mail().len(), messages, "{station}");
+    }
+}

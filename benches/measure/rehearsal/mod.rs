@@ -117,11 +117,12 @@ fn rest(service: Service) -> Result<()> {
 fn judge(story: Story, dir: &Path) -> Result<Outcome> {
     let errors = verdict::velocity_errors_mm_per_y(story, dir)?;
     let (pages, dead_links) = verdict::dead_links(&dir.join("web"))?;
+    let weeks = verdict::weeks(story, dir)?;
     let outcome = Outcome {
-        weeks: verdict::weeks(story, dir)?,
+        mail: verdict::mail(story, dir, &weeks)?,
+        weeks,
         velocity_rms_mm_per_y: estimates::rms(&errors),
         dead_links: Vec::from_iter(dead_links),
-        mail: verdict::mail(story, dir)?,
     };
 
     let Outcome {
@@ -144,12 +145,17 @@ fn judge(story: Story, dir: &Path) -> Result<Outcome> {
     );
     println!("| {pages} pages | {} dead links |", dead_links.len());
     println!(
-        "| Mail | {} messages with {} alerts, of which {} are false |",
+        "| Mail | {} messages of up to {} lines, with {} alerts |",
         mail.messages,
+        mail.longest_lines,
         mail.alerts.len(),
-        mail.false_alerts.len(),
     );
-    for line in dead_links.iter().take(10).chain(&mail.false_alerts) {
+    println!(
+        "| Alerts of no event, and of no blunder or wrong position either | {}, and {} |",
+        mail.false_alerts.len(),
+        mail.groundless.len(),
+    );
+    for line in dead_links.iter().take(10).chain(&mail.groundless) {
         println!("| | {line} |");
     }
     Ok(outcome)

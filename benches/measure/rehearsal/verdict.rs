@@ -13,6 +13,8 @@ use crate::estimates::{self, Xyz};
 
 /// The smallest blunders that the simulator plants: north or east, and up.
 const WRONG_MM: [f64; 2] = [12.0, 25.0];
+/// The yardstick for large offsets, likewise.
+const LARGE_MM: [f64; 2] = [8.0, 16.0];
 /// A small jump's date is known no better.
 const SAME_JUMP_WEEKS: u16 = 8;
 
@@ -21,6 +23,12 @@ struct Truth {
     xyz_m: BTreeMap<String, [f64; 3]>,
     velocity_m_per_y: BTreeMap<String, [f64; 3]>,
     silent_jumps: Vec<String>,
+    blunders: Vec<Blunder>,
+}
+
+#[derive(Deserialize)]
+struct Blunder {
+    station: String,
 }
 
 #[derive(Deserialize)]
@@ -43,14 +51,19 @@ pub struct Weeks {
     pub wrong: usize,
     /// Of these, the ones that are neither disputed nor in a suspect week.
     pub quietly_wrong: usize,
+    /// The stations that are published a large offset from the truth.
+    pub far_off: Vec<(u16, String)>,
 }
 
 #[derive(Debug, Default)]
 pub struct Mail {
     pub messages: usize,
+    pub longest_lines: usize,
     pub alerts: Vec<String>,
     /// Those that tell of nothing in the story.
     pub false_alerts: Vec<String>,
+    /// Of these, the ones that name no station with a blunder or far off in their week either.
+    pub groundless: Vec<String>,
 }
 
 fn truth(dir: &Path, week: u16) -> Result<Truth> {
@@ -67,11 +80,17 @@ pub fn weeks(story: Story, dir: &Path) -> Result<Weeks> {
         let mut table = csv::Reader::from_path(table).with_context(|| format!("week {week}"))?;
         for row in table.deserialize() {
             let row: Row = row?;
-            let true_m = Xyz::from(*truth.xyz_m.get(&row.station).context(row.station)?);
+            let true_m = Xyz::from(*truth.xyz_m.get(&row.station).context(row.station.clone())?);
             let error_mm = estimates::local_axes(&true_m)
                 * (Xyz::new(row.x_m, row.y_m, row.z_m) - true_m)
                 * 1e3;
-            if error_mm.xy().amax() > WRONG_MM[0] || error_mm.z.abs() > WRONG_MM[1] {
+            let exceeds = |[across_mm, up_mm]: [f64; 2]| {
+                error_mm.xy().amax() > across_mm || error_mm.z.abs() > up_mm
+            };
+            if exceeds(LARGE_MM) {
+                found.far_off.push((week, row.station));
+            }
+            if exceeds(WRONG_MM) {
                 let summary = fs::read(dir.join(format!("web/products/{week:04}/summary.json")))?;
                 let is_suspect = serde_json::from_slice::<Value>(&summary)?["suspect"] == true;
                 found.wrong += 1;
@@ -129,16 +148,19 @@ pub fn dead_links(web: &Path) -> Result<(usize, BTreeSet<String>)> {
     Ok((pages, dead))
 }
 
-pub fn mail(story: Story, dir: &Path) -> Result<Mail> {
-    let mut jumps = Vec::new();
+pub fn mail(story: Story, dir: &Path, weeks: &Weeks) -> Result<Mail> {
+    let (mut jumps, mut at_fault) = (Vec::new(), weeks.far_off.clone());
     for week in story.all_weeks() {
-        jumps.extend(
-            truth(dir, week)?
-                .silent_jumps
-                .into_iter()
-                .map(|code| (code, week)),
-        );
+        let truth = truth(dir, week)?;
+        jumps.extend(truth.silent_jumps.into_iter().map(|code| (code, week)));
+        at_fault.extend(truth.blunders.into_iter().map(|one| (week, one.station)));
     }
+    let names_a_fault = |alert: &str| {
+        let is_named = |(week, code): &(u16, String)| {
+            alert.contains(code) && alert.starts_with(&format!("Week {week:04}:"))
+        };
+        at_fault.iter().any(is_named)
+    };
     let troubled = [
         &story.faulty_weeks()[..],
         &story.late_weeks(),
@@ -169,10 +191,12 @@ pub fn mail(story: Story, dir: &Path) -> Result<Mail> {
         }
     };
 
-    let mut mail = Mail {
-        messages: fs::read_dir(dir.join("mail"))?.count(),
-        ..Mail::default()
-    };
+    let mut mail = Mail::default();
+    for message in fs::read_dir(dir.join("mail"))? {
+        let lines = fs::read_to_string(message?.path())?.lines().count();
+        mail.messages += 1;
+        mail.longest_lines = mail.longest_lines.max(lines);
+    }
     for line in fs::read_to_string(dir.join("log"))?.lines() {
         let entry: Value = serde_json::from_str(line)?;
         if let Some(alert) = entry["message"]
@@ -180,8 +204,12 @@ pub fn mail(story: Story, dir: &Path) -> Result<Mail> {
             .and_then(|text| text.strip_prefix("alert: "))
         {
             let title = alert.split(". ").next().unwrap_or(alert);
-            mail.false_alerts
-                .extend((!is_true(title)).then(|| title.to_owned()));
+            if !is_true(title) {
+                mail.false_alerts.push(title.to_owned());
+                if !names_a_fault(alert) {
+                    mail.groundless.push(title.to_owned());
+                }
+            }
             mail.alerts.push(title.to_owned());
         }
     }
