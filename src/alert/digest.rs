@@ -13,7 +13,7 @@ const LINE_WIDTH: usize = 72;
 /// Of one kind. Further ones get a line each.
 const MOST_IN_FULL: usize = 10;
 /// These come with the lines that settle them, so more are told in full.
-const MOST_STEPS_IN_FULL: usize = 30;
+const SMALL_JUMPS_IN_FULL: usize = 30;
 /// A longer digest begins with its contents, and gives each alert only so many lines of detail.
 const MOST_IN_SHORT_DIGEST: usize = 10;
 const MOST_DETAILS_IN_LONG_DIGEST: usize = 15;
@@ -111,11 +111,19 @@ fn section(
     most_details: usize,
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
-    let most = match kind {
-        Kind::StationJump | Kind::StationOff => MOST_STEPS_IN_FULL,
-        _ => MOST_IN_FULL,
-    };
-    let (in_full, in_brief) = problems.split_at(problems.len().min(most));
+    let (mut in_full, mut in_brief) = (Vec::new(), Vec::new());
+    for (place, &problem) in problems.iter().enumerate() {
+        let is_in_full = match kind {
+            Kind::StationJump | Kind::StationOff => {
+                place < SMALL_JUMPS_IN_FULL || problem.in_brief.is_none()
+            }
+            _ => place < MOST_IN_FULL,
+        };
+        match is_in_full {
+            true => in_full.push(problem),
+            false => in_brief.push(problem),
+        }
+    }
     let mut lines = Vec::new();
     for problem in in_full {
         lines.push(problem.title.clone());

@@ -20,6 +20,9 @@ const MOVED_JUMP_WEEKS: u16 = 26;
 /// A warning begins in one of a jump's first seven weeks, and the two may date it a week apart.
 const WARNED_WEEKS: u16 = 8;
 
+/// A jump of this size is told in full, however many others there are.
+const LARGE_JUMP_MM: f64 = 25.0;
+
 /// Every unexplained jump, old or new. `link` gives the address of a page.
 pub fn problems(stations: &[StationJumps], link: impl Fn(&str) -> String) -> Vec<Problem> {
     let mut problems = Vec::new();
@@ -109,7 +112,8 @@ fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -
         is_fault: false,
         title: format!("Station {code} has jumped in week {week} ({date})"),
         details,
-        in_brief: Some(format!("{code} on {date}: {offset}")),
+        in_brief: (offset.length_mm() < LARGE_JUMP_MM)
+            .then(|| format!("{code} on {date}: {offset}")),
         all_clear: String::new(),
     }
 }
@@ -238,8 +242,9 @@ mod tests {
     }
 
     #[test]
-    fn a_long_history_of_jumps_takes_a_line_each_with_date_and_size() {
-        let jumps_mm = Vec::from_iter((0..100).map(|number| (1000 + 10 * number, 9.0)));
+    fn in_a_long_history_the_old_small_jumps_take_a_line_each() {
+        let mut jumps_mm = Vec::from_iter((0..100).map(|number| (1000 + 10 * number, 9.0)));
+        jumps_mm[5].1 = 80.0;
         let jumps = problems(&[station(&jumps_mm, 2300)], str::to_owned);
         let (mut ledger, now) = (Ledger::default(), GpsWeek(2301).start());
         let text = crate::alert::digest::announce(&mut ledger, &[], &jumps, |_| String::new(), now);
@@ -249,14 +254,14 @@ mod tests {
                 .iter()
                 .filter(|line| line.contains("[[break]]"))
                 .count(),
-            30
+            31
         );
         assert_eq!(
             lines
                 .iter()
                 .filter(|line| line.starts_with("  WTZR on "))
                 .count(),
-            70
+            69
         );
         let oldest = "  WTZR on 1999-03-07: north +9.0, east +0.0, up +0.0 mm";
         assert!(lines.iter().any(|line| line == oldest), "{lines:#?}");

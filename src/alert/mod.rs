@@ -106,7 +106,9 @@ impl Kind {
             }
             Self::Outliers => {
                 "The week is published, marked as suspect. If one centre is the cause, ask it to \
-                 resubmit, or add an [[exclude]] table and reload; the week is then revised."
+                 resubmit, or add an [[exclude]] table and reload; the week is then revised. If \
+                 nearly all of a centre is rejected by a few millimetres, it may only have too few \
+                 reference stations: use a denser frame, or method = \"joint\"."
             }
             Self::Storage => {
                 "Check the disk and its permissions. The work is repeated at each poll."
@@ -186,7 +188,7 @@ pub struct Problem {
     pub is_fault: bool,
     pub title: String,
     pub details: Vec<String>,
-    /// Its line in a long list, where the title would say too little.
+    /// For a small jump, its line in a long list. A step that has none is always told in full.
     pub in_brief: Option<String>,
     /// What to say when it is over.
     pub all_clear: String,

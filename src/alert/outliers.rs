@@ -1,11 +1,14 @@
 //! The outlier alarm: a week's counts of large offsets and rejections against those before it.
 
+use std::collections::BTreeSet;
+
 use super::{Settings, median};
 use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
 use crate::product::Summary;
 use crate::store::records::{Outliers, Tally};
+use crate::system::list;
 
 /// From a median absolute deviation to a standard deviation.
 const MAD_TO_SIGMA: f64 = 1.4826;
@@ -15,6 +18,8 @@ const CENTRE_SIGMAS: f64 = 2.0;
 const CENTRE_SHARE: f64 = 3.0;
 /// Up to one centre in so many may be aligned badly in the same week by chance.
 const CENTRES_PER_MISALIGNED: usize = 4;
+/// In a bad week every centre is over its limit, and the stations say more.
+const MOST_COUNTS_NAMED: usize = 6;
 const MOST_STATIONS_NAMED: usize = 100;
 
 /// One of the two counts that the alarm watches.
@@ -54,20 +59,48 @@ pub fn judge<'a>(
     settings: &Settings,
 ) -> Outliers {
     let week = &summary.diagnostics;
-    let mut verdict = judge_counts(tally(week), summary.method, earlier, settings);
+    let (mut verdict, alarms) = judge_counts(tally(week), summary.method, earlier, settings);
+    verdict.suspect = !alarms.is_empty();
     if verdict.suspect {
-        verdict.evidence.extend(worst_solutions(week));
+        verdict.evidence = evidence(&alarms, week);
     }
     verdict
 }
 
-/// Adds the limits to a week's counts, and as evidence a line for each count that is over its own.
+/// A count that is over its limit.
+struct Alarm {
+    /// `None` for the whole week's.
+    centre: Option<CentreCode>,
+    text: String,
+}
+
+/// The counts, and then the solutions of the centres that they are about.
+fn evidence(alarms: &[Alarm], week: &Diagnostics) -> Vec<String> {
+    let (named, others) = alarms.split_at(alarms.len().min(MOST_COUNTS_NAMED));
+    let mut lines = Vec::from_iter(named.iter().map(|alarm| alarm.text.clone()));
+    if !others.is_empty() {
+        let centres = BTreeSet::from_iter(others.iter().filter_map(|alarm| alarm.centre));
+        lines.push(format!(
+            "More counts are over their limits at {}.",
+            list(centres)
+        ));
+    }
+    let is_meant = |centre| {
+        alarms
+            .iter()
+            .any(|alarm| alarm.centre.is_none_or(|own| own == centre))
+    };
+    lines.extend(worst_solutions(week, is_meant));
+    lines
+}
+
+/// Adds the limits to a week's counts, and returns those that are over them.
 fn judge_counts<'a>(
     mut verdict: Outliers,
     method: Method,
     earlier: impl Iterator<Item = &'a Outliers>,
     settings: &Settings,
-) -> Outliers {
+) -> (Outliers, Vec<Alarm>) {
     let mut baseline: Vec<_> = earlier.take(settings.baseline_weeks).collect();
     // If nearly every week is suspect, that is this network's normal state.
     if baseline.iter().filter(|week| !week.suspect).count() >= settings.min_baseline_weeks {
@@ -105,9 +138,7 @@ fn judge_counts<'a>(
             [verdict.large_offset_limit, verdict.rejected_limit] = limits;
         }
     }
-    verdict.suspect = !alarms.is_empty();
-    verdict.evidence = alarms;
-    verdict
+    (verdict, alarms)
 }
 
 fn tally(week: &Diagnostics) -> Outliers {
@@ -178,20 +209,18 @@ impl Measure {
         centres.iter().map(capped).sum::<f64>().round()
     }
 
-    fn alarm(&self, centre: Option<CentreCode>, tally: &Tally, limit: f64) -> Option<String> {
-        let (count, solutions) = ((self.count)(tally), tally.solutions);
+    fn alarm(&self, centre: Option<CentreCode>, tally: &Tally, limit: f64) -> Option<Alarm> {
+        let (count, solutions, name) = ((self.count)(tally), tally.solutions, self.name);
         let whose = centre.map_or("all".to_owned(), |code| format!("{code}'s"));
-        (count as f64 > limit).then(|| {
-            format!(
-                "{count} of {whose} {solutions} solutions {}; the limit is {limit}.",
-                self.name
-            )
+        (count as f64 > limit).then(|| Alarm {
+            centre,
+            text: format!("{count} of {whose} {solutions} solutions {name}; the limit is {limit}."),
         })
     }
 }
 
-/// A line for each solution that is far off or rejected, the farthest first.
-pub fn worst_solutions(week: &Diagnostics) -> Vec<String> {
+/// A line for each solution of the chosen centres that is far off or rejected, the farthest first.
+pub fn worst_solutions(week: &Diagnostics, is_chosen: impl Fn(CentreCode) -> bool) -> Vec<String> {
     let is_large = |solution: &Outlier| {
         let same = |other: &Outlier| {
             (other.centre, &other.station) == (solution.centre, &solution.station)
@@ -200,6 +229,7 @@ pub fn worst_solutions(week: &Diagnostics) -> Vec<String> {
     };
     let only_rejected = week.rejected.iter().filter(|solution| !is_large(solution));
     let mut solutions: Vec<_> = week.large_offsets.iter().chain(only_rejected).collect();
+    solutions.retain(|solution| is_chosen(solution.centre));
     solutions.sort_by(|a, b| b.offset_mm.length_mm().total_cmp(&a.offset_mm.length_mm()));
     let line = |solution: &&Outlier| {
         format!(
@@ -246,7 +276,33 @@ mod tests {
     /// After weeks in which each centre had 4 rejections, so that the limit for all is 71.
     fn alarms(rejected: [usize; 8], method: Method) -> Vec<String> {
         let earlier = vec![week([4; 8]); 26];
-        judge_counts(week(rejected), method, earlier.iter(), &Settings::default()).evidence
+        let (_, alarms) =
+            judge_counts(week(rejected), method, earlier.iter(), &Settings::default());
+        alarms.into_iter().map(|alarm| alarm.text).collect()
+    }
+
+    #[test]
+    fn an_alarm_about_one_centre_lists_only_its_solutions() {
+        let rejected = |centre: &str| Outlier {
+            centre: centre.parse().unwrap(),
+            station: "WTZR".into(),
+            offset_mm: Default::default(),
+            explanation: String::new(),
+        };
+        let week = Diagnostics {
+            rejected: vec![rejected("BKG"), rejected("COE")],
+            ..Diagnostics::default()
+        };
+        let named = |centre: Option<&str>| {
+            let alarm = Alarm {
+                centre: centre.map(|code| code.parse().unwrap()),
+                text: String::new(),
+            };
+            let lines = evidence(&[alarm], &week);
+            Vec::from_iter(lines[1..].iter().map(|line| line[..3].to_owned()))
+        };
+        assert_eq!(named(Some("COE")), ["COE"]);
+        assert_eq!(named(None), ["BKG", "COE"]);
     }
 
     #[test]

@@ -43,6 +43,10 @@ pub fn sinex_name(agency: CentreCode, id: ProductId) -> String {
     format!("{}_SOL.SNX.gz", stem(agency, id))
 }
 
+pub fn report_name(agency: CentreCode, id: ProductId) -> String {
+    format!("{}_SUM.SUM", stem(agency, id))
+}
+
 pub(super) struct Names(Vec<(String, Content)>);
 
 impl Names {
@@ -51,7 +55,7 @@ impl Names {
         let stem = stem(agency, id);
         let mut names = vec![
             (sinex_name(agency, id), Content::Sinex),
-            (format!("{stem}_SUM.SUM"), Content::Report),
+            (report_name(agency, id), Content::Report),
             (format!("{stem}_CRD.CRD"), Content::Bernese),
             ("coordinates.csv".into(), Content::Table(None)),
         ];

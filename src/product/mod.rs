@@ -19,7 +19,7 @@ mod tables;
 pub use crate::combine::METHOD_VERSION;
 pub use checksums::{CHECKSUMS, SUMMARY};
 pub use coverage::coverage;
-pub use files::{Product, sinex_name};
+pub use files::{Product, report_name, sinex_name};
 pub use input::{InputFile, vet};
 pub use job::{Failure, Job, Order};
 pub use official::{official, positions};

@@ -188,3 +188,16 @@ fn a_bad_week_is_one_alert_and_not_eight() {
         "{mail}"
     );
 }
+
+#[test]
+fn the_mail_of_a_suspect_day_links_to_its_report() {
+    let mut rig = Rig::empty(2297, 2297);
+    rig.simulate("--weeks 2297 --delivery daily --bad-week 12@2297");
+    rig.simulate("--weeks 2297");
+    rig.tables = "[daily]".into();
+    rig.once();
+    let report = "daily/2297/3/CMB0OPSSNX_20240170000_01D_01D_SUM.SUM";
+    assert!(rig.path(&format!("web/{report}")).exists());
+    let mail = rig.take_mail().concat().replace("=\r\n", "");
+    assert_says(&mail, &["(2024-01-17): outlier alarm", report]);
+}

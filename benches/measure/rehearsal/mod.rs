@@ -155,6 +155,10 @@ fn judge(story: Story, dir: &Path) -> Result<Outcome> {
         mail.false_alerts.len(),
         mail.groundless.len(),
     );
+    println!(
+        "| {} unannounced jumps | {} told |",
+        mail.jumps, mail.told_jumps
+    );
     for line in dead_links.iter().take(10).chain(&mail.groundless) {
         println!("| | {line} |");
     }

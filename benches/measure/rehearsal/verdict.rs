@@ -64,6 +64,9 @@ pub struct Mail {
     pub false_alerts: Vec<String>,
     /// Of these, the ones that name no station with a blunder or far off in their week either.
     pub groundless: Vec<String>,
+    /// The unannounced ones that were planted, and those of them that were told.
+    pub jumps: usize,
+    pub told_jumps: usize,
 }
 
 fn truth(dir: &Path, week: u16) -> Result<Truth> {
@@ -159,24 +162,15 @@ pub fn mail(story: Story, dir: &Path, weeks: &Weeks) -> Result<Mail> {
         let is_named = |(week, code): &(u16, String)| {
             alert.contains(code) && alert.starts_with(&format!("Week {week:04}:"))
         };
-        at_fault.iter().any(is_named)
+        !alert.contains("is distrusted") && at_fault.iter().any(is_named)
     };
-    let troubled = [
-        &story.faulty_weeks()[..],
-        &story.late_weeks(),
-        &[story.bad_week()],
-    ]
-    .concat();
-    let is_true = |title: &str| {
-        let title = title.to_uppercase();
-        let week = title
-            .split_once("WEEK ")
-            .and_then(|(_, rest)| rest.get(..4)?.parse::<u16>().ok());
-        let Some(code) = title
-            .strip_prefix("STATION ")
-            .and_then(|rest| rest.get(..4))
-        else {
-            return week.is_some_and(|week| troubled.contains(&week));
+    let is_true = |alert: &str| {
+        let week = named_week(alert);
+        let Some(code) = named_station(alert) else {
+            return match alert.contains("was refused") {
+                true => week.is_some_and(|week| story.faulty_weeks().contains(&week)),
+                false => week == Some(story.bad_week()),
+            };
         };
         let mut own = jumps
             .iter()
@@ -191,7 +185,7 @@ pub fn mail(story: Story, dir: &Path, weeks: &Weeks) -> Result<Mail> {
         }
     };
 
-    let mut mail = Mail::default();
+    let (mut mail, mut told_jumps) = (Mail::default(), Vec::new());
     for message in fs::read_dir(dir.join("mail"))? {
         let lines = fs::read_to_string(message?.path())?.lines().count();
         mail.messages += 1;
@@ -204,14 +198,36 @@ pub fn mail(story: Story, dir: &Path, weeks: &Weeks) -> Result<Mail> {
             .and_then(|text| text.strip_prefix("alert: "))
         {
             let title = alert.split(". ").next().unwrap_or(alert);
-            if !is_true(title) {
+            if !is_true(alert) {
                 mail.false_alerts.push(title.to_owned());
                 if !names_a_fault(alert) {
                     mail.groundless.push(title.to_owned());
                 }
             }
             mail.alerts.push(title.to_owned());
+            told_jumps.extend(
+                named_station(alert)
+                    .map(String::from)
+                    .zip(named_week(alert)),
+            );
         }
     }
+
+    let is_told = |(code, week): &&(String, u16)| {
+        let mut own = told_jumps.iter().filter(|(other, _)| other == code);
+        own.any(|(_, told)| told.abs_diff(*week) <= SAME_JUMP_WEEKS)
+    };
+    (mail.jumps, mail.told_jumps) = (jumps.len(), jumps.iter().filter(is_told).count());
     Ok(mail)
+}
+
+/// The first that an alert speaks of.
+fn named_week(alert: &str) -> Option<u16> {
+    let (_, rest) = alert.split_once("eek ")?;
+    rest.get(..4)?.parse().ok()
+}
+
+/// Of an alert about a jump or a step.
+fn named_station(alert: &str) -> Option<&str> {
+    alert.strip_prefix("Station ")?.get(..4)
 }

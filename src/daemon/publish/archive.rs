@@ -43,7 +43,7 @@ pub fn follow(
     if verdict.suspect != summary.suspect && !summary.diagnostics.is_suspect() {
         verdict.suspect = summary.suspect;
         verdict.evidence = match summary.suspect {
-            true => outliers::worst_solutions(&summary.diagnostics),
+            true => outliers::worst_solutions(&summary.diagnostics, |_| true),
             false => Vec::new(),
         };
     }

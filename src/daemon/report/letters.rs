@@ -7,9 +7,10 @@ use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
 use crate::alert::{Kind, Problem, jumps, watch};
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::product::report_name;
 use crate::select::ProductId;
 use crate::site::Findings;
-use crate::store::records::Ledger;
+use crate::store::records::{Ledger, Published};
 use crate::system::{Period, count, list};
 
 const SUMMARY_EVERY: Period = Period::days(7);
@@ -72,17 +73,17 @@ pub fn write(
     }
 }
 
-/// To a published product's page, or else to the front page.
+/// To a published product's page, or else to the front page. A day has no page, so why it is
+/// suspect stands only in its report.
 fn link(situation: &Situation, product: Option<ProductId>) -> String {
-    let is_published = |id: &ProductId| {
-        situation
-            .products
-            .get(id)
-            .is_some_and(|r| r.published.is_some())
-    };
+    let published = product.and_then(|id| situation.products.get(&id)?.published.as_ref());
     let page = match product {
+        Some(id) if id.is_weekly() && published.is_some() => format!("weeks/{}.html", id.week()),
+        Some(id) if published.is_some_and(Published::is_suspect) => {
+            let agency = situation.setup.settings.processing.agency;
+            format!("{}/{}", id.folder(), report_name(agency, id))
+        }
         Some(id) if !id.is_weekly() => "days.html".into(),
-        Some(id) if is_published(&id) => format!("weeks/{}.html", id.week()),
         _ => "index.html".into(),
     };
     situation.setup.settings.publish.link(&page)
