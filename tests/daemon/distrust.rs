@@ -116,11 +116,11 @@ fn a_dispute_is_told_when_it_begins_and_not_every_week() {
 
 #[test]
 fn two_centres_against_two_are_told_only_if_as_far_apart_as_any_other_dispute() {
-    // At SE01, these are about 10 and 20 mm north.
-    for (shift_m, messages) in [(0.0125, 0), (0.025, 1)] {
+    // With their noise, these put both centres 10 and then 20 mm south of the others at SE01.
+    for (shifts_m, messages) in [([0.0095, 0.0165], 0), ([0.0215, 0.0285], 1)] {
         let rig = Rig::empty(2297, 2297);
         rig.simulate("--weeks 2297 --centres-per-station 4");
-        for centre in ["BKG", "COE"] {
+        for (centre, shift_m) in ["BKG", "COE"].into_iter().zip(shifts_m) {
             edit::shift_x(&rig.file(2297, centre), |code, _| {
                 if code == "SE01" { shift_m } else { 0.0 }
             });
