@@ -107,7 +107,7 @@ impl Kind {
             Self::Outliers => {
                 "The week is published, marked as suspect. If one centre is the cause, ask it to \
                  resubmit, or add an [[exclude]] table and reload; the week is then revised. If \
-                 nearly all of a centre is rejected by a few millimetres, it may only have too few \
+                 nearly all of a centre is rejected, it may only have too few \
                  reference stations: use a denser frame, or method = \"joint\"."
             }
             Self::Storage => {
