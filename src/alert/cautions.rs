@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Kind, Problem};
+use super::{AmongMany, Kind, Problem};
 use crate::combine;
 use crate::combine::diagnostics::{Check, StationReport, StationSolution, WarningKind};
 use crate::geodesy::{NeuMm, Xyz};
@@ -165,7 +165,7 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             .iter()
             .map(|caution| caution.text.clone())
             .collect(),
-        in_brief: None,
+        among_many: AmongMany::ByTitle,
         all_clear: format!("{}: {relief}", id.title()),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Kind, MailSettings, Problem};
+use super::{AmongMany, Kind, MailSettings, Problem};
 use crate::geodesy::Epoch;
 use crate::select::ProductId;
 use crate::store::records::{Ledger, Letter, Told};
@@ -111,17 +111,16 @@ fn section(
     most_details: usize,
     link: impl Fn(Option<ProductId>) -> String,
 ) -> Vec<String> {
+    let most_in_full = match kind {
+        Kind::StationJump => SMALL_JUMPS_IN_FULL,
+        _ => MOST_IN_FULL,
+    };
     let (mut in_full, mut in_brief) = (Vec::new(), Vec::new());
     for (place, &problem) in problems.iter().enumerate() {
-        let is_in_full = match kind {
-            Kind::StationJump | Kind::StationOff => {
-                place < SMALL_JUMPS_IN_FULL || problem.in_brief.is_none()
-            }
-            _ => place < MOST_IN_FULL,
-        };
-        match is_in_full {
-            true => in_full.push(problem),
-            false => in_brief.push(problem),
+        match &problem.among_many {
+            AmongMany::ByTitle if place >= most_in_full => in_brief.push(&problem.title),
+            AmongMany::ByLine(line) if place >= most_in_full => in_brief.push(line),
+            _ => in_full.push(problem),
         }
     }
     let mut lines = Vec::new();
@@ -137,10 +136,7 @@ fn section(
     }
     if !in_brief.is_empty() {
         lines.push(format!("And {}:", count(in_brief.len(), "other")));
-        for problem in in_brief {
-            let line = problem.in_brief.as_ref().unwrap_or(&problem.title);
-            lines.push(format!("  {line}"));
-        }
+        lines.extend(in_brief.iter().map(|line| format!("  {line}")));
         lines.push(String::new());
     }
     lines.extend([
@@ -203,7 +199,7 @@ mod tests {
             is_fault: true,
             title: format!("Week {week} failed"),
             details: vec!["why".into()],
-            in_brief: None,
+            among_many: AmongMany::ByTitle,
             all_clear: format!("Week {week} works"),
         }
     }

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use jiff::civil::Date;
 
-use super::{Kind, Problem};
+use super::{AmongMany, Kind, Problem};
 use crate::geodesy::{GpsWeek, NeuMm, StationCode};
 use crate::select::ProductId;
 use crate::series::{BreakSetting, Cause, Jump, StationJumps};
@@ -112,8 +112,11 @@ fn problem(station: &StationJumps, jump: &Jump, link: impl Fn(&str) -> String) -
         is_fault: false,
         title: format!("Station {code} has jumped in week {week} ({date})"),
         details,
-        in_brief: (offset.length_mm() < LARGE_JUMP_MM)
-            .then(|| format!("{code} on {date}: {offset}")),
+        among_many: if offset.length_mm() < LARGE_JUMP_MM {
+            AmongMany::ByLine(format!("{code} on {date}: {offset}"))
+        } else {
+            AmongMany::InFull
+        },
         all_clear: String::new(),
     }
 }

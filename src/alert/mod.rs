@@ -188,10 +188,17 @@ pub struct Problem {
     pub is_fault: bool,
     pub title: String,
     pub details: Vec<String>,
-    /// For a small jump, its line in a long list. A step that has none is always told in full.
-    pub in_brief: Option<String>,
+    pub among_many: AmongMany,
     /// What to say when it is over.
     pub all_clear: String,
+}
+
+/// How a problem is told when a digest already has many of its kind.
+#[derive(Clone, Debug, PartialEq)]
+pub enum AmongMany {
+    ByTitle,
+    ByLine(String),
+    InFull,
 }
 
 impl Problem {
@@ -204,7 +211,7 @@ impl Problem {
             is_fault: kind.is_fault(),
             title,
             details: vec![detail.into()],
-            in_brief: None,
+            among_many: AmongMany::ByTitle,
             all_clear,
         }
     }

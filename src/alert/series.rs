@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::Vector3;
 
-use super::{Kind, Problem, Settings, jumps, median};
+use super::{AmongMany, Kind, Problem, Settings, jumps, median};
 use crate::combine::diagnostics::{FrameFit, StationReport};
 use crate::geodesy::{Domes, GpsWeek, NeuMm, StationCode, Xyz};
 use crate::product::summary::Summary;
@@ -230,7 +230,7 @@ fn possible_jump(
         is_fault: false,
         title: format!("Station {code} may have jumped"),
         details,
-        in_brief: None,
+        among_many: AmongMany::InFull,
         all_clear: format!(
             "Station {code} no longer stands out: it is back, or has a new frame or trend"
         ),
@@ -271,7 +271,7 @@ fn stale_frame(present: &[Sample], settings: &Settings, margin: f64) -> Option<P
              {} mm and {} mm.",
             settings.min_references, settings.frame_rms_horizontal_mm, settings.frame_rms_vertical_mm
         )],
-        in_brief: None,
+        among_many: AmongMany::ByTitle,
         all_clear: format!("The frame {} fits again, or is no longer in use", newest.frame),
     })
 }

@@ -1,6 +1,6 @@
 //! What the watch over the rapid days has found, as problems for the operators.
 
-use super::{Kind, Problem, jumps};
+use super::{AmongMany, Kind, Problem, jumps};
 use crate::geodesy::NeuMm;
 use crate::select::ProductId;
 use crate::series::watch::{
@@ -78,7 +78,7 @@ fn off(station: &StationWatch, index: usize, departure: &Departure, page: String
         is_fault: false,
         title: format!("Station {code} has left its trajectory{again} on {date}"),
         details,
-        in_brief: None,
+        among_many: AmongMany::InFull,
         all_clear: format!(
             "Station {code} is back from its step of {date}, or a [[break]] has accepted it"
         ),
@@ -113,7 +113,7 @@ fn vanished(station: &StationWatch, absence: &Absence, page: String) -> Problem 
         is_fault: false,
         title: format!("Station {code} has vanished from the rapid days"),
         details: vec![detail, page],
-        in_brief: None,
+        among_many: AmongMany::ByTitle,
         all_clear: format!("Station {code} is in the rapid days again"),
     }
 }
