@@ -52,6 +52,15 @@ const REJECTED: Measure = Measure {
     feels_alignment: true,
 };
 
+const MEASURES: [Measure; 2] = [LARGE_OFFSETS, REJECTED];
+
+/// Whose solutions are counted.
+#[derive(Clone, Copy)]
+enum Scope {
+    Week,
+    Centre,
+}
+
 /// Judges a week. `earlier` are the published weeks before it, newest first.
 pub fn judge<'a>(
     summary: &Summary,
@@ -106,39 +115,38 @@ fn judge_counts<'a>(
     if baseline.iter().filter(|week| !week.suspect).count() >= settings.min_baseline_weeks {
         baseline.retain(|week| !week.suspect);
     }
-    let centres = verdict
-        .centres
-        .iter()
-        .map(|(code, tally)| (Some(*code), *tally));
     let mut alarms = Vec::new();
-    for (centre, now) in [(None, verdict.overall)].into_iter().chain(centres) {
-        let of = |week: &&Outliers| {
-            centre.map_or(Some(week.overall), |code| week.centres.get(&code).copied())
-        };
-        let history: Vec<_> = baseline
-            .iter()
-            .filter_map(of)
-            .filter(|t| t.solutions > 0)
-            .collect();
-        let limits = [LARGE_OFFSETS, REJECTED].map(|measure| {
-            let mut limit = measure.limit(now.solutions, &history, centre.is_some(), settings);
-            let is_shaky = measure.feels_alignment && method.inherits_datum();
-            if is_shaky && centre.is_some() {
-                limit = limit.max(measure.limit(now.solutions, &[], true, settings));
+
+    let history = tallies(&baseline, |week| Some(week.overall));
+    let mut limits = [0.0; 2];
+    for (measure, limit) in MEASURES.iter().zip(&mut limits) {
+        *limit = measure.limit(verdict.overall.solutions, &history, Scope::Week, settings);
+        let is_of_a_few = measure.feels_alignment_in(method)
+            && measure.widespread_count(verdict.centres.values()) <= *limit;
+        if !is_of_a_few {
+            alarms.extend(measure.alarm(None, &verdict.overall, *limit));
+        }
+    }
+    [verdict.large_offset_limit, verdict.rejected_limit] = limits;
+
+    for (&code, now) in &verdict.centres {
+        let history = tallies(&baseline, |week| week.centres.get(&code).copied());
+        for measure in &MEASURES {
+            let mut limit = measure.limit(now.solutions, &history, Scope::Centre, settings);
+            if measure.feels_alignment_in(method) {
+                let fixed_limit = measure.limit(now.solutions, &[], Scope::Centre, settings);
+                limit = limit.max(fixed_limit);
             }
-            let is_of_a_few = is_shaky
-                && centre.is_none()
-                && measure.widespread_count(verdict.centres.values()) <= limit;
-            if !is_of_a_few {
-                alarms.extend(measure.alarm(centre, &now, limit));
-            }
-            limit
-        });
-        if centre.is_none() {
-            [verdict.large_offset_limit, verdict.rejected_limit] = limits;
+            alarms.extend(measure.alarm(Some(code), now, limit));
         }
     }
     (verdict, alarms)
+}
+
+/// One tally from each week that has solutions in it.
+fn tallies(weeks: &[&Outliers], of: impl Fn(&Outliers) -> Option<Tally>) -> Vec<Tally> {
+    let all = weeks.iter().filter_map(|week| of(week));
+    all.filter(|tally| tally.solutions > 0).collect()
 }
 
 fn tally(week: &Diagnostics) -> Outliers {
@@ -166,24 +174,21 @@ fn tally(week: &Diagnostics) -> Outliers {
 }
 
 impl Measure {
+    fn feels_alignment_in(&self, method: Method) -> bool {
+        self.feels_alignment && method.inherits_datum()
+    }
+
     /// The highest count that raises no alarm.
-    fn limit(
-        &self,
-        solutions: usize,
-        history: &[Tally],
-        one_centre: bool,
-        settings: &Settings,
-    ) -> f64 {
+    fn limit(&self, solutions: usize, history: &[Tally], scope: Scope, settings: &Settings) -> f64 {
         let solutions = solutions as f64;
         let scaled = || {
             history
                 .iter()
                 .map(|t| (self.count)(t) as f64 / t.solutions as f64 * solutions)
         };
-        let (sigmas, share) = if one_centre {
-            (CENTRE_SIGMAS, CENTRE_SHARE)
-        } else {
-            (1.0, 1.0)
+        let (sigmas, share) = match scope {
+            Scope::Week => (1.0, 1.0),
+            Scope::Centre => (CENTRE_SIGMAS, CENTRE_SHARE),
         };
         let limit = match median(scaled()).filter(|_| history.len() >= settings.min_baseline_weeks)
         {
