@@ -7,6 +7,7 @@ use std::{io, mem};
 
 use rayon::prelude::*;
 
+use super::listed::Listed;
 use super::make::{self, NotPublished};
 use super::review::{self, Task};
 use super::wait::Wait;
@@ -81,13 +82,14 @@ impl<'a> Batcher<'a> {
 
     fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
         let catalogue = self.setup.inputs.catalogue(week);
+        let listed = Listed::of(week, &self.setup.settings, &self.setup.inputs);
         for id in self.setup.settings.products_of(week) {
             if self.setup.settings.has_expired(id, self.setup.now()) {
                 self.expire(id);
                 continue;
             }
             let Some(task) = self
-                .review(id, &catalogue)
+                .review(id, &catalogue, &listed)
                 .and_then(|task| self.repair(task))
             else {
                 continue;
@@ -116,10 +118,16 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    fn review(&mut self, id: ProductId, catalogue: &io::Result<Catalogue>) -> Option<Task<'a>> {
+    fn review(
+        &mut self,
+        id: ProductId,
+        catalogue: &io::Result<Catalogue>,
+        listed: &Listed,
+    ) -> Option<Task<'a>> {
         let mut record = self.products.get(&id).cloned().unwrap_or_default();
         let (setup, products) = (self.setup, &*self.products);
-        match contained(|| Ok(review::review(setup, products, id, catalogue, &mut record)?)) {
+        let mut review = || review::review(setup, products, id, catalogue, listed, &mut record);
+        match contained(|| Ok(review()?)) {
             Ok(Some(task)) => return Some(task),
             Ok(None) => self.commit(id, record),
             Err(setback) => self.fail(id, record, "", setback),

@@ -34,6 +34,7 @@ pub fn review<'a>(
     products: &Products,
     id: ProductId,
     catalogue: &io::Result<Catalogue>,
+    listed: &Listed,
     record: &mut ProductRecord,
 ) -> io::Result<Option<Task<'a>>> {
     (record.due, record.waiting, record.behind) = (None, None, false);
@@ -44,7 +45,6 @@ pub fn review<'a>(
         *record = ProductRecord::default();
         return Ok(None);
     }
-    let listed = Listed::of(id.week(), &setup.settings, &setup.inputs);
     let remembered = record.published.clone();
     let newest = archive::follow(setup, products, id, catalogue, record)?;
     note_files(setup, id, catalogue, record);
