@@ -79,12 +79,13 @@ impl From<Summary> for Sample {
 }
 
 /// `samples` are the latest published weeks, newest first. A problem that has been told lasts
-/// until it is well inside its limit, so that noise cannot toggle it.
+/// until it is well inside its limit, so that noise cannot toggle it. `link` gives the address of a page.
 pub fn problems(
     samples: &[Sample],
     fits: &[StationJumps],
     settings: &Settings,
     ledger: &Ledger,
+    link: impl Fn(&str) -> String,
 ) -> Vec<Problem> {
     let Some(newest) = samples.first() else {
         return Vec::new();
@@ -123,7 +124,9 @@ pub fn problems(
             true if fits.iter().any(|fit| fit.is_undecided) => Warning::AwaitingFit,
             true => Warning::Told,
         };
-        problems.extend(possible_jump(code, &series, &fits, settings, warning));
+        problems.extend(possible_jump(
+            code, &series, &fits, settings, warning, &link,
+        ));
     }
     let margin = if is_told(Kind::FrameStale, &newest.frame) {
         TOLD_MARGIN
@@ -161,6 +164,7 @@ fn possible_jump(
     fits: &[&StationJumps],
     settings: &Settings,
     warning: Warning,
+    link: impl Fn(&str) -> String,
 ) -> Option<Problem> {
     // One centre alone cannot tell a jump from its own blunder.
     let latest = series
@@ -222,6 +226,10 @@ fn possible_jump(
         now.centres,
         earlier.len()
     )];
+    details.extend(
+        fits.iter()
+            .map(|fit| link(&format!("stations/{}.html", fit.name))),
+    );
     details.extend(jumps::break_lines(code, first_week.middle().date()));
     Some(Problem {
         kind: Kind::StationJump,
@@ -309,7 +317,8 @@ mod tests {
     }
 
     fn found(samples: &[Sample]) -> Vec<Problem> {
-        problems(samples, &[], &Settings::default(), &Ledger::default())
+        let (settings, ledger) = (Settings::default(), Ledger::default());
+        problems(samples, &[], &settings, &ledger, str::to_owned)
     }
 
     #[test]

@@ -130,7 +130,10 @@ fn an_earthquake_that_creeps_on_is_mailed_once() {
     rig.once();
     let mail = week_by_week(&mut rig, 2290..=2306, "--earthquake DE01@2290");
     assert_eq!(mail.len(), 1, "{mail:#?}");
-    assert_says(&mail[0], &["Station DE01 may have jumped"]);
+    assert_says(
+        &mail[0],
+        &["Station DE01 may have jumped", "stations/DE01.html"],
+    );
 }
 
 #[test]

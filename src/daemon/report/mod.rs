@@ -235,13 +235,14 @@ impl Reporter {
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let ledger = &self.ledger;
         let unwritten = self.site_fault.iter().chain(&self.status_fault).cloned();
+        let link = |page: &str| situation.setup.settings.publish.link(page);
         let mut problems = series::problems(
             &self.samples,
             &self.findings.jumps,
             &situation.setup.settings.alerts,
             ledger,
+            link,
         );
-        let link = |page: &str| situation.setup.settings.publish.link(page);
         problems.extend(watch::problems(&self.findings.watch, link));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(
