@@ -14,8 +14,9 @@ const LINE_WIDTH: usize = 72;
 const MOST_IN_FULL: usize = 10;
 /// These come with the lines that settle them, so more are told in full.
 const SMALL_JUMPS_IN_FULL: usize = 30;
-/// A longer digest begins with its contents, and gives each alert only so many lines of detail.
+/// A longer digest begins with its contents.
 const MOST_IN_SHORT_DIGEST: usize = 10;
+/// For an alert that links to a product's page, where the rest is.
 const MOST_DETAILS_IN_LONG_DIGEST: usize = 15;
 
 /// A mail's subject and lines.
@@ -126,9 +127,13 @@ fn section(
     let mut lines = Vec::new();
     for problem in in_full {
         lines.push(problem.title.clone());
-        let details = problem.details.iter().take(most_details);
+        let shown = match problem.product {
+            Some(_) => most_details,
+            None => problem.details.len(),
+        };
+        let details = problem.details.iter().take(shown);
         lines.extend(details.map(|detail| format!("  {detail}")));
-        if problem.details.len() > most_details {
+        if problem.details.len() > shown {
             lines.push("  The page has the rest.".into());
         }
         lines.extend(problem.product.map(|id| format!("  {}", link(Some(id)))));
@@ -228,6 +233,34 @@ mod tests {
             lines.iter().filter(|line| *line == "  a station").count()
         };
         assert_eq!([10, 11].map(details_told), [40, 15]);
+    }
+
+    #[test]
+    fn an_alert_with_no_page_keeps_its_details_in_a_long_digest() {
+        let mut open = Vec::from_iter((1..=11).map(failed));
+        open.push(Problem {
+            kind: Kind::SourceDown,
+            product: None,
+            details: vec!["a reply".into(); 40],
+            ..failed(12)
+        });
+        let now = GpsWeek(20).start();
+        let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+        let lines = text.unwrap().lines;
+        assert_eq!(lines.iter().filter(|line| *line == "  a reply").count(), 40);
+        assert!(lines.iter().all(|line| !line.contains("has the rest")));
+    }
+
+    #[test]
+    fn beyond_ten_of_a_kind_each_problem_is_told_in_its_own_way() {
+        let mut open = Vec::from_iter((1..=13).map(failed));
+        open[0].among_many = AmongMany::InFull;
+        open[1].among_many = AmongMany::ByLine("its line".into());
+        let now = GpsWeek(20).start();
+        let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+        let text = text.unwrap().lines.join("\n");
+        let end = "Week 1 failed\n  why\n  page\n\nAnd 2 others:\n  Week 3 failed\n  its line\n";
+        assert!(text.contains(end), "{text}");
     }
 
     #[test]
