@@ -9,9 +9,11 @@
 //! | Add solutions | [`NormalEquations::add`], or [`Sum`] where there are many passes |
 //! | Constrain | [`NormalMatrix::constrain`] before solving, or [`Estimate::constrain`] after |
 //! | Solve | [`NormalEquations::solve`], [`Sum::solve`] |
+//! | Fit a Helmert transformation | [`helmert::Normals`] |
 
 mod equations;
 mod estimate;
+pub mod helmert;
 pub mod linalg;
 mod matrix;
 pub mod robust;

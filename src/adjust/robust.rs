@@ -2,10 +2,13 @@
 
 use crate::geodesy::Xyz;
 
+/// For normal errors, the standard deviation over the median absolute value.
+pub const SIGMA_PER_MEDIAN: f64 = 1.4826;
+
 /// The value with this share of the others below it, interpolated. `None` if there are none.
 pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
     let mut sorted: Vec<f64> = values.into_iter().collect();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     let place = share * sorted.len().checked_sub(1)? as f64;
     let (below, above) = (
         sorted[place.floor() as usize],

@@ -231,10 +231,3 @@ impl Problem {
         Self::key_of(self.kind, &self.subject)
     }
 }
-
-/// The upper of the middle two where the count is even; `None` of nothing.
-fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
-}

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{Settings, median};
+use super::Settings;
+use crate::adjust::robust::{SIGMA_PER_MEDIAN, median};
 use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
@@ -10,8 +11,6 @@ use crate::product::Summary;
 use crate::store::records::{Outliers, Tally};
 use crate::system::list;
 
-/// From a median absolute deviation to a standard deviation.
-const MAD_TO_SIGMA: f64 = 1.4826;
 /// A week makes one test overall but one for every centre, on far fewer solutions. The margins
 /// widen so that the centres together raise no more false alarms than the whole.
 const CENTRE_SIGMAS: f64 = 2.0;
@@ -195,7 +194,7 @@ impl Measure {
             Some(usual) => {
                 let seen = median(scaled().map(|count| (count - usual).abs())).unwrap_or(0.0);
                 // A few weeks can agree by chance; a count scatters at least as Poisson's does.
-                let sigma = (seen * MAD_TO_SIGMA).max(self.clumping * usual.max(1.0).sqrt());
+                let sigma = (seen * SIGMA_PER_MEDIAN).max(self.clumping * usual.max(1.0).sqrt());
                 usual + sigmas * settings.outlier_sigmas * sigma
             }
             None => share * (self.fixed_share)(settings) * solutions,

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::Vector3;
 
-use super::{AmongMany, Kind, Problem, Settings, jumps, median};
+use super::{AmongMany, Kind, Problem, Settings, jumps};
+use crate::adjust::robust::median;
 use crate::combine::diagnostics::{FrameFit, StationReport};
 use crate::geodesy::{Domes, GpsWeek, NeuMm, StationCode, Xyz};
 use crate::product::summary::Summary;

@@ -1,15 +1,14 @@
 //! Helmert fits between two sets of positions.
 
-use nalgebra::{Cholesky, DMatrix, SMatrix, SVector, U7};
+use nalgebra::{DMatrix, SMatrix};
 
 use super::diagnostics::FrameFit;
 use super::settings::{HelmertModel, Settings};
+use crate::adjust::helmert::{Equations, Normals};
 use crate::geodesy::{Helmert, MM_PER_M, NeuMm, Xyz, helmert_design, local_axes};
 
 type Matrix7 = SMatrix<f64, 7, 7>;
 
-/// Below this share of its diagonal element, a pivot is made of rounding.
-const LEAST_PIVOT: f64 = 1e-12;
 /// Keeps the correlations of a perfect fit defined.
 const LEAST_VARIANCE_FACTOR: f64 = 1e-20;
 
@@ -40,7 +39,7 @@ impl Tie {
     fn equations(&self) -> Equations {
         Equations {
             design: helmert_design(&self.position_m),
-            observed_m: self.difference_m,
+            observed: self.difference_m,
             weight: self.variance_m2.map(f64::recip),
         }
     }
@@ -53,79 +52,13 @@ pub struct Fit {
     pub covariance: Matrix7,
 }
 
-struct Equations {
-    design: SMatrix<f64, 3, 7>,
-    observed_m: Xyz,
-    weight: Xyz,
-}
-
-/// The factorised normal matrix and the parameters. `None` if the stations do not determine them.
-fn solve(equations: &[Equations], model: HelmertModel) -> Option<(Cholesky<f64, U7>, Helmert)> {
-    let count = model.parameters();
-    let (mut normal, mut right) = ([[0.0; 7]; 7], [0.0; 7]);
-    for Equations {
-        design,
-        observed_m,
-        weight,
-    } in equations
-    {
-        // Robust fits spend most of their time here, and plain arrays are several times as quick.
-        let (columns, observed_m, weight) =
-            (&design.data.0, &observed_m.data.0[0], &weight.data.0[0]);
-        for i in 0..count {
-            let weighted = [
-                columns[i][0] * weight[0],
-                columns[i][1] * weight[1],
-                columns[i][2] * weight[2],
-            ];
-            for j in 0..=i {
-                normal[i][j] += dot(&weighted, &columns[j]);
-            }
-            right[i] += dot(&weighted, observed_m);
-        }
-    }
-    let normal = Matrix7::from_fn(|i, j| {
-        if i.max(j) < count {
-            normal[i.max(j)][i.min(j)]
-        } else {
-            f64::from(i == j)
-        }
-    });
-    let factor = normal.cholesky()?;
-    if !(0..7).all(|k| factor.l_dirty()[(k, k)].powi(2) > LEAST_PIVOT * normal[(k, k)]) {
-        return None;
-    }
-    let helmert = Helmert::from_array(factor.solve(&SVector::from(right)).into());
-    Some((factor, helmert))
-}
-
-fn dot(a: &[f64; 3], b: &[f64; 3]) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-impl Equations {
-    fn residual_m(&self, parameters: &[f64; 7]) -> [f64; 3] {
-        let (mut residual_m, observed_m) = ([0.0; 3], &self.observed_m.data.0[0]);
-        for axis in 0..3 {
-            for (column, parameter) in self.design.data.0.iter().zip(parameters) {
-                residual_m[axis] += column[axis] * parameter;
-            }
-            residual_m[axis] -= observed_m[axis];
-        }
-        residual_m
-    }
-}
-
+/// `None` if the stations do not determine the parameters.
 pub fn least_squares(ties: &[Tie], model: HelmertModel) -> Option<Fit> {
     let equations: Vec<Equations> = ties.iter().map(Tie::equations).collect();
-    let (factor, helmert) = solve(&equations, model)?;
-    let is_fitted = |row: usize, column: usize| row.max(column) < model.parameters();
-    let covariance = factor
-        .inverse()
-        .map_with_location(|i, j, value| if is_fitted(i, j) { value } else { 0.0 });
+    let solved = Normals::new(&equations, model).solve()?;
     Some(Fit {
-        helmert,
-        covariance,
+        helmert: solved.helmert,
+        covariance: solved.covariance(),
     })
 }
 
@@ -184,7 +117,7 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
         let axes = local_axes(&tie.position_m);
         equations.push(Equations {
             design: axes * helmert_design(&tie.position_m),
-            observed_m: axes * tie.difference_m,
+            observed: axes * tie.difference_m,
             weight: Xyz::repeat(importance),
         });
     }
@@ -192,13 +125,14 @@ pub fn least_absolute(ties: &[Tie], model: HelmertModel) -> Helmert {
     let least_gain_m = SETTLED_M * importances.iter().sum::<f64>();
     let (mut helmert, mut last_sum_m) = (Helmert::default(), f64::INFINITY);
     for _ in 0..MOST_STEPS {
-        let found =
-            solve(&equations, model).or_else(|| solve(&equations, HelmertModel::Translation));
-        let Some((_, found)) = found else { break };
-        helmert = found;
-        let (parameters, mut sum_m) = (helmert.to_array(), 0.0);
+        let solve = |model| Normals::new(&equations, model).solve();
+        let Some(found) = solve(model).or_else(|| solve(HelmertModel::Translation)) else {
+            break;
+        };
+        helmert = found.helmert;
+        let mut sum_m = 0.0;
         for (equation, importance) in equations.iter_mut().zip(&importances) {
-            let [north_m, east_m, up_m] = equation.residual_m(&parameters);
+            let [north_m, east_m, up_m] = equation.residual(helmert).into();
             let weight = |residual_m: f64| importance / residual_m.abs().max(SMALL_M);
             equation.weight = Xyz::new(weight(north_m), weight(east_m), weight(up_m));
             sum_m += importance * (north_m.abs() + east_m.abs() + up_m.abs());

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::adjust::helmert::HelmertModel;
 use crate::geodesy::NeuMm;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -31,28 +32,6 @@ impl fmt::Display for Method {
             Self::ThreeStep => "three-step",
             Self::Joint => "joint",
         })
-    }
-}
-
-/// What `joint` estimates for each centre and constrains in the datum.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum HelmertModel {
-    Seven,
-    Translation,
-}
-
-impl HelmertModel {
-    /// The common stations that tie two networks rigidly together.
-    pub fn fewest_stations(self) -> usize {
-        self.parameters().div_ceil(3)
-    }
-
-    pub fn parameters(self) -> usize {
-        match self {
-            Self::Seven => 7,
-            Self::Translation => 3,
-        }
     }
 }
 

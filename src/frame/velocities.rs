@@ -4,6 +4,7 @@
 use super::misfit::{Likeness, Misfit};
 use super::monument::Monument;
 use super::warning::{BadEntry, Concern};
+use crate::adjust::robust::median;
 use crate::geodesy::{Geodetic, Realisation, Xyz, local_axes, plate_velocity_m_per_y};
 
 /// Inside a plate nearly all stations keep within this of it, horizontally and vertically.
@@ -75,11 +76,6 @@ impl Motion {
     }
 }
 
-fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
-}
-
 /// What is wrong with the velocities as a whole, if anything is.
 pub(super) fn misfit(monuments: &[Monument], datum: Datum) -> Option<Misfit> {
     let latest = latest_motions(monuments);
@@ -107,12 +103,7 @@ fn latest_motions(monuments: &[Monument]) -> Vec<Motion> {
 }
 
 fn median_speed_m_per_y(motions: &[Motion]) -> Option<f64> {
-    median(
-        motions
-            .iter()
-            .map(|motion| motion.velocity_m_per_y.norm())
-            .collect(),
-    )
+    median(motions.iter().map(|motion| motion.velocity_m_per_y.norm()))
 }
 
 fn horizontal_misfit(motions: &[Motion], datum: Datum) -> Option<Misfit> {

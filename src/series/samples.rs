@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use super::{AXES, Neu};
+use crate::adjust::robust::{SIGMA_PER_MEDIAN, median};
 use crate::geodesy::{DAY_S, Epoch};
 
-/// For normal errors, the standard deviation over the median absolute value.
-const SIGMA_PER_MEDIAN: f64 = 1.4826;
 /// No GNSS series is quieter. It keeps the rounding of an exact series from passing for signal.
 pub const LEAST_SIGMA_MM: f64 = 0.05;
 /// A day so far from its week's median is left out of the mean. Normal errors do it once a decade.
@@ -48,12 +47,10 @@ pub fn one_a_day(samples: &[Sample]) -> Vec<Sample> {
 
 /// The median time from one of `days` to the next.
 pub fn usual_interval_s(days: &[Sample]) -> i64 {
-    let mut intervals_s = Vec::from_iter(
-        days.array_windows()
-            .map(|[a, b]| b.epoch.seconds_since(a.epoch)),
-    );
-    intervals_s.sort_unstable();
-    intervals_s.get(intervals_s.len() / 2).copied().unwrap_or(0)
+    let intervals_s = days
+        .array_windows()
+        .map(|[a, b]| b.epoch.seconds_since(a.epoch) as f64);
+    median(intervals_s).unwrap_or(0.0) as i64
 }
 
 /// From the first of `days` to the last, with a long gap counted as one usual interval.
@@ -164,15 +161,9 @@ pub fn minus(a: Neu, b: Neu) -> Neu {
 /// Of each axis alone; zero if there are no values.
 pub fn medians(values: &[Neu]) -> Neu {
     match values {
-        [] => [0.0; 3],
         [only] => *only,
-        _ => AXES.map(|axis| median(values.iter().map(|value| value[axis]).collect())),
+        _ => AXES.map(|axis| median(values.iter().map(|value| value[axis])).unwrap_or(0.0)),
     }
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_unstable_by(f64::total_cmp);
-    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }
 
 fn mean_epoch(samples: &[Sample]) -> Epoch {

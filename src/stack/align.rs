@@ -2,11 +2,18 @@
 
 use rayon::prelude::*;
 
-use super::helmert_fit::{self, Tie};
 use super::network::{BySolution, ByStation, Local, Network, Observation, Station, StationId};
 use super::{Error, SolutionId};
+use crate::adjust::helmert::{Equations, HelmertModel, Normals};
 use crate::geodesy::{Epoch, Helmert};
 
+/// Fewer have no seven parameters.
+pub const FEWEST_STATIONS: usize = HelmertModel::Seven.fewest_stations();
+/// Huber's limit: a larger residual counts by its size, and not by its square.
+const HUBER_SIGMAS: f64 = 1.345;
+const MOST_STEPS: usize = 200;
+/// A fit has settled when no station moves by more in a step.
+const SETTLED_MM: f64 = 0.002;
 /// How well a week fits a frame, or another week, when its stations are sound.
 const USUAL_MISFIT_MM: Local = Local::new(3.0, 3.0, 8.0);
 
@@ -67,22 +74,53 @@ impl Alignment {
     }
 }
 
+/// A few wrong stations do not drag it. `None` if the stations do not determine it.
 fn fit(
     network: &Network<'_>,
     solution: SolutionId,
     target: impl Fn(StationId, &Observation<'_>) -> Option<Target>,
 ) -> Option<Helmert> {
-    let mut ties = Vec::new();
+    let (mut equations_mm, mut sigmas_mm) = (Vec::new(), Vec::new());
     for member in &network.members[solution] {
         let station = &network.stations[member.station];
         let observation = &station.series[member.observation];
-        ties.extend(target(member.station, observation).map(|target| Tie {
-            design_mm: &station.helmert_design_mm,
-            difference_mm: target.mm - observation.mm,
-            sigma_mm: target.sigma_mm,
-        }));
+        if let Some(target) = target(member.station, observation) {
+            equations_mm.push(Equations {
+                design: station.helmert_design_mm,
+                observed: target.mm - observation.mm,
+                weight: huber_weight(target.sigma_mm, Local::zeros()),
+            });
+            sigmas_mm.push(target.sigma_mm);
+        }
     }
-    helmert_fit::robust(&ties)
+    if equations_mm.len() < FEWEST_STATIONS {
+        return None;
+    }
+
+    let mut residuals_mm = vec![Local::zeros(); equations_mm.len()];
+    let mut helmert = Helmert::default();
+    for _ in 0..MOST_STEPS {
+        helmert = Normals::new(&equations_mm, HelmertModel::Seven)
+            .solve()?
+            .helmert;
+        let mut moved_mm: f64 = 0.0;
+        for (k, station) in equations_mm.iter_mut().enumerate() {
+            let residual_mm = station.residual(helmert);
+            moved_mm = moved_mm.max((residual_mm - residuals_mm[k]).amax());
+            (station.weight, residuals_mm[k]) =
+                (huber_weight(sigmas_mm[k], residual_mm), residual_mm);
+        }
+        if moved_mm < SETTLED_MM {
+            break;
+        }
+    }
+    Some(helmert)
+}
+
+fn huber_weight(sigma_mm: Local, residual_mm: Local) -> Local {
+    sigma_mm.zip_map(&residual_mm, |sigma_mm, residual_mm| {
+        1.0 / (sigma_mm * sigma_mm.max(residual_mm.abs() / HUBER_SIGMAS))
+    })
 }
 
 /// A solution for which the frame has too few stations is aligned to its neighbours in time.

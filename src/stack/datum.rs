@@ -82,7 +82,7 @@ fn inner_constraints(motions: &DMatrix<f64>, candidates: &[Candidate]) -> Option
         rows.set_column(row, &motions.row(row).transpose());
     }
     let factor = Cholesky::new(linalg::product(&rows, &rows.transpose())).ok()?;
-    (used.len() >= super::helmert_fit::FEWEST_STATIONS).then(|| factor.forward(rows))
+    (used.len() >= super::align::FEWEST_STATIONS).then(|| factor.forward(rows))
 }
 
 fn solve_with(

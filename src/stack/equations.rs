@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::helmert_fit::FEWEST_STATIONS;
+use super::align::FEWEST_STATIONS;
 use super::network::{Member, Network};
 use super::unknowns::{Cleaned, Segment, UnknownId, Unknowns};
 use super::{Error, FreeMatrix, SolutionId, Stage, Watcher};

@@ -3,15 +3,13 @@
 
 use super::align::Aligned;
 use super::network::{Local, Station};
-use crate::adjust::robust::{median, median_vector};
+use crate::adjust::robust::{SIGMA_PER_MEDIAN, median, median_vector};
 use crate::geodesy::Epoch;
 
 /// Positions a year apart are free of the seasons.
 const BEST_LAG_Y: f64 = 1.0;
 /// Over less, the plate's velocity is the better guess.
 const SHORTEST_LAG_Y: f64 = 0.2;
-/// For normal errors, the standard deviation over the median absolute value.
-const SIGMA_PER_MEDIAN: f64 = 1.4826;
 /// No station is trusted more than a good one deserves.
 const LEAST_SCATTER_MM: Local = Local::new(1.0, 1.0, 3.0);
 

@@ -10,7 +10,6 @@ pub mod diagnostics;
 mod equations;
 mod error;
 mod events;
-mod helmert_fit;
 mod line;
 mod motion;
 mod network;

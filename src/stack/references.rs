@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector, Matrix3};
 
+use super::align::FEWEST_STATIONS;
 use super::diagnostics::Refusal;
-use super::helmert_fit::FEWEST_STATIONS;
 use super::network::{Local, Network, StationId};
 use super::unknowns::{Segment, Unknown, UnknownId, Unknowns};
 use crate::adjust::linalg::{self, Cholesky};

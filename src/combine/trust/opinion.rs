@@ -18,8 +18,6 @@ const ROUNDS: usize = 2;
 const HEIGHT_RATIO: f64 = 3.0;
 /// A quiet week has large offsets in 3 % of its solutions, and the outlier alarm fires at this share.
 const QUIET_SHARE: f64 = 0.065;
-/// From a median absolute value to a standard deviation.
-const MAD_TO_SIGMA: f64 = 1.4826;
 
 pub struct SecondOpinion {
     pub consensus: Consensus<CentreId>,
@@ -100,7 +98,7 @@ impl SecondOpinion {
 /// The standard deviation of each component about zero, which blunders do not inflate.
 pub fn robust_sigma_m(values_m: &[Xyz]) -> Xyz {
     let sizes_m: Vec<Xyz> = values_m.iter().map(Xyz::abs).collect();
-    robust::median_vector(&sizes_m) * MAD_TO_SIGMA
+    robust::median_vector(&sizes_m) * robust::SIGMA_PER_MEDIAN
 }
 
 /// The length of a north, east and up vector, with the height counted as much as its noise allows.

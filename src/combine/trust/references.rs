@@ -6,9 +6,9 @@
 
 use std::collections::BTreeMap;
 
-use nalgebra::{SMatrix, SVector};
 use rayon::prelude::*;
 
+use crate::adjust::helmert::{Equations, HelmertModel, Normals};
 use crate::adjust::robust;
 use crate::combine::Settings;
 use crate::combine::finding::{Cause, Finding};
@@ -204,32 +204,7 @@ fn by_majority(
 /// One reference station's north, east and up equations.
 struct Observation {
     station: StationId,
-    design: SMatrix<f64, 3, 7>,
-    difference_m: Xyz,
-    sums: Sums,
-}
-
-/// Normal equations of the seven parameters, and the weighted sum of squares.
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    normal: SMatrix<f64, 7, 7>,
-    right: SVector<f64, 7>,
-    squares: f64,
-}
-
-impl Sums {
-    fn add(mut self, other: &Self, sign: f64) -> Self {
-        self.normal += sign * other.normal;
-        self.right += sign * other.right;
-        self.squares += sign * other.squares;
-        self
-    }
-
-    /// The parameters, and the χ² that they leave.
-    fn solve(&self) -> Option<(SVector<f64, 7>, f64)> {
-        let parameters = self.normal.cholesky()?.solve(&self.right);
-        Some((parameters, self.squares - parameters.dot(&self.right)))
-    }
+    equations_m: Equations,
 }
 
 fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
@@ -251,20 +226,13 @@ fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
     for (station, difference_m, frame_m2) in references {
         let position_m = network.stations[station].approximate_m;
         let axes = local_axes(&position_m);
-        let design = axes * helmert_design(&(position_m - middle_m));
-        let difference_m = axes * (difference_m - common_m);
-        let weight = USUAL_MM.map(|mm| ((mm / MM_PER_M).powi(2) + frame_m2).recip());
-        let weighted = design.transpose() * SMatrix::from_diagonal(&weight);
-        let sums = Sums {
-            normal: weighted * design,
-            right: weighted * difference_m,
-            squares: difference_m.dot(&weight.component_mul(&difference_m)),
-        };
         observations.push(Observation {
             station,
-            design,
-            difference_m,
-            sums,
+            equations_m: Equations {
+                design: axes * helmert_design(&(position_m - middle_m)),
+                observed: axes * (difference_m - common_m),
+                weight: USUAL_MM.map(|mm| ((mm / MM_PER_M).powi(2) + frame_m2).recip()),
+            },
         });
     }
     observations
@@ -273,16 +241,14 @@ fn observations(solution: &Solution, network: &Network) -> Vec<Observation> {
 /// Takes out the worst station, again and again, since two that have moved can hide each other.
 /// Returns those up to the last that stood out, and whether the rest fit as sound stations do.
 fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
-    let mut total = Sums::default();
+    let all = references.iter().map(|one| &one.equations_m);
+    let mut total = Normals::new(all, HelmertModel::Seven);
     for (k, sigma) in datum.into_iter().enumerate() {
-        total.normal[(3 + k, 3 + k)] = sigma.powi(-2);
+        total.hold(3 + k, sigma);
     }
-    total = references
-        .iter()
-        .fold(total, |total, one| total.add(&one.sums, 1.0));
     let parameters = if datum == ANY_DATUM { 7.0 } else { 3.0 };
     let factor = |chi2: f64, stations: usize| chi2 / (3.0 * stations as f64 - parameters).max(1.0);
-    let Some((_, mut chi2)) = total.solve() else {
+    let Some(mut chi2) = total.solve().map(|fit| fit.chi2) else {
         return (Vec::new(), false);
     };
 
@@ -290,7 +256,10 @@ fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
     let (mut taken, mut found) = (Vec::new(), Vec::new());
     let mut final_factor = factor(chi2, left.len());
     while 2 * (left.len().saturating_sub(1)) > references.len() {
-        let without = |k: usize| Some((k, total.add(&left[k].sums, -1.0).solve()?));
+        let without = |k: usize| {
+            let fit = total.without(&left[k].equations_m).solve()?;
+            Some((k, (fit.helmert, fit.chi2)))
+        };
         let mut trials: Vec<_> = (0..left.len()).filter_map(without).collect();
         trials.sort_by(|a, b| a.1.1.total_cmp(&b.1.1));
         let [(worst, (helmert, rest)), (_, (_, runner_up)), ..] = trials[..] else {
@@ -300,7 +269,7 @@ fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
             break;
         }
         let station = left.remove(worst);
-        total = total.add(&station.sums, -1.0);
+        total = total.without(&station.equations_m);
         taken.push(station);
 
         let rest_factor = factor(rest, left.len());
@@ -308,7 +277,7 @@ fn outliers(references: &[Observation], datum: [f64; 4]) -> (Vec<Moved>, bool) {
             let is_clear = runner_up - rest > CLEARLY_CHI2 * rest_factor.max(1.0);
             let moved = |one: &&Observation| Moved {
                 station: one.station,
-                offset_mm: NeuMm::from_local_m(&(one.difference_m - one.design * helmert)),
+                offset_mm: NeuMm::from_local_m(&-one.equations_m.residual(helmert)),
                 is_clear,
             };
             (found, final_factor) = (taken.iter().map(moved).collect(), rest_factor);

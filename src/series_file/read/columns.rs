@@ -3,6 +3,7 @@
 use super::cells::{is_time_of_day, number};
 use super::dates::{self, DateForm};
 use super::{Axes, Unit};
+use crate::adjust::robust::median;
 use crate::geodesy::{DAY_S, Xyz, near_earth_s_surface};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -368,14 +369,8 @@ fn is_same_day(a: &str, b: &str) -> bool {
 /// Errors are positive, much alike, and not far larger than the scatter of their values.
 fn may_be_errors(errors: &[f64], values: &[f64]) -> bool {
     const MOST_RATIO: f64 = 10.0;
-    let median = |mut values: Vec<f64>| {
-        values.sort_by(f64::total_cmp);
-        values
-            .get(values.len() / 2)
-            .copied()
-            .unwrap_or(f64::INFINITY)
-    };
-    let usual = median(errors.to_vec());
-    let scatter = median(values.array_windows().map(|[a, b]| (a - b).abs()).collect());
+    let usual = median(errors.iter().copied()).unwrap_or(f64::INFINITY);
+    let moves = values.array_windows().map(|[a, b]| (a - b).abs());
+    let scatter = median(moves).unwrap_or(f64::INFINITY);
     usual <= MOST_RATIO * scatter && errors.iter().all(|&error| error * MOST_RATIO > usual)
 }

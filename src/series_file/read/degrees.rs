@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 use super::{Row, Unit};
+use crate::adjust::robust::median;
 use crate::geodesy::Geodetic;
 use crate::series_file::lines::Problem;
 
@@ -16,11 +17,7 @@ pub fn are_angles(rows: &[Row]) -> bool {
             .array_windows()
             .map(|[a, b]| (b.values[axis] - a.values[axis]).abs());
         // Rounded values often stay as they are, in any unit.
-        let mut moves = Vec::from_iter(moves.filter(|&by| by > 0.0));
-        moves.sort_by(f64::total_cmp);
-        moves
-            .get(moves.len() / 2)
-            .is_some_and(|&usual| usual < LARGEST_USUAL_MOVE)
+        median(moves.filter(|&by| by > 0.0)).is_some_and(|usual| usual < LARGEST_USUAL_MOVE)
     })
 }
 

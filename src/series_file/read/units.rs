@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::Row;
+use crate::adjust::robust::median;
 use crate::series::{Sample, one_a_day, scatter_mm};
 
 /// The noisiest axis of a GNSS series scatters by 1 to 30 mm. So a scatter under the first limit
@@ -75,8 +76,7 @@ pub fn infer(rows: &[Row]) -> Option<Unit> {
             / Unit::M.in_mm();
         speeds.push((moved - 3.0 * scatter) / last.epoch.years_since(first.epoch));
     }
-    speeds.sort_by(f64::total_cmp);
-    let speed = *speeds.get(speeds.len() / 2)?;
+    let speed = median(speeds)?;
 
     if scatter <= MOST_SCATTER_M && speed <= MOST_SPEED_M_PER_Y {
         Some(Unit::M)
