@@ -5,6 +5,7 @@
 
 mod adjust;
 mod alert;
+mod breaks;
 mod cli;
 mod combine;
 mod config;

@@ -8,9 +8,10 @@ use std::collections::BTreeSet;
 use jiff::civil::Date;
 
 use super::{AmongMany, Kind, Problem};
+use crate::breaks::BreakSetting;
 use crate::geodesy::{GpsWeek, NeuMm, StationCode};
 use crate::select::ProductId;
-use crate::series::{BreakSetting, Cause, Jump, StationJumps};
+use crate::series::{Cause, Jump, StationJumps};
 use crate::store::records::{Ledger, ToldJump};
 
 /// A jump this near to one that was told is that one.

@@ -71,6 +71,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         context: Context {
             frame: &frame,
             breaks: &breaks,
+            events: &[],
             is_classical: args.classical,
         },
         processing: &processing,

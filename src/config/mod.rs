@@ -11,12 +11,12 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::alert::{self, MailSettings};
+use crate::breaks::BreakSetting;
 use crate::daemon::settings::{Daily, Health, MultiYear, Publish, Rapid, Retention, Schedule};
 use crate::geodesy::{CentreCode, GpsWeek, Plate};
 use crate::product::Processing;
 use crate::product::multi_year::FOLDER;
 use crate::select::{Exclusion, Names};
-use crate::series::BreakSetting;
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
 use crate::{combine, daemon, frame};
@@ -232,6 +232,7 @@ impl File {
                 .filter_map(Exclusion::fault)
                 .map(String::from),
         );
+        faults.extend(self.breaks.iter().filter_map(BreakSetting::fault));
         for pair in self
             .frame
             .windows(2)

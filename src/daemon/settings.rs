@@ -9,10 +9,10 @@ use serde::Deserialize;
 use url::Url;
 
 use crate::alert::{self, MailSettings};
+use crate::breaks::BreakSetting;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::product::Processing;
 use crate::select::{self, ExclusionList, ProductId, ProductKind, Wanted};
-use crate::series::BreakSetting;
 use crate::source;
 use crate::system::Period;
 

@@ -2,19 +2,19 @@
 
 use std::fmt;
 
-use jiff::civil::Date;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
 use super::{Decay, Neu, Sample};
-use crate::geodesy::{DAY_S, Epoch, StationName};
+use crate::geodesy::{DAY_S, Epoch};
 
-/// A found jump's date moves as data arrive, so an operator's veto reaches four weeks each way.
-const OVERRULE_S: i64 = 28 * DAY_S;
-/// An event explains a jump up to this far from it. Logs and weekly metadata are a week off at times.
-pub(super) const EXPLAINS_S: i64 = 8 * DAY_S;
+/// Two dates this near may be of one jump. A found jump's date moves as data arrive, and so the
+/// evidence for an event, and the operator's word on it, reach four weeks each way.
+pub const SAME_JUMP_S: i64 = 28 * DAY_S;
+/// How wrong the date of a cause may be. Logs and weekly metadata are a week off at times.
+pub const EXPLAINS_S: i64 = 8 * DAY_S;
 
 /// A time at which a station may have jumped, or did not.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Break {
     pub epoch: Epoch,
     pub kind: BreakKind,
@@ -30,12 +30,15 @@ pub enum BreakKind {
     Velocity,
     /// No step that the search finds within four weeks of it is kept.
     None,
-    /// A step here needs less evidence than elsewhere. The settings have no such kind.
-    #[serde(skip_deserializing)]
+    /// A step here needs less evidence than elsewhere.
     Candidate,
     /// A candidate that explains no step before it.
-    #[serde(skip_deserializing)]
     Earthquake,
+    /// A candidate that explains nothing: the station was seen to jump then. It gives its date to
+    /// the step between the same positions.
+    Seen,
+    /// The station was off for a time, and its positions of that time stay out of the fit.
+    Excursion { until: Epoch },
 }
 
 impl Break {
@@ -43,58 +46,25 @@ impl Break {
         matches!(self.kind, BreakKind::Position | BreakKind::Velocity)
     }
 
-    pub(super) fn is_candidate(&self) -> bool {
-        matches!(self.kind, BreakKind::Candidate | BreakKind::Earthquake)
+    pub fn is_candidate(&self) -> bool {
+        matches!(
+            self.kind,
+            BreakKind::Candidate | BreakKind::Earthquake | BreakKind::Seen
+        )
     }
 
     pub(super) fn may_step(&self) -> bool {
-        self.kind != BreakKind::None
+        self.is_certain() || self.is_candidate()
     }
 
-    pub(super) fn overrules(&self, epoch: Epoch) -> bool {
+    pub fn overrules(&self, epoch: Epoch) -> bool {
         // A date has no time of day, so the whole of the last day counts.
-        self.kind == BreakKind::None && epoch.seconds_since(self.epoch).abs() < OVERRULE_S + DAY_S
+        self.kind == BreakKind::None && epoch.seconds_since(self.epoch).abs() < SAME_JUMP_S + DAY_S
     }
-}
 
-/// A `[[break]]` table of the settings: the operator's word on a station's series.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct BreakSetting {
-    pub station: StationName,
-    /// The first day after it.
-    #[serde(deserialize_with = "bare_or_quoted_date")]
-    pub date: Date,
-    #[serde(default = "position")]
-    pub kind: BreakKind,
-    #[serde(default)]
-    pub reason: String,
-}
-
-fn position() -> BreakKind {
-    BreakKind::Position
-}
-
-fn bare_or_quoted_date<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Date, D::Error> {
-    let text = match toml::Value::deserialize(deserializer)? {
-        toml::Value::String(text) => text,
-        other => other.to_string(),
-    };
-    text.parse()
-        .map_err(|_| serde::de::Error::custom(format!("{text} is not a date such as 2024-01-17")))
-}
-
-impl From<&BreakSetting> for Break {
-    fn from(setting: &BreakSetting) -> Self {
-        let reason = match setting.reason.trim() {
-            "" => "set by the operator",
-            reason => reason,
-        };
-        Self {
-            epoch: Epoch::from_date(setting.date),
-            kind: setting.kind,
-            reason: reason.into(),
-        }
+    /// Whether it is an excursion that holds this time.
+    pub fn leaves_out(&self, epoch: Epoch) -> bool {
+        matches!(self.kind, BreakKind::Excursion { until } if (self.epoch..until).contains(&epoch))
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::model::{self, Estimate, Term};
 use super::samples::{self, minus};
 use super::search::{Search, just_before};
-use super::{AXES, Neu};
+use super::{AXES, BreakKind, Neu};
 use crate::geodesy::{DAY_S, Epoch};
 
 /// Residuals are taken as Student's t with so many degrees of freedom, so that a wild day cannot
@@ -35,6 +35,15 @@ fn best_time(search: &Search, step: Epoch, scatter_mm: Neu) -> Epoch {
     let means = &search.fit.design.means;
     let week = search.fit.design.first_from(step);
     let (before, after) = (&means[week - 1], &means[week]);
+
+    let mut seen = search
+        .breaks
+        .iter()
+        .filter(|known| known.kind == BreakKind::Seen);
+    if let Some(same) = seen.find(|known| before.epoch < known.epoch && known.epoch <= after.epoch)
+    {
+        return same.epoch;
+    }
 
     // Slow noise is much the same on both sides, and is taken out.
     let all = search.fit.estimates();

@@ -26,7 +26,7 @@ mod velocity;
 pub mod watch;
 
 pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
-pub use breaks::{Break, BreakKind, BreakSetting, Cause, PostSeismicTerm};
+pub use breaks::{Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_JUMP_S};
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
 pub use samples::{LEAST_SIGMA_MM, Sample, one_a_day, scatter_mm};
@@ -73,6 +73,8 @@ pub fn separate(
     post_seismic: &[PostSeismicTerm],
 ) -> Result<Separation, NoFit> {
     let mut days = one_a_day(samples);
+    let is_off = |day: &mut Sample| breaks.iter().any(|known| known.leaves_out(day.epoch));
+    let left_out = Vec::from_iter(days.extract_if(.., is_off));
     breaks::subtract(post_seismic, &mut days);
 
     // The first search shows where to cut the weeks, and how the noise changed over the years.
@@ -93,6 +95,6 @@ pub fn separate(
     {
         return Err(NoFit::Singular);
     }
-    let trajectory = Trajectory::new(&found, &velocity, post_seismic, overruled);
+    let trajectory = Trajectory::new(&found, &velocity, post_seismic, overruled, &left_out);
     Separation::new(&found, trajectory)
 }

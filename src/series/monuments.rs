@@ -39,6 +39,10 @@ impl Occupation {
         }
     }
 
+    pub fn may_be(&self, other: &Self) -> bool {
+        self.mismatch_m(other).is_some()
+    }
+
     /// If both may be one monument, how poor the match is: a DOMES number counts before distance.
     fn mismatch_m(&self, other: &Self) -> Option<f64> {
         let distance_m = || (Xyz::from(self.position_m) - Xyz::from(other.position_m)).norm();

@@ -108,6 +108,7 @@ impl Trajectory {
         velocity: &[Measure; 3],
         given: &[PostSeismicTerm],
         overruled: Vec<Jump>,
+        left_out: &[Sample],
     ) -> Self {
         let design = &search.fit.design;
         let mut model = model_with_velocity(search, velocity);
@@ -128,9 +129,14 @@ impl Trajectory {
             });
         }
 
+        let rejected = search
+            .outliers
+            .iter()
+            .map(|mean| &search.days[mean.days.clone()]);
+        let left_out = left_out.chunk_by(|a, b| a.epoch.week() == b.epoch.week());
         let mut outliers = Vec::new();
-        for mean in &search.outliers {
-            let (first, last) = (search.days[mean.days.start], search.days[mean.days.end - 1]);
+        for week in rejected.chain(left_out) {
+            let (first, last) = (week[0], week[week.len() - 1]);
             outliers.push(Interval::between(first.epoch, last.epoch.plus_seconds(1)));
         }
         outliers.sort_by_key(|span| span.start);
@@ -148,10 +154,9 @@ impl Trajectory {
             seasonal: design.is_seasonal(),
             noise: search.fit.axes.each_ref().map(Noise::of),
             rms_mm,
-            outliers_at_end: search
-                .outliers
+            outliers_at_end: outliers
                 .iter()
-                .filter(|mean| mean.epoch > last_kept)
+                .filter(|span| span.start > Some(last_kept))
                 .count(),
             outliers,
             jumps,
@@ -298,6 +303,7 @@ fn cause(search: &Search, step: Epoch) -> Cause {
     // A certain break has a step of its own, and explains no other.
     let explains = |known: &&Break| {
         known.may_step()
+            && known.kind != BreakKind::Seen
             && !is_too_late(known)
             && distance_s(known) <= if known.is_certain() { 0 } else { EXPLAINS_S }
     };

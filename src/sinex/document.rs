@@ -1,6 +1,9 @@
 //! What a SINEX file holds, as written. Nothing here interprets constraints.
 
+use std::collections::HashMap;
 use std::fmt;
+
+use serde::{Deserialize, Serialize};
 
 use super::{Damage, Matrix};
 use crate::geodesy::{CentreCode, DAY_S, Domes, Epoch, Geodetic, Interval, StationCode};
@@ -125,7 +128,7 @@ pub struct Site {
 }
 
 /// A point code: one or two letters or digits. A blank or dashes mean `A`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Point([u8; 2]);
 
 impl Point {
@@ -168,6 +171,19 @@ pub struct SiteRecord<T> {
     pub value: T,
 }
 
+impl<T> SiteRecord<T> {
+    /// Of each site, the last record that begins before the end of the data.
+    pub fn latest(records: &[Self], data: Interval) -> HashMap<Site, &Self> {
+        let mut begun =
+            Vec::from_iter(records.iter().filter(|record| record.span.start < data.end));
+        begun.sort_by_key(|record| record.span.start);
+        begun
+            .into_iter()
+            .map(|record| (record.site, record))
+            .collect()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Receiver {
     pub model: String,
@@ -175,7 +191,7 @@ pub struct Receiver {
     pub firmware: String,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Antenna {
     pub model: String,
     /// Empty if not stated.
@@ -184,7 +200,7 @@ pub struct Antenna {
 }
 
 /// From the marker to the antenna's reference point.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Eccentricity {
     UpNorthEastM([f64; 3]),
     XyzM([f64; 3]),

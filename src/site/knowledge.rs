@@ -6,9 +6,10 @@ use serde::Serialize;
 
 use super::files;
 use super::identity::Identity;
+use crate::breaks::BreakSetting;
 use crate::geodesy::{Domes, KnownAs, StationCode, Xyz};
 use crate::product::multi_year::Summary;
-use crate::series::{Break, BreakSetting, PostSeismicTerm, watch};
+use crate::series::{Break, PostSeismicTerm, watch};
 
 /// Farther from a station than this, a frame's monument of its name is another one.
 const SAME_PLACE_M: f64 = 1000.0;

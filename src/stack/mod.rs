@@ -9,7 +9,7 @@ mod datum;
 pub mod diagnostics;
 mod equations;
 mod error;
-mod events;
+mod known_breaks;
 mod line;
 mod motion;
 mod network;
@@ -23,7 +23,6 @@ use std::fmt;
 
 pub use class::{Class, LIMITS};
 pub use error::Error;
-pub use network::post_seismic_term;
 pub use report::{Stack, StationEstimate};
 pub use solution::{Equipment, FreeMatrix, Position, Solution, SolutionId};
 
@@ -31,10 +30,10 @@ use self::network::Network;
 use self::unknowns::Unknowns;
 use crate::frame::Frame;
 use crate::geodesy::StationName;
-use crate::series::Break;
+use crate::series::{Break, Occupation};
 
 /// Raised by any change that alters results, so that the daemon stacks again.
-pub const STACK_VERSION: u32 = 1;
+pub const STACK_VERSION: u32 = 2;
 
 /// All that a stack depends on, beside its solutions.
 #[derive(Clone, Copy)]
@@ -42,6 +41,8 @@ pub struct Context<'a> {
     pub frame: &'a Frame,
     /// Beside the frame's.
     pub breaks: &'a [(StationName, Break)],
+    /// What the daemon has seen happen to each monument: the dates of its jumps, and its excursions.
+    pub events: &'a [(Occupation, Break)],
     /// The plain stack: the listed breaks, the files' own weights, and nothing else.
     pub is_classical: bool,
 }
@@ -84,7 +85,7 @@ pub fn stack(
     context: Context<'_>,
     watcher: &impl Watcher,
 ) -> Result<Stack, Error> {
-    let network = events::mark_breaks(Network::new(solutions, context));
+    let network = known_breaks::mark(Network::new(solutions, context));
     let alignment = align::to_frame(&network)?;
     let (lines, alignment) = motion::lines(&network, alignment);
     let (motions, alignment) = match context.is_classical {

@@ -10,7 +10,8 @@ use rayon::prelude::*;
 use super::align::{Alignment, Target};
 use super::line::Line;
 use super::network::{ByStation, Local, Network, Station};
-use super::{Error, Stage, Watcher, events};
+use super::{Error, Stage, Watcher};
+use crate::breaks::change_of_processing;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::series::{
     self, Break, BreakKind, Cause, Jump, Linear, NoFit, Sample, Separation, Trajectory,
@@ -194,7 +195,9 @@ impl Motions {
     fn find_common_breaks(&self, network: &Network<'_>) -> Vec<Break> {
         let mut changes: BTreeMap<GpsWeek, Break> = BTreeMap::new();
         for [old, new] in network.solutions.raw.array_windows() {
-            if let Some(reason) = events::change_of_processing(old, new) {
+            let weeks = [old, new].map(|solution| solution.span.week());
+            let frames = [old, new].map(|solution| solution.frame.as_deref());
+            if let Some(reason) = change_of_processing(weeks, frames) {
                 let (epoch, kind) = (new.span.start(), BreakKind::Position);
                 changes.entry(epoch.week()).or_insert(Break {
                     epoch,

@@ -7,16 +7,14 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::{Context, Position, Solution, SolutionId};
 use crate::adjust::{Row, index_type};
-use crate::frame::{self, Monument};
+use crate::breaks::InFrame;
+use crate::frame::Monument;
 use crate::geodesy::{
     Domes, Epoch, Helmert, KnownAs, LongName, MM_PER_M, Xyz, helmert_design, local_axes,
     plate_velocity_m_per_y,
 };
-use crate::series::{Break, Decay, MonumentRegister, Occupation, PostSeismicTerm};
+use crate::series::{Break, MonumentRegister, Occupation, PostSeismicTerm};
 use crate::sinex::{Point, Site};
-
-/// Farther from a station than this, a frame's monument of its name is another one.
-const SAME_PLACE_M: f64 = 1000.0;
 
 index_type! {
     /// One monument. They are in the order of their codes.
@@ -173,25 +171,24 @@ impl<'a> Station<'a> {
         }
         let domes = series.iter().rev().find_map(|seen| seen.position.domes);
         let known_as = names_of(&series);
-        let find = |&code| context.frame.find(code, domes, &origin_m, SAME_PLACE_M);
-        let in_frame = known_as.codes.iter().find_map(find);
-        let given_terms = in_frame.into_iter().flat_map(Monument::post_seismic_terms);
+        let in_frame = InFrame::find(context.frame, &known_as, domes, &origin_m);
         Self {
             site: Site {
                 code: latest.site.code,
                 point: in_frame
+                    .monument
                     .and_then(|monument| monument.point)
                     .unwrap_or(latest.site.point),
             },
             domes,
             known_as,
-            in_frame,
+            in_frame: in_frame.monument,
             origin_m,
             axes,
             helmert_design_mm: axes * helmert_design(&origin_m) * MM_PER_M,
             series,
             breaks: Vec::new(),
-            given_post_seismic: given_terms.map(post_seismic_term).collect(),
+            given_post_seismic: in_frame.post_seismic(),
         }
     }
 
@@ -264,16 +261,4 @@ fn names_of(series: &[Observation<'_>]) -> KnownAs {
             .extend(long_name.filter(|name| !names.long_names.contains(name)));
     }
     names
-}
-
-pub fn post_seismic_term(term: &frame::Term) -> PostSeismicTerm {
-    let relaxation_y = term.relaxation_y;
-    PostSeismicTerm {
-        earthquake: term.earthquake,
-        decay: match term.decay {
-            frame::Decay::Logarithmic => Decay::Logarithmic { relaxation_y },
-            frame::Decay::Exponential => Decay::Exponential { relaxation_y },
-        },
-        amplitude_mm: Xyz::ith(term.axis, term.amplitude_m * MM_PER_M).into(),
-    }
 }

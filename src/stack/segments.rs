@@ -3,6 +3,7 @@
 use super::Context;
 use super::motion::Motion;
 use super::network::Station;
+use crate::breaks::time_of_jump;
 use crate::geodesy::{Epoch, Interval};
 use crate::series::{BreakKind, Cause};
 
@@ -77,13 +78,11 @@ fn endings(station: &Station<'_>, motion: &Motion) -> Vec<Ending> {
     endings
 }
 
-/// A fit to weekly positions dates a jump to the eve of a week's middle. That week is wholly after it.
 fn between_solutions(station: &Station<'_>, jump: Epoch) -> Epoch {
     let next = station.series.partition_point(|seen| seen.epoch() < jump);
-    let is_known = station.breaks.iter().any(|known| known.epoch == jump);
     match station.series.get(next.saturating_sub(1)..=next) {
-        Some([before, after]) if !is_known && before.epoch() < after.start() => {
-            jump.min(after.start())
+        Some([before, after]) if before.epoch() < after.start() => {
+            time_of_jump(jump, after.start(), &station.breaks)
         }
         _ => jump,
     }

@@ -172,12 +172,15 @@ impl Unknowns {
                 } else {
                     central_epoch(piece)
                 };
+                // A week with a break in it lies on one side, and holds only from the break or until it.
+                let holds = windows[piece[0].window].span;
+                let end = station.series[last.index].end();
                 segments.push(Segment {
                     window: piece[0].window,
-                    data: Interval::between(
-                        station.series[first.index].start(),
-                        station.series[last.index].end(),
-                    ),
+                    data: Interval {
+                        start: holds.start.max(Some(station.series[first.index].start())),
+                        end: Some(holds.end.map_or(end, |until| until.min(end))),
+                    },
                     within: first.epoch,
                     position: add(Linear::Position {
                         within: first.epoch,
@@ -245,6 +248,14 @@ fn clean(
                     white.mm.into(),
                     Some(Local::from(white.sigma_mm) * (days as f64).sqrt()),
                 )
+            }
+            Motion::Line(_)
+                if station
+                    .breaks
+                    .iter()
+                    .any(|known| known.leaves_out(seen.epoch)) =>
+            {
+                continue;
             }
             Motion::Line(_) => (seen.mm - motion.position_mm(station, seen.epoch), None),
         };

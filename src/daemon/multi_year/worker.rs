@@ -125,6 +125,7 @@ impl Task {
             context: Context {
                 frame: &self.frame,
                 breaks: &self.breaks,
+                events: &[],
                 is_classical: false,
             },
             processing: &self.processing,

@@ -4,7 +4,6 @@ use super::Situation;
 use crate::frame::Monument;
 use crate::series::{Break, BreakKind};
 use crate::site::knowledge::{FrameStation, Knowledge};
-use crate::stack::post_seismic_term;
 
 pub fn of(situation: &Situation) -> Knowledge {
     Knowledge {
@@ -53,10 +52,6 @@ fn frame_station(frame_name: &str, monument: &Monument) -> Option<FrameStation> 
         domes: monument.domes,
         position_m: monument.approximate_m()?,
         breaks,
-        post_seismic: monument
-            .post_seismic_terms()
-            .iter()
-            .map(post_seismic_term)
-            .collect(),
+        post_seismic: Vec::new(),
     })
 }

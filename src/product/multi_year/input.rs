@@ -116,9 +116,9 @@ impl<'a> Reader<'a> {
         if let Some(name) = file.named {
             coverage::check_name(&name, span, data).map_err(|misdated| file.refusal(misdated))?;
         }
-        let receivers = latest(&metadata.receivers, data);
-        let antennas = latest(&metadata.antennas, data);
-        let eccentricities = latest(&metadata.eccentricities, data);
+        let receivers = SiteRecord::latest(&metadata.receivers, data);
+        let antennas = SiteRecord::latest(&metadata.antennas, data);
+        let eccentricities = SiteRecord::latest(&metadata.eccentricities, data);
 
         let mut positions = Vec::with_capacity(stations.len());
         for (station, offset_m) in stations.iter().zip(offsets_m) {
@@ -182,16 +182,6 @@ fn describe<'f>(
         is_freed,
     };
     (document.stated_frame().map(String::from), source)
-}
-
-/// Of each site, the last record that begins before the end of the data.
-fn latest<T>(records: &[SiteRecord<T>], data: Interval) -> HashMap<Site, &SiteRecord<T>> {
-    let mut begun = Vec::from_iter(records.iter().filter(|record| record.span.start < data.end));
-    begun.sort_by_key(|record| record.span.start);
-    begun
-        .into_iter()
-        .map(|record| (record.site, record))
-        .collect()
 }
 
 /// Whether the whole file bears out what was taken from its head.
