@@ -22,6 +22,7 @@ mod sinex;
 mod site;
 mod source;
 mod stack;
+mod stations;
 mod store;
 mod system;
 

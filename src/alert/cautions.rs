@@ -8,7 +8,8 @@ use crate::combine::diagnostics::{Check, StationReport, StationSolution, Warning
 use crate::geodesy::{NeuMm, Xyz};
 use crate::product::Summary;
 use crate::select::ProductId;
-use crate::store::records::{Caution, Topic};
+use crate::store::records::Caution;
+use crate::store::{Subject, Topic};
 use crate::system::list;
 
 /// A weak datum or a dispute is news if none of this many products before had it. One that hovers
@@ -94,7 +95,7 @@ pub fn problems(
     id: ProductId,
     cautions: &[Caution],
     earlier: &[&Caution],
-    is_told: impl Fn(&str) -> bool,
+    is_told: impl Fn(&Subject) -> bool,
 ) -> Vec<Problem> {
     let mut grouped: BTreeMap<(Topic, &str), Vec<&Caution>> = BTreeMap::new();
     // The week tells of its frame and its stations. A day adds only what makes it suspect.
@@ -125,7 +126,7 @@ pub fn problems(
         // in one way, and so fail in one way.
         let can_last =
             matches!(topic, Topic::WeakDatum | Topic::StationDisputed) || !id.is_weekly();
-        if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.key()) {
+        if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.subject) {
             problems.push(problem);
         }
     }
@@ -157,7 +158,7 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
     };
     Problem {
         kind,
-        subject: format!("{}/{subject}", id.key()),
+        subject: Subject::Caution(topic, id, subject.into()),
         product: Some(id),
         is_fault: false,
         title: format!("{}: {trouble}", id.title()),

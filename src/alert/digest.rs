@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::advice::advice;
+use super::events::News;
 use super::{AmongMany, Kind, MailSettings, Problem};
 use crate::geodesy::Epoch;
 use crate::select::ProductId;
-use crate::store::records::{Ledger, Letter, Told};
+use crate::store::ledger::{Ledger, Letter, Told};
 use crate::system::{count, digest, one_line};
 
 /// Short enough for mail to travel unencoded, so that links stay whole.
@@ -27,32 +29,37 @@ pub struct Text {
 }
 
 /// Brings the ledger in line with the open problems, and words what has begun and ended.
-/// `news` are told beside them, and never end.
+/// `of_events` is told beside them.
 /// `link` gives the address of a product's page, or of the front page.
 pub fn announce(
     ledger: &mut Ledger,
     open: &[Problem],
-    news: &[Problem],
+    of_events: &News,
     link: impl Fn(Option<ProductId>) -> String,
     now: Epoch,
 ) -> Option<Text> {
     let open: BTreeMap<_, _> = open
         .iter()
-        .map(|problem| (problem.key(), problem))
+        .map(|problem| (problem.subject.clone(), problem))
         .collect();
-    let ended = ledger.told.extract_if(.., |key, _| !open.contains_key(key));
-    let ended: Vec<_> = ended.map(|(_, told)| told.all_clear).collect();
-    let mut begun = Vec::from_iter(news);
-    for (key, problem) in open {
-        ledger.told.entry(key).or_insert_with(|| {
+    let ended = ledger
+        .told
+        .extract_if(.., |subject, _| !open.contains_key(subject));
+    let ended = Vec::from_iter(
+        of_events
+            .all_clears
+            .iter()
+            .cloned()
+            .chain(ended.map(|(_, told)| told.all_clear)),
+    );
+    let mut begun = Vec::from_iter(&of_events.begun);
+    for (subject, problem) in open {
+        ledger.told.entry(subject).or_insert_with(|| {
             begun.push(problem);
             Told {
                 since: now,
                 week: problem.product.map(ProductId::week),
-                day: problem
-                    .product
-                    .filter(|id| !id.is_weekly())
-                    .map(ProductId::key),
+                day: problem.product.filter(|id| !id.is_weekly()),
                 all_clear: problem.all_clear.clone(),
             }
         });
@@ -144,22 +151,14 @@ fn section(
         lines.extend(in_brief.iter().map(|line| format!("  {line}")));
         lines.push(String::new());
     }
-    lines.extend([
-        format!("What to do: {}", advice(kind, problems)),
-        String::new(),
-    ]);
-    lines
-}
-
-/// What holds for a week holds for a day.
-fn advice(kind: Kind, problems: &[&Problem]) -> String {
     let is_of_day = |problem: &&Problem| problem.product.is_some_and(|id| !id.is_weekly());
-    match problems.iter().all(is_of_day)
-        && !matches!(kind, Kind::StationOff | Kind::StationVanished)
-    {
-        true => kind.advice().replace("week", "day"),
-        false => kind.advice().into(),
-    }
+    let span = if problems.iter().all(is_of_day) {
+        "day"
+    } else {
+        "week"
+    };
+    lines.extend([format!("What to do: {}", advice(kind, span)), String::new()]);
+    lines
 }
 
 /// Makes a letter. Every line passes through here, so no outside text keeps a control character.
@@ -195,11 +194,12 @@ fn wrap(line: &str) -> String {
 mod tests {
     use super::*;
     use crate::geodesy::GpsWeek;
+    use crate::store::Subject;
 
     fn failed(week: u16) -> Problem {
         Problem {
             kind: Kind::WeekFailed,
-            subject: week.to_string(),
+            subject: Subject::Failed(ProductId::weekly(GpsWeek(week))),
             product: Some(ProductId::weekly(GpsWeek(week))),
             is_fault: true,
             title: format!("Week {week} failed"),
@@ -215,7 +215,7 @@ mod tests {
         let text = announce(
             &mut Ledger::default(),
             &open,
-            &[],
+            &News::default(),
             |_| "page".into(),
             GpsWeek(20).start(),
         );
@@ -228,7 +228,13 @@ mod tests {
             let mut open = Vec::from_iter((1..=weeks).map(failed));
             open[weeks as usize - 1].details = vec!["a station".into(); 40];
             let now = GpsWeek(20).start();
-            let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+            let text = announce(
+                &mut Ledger::default(),
+                &open,
+                &News::default(),
+                |_| "page".into(),
+                now,
+            );
             let lines = text.unwrap().lines;
             lines.iter().filter(|line| *line == "  a station").count()
         };
@@ -245,7 +251,13 @@ mod tests {
             ..failed(12)
         });
         let now = GpsWeek(20).start();
-        let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+        let text = announce(
+            &mut Ledger::default(),
+            &open,
+            &News::default(),
+            |_| "page".into(),
+            now,
+        );
         let lines = text.unwrap().lines;
         assert_eq!(lines.iter().filter(|line| *line == "  a reply").count(), 40);
         assert!(lines.iter().all(|line| !line.contains("has the rest")));
@@ -257,10 +269,61 @@ mod tests {
         open[0].among_many = AmongMany::InFull;
         open[1].among_many = AmongMany::ByLine("its line".into());
         let now = GpsWeek(20).start();
-        let text = announce(&mut Ledger::default(), &open, &[], |_| "page".into(), now);
+        let text = announce(
+            &mut Ledger::default(),
+            &open,
+            &News::default(),
+            |_| "page".into(),
+            now,
+        );
         let text = text.unwrap().lines.join("\n");
         let end = "Week 1 failed\n  why\n  page\n\nAnd 2 others:\n  Week 3 failed\n  its line\n";
         assert!(text.contains(end), "{text}");
+    }
+
+    fn jump(week: u16) -> Problem {
+        Problem {
+            kind: Kind::StationJump,
+            title: format!("A jump in week {week}"),
+            among_many: AmongMany::ByLine(format!("small, {week}")),
+            ..failed(week)
+        }
+    }
+
+    fn told(open: &[Problem], begun: Vec<Problem>) -> Text {
+        let news = News {
+            begun,
+            all_clears: Vec::new(),
+        };
+        announce(
+            &mut Ledger::default(),
+            open,
+            &news,
+            |_| String::new(),
+            GpsWeek(200).start(),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn a_jump_leads_a_digest_before_a_weak_datum_or_a_dispute() {
+        let open = [(Kind::WeakDatum, 2), (Kind::StationDisputed, 3)].map(|(kind, week)| Problem {
+            kind,
+            ..failed(week)
+        });
+        assert_eq!(
+            told(&open, vec![jump(1)]).subject,
+            "A jump in week 1 (and 2 more)"
+        );
+    }
+
+    #[test]
+    fn in_a_long_history_the_old_small_jumps_take_a_line_each() {
+        let mut jumps = Vec::from_iter((0..100).map(jump));
+        jumps[5].among_many = AmongMany::InFull;
+        let lines = told(&[], jumps).lines;
+        let count = |start| lines.iter().filter(|line| line.starts_with(start)).count();
+        assert_eq!(["A jump in", "  small, "].map(count), [31, 69]);
     }
 
     #[test]
@@ -270,7 +333,7 @@ mod tests {
             announce(
                 &mut ledger,
                 open,
-                &[],
+                &News::default(),
                 |_| "page".into(),
                 GpsWeek(3).start(),
             )

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use lettre::message::Mailbox;
 use serde::Deserialize;
 
-use crate::series::watch;
+use crate::stations::Limits;
 use crate::system::{Period, Secret, one_line, tls};
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -33,7 +33,7 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let watch = watch::Limits::default();
+        let limits = Limits::default();
         Self {
             baseline_weeks: 26,
             min_baseline_weeks: 6,
@@ -46,20 +46,20 @@ impl Default for Settings {
             min_references: 5,
             frame_rms_horizontal_mm: 8.0,
             frame_rms_vertical_mm: 15.0,
-            jump_horizontal_mm: 10.0,
-            jump_vertical_mm: 15.0,
-            off_horizontal_mm: watch.horizontal_mm,
-            off_vertical_mm: watch.vertical_mm,
-            vanished_days: watch.vanished_days,
+            jump_horizontal_mm: limits.week_mm[0],
+            jump_vertical_mm: limits.week_mm[1],
+            off_horizontal_mm: limits.day_mm[0],
+            off_vertical_mm: limits.day_mm[1],
+            vanished_days: limits.vanished_days,
         }
     }
 }
 
 impl Settings {
-    pub fn watch_limits(&self) -> watch::Limits {
-        watch::Limits {
-            horizontal_mm: self.off_horizontal_mm,
-            vertical_mm: self.off_vertical_mm,
+    pub fn station_limits(&self) -> Limits {
+        Limits {
+            day_mm: [self.off_horizontal_mm, self.off_vertical_mm],
+            week_mm: [self.jump_horizontal_mm, self.jump_vertical_mm],
             vanished_days: self.vanished_days,
         }
     }

@@ -1,9 +1,10 @@
 //! Something that changed at a station, and what a fit makes of it.
 
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::Epoch;
-use crate::series::{Break, BreakKind};
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::series::{Break, BreakKind, first_day_after, first_week_after};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
@@ -55,6 +56,14 @@ impl ChangeKind {
 }
 
 impl Change {
+    pub fn date(&self) -> Date {
+        first_day_after(self.epoch)
+    }
+
+    pub fn first_week(&self) -> GpsWeek {
+        first_week_after(self.epoch)
+    }
+
     /// `None` for one that moves no station.
     pub fn as_break(&self) -> Option<Break> {
         use ChangeKind::*;

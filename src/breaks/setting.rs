@@ -96,6 +96,23 @@ mod tests {
     }
 
     #[test]
+    fn a_break_takes_a_bare_or_a_quoted_date_and_no_other_kind() {
+        let parse =
+            |keys: &str| toml::from_str::<BreakSetting>(&format!("station = 'WTZR'\n{keys}"));
+        for keys in [
+            "date = 2024-01-17",
+            "date = '2024-01-17'\nkind = 'position'",
+        ] {
+            let known = Break::from(&parse(keys).unwrap());
+            assert_eq!(known.epoch.date(), jiff::civil::date(2024, 1, 17));
+            assert_eq!(known.kind, BreakKind::Position);
+        }
+        let wrong = parse("date = 2297").unwrap_err().to_string();
+        assert!(wrong.contains("not a date such as"), "{wrong}");
+        assert!(parse("date = 2024-01-17\nkind = 'candidate'").is_err());
+    }
+
+    #[test]
     fn an_excursion_holds_the_weeks_whose_wednesday_is_from_its_date_to_its_last_day() {
         for until in ["2024-01-24", "2024-01-27", "'2024-01-28'"] {
             let known = Break::from(&setting(&format!("kind = 'excursion'\nuntil = {until}")));

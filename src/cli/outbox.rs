@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use super::{ConfigFile, Usage};
 use crate::config;
 use crate::store::StateDir;
+use crate::store::ledger::{Ledger, Letter};
 use crate::store::outbox::{Action, Order};
-use crate::store::records::{Ledger, Letter};
 use crate::system::{count, list};
 
 #[derive(clap::Args)]

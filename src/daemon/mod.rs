@@ -1,12 +1,13 @@
-//! The service: four parts that share no mutable state, and the loop above them.
+//! The service: five parts that share no mutable state, and the loop above them.
 //!
 //! The daemon does one thing: where a product's fingerprint differs from the published one, it
 //! combines and publishes. Polls, file events and timers only put weeks on the collector's agenda.
-//! [`Daemon::work`] then has those weeks collected, their products published, the multi-year
-//! solution renewed, and the outcome reported.
+//! [`Daemon::work`] then has those weeks collected, their products published, the stations followed,
+//! the multi-year solution renewed, and the outcome reported.
 
 mod collect;
 mod control;
+mod follow;
 mod mirrors;
 mod monitor;
 mod multi_year;
@@ -28,6 +29,7 @@ use std::time::{Duration, Instant};
 use self::collect::Collector;
 pub use self::collect::Scope;
 pub use self::control::{Control, runtime};
+use self::follow::Follower;
 pub use self::monitor::TERMINAL;
 use self::multi_year::Stacker;
 pub use self::multi_year::status::{MultiYearState, MultiYearStatus};
@@ -36,7 +38,7 @@ use self::publish::{Publisher, Request};
 pub use self::references::References;
 pub use self::report::status;
 use self::report::status::Status;
-use self::report::{Reporter, Situation};
+use self::report::{Aftermath, Report, Reporter, Situation};
 pub use self::settings::Settings;
 use self::setup::Setup;
 pub use self::setup::now;
@@ -60,6 +62,7 @@ struct Daemon {
     /// Before the publisher, so that it has stopped when the web directory's lock is let go.
     stacker: Stacker,
     publisher: Publisher,
+    follower: Follower,
     reporter: Reporter,
     /// Since when the agenda has not been empty at the end of a slice.
     backlog_since: Option<Epoch>,
@@ -80,12 +83,14 @@ impl Daemon {
             sources,
             ledger,
         } = database.load();
+        let setup = Setup::new(settings, state, control);
         let mut daemon = Self {
-            collector: Collector::new(&settings, sources),
-            stacker: Stacker::new(&state),
-            publisher: Publisher::new(&settings, products),
-            reporter: Reporter::new(&settings, ledger),
-            setup: Setup::new(settings, state, control),
+            collector: Collector::new(&setup.settings, sources),
+            stacker: Stacker::new(&setup.state),
+            publisher: Publisher::new(&setup.settings, products),
+            follower: Follower::new(&setup),
+            reporter: Reporter::new(&setup.settings, ledger),
+            setup,
             database,
             backlog_since: None,
             settings_fault: None,
@@ -192,9 +197,11 @@ impl Daemon {
         self.setup.monitor.expect(backlog);
         self.backlog_since = (backlog > 0).then(|| self.backlog_since.unwrap_or(now));
         self.collector.end_turns(&self.setup, &mut self.database);
-        self.stacker
-            .tend(&self.setup, self.publisher.products(), backlog);
+        self.follow_stations();
+        let (products, stations) = (self.publisher.products(), &self.follower.stations);
+        self.stacker.tend(&self.setup, products, stations, backlog);
         let status = self.report();
+        self.follower.stations.forget_days();
         if backlog == 0 {
             release_freed_memory();
         }
@@ -227,33 +234,58 @@ impl Daemon {
         })
     }
 
+    fn follow_stations(&mut self) {
+        let is_incomplete = !self
+            .reporter
+            .is_digest_due(self.backlog_since, self.setup.now());
+        let (products, ledger) = (self.publisher.products(), self.reporter.ledger());
+        self.follower
+            .update(&self.setup, products, ledger, is_incomplete);
+    }
+
+    /// A report cannot tell that it could not be written, or can be again. Another follows it then.
     fn report(&mut self) -> Status {
-        let faults = self
-            .collector
-            .storage_fault()
-            .into_iter()
-            .chain(self.publisher.storage_fault());
+        let report = self.report_once();
+        match report.aftermath {
+            Aftermath::Nothing => return report.status,
+            Aftermath::WritingChanged => {}
+            Aftermath::SeriesDamaged => {
+                self.follower.stations.distrust_series();
+                self.follow_stations();
+            }
+        }
+        self.report_once().status
+    }
+
+    fn report_once(&mut self) -> Report {
+        let faults = [
+            self.collector.storage_fault(),
+            self.publisher.storage_fault(),
+            self.follower.storage_fault(),
+            self.database.fault(),
+        ];
         let situation = Situation {
             setup: &self.setup,
             products: self.publisher.products(),
+            published: self.follower.published.as_ref(),
+            stations: &self.follower.stations,
             stacker: &self.stacker,
             sources: self.collector.sources(),
             lists: self.collector.lists(),
             backlog: self.collector.backlog(),
             backlog_since: self.backlog_since,
             has_web: self.publisher.has_web(),
-            storage_faults: faults.chain(self.database.fault()).collect(),
+            storage_faults: faults.into_iter().flatten().collect(),
             settings_fault: self.settings_fault.as_deref(),
         };
-        let report = self.reporter.report(&situation, &mut self.database);
-        self.publisher.note_drawn(&report.drawn, &mut self.database);
-        report.status
+        self.reporter.report(&situation, &mut self.database)
     }
 
     /// Whether a source, a product, a frame, our own disk or the mail is failing.
     fn has_failures(&self) -> bool {
         self.collector.has_failures()
             || self.publisher.has_failures()
+            || self.follower.storage_fault().is_some()
             || self.stacker.failure().is_some()
             || self.reporter.has_failures()
             || self

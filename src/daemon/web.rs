@@ -115,8 +115,8 @@ impl Web {
         disk::replace_link(&link, &target)
     }
 
-    /// Deletes all but the newest `keep` revisions, and returns whether there were any.
-    pub fn prune(&self, id: ProductId, keep: u32) -> io::Result<bool> {
+    /// Deletes all but the newest `keep` revisions.
+    pub fn prune(&self, id: ProductId, keep: u32) -> io::Result<()> {
         let revisions = self.revisions(id)?;
         let old = &revisions[..revisions.len().saturating_sub(keep as usize)];
         let bin = self.archive(id).join(".old");
@@ -125,8 +125,7 @@ impl Web {
             disk::remove_tree(&bin)?;
             disk::rename(&self.revision(id, revision), &bin)?;
         }
-        disk::remove_tree(&bin)?;
-        Ok(!old.is_empty())
+        disk::remove_tree(&bin)
     }
 
     /// Deletes every revision, the link first.

@@ -140,6 +140,12 @@ impl NeuMm {
     }
 }
 
+impl From<[f64; 3]> for NeuMm {
+    fn from([north, east, up]: [f64; 3]) -> Self {
+        Self { north, east, up }
+    }
+}
+
 impl fmt::Display for NeuMm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(

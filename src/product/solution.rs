@@ -22,10 +22,6 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
     } else {
         "Analysis Centre"
     };
-    let frame = match summary.itrf.map(String::from) {
-        Some(itrf) if itrf != summary.frame => format!("{} ({itrf})", summary.frame),
-        _ => summary.frame.clone(),
-    };
     let output = Output {
         agency: summary.agency,
         created: summary.created,
@@ -46,7 +42,7 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
                 "INPUT",
                 format!("Solutions of {} centres", summary.diagnostics.centres.len()),
             ),
-            ("REFERENCE FRAME", frame),
+            ("REFERENCE FRAME", summary.stated_frame()),
         ],
         comments: comments(product),
         inputs: product

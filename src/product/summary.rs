@@ -173,6 +173,14 @@ impl Summary {
         format!("GPS week {}{part}", self.week)
     }
 
+    /// Its frame as its SINEX file names it.
+    pub fn stated_frame(&self) -> String {
+        match self.itrf.map(String::from) {
+            Some(itrf) if itrf != self.frame => format!("{} ({itrf})", self.frame),
+            _ => self.frame.clone(),
+        }
+    }
+
     /// Why it is suspect, if it is.
     pub fn suspicion(&self) -> Option<&'static str> {
         self.suspect.then_some(match self.diagnostics.is_suspect() {

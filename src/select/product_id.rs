@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::Role;
 use crate::geodesy::{Epoch, GpsWeek, Span};
 
@@ -24,7 +26,8 @@ impl ProductKind {
 }
 
 /// The products of one kind and length sort together, in order of time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub struct ProductId {
     pub kind: ProductKind,
     pub span: Span,
@@ -111,6 +114,20 @@ impl ProductId {
         let mut title = self.to_string();
         title[..1].make_ascii_uppercase();
         title
+    }
+}
+
+impl From<ProductId> for String {
+    fn from(id: ProductId) -> Self {
+        id.key()
+    }
+}
+
+impl TryFrom<String> for ProductId {
+    type Error = String;
+
+    fn try_from(key: String) -> Result<Self, String> {
+        Self::from_key(&key).ok_or_else(|| format!("{key:?} names no product"))
     }
 }
 

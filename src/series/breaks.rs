@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Decay, Neu, Sample};
-use crate::geodesy::{DAY_S, Epoch};
+use crate::geodesy::{DAY_S, Epoch, Interval};
 
 /// Two dates this near may be of one jump. A found jump's date moves as data arrive, and so the
 /// evidence for an event, and the operator's word on it, reach four weeks each way.
@@ -62,9 +62,15 @@ impl Break {
         self.kind == BreakKind::None && epoch.seconds_since(self.epoch).abs() < SAME_JUMP_S + DAY_S
     }
 
-    /// Whether it is an excursion that holds this time.
+    pub fn excursion(&self) -> Option<Interval> {
+        match self.kind {
+            BreakKind::Excursion { until } => Some(Interval::between(self.epoch, until)),
+            _ => None,
+        }
+    }
+
     pub fn leaves_out(&self, epoch: Epoch) -> bool {
-        matches!(self.kind, BreakKind::Excursion { until } if (self.epoch..until).contains(&epoch))
+        self.excursion().is_some_and(|time| time.contains(epoch))
     }
 }
 

@@ -23,25 +23,24 @@ mod separation;
 mod tests;
 mod trajectory;
 mod velocity;
-pub mod watch;
 
 pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
 pub use breaks::{Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_JUMP_S};
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
-pub use samples::{LEAST_SIGMA_MM, Sample, one_a_day, scatter_mm};
+pub use post_seismic::EARTHQUAKE_MM;
+pub use samples::{LEAST_SIGMA_MM, Sample, medians, minus, one_a_day, scatter_mm};
 pub use separation::{Linear, Separation};
-pub use trajectory::{
-    Jump, RELIABLE_YEARS, StationJumps, Trajectory, first_day_after, first_week_after,
-};
+pub use trajectory::{Jump, RELIABLE_YEARS, Trajectory, first_day_after, first_week_after};
 
 use self::search::Search;
+pub use self::search::WEEKS_TO_CONFIRM;
 
 /// North, east and up.
 pub type Neu = [f64; 3];
 
 /// The indices of a [`Neu`].
-const AXES: [usize; 3] = [0, 1, 2];
+pub const AXES: [usize; 3] = [0, 1, 2];
 
 /// Weeks that a fit needs beyond one for each step.
 const LEAST_WEEKS: usize = 8;

@@ -39,6 +39,10 @@ impl Occupation {
         }
     }
 
+    pub fn code(&self) -> StationCode {
+        self.code
+    }
+
     pub fn may_be(&self, other: &Self) -> bool {
         self.mismatch_m(other).is_some()
     }

@@ -3,7 +3,6 @@
 
 use std::f64::consts::TAU;
 
-use jiff::civil::date;
 use nalgebra::{DMatrix, DVector};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -411,28 +410,6 @@ fn no_series_makes_the_fit_panic_or_give_what_is_not_a_number() {
         }
     }
     assert!(fitted > 100, "{fitted}");
-}
-
-#[test]
-fn a_break_setting_takes_a_bare_or_a_quoted_date_and_no_other_kind() {
-    let parse = |rest: &str| toml::from_str::<BreakSetting>(&format!("station = 'WTZR'\n{rest}"));
-    for text in [
-        "date = 2024-01-17",
-        "date = '2024-01-17'\nkind = 'position'",
-    ] {
-        let setting = parse(text).unwrap();
-        assert_eq!(
-            (setting.date, setting.kind),
-            (date(2024, 1, 17), BreakKind::Position)
-        );
-    }
-    assert!(
-        parse("date = 2297")
-            .unwrap_err()
-            .to_string()
-            .contains("not a date such as")
-    );
-    assert!(parse("date = 2024-01-17\nkind = 'candidate'").is_err());
 }
 
 #[test]

@@ -7,16 +7,13 @@ use super::breaks::EXPLAINS_S;
 use super::least_squares::Measure;
 use super::model::{self, Estimate, Term};
 use super::noise::Noise;
-use super::post_seismic::EARTHQUAKE_MM;
 use super::samples::{self, minus};
 use super::search::Search;
 use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, velocity};
-use crate::geodesy::{Epoch, GpsWeek, Interval, StationCode};
+use crate::geodesy::{Epoch, GpsWeek, Interval};
 
 /// Under this, the seasons bias a velocity (Blewitt and Lavallée 2002).
 pub const RELIABLE_YEARS: f64 = 2.5;
-/// After a great earthquake, the creep outruns any plate's motion for about so long.
-const FAST_CREEP_WEEKS: u16 = 26;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trajectory {
@@ -53,19 +50,6 @@ pub struct Jump {
     pub post_seismic: Vec<PostSeismicTerm>,
 }
 
-/// What the alerts need of one station's fit.
-#[derive(Clone, Debug)]
-pub struct StationJumps {
-    /// Of its series, which stays when its code changes.
-    pub name: String,
-    pub code: StationCode,
-    pub jumps: Vec<Jump>,
-    /// The newest in the fit.
-    pub last_week: GpsWeek,
-    /// Whether its last weeks are off the trajectory: snow, or a jump that is too recent to tell.
-    pub is_undecided: bool,
-}
-
 /// The first whose noon is.
 pub fn first_day_after(jump: Epoch) -> Date {
     jump.plus_seconds(-1).nearest_midnight().date()
@@ -82,17 +66,6 @@ pub fn first_week_after(jump: Epoch) -> GpsWeek {
 }
 
 impl Jump {
-    /// Whether it is an earthquake whose creep may be what moved the station by `offset_mm` in
-    /// `week`. Creep goes the way of the jump, and less far.
-    pub fn may_have_crept(&self, offset_mm: Neu, week: GpsWeek) -> bool {
-        let ([north, east, _], [later_north, later_east, _]) = (self.offset_mm, offset_mm);
-        let first = self.first_week().0;
-        north.hypot(east) >= EARTHQUAKE_MM
-            && (first..first.saturating_add(FAST_CREEP_WEEKS)).contains(&week.0)
-            && north * later_north + east * later_east > 0.0
-            && later_north.hypot(later_east) < north.hypot(east)
-    }
-
     pub fn date(&self) -> Date {
         first_day_after(self.epoch)
     }
@@ -172,6 +145,18 @@ impl Trajectory {
     /// Where the model has the station, counted as the samples were.
     pub fn position_mm(&self, epoch: Epoch) -> Neu {
         model::position_mm(&self.model, epoch)
+    }
+
+    /// The same had all its steps come before its first week, so that each of them shows as a step
+    /// in the residuals, and the newest residuals are near zero.
+    pub fn smooth_position_mm(&self, epoch: Epoch) -> Neu {
+        let mut mm = self.position_mm(epoch);
+        for estimate in &self.model {
+            if matches!(estimate.term, Term::Step { at } if at > epoch) {
+                mm = AXES.map(|axis| mm[axis] + estimate.size[axis]);
+            }
+        }
+        mm
     }
 
     pub fn residual_mm(&self, sample: &Sample) -> Neu {

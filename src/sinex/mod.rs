@@ -24,7 +24,7 @@ pub use gzip::GzipWriter;
 pub use limits::Limits;
 pub use matrix::{Form, Matrix};
 pub use number::parse as parse_number;
-pub use read::{Matrices, read, read_file, read_head};
+pub use read::{Matrices, read, read_file, read_head, read_sites};
 pub use text::{Text, content_hash, decode_text, hash_of_text};
 pub use write::{
     Constraints, Discontinuity, Estimated, Output, PostSeismicRow, Quantity, Strength,

@@ -39,6 +39,13 @@ pub fn read_head(text: &mut Text<'_>) -> Result<Document, Fault> {
     })
 }
 
+/// Stops at the solution, in a file whose SITE blocks come before it, as those of our products do.
+pub fn read_sites(text: &mut Text<'_>) -> Result<Document, Fault> {
+    read_until(text, Matrices::Skip, |parser| {
+        matches!(parser.place, Place::Inside(Block::Epochs | Block::Estimate))
+    })
+}
+
 fn read_until(
     text: &mut Text<'_>,
     matrices: Matrices,

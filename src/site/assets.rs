@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::{Error, files};
+use crate::system::derived;
 
 macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };
@@ -25,13 +25,13 @@ const ASSETS: [(&str, &str); 10] = embedded!(
 /// Changes with any asset. Pages put it in their links, so that browsers drop old copies.
 pub static STAMP: LazyLock<u32> = LazyLock::new(|| {
     ASSETS.iter().fold(0, |stamp, (_, text)| {
-        stamp ^ files::checksum(text.as_bytes())
+        stamp ^ derived::checksum(text.as_bytes())
     })
 });
 
-pub fn write(web_dir: &Path) -> Result<(), Error> {
+pub fn write(web_dir: &Path) -> std::io::Result<()> {
     let dir = web_dir.join("assets");
     ASSETS
         .iter()
-        .try_for_each(|(name, text)| files::put(&dir.join(name), text.as_bytes()))
+        .try_for_each(|(name, text)| derived::put(&dir.join(name), text.as_bytes()))
 }

@@ -1,109 +1,110 @@
-//! Pages and series, from the weeks' summaries.
+//! Draws the web site from the weeks' summaries and from [`Stations`]. Nothing reads it back.
 //!
-//! A week's summary is read when the week changes. It gives that week's page, and one line in the
-//! series of each of its stations and centres. All other pages are made from the ends of those
-//! series and from a small [`State`], so one more week costs much the same however many there are.
+//! A small [`State`] remembers what each file was drawn from, so one more week costs much the same
+//! however many there are.
 
 mod assets;
-mod days;
-mod files;
-mod history;
-mod identity;
-mod ingest;
-pub mod knowledge;
-mod lines;
+mod copy;
+mod error;
+mod layout;
 mod map;
 pub mod overview;
 mod pages;
-mod published;
 mod rows;
 pub mod show;
 pub mod spreadsheet;
 mod stacked;
 mod state;
-mod station;
+mod station_files;
 #[cfg(test)]
 mod tests;
+mod weeks;
 
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use self::knowledge::Knowledge;
+pub use self::error::Error;
+use self::layout::{Basis, Site};
 use self::overview::Overview;
-use self::published::Published;
-use self::state::{Cache, State};
-use crate::geodesy::GpsWeek;
-use crate::series::StationJumps;
-use crate::series::watch::Watch;
+use self::state::State;
+use crate::product::multi_year;
+use crate::stations::{Published, Stations};
+use crate::system::derived;
 
-/// What the stations' series show, for the alerts.
-#[derive(Debug, Default)]
-pub struct Findings {
-    pub jumps: Vec<StationJumps>,
-    pub watch: Watch,
+/// All that the site shows.
+#[derive(Clone, Copy)]
+pub struct Sources<'a> {
+    pub published: &'a Published,
+    pub stations: &'a Stations,
+    /// The latest release.
+    pub multi_year: Option<&'a multi_year::Summary>,
+    pub overview: &'a Overview,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// Its message names the file.
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-    #[error("{} is not as the site wrote it; something else may be writing there", .0.display())]
-    Damaged(PathBuf),
-    #[error("cannot make {}: {cause}", path.display())]
-    Render {
-        path: PathBuf,
-        cause: Box<dyn std::error::Error + Send + Sync>,
-    },
-}
-
-/// Brings the site up to date after the product, archive or official file of the weeks in
-/// `changed` was written. It may be repeated, and it rebuilds whatever it finds missing or damaged.
-/// A station is refitted when `knowledge` of it changes.
-pub fn update(
-    web_dir: &Path,
-    cache_dir: &Path,
-    changed: &[GpsWeek],
-    overview: &Overview,
-    knowledge: &Knowledge,
-) -> Result<Findings, Error> {
-    let (cache, published) = (Cache::new(cache_dir), Published::list(web_dir)?);
-    let mut state = cache.load();
-    let mut weeks = state.weeks_that_differ_from(&published);
-    weeks.extend(changed);
-    let basis = state.basis_after(&weeks, &published, overview);
-    let usable = cache.was_finished() && state.basis == Some(basis) && state.is_intact(web_dir);
-
-    cache.begin()?;
-    assets::write(web_dir)?;
-    let run = |state: &mut State, weeks: &BTreeSet<GpsWeek>| {
-        let site = pages::Site {
-            dir: web_dir,
-            basis,
-        };
-        let mut touched = ingest::weeks(site, state, &published, weeks, overview)?;
-        touched.add_stations_with_new_knowledge(state, knowledge);
-        touched.follow_multi_year(state, knowledge);
-        touched.follow_days(state, overview, knowledge);
-        let mut days = Default::default();
-        if touched.any {
-            station::refresh_touched(site, state, &touched, knowledge)?;
-            days = days::follow(site, state, &published, overview, knowledge)?;
-        }
-        pages::write(site, state, &touched, &days, overview, knowledge)
+/// Brings the site up to date. It may be repeated, and draws again whatever is missing or changed.
+pub fn draw(sources: Sources, cache_dir: &Path) -> Result<(), Error> {
+    let mut state = State::load(cache_dir);
+    let basis = match state.basis.filter(|_| !sources.stations.is_whole()) {
+        Some(basis) => basis,
+        None => Basis::new(sources.stations.basis(), sources.overview),
     };
-    match usable.then(|| run(&mut state, &weeks)) {
-        None | Some(Err(Error::Damaged(_))) => {
-            tracing::info!(weeks = published.products.len(), "building the web site");
-            state = state.emptied(basis);
-            run(&mut state, &(&published.products | &published.official))?;
-            state.remove_strays(web_dir)?;
+    let site = Site {
+        dir: &sources.published.dir,
+        cache_dir,
+        basis,
+        published: sources.published,
+        stations: sources.stations,
+        multi_year: sources.multi_year,
+        overview: sources.overview,
+    };
+    let outcome = match state
+        .is_usable(site)
+        .then(|| draw_changes(site, &mut state))
+    {
+        Some(outcome) if !outcome.as_ref().is_err_and(Error::is_damaged_series) => outcome,
+        _ => {
+            tracing::info!(
+                weeks = site.published.products.len(),
+                "building the web site"
+            );
+            state = State::new(basis);
+            draw_changes(site, &mut state).and_then(|()| state.remove_strays(site))
         }
-        Some(outcome) => outcome?,
+    };
+    outcome.and(state.save(cache_dir))
+}
+
+fn draw_changes(site: Site, state: &mut State) -> Result<(), Error> {
+    error::first_of([
+        assets::write(site.dir).map_err(Error::from),
+        weeks::draw(site, state),
+        station_files::draw(site, &mut state.stations),
+        draw_lists(site, state),
+        pages::front::write(site, state),
+    ])
+}
+
+/// The pages that are about all stations, all centres or all weeks.
+fn draw_lists(site: Site, state: &mut State) -> Result<(), Error> {
+    let days = (&site.overview.daily, &site.overview.rapid);
+    let pages = Vec::from_iter(state.stations.values().map(|drawn| drawn.page));
+    let shown = derived::checksum_of(&(&state.taken, pages, days, site.release()));
+    if state.lists == Some(shown) && state.has_all_lists(site) {
+        return Ok(());
     }
-    cache.finish(&state)?;
-    Ok(Findings {
-        jumps: state.jumps(),
-        watch: state.watch,
-    })
+    let mut outcomes = vec![
+        pages::days::write(site),
+        pages::centre::write(site, state),
+        pages::frame::write(site, state),
+    ];
+    // While the stations' own files cannot be written, their pages stay as they were.
+    if site.stations.is_whole() {
+        outcomes.extend([
+            pages::velocities::write(site),
+            pages::multi_year::write(site),
+            pages::events::write(site),
+        ]);
+    }
+    let outcome = error::first_of(outcomes);
+    state.lists = Some(shown).filter(|_| outcome.is_ok() && site.stations.is_whole());
+    outcome
 }

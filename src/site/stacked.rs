@@ -1,14 +1,11 @@
 //! A station as the multi-year solution has it.
 
-use super::history::History;
-use super::identity::Identity;
-use crate::geodesy::{MM_PER_M, MonumentName, NeuMm, Reach, Realisation, Xyz};
+use super::layout::Site;
+use crate::geodesy::{Epoch, MM_PER_M, MonumentName, NeuMm, Reach, Xyz};
 use crate::product::multi_year::Summary;
-use crate::series::Jump;
+use crate::series::{Jump, SAME_JUMP_S};
 use crate::stack::diagnostics::StationReport;
-
-/// Two fits may date one jump some weeks apart.
-const SAME_JUMP_DAYS: i32 = 28;
+use crate::stations::Monument;
 
 #[derive(Clone, Copy)]
 pub struct Stacked<'a> {
@@ -19,13 +16,14 @@ pub struct Stacked<'a> {
 }
 
 impl<'a> Stacked<'a> {
-    /// `itrf` is that of the series, which is newer than the solution's until that has followed.
     pub fn find(
-        summary: &'a Summary,
-        identity: &Identity,
-        history: &History,
-        itrf: Option<Realisation>,
+        site: Site<'a>,
+        Monument {
+            identity, history, ..
+        }: Monument,
     ) -> Option<Self> {
+        // The frame of the series is newer than the solution's until that has followed.
+        let (summary, itrf) = (site.multi_year?, site.basis.itrf);
         let (origin_m, code) = (Xyz::from(history.origin_m), identity.code);
         let namesakes = summary
             .diagnostics
@@ -64,6 +62,6 @@ impl<'a> Stacked<'a> {
     /// Whether it has a jump that the station's own fit found.
     pub fn has(&self, jump: &Jump) -> bool {
         let mut dates = self.report.jumps.iter().map(|own| own.date);
-        dates.any(|date| (date - jump.date()).get_days().abs() <= SAME_JUMP_DAYS)
+        dates.any(|date| Epoch::from_date(date).seconds_since(jump.epoch).abs() <= SAME_JUMP_S)
     }
 }

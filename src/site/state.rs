@@ -1,29 +1,31 @@
-//! What the site remembers between updates. All of it can be made again from the summaries.
+//! What the site remembers between updates. All of it can be made again.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::knowledge::Knowledge;
-use super::overview::Overview;
-use super::published::Published;
-use super::rows::{CentreRow, FrameRow, Series};
-use super::station::Station;
-use super::{Error, assets, files};
-use crate::geodesy::{CentreCode, GpsWeek, Plate, Realisation};
+use super::assets;
+use super::copy::{self, Copied};
+use super::error::Error;
+use super::layout::{Basis, DAYS_PAGE, Site};
+use super::rows::{CentreRow, FrameRow};
+use crate::geodesy::{CentreCode, GpsWeek};
 use crate::product::Summary;
-use crate::series::watch::Watch;
-use crate::series::{MonumentRegister, StationJumps};
+use crate::stations::Name;
+use crate::stations::series::{Changes, Rows, Series};
+use crate::system::derived;
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 5;
+const LAYOUT: u32 = 6;
 
-pub const DAYS_PAGE: &str = "days.html";
+const STATE_FILE: &str = "pages.json";
 pub const FRAME_SERIES: &str = "frame.js";
 pub const OFFICIAL_FRAME_SERIES: &str = "frame.official.js";
-const LISTS: [&str; 7] = [
+const LISTS: [&str; 8] = [
+    "events.json",
     "multi-year.html",
     "frame.html",
     "frame.csv",
@@ -33,39 +35,10 @@ const LISTS: [&str; 7] = [
     "centres/index.html",
 ];
 
-/// What every page and series depends on. When it changes, the site is rebuilt.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Basis {
-    pub agency: CentreCode,
-    /// The newest week's, into which all series are transformed.
-    pub itrf: Option<Realisation>,
-    /// Whether the newest week is.
-    pub simulated: bool,
-    /// The newest week's.
-    pub plate: Option<Plate>,
-    /// Whether final or rapid days are made.
-    pub has_days: bool,
-}
-
-impl Basis {
-    /// As in "combined EPN solution". The EPN is on Eurasia.
-    pub fn network(&self) -> &'static str {
-        match self.plate {
-            Some(plate) if plate.code() != "EURA" => "GNSS",
-            _ => "EPN",
-        }
-    }
-}
-
 /// What the lists of weeks show of a published one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct WeekFacts {
     pub revision: u32,
-    pub itrf: Option<Realisation>,
-    pub simulated: bool,
-    pub plate: Option<Plate>,
-    /// Whether its files reach its last day.
-    pub is_whole: bool,
     pub suspect: bool,
     pub centres: usize,
     pub stations: usize,
@@ -76,17 +49,9 @@ pub struct WeekFacts {
 
 impl WeekFacts {
     pub fn new(summary: &Summary) -> Self {
-        const SATURDAY: u8 = 6;
         let found = &summary.diagnostics;
         Self {
             revision: summary.revision,
-            itrf: summary.itrf,
-            simulated: summary.simulated,
-            plate: summary.plate,
-            is_whole: summary
-                .inputs
-                .iter()
-                .any(|input| input.day.is_none_or(|day| day == SATURDAY)),
             suspect: summary.suspect,
             centres: found.centres.len(),
             stations: found.stations.len(),
@@ -102,22 +67,74 @@ pub struct State {
     version: String,
     pub basis: Option<Basis>,
     pub weeks: BTreeMap<GpsWeek, WeekFacts>,
-    pub official: BTreeSet<GpsWeek>,
+    /// The stamp of each week that the series of the centres and the frame have.
+    pub taken: BTreeMap<GpsWeek, u32>,
     /// Weeks with a product whose summary could not be read.
     pub unreadable: BTreeSet<GpsWeek>,
-    /// For each week's page, a checksum of what it shows besides the product.
+    /// For each week's page, a checksum of what it shows.
     pub week_pages: BTreeMap<GpsWeek, u32>,
-    pub monuments: MonumentRegister,
-    /// By the name of the page.
-    pub stations: BTreeMap<String, Station>,
-    pub centres: BTreeMap<CentreCode, Series<CentreRow>>,
-    pub frame: Series<FrameRow<false>>,
-    pub official_frame: Series<FrameRow<true>>,
-    /// The number and the fingerprint of the multi-year release that the pages show.
-    multi_year: Option<(u32, String)>,
-    /// A checksum of the days that the pages show, and of the limits that they are watched by.
-    days: u32,
-    pub watch: Watch,
+    pub stations: BTreeMap<Name, DrawnStation>,
+    pub centres: BTreeMap<CentreCode, OwnSeries<CentreRow>>,
+    pub frame: OwnSeries<FrameRow>,
+    pub official_frame: OwnSeries<FrameRow>,
+    /// A checksum of what the lists show.
+    pub lists: Option<u32>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct DrawnStation {
+    pub ours: Copied,
+    pub official: Copied,
+    /// From which its CSV file counts north, east and up.
+    pub origin_m: [f64; 3],
+    /// A checksum of what its page shows.
+    pub page: Option<u32>,
+}
+
+/// A series that only the site has. It is kept in the site's cache, under the address of its script.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct OwnSeries<R> {
+    pub series: Series<R>,
+    copied: Copied,
+}
+
+impl<R> Default for OwnSeries<R> {
+    fn default() -> Self {
+        Self {
+            series: Series::default(),
+            copied: Copied::default(),
+        }
+    }
+}
+
+fn kept_at(site: Site, address: &str) -> PathBuf {
+    site.cache_dir.join(address).with_extension("rows")
+}
+
+impl<R: Serialize + DeserializeOwned> OwnSeries<R> {
+    pub fn change(&mut self, site: Site, address: &str, changes: &Changes) -> Result<(), Error> {
+        Ok(self
+            .series
+            .change(&kept_at(site, address), changes)
+            .map(drop)?)
+    }
+
+    pub fn last(&self, site: Site, address: &str, count: usize) -> Result<Rows<R>, Error> {
+        Ok(self.series.last(&kept_at(site, address), count)?)
+    }
+
+    pub fn write_script(&mut self, site: Site, address: &str, kind: &str) -> Result<(), Error> {
+        let source = (&self.series, &*kept_at(site, address));
+        self.copied
+            .update(source, [site.dir.join(address)], |rows, _| {
+                [copy::script(kind, &rows)]
+            })
+    }
+
+    fn is_intact(&self, site: Site, address: &str) -> bool {
+        self.series.has_right_length(&kept_at(site, address))
+    }
 }
 
 fn version() -> String {
@@ -128,166 +145,62 @@ fn version() -> String {
     )
 }
 
-pub fn week_page(web_dir: &Path, week: GpsWeek) -> PathBuf {
-    web_dir.join(format!("weeks/{week}.html"))
+pub fn week_page(week: GpsWeek) -> String {
+    format!("weeks/{week}.html")
 }
 
-pub fn centre_file(web_dir: &Path, centre: CentreCode, extension: &str) -> PathBuf {
-    web_dir.join(format!("centres/{centre}.{extension}"))
-}
-
-/// What has to be drawn again.
-#[derive(Default)]
-pub struct Touched {
-    /// Whether anything but the front page has.
-    pub any: bool,
-    /// With the earliest week in which our series changed; `None` if only the official one did.
-    pub stations: BTreeMap<String, Option<GpsWeek>>,
-}
-
-impl Touched {
-    /// Another release changes the page of every station, and no series.
-    pub fn follow_multi_year(&mut self, state: &mut State, knowledge: &Knowledge) {
-        let latest = knowledge.multi_year.as_ref();
-        let release = latest.and_then(|summary| summary.release.zip(summary.fingerprint.clone()));
-        if state.multi_year != release {
-            for name in state.stations.keys() {
-                self.stations.entry(name.clone()).or_default();
-            }
-            (state.multi_year, self.any) = (release, true);
-        }
-    }
-
-    /// Another day changes the page of every station, and so does another week, which replaces days.
-    pub fn follow_days(&mut self, state: &mut State, overview: &Overview, knowledge: &Knowledge) {
-        let shown = (&overview.daily, &overview.rapid, knowledge.limits);
-        let checksum = files::checksum(&serde_json::to_vec(&shown).unwrap_or_default());
-        if overview.has_days() && (state.days != checksum || self.any) {
-            for name in state.stations.keys() {
-                self.stations.entry(name.clone()).or_default();
-            }
-            (state.days, self.any) = (checksum, true);
-        }
-    }
-
-    pub fn add_stations_with_new_knowledge(&mut self, state: &State, knowledge: &Knowledge) {
-        // A frame that is missing for a while has not withdrawn its breaks.
-        if knowledge.frame.is_none() {
-            return;
-        }
-        for (name, station) in &state.stations {
-            if let (Some(identity), Some(history)) = (&station.identity, &station.history)
-                && history.knowledge != knowledge.of(name, identity, history.origin_m).checksum()
-            {
-                // A change within the weeks of a fit has it made again.
-                let earliest = self.stations.entry(name.clone()).or_default();
-                *earliest = Some(earliest.map_or(history.last, |week| week.min(history.last)));
-                self.any = true;
-            }
-        }
-    }
+pub fn centre_file(centre: CentreCode, ending: &str) -> String {
+    format!("centres/{centre}.{ending}")
 }
 
 impl State {
-    /// Of each station that has a fit, in the order of the pages.
-    pub fn jumps(&self) -> Vec<StationJumps> {
-        let mut all = Vec::new();
-        for (name, station) in &self.stations {
-            if let Some(identity) = &station.identity
-                && let Some(history) = &station.history
-                && let Some(trajectory) = &history.trajectory
-            {
-                all.push(StationJumps {
-                    name: name.clone(),
-                    code: identity.code,
-                    jumps: trajectory.jumps.clone(),
-                    last_week: history.last,
-                    is_undecided: trajectory.outliers_at_end > 0,
-                });
-            }
-        }
-        all
-    }
-
-    /// Only the names of the stations' pages are kept, so that links to them stay right.
-    pub fn emptied(self, basis: Basis) -> Self {
+    pub fn new(basis: Basis) -> Self {
         Self {
             version: version(),
             basis: Some(basis),
-            monuments: self.monuments,
             ..Self::default()
         }
     }
 
-    /// Weeks that came or went unannounced, and those that could not be read last time.
-    pub fn weeks_that_differ_from(&self, published: &Published) -> BTreeSet<GpsWeek> {
-        let products = &self.weeks.keys().copied().collect() ^ &published.products;
-        &(&products | &self.unreadable) | &(&self.official ^ &published.official)
+    /// One that is not usable, if there is none that can be read.
+    pub fn load(cache_dir: &Path) -> Self {
+        let json = std::fs::read(cache_dir.join(STATE_FILE)).unwrap_or_default();
+        serde_json::from_slice(&json).unwrap_or_default()
     }
 
-    pub fn basis_after(
-        &self,
-        changed: &BTreeSet<GpsWeek>,
-        published: &Published,
-        overview: &Overview,
-    ) -> Basis {
-        let facts = |week: &GpsWeek| match changed.contains(week) {
-            true => published
-                .summary(*week)?
-                .ok()
-                .map(|summary| WeekFacts::new(&summary)),
-            false => self.weeks.get(week).cloned(),
-        };
-        let newest = published.products.iter().rev().find_map(facts);
-        let simulated = newest.as_ref().is_some_and(|facts| facts.simulated);
-        Basis {
-            agency: overview.agency,
-            plate: newest.as_ref().and_then(|facts| facts.plate),
-            has_days: overview.has_days(),
-            itrf: newest.and_then(|facts| facts.itrf),
-            simulated,
-        }
+    pub fn save(&self, cache_dir: &Path) -> Result<(), Error> {
+        let json = serde_json::to_vec(self).map_err(std::io::Error::from)?;
+        Ok(derived::put(&cache_dir.join(STATE_FILE), &json)?)
     }
 
-    /// Whether this version wrote the site, every page is there, and every series has its length.
-    pub fn is_intact(&self, web_dir: &Path) -> bool {
-        let exists = |path: PathBuf| files::length(&path) > 0;
+    /// Whether this version made it on the same basis, and its series are whole.
+    pub fn is_usable(&self, site: Site) -> bool {
+        let mut centres = self.centres.iter();
         self.version == version()
-            && self.basis.is_some_and(|basis| basis.has_days) == exists(web_dir.join(DAYS_PAGE))
-            && LISTS.iter().all(|name| exists(web_dir.join(name)))
+            && self.basis == Some(site.basis)
+            && centres.all(|(&code, own)| own.is_intact(site, &centre_file(code, "js")))
+            && self.frame.is_intact(site, FRAME_SERIES)
+            && self.official_frame.is_intact(site, OFFICIAL_FRAME_SERIES)
+    }
+
+    pub fn has_all_lists(&self, site: Site) -> bool {
+        site.basis.has_days == site.has(DAYS_PAGE)
+            && LISTS.iter().all(|address| site.has(address))
             && self
-                .week_pages
+                .centres
                 .keys()
-                .all(|&week| exists(week_page(web_dir, week)))
-            && self
-                .stations
-                .iter()
-                .all(|(name, station)| station.is_intact(web_dir, name))
-            && self.centres.iter().all(|(&code, series)| {
-                exists(centre_file(web_dir, code, "html"))
-                    && series
-                        .lines
-                        .has_right_length(&centre_file(web_dir, code, "js"))
-            })
-            && self
-                .frame
-                .lines
-                .has_right_length(&web_dir.join(FRAME_SERIES))
-            && self
-                .official_frame
-                .lines
-                .has_right_length(&web_dir.join(OFFICIAL_FRAME_SERIES))
+                .all(|&code| site.has(&centre_file(code, "html")))
     }
 
     /// After a rebuild, removes the files of stations, centres and weeks that are no more.
-    pub fn remove_strays(&self, web_dir: &Path) -> Result<(), Error> {
+    pub fn remove_strays(&self, site: Site) -> Result<(), Error> {
         let sweep = |folder: &str, is_stray: &dyn Fn(&str) -> bool| {
-            let dir = web_dir.join(folder);
+            let dir = site.dir.join(folder);
             names_in(&dir)?
                 .iter()
                 .try_for_each(|name| match name.split_once('.') {
                     Some((stem, "html" | "js" | "official.js" | "csv")) if is_stray(stem) => {
-                        files::remove(&dir.join(name))
+                        derived::remove(&dir.join(name))
                     }
                     _ => Ok(()),
                 })
@@ -299,58 +212,10 @@ impl State {
         sweep("centres", &|stem| {
             stem.parse().is_ok_and(|c| !self.centres.contains_key(&c))
         })?;
-        sweep("stations", &|stem| {
-            stem != "index" && !self.stations.contains_key(stem)
-        })
-    }
-}
-
-/// The state's file, and a mark that is there while the site and the state may disagree.
-pub struct Cache {
-    state: PathBuf,
-    mark: PathBuf,
-}
-
-impl Cache {
-    pub fn new(dir: &Path) -> Self {
-        Self {
-            state: dir.join("site.json"),
-            mark: dir.join("unfinished"),
-        }
-    }
-
-    /// An empty state, which asks for a rebuild, if there is none that can be read. The names of
-    /// the stations' pages are taken from that of any layout.
-    pub fn load(&self) -> State {
-        #[derive(Default, Deserialize)]
-        struct AnyLayout {
-            monuments: MonumentRegister,
-        }
-
-        let bytes = std::fs::read(&self.state).unwrap_or_default();
-        serde_json::from_slice(&bytes).unwrap_or_else(|_| {
-            let AnyLayout { monuments } = serde_json::from_slice(&bytes).unwrap_or_default();
-            State {
-                monuments,
-                ..State::default()
-            }
-        })
-    }
-
-    pub fn was_finished(&self) -> bool {
-        !self.mark.exists()
-    }
-
-    pub fn begin(&self) -> Result<(), Error> {
-        files::put(&self.mark, b"")
-    }
-
-    pub fn finish(&self, state: &State) -> Result<(), Error> {
-        let json = serde_json::to_vec(state).map_err(|cause| Error::Render {
-            path: self.state.clone(),
-            cause: cause.into(),
-        })?;
-        files::put(&self.state, &json)?;
-        files::remove(&self.mark)
+        Ok(sweep("stations", &|stem| {
+            stem != "index"
+                && site.stations.is_whole()
+                && !self.stations.contains_key(&Name(stem.into()))
+        })?)
     }
 }

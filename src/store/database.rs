@@ -9,7 +9,8 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::records::{Ledger, ProductRecord, Products, SourceRecord};
+use super::ledger::Ledger;
+use super::records::{ProductRecord, Products, SourceRecord};
 use crate::select::ProductId;
 use crate::system::{contain, disk};
 
@@ -72,6 +73,7 @@ impl Database {
         {
             records.ledger = copy;
         }
+        records.ledger.upgrade();
         records
     }
 

@@ -10,6 +10,7 @@
 //! status.json    what `status` and `plan` read, since sled admits one process
 //! pacing.json    the servers that have asked us to wait, and until when
 //! frames/        downloaded frames
+//! stations/      each monument's name, series, fit and events
 //! site/          the site's cache
 //! tmp/           downloads in progress
 //! ```
@@ -19,8 +20,10 @@
 pub mod catalogue;
 mod database;
 mod inputs;
+pub mod ledger;
 pub mod outbox;
 pub mod records;
+mod subject;
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -31,6 +34,7 @@ use crate::system::disk::{self, At};
 
 pub use database::{Database, Records};
 pub use inputs::{Inputs, StoredList};
+pub use subject::{Subject, Topic};
 
 /// The layout that this release writes, and the newest that it opens.
 const FORMAT: u32 = 1;
@@ -107,10 +111,10 @@ impl StateDir {
     }
 
     /// For a command that runs beside the daemon.
-    pub fn read_ledger(&self) -> io::Result<records::Ledger> {
+    pub fn read_ledger(&self) -> io::Result<ledger::Ledger> {
         let path = self.ledger_copy();
         let Some(json) = disk::if_exists(fs::read(&path)).at(&path)? else {
-            return Ok(records::Ledger::default());
+            return Ok(ledger::Ledger::default());
         };
         serde_json::from_slice(&json)
             .map_err(io::Error::from)
@@ -140,6 +144,10 @@ impl StateDir {
 
     pub fn frames(&self) -> PathBuf {
         self.0.join("frames")
+    }
+
+    pub fn stations(&self) -> PathBuf {
+        self.0.join("stations")
     }
 
     pub fn site_cache(&self) -> PathBuf {

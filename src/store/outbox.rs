@@ -7,7 +7,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::PathBuf;
 
-use super::records::{Ledger, Letter};
+use super::ledger::{Ledger, Letter};
 use crate::system::disk::{self, At};
 
 const PREFIX: &str = "outbox.";

@@ -1,12 +1,13 @@
 //! What the database holds. The field names are part of the state folder's format.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::subject::Topic;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::select::{ProductId, ProductKind};
-use crate::system::{digest, list};
+use crate::system::list;
 
 pub type Products = BTreeMap<ProductId, ProductRecord>;
 
@@ -48,8 +49,6 @@ pub struct ProductRecord {
     pub published: Option<Published>,
     /// A digest of all that the official solution's file was made from.
     pub official: Option<String>,
-    /// The site has yet to show a change.
-    pub site_stale: bool,
     /// The names of the files that the sources no longer have.
     pub withdrawn: Vec<String>,
     pub audit: Audit,
@@ -113,15 +112,6 @@ pub struct Caution {
     pub subject: String,
     pub suspect: bool,
     pub text: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Topic {
-    FileDistrusted,
-    Unconfirmed,
-    WeakDatum,
-    StationDisputed,
 }
 
 /// The last comparison of a product's archived files with their checksums.
@@ -215,75 +205,4 @@ pub enum Listed {
 pub struct Outage {
     pub since: Epoch,
     pub error: String,
-}
-
-/// What the operators have been told, and what is on its way to them. It is saved as one value, so
-/// that a problem is never marked as told without its letter.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Ledger {
-    /// Rises with each save, which tells the newer of two copies.
-    pub serial: u64,
-    /// When the daemon first ran on this state.
-    pub started: Option<Epoch>,
-    pub last_summary: Option<Epoch>,
-    /// The open problems, by key.
-    pub told: BTreeMap<String, Told>,
-    /// The jumps that have been mailed, by the name of their series.
-    pub jumps: BTreeMap<String, Vec<ToldJump>>,
-    pub outbox: Vec<Letter>,
-    /// Recipients whose last letter was rejected for good, with the server's reply.
-    pub bounced: BTreeMap<String, String>,
-    /// Letters that were refused for good. They stay until the operator retries or drops them.
-    pub set_aside: Vec<SetAside>,
-}
-
-impl Ledger {
-    /// Those that wait, and those set aside.
-    pub fn letters(&self) -> impl Iterator<Item = &Letter> {
-        self.outbox
-            .iter()
-            .chain(self.set_aside.iter().map(|aside| &aside.letter))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SetAside {
-    pub letter: Letter,
-    /// Who did not get it, each with the server's reply.
-    pub replies: BTreeMap<String, String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Told {
-    pub since: Epoch,
-    pub week: Option<GpsWeek>,
-    /// The key of the product that it is about, if that is a day.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub day: Option<String>,
-    pub all_clear: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ToldJump {
-    /// The first after it, as the fit last had it.
-    pub week: GpsWeek,
-    pub is_in_fit: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Letter {
-    /// Fixed when the letter is written, so that a repeat after a crash can be recognised.
-    pub message_id: String,
-    pub written: Epoch,
-    pub subject: String,
-    pub body: String,
-    pub accepted_by: BTreeSet<String>,
-}
-
-impl Letter {
-    /// A short name for the operator to type.
-    pub fn id(&self) -> String {
-        digest(&self.message_id)[..8].to_owned()
-    }
 }

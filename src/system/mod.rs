@@ -1,5 +1,6 @@
 //! What the service's modules share: durable files, connections, durations, secrets and safe text.
 
+pub mod derived;
 pub mod disk;
 mod memory;
 pub mod net;

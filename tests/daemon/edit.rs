@@ -56,6 +56,15 @@ pub fn shift_x(file: &Path, shift_m: impl Fn(&str, usize) -> f64) {
     });
 }
 
+/// Gives a station's antenna a serial number.
+pub fn number_antenna(file: &Path, station: &str) {
+    let numbered = |row: &str| match &row[1..5] == station {
+        true => format!("{}12345", &row[..row.len() - 5]),
+        false => row.to_owned(),
+    };
+    rewrite(file, |text| map_rows(&text, "SITE/ANTENNA", numbered));
+}
+
 /// Moves the stations by up to 4 cm, each in its own way.
 pub fn scatter(file: &Path) {
     shift_x(file, |_, number| {

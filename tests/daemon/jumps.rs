@@ -3,6 +3,7 @@
 use std::fs;
 
 use crate::rig::*;
+use crate::story::{break_table, page};
 
 /// The mail about jumps. So small a network also raises other alerts.
 fn jump_mail(rig: &Rig) -> Vec<String> {
@@ -25,11 +26,6 @@ fn week_by_week(rig: &mut Rig, weeks: std::ops::RangeInclusive<u16>, flags: &str
     jump_mail(rig)
 }
 
-fn break_table(mail: &str) -> String {
-    let lines = mail.lines().skip_while(|line| line.trim() != "[[break]]");
-    Vec::from_iter(lines.take(5)).join("\n")
-}
-
 /// The station's cell of `velocities.csv`.
 fn velocity_cell(rig: &Rig, station: &str, heading: &str) -> f64 {
     let mut table = csv::Reader::from_path(rig.path("web/velocities.csv")).unwrap();
@@ -47,10 +43,6 @@ fn velocity_cell(rig: &Rig, station: &str, heading: &str) -> f64 {
     row[column].parse().unwrap()
 }
 
-fn page(rig: &Rig, path: &str) -> String {
-    fs::read_to_string(rig.path("web").join(path)).unwrap()
-}
-
 #[test]
 fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
     let mut rig = Rig::empty(2270, 2310);
@@ -63,7 +55,7 @@ fn an_import_mails_its_old_jump_with_lines_that_accept_or_overrule_it() {
     assert_eq!(mail[0].matches("[[break]]").count(), 1, "{mail:#?}");
     assert_says(
         &mail[0],
-        &["Station IT01 has jumped in week 2290 (2023-11-29)"],
+        &["Station IT01 has jumped in week 2290 (2023-11-26)"],
     );
     assert_says(&mail[0], &["https://example.org/epn/stations/IT01.html"]);
     assert_eq!(velocity_cell(&rig, "IT01", "unexplained_jumps"), 1.0);
@@ -111,7 +103,7 @@ fn a_large_jump_is_warned_of_in_its_first_week_and_that_is_its_one_mail() {
         &[
             "Station DE01 may have jumped",
             "centres agree",
-            "date = 2023-11-29",
+            "date = 2023-11-26",
         ],
     );
 

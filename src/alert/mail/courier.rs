@@ -13,7 +13,7 @@ use super::Error;
 use super::smtp::Connection;
 use crate::alert::MailSettings;
 use crate::alert::settings::Transport;
-use crate::store::records::Letter;
+use crate::store::ledger::Letter;
 use crate::system::{describe, net, one_line};
 
 /// sendmail's exit statuses, from sysexits.h.

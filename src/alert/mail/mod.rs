@@ -9,7 +9,7 @@ use lettre::Address;
 
 pub use self::courier::Courier;
 use super::MailSettings;
-use crate::store::records::{Ledger, SetAside};
+use crate::store::ledger::{Ledger, SetAside};
 
 /// The variants differ in what is at fault, and so in what becomes of the letter.
 #[derive(Debug, thiserror::Error)]

@@ -20,6 +20,7 @@ use self::status::{MultiYearState, MultiYearStatus};
 use self::worker::Worker;
 use super::setup::Setup;
 use crate::product::multi_year::Summary;
+use crate::stations::Stations;
 use crate::store::StateDir;
 use crate::store::records::Products;
 use crate::system::disk;
@@ -55,7 +56,13 @@ impl Stacker {
     }
 
     /// Takes in a stack that has ended, and starts one if that is due and the weeks are done.
-    pub fn tend(&mut self, setup: &Setup, products: &Products, backlog: usize) {
+    pub fn tend(
+        &mut self,
+        setup: &Setup,
+        products: &Products,
+        stations: &Stations,
+        backlog: usize,
+    ) {
         if !setup.settings.multi_year.enabled {
             (self.worker, self.latest) = (None, None);
             return self.set_failure(setup, None);
@@ -69,7 +76,7 @@ impl Stacker {
 
         let followed = self.follow(setup);
         let recipe = match backlog {
-            0 => Recipe::new(setup, products),
+            0 => Recipe::new(setup, products, stations),
             _ => Err(Wait::Backlog),
         };
         self.waiting = recipe.as_ref().err().cloned();
@@ -161,8 +168,8 @@ impl Stacker {
         self.worker.as_mut().map(Worker::wait).is_some()
     }
 
-    pub fn latest(&self) -> Option<&Arc<Summary>> {
-        self.latest.as_ref()
+    pub fn latest(&self) -> Option<&Summary> {
+        self.latest.as_deref()
     }
 
     pub fn failure(&self) -> Option<&String> {

@@ -1,13 +1,13 @@
 //! All that the multi-year solution is made from, and its fingerprint.
 
-use crate::daemon::Settings;
 use crate::daemon::references::Lacking;
 use crate::daemon::setup::Setup;
 use crate::fingerprint::Encoder;
 use crate::frame::Frame;
 use crate::select::ProductId;
-use crate::series::{Break, BreakKind, RELIABLE_YEARS};
+use crate::series::{Break, Occupation, RELIABLE_YEARS};
 use crate::stack::STACK_VERSION;
+use crate::stations::Stations;
 use crate::store::records::Products;
 
 pub struct Recipe<'a> {
@@ -15,6 +15,8 @@ pub struct Recipe<'a> {
     pub frame: &'a Frame,
     /// Each published week, with its revision.
     pub weeks: Vec<(ProductId, u32)>,
+    /// What the stations' events say.
+    pub events: Vec<(Occupation, Break)>,
     pub fingerprint: String,
 }
 
@@ -24,12 +26,14 @@ pub enum Wait {
     Backlog,
     #[error("the published weeks span under {RELIABLE_YEARS} years")]
     TooShort,
+    #[error("the stations' series cannot be written")]
+    Stations,
     #[error(transparent)]
     Frame(#[from] Lacking),
 }
 
 impl<'a> Recipe<'a> {
-    pub fn new(setup: &'a Setup, products: &Products) -> Result<Self, Wait> {
+    pub fn new(setup: &'a Setup, products: &Products, stations: &Stations) -> Result<Self, Wait> {
         let (mut weeks, mut of_weeks) = (Vec::new(), Encoder::default());
         for (&id, record) in products.iter().filter(|(id, _)| id.is_weekly()) {
             if let Some(published) = &record.published {
@@ -44,6 +48,9 @@ impl<'a> Recipe<'a> {
         if last.span.end().years_since(first.span.start()) < RELIABLE_YEARS {
             return Err(Wait::TooShort);
         }
+        if !stations.is_whole() {
+            return Err(Wait::Stations);
+        }
 
         let frame = setup
             .references
@@ -53,26 +60,24 @@ impl<'a> Recipe<'a> {
         encoder.whole(STACK_VERSION);
         encoder.text(&of_weeks.finish());
         encoder.text(&frame.digest_of_all_times());
-        encode_breaks(&mut encoder, &setup.settings);
+        for setting in &setup.settings.breaks {
+            encoder.text(&setting.station.to_string());
+            encode(&mut encoder, &setting.into());
+        }
+        let events = stations.breaks_of_events();
+        for (monument, known) in &events {
+            encoder.text(monument.code().as_str());
+            encode(&mut encoder, known);
+        }
         Ok(Self {
             frame,
             weeks,
+            events,
             fingerprint: encoder.finish(),
         })
     }
 }
 
-fn encode_breaks(encoder: &mut Encoder, settings: &Settings) {
-    for setting in &settings.breaks {
-        let Break {
-            epoch,
-            kind,
-            reason,
-        } = setting.into();
-        encoder.text(&setting.station.to_string());
-        encoder.text(&epoch.to_string());
-        encoder.whole(kind == BreakKind::None);
-        encoder.whole(kind == BreakKind::Velocity);
-        encoder.text(&reason);
-    }
+fn encode(encoder: &mut Encoder, known: &Break) {
+    encoder.text(&serde_json::to_string(known).unwrap_or_default());
 }

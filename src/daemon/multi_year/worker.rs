@@ -14,7 +14,7 @@ use crate::frame::Frame;
 use crate::geodesy::{Epoch, StationName};
 use crate::product::multi_year::Job;
 use crate::product::{self, InputFile, Processing};
-use crate::series::Break;
+use crate::series::{Break, Occupation};
 use crate::stack::{self, Context, Stage, Watcher};
 use crate::system::{contain, one_line};
 
@@ -35,6 +35,7 @@ struct Task {
     inputs: Vec<InputFile>,
     frame: Frame,
     breaks: Vec<(StationName, Break)>,
+    events: Vec<(Occupation, Break)>,
     processing: Processing,
     created: Epoch,
     fingerprint: String,
@@ -60,6 +61,7 @@ impl Worker {
                 .iter()
                 .map(|setting| (setting.station, setting.into()))
                 .collect(),
+            events: recipe.events.clone(),
             processing: settings.processing.clone(),
             created: setup.now(),
             fingerprint: recipe.fingerprint.clone(),
@@ -125,7 +127,7 @@ impl Task {
             context: Context {
                 frame: &self.frame,
                 breaks: &self.breaks,
-                events: &[],
+                events: &self.events,
                 is_classical: false,
             },
             processing: &self.processing,

@@ -31,7 +31,7 @@ pub fn follow(
         .map(|revision| setup.web.summary(id, revision))
         .transpose()?
         .flatten();
-    (record.published, record.site_stale) = (None, true);
+    record.published = None;
     let Some((revision, summary)) = newest.zip(summary) else {
         return Ok(newest);
     };
@@ -87,13 +87,12 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
 }
 
 /// Applies `[retention]`. What cannot be deleted now harms nobody, and is tried at the next look.
-pub fn prune(setup: &Setup, id: ProductId, record: &mut ProductRecord) {
+pub fn prune(setup: &Setup, id: ProductId, record: &ProductRecord) {
     let retention = setup.settings.retention;
     let Some(keep) = retention.revisions.filter(|_| record.published.is_some()) else {
         return;
     };
-    match setup.web.prune(id, keep.get()) {
-        Ok(pruned) => record.site_stale |= pruned,
-        Err(error) => tracing::warn!("cannot delete an old revision: {error}"),
+    if let Err(error) = setup.web.prune(id, keep.get()) {
+        tracing::warn!("cannot delete an old revision: {error}");
     }
 }

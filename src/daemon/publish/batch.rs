@@ -149,7 +149,7 @@ impl<'a> Batcher<'a> {
                     "{id}: {} was lost or damaged, and has been made again",
                     list(files)
                 );
-                (task.record.failure, task.record.site_stale) = (None, true);
+                task.record.failure = None;
                 self.commit(id, task.record);
             }
             Err(setback) => self.fail(id, task.record, &task.recipe.fingerprint, setback),
@@ -247,8 +247,8 @@ impl<'a> Batcher<'a> {
             .map(|(_, held)| held.name.as_str())
             .collect();
         record.published = Some(archive::published(&summary, &names, verdict));
-        (record.failure, record.site_stale) = (None, true);
-        archive::prune(self.setup, id, &mut record);
+        record.failure = None;
+        archive::prune(self.setup, id, &record);
 
         // The older revisions were audited in the review, and the new one has just been written.
         let kept = self.setup.web.revisions(id).unwrap_or_default();

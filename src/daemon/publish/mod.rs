@@ -228,17 +228,6 @@ impl Publisher {
         batch::Batcher::new(setup, &mut self.products, database).run(weeks)
     }
 
-    /// The site now shows these products as they are.
-    pub fn note_drawn(&mut self, drawn: &[ProductId], database: &mut Database) {
-        for id in drawn {
-            if let Some(record) = self.products.get_mut(id) {
-                record.site_stale = false;
-                database.save_product(*id, record);
-            }
-        }
-        database.flush();
-    }
-
     pub fn save_all(&self, database: &mut Database) {
         for (id, record) in &self.products {
             database.save_product(*id, record);

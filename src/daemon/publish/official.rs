@@ -40,7 +40,7 @@ pub fn update(
     match contain(|| in_pool(read).map_err(|refusal| refusal.reason)).flatten() {
         Ok(official) => {
             setup.web.write_official(&official)?;
-            (record.official, record.site_stale) = (Some(basis), true);
+            record.official = Some(basis);
         }
         Err(reason) => {
             let (name, reason) = (&held.name, one_line(&reason));

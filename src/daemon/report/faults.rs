@@ -4,7 +4,9 @@ use super::Situation;
 use crate::alert::{Kind, Problem};
 use crate::geodesy::Epoch;
 use crate::source::Location;
-use crate::store::records::{Ledger, Outage, SourceRecord};
+use crate::store::Subject;
+use crate::store::ledger::Ledger;
+use crate::store::records::{Outage, SourceRecord};
 use crate::system::disk;
 
 pub struct Inspection<'a> {
@@ -15,7 +17,7 @@ pub struct Inspection<'a> {
 
 impl Inspection<'_> {
     /// `unwritten` says what the reporter itself could not write.
-    pub fn faults(&self, unwritten: impl Iterator<Item = String>) -> Vec<Problem> {
+    pub fn faults(&self, unwritten: Option<&str>) -> Vec<Problem> {
         let mut problems = self.sources_down();
         problems.extend(self.references_unavailable());
         problems.extend(self.lists_unavailable());
@@ -27,7 +29,7 @@ impl Inspection<'_> {
             .storage_faults
             .iter()
             .cloned()
-            .chain(unwritten)
+            .chain(unwritten.map(String::from))
             .collect();
         if !errors.is_empty() {
             let (title, all_clear) = (
@@ -36,7 +38,7 @@ impl Inspection<'_> {
             );
             problems.push(Problem::new(
                 Kind::Storage,
-                "",
+                Subject::Storage,
                 title,
                 &errors.join("; "),
                 all_clear,
@@ -47,7 +49,7 @@ impl Inspection<'_> {
             let all_clear = "The multi-year solution no longer fails".into();
             problems.push(Problem::new(
                 Kind::MultiYearFailed,
-                "",
+                Subject::MultiYearFailed,
                 title,
                 reason,
                 all_clear,
@@ -56,15 +58,15 @@ impl Inspection<'_> {
         if let Some(error) = self.situation.settings_fault {
             let title = "The new settings were refused; the old ones are still running".into();
             let all_clear = "The settings have been accepted".into();
-            problems.push(Problem::new(Kind::Settings, "", title, error, all_clear));
+            problems.push(Problem::new(
+                Kind::Settings,
+                Subject::Settings,
+                title,
+                error,
+                all_clear,
+            ));
         }
         problems
-    }
-
-    fn is_told(&self, kind: Kind, subject: &str) -> bool {
-        self.ledger
-            .told
-            .contains_key(&Problem::key_of(kind, subject))
     }
 
     fn has_lasted(&self, outage: &Outage) -> bool {
@@ -83,7 +85,8 @@ impl Inspection<'_> {
             let Some(outage) = &record.outage else {
                 continue;
             };
-            if self.has_lasted(outage) || self.is_told(Kind::SourceDown, url) {
+            let subject = Subject::SourceDown(url.to_string());
+            if self.has_lasted(outage) || self.ledger.has_told(&subject) {
                 let stand_ins = SourceRecord::stand_ins(&self.situation.sources);
                 let detail = format!(
                     "Since {}: {}. {stand_ins}.",
@@ -96,7 +99,7 @@ impl Inspection<'_> {
                 );
                 problems.push(Problem::new(
                     Kind::SourceDown,
-                    url,
+                    subject,
                     title,
                     &detail,
                     all_clear,
@@ -110,10 +113,9 @@ impl Inspection<'_> {
         let mut problems = Vec::new();
         for reference in self.situation.setup.references.iter() {
             let name = reference.name();
+            let subject = Subject::FrameUnavailable(name.clone());
             let outage = reference.outage.as_ref().filter(|outage| {
-                !reference.is_usable()
-                    || self.has_lasted(outage)
-                    || self.is_told(Kind::FrameUnavailable, &name)
+                !reference.is_usable() || self.has_lasted(outage) || self.ledger.has_told(&subject)
             });
             let Some(error) = reference
                 .unreadable
@@ -132,7 +134,7 @@ impl Inspection<'_> {
             );
             problems.push(Problem::new(
                 Kind::FrameUnavailable,
-                &name,
+                subject,
                 title,
                 &detail,
                 all_clear,
@@ -148,17 +150,17 @@ impl Inspection<'_> {
 
     /// A server gets as long to come back as a source does.
     fn lists_unavailable(&self) -> Option<Problem> {
-        let (outage, kind) = (self.situation.lists.outage()?, Kind::ExclusionList);
+        let (outage, subject) = (self.situation.lists.outage()?, Subject::ListsUnreadable);
         let place = self.place_of_lists()?;
         let is_news = !Location::is_url(place) || self.has_lasted(&outage);
-        (is_news || self.is_told(kind, "unreadable")).then(|| {
+        (is_news || self.ledger.has_told(&subject)).then(|| {
             let detail = format!(
                 "{}. A week keeps the last good copy of its list, and waits if it has none.",
                 outage.error.trim_end_matches('.')
             );
             let title = "Cannot read an exclusion list".into();
             let all_clear = "Reading the exclusion lists works again".into();
-            Problem::new(kind, "unreadable", title, &detail, all_clear)
+            Problem::new(Kind::ExclusionList, subject, title, &detail, all_clear)
         })
     }
 
@@ -173,7 +175,13 @@ impl Inspection<'_> {
             let all_clear = "An exclusion list has been found, or none is asked for".into();
             Problem {
                 is_fault: false,
-                ..Problem::new(Kind::ExclusionList, "none", title, &detail, all_clear)
+                ..Problem::new(
+                    Kind::ExclusionList,
+                    Subject::ListsNotFound,
+                    title,
+                    &detail,
+                    all_clear,
+                )
             }
         })
     }
@@ -190,7 +198,8 @@ impl Inspection<'_> {
                 continue;
             };
             // The all-clear waits for a fifth more, so that a hovering disk does not keep writing.
-            let margin_mb = if self.is_told(Kind::DiskSpace, key) {
+            let subject = Subject::DiskSpace(key.into());
+            let margin_mb = if self.ledger.has_told(&subject) {
                 least_mb / 5
             } else {
                 0
@@ -204,7 +213,7 @@ impl Inspection<'_> {
                 let all_clear = format!("The disk of {key} has room again");
                 problems.push(Problem::new(
                     Kind::DiskSpace,
-                    key,
+                    subject,
                     title,
                     &detail,
                     all_clear,

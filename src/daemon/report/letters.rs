@@ -5,68 +5,69 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Kind, Problem, jumps, watch};
+use crate::alert::{Problem, events};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::report_name;
 use crate::select::ProductId;
-use crate::site::Findings;
-use crate::store::records::{Ledger, Published};
+use crate::store::Subject;
+use crate::store::ledger::Ledger;
+use crate::store::records::Published;
 use crate::system::{Period, count, list};
 
 const SUMMARY_EVERY: Period = Period::days(7);
 const WEEKS_IN_SUMMARY: usize = 8;
 
-pub fn write(
-    situation: &Situation,
-    ledger: &mut Ledger,
-    problems: &[Problem],
-    findings: &Findings,
-    status: &Status,
-    now: Epoch,
-) {
+pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Problem], now: Epoch) {
     let settings = &situation.setup.settings;
-    let open = BTreeSet::from_iter(problems.iter().map(Problem::key));
+    let is_event = |problem: &Problem| matches!(problem.subject, Subject::Event(_));
+    let (of_events, problems): (Vec<_>, Vec<_>) = problems.iter().cloned().partition(is_event);
+    let open = BTreeSet::from_iter(problems.iter().map(|problem| &problem.subject));
     ledger.started.get_or_insert(now);
     // A week that is no longer configured has not been mended, so it gets no all-clear.
     ledger
         .told
         .retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
-    // Nor has a day that is no longer kept, or a station that is no longer watched.
-    ledger.told.retain(|key, told| {
-        let day = told.day.as_deref().and_then(ProductId::from_key);
-        let is_gone = day.is_some_and(|id| {
-            settings.has_expired(id, now) || !settings.products_of(id.week()).contains(&id)
-        });
-        let has_lapsed = situation.has_web && watch::has_lapsed(&findings.watch, key, told);
-        open.contains(key) || !(is_gone || has_lapsed)
-    });
+    // Nor has a day that is no longer kept.
+    let is_gone = |id: ProductId| {
+        settings.has_expired(id, now) || !settings.products_of(id.week()).contains(&id)
+    };
+    ledger
+        .told
+        .retain(|subject, told| open.contains(subject) || !told.day.is_some_and(is_gone));
     correct_all_clears(situation, ledger, &open);
-    let news = jumps::news(ledger, &findings.jumps, problems, |page| {
-        settings.publish.link(page)
-    });
+    let news = events::news(ledger, situation.stations.events(), &of_events, now);
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
-    let is_unseen = |key: &String| !situation.has_web && !open.contains(key);
-    let unseen: Vec<_> = ledger
-        .told
-        .extract_if(.., |key, _| is_unseen(key))
-        .collect();
-    let mut texts = Vec::from_iter(digest::announce(
-        ledger,
-        problems,
-        &news,
-        |id| link(situation, id),
-        now,
-    ));
+    let is_unseen = |subject: &Subject| !situation.has_web && !open.contains(subject);
+    let unseen = Vec::from_iter(ledger.told.extract_if(.., |subject, _| is_unseen(subject)));
+    let text = digest::announce(ledger, &problems, &news, |id| link(situation, id), now);
     ledger.told.extend(unseen);
-
-    let Some(mail) = &settings.mail else { return };
-    let last = ledger.last_summary.or(ledger.started);
-    if mail.weekly_summary && last.is_none_or(|last| SUMMARY_EVERY.after(last) <= now) {
-        ledger.last_summary = Some(now);
-        texts.push(summary(status, link(situation, None)));
+    if let Some(text) = text {
+        post(situation, ledger, &text, now);
     }
-    for text in &texts {
+}
+
+pub fn is_summary_due(situation: &Situation, ledger: &Ledger, now: Epoch) -> bool {
+    let (mail, last) = (
+        &situation.setup.settings.mail,
+        ledger.last_summary.or(ledger.started),
+    );
+    mail.as_ref().is_some_and(|mail| mail.weekly_summary)
+        && last.is_none_or(|last| SUMMARY_EVERY.after(last) <= now)
+}
+
+pub fn write_summary(situation: &Situation, ledger: &mut Ledger, status: &Status, now: Epoch) {
+    ledger.last_summary = Some(now);
+    post(
+        situation,
+        ledger,
+        &summary(status, link(situation, None)),
+        now,
+    );
+}
+
+fn post(situation: &Situation, ledger: &mut Ledger, text: &Text, now: Epoch) {
+    if let Some(mail) = &situation.setup.settings.mail {
         ledger
             .outbox
             .push(digest::letter(text, mail, ledger.serial, now));
@@ -90,30 +91,32 @@ fn link(situation: &Situation, product: Option<ProductId>) -> String {
 }
 
 /// Where a problem ends without being mended, its all-clear must not say that it was.
-fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSet<String>) {
-    for (key, told) in ledger
+fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSet<&Subject>) {
+    for (subject, told) in ledger
         .told
         .iter_mut()
-        .filter(|(key, _)| !open.contains(*key))
+        .filter(|(subject, _)| !open.contains(subject))
     {
-        let subject = |kind| key.strip_prefix(&Problem::key_of(kind, ""));
         let since = situation
             .products
             .range(ProductId::weekly(told.week.unwrap_or(GpsWeek(0)))..);
         let mut delivered = since
             .filter(|(id, _)| id.is_weekly())
             .flat_map(|(_, record)| &record.delivered);
-        if let Some(centre) = subject(Kind::CentreMissing)
-            && !delivered.any(|code| code.as_str() == centre)
-        {
-            told.all_clear = format!("{centre} has not come back, but is no longer expected");
-        } else if let Some(url) = subject(Kind::SourceDown)
-            && situation
+        let is_configured = |url: &str| {
+            situation
                 .sources
                 .iter()
-                .all(|(configured, _)| *configured != url)
-        {
-            told.all_clear = format!("Source {url} is no longer in the settings");
+                .any(|(configured, _)| *configured == url)
+        };
+        match subject {
+            Subject::CentreMissing(centre) if !delivered.any(|code| code == centre) => {
+                told.all_clear = format!("{centre} has not come back, but is no longer expected");
+            }
+            Subject::SourceDown(url) if !is_configured(url) => {
+                told.all_clear = format!("Source {url} is no longer in the settings");
+            }
+            _ => {}
         }
     }
 }

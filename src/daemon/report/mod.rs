@@ -1,17 +1,14 @@
-//! Reporting, at the end of each cycle: the site, the mail and the status. This part alone writes
+//! Reporting, at the end of each cycle: the mail, the site and the status. This part alone writes
 //! those and the ledger of what the operators have been told.
 
 mod days;
 mod faults;
-mod knowledge;
 mod letters;
 pub mod listener;
 mod postbox;
 mod problems;
 pub mod status;
 mod survey;
-
-use std::collections::BTreeSet;
 
 use self::faults::Inspection;
 use self::postbox::Postbox;
@@ -20,13 +17,14 @@ use super::Settings;
 use super::collect::Lists;
 use super::multi_year::Stacker;
 use super::setup::Setup;
-use crate::alert::series::Sample;
-use crate::alert::{Problem, jumps, series, watch};
+use crate::alert::{Problem, events, frame};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::{ProductId, ProductKind};
-use crate::site::{self, Findings};
-use crate::store::Database;
-use crate::store::records::{Ledger, Products, SourceRecord};
+use crate::site;
+use crate::stations::{Published, Stations};
+use crate::store::ledger::Ledger;
+use crate::store::records::{Products, SourceRecord};
+use crate::store::{Database, Subject};
 use crate::system::{Period, contain, describe, disk};
 
 /// An import makes one digest at its end, unless it takes longer than this.
@@ -38,6 +36,9 @@ const CYCLE_ALLOWANCE: Period = Period::minutes(30);
 pub struct Situation<'a> {
     pub setup: &'a Setup,
     pub products: &'a Products,
+    /// `None` if the web directory could not be listed.
+    pub published: Option<&'a Published>,
+    pub stations: &'a Stations,
     pub stacker: &'a Stacker,
     /// Each with its address, in order of preference.
     pub sources: Vec<(&'a str, &'a SourceRecord)>,
@@ -53,8 +54,15 @@ pub struct Situation<'a> {
 
 pub struct Report {
     pub status: Status,
-    /// The products whose changes the site now shows.
-    pub drawn: Vec<ProductId>,
+    pub aftermath: Aftermath,
+}
+
+/// What came to light while the report was being written.
+pub enum Aftermath {
+    Nothing,
+    /// The site or the status can no longer be written, or can be again.
+    WritingChanged,
+    SeriesDamaged,
 }
 
 pub struct Reporter {
@@ -62,13 +70,9 @@ pub struct Reporter {
     postbox: Postbox,
     last_digest: Option<Epoch>,
     /// The newest published weeks, newest first.
-    samples: Vec<Sample>,
-    /// As the site last had them.
-    findings: Findings,
-    /// Named by a `[[break]]`, and warned of since the last reload.
-    unknown_stations: BTreeSet<String>,
-    site_fault: Option<String>,
-    status_fault: Option<String>,
+    samples: Vec<frame::Sample>,
+    /// Why the last report's site or status could not be written.
+    unwritten: Option<String>,
 }
 
 impl Reporter {
@@ -78,16 +82,19 @@ impl Reporter {
         ledger
             .bounced
             .retain(|address, _| addresses.contains(address));
+        // It may have been the site that could not be written, which only trying will show.
+        let was_unwritten = ledger.has_told(&Subject::Storage);
         Self {
             ledger,
             postbox: Postbox::default(),
             last_digest: None,
             samples: Vec::new(),
-            findings: Findings::default(),
-            unknown_stations: BTreeSet::new(),
-            site_fault: None,
-            status_fault: None,
+            unwritten: was_unwritten.then(|| "some could not be in the last run".into()),
         }
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
     }
 
     /// After a reload. A quiet installation may send no mail for months that could show an address
@@ -95,7 +102,6 @@ impl Reporter {
     pub fn start_afresh(&mut self, database: &mut Database) {
         self.postbox.hurry();
         self.ledger.bounced.clear();
-        self.unknown_stations.clear();
         self.save(database);
     }
 
@@ -109,75 +115,73 @@ impl Reporter {
     }
 
     pub fn has_failures(&self) -> bool {
-        self.site_fault.is_some() || self.status_fault.is_some() || self.postbox.problem().is_some()
+        self.unwritten.is_some() || self.postbox.problem().is_some()
     }
 
-    /// The site comes first, so that the links in a mail work when it arrives.
+    /// While a backlog is worked off, the mail waits.
+    pub fn is_digest_due(&self, backlog_since: Option<Epoch>, now: Epoch) -> bool {
+        let silent_since = backlog_since.map(|since| self.last_digest.unwrap_or(since).max(since));
+        silent_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now)
+    }
+
     pub fn report(&mut self, situation: &Situation, database: &mut Database) -> Report {
         let (setup, now) = (situation.setup, situation.setup.now());
         self.sample_recent_weeks(situation);
         let weeks = survey::survey(situation.products, &setup.settings, now);
-        let preview = self.status(
-            situation,
-            &self.problems(situation, &weeks, now),
-            weeks,
-            now,
-        );
-        let drawn = self.draw_stale_products(situation, &preview);
-        self.warn_of_idle_breaks(situation);
+        let problems = self.problems(situation, &weeks, now);
+        self.mail(situation, &problems, &weeks, database);
+        let status = self.status(situation, &problems, weeks, setup.now());
+        let drawn = draw_site(situation, &status);
+        let written = write_status(situation, &status);
+        setup.monitor.show(&status);
+        let aftermath = self.note_written(drawn, written);
+        Report { status, aftermath }
+    }
 
-        // The fits are made with the site, and may change the problems that its front page lists.
-        let problems = self.problems(situation, &preview.weeks, now);
-        let shown = preview.overview().problems;
-        let preview = self.status(situation, &problems, preview.weeks, now);
-        if situation.has_web && self.site_fault.is_none() && preview.overview().problems != shown {
-            self.draw_site(situation, &[], &preview);
-        }
-
-        let silent_since = situation
-            .backlog_since
-            .map(|since| self.last_digest.unwrap_or(since).max(since));
-        if silent_since.is_none_or(|since| LONGEST_SILENCE.after(since) <= now) {
+    fn mail(
+        &mut self,
+        situation: &Situation,
+        problems: &[Problem],
+        weeks: &[WeekStatus],
+        database: &mut Database,
+    ) {
+        let now = situation.setup.now();
+        if self.is_digest_due(situation.backlog_since, now) {
             self.last_digest = Some(now);
             let before = self.ledger.clone();
-            letters::write(
-                situation,
-                &mut self.ledger,
-                &problems,
-                &self.findings,
-                &preview,
-                now,
-            );
+            letters::write_digest(situation, &mut self.ledger, problems, now);
+            if letters::is_summary_due(situation, &self.ledger, now) {
+                let status = self.status(situation, problems, weeks.to_vec(), now);
+                letters::write_summary(situation, &mut self.ledger, &status, now);
+            }
             if self.ledger != before {
                 self.save(database);
                 self.postbox.hurry();
             }
         }
-        self.postbox.empty(setup, &mut self.ledger, database);
-
-        let status = self.status(situation, &problems, preview.weeks, setup.now());
-        let mut written = disk::replace_json(&setup.state.snapshot(), &status);
-        if situation.has_web {
-            written = written.and(disk::replace_json(&setup.web.status(), &status));
-        }
-        self.status_fault = logged(written.map_err(|error| error.to_string()));
-        setup.monitor.show(&status);
-        Report { status, drawn }
+        self.postbox
+            .empty(situation.setup, &mut self.ledger, database);
     }
 
-    fn warn_of_idle_breaks(&mut self, situation: &Situation) {
-        // During an import, the station's weeks may be still to come.
-        if !situation.has_web || self.site_fault.is_some() || situation.backlog > 0 {
-            return;
+    fn note_written(
+        &mut self,
+        drawn: Result<(), Undrawn>,
+        written: Result<(), String>,
+    ) -> Aftermath {
+        let undrawn = match drawn {
+            Ok(()) => None,
+            Err(Undrawn::SeriesDamaged) => return Aftermath::SeriesDamaged,
+            Err(Undrawn::Fault(fault)) => Some(fault),
+        };
+        let faults = Vec::from_iter(undrawn.into_iter().chain(written.err()));
+        let unwritten = (!faults.is_empty()).then(|| faults.join("; "));
+        if let Some(fault) = &unwritten {
+            tracing::error!("{fault}");
         }
-        let unknown =
-            jumps::unknown_stations(&situation.setup.settings.breaks, &self.findings.jumps);
-        for station in unknown.difference(&self.unknown_stations) {
-            tracing::warn!(
-                "the [[break]] of {station} does nothing: no station of that name has a fitted series"
-            );
+        match std::mem::replace(&mut self.unwritten, unwritten) == self.unwritten {
+            true => Aftermath::Nothing,
+            false => Aftermath::WritingChanged,
         }
-        self.unknown_stations = unknown;
     }
 
     /// Reads only the summaries that were not among the newest last time.
@@ -190,7 +194,7 @@ impl Reporter {
         let published =
             weeks.filter_map(|(id, record)| Some((*id, record.published.as_ref()?.revision)));
         let mut known = std::mem::take(&mut self.samples);
-        for (id, revision) in published.take(series::WEEKS) {
+        for (id, revision) in published.take(frame::PRESENT_WEEKS) {
             let cached = known
                 .extract_if(.., |sample| sample.is_of(id.week(), revision))
                 .next();
@@ -199,51 +203,19 @@ impl Reporter {
         }
     }
 
-    /// Returns the products that the site now shows.
-    fn draw_stale_products(&mut self, situation: &Situation, status: &Status) -> Vec<ProductId> {
-        if !situation.has_web {
-            return Vec::new();
-        }
-        let stale = situation
-            .products
-            .iter()
-            .filter(|(_, record)| record.site_stale);
-        let stale: Vec<ProductId> = stale.map(|(id, _)| *id).collect();
-        let weekly = stale.iter().filter(|id| id.is_weekly());
-        let weeks: Vec<GpsWeek> = weekly.map(|id| id.week()).collect();
-        self.draw_site(situation, &weeks, status);
-        if self.site_fault.is_none() {
-            stale
-        } else {
-            Vec::new()
-        }
-    }
-
-    fn draw_site(&mut self, situation: &Situation, changed: &[GpsWeek], status: &Status) {
-        let setup = situation.setup;
-        let (web, cache) = (&setup.settings.publish.dir, setup.state.site_cache());
-        let (overview, knowledge) = (status.overview(), knowledge::of(situation));
-        let update = || {
-            site::update(web, &cache, changed, &overview, &knowledge)
-                .map_err(|error| describe(&error))
-        };
-        self.site_fault = logged(contain(update).flatten().map(|found| self.findings = found));
-        setup.monitor.beat();
-    }
-
-    /// The problems that are mailed.
+    /// All but those of the mail itself.
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
-        let ledger = &self.ledger;
-        let unwritten = self.site_fault.iter().chain(&self.status_fault).cloned();
-        let link = |page: &str| situation.setup.settings.publish.link(page);
-        let mut problems = series::problems(
-            &self.samples,
-            &self.findings.jumps,
-            &situation.setup.settings.alerts,
-            ledger,
-            link,
+        let (ledger, settings, stations) =
+            (&self.ledger, &situation.setup.settings, situation.stations);
+        let (link, weeks_until) = (
+            |page: &str| settings.publish.link(page),
+            stations.weeks_until(),
         );
-        problems.extend(watch::problems(&self.findings.watch, link));
+        let of_events = stations
+            .events()
+            .filter_map(|event| events::problem(event, weeks_until, link));
+        let mut problems = Vec::from_iter(of_events);
+        problems.extend(frame::stale(&self.samples, &settings.alerts, ledger));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(
             Inspection {
@@ -251,7 +223,7 @@ impl Reporter {
                 ledger,
                 now,
             }
-            .faults(unwritten),
+            .faults(self.unwritten.as_deref()),
         );
         problems
     }
@@ -273,17 +245,14 @@ impl Reporter {
             .unwrap_or(0);
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
-        let jumps = jumps::problems(&self.findings.jumps, |page| settings.publish.link(page));
-        let mut open = Vec::from_iter(
-            problems
-                .iter()
-                .chain(&jumps)
-                .map(|problem| self.open_problem(problem)),
-        );
+        // Old findings stay on their pages, and in `weeks`.
+        let is_listed = |problem: &&Problem| {
+            problem.is_fault || problem.product.is_none_or(|id| is_recent(id.week()))
+        };
+        let listed = problems.iter().filter(is_listed);
+        let mut open = Vec::from_iter(listed.map(|problem| self.open_problem(problem)));
         open.extend(self.postbox.problem());
         open.extend(postbox::warnings(&self.ledger));
-        // Old findings stay on their weeks' pages, and in `weeks`.
-        open.retain(|problem| problem.fault || problem.week.is_none_or(is_recent));
         open.sort_by_key(|problem| (!problem.fault, problem.kind));
 
         let sources = situation
@@ -318,15 +287,44 @@ impl Reporter {
             kind: problem.kind,
             fault: problem.is_fault,
             week: problem.product.map(ProductId::week),
-            since: self.ledger.told.get(&problem.key()).map(|told| told.since),
+            since: self.ledger.told_since(&problem.subject),
             title: problem.title.clone(),
             detail: problem.details.first().cloned(),
         }
     }
 }
 
-fn logged(outcome: Result<(), String>) -> Option<String> {
-    outcome
-        .inspect_err(|error| tracing::error!("{error}"))
-        .err()
+enum Undrawn {
+    SeriesDamaged,
+    Fault(String),
+}
+
+fn draw_site(situation: &Situation, status: &Status) -> Result<(), Undrawn> {
+    let Some(published) = situation.published else {
+        return Ok(());
+    };
+    let sources = site::Sources {
+        published,
+        stations: situation.stations,
+        multi_year: situation.stacker.latest(),
+        overview: &status.overview(),
+    };
+    let drawn = contain(|| site::draw(sources, &situation.setup.state.site_cache()));
+    situation.setup.monitor.beat();
+    match drawn.map_err(Undrawn::Fault)? {
+        Err(error) if error.is_damaged_series() => {
+            tracing::warn!("{error}");
+            Err(Undrawn::SeriesDamaged)
+        }
+        drawn => drawn.map_err(|error| Undrawn::Fault(describe(&error))),
+    }
+}
+
+fn write_status(situation: &Situation, status: &Status) -> Result<(), String> {
+    let setup = situation.setup;
+    let mut written = disk::replace_json(&setup.state.snapshot(), status);
+    if situation.has_web {
+        written = written.and(disk::replace_json(&setup.web.status(), status));
+    }
+    written.map_err(|error| error.to_string())
 }

@@ -7,8 +7,8 @@ use crate::alert::{Kind, mail};
 use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::store::Database;
+use crate::store::ledger::Ledger;
 use crate::store::outbox::Orders;
-use crate::store::records::Ledger;
 use crate::system::{Period, count};
 
 const FIRST_PAUSE: Period = Period::minutes(1);

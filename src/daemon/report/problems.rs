@@ -7,9 +7,9 @@ use super::status::WeekStatus;
 use crate::alert::{Kind, Problem, cautions};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::select::{ProductId, ProductKind};
-use crate::store::records::{
-    Ledger, ProductRecord, Published, RefusedFile, Topic, earlier, is_overtaken,
-};
+use crate::store::ledger::Ledger;
+use crate::store::records::{ProductRecord, Published, RefusedFile, earlier, is_overtaken};
+use crate::store::{Subject, Topic};
 use crate::system::{Period, count, list};
 
 /// A week that never came stops counting against health this long after its deadline.
@@ -46,7 +46,7 @@ pub fn of_products(
 
     // A week and its days have files in common. The week comes first.
     let mut seen = BTreeSet::new();
-    problems.retain(|problem| seen.insert(problem.key()));
+    problems.retain(|problem| seen.insert(problem.subject.clone()));
     without_echoes(problems, ledger)
 }
 
@@ -64,7 +64,7 @@ fn without_echoes(mut problems: Vec<Problem>, ledger: &Ledger) -> Vec<Problem> {
             .filter(is_final_day)
             .map(|id| ProductId::weekly(id.week()));
         let is_echo = week.is_some_and(|week| of_weeks.contains(&(problem.kind, week)));
-        !is_echo || ledger.told.contains_key(&problem.key())
+        !is_echo || ledger.has_told(&problem.subject)
     });
     problems
 }
@@ -73,7 +73,8 @@ fn outlier_alarm(id: ProductId, published: &Published) -> Option<Problem> {
     published.outliers.suspect.then(|| {
         let title = format!("{}: outlier alarm", id.title());
         let all_clear = format!("{} has been revised and is no longer suspect", id.title());
-        let problem = Problem::new(Kind::Outliers, &id.key(), title, "", all_clear).about(id);
+        let problem =
+            Problem::new(Kind::Outliers, Subject::Outliers(id), title, "", all_clear).about(id);
         Problem {
             details: published.outliers.evidence.clone(),
             ..problem
@@ -94,8 +95,8 @@ fn of_checks(
     let before: Vec<_> = before
         .flat_map(|(_, published)| &published.cautions)
         .collect();
-    cautions::problems(id, &published.cautions, &before, |key| {
-        ledger.told.contains_key(key)
+    cautions::problems(id, &published.cautions, &before, |subject| {
+        ledger.has_told(subject)
     })
 }
 
@@ -107,7 +108,14 @@ fn failure(situation: &Situation, id: ProductId, record: &ProductRecord) -> Opti
     );
     Some(Problem {
         is_fault: !is_overtaken(situation.products, id),
-        ..Problem::new(Kind::WeekFailed, &id.key(), title, reason, all_clear).about(id)
+        ..Problem::new(
+            Kind::WeekFailed,
+            Subject::Failed(id),
+            title,
+            reason,
+            all_clear,
+        )
+        .about(id)
     })
 }
 
@@ -119,14 +127,18 @@ fn damaged_revisions(id: ProductId, record: &ProductRecord) -> Vec<Problem> {
         .map(|published| published.revision);
     let mut problems = Vec::new();
     for (&revision, files) in &record.audit.damaged {
-        let subject = format!("{}/{revision}", id.key());
+        let subject = Subject::RevisionDamaged(id, revision);
         let title = format!("{}: revision {revision} is damaged", id.title());
-        let detail = format!("Lost or damaged in archive/{subject}: {}.", list(files));
+        let detail = format!(
+            "Lost or damaged in archive/{}/{revision}: {}.",
+            id.key(),
+            list(files)
+        );
         let all_clear = format!(
             "{}: revision {revision} is whole again, or deleted",
             id.title()
         );
-        let problem = Problem::new(Kind::RevisionDamaged, &subject, title, &detail, all_clear);
+        let problem = Problem::new(Kind::RevisionDamaged, subject, title, &detail, all_clear);
         problems.push(Problem {
             is_fault: shown == Some(revision),
             ..problem.about(id)
@@ -160,8 +172,8 @@ fn refused_files(
             .is_some_and(|centre| situation.setup.settings.excludes(centre, id))
     });
     files.retain(|file| {
-        let key = Problem::key_of(Kind::FileRefused, &file.file);
-        !is_one_more_bad_rapid(situation, id, file) || ledger.told.contains_key(&key)
+        let subject = Subject::FileRefused(file.file.clone());
+        !is_one_more_bad_rapid(situation, id, file) || ledger.has_told(&subject)
     });
 
     let mut problems = Vec::new();
@@ -173,7 +185,14 @@ fn refused_files(
             id.title()
         );
         problems.push(
-            Problem::new(Kind::FileRefused, file, title, &refused.reason, all_clear).about(id),
+            Problem::new(
+                Kind::FileRefused,
+                Subject::FileRefused(file.clone()),
+                title,
+                &refused.reason,
+                all_clear,
+            )
+            .about(id),
         );
     }
     problems
@@ -200,7 +219,14 @@ fn withdrawn_files(id: ProductId, record: &ProductRecord) -> impl Iterator<Item 
             "{}: the withdrawn {file} is back, replaced or excluded",
             id.title()
         );
-        Problem::new(Kind::FileWithdrawn, file, title, detail, all_clear).about(id)
+        Problem::new(
+            Kind::FileWithdrawn,
+            Subject::FileWithdrawn(file.clone()),
+            title,
+            detail,
+            all_clear,
+        )
+        .about(id)
     })
 }
 
@@ -222,15 +248,19 @@ fn overdue(
         .products
         .get(&id)
         .is_some_and(|record| record.due.is_some());
-    let is_told = ledger
-        .told
-        .contains_key(&Problem::key_of(Kind::WeekOverdue, &id.key()));
+    let is_told = ledger.has_told(&Subject::Overdue(id));
     (is_told || is_news && is_short && !is_settling).then(|| {
         let reason = status.reason.as_deref().unwrap_or_default();
         let detail = format!("It was due on {}, but {reason}.", deadline.date());
         let title = format!("{} is overdue", id.title());
         let all_clear = format!("{} is no longer overdue", id.title());
-        let problem = Problem::new(Kind::WeekOverdue, &id.key(), title, &detail, all_clear);
+        let problem = Problem::new(
+            Kind::WeekOverdue,
+            Subject::Overdue(id),
+            title,
+            &detail,
+            all_clear,
+        );
         Problem {
             is_fault: now <= OVERDUE_FAULT.after(deadline),
             ..problem.about(id)
@@ -268,7 +298,7 @@ fn missing_centres(situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> V
         problems.push(
             Problem::new(
                 Kind::CentreMissing,
-                centre.as_str(),
+                Subject::CentreMissing(*centre),
                 title,
                 &detail,
                 all_clear,
@@ -298,9 +328,7 @@ fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<P
         .last_week
         .map_or(due_until, |last| due_until.min(last.end()));
     let is_settling = last_to_come.is_some_and(|(_, record)| record.due.is_some());
-    let is_told = ledger
-        .told
-        .contains_key(&Problem::key_of(Kind::RapidSilent, ""));
+    let is_told = ledger.has_told(&Subject::RapidSilent);
     let days = due_until.seconds_since(since) / DAY_S;
     if days < least_days || (is_settling || situation.backlog > 0) && !is_told {
         return None;
@@ -325,7 +353,7 @@ fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<P
     let all_clear = "The rapid days have resumed, or are turned off".into();
     Some(Problem::new(
         Kind::RapidSilent,
-        "",
+        Subject::RapidSilent,
         title,
         &detail,
         all_clear,

@@ -20,7 +20,7 @@ const CANDIDATE_BONUS: f64 = 12.0;
 /// Snow lies on an antenna for up to a quarter of a year.
 const LONGEST_RUN_WEEKS: usize = 12;
 /// Nearer to an end of the series, an unexplained step cannot be told from a run of outliers.
-const WEEKS_TO_CONFIRM: usize = 6;
+pub const WEEKS_TO_CONFIRM: usize = 6;
 /// Real series with earthquakes need some fifty. This bounds the time that any series can take.
 const MOST_PASSES: usize = 150;
 /// The search adds no term beyond these, for the same reason.

@@ -10,6 +10,10 @@ const MARKS = {
   eccentricity: ["Equipment", "#1d9a6c"],
   receiver: ["Receiver", "#9aa7b4"],
   discontinuity: ["Discontinuity", "#c8402f"],
+  "new-velocity": ["Discontinuity", "#c8402f"],
+  renumbered: ["Discontinuity", "#c8402f"],
+  break: ["Operator's break", "#33404d"],
+  excursion: ["Excursion", "#2bb3c9"],
   jump: ["Jump", "#e0801f"],
   "antenna-models": ["Antenna models", "#8e5bb5"],
   frame: ["Frame", "#5a6877"],
@@ -70,8 +74,10 @@ class Timeline {
     this.days = new Set(days.map((day) => day.week));
     this.weeks = [...new Set([...whole, ...this.days])].sort((a, b) => a - b);
     this.places = new Map(this.weeks.map((week, k) => [week, k]));
-    const last = this.weeks.at(-1);
-    this.marks = marks.filter(({ week }) => week > first && week <= last);
+    // A mark's line lies half a week before its number. The operator's may lie a little beyond the data.
+    const end = this.weeks.at(-1);
+    this.marks = marks.filter(({ week, kind }) => week > first && week - 0.5 <= end + (kind == "break" ? 8 : 0));
+    const last = Math.max(end, ...this.marks.map(({ week }) => week - 0.5));
     this.weekAddress = weekAddress;
     const margin = Math.max(0.5, (last - first) / 100);
     this.view = this.whole = { min: first - margin, max: last + margin };

@@ -7,6 +7,7 @@ use askama::Template;
 use self::view::{Base, View};
 use super::show::Number;
 use crate::geodesy::Geodetic;
+use crate::stations::Name;
 
 const KEY_ARROW_LENGTH: f64 = 40.0;
 const LONGEST_ARROW: f64 = 120.0;
@@ -33,8 +34,7 @@ pub struct Pin {
     pub ringed: bool,
     pub faint: bool,
     pub title: String,
-    /// The name of the station's page.
-    pub page: String,
+    pub station: Name,
 }
 
 #[derive(Clone, Copy)]

@@ -2,13 +2,15 @@
 
 use askama::Template;
 
-use super::{Layout, MENU, Mark, Plots, Section, Site};
 use crate::geodesy::{CentreCode, GpsWeek, Helmert};
-use crate::site::lines::WeekSpan;
-use crate::site::rows::{CentreRow, Dated, Rows};
+use crate::site::copy;
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Mark, MarkedPlots, Section, Site};
+use crate::site::rows::CentreRow;
 use crate::site::show::Number;
 use crate::site::state::{self, State};
-use crate::site::{Error, files};
+use crate::stations::series::{Dated, Rows, WeekSpan};
+use crate::system::derived;
 
 /// Half a year, over which the list of centres averages.
 const RECENT_WEEKS: usize = 26;
@@ -67,29 +69,30 @@ impl Centre {
 }
 
 pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
-    let plots = Plots::Centre {
+    let plots = MarkedPlots {
+        page: "centre",
         marks: Mark::antenna_models(),
     };
     let mut centres = Vec::new();
-    for (&code, series) in &state.centres {
-        let Some(WeekSpan { first, last }) = series.lines.span else {
-            files::remove(&state::centre_file(site.dir, code, "html"))?;
+    for (&code, own) in &state.centres {
+        let Some(WeekSpan { first, last }) = own.series.span else {
+            derived::remove(&site.dir.join(state::centre_file(code, "html")))?;
             continue;
         };
-        let recent = series.last(&state::centre_file(site.dir, code, "js"), RECENT_WEEKS)?;
+        let recent = own.last(site, &state::centre_file(code, "js"), RECENT_WEEKS)?;
         let centre = Centre {
             code,
-            weeks: series.lines.count,
+            weeks: own.series.content.weeks,
             first,
             last,
             recent,
         };
-        let address = series.address(&format!("{code}.js"));
+        let address = copy::address(&own.series, &format!("{code}.js"));
         let layout = site
             .layout(Section::Centres, code)
             .with_plots(&plots, [address]);
         site.put(
-            &format!("centres/{code}.html"),
+            &state::centre_file(code, "html"),
             &CentrePage {
                 layout,
                 centre: &centre,
@@ -97,7 +100,7 @@ pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
         )?;
         centres.push(centre);
     }
-    state.centres.retain(|_, series| !series.lines.is_empty());
+    state.centres.retain(|_, own| !own.series.is_empty());
     let layout = site.layout(Section::Centres, "Centres");
     site.put(
         "centres/index.html",

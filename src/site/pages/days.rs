@@ -2,11 +2,11 @@
 
 use askama::Template;
 
-use super::{Layout, MENU, Section, Site};
 use crate::select::{ProductId, ProductKind};
-use crate::site::overview::{DayOverview, Overview};
-use crate::site::state::DAYS_PAGE;
-use crate::site::{Error, files};
+use crate::site::error::Error;
+use crate::site::layout::{DAYS_PAGE, Layout, MENU, Section, Site};
+use crate::site::overview::DayOverview;
+use crate::system::derived;
 use crate::system::disk::names_in;
 
 /// The ending of a file's name, and what its link says.
@@ -37,9 +37,10 @@ struct Day<'a> {
     files: Vec<(String, &'static str)>,
 }
 
-pub fn write(site: Site, overview: &Overview) -> Result<(), Error> {
+pub fn write(site: Site) -> Result<(), Error> {
+    let overview = site.overview;
     if !overview.has_days() {
-        return files::remove(&site.dir.join(DAYS_PAGE));
+        return Ok(derived::remove(&site.dir.join(DAYS_PAGE))?);
     }
     let mut lists = Vec::new();
     for (kind, is_on) in [

@@ -2,13 +2,16 @@
 
 use askama::Template;
 
-use super::{Layout, MENU, Mark, Plots, Section, Site};
+use crate::breaks::ChangeKind;
 use crate::geodesy::{GpsWeek, Helmert};
-use crate::site::history::EventKind;
-use crate::site::rows::{Dated, FrameRow, Rows};
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Mark, MarkKind, MarkedPlots, Section, Site};
+use crate::site::rows::FrameRow;
 use crate::site::show::Number;
 use crate::site::state::{FRAME_SERIES, OFFICIAL_FRAME_SERIES, State};
-use crate::site::{Error, files, spreadsheet};
+use crate::site::{copy, spreadsheet};
+use crate::stations::series::{Dated, Rows};
+use crate::system::derived;
 
 /// A quarter of a year.
 const RECENT_WEEKS: usize = 13;
@@ -20,7 +23,7 @@ const CSV_HEADER: &str = "week,solution,frame,stations,in_frame,used,\
 struct FramePage<'a> {
     layout: Layout,
     /// Oldest first.
-    recent: &'a [Dated<FrameRow<false>>],
+    recent: &'a [Dated<FrameRow>],
     frames: Vec<FrameInUse<'a>>,
     spreads: Vec<Spread>,
     has_official: bool,
@@ -41,7 +44,7 @@ struct Spread {
 }
 
 impl Spread {
-    fn of<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> Option<Self> {
+    fn of(solution: &'static str, rows: &Rows<FrameRow>) -> Option<Self> {
         let average = |value: &dyn Fn(&[f64; 7]) -> f64| {
             rows.iter()
                 .map(|dated| value(&dated.row.helmert))
@@ -52,7 +55,7 @@ impl Spread {
         let deviation =
             std::array::from_fn(|k| average(&|values| (values[k] - mean[k]).powi(2)).sqrt());
         (!rows.is_empty()).then(|| Self {
-            solution: if OFFICIAL { "Official" } else { "Ours" },
+            solution,
             weeks: rows.len(),
             mean: Helmert::from_array(mean),
             deviation: Helmert::from_array(deviation),
@@ -61,12 +64,17 @@ impl Spread {
 }
 
 pub fn write(site: Site, state: &State) -> Result<(), Error> {
-    let ours = state.frame.all(&site.dir.join(FRAME_SERIES))?;
+    let ours = state.frame.last(site, FRAME_SERIES, usize::MAX)?;
     let official = state
         .official_frame
-        .all(&site.dir.join(OFFICIAL_FRAME_SERIES))?;
-    let csv = [CSV_HEADER.into(), csv_lines(&ours), csv_lines(&official)].concat();
-    files::put(&site.dir.join("frame.csv"), csv.as_bytes())?;
+        .last(site, OFFICIAL_FRAME_SERIES, usize::MAX)?;
+    let csv = [
+        CSV_HEADER.into(),
+        csv_lines("ours", &ours),
+        csv_lines("official", &official),
+    ]
+    .concat();
+    derived::put(&site.dir.join("frame.csv"), csv.as_bytes())?;
 
     let frames: Vec<_> = (ours.chunk_by(|a, b| a.row.frame == b.row.frame))
         .map(|run| FrameInUse {
@@ -76,33 +84,39 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
         })
         .collect();
     let mut marks = Mark::antenna_models();
-    marks.extend(frames.iter().skip(1).map(|frame| Mark {
-        week: frame.first,
-        kind: EventKind::Frame,
-        text: format!("Frame: {}", frame.name),
-    }));
+    for frame in frames.iter().skip(1) {
+        let kind = MarkKind::Change(ChangeKind::Frame);
+        marks.push(Mark::new(
+            frame.first.start(),
+            kind,
+            format!("Frame: {}", frame.name),
+        ));
+    }
     let series = [
-        state.frame.address(FRAME_SERIES),
-        state.official_frame.address(OFFICIAL_FRAME_SERIES),
+        copy::address(&state.frame.series, FRAME_SERIES),
+        copy::address(&state.official_frame.series, OFFICIAL_FRAME_SERIES),
     ];
     let page = FramePage {
-        layout: site
-            .layout(Section::Frame, "Frame")
-            .with_plots(&Plots::Frame { marks }, series),
+        layout: site.layout(Section::Frame, "Frame").with_plots(
+            &MarkedPlots {
+                page: "frame",
+                marks,
+            },
+            series,
+        ),
         recent: &ours[ours.len().saturating_sub(RECENT_WEEKS)..],
         frames,
-        spreads: Spread::of(&ours)
+        spreads: Spread::of("Ours", &ours)
             .into_iter()
-            .chain(Spread::of(&official))
+            .chain(Spread::of("Official", &official))
             .collect(),
         has_official: !official.is_empty(),
     };
     site.put("frame.html", &page)
 }
 
-fn csv_lines<const OFFICIAL: bool>(rows: &Rows<FrameRow<OFFICIAL>>) -> String {
-    let solution = if OFFICIAL { "official" } else { "ours" };
-    let line = |Dated { week, row }: &Dated<FrameRow<OFFICIAL>>| {
+fn csv_lines(solution: &str, rows: &Rows<FrameRow>) -> String {
+    let line = |Dated { week, row }: &Dated<FrameRow>| {
         let mut fields = vec![
             week.0.to_string(),
             solution.into(),

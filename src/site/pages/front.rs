@@ -6,9 +6,9 @@ use askama::Template;
 use serde::Serialize;
 
 use super::today::Today;
-use super::{Layout, MENU, Plots, Section, Site};
 use crate::geodesy::{CentreCode, GpsWeek};
-use crate::site::Error;
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Section, Site};
 use crate::site::overview::{Overview, WeekOverview};
 use crate::site::show::InWords;
 use crate::site::state::{State, WeekFacts};
@@ -93,16 +93,23 @@ impl WeekEntry<'_> {
     }
 }
 
+#[derive(Serialize)]
+struct Plots {
+    page: &'static str,
+    weeks: Vec<AlarmCounts>,
+}
+
 /// Each count with the alarm's threshold.
 #[derive(Serialize)]
-pub struct AlarmCounts {
+struct AlarmCounts {
     week: GpsWeek,
     large: (usize, Option<f64>),
     rejected: (usize, Option<f64>),
     suspect: bool,
 }
 
-pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error> {
+pub fn write(site: Site, state: &State) -> Result<(), Error> {
+    let overview = site.overview;
     let known: BTreeMap<_, _> = overview
         .weeks
         .iter()
@@ -131,7 +138,8 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
         let week = week_named_in(&problem).filter(|week| state.week_pages.contains_key(week));
         (problem, week)
     };
-    let plots = Plots::Front {
+    let plots = Plots {
+        page: "front",
         weeks: weeks.iter().filter_map(WeekEntry::alarm_counts).collect(),
     };
     let page = FrontPage {
@@ -146,7 +154,7 @@ pub fn write(site: Site, state: &State, overview: &Overview) -> Result<(), Error
             .chain(unreadable)
             .map(with_week)
             .collect(),
-        today: Today::new(&state.watch),
+        today: Today::new(site.stations),
         latest: weeks
             .iter()
             .rev()

@@ -2,18 +2,17 @@
 
 use askama::Template;
 
-use super::{Layout, MENU, Section, Site};
-use crate::geodesy::{DAY_S, Helmert};
+use crate::geodesy::{DAY_S, Epoch, Helmert, Interval};
 use crate::product::multi_year::{FOLDER, Summary, purpose};
 use crate::series::RELIABLE_YEARS;
-use crate::site::Error;
-use crate::site::knowledge::Knowledge;
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::{InWords, Number};
 use crate::site::stacked::Stacked;
-use crate::site::state::State;
 use crate::stack::diagnostics::StationReport;
 use crate::stack::{Class, LIMITS};
+use crate::stations::{Monument, Name};
 
 /// A station with data in so many last weeks is still working, and is trusted for a year beyond them.
 const ACTIVE_WEEKS: u16 = 8;
@@ -28,39 +27,53 @@ struct MultiYearPage<'a> {
 }
 
 struct Row<'a> {
-    page: &'a str,
+    name: &'a Name,
     report: &'a StationReport,
-    /// For site.js: the first and the last day on which each solution with a velocity holds.
+    /// For site.js: the first and the last day on which each solution with a velocity holds,
+    /// less the times for which the station is known or suspected to be off.
     spans: String,
 }
 
 impl<'a> Row<'a> {
     fn new(
-        page: &'a str,
+        monument: Monument<'a>,
         Stacked {
             summary, report, ..
         }: Stacked<'a>,
     ) -> Self {
-        let mut spans = Vec::new();
+        let (mut spans, times_off) = (Vec::new(), monument.times_off());
         for (index, solution) in report.solutions.iter().enumerate() {
-            let mut end = solution.data_end.plus_seconds(-1);
+            let mut end = solution.data_end;
             if index + 1 == report.solutions.len()
-                && end.week().0.saturating_add(ACTIVE_WEEKS) > summary.diagnostics.last_week.0
+                && end.plus_seconds(-1).week().0.saturating_add(ACTIVE_WEEKS)
+                    > summary.diagnostics.last_week.0
             {
                 end = end.plus_seconds(PREDICTION_S);
             }
-            spans.extend(
-                solution
-                    .velocity
-                    .map(|_| format!("{}/{}", solution.data_start.date(), end.date())),
-            );
+            if solution.velocity.is_some() {
+                spans.extend(without(solution.data_start, end, &times_off));
+            }
         }
+        let in_days =
+            |[start, end]: [Epoch; 2]| format!("{}/{}", start.date(), end.plus_seconds(-1).date());
         Self {
-            page,
+            name: monument.name,
             report,
-            spans: spans.join(" "),
+            spans: Vec::from_iter(spans.into_iter().map(in_days)).join(" "),
         }
     }
+}
+
+/// What is left of the time from `start` to `end`. `gaps` are in the order of their starts.
+fn without(mut start: Epoch, end: Epoch, gaps: &[Interval]) -> Vec<[Epoch; 2]> {
+    let mut left = Vec::new();
+    for gap in gaps {
+        left.push([start, gap.start.map_or(start, |from| from.min(end))]);
+        start = start.max(gap.end.unwrap_or(end));
+    }
+    left.push([start, end]);
+    left.retain(|[start, end]| start < end);
+    left
 }
 
 impl MultiYearPage<'_> {
@@ -81,7 +94,7 @@ impl MultiYearPage<'_> {
                     "{}, class {}: {}",
                     report.station, report.class, report.class_reason
                 ),
-                page: row.page.to_owned(),
+                station: row.name.clone(),
             })
         };
         Map::new("", "", self.rows.iter().filter_map(pin).collect())
@@ -100,21 +113,13 @@ impl MultiYearPage<'_> {
     }
 }
 
-pub fn write(site: Site, state: &State, knowledge: &Knowledge) -> Result<(), Error> {
-    let summary = knowledge.multi_year.as_deref();
-    let mut rows = Vec::new();
-    for (name, station) in &state.stations {
-        if let (Some(summary), Some(identity), Some(history)) =
-            (summary, &station.identity, &station.history)
-        {
-            let stacked = Stacked::find(summary, identity, history, site.basis.itrf);
-            rows.extend(stacked.map(|stacked| Row::new(name, stacked)));
-        }
-    }
+pub fn write(site: Site) -> Result<(), Error> {
+    let row = |monument| Some(Row::new(monument, Stacked::find(site, monument)?));
+    let mut rows = Vec::from_iter(site.stations.monuments().filter_map(row));
     rows.sort_by_key(|row| &row.report.station);
     let page = MultiYearPage {
         layout: site.layout(Section::MultiYear, "Multi-year solution"),
-        summary,
+        summary: site.multi_year,
         rows,
     };
     site.put("multi-year.html", &page)

@@ -1,32 +1,30 @@
 //! One station's page.
 
 use askama::Template;
-use rayon::prelude::*;
 use serde::Serialize;
 
-use super::today::circumstances;
-use super::{Layout, MENU, Mark, Plots, Section, Site};
-use crate::geodesy::{Geodetic, GpsWeek};
+use super::events::Entry;
+use super::today::Off;
+use crate::geodesy::{Epoch, Geodetic, GpsWeek};
 use crate::select::ProductKind;
-use crate::series::watch::StationWatch;
-use crate::series::{Cause, Jump, RELIABLE_YEARS, Trajectory};
-use crate::site::days::{DayRow, Days};
-use crate::site::history::{Event, EventKind, History};
-use crate::site::identity::Identity;
-use crate::site::knowledge::Knowledge;
-use crate::site::rows::{Dated, Rows, StationRow};
+use crate::series::{Break, BreakKind, Jump, RELIABLE_YEARS, Trajectory};
+use crate::site::copy;
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Mark, MarkKind, Section, Site};
 use crate::site::show::{InWords, Number};
 use crate::site::stacked::Stacked;
-use crate::site::state::{State, Touched};
-use crate::site::station::{self, Station};
-use crate::site::{Error, files};
 use crate::stack::diagnostics::JumpReport;
+use crate::stations::rows::StationRow;
+use crate::stations::series::{Dated, Rows};
+use crate::stations::{
+    Absence, DayRow, Days, Event, History, Identity, Monument, Name, State, Station,
+};
 
 #[derive(Template)]
 #[template(path = "station.html")]
 struct StationPage<'a> {
     layout: Layout,
-    name: &'a str,
+    name: &'a Name,
     frame: &'a str,
     station: &'a Station,
     identity: &'a Identity,
@@ -38,12 +36,28 @@ struct StationPage<'a> {
     last_week: GpsWeek,
     last: &'a StationRow,
     /// Those after the last week, oldest first.
-    days: &'a [DayRow],
-    watch: Option<&'a StationWatch>,
+    days: &'a [&'a DayRow],
+    events: &'a [Event],
+    weeks_until: Option<Epoch>,
 }
 
 #[derive(Serialize)]
-pub struct PlottedDay {
+struct Plots<'a> {
+    page: &'static str,
+    history: PlottedHistory<'a>,
+    days: Vec<PlottedDay>,
+    marks: Vec<Mark>,
+}
+
+#[derive(Serialize)]
+struct PlottedHistory<'a> {
+    origin_m: [f64; 3],
+    axes: [[f64; 3]; 3],
+    trajectory: &'a Option<Trajectory>,
+}
+
+#[derive(Serialize)]
+struct PlottedDay {
     week: GpsWeek,
     day: Option<u8>,
     rapid: bool,
@@ -52,7 +66,7 @@ pub struct PlottedDay {
 }
 
 impl From<&DayRow> for PlottedDay {
-    fn from(DayRow { product, row }: &DayRow) -> Self {
+    fn from(DayRow { product, row, .. }: &DayRow) -> Self {
         Self {
             week: product.week(),
             day: product.span.day(),
@@ -64,6 +78,28 @@ impl From<&DayRow> for PlottedDay {
 }
 
 impl StationPage<'_> {
+    /// Its latest step that only the rapid days have.
+    fn off(&self) -> Option<Off<'_>> {
+        self.events
+            .iter()
+            .rev()
+            .find_map(|event| Off::new(event, self.weeks_until))
+    }
+
+    fn absence(&self) -> Option<&Absence> {
+        self.events
+            .iter()
+            .find_map(|event| event.absence_from_days(self.weeks_until))
+    }
+
+    fn event_entries(&self) -> Vec<Entry<'_>> {
+        self.events.iter().map(Entry::new).collect()
+    }
+
+    fn is_beyond_the_weeks(&self, known: &Break) -> bool {
+        known.epoch > self.last_week.middle()
+    }
+
     /// The multi-year solution's velocity and its error.
     fn stacked_velocity(&self) -> Option<([f64; 3], [f64; 3])> {
         self.stacked?.velocity_mm_per_y
@@ -90,88 +126,106 @@ impl StationPage<'_> {
     }
 }
 
-pub fn write_touched(
-    site: Site,
-    state: &mut State,
-    touched: &Touched,
-    days: &Days,
-    knowledge: &Knowledge,
-) -> Result<(), Error> {
-    touched.stations.par_iter().try_for_each(|(name, _)| {
-        let days = days.get(name).map_or(&[][..], Vec::as_slice);
-        write(site, state, name, days, knowledge)
-    })?;
-    state
-        .stations
-        .retain(|_, s| !(s.ours.lines.is_empty() && s.official.lines.is_empty()));
-    Ok(())
+/// What one of the operator's breaks says.
+fn in_words(known: &Break) -> String {
+    match known.kind {
+        BreakKind::Velocity => "A step and a new velocity".into(),
+        BreakKind::None => "No jump within four weeks".into(),
+        BreakKind::Excursion { until } => {
+            format!("An excursion until {}", until.plus_seconds(-1).date())
+        }
+        _ => "A step".into(),
+    }
 }
 
-fn write(
-    site: Site,
-    state: &State,
-    name: &str,
-    days: &[DayRow],
-    knowledge: &Knowledge,
-) -> Result<(), Error> {
-    let (station, frame) = (&state.stations[name], &site.series_frame());
-    let recent = &station.recent(site.dir, name)?;
-    let (
-        Some(identity),
-        Some(history),
-        Some(Dated {
-            week: last_week,
-            row: last,
-        }),
-    ) = (&station.identity, &station.history, recent.last())
-    else {
-        return files::remove(&station::file(site.dir, name, "html"));
-    };
-    let mark = |Event { week, kind, text }: &Event| Mark {
-        week: *week,
-        kind: *kind,
-        text: format!("{}: {text}", kind.title()),
-    };
-    let mut marks: Vec<Mark> = history.events.iter().map(mark).collect();
-    for jump in history.jumps() {
-        let week = jump.first_week();
-        if history.events.iter().all(|event| event.week != week) || jump.cause == Cause::Unexplained
-        {
-            marks.push(Mark {
-                week,
-                kind: EventKind::Jump,
-                text: format!("Jump: {}", jump.cause),
-            });
+fn marks(
+    Monument {
+        station,
+        history,
+        events,
+        ..
+    }: Monument,
+) -> Vec<Mark> {
+    let mut marks = Vec::new();
+    for change in &history.changes {
+        let text = format!("{}: {}", change.kind.title(), change.text);
+        marks.push(Mark::new(change.epoch, MarkKind::Change(change.kind), text));
+    }
+    for known in station
+        .listed
+        .iter()
+        .filter(|known| known.kind != BreakKind::None)
+    {
+        let text = format!("{}: {}", in_words(known), known.reason);
+        marks.push(Mark::new(known.epoch, MarkKind::Break, text));
+        let end = known.excursion().and_then(|time| time.end);
+        marks.extend(end.map(|end| Mark::new(end, MarkKind::Break, "The excursion's end".into())));
+    }
+    // What is settled has the mark of its cause.
+    for event in events.iter().filter(|event| event.offset_mm().is_some()) {
+        let mut mark = |at, kind, text: &str| marks.push(Mark::new(at, kind, text.into()));
+        match (event.state(), event.end()) {
+            (State::Suspected, _) => mark(event.start(), MarkKind::Jump, "Jump: suspected"),
+            (State::Confirmed, _) => mark(event.start(), MarkKind::Jump, "Jump: unexplained"),
+            (State::Ended, Some(end)) if end > event.start() => {
+                mark(event.start(), MarkKind::Excursion, "An excursion begins");
+                mark(end, MarkKind::Excursion, "The excursion's end");
+            }
+            _ => {}
         }
     }
-    let plots = Plots::Station {
+    marks
+}
+
+pub fn write(site: Site, monument: Monument, days: &Days) -> Result<(), Error> {
+    let Monument {
+        name,
+        station,
+        identity,
         history,
-        days: days.iter().map(PlottedDay::from).collect(),
-        marks,
+        events,
+    } = monument;
+    let recent = &station.recent(&site.stations.files(name))?;
+    let Some(Dated {
+        week: last_week,
+        row: last,
+    }) = recent.last()
+    else {
+        return Ok(());
+    };
+    let weeks_until = site.stations.weeks_until();
+    let days = &weeks_until.map_or(Vec::new(), |start| days.from(start, name));
+    let plots = Plots {
+        page: "station",
+        history: PlottedHistory {
+            origin_m: history.origin_m,
+            axes: history.axes,
+            trajectory: &history.trajectory,
+        },
+        days: days.iter().copied().map(PlottedDay::from).collect(),
+        marks: marks(monument),
     };
     let series = [
-        station.ours.address(&format!("{name}.js")),
-        station.official.address(&format!("{name}.official.js")),
+        copy::address(&station.ours, &format!("{name}.js")),
+        copy::address(&station.official, &format!("{name}.official.js")),
     ];
     let page = StationPage {
         layout: site
             .layout(Section::Stations, identity.code)
             .with_plots(&plots, series),
         name,
-        frame,
+        frame: &site.series_frame(),
         station,
         identity,
         history,
-        stacked: knowledge
-            .multi_year
-            .as_ref()
-            .and_then(|summary| Stacked::find(summary, identity, history, site.basis.itrf)),
+        stacked: Stacked::find(site, monument),
         geodetic: Geodetic::from_xyz(&last.xyz_m.into()),
         recent,
         last_week: *last_week,
         last,
         days,
-        watch: state.watch.stations.iter().find(|one| one.name == name),
+        events,
+        weeks_until,
     };
-    site.put(&format!("stations/{name}.html"), &page)
+    site.put(&name.page(), &page)
 }

@@ -2,18 +2,16 @@
 
 use askama::Template;
 
-use super::{Layout, MENU, Section, Site};
 use crate::geodesy::{Geodetic, GpsWeek, Plate, Realisation, Xyz, eurasia_velocity_m_per_y};
 use crate::series::{Cause, Jump, RELIABLE_YEARS};
-use crate::site::history::History;
-use crate::site::identity::Identity;
-use crate::site::knowledge::Knowledge;
+use crate::site::error::Error;
+use crate::site::layout::{Basis, Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol};
 use crate::site::show::Number;
+use crate::site::spreadsheet;
 use crate::site::stacked::Stacked;
-use crate::site::state::{Basis, State};
-use crate::site::station::Station;
-use crate::site::{Error, files, spreadsheet};
+use crate::stations::{History, Identity, Monument, Name};
+use crate::system::derived;
 
 const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
     first_week,last_week,breaks,seasonal_terms,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
@@ -35,7 +33,7 @@ struct VelocityPage<'a> {
 }
 
 struct Entry<'a> {
-    name: &'a str,
+    name: &'a Name,
     identity: &'a Identity,
     history: &'a History,
     stacked: Option<Stacked<'a>>,
@@ -67,28 +65,16 @@ impl Velocity {
 }
 
 impl<'a> Entry<'a> {
-    fn new(
-        name: &'a str,
-        station: &'a Station,
-        site: Site,
-        knowledge: &'a Knowledge,
-    ) -> Option<Self> {
-        let (identity, history) = station.identity.as_ref().zip(station.history.as_ref())?;
-        let (lines, geodetic) = (
-            &station.ours.lines,
-            Geodetic::from_xyz(&history.origin_m.into()),
-        );
+    fn new(site: Site<'a>, monument: Monument<'a>) -> Option<Self> {
+        let ours = &monument.station.ours;
         Some(Self {
-            name,
-            identity,
-            history,
-            stacked: knowledge
-                .multi_year
-                .as_ref()
-                .and_then(|summary| Stacked::find(summary, identity, history, site.basis.itrf)),
-            geodetic,
-            weeks: lines.count,
-            last: lines.span?.last,
+            name: monument.name,
+            identity: monument.identity,
+            history: monument.history,
+            stacked: Stacked::find(site, monument),
+            geodetic: Geodetic::from_xyz(&monument.history.origin_m.into()),
+            weeks: ours.content.weeks,
+            last: ours.span?.last,
         })
     }
 
@@ -144,7 +130,7 @@ impl<'a> Entry<'a> {
 
     fn csv_line(&self, velocity: &Velocity, frame: &str) -> String {
         let mut fields = vec![
-            self.name.to_owned(),
+            self.name.to_string(),
             self.identity.code.to_string(),
             self.identity.domes.map(String::from).unwrap_or_default(),
             spreadsheet::text(&self.identity.description),
@@ -205,19 +191,16 @@ impl VelocityPage<'_> {
                     "{}: north {north}, east {east}, up {up} mm/y",
                     entry.identity.code
                 ),
-                page: entry.name.to_owned(),
+                station: entry.name.clone(),
             }
         };
         Map::new("", "mm/y", self.rows.iter().map(pin).collect())
     }
 }
 
-pub fn write(site: Site, state: &State, knowledge: &Knowledge) -> Result<(), Error> {
-    let mut entries: Vec<_> = state
-        .stations
-        .iter()
-        .filter_map(|(name, s)| Entry::new(name, s, site, knowledge))
-        .collect();
+pub fn write(site: Site) -> Result<(), Error> {
+    let monuments = site.stations.monuments();
+    let mut entries = Vec::from_iter(monuments.filter_map(|monument| Entry::new(site, monument)));
     entries.sort_by_key(|entry| entry.identity.code);
     let list = StationList {
         layout: site.layout(Section::Stations, "Stations"),
@@ -234,7 +217,7 @@ pub fn write(site: Site, state: &State, knowledge: &Knowledge) -> Result<(), Err
         .iter()
         .map(|(entry, velocity)| entry.csv_line(velocity, &frame))
         .collect();
-    files::put(
+    derived::put(
         &site.dir.join("velocities.csv"),
         [CSV_HEADER, &lines].concat().as_bytes(),
     )?;

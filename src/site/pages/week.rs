@@ -5,16 +5,38 @@ use std::collections::{BTreeMap, BTreeSet};
 use askama::Template;
 
 use super::revisions::{self, Revision};
-use super::{Layout, MENU, Section, Site};
 use crate::combine::diagnostics::{Check, Diagnostics, FrameFit, Outlier, StationReport};
 use crate::geodesy::{GpsWeek, Helmert, NeuMm};
-use crate::product::Summary;
-use crate::site::ingest::Week;
+use crate::product::summary::{Official, Summary};
+use crate::site::error::Error;
+use crate::site::layout::{Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol, diverging_colour};
 use crate::site::overview::{Overview, WeekOverview};
-use crate::site::published::Published;
 use crate::site::show::{InWords, Number};
-use crate::site::{Error, files};
+use crate::site::state;
+use crate::stations::Name;
+use crate::system::derived;
+
+pub struct Week {
+    pub week: GpsWeek,
+    /// `None` with no product; else its summary, or why that cannot be read.
+    pub product: Option<Result<Summary, String>>,
+    pub official: Option<Official>,
+}
+
+impl Week {
+    pub fn read(site: Site, week: GpsWeek) -> Self {
+        Self {
+            week,
+            product: site.published.summary(week),
+            official: site.published.official(week),
+        }
+    }
+
+    pub fn summary(&self) -> Option<&Summary> {
+        self.product.as_ref()?.as_ref().ok()
+    }
+}
 
 /// What a week's page shows besides its product.
 pub struct Surroundings<'a> {
@@ -47,7 +69,7 @@ impl<'a> Surroundings<'a> {
         let shown = self
             .overview
             .map(|o| (o.state, &o.reason, &o.delivered, &o.missing, &o.refused));
-        files::checksum(&serde_json::to_vec(&(shown, self.previous, self.next)).unwrap_or_default())
+        derived::checksum_of(&(shown, self.previous, self.next))
     }
 }
 
@@ -66,7 +88,7 @@ struct Product<'a> {
     summary: &'a Summary,
     found: &'a Diagnostics,
     /// Each station with the name of its page, by its label.
-    stations: BTreeMap<&'a str, (&'a StationReport, &'a str)>,
+    stations: BTreeMap<&'a str, (&'a StationReport, Name)>,
     outliers: Vec<OutlierRow<'a>>,
     revisions: Vec<Revision>,
 }
@@ -77,12 +99,7 @@ struct OutlierRow<'a> {
     large: bool,
 }
 
-pub fn write_week(
-    site: Site,
-    week: &Week,
-    around: &Surroundings,
-    published: &Published,
-) -> Result<(), Error> {
+pub fn write(site: Site, week: &Week, around: &Surroundings) -> Result<(), Error> {
     let mut layout = site.layout(Section::Weeks, format!("Week {}", week.week));
     let summary = week.summary();
     layout.basis.simulated = summary.map_or(site.basis.simulated, |summary| summary.simulated);
@@ -100,11 +117,9 @@ pub fn write_week(
     let product = summary.map(|summary| Product {
         summary,
         found: &summary.diagnostics,
-        stations: (summary.diagnostics.stations.iter().zip(&week.station_names))
-            .map(|(station, name)| (station.station.as_str(), (station, name.as_str())))
-            .collect(),
+        stations: named_stations(site, summary),
         outliers: outliers(&summary.diagnostics),
-        revisions: revisions::list(published.revisions_before(summary), summary),
+        revisions: revisions::list(site.published.revisions_before(summary), summary),
     });
     let page = WeekPage {
         layout,
@@ -113,7 +128,25 @@ pub fn write_week(
         refused,
         product,
     };
-    site.put(&format!("weeks/{}.html", week.week), &page)
+    site.put(&state::week_page(week.week), &page)
+}
+
+/// One that the register does not have yet will most likely go by its code.
+fn named_stations<'a>(
+    site: Site,
+    summary: &'a Summary,
+) -> BTreeMap<&'a str, (&'a StationReport, Name)> {
+    let mut named = BTreeMap::new();
+    for (station, name) in summary
+        .diagnostics
+        .stations
+        .iter()
+        .zip(site.stations.names_in(summary))
+    {
+        let name = name.unwrap_or_else(|| Name(station.code.to_string()));
+        named.insert(station.station.as_str(), (station, name));
+    }
+    named
 }
 
 /// Rejected solutions and large offsets in one list, the large ones first and by size.
@@ -155,8 +188,8 @@ impl WeekPage<'_> {
 }
 
 impl Product<'_> {
-    fn page_of(&self, label: &str) -> Option<&str> {
-        self.stations.get(label).map(|(_, name)| *name)
+    fn page_of(&self, label: &str) -> Option<String> {
+        self.stations.get(label).map(|(_, name)| name.page())
     }
 
     fn disputed(&self) -> Vec<&StationReport> {
@@ -174,7 +207,7 @@ impl Product<'_> {
             .iter()
             .map(|o| o.station.as_str())
             .collect();
-        let pin = |(&label, &(station, page)): (&&str, &(&StationReport, &str))| {
+        let pin = |(&label, (station, name)): (&&str, &(&StationReport, Name))| {
             let residual_mm = station.frame.as_ref().map(|tie| tie.residual_mm);
             Pin {
                 xyz_m: station.xyz_m,
@@ -187,7 +220,7 @@ impl Product<'_> {
                 ringed: large.contains(label),
                 faint: false,
                 title: residual_mm.map_or(label.to_owned(), |mm| format!("{label}: {mm}")),
-                page: page.to_owned(),
+                station: name.clone(),
             }
         };
         Map::new("../", "mm", self.stations.iter().map(pin).collect())

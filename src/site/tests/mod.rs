@@ -6,12 +6,13 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 
 use self::web::{Web, centre, summary};
-use super::knowledge::FrameStation;
 use super::overview::WeekState;
 use crate::combine::diagnostics::Excluded;
+use crate::frame::{self, Frame};
 use crate::geodesy::{GpsWeek, Realisation, Xyz, local_axes};
 use crate::product::summary::{Refusal, Summary};
-use crate::series::{Decay, PostSeismicTerm};
+use crate::series::Decay;
+use crate::stations::State;
 
 fn raise(summary: &mut Summary, station: usize, up_mm: f64) {
     let xyz_m = &mut summary.diagnostics.stations[station].xyz_m;
@@ -34,7 +35,7 @@ fn the_order_in_which_weeks_arrive_does_not_matter() {
     for order in orders {
         let mut web = Web::new();
         (0..40).for_each(|k| web.publish(&week(2000 + order(k))));
-        web.update(&[GpsWeek(2039), GpsWeek(2003)]);
+        web.update();
         web.assert_same_site_as(&at_once);
     }
 }
@@ -42,8 +43,13 @@ fn the_order_in_which_weeks_arrive_does_not_matter() {
 #[test]
 fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
     let mut web = Web::of((2000..2020).map(|week| summary(week, 2 + usize::from(week < 2005))));
+    // With their lengths and times kept, only reading them would show that they are spoilt.
     for week in 2000..2019 {
-        fs::write(web.path(&format!("products/{week}/summary.json")), "spoilt").unwrap();
+        let path = web.path(&format!("products/{week}/summary.json"));
+        let old = path.metadata().unwrap();
+        fs::write(&path, vec![b'x'; old.len() as usize]).unwrap();
+        let file = fs::File::options().write(true).open(path).unwrap();
+        file.set_modified(old.modified().unwrap()).unwrap();
     }
     let before = web.each_file(|path| path.metadata().unwrap().ino());
     web.publish(&summary(2020, 2));
@@ -61,7 +67,7 @@ fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
     assert_eq!(web.column("stations/S000.csv", "week").len(), 21);
 
     web.overview.problems.push("The source is down.".into());
-    web.update(&[]);
+    web.update();
     let idle = web.each_file(|path| path.metadata().unwrap().ino());
     assert_eq!(
         Vec::from_iter(idle.keys().filter(|&name| idle[name] != after[name])),
@@ -124,9 +130,16 @@ fn a_revision_says_what_changed_and_corrects_the_series() {
 fn whatever_is_lost_or_damaged_is_made_again() {
     let weeks = || (2000..2012).map(|week| summary(week, 2));
     let sound = Web::of(weeks());
-    let mishaps: [fn(&Web) -> std::io::Result<()>; 7] = [
+    let mishaps: [fn(&Web) -> std::io::Result<()>; 11] = [
         |web| fs::remove_dir_all(web.cache()),
-        |web| fs::write(web.cache().join("site.json"), "{\"version\":"),
+        |web| fs::write(web.cache().join("pages.json"), "{\"version\":"),
+        |web| fs::remove_file(web.cache().join("frame.rows")),
+        |web| fs::write(web.cache().join("stations/index.json"), "["),
+        |web| fs::remove_file(web.cache().join("stations/register.json")),
+        |web| {
+            let path = web.cache().join("stations/series/S000");
+            fs::write(&path, fs::read_to_string(&path)?.replace("0.5", "0.6"))
+        },
         |web| fs::remove_dir_all(web.path("stations")),
         |web| fs::remove_dir_all(web.path("assets")),
         |web| fs::write(web.path("weeks/2003.html"), ""),
@@ -157,17 +170,11 @@ fn an_update_that_failed_half_way_is_completed_by_the_next() {
     let obstacle = web.path("stations/.S001.html.part");
     fs::create_dir(&obstacle).unwrap();
     web.store(&summary(2003, 2));
-    let error = super::update(
-        &web.path(""),
-        &web.cache(),
-        &[GpsWeek(2003)],
-        &web.overview,
-        &web.knowledge,
-    )
-    .unwrap_err();
+    let error = web.try_update().err().unwrap();
+    assert!(web.text("index.html").contains("weeks/2003.html"));
     assert!(error.to_string().contains("stations/S001.html"), "{error}");
     fs::remove_dir(obstacle).unwrap();
-    web.update(&[]);
+    web.update();
     web.assert_same_site_as(&Web::of((2000..2004).map(|week| summary(week, 2))));
 }
 
@@ -176,7 +183,7 @@ fn a_week_without_a_readable_product_still_has_a_page_that_says_why() {
     let mut web = Web::of([summary(2000, 2), summary(2001, 2)]);
     fs::write(web.path("products/2001/summary.json"), "{").unwrap();
     web.set_state(2002, WeekState::Failed).reason = Some("too few reference stations".into());
-    web.update(&[GpsWeek(2001)]);
+    web.update();
     assert!(
         web.text("weeks/2002.html")
             .contains("too few reference stations")
@@ -223,7 +230,10 @@ fn series_stay_in_one_frame_when_the_frame_changes() {
         never_changed.column("stations/S000.csv", "z_m")
     );
     let page = web.text("stations/S000.html");
-    assert!(page.contains("IGb00 → IGS20") && page.contains("changed to igs20.atx"));
+    assert!(
+        page.contains("IGb00 (ITRF2000) → IGS20 (ITRF2020)")
+            && page.contains("changed to igs20.atx")
+    );
     assert!(!page.contains("Discontinuity"));
 }
 
@@ -300,7 +310,7 @@ fn hostile_text_stays_text_in_pages_series_links_and_tables() {
     let mut web = Web::of((2000..2012).map(hostile));
     web.overview.problems.push(HOSTILE.into());
     web.set_state(2011, WeekState::Provisional).reason = Some(HOSTILE.into());
-    web.update(&[]);
+    web.update();
 
     for (name, text) in web.each_file(|path| fs::read_to_string(path).unwrap()) {
         assert!(
@@ -361,8 +371,8 @@ fn jumped(week: u16) -> Summary {
 #[test]
 fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overrules_it() {
     let mut web = Web::of((2000..2070).map(jumped));
-    let found = web.update(&[]);
-    assert_eq!(found, [("S000".into(), GpsWeek(2040))]);
+    let found = web.update();
+    assert_eq!(found, [("S000".into(), 2040, State::Confirmed)]);
     assert!(web.text("stations/S000.html").contains("unexplained</td>"));
     assert!(web.text("stations/S000.html").contains("<td>+30.0</td>"));
     assert_eq!(
@@ -376,68 +386,97 @@ fn an_unexplained_jump_is_shown_and_returned_until_the_operator_accepts_or_overr
             "station = 'S000'\ndate = {}\nkind = '{kind}'\nreason = 'new radome'",
             GpsWeek(2040).middle().date()
         );
-        web.knowledge.breaks = vec![toml::from_str(&setting).unwrap()];
-        assert_eq!(web.update(&[]), []);
+        web.breaks = vec![toml::from_str(&setting).unwrap()];
+        assert_eq!(web.update(), []);
         assert_eq!(web.column("velocities.csv", "breaks"), [breaks, "0"]);
         let page = web.text("stations/S000.html");
         assert!(page.contains("new radome"));
         assert_eq!(page.contains("<b>Overruled</b>"), kind == "none");
     }
-    web.knowledge.breaks.clear();
-    assert_eq!(web.update(&[]), found);
+    web.breaks.clear();
+    assert_eq!(web.update(), found);
 }
 
 #[test]
-fn a_jump_in_a_long_series_is_returned_in_its_sixth_week() {
+fn a_jump_in_a_long_series_is_suspected_at_once_and_confirmed_in_its_sixth_week() {
     let mut web = Web::of((1640..2040).map(jumped));
-    for week in 2040..2046 {
+    for week in 2040..2047 {
         web.store(&jumped(week));
-        assert_eq!(
-            web.update(&[GpsWeek(week)]).len(),
-            usize::from(week == 2045),
-            "{week}"
-        );
+        let state = if week < 2045 {
+            State::Suspected
+        } else {
+            State::Confirmed
+        };
+        assert_eq!(web.update(), [("S000".into(), 2040, state)], "{week}");
     }
 }
 
 #[test]
 fn the_frame_s_post_seismic_model_is_applied_and_not_estimated_again() {
     let decay = Decay::Logarithmic { relaxation_y: 0.3 };
-    let term = PostSeismicTerm {
-        earthquake: GpsWeek(1990).start(),
-        decay,
-        amplitude_mm: [0.0, 0.0, 20.0],
-    };
     let mut web = Web::of((2000..2060).map(|week| {
         let mut summary = summary(week, 1);
-        let years = summary.epoch.years_since(term.earthquake);
+        let years = summary.epoch.years_since(GpsWeek(1990).start());
         raise(&mut summary, 0, 20.0 * decay.after(years));
         summary
     }));
     assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) > 10.0);
-    let station = FrameStation {
-        code: "S000".parse().unwrap(),
-        domes: None,
-        position_m: summary(2000, 1).diagnostics.stations[0].xyz_m.into(),
-        breaks: Vec::new(),
-        post_seismic: vec![term],
+    let [x, y, z] = summary(2000, 1).diagnostics.stations[0].xyz_m;
+    let (coordinates, psd) = (web.cache().join("frame.snx"), web.cache().join("psd.snx"));
+    let sinex = |rows: [(&str, &str, f64); 6]| {
+        let row = |(index, (kind, unit, value)): (usize, (&str, &str, f64))| {
+            let at = GpsWeek(1990).start().to_sinex();
+            format!(
+                " {:5} {kind:6} S000  A    1 {at} {unit:4} 2 {value:21.14e} 1.00000e-03\n",
+                index + 1
+            )
+        };
+        let rows = String::from_iter(rows.into_iter().enumerate().map(row));
+        format!("%=SNX 2.02\n+SOLUTION/ESTIMATE\n{rows}-SOLUTION/ESTIMATE\n%ENDSNX\n")
     };
+    let [vx, vy, vz] = crate::geodesy::eurasia_velocity_m_per_y(&Xyz::new(x, y, z)).into();
+    let place = [
+        ("STAX", "m", x),
+        ("STAY", "m", y),
+        ("STAZ", "m", z),
+        ("VELX", "m/y", vx),
+        ("VELY", "m/y", vy),
+        ("VELZ", "m/y", vz),
+    ];
+    let terms = [
+        ("ALOG_U", "m", 0.02),
+        ("TLOG_U", "y", 0.3),
+        ("ALOG_N", "m", 0.0),
+        ("TLOG_N", "y", 0.3),
+        ("ALOG_E", "m", 0.0),
+        ("TLOG_E", "y", 0.3),
+    ];
+    fs::write(&coordinates, sinex(place)).unwrap();
+    fs::write(&psd, sinex(terms)).unwrap();
+    let settings = format!("name = 'IGS20'\ncoordinates = {coordinates:?}\npsd = {psd:?}");
+    let settings: frame::Settings = toml::from_str(&settings).unwrap();
     // It stays applied while the frame cannot be read.
-    for frame in [Some(vec![station]), None] {
-        web.knowledge.frame = frame;
-        assert_eq!(web.update(&[]), []);
+    for frame in [
+        Some(Frame::load(&settings, &Default::default()).unwrap()),
+        None,
+    ] {
+        web.frame = frame;
+        assert_eq!(web.update(), []);
         assert!(largest(&web.column("velocities.csv", "up_mm_per_y")) < 0.1);
     }
 }
 
 #[test]
-fn a_state_of_another_layout_keeps_the_names_of_the_pages() {
+fn the_register_of_a_release_that_kept_it_with_the_site_keeps_the_names_of_the_pages() {
     let web = Web::of((2000..2003).map(|week| summary(week, 1)));
-    let path = web.cache().join("site.json");
-    let mut state: serde_json::Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
-    state["monuments"] = serde_json::json!([["OLD0", state["monuments"][0]["first"]]]);
-    state["stations"]["S000"]["history"] = "of another layout".into();
-    fs::write(&path, state.to_string()).unwrap();
-    web.update(&[]);
-    assert_eq!(web.column("stations/OLD0.csv", "week").len(), 3);
+    let register = fs::read(web.cache().join("stations/register.json")).unwrap();
+    let register: serde_json::Value = serde_json::from_slice(&register).unwrap();
+    let earlier = serde_json::json!({"monuments": [["OLD0", register[0]["first"]]], "stations": "of another layout"});
+    fs::remove_dir_all(web.cache()).unwrap();
+    fs::create_dir(web.cache()).unwrap();
+    fs::write(web.cache().join("site.json"), earlier.to_string()).unwrap();
+    for _ in 0..2 {
+        web.update();
+        assert_eq!(web.column("stations/OLD0.csv", "week").len(), 3);
+    }
 }

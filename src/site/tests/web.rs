@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use crate::breaks::BreakSetting;
 use crate::combine::diagnostics::*;
 use crate::combine::{Method, Settings};
+use crate::frame::Frame;
 use crate::geodesy::*;
 use crate::product::summary::{FORMAT, Input, Summary};
-use crate::series::Cause;
-use crate::site::knowledge::Knowledge;
 use crate::site::overview::{Overview, WeekOverview, WeekState};
+use crate::site::{self, Sources};
+use crate::stations::{Knowledge, Published, State, Stations};
 
 pub const CENTRES: [&str; 3] = ["BEK", "BKG", "COE"];
 
@@ -124,7 +126,8 @@ fn station(week: GpsWeek, index: usize) -> StationReport {
 pub struct Web {
     dir: tempfile::TempDir,
     pub overview: Overview,
-    pub knowledge: Knowledge,
+    pub breaks: Vec<BreakSetting>,
+    pub frame: Option<Frame>,
 }
 
 impl Web {
@@ -138,16 +141,11 @@ impl Web {
             daily: None,
             rapid: None,
         };
-        let knowledge = Knowledge {
-            multi_year: None,
-            limits: Default::default(),
-            breaks: Vec::new(),
-            frame: Some(Vec::new()),
-        };
         Self {
             dir: tempfile::tempdir().unwrap(),
             overview,
-            knowledge,
+            breaks: Vec::new(),
+            frame: None,
         }
     }
 
@@ -157,7 +155,7 @@ impl Web {
         summaries
             .into_iter()
             .for_each(|summary| web.store(&summary));
-        web.update(&[]);
+        web.update();
         web
     }
 
@@ -203,26 +201,43 @@ impl Web {
         &mut weeks[at]
     }
 
-    /// Returns the station and the first week of each unexplained jump.
-    pub fn update(&self, changed: &[GpsWeek]) -> Vec<(String, GpsWeek)> {
-        let (web, cache) = (self.path(""), self.cache());
-        let mut found = Vec::new();
-        for station in crate::site::update(&web, &cache, changed, &self.overview, &self.knowledge)
-            .unwrap()
-            .jumps
-        {
-            let unexplained = station
-                .jumps
-                .iter()
-                .filter(|jump| jump.cause == Cause::Unexplained);
-            found.extend(unexplained.map(|jump| (station.name.clone(), jump.first_week())));
-        }
-        found
+    /// As one cycle of a daemon that has just started. Returns the stations.
+    pub fn try_update(&self) -> Result<Stations, site::Error> {
+        let mut stations = Stations::open(&self.cache().join("stations"), &self.cache());
+        let published = Published::list(&self.path("")).unwrap();
+        let knowledge = Knowledge {
+            breaks: &self.breaks,
+            frame: self.frame.as_ref(),
+            ..Knowledge::default()
+        };
+        stations.update(&published, &knowledge).unwrap();
+        let sources = Sources {
+            published: &published,
+            stations: &stations,
+            multi_year: None,
+            overview: &self.overview,
+        };
+        site::draw(sources, &self.cache())?;
+        Ok(stations)
+    }
+
+    /// Returns the station, the first week and the state of each open event.
+    pub fn update(&self) -> Vec<(String, u16, State)> {
+        let stations = self.try_update().unwrap();
+        let open = stations.events().filter(|event| event.is_open());
+        open.map(|event| {
+            (
+                event.id.station.to_string(),
+                event.first_week().0,
+                event.state(),
+            )
+        })
+        .collect()
     }
 
     pub fn publish(&mut self, summary: &Summary) {
         self.store(summary);
-        self.update(&[summary.week]);
+        self.update();
     }
 
     pub fn text(&self, name: &str) -> String {

@@ -1,20 +1,19 @@
-//! Follows one station through its days, and keeps the steps from which it has not come back.
+//! Follows one station through its days, and keeps its steps.
 //!
 //! Flicker noise holds a station a few millimetres off its trajectory for weeks. So a day is
 //! compared with the trajectory plus the *level*, which is the mean residual of the days before.
 
-use super::{Day, Forecast, Limits, SAME_TIME_S, Station, is_left_to_the_weeks};
+use super::forecast::LEVEL_MEMORY_DAYS;
+use super::{Day, Forecast, Station};
 use crate::geodesy::{DAY_S, Epoch};
-use crate::series::samples::{medians, minus};
-use crate::series::{AXES, Neu};
+use crate::series::{AXES, Neu, medians, minus};
+use crate::stations::knowledge::Limits;
 
 /// The level follows the mean of about so many days: enough to be quieter than one day, and few
 /// enough to follow the flicker.
 const LEVEL_DAYS: f64 = 14.0;
 /// What the weeks' level counts for, in days.
 const WEEKS_AS_DAYS: f64 = 7.0;
-/// After a gap this long, the level says nothing that the trajectory does not.
-const LEVEL_MEMORY_DAYS: f64 = 60.0;
 
 /// A day's scatter is learnt from about so many, and the weeks' guess counts for so many of them.
 const SCATTER_DAYS: f64 = 60.0;
@@ -32,46 +31,48 @@ const VERTICAL_SIGMAS: f64 = 3.3;
 const LEAST_SHARE: f64 = 0.7;
 /// In limits. One day suffices for such a step.
 const LARGE: f64 = 3.0;
-/// A step's position is the median of its last so many days, so that it follows a creep.
+/// After so many days a step's place is the new level, and a return from it is another step.
 const STEP_DAYS: usize = 7;
 /// A day on which the centres differ by this share of its offset may be one centre's blunder.
 const DISPUTED_SHARE: f64 = 0.6;
 
 /// How a station stands after its last day.
 pub struct Course {
-    pub level_mm: Neu,
+    /// In order of time. One that it came back from within days is not among them.
     pub steps: Vec<Step>,
     /// The last day, if it is beyond the limit and waits for a second.
     pub doubtful_day: Option<Epoch>,
 }
 
 pub struct Step {
+    /// The noon of its first day.
     pub since: Epoch,
+    /// The epoch of the last position at the old place.
+    pub last_before: Epoch,
     pub centres: usize,
+    from_mm: Neu,
     residuals_mm: Vec<Neu>,
+    last: Epoch,
 }
 
 impl Step {
-    fn new(first: &Day) -> Self {
-        Self {
-            since: first.epoch,
-            centres: first.centres.len(),
-            residuals_mm: vec![first.residual_mm],
-        }
-    }
-
     fn add(&mut self, day: &Day) {
         self.residuals_mm.push(day.residual_mm);
         self.centres = self.centres.max(day.centres.len());
+        self.last = day.epoch;
     }
 
-    pub fn days(&self) -> usize {
+    fn days(&self) -> usize {
         self.residuals_mm.len()
     }
 
     /// From the trajectory.
-    pub fn position_mm(&self) -> Neu {
-        medians(&self.residuals_mm[self.days().saturating_sub(STEP_DAYS)..])
+    fn position_mm(&self) -> Neu {
+        medians(&self.residuals_mm)
+    }
+
+    pub fn offset_mm(&self) -> Neu {
+        minus(self.position_mm(), self.from_mm)
     }
 }
 
@@ -121,73 +122,73 @@ impl Expectation {
         }
     }
 
-    fn gap_days(&self, day: &Day) -> f64 {
-        (day.epoch.seconds_since(self.level_epoch) / DAY_S).abs() as f64
+    fn gap_s(&self, day: &Day) -> i64 {
+        day.epoch.seconds_since(self.level_epoch).abs()
     }
 
     fn yardstick(&self, day: &Day, forecast: &Forecast, limits: Limits) -> Yardstick {
-        let gap_days = self.gap_days(day);
+        let gap_mm = forecast.gap_sigma_mm(self.gap_s(day));
         // A scatter from few days may be too small by chance.
         let doubt = 1.0 + 2.0 / self.scatter_days;
-        let sigma_mm = AXES.map(|axis| {
-            let drift_mm = forecast.sigma_mm_per_y[axis] * gap_days / 365.25;
-            let wander_mm2 =
-                forecast.rms_mm[axis].powi(2) * (gap_days / LEVEL_MEMORY_DAYS).min(1.0);
+        let [north, east, up] = AXES.map(|axis| {
             let own_mm2 = (doubt * self.scatter_mm2[axis]).max(day.sigma_mm[axis].powi(2));
-            (own_mm2 + wander_mm2 + drift_mm.powi(2)).sqrt()
+            (own_mm2 + gap_mm[axis].powi(2)).sqrt()
         });
-        let [north, east] =
-            [0, 1].map(|axis| limits.horizontal_mm.max(HORIZONTAL_SIGMAS * sigma_mm[axis]));
+        let [horizontal_mm, vertical_mm] = limits.day_mm;
         Yardstick {
             limit_mm: [
-                north,
-                east,
-                limits.vertical_mm.max(VERTICAL_SIGMAS * sigma_mm[2]),
+                horizontal_mm.max(HORIZONTAL_SIGMAS * north),
+                horizontal_mm.max(HORIZONTAL_SIGMAS * east),
+                vertical_mm.max(VERTICAL_SIGMAS * up),
             ],
         }
     }
 
-    fn learn(&mut self, day: &Day) {
-        let remembered = (-self.gap_days(day) / LEVEL_MEMORY_DAYS).exp();
+    fn learn(&mut self, day: &Day, forecast: &Forecast) {
+        let gap_s = self.gap_s(day);
+        let remembered = (-((gap_s / DAY_S) as f64) / LEVEL_MEMORY_DAYS).exp();
         self.level_days = (self.level_days * remembered + 1.0).min(LEVEL_DAYS);
         self.scatter_days = (self.scatter_days + 1.0).min(SCATTER_DAYS);
         self.level_epoch = day.epoch;
-        for axis in AXES {
-            let most_mm = CLIP_SIGMAS * self.scatter_mm2[axis].sqrt();
-            let offset_mm = (day.residual_mm[axis] - self.level_mm[axis]).clamp(-most_mm, most_mm);
-            self.level_mm[axis] += offset_mm / self.level_days;
-            self.scatter_mm2[axis] +=
-                (offset_mm.powi(2) - self.scatter_mm2[axis]) / self.scatter_days;
+        for (axis, gap_mm) in forecast.gap_sigma_mm(gap_s).into_iter().enumerate() {
+            let clipped = |sigma_mm: f64| {
+                let most_mm = CLIP_SIGMAS * sigma_mm;
+                (day.residual_mm[axis] - self.level_mm[axis]).clamp(-most_mm, most_mm)
+            };
+            let scatter_mm = self.scatter_mm2[axis].sqrt();
+            let (own_mm, with_gap_mm) = (clipped(scatter_mm), clipped(scatter_mm.hypot(gap_mm)));
+            // What the station may have strayed in a gap goes into the level at once.
+            let strayed = gap_mm.powi(2) / (gap_mm.powi(2) + self.scatter_mm2[axis]);
+            self.level_mm[axis] += with_gap_mm * strayed.max(self.level_days.recip());
+            self.scatter_mm2[axis] += (own_mm.powi(2) - self.scatter_mm2[axis]) / self.scatter_days;
         }
     }
 
     /// From now on the station is expected where the step has taken it.
-    fn adopt(&mut self, step: &Step, now: Epoch) {
-        (self.level_mm, self.level_epoch) = (step.position_mm(), now);
+    fn adopt(&mut self, step: &Step) {
+        (self.level_mm, self.level_epoch) = (step.position_mm(), step.last);
         self.level_days = step.days() as f64;
     }
 }
 
 struct Follower<'a> {
+    forecast: &'a Forecast,
     expected: Expectation,
+    /// Those that are not yet part of the level.
     steps: Vec<Step>,
     /// The day before, if it did not lie where the station then was.
     odd_day: Option<&'a Day>,
 }
 
-/// `weeks_until` is the end of the final weeks.
-pub fn follow(station: &Station, weeks_until: Epoch, limits: Limits) -> Course {
+pub fn follow(station: &Station, limits: Limits) -> Course {
     let mut follower = Follower {
+        forecast: &station.forecast,
         expected: Expectation::new(&station.forecast),
         steps: Vec::new(),
         odd_day: None,
     };
-    let is_settled = |step: &Step| {
-        let is_near = |known: &Epoch| known.seconds_since(step.since).abs() <= SAME_TIME_S;
-        is_left_to_the_weeks(step.since, weeks_until) || station.breaks.iter().any(is_near)
-    };
-    let mut doubtful_day = None;
-    for day in &station.days {
+    let (mut steps, mut doubtful_day) = (Vec::new(), None);
+    for day in station.days.iter().filter(|day| !day.is_in_excursion) {
         let yardstick = follower.expected.yardstick(day, &station.forecast, limits);
         let size = yardstick.size(minus(day.residual_mm, follower.expected.level_mm));
         let dispute = day.dispute_mm.map_or(0.0, |mm| yardstick.size(mm));
@@ -200,23 +201,40 @@ pub fn follow(station: &Station, weeks_until: Epoch, limits: Limits) -> Course {
         }
         doubtful_day = (size >= 1.0 && follower.steps.is_empty()).then_some(day.epoch);
 
-        // One wild day is no new level.
-        let is_adopted = |step: &Step| is_settled(step) && step.days() > 1;
-        if let Some(last) = follower.steps.iter().rposition(is_adopted) {
-            follower.expected.adopt(&follower.steps[last], day.epoch);
-            follower.steps.drain(..=last);
+        if let Some(last) = follower
+            .steps
+            .last()
+            .filter(|step| step.days() >= STEP_DAYS)
+        {
+            follower.expected.adopt(last);
+            steps.append(&mut follower.steps);
             follower.odd_day = None;
         }
     }
-    follower.steps.retain(|step| !is_settled(step));
+    steps.append(&mut follower.steps);
     Course {
-        level_mm: follower.expected.level_mm,
-        steps: follower.steps,
+        steps,
         doubtful_day,
     }
 }
 
 impl<'a> Follower<'a> {
+    /// From where the station last stood.
+    fn step_to(&self, first: &Day) -> Step {
+        let (from_mm, last_before) = match self.steps.last() {
+            Some(step) => (step.position_mm(), step.last),
+            None => (self.expected.level_mm, self.expected.level_epoch),
+        };
+        Step {
+            since: first.epoch,
+            last_before: last_before.min(first.epoch.plus_seconds(-DAY_S)),
+            centres: first.centres.len(),
+            from_mm,
+            residuals_mm: vec![first.residual_mm],
+            last: first.epoch,
+        }
+    }
+
     fn take_on_course(&mut self, day: &'a Day, yardstick: Yardstick) {
         let level_mm = self.expected.level_mm;
         let size = |residual_mm| yardstick.size(minus(residual_mm, level_mm));
@@ -228,18 +246,18 @@ impl<'a> Follower<'a> {
                     < yardstick.distance(level_mm, mean_mm) / 2.0
             };
             if is_odd && size(mean_mm) >= 1.0 && is_alike(day) {
-                let mut step = Step::new(before);
+                let mut step = self.step_to(before);
                 step.add(day);
                 return self.steps.push(step);
             }
-            self.expected.learn(before);
+            self.expected.learn(before, self.forecast);
         }
         if size(day.residual_mm) >= LARGE {
-            self.steps.push(Step::new(day));
+            self.steps.push(self.step_to(day));
         } else if is_odd {
             self.odd_day = Some(day);
         } else {
-            self.expected.learn(day);
+            self.expected.learn(day, self.forecast);
         }
     }
 
@@ -254,14 +272,14 @@ impl<'a> Follower<'a> {
         let was_back = self.odd_day.take().is_some();
         let is_brief = self.steps.last().is_some_and(|step| step.days() == 1);
         if distance(&nearest) >= LARGE {
-            self.steps.push(Step::new(day));
+            self.steps.push(self.step_to(day));
         } else if nearest < self.steps.len() && !was_back && !is_brief {
             self.odd_day = Some(day);
         } else {
             self.steps.truncate(nearest);
             match self.steps.last_mut() {
                 Some(step) => step.add(day),
-                None => self.expected.learn(day),
+                None => self.expected.learn(day, self.forecast),
             }
         }
     }

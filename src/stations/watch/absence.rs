@@ -1,7 +1,7 @@
 //! Stations that have vanished from the rapid days.
 
 use super::{Absence, Delivery, Station};
-use crate::geodesy::{CentreCode, Epoch};
+use crate::geodesy::{CentreCode, DAY_S, Epoch};
 
 /// A station that is missed was there on most of the last so many days that its centres delivered.
 const USUAL_DAYS: usize = 8;
@@ -56,14 +56,16 @@ fn after_its_week(
     deliveries: &[Delivery],
     weeks_until: Epoch,
 ) -> Option<Absence> {
-    let is_current = station.forecast.last_week.week().end() >= weeks_until;
+    let is_current = station.last_week.end() >= weeks_until;
     absence(station, &station.centres, deliveries).filter(|_| is_current)
 }
 
 fn absence(station: &Station, centres: &[CentreCode], since_seen: &[Delivery]) -> Option<Absence> {
     let missed: Vec<_> = chances(station, centres, since_seen).collect();
+    let saturday = station.last_week.end().plus_seconds(-DAY_S / 2);
     Some(Absence {
         since: missed.first()?.epoch,
+        last_seen: station.days.last().map_or(saturday, |day| day.epoch),
         days: missed.len(),
         centres: centres.to_vec(),
     })

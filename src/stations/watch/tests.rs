@@ -2,7 +2,6 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::*;
-use crate::geodesy::GpsWeek;
 use crate::series::AXES;
 
 const LAST_WEEK: GpsWeek = GpsWeek(2300);
@@ -34,13 +33,13 @@ impl Network {
                 sigma_mm: [1.0; 3],
                 dispute_mm: None,
                 centres: centres(),
+                is_in_excursion: false,
             };
             stations.push(Station {
-                name: format!("ST{index:02}"),
                 code: format!("ST{index:02}").parse().unwrap(),
                 position_m: Xyz::new(4e6, 1e5 * f64::from(index), 5e6),
                 forecast: Forecast {
-                    last_week: LAST_WEEK.middle(),
+                    is_seasonal: true,
                     level_mm: [0.0; 3],
                     level_epoch: noon(days.start - 4),
                     rms_mm: [1.0, 1.0, 3.0],
@@ -48,8 +47,7 @@ impl Network {
                     sigma_mm_per_y: [0.3, 0.3, 1.0],
                 },
                 centres: centres(),
-                breaks: Vec::new(),
-                equipment_changes: Vec::new(),
+                last_week: LAST_WEEK,
                 days: days.clone().map(day).collect(),
             });
         }
@@ -74,25 +72,23 @@ impl Network {
         self
     }
 
-    fn watch(self) -> Vec<StationWatch> {
+    fn watch(self) -> Vec<Watched> {
         let found = watch(
             self.stations,
             &self.deliveries,
             LAST_WEEK.end(),
             Limits::default(),
         );
-        let has_news =
-            |station: &StationWatch| !station.departures.is_empty() || station.absence.is_some();
-        found.stations.into_iter().filter(has_news).collect()
+        let has_news = |station: &Watched| !station.steps.is_empty() || station.absence.is_some();
+        found.into_iter().filter(has_news).collect()
     }
 
-    /// The first day of each departure.
+    /// The first day of each step that is news.
     fn starts(self) -> Vec<Epoch> {
-        let departures = self
-            .watch()
-            .into_iter()
-            .flat_map(|station| station.departures);
-        departures.map(|departure| departure.since).collect()
+        let steps = self.watch().into_iter().flat_map(|station| station.steps);
+        let news = steps.filter(|step| step.is_news);
+        news.map(|step| step.when.at.plus_seconds(DAY_S / 2))
+            .collect()
     }
 }
 
@@ -110,8 +106,11 @@ fn a_small_step_needs_two_days_and_a_large_one_only_one() {
 #[test]
 fn a_step_on_the_very_first_rapid_day_is_measured_from_the_weeks() {
     let found = Network::new(0..3).shift(3, 0..99, [10.0, 0.0, 0.0]).watch();
-    let [north, east, _] = found[0].departures[0].offset_mm;
-    assert!((north - 10.0).abs() < 3.0 && east.abs() < 3.0, "{found:?}");
+    let [north, east, _] = found[0].steps[0].offset_mm;
+    assert!(
+        (north - 10.0).abs() < 3.0 && east.abs() < 3.0,
+        "{north}, {east}"
+    );
 }
 
 #[test]
@@ -143,7 +142,7 @@ fn a_large_step_is_found_at_a_station_that_is_off_already() {
 }
 
 #[test]
-fn a_step_that_the_weeks_have_reached_or_a_break_accepts_becomes_the_level() {
+fn a_step_that_the_weeks_have_reached_is_no_news_and_after_a_week_any_step_is_the_level() {
     let stepped = |day| Network::new(-20..20).shift(3, day..99, [20.0, 0.0, 0.0]);
     assert_eq!(stepped(-7).starts(), []);
     assert_eq!(stepped(-6).starts(), [noon(-6)]);
@@ -151,9 +150,8 @@ fn a_step_that_the_weeks_have_reached_or_a_break_accepts_becomes_the_level() {
         stepped(-9).shift(3, 9..99, [-10.0, 0.0, 0.0]).starts(),
         [noon(9)]
     );
-    let mut accepted = stepped(4);
-    accepted.stations[3].breaks.push(noon(5));
-    assert_eq!(accepted.starts(), []);
+    let again = stepped(2).shift(3, 12..99, [0.0, 10.0, 0.0]);
+    assert_eq!(again.starts(), [noon(2), noon(12)]);
 }
 
 #[test]
@@ -168,17 +166,16 @@ fn one_centre_s_blunder_and_a_shift_of_the_whole_network_move_no_station() {
 }
 
 #[test]
-fn a_departure_names_its_equipment_and_the_neighbours_that_moved() {
+fn a_step_names_the_neighbours_that_moved() {
     let by_mm = [0.0, 40.0, 0.0];
-    let mut network = Network::new(-20..12)
+    let network = Network::new(-20..12)
         .shift(0, 10..99, by_mm)
         .shift(1, 10..99, by_mm);
-    network.stations[0].equipment_changes = vec![(noon(-5), "old".into()), (noon(6), "new".into())];
-    let departure = network.watch().remove(0).departures.remove(0);
-    assert_eq!(departure.equipment, [format!("new, on {}", noon(6).date())]);
+    let Evidence::RapidDays(seen) = network.watch().remove(0).steps.remove(0).evidence else {
+        panic!("the days give no other evidence");
+    };
     let moved = Vec::from_iter(
-        departure
-            .neighbours
+        seen.neighbours
             .iter()
             .map(|one| (one.code.as_str(), one.has_moved)),
     );
@@ -225,8 +222,8 @@ fn stations_that_the_rapid_files_never_held_have_not_vanished() {
     for station in &mut part.stations[..4] {
         station.days.clear();
     }
-    assert_eq!(part.watch(), []);
+    assert!(part.watch().is_empty());
     let mut overlapping = Network::new(-7..20);
     overlapping.stations[0].days.clear();
-    assert_eq!(overlapping.watch(), []);
+    assert!(overlapping.watch().is_empty());
 }

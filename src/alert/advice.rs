@@ -1,0 +1,105 @@
+//! What the operators can do about each kind of problem.
+
+use super::Kind;
+
+/// `span` is "week" or "day", for a problem that either may have.
+pub fn advice(kind: Kind, span: &str) -> String {
+    match kind {
+        Kind::FileDistrusted => format!(
+            "The {span} is published, with the file mended or left out as described. Send this to \
+             the centre and ask it to resubmit; the {span} is then revised."
+        ),
+        Kind::Unconfirmed => format!(
+            "The {span} is published, marked as suspect. Look at these stations on its page, and \
+             add an [[exclude]] table for the solutions that are wrong. If the centres have few \
+             reference stations, a denser frame or method = \"joint\" mends the cause."
+        ),
+        Kind::WeakDatum => format!(
+            "Positions may be shifted by more than their stated errors. Check the frame's files, \
+             list stations that have moved in not-reference, or use a denser frame. Later {span}s \
+             with the same weakness are not reported."
+        ),
+        Kind::StationDisputed => format!(
+            "Compare the centres' antennas and eccentricities with the site log, and add an \
+             [[exclude]] table for the one that is wrong. Later {span}s of the same dispute are \
+             not reported."
+        ),
+        Kind::FileWithdrawn => format!(
+            "Ask the centre whether it meant to. The {span} is revised without the file, and again \
+             if the file comes back."
+        ),
+        Kind::RevisionDamaged => String::from(
+            "These files could not be made again. Check the disk, and restore them from a \
+             backup, or delete that revision's folder.",
+        ),
+        Kind::Outliers => format!(
+            "The {span} is published, marked as suspect. If one centre is the cause, ask it to \
+             resubmit, or add an [[exclude]] table and reload; the {span} is then revised. If \
+             nearly all of a centre is rejected, it may only have too few \
+             reference stations: use a denser frame, or method = \"joint\"."
+        ),
+        Kind::Storage => {
+            String::from("Check the disk and its permissions. The work is repeated at each poll.")
+        }
+        Kind::DiskSpace => String::from("Free some space, or keep less through [retention]."),
+        Kind::WeekFailed => format!(
+            "Any earlier revision stays up. Mend or exclude what the message names; the {span} is \
+             tried again when its inputs or the settings change."
+        ),
+        Kind::SourceDown => String::from(
+            "Try the address with `epncomb check --connect`. If the data centre has moved, \
+             change its [[source]] and reload. Missed files are fetched when it is back.",
+        ),
+        Kind::FrameUnavailable => String::from(
+            "Check the path or address in the settings. Weeks wait only if no good copy was \
+             ever read. A local file has no copy but in memory, so after a restart its weeks wait \
+             until it is mended.",
+        ),
+        Kind::ExclusionList => String::from(
+            "Check exclusion-list in the settings, with `epncomb check --connect`. Weeks are \
+             revised when their lists come or change.",
+        ),
+        Kind::RapidSilent => String::from(
+            "No station is watched meanwhile. See what the week's folder holds with `epncomb check \
+             --connect`. If fewer centres send rapid files now, lower min-centres in [rapid].",
+        ),
+        Kind::StationOff => String::from(
+            "Ask the station's operator about snow, damage or new equipment. If it comes back, an \
+             all-clear follows, and if it lasts no more mail comes. To accept the step now, put the \
+             lines above into the settings and reload.",
+        ),
+        Kind::StationVanished => String::from(
+            "Ask the station's operator whether it still sends data. An all-clear follows if it \
+             comes back.",
+        ),
+        Kind::Settings => String::from("Run `epncomb check`, mend the file and reload."),
+        Kind::Mail => String::from("Check [mail] with `epncomb check --mail`, and reload."),
+        Kind::WeekOverdue => String::from(
+            "Look at the week's folder at the data centre. If no more will come, a lower \
+             min-centres lets the week through.",
+        ),
+        Kind::FileRefused => format!(
+            "Ask the centre to resubmit. The {span} goes ahead with that centre's last good file, \
+             or without the centre."
+        ),
+        Kind::CentreMissing => {
+            String::from("Ask the centre. A late file revises its week whenever it comes.")
+        }
+        Kind::FrameStale => String::from(
+            "Add a newer [[frame]], or list the stations that have moved in not-reference. Our own \
+             multi-year solution can serve as that frame: copy the folder multi-year/latest out of \
+             the web directory, and name its _CRD.SNX.gz as coordinates and any _PSD.SNX as psd.",
+        ),
+        Kind::MultiYearFailed => String::from(
+            "The last release stays up, and the weeks go on. It is tried again, at once if a week, the \
+             frame or a [[break]] changes. To do without it, set enabled = false in [multi-year].",
+        ),
+        Kind::StationJump => String::from(
+            "Look at the station's page, and in its site log for a change of equipment or an \
+             earthquake. Put the lines above into the settings and reload, to accept the jump \
+             or to overrule it. For snow, write kind = \"excursion\" and add until = its last \
+             day. If you do nothing, a jump that lasts six weeks is fitted and shown as \
+             unexplained. If it is a reference station, list it in not-reference.",
+        ),
+    }
+}

@@ -1,0 +1,224 @@
+//! The stations' events in words. Each is mailed when it is first seen, and again only if it ends.
+
+use std::collections::BTreeMap;
+
+use super::{AmongMany, Kind, Problem};
+use crate::geodesy::{DAY_S, Epoch, NeuMm};
+use crate::select::ProductId;
+use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour};
+use crate::stations::{self, Absence, Event, SettledBy, State};
+use crate::store::Subject;
+use crate::store::ledger::{Ledger, Stage, ToldEvent};
+use crate::system::{count, list};
+
+/// A jump of this size is told in full, however many others there are.
+const LARGE_JUMP_MM: f64 = 25.0;
+
+/// What has begun and what has ended since the operators last heard.
+#[derive(Default)]
+pub struct News {
+    pub begun: Vec<Problem>,
+    pub all_clears: Vec<String>,
+}
+
+/// `None` unless it is open. `weeks_until` is the end of the final weeks, and `link` gives the
+/// address of a page.
+pub fn problem(
+    event: &Event,
+    weeks_until: Option<Epoch>,
+    link: impl Fn(&str) -> String,
+) -> Option<Problem> {
+    if !event.is_open() {
+        return None;
+    }
+    let page = link(&event.id.station.page());
+    if let Some(absence) = event.absence_from_days(weeks_until) {
+        return Some(vanished(event, absence, page));
+    }
+
+    let seen = event.seen.as_ref()?;
+    let (code, date, week) = (event.code, event.date(), event.first_week());
+    let offset = NeuMm::from(seen.offset_mm);
+    let mut details = match &seen.evidence {
+        Evidence::RapidDays(days) => in_days(event, offset, days),
+        Evidence::Weeks(weeks) => vec![in_weeks(offset, weeks)],
+        Evidence::Fit(fit) => {
+            let creep = if fit.has_crept {
+                " It crept on, as after an earthquake."
+            } else {
+                ""
+            };
+            vec![format!(
+                "The jump is {offset}, and no new antenna, frame or setting explains it.{creep}"
+            )]
+        }
+    };
+    if event.start().seconds_since(event.when.after) > 7 * DAY_S {
+        let last = event.when.after.date();
+        details.push(format!(
+            "It may have moved at any time in the gap since its position of {last}."
+        ));
+    }
+    details.push(page);
+    details.extend(break_lines(event));
+
+    let mut problem = Problem {
+        kind: Kind::StationJump,
+        subject: Subject::Event(event.id.clone()),
+        product: Some(ProductId::weekly(week)),
+        is_fault: false,
+        title: format!("Station {code} may have jumped in week {week} ({date})"),
+        details,
+        among_many: AmongMany::InFull,
+        all_clear: String::new(),
+    };
+    if event.in_days_alone(weeks_until).is_some() {
+        (problem.kind, problem.product) =
+            (Kind::StationOff, Some(ProductId::rapid_at(event.start())));
+        problem.title = format!("Station {code} has left its trajectory on {date}");
+    } else if event.state() == State::Confirmed {
+        problem.title = format!("Station {code} has jumped in week {week} ({date})");
+        if offset.length_mm() < LARGE_JUMP_MM {
+            problem.among_many = AmongMany::ByLine(format!("{code} on {date}: {offset}"));
+        }
+    }
+    Some(problem)
+}
+
+/// From now on, what it returns counts as told. `open` are the problems of the open events.
+pub fn news<'a>(
+    ledger: &mut Ledger,
+    events: impl Iterator<Item = &'a Event>,
+    open: &[Problem],
+    now: Epoch,
+) -> News {
+    let mut news = News::default();
+    let mut told = BTreeMap::from_iter(ledger.events.drain(..).map(|told| (told.id.clone(), told)));
+    for problem in open {
+        if let Subject::Event(id) = &problem.subject {
+            told.entry(id.clone()).or_insert_with(|| {
+                news.begun.push(problem.clone());
+                ToldEvent {
+                    id: id.clone(),
+                    since: Some(now),
+                    stage: Stage::Warned,
+                }
+            });
+        }
+    }
+    for event in events {
+        let Some(ToldEvent { stage, .. }) = told.get_mut(&event.id) else {
+            continue;
+        };
+        if let Some(all_clear) = all_clear(event, *stage) {
+            news.all_clears.push(all_clear);
+            *stage = Stage::Closed;
+        } else if *stage == Stage::Warned && event.state() == State::Confirmed {
+            *stage = Stage::Confirmed;
+        }
+    }
+    ledger.events = told.into_values().collect();
+    news
+}
+
+fn all_clear(event: &Event, stage: Stage) -> Option<String> {
+    let (code, date) = (event.code, event.date());
+    let settled_by = event.settlement.as_ref().map(|settled| settled.by);
+    let words = match (stage, settled_by, event.end()) {
+        (Stage::Closed, ..) => return None,
+        (_, None, Some(_)) if event.id.kind == stations::Kind::Absence => {
+            "is back, and sends data again".into()
+        }
+        (_, None, Some(end)) if end > event.start() => format!("is back from its step of {date}"),
+        (_, None, Some(_)) => format!("did not move on {date} after all, by the later solutions"),
+        (Stage::Warned, Some(SettledBy::Accepted), _) => {
+            format!("has a [[break]] that accepts its step of {date}")
+        }
+        (Stage::Warned, Some(SettledBy::Overruled), _) => {
+            format!("has its step of {date} overruled by a [[break]]")
+        }
+        (Stage::Warned, Some(SettledBy::Excursion { .. }), _) => {
+            format!("has a [[break]] that marks its step of {date} as an excursion")
+        }
+        _ => return None,
+    };
+    Some(format!("Station {code} {words}"))
+}
+
+/// The settings that settle a step.
+fn break_lines(event: &Event) -> [String; 5] {
+    [
+        "[[break]]".into(),
+        format!("station = \"{}\"", event.code),
+        format!("date = {}", event.date()),
+        "kind = \"position\" # to accept it, or \"none\" to overrule it".into(),
+        "reason = \"\"".into(),
+    ]
+}
+
+fn seen_by(centres: usize) -> String {
+    match centres {
+        1 => "Only one centre has it, so the fault may be that centre's".to_owned(),
+        centres => format!("{centres} centres agree on it"),
+    }
+}
+
+fn in_weeks(offset: NeuMm, seen: &InWeeks) -> String {
+    let when = match seen.weeks {
+        1 => format!("In week {}", seen.newest),
+        weeks => format!("In the {weeks} weeks up to {}", seen.newest),
+    };
+    format!(
+        "{when} it lies {offset} from where the weeks before had it. {}. If that passes, as snow \
+         does, an all-clear follows. If it lasts, no more mail comes.",
+        seen_by(seen.centres)
+    )
+}
+
+fn in_days(event: &Event, offset: NeuMm, seen: &InDays) -> Vec<String> {
+    vec![
+        format!(
+            "It lies {offset} from where it was before, in {} since {}. {}.",
+            count(seen.days, "rapid day"),
+            event.date(),
+            seen_by(seen.centres),
+        ),
+        match seen.equipment.as_slice() {
+            [] => "The centres' files show no change of equipment.".into(),
+            changes => format!("Its equipment changed: {}.", changes.join("; ")),
+        },
+        neighbours_in_words(&seen.neighbours),
+    ]
+}
+
+fn neighbours_in_words(neighbours: &[Neighbour]) -> String {
+    let named = |has_moved: bool| {
+        let chosen = neighbours.iter().filter(|one| one.has_moved == has_moved);
+        list(chosen.map(|one| format!("{} ({:.0} km)", one.code, one.distance_km)))
+    };
+    match (named(true).as_str(), named(false).as_str()) {
+        ("", "") => "No neighbour is near enough to compare with.".into(),
+        ("", still) => format!("Its neighbours did not move: {still}."),
+        (moved, "") => format!("Its neighbours moved too: {moved}."),
+        (moved, still) => format!("Some neighbours moved too: {moved}. These did not: {still}."),
+    }
+}
+
+fn vanished(event: &Event, absence: &Absence, page: String) -> Problem {
+    let detail = format!(
+        "It was last seen on {}. Its centres ({}) have since delivered {} without it.",
+        absence.last_seen.date(),
+        list(&absence.centres),
+        count(absence.days, "rapid day"),
+    );
+    Problem {
+        kind: Kind::StationVanished,
+        subject: Subject::Event(event.id.clone()),
+        product: Some(ProductId::rapid_at(absence.since)),
+        is_fault: false,
+        title: format!("Station {} has vanished from the rapid days", event.code),
+        details: vec![detail, page],
+        among_many: AmongMany::ByTitle,
+        all_clear: String::new(),
+    }
+}

@@ -1,0 +1,312 @@
+//! From one station's evidence to its events. No files and no clock.
+//!
+//! A sighting is of a known event, or takes the station back and so ends one, or opens a new one.
+
+use super::event::{Course, Event, EventId, Kind, State};
+use super::identity::Name;
+use super::sighting::{Evidence, Sighting, Source, When, are_alike, size_mm};
+use super::track::{self, Point};
+use super::watch::Absence;
+use super::{settle, weeks};
+use crate::breaks::Change;
+use crate::geodesy::{DAY_S, Epoch, GpsWeek, StationCode};
+use crate::series::{AXES, Break, Cause, EARTHQUAKE_MM, Neu, SAME_JUMP_S, first_day_after};
+
+/// An offset that lasts so long is two jumps, and no excursion. An earthquake's creep outruns any
+/// plate's motion for about as long.
+const HALF_YEAR_S: i64 = 26 * 7 * DAY_S;
+/// A step undoes earlier ones if it leaves less than this share of them, and than this much.
+const UNDONE_SHARE: f64 = 0.6;
+const UNDONE_MM: f64 = 8.0;
+/// Creep that shows as a step is under this share of its earthquake.
+const CREEP_SHARE: f64 = 0.2;
+/// The days before a step that give the level to come back to, and the fewest that will do.
+const LEVEL_DAYS: usize = 7;
+const FEWEST_LEVEL_DAYS: usize = 3;
+
+/// All that is known of one station.
+pub struct Case<'a> {
+    pub name: &'a Name,
+    pub code: StationCode,
+    pub listed: &'a [Break],
+    pub changes: &'a [Change],
+    /// Its last weeks, of which there is at least one.
+    pub recent: &'a [GpsWeek],
+    /// The end of the network's final weeks.
+    pub weeks_until: Option<Epoch>,
+    /// These two lack the times of its excursions.
+    pub days: Vec<Point>,
+    pub weeks: Vec<Point>,
+    /// By the rapid days, the weeks and the fit, each in order of time.
+    pub sightings: [Vec<Sighting>; 3],
+    pub absence: Option<Absence>,
+    /// The noon of its newest rapid day.
+    pub last_day: Option<Epoch>,
+}
+
+impl Case<'_> {
+    /// An event that ends changes the evidence, which then has to be gathered and judged again.
+    pub fn judge(&self, events: &mut Vec<Event>) {
+        let ended = |events: &[Event]| events.iter().filter(|event| event.end().is_some()).count();
+        self.follow_absence(events);
+        let ended_before = ended(events);
+        let mut shown = Vec::new();
+        for sightings in &self.sightings {
+            shown.push(self.take(sightings, events));
+            settle::all(events, self.listed, self.changes);
+            if ended(events) > ended_before {
+                return;
+            }
+        }
+        let [_, by_weeks, by_fit] = &shown[..] else {
+            return;
+        };
+        for index in 0..events.len() {
+            if events[index].id.kind == Kind::Step && !by_fit.contains(&index) {
+                self.follow_beside_the_fit(events, index, by_weeks.contains(&index));
+            }
+        }
+        settle::all(events, self.listed, self.changes);
+    }
+
+    /// Takes one source's sightings, and returns the events that they show.
+    fn take(&self, sightings: &[Sighting], events: &mut Vec<Event>) -> Vec<usize> {
+        let mut shown = Vec::new();
+        for (sighting, known) in sightings.iter().zip(pair(sightings, events)) {
+            let index = match known {
+                Some(index) => index,
+                None if !sighting.is_news || self.is_creep(sighting, events) => continue,
+                None => match undone_by(sighting, events) {
+                    Undone::Wholly(first) => {
+                        end(events, first, sighting.when.at);
+                        continue;
+                    }
+                    Undone::Perhaps => continue,
+                    Undone::No => self.open(Kind::Step, sighting.when, events),
+                },
+            };
+            if events[index].end().is_none() {
+                events[index].see(sighting);
+                shown.push(index);
+            }
+            if known.is_none() {
+                settle::all(events, self.listed, self.changes);
+            }
+        }
+        shown
+    }
+
+    fn open(&self, kind: Kind, when: When, events: &mut Vec<Event>) -> usize {
+        let mut id = EventId {
+            station: self.name.clone(),
+            kind,
+            date: first_day_after(when.at),
+        };
+        while let Some(next) = events
+            .iter()
+            .find(|other| other.id == id)
+            .and(id.date.tomorrow().ok())
+        {
+            id.date = next;
+        }
+        events.push(Event::new(id, self.code, when));
+        events.len() - 1
+    }
+
+    /// Until a decay can be fitted, an earthquake's creep may show as steps. They wait.
+    fn is_creep(&self, sighting: &Sighting, events: &[Event]) -> bool {
+        let [north, east, _] = sighting.offset_mm;
+        let newest = self
+            .recent
+            .last()
+            .map(|week| week.middle())
+            .max(self.last_day);
+        events.iter().any(|earthquake| {
+            let [quake_north, quake_east, _] = earthquake.offset_mm().unwrap_or_default();
+            let quake_mm = quake_north.hypot(quake_east);
+            quake_mm >= EARTHQUAKE_MM
+                && earthquake.end().is_none()
+                && earthquake.when.at < sighting.when.at
+                && newest < Some(earthquake.when.at.plus_seconds(HALF_YEAR_S))
+                && north * quake_north + east * quake_east > 0.0
+                && size_mm(sighting.offset_mm) < CREEP_SHARE * quake_mm
+        })
+    }
+
+    /// Of a step that has no jump of its own in the fit.
+    fn follow_beside_the_fit(&self, events: &mut [Event], index: usize, is_in_weeks: bool) {
+        let event = &events[index];
+        if !matches!(event.course, Course::Suspected | Course::Confirmed) {
+            return;
+        }
+        // Weeks cannot part two steps within days of each other.
+        let [.., of_fit] = &self.sightings;
+        let is_in_fit = event.seen.is_some()
+            && event.has_lasted(self.recent)
+            && of_fit
+                .iter()
+                .any(|jump| jump.when.seconds_apart(event.when) == 0);
+        let is_recent = self.recent[0].middle() < event.when.at;
+        if is_in_fit {
+            events[index].course = Course::Confirmed;
+        } else if event.course == Course::Confirmed || !is_recent {
+            events[index].course = Course::Withdrawn;
+        } else if event.state() == State::Suspected
+            && let Some(until) = self.back_since(event, events, is_in_weeks)
+        {
+            end(events, index, until);
+        }
+    }
+
+    fn back_since(&self, event: &Event, all: &[Event], is_in_weeks: bool) -> Option<Epoch> {
+        let lasting = all
+            .iter()
+            .filter(|other| is_lasting_step(other) && other.when.at < event.when.at);
+        let (when, previous) = (event.when, lasting.map(|other| other.when.at).max());
+        let of_weeks = track::level_before(&self.weeks, when, previous, weeks::LEVEL_WEEKS);
+        let days_before = self
+            .days
+            .iter()
+            .filter(|day| day.span.middle() <= when.after)
+            .count();
+        let of_days = track::level_before(&self.days, when, previous, LEVEL_DAYS)
+            .filter(|_| days_before >= FEWEST_LEVEL_DAYS);
+
+        let back = |track, level_mm| track::back_since(track, when, level_mm?, event.offset_mm());
+        // The final weeks overrule the rapid days of their time.
+        let newest_week = self
+            .recent
+            .last()
+            .filter(|_| is_in_weeks)
+            .map(|week| week.start());
+        let by_days =
+            back(&self.days, of_days.or(of_weeks)).filter(|until| Some(*until) >= newest_week);
+        by_days.or(back(&self.weeks, of_weeks))
+    }
+
+    fn follow_absence(&self, events: &mut Vec<Event>) {
+        let when = self
+            .absence
+            .as_ref()
+            .map(|absence| When::exactly(absence.since.plus_seconds(-DAY_S / 2)));
+        let is_it = |event: &Event| match event.course {
+            _ if event.id.kind != Kind::Absence => false,
+            Course::Ended { .. } => false,
+            Course::Withdrawn => {
+                when.is_some_and(|when| when.seconds_apart(event.when) <= SAME_JUMP_S)
+            }
+            Course::Suspected | Course::Confirmed => true,
+        };
+        let known = events.iter().rposition(is_it);
+        let Some(index) = known.or_else(|| Some(self.open(Kind::Absence, when?, events))) else {
+            return;
+        };
+
+        let (event, last_week) = (&mut events[index], self.recent[self.recent.len() - 1]);
+        let since = event.when.at;
+        let is_in_weeks = last_week.start() >= since;
+        let first_day_back = self
+            .days
+            .iter()
+            .map(|day| day.span.start())
+            .find(|day| *day >= since);
+        let are_weeks_past = self.weeks_until >= Some(since.plus_seconds(7 * DAY_S));
+        event.course = match (when, first_day_back) {
+            (Some(when), _) => {
+                (event.when, event.absence) = (when, self.absence.clone());
+                event.sources.insert(Source::RapidDays);
+                Course::Suspected
+            }
+            (None, Some(until)) => Course::Ended { until },
+            _ if is_in_weeks && event.course == Course::Confirmed => Course::Ended {
+                until: last_week.start(),
+            },
+            _ if is_in_weeks || Some(since) >= self.weeks_until => Course::Withdrawn,
+            _ if are_weeks_past => Course::Confirmed,
+            _ => event.course,
+        };
+    }
+}
+
+fn is_lasting_step(event: &Event) -> bool {
+    event.id.kind == Kind::Step && event.end().is_none() && event.course != Course::Withdrawn
+}
+
+/// The event that each of one source's sightings is of. No two are of the same.
+fn pair(sightings: &[Sighting], events: &[Event]) -> Vec<Option<usize>> {
+    let mut pairs = Vec::new();
+    for (place, sighting) in sightings.iter().enumerate() {
+        for (index, event) in events.iter().enumerate() {
+            let is_alike = event
+                .offset_mm()
+                .is_none_or(|mm| are_alike(mm, sighting.offset_mm));
+            // A week with the step in it shows only a part, and one with two steps their sum.
+            let reach_s = if is_alike { SAME_JUMP_S } else { 0 };
+            if event.id.kind == Kind::Step
+                && event.end().is_none()
+                && event.when.seconds_apart(sighting.when) <= reach_s
+            {
+                let apart_s = event.start().seconds_since(sighting.when.at).abs();
+                pairs.push((apart_s > 0 && !is_alike, apart_s, place, index));
+            }
+        }
+    }
+    pairs.sort();
+    let mut known = vec![None; sightings.len()];
+    for (.., place, index) in pairs {
+        if known[place].is_none() && !known.contains(&Some(index)) {
+            known[place] = Some(index);
+        }
+    }
+    known
+}
+
+enum Undone {
+    No,
+    /// One week on the way back, which may have the return within it.
+    Perhaps,
+    /// This event, and those after it.
+    Wholly(usize),
+}
+
+/// Whether a step takes the station back to where it was before its last unexplained ones.
+fn undone_by(sighting: &Sighting, events: &[Event]) -> Undone {
+    if matches!(&sighting.evidence, Evidence::Fit(fit) if fit.cause != Cause::Unexplained) {
+        return Undone::No;
+    }
+    let is_earlier = |index: &usize| {
+        is_lasting_step(&events[*index]) && events[*index].when.at < sighting.when.at
+    };
+    let mut earlier = Vec::from_iter((0..events.len()).filter(is_earlier));
+    earlier.sort_by_key(|&index| events[index].when.at);
+
+    let is_one_week = matches!(&sighting.evidence, Evidence::Weeks(seen) if seen.weeks == 1);
+    let plus = |a: Neu, b: Neu| AXES.map(|axis| a[axis] + b[axis]);
+    let (mut off_mm, mut verdict) = ([0.0; 3], Undone::No);
+    for &index in earlier.iter().rev() {
+        let event = &events[index];
+        if !event.is_open() || sighting.when.at.seconds_since(event.when.at) >= HALF_YEAR_S {
+            break;
+        }
+        off_mm = plus(off_mm, event.offset_mm().unwrap_or_default());
+        let left_mm = plus(off_mm, sighting.offset_mm);
+        if size_mm(left_mm) < UNDONE_MM.min(UNDONE_SHARE * size_mm(off_mm)) {
+            return Undone::Wholly(index);
+        }
+        if is_one_week && weeks::lies_between(off_mm, left_mm, [0.0; 3]) {
+            verdict = Undone::Perhaps;
+        }
+    }
+    verdict
+}
+
+/// The station is back where it was before the event `first`, and so from all steps since.
+fn end(events: &mut [Event], first: usize, until: Epoch) {
+    let since = events[first].when.at;
+    for (index, event) in events.iter_mut().enumerate() {
+        let is_within = is_lasting_step(event) && (since..until).contains(&event.when.at);
+        if index == first || is_within {
+            event.course = Course::Ended { until };
+        }
+    }
+}
