@@ -8,11 +8,11 @@ pub fn reuse_freed_memory() {
 }
 
 /// For a daemon, at its start. Left to itself, glibc comes to keep up to 64 MB free at the end of
-/// each thread's heap, where [`release_freed_memory`] does not reach.
+/// each thread's heap.
 pub fn limit_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
-        glibc::mallopt(glibc::M_TRIM_THRESHOLD, 4 << 20);
+        glibc::mallopt(glibc::M_TRIM_THRESHOLD, glibc::KEPT_AT_WORK_BYTES);
         // That stops it from adapting, so it has to be told to reuse blocks of a matrix's size.
         glibc::mallopt(glibc::M_MMAP_THRESHOLD, 31 << 20);
     }
@@ -21,7 +21,14 @@ pub fn limit_freed_memory() {
 /// For a daemon that is about to rest. Otherwise it would stay as large as its largest job.
 pub fn release_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    glibc::malloc_trim(0);
+    {
+        glibc::mallopt(glibc::M_TRIM_THRESHOLD, 0);
+        rayon::broadcast(|_| glibc::trim_heaps(0));
+        // Those of a stack's threads and of the publisher's, which have ended.
+        glibc::trim_heaps(rayon::current_num_threads() + 2);
+        glibc::mallopt(glibc::M_TRIM_THRESHOLD, glibc::KEPT_AT_WORK_BYTES);
+        glibc::malloc_trim(0);
+    }
 }
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -30,6 +37,19 @@ mod glibc {
 
     pub const M_TRIM_THRESHOLD: c_int = -1;
     pub const M_MMAP_THRESHOLD: c_int = -3;
+    pub const KEPT_AT_WORK_BYTES: c_int = 4 << 20;
+
+    /// `malloc_trim` leaves the free end of a thread's heap alone. That goes back only when a large
+    /// block of the same heap is freed. This does so for the caller's heap, and for so many that
+    /// ended threads have left: a new thread takes one over, and holds it while the next is visited.
+    pub fn trim_heaps(abandoned: usize) {
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(128 << 10)));
+        if abandoned > 0
+            && let Ok(next) = std::thread::Builder::new().spawn(move || trim_heaps(abandoned - 1))
+        {
+            let _ = next.join();
+        }
+    }
 
     #[expect(
         unsafe_code,
