@@ -48,6 +48,9 @@ pub fn all(listed: &[Break], changes: &[Change], epochs: &[Epoch]) -> Vec<Break>
         }
         later.epoch == first.epoch
     });
+    // Where a break is certain, its own reason is the cause.
+    let is_certain_at = |epoch| certain.iter().any(|known| known.epoch == epoch);
+    uncertain.retain(|known| !(known.is_candidate() && is_certain_at(known.epoch)));
     [certain, uncertain].concat()
 }
 

@@ -58,12 +58,17 @@ pub fn deliver_rapid_days(rig: &Rig, first: Date, count: usize) {
     }
 }
 
-/// The titles of a mail's alerts and all-clears about stations.
+/// The titles of a mail's alerts about stations, and then its all-clears.
 pub fn station_titles(mail: &str) -> Vec<String> {
     let (_, body) = mail.split_once("\r\n\r\n").unwrap();
-    let is_title =
-        |line: &&str| line.starts_with("Station ") || line.starts_with("All clear: Station ");
-    body.lines().filter(is_title).map(String::from).collect()
+    let (alerts, all_clears) = body.split_once("All clear:").unwrap_or((body, ""));
+    let alerts = alerts.lines().filter(|line| line.starts_with("Station "));
+    let all_clears = Vec::from_iter(all_clears.split_whitespace()).join(" ");
+    let all_clears = all_clears
+        .split(". ")
+        .filter(|one| one.starts_with("Station "));
+    let all_clears = all_clears.map(|one| format!("All clear: {one}"));
+    alerts.map(String::from).chain(all_clears).collect()
 }
 
 /// Those of the mail since the last call.
