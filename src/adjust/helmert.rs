@@ -59,13 +59,10 @@ pub struct Normals {
     /// Its lower triangle.
     normal: [[f64; 7]; 7],
     right: [f64; 7],
-    weighted_squares: f64,
 }
 
 pub struct Solved {
     pub helmert: Helmert,
-    /// The weighted sum of the squared residuals.
-    pub chi2: f64,
     model: HelmertModel,
     factor: Cholesky<f64, U7>,
 }
@@ -76,25 +73,15 @@ impl Normals {
             model,
             normal: [[0.0; 7]; 7],
             right: [0.0; 7],
-            weighted_squares: 0.0,
         };
         for station in stations {
-            normals.add(station, station.weight.into());
+            normals.add(station);
         }
         normals
     }
 
-    pub fn without(mut self, station: &Equations) -> Self {
-        self.add(station, (-station.weight).into());
-        self
-    }
-
-    /// Adds the knowledge that a parameter is zero, to within `sigma` in its own unit.
-    pub fn hold(&mut self, parameter: usize, sigma: f64) {
-        self.normal[parameter][parameter] += sigma.powi(-2);
-    }
-
-    fn add(&mut self, station: &Equations, weight: [f64; 3]) {
+    fn add(&mut self, station: &Equations) {
+        let weight: [f64; 3] = station.weight.into();
         let dot = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
         let weigh = |a: &[f64; 3]| [a[0] * weight[0], a[1] * weight[1], a[2] * weight[2]];
         let (columns, observed) = (&station.design.data.0, &station.observed.data.0[0]);
@@ -105,7 +92,6 @@ impl Normals {
             }
             self.right[i] += dot(&weighted, observed);
         }
-        self.weighted_squares += dot(&weigh(observed), observed);
     }
 
     /// `None` if the stations do not determine the parameters.
@@ -125,7 +111,6 @@ impl Normals {
         let parameters = factor.solve(&right);
         Some(Solved {
             helmert: Helmert::from_array(parameters.into()),
-            chi2: self.weighted_squares - parameters.dot(&right),
             model: self.model,
             factor,
         })

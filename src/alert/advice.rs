@@ -11,8 +11,8 @@ pub fn advice(kind: Kind, span: &str) -> String {
         ),
         Kind::Unconfirmed => format!(
             "The {span} is published, marked as suspect. Look at these stations on its page, and \
-             add an [[exclude]] table for the solutions that are wrong. If the centres have few \
-             reference stations, a denser frame or method = \"joint\" mends the cause."
+             add an [[exclude]] table for the solutions that are wrong. If the frame fits \
+             badly, use a denser or a newer one."
         ),
         Kind::WeakDatum => format!(
             "Positions may be shifted by more than their stated errors. Check the frame's files, \
@@ -24,6 +24,15 @@ pub fn advice(kind: Kind, span: &str) -> String {
              [[exclude]] table for the one that is wrong. Later {span}s of the same dispute are \
              not reported."
         ),
+        Kind::Equipment => String::from(
+            "Compare the values with the site log, and ask the centres that are wrong to resubmit. \
+             To do without their solutions meanwhile, add an [[exclude]] table for each. This is \
+             not repeated while it lasts.",
+        ),
+        Kind::CentreRejected => String::from(
+            "The published positions do without these solutions. Ask the centre to check the \
+             station against its site log. This is not repeated while it lasts.",
+        ),
         Kind::FileWithdrawn => format!(
             "Ask the centre whether it meant to. The {span} is revised without the file, and again \
              if the file comes back."
@@ -34,9 +43,7 @@ pub fn advice(kind: Kind, span: &str) -> String {
         ),
         Kind::Outliers => format!(
             "The {span} is published, marked as suspect. If one centre is the cause, ask it to \
-             resubmit, or add an [[exclude]] table and reload; the {span} is then revised. If \
-             nearly all of a centre is rejected, it may only have too few \
-             reference stations: use a denser frame, or method = \"joint\"."
+             resubmit, or add an [[exclude]] table and reload; the {span} is then revised."
         ),
         Kind::Storage => {
             String::from("Check the disk and its permissions. The work is repeated at each poll.")

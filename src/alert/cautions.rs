@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{AmongMany, Kind, Problem};
 use crate::combine;
-use crate::combine::diagnostics::{Check, StationReport, StationSolution, WarningKind};
+use crate::combine::diagnostics::{Check, StationReport, StationSolution, Warning, WarningKind};
 use crate::geodesy::{NeuMm, Xyz};
 use crate::product::Summary;
 use crate::select::ProductId;
@@ -31,6 +31,10 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             }
             WarningKind::WeakDatum => (Topic::WeakDatum, warning.note_kind.clone()),
             WarningKind::StationWithheld => (Topic::StationDisputed, list(&warning.stations)),
+            WarningKind::Equipment => {
+                cautions.extend(wrong_equipment(warning, summary));
+                continue;
+            }
         };
         let text = format!("{}.", warning.text);
         cautions.push(Caution {
@@ -38,11 +42,31 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             subject,
             suspect: warning.suspect,
             text,
+            centres: Vec::new(),
         });
     }
-    let stations = summary.diagnostics.stations.iter();
-    cautions.extend(stations.filter_map(|station| dispute(station, summary)));
+    for station in &summary.diagnostics.stations {
+        let explains = |caution: &Caution| {
+            caution.topic == Topic::Equipment && caution.subject == station.code.as_str()
+        };
+        let dispute = dispute(station, summary).filter(|_| !cautions.iter().any(explains));
+        cautions.extend(dispute);
+    }
     cautions
+}
+
+/// Its subject is the station's code, which stays the same across a break.
+fn wrong_equipment(warning: &Warning, summary: &Summary) -> Option<Caution> {
+    let label = warning.stations.first()?;
+    let mismatches = summary.diagnostics.metadata_mismatches.iter();
+    let own = mismatches.filter(|one| one.station == *label && one.item != "receiver");
+    Some(Caution {
+        topic: Topic::Equipment,
+        subject: label.split('_').next()?.into(),
+        suspect: false,
+        text: format!("{}.", warning.text),
+        centres: own.map(|one| one.centre).collect(),
+    })
 }
 
 /// `three-step` disputes some stations of every week by a few millimetres, and its errors cover
@@ -68,6 +92,7 @@ fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
         subject: station.station.clone(),
         suspect: false,
         text,
+        centres: Vec::new(),
     })
 }
 
@@ -116,7 +141,9 @@ pub fn problems(
 
     let mut problems = Vec::new();
     for ((topic, subject), cautions) in grouped {
-        let problem = problem(id, topic, subject, &cautions);
+        let Some(problem) = problem(id, topic, subject, &cautions) else {
+            continue;
+        };
         let is_suspect = cautions.iter().any(|caution| caution.suspect);
         let had_it = |other: &&Caution| {
             (other.topic, other.subject.as_str()) == (topic, subject)
@@ -133,7 +160,7 @@ pub fn problems(
     problems
 }
 
-fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) -> Problem {
+fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) -> Option<Problem> {
     let (kind, trouble, relief) = match topic {
         Topic::FileDistrusted => (
             Kind::FileDistrusted,
@@ -155,8 +182,10 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             format!("{subject} is disputed"),
             format!("{subject} is no longer disputed"),
         ),
+        // It is told across the weeks, by `equipment`.
+        Topic::Equipment => return None,
     };
-    Problem {
+    Some(Problem {
         kind,
         subject: Subject::Caution(topic, id, subject.into()),
         product: Some(id),
@@ -168,5 +197,5 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             .collect(),
         among_many: AmongMany::ByTitle,
         all_clear: format!("{}: {relief}", id.title()),
-    }
+    })
 }

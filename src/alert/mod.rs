@@ -7,6 +7,7 @@
 mod advice;
 pub mod cautions;
 pub mod digest;
+pub mod equipment;
 pub mod events;
 pub mod frame;
 pub mod mail;
@@ -26,6 +27,7 @@ pub use settings::{MailSettings, Settings};
 pub enum Kind {
     StationOff,
     FileDistrusted,
+    Equipment,
     Outliers,
     Unconfirmed,
     Storage,
@@ -48,6 +50,7 @@ pub enum Kind {
     StationJump,
     WeakDatum,
     StationDisputed,
+    CentreRejected,
 }
 
 impl Kind {

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use super::Settings;
 use crate::adjust::robust::{SIGMA_PER_MEDIAN, median};
-use crate::combine::Method;
 use crate::combine::diagnostics::{Diagnostics, Outlier};
 use crate::geodesy::CentreCode;
 use crate::product::Summary;
@@ -15,8 +14,6 @@ use crate::system::list;
 /// widen so that the centres together raise no more false alarms than the whole.
 const CENTRE_SIGMAS: f64 = 2.0;
 const CENTRE_SHARE: f64 = 3.0;
-/// Up to one centre in so many may be aligned badly in the same week by chance.
-const CENTRES_PER_MISALIGNED: usize = 4;
 /// In a bad week every centre is over its limit, and the stations say more.
 const MOST_COUNTS_NAMED: usize = 6;
 const MOST_STATIONS_NAMED: usize = 100;
@@ -28,10 +25,6 @@ struct Measure {
     fixed_share: fn(&Settings) -> f64,
     /// How much more it scatters than a count of independent events.
     clumping: f64,
-    /// `three-step` rejects half of a centre that is aligned 2 mm off, and the product is none the
-    /// worse. So one centre's limit for such a count is never below the fixed share, and the
-    /// whole week's count must not come from a few centres.
-    feels_alignment: bool,
 }
 
 const LARGE_OFFSETS: Measure = Measure {
@@ -39,7 +32,6 @@ const LARGE_OFFSETS: Measure = Measure {
     count: |tally| tally.large_offsets,
     fixed_share: |settings| settings.large_offset_share,
     clumping: 1.0,
-    feels_alignment: false,
 };
 
 /// Each rejection tightens the test for the next, so they come in runs.
@@ -48,7 +40,6 @@ const REJECTED: Measure = Measure {
     count: |tally| tally.rejected,
     fixed_share: |settings| settings.rejected_share,
     clumping: 2.0,
-    feels_alignment: true,
 };
 
 const MEASURES: [Measure; 2] = [LARGE_OFFSETS, REJECTED];
@@ -67,7 +58,7 @@ pub fn judge<'a>(
     settings: &Settings,
 ) -> Outliers {
     let week = &summary.diagnostics;
-    let (mut verdict, alarms) = judge_counts(tally(week), summary.method, earlier, settings);
+    let (mut verdict, alarms) = judge_counts(tally(week), earlier, settings);
     verdict.suspect = !alarms.is_empty();
     if verdict.suspect {
         verdict.evidence = evidence(&alarms, week);
@@ -105,7 +96,6 @@ fn evidence(alarms: &[Alarm], week: &Diagnostics) -> Vec<String> {
 /// Adds the limits to a week's counts, and returns those that are over them.
 fn judge_counts<'a>(
     mut verdict: Outliers,
-    method: Method,
     earlier: impl Iterator<Item = &'a Outliers>,
     settings: &Settings,
 ) -> (Outliers, Vec<Alarm>) {
@@ -120,22 +110,14 @@ fn judge_counts<'a>(
     let mut limits = [0.0; 2];
     for (measure, limit) in MEASURES.iter().zip(&mut limits) {
         *limit = measure.limit(verdict.overall.solutions, &history, Scope::Week, settings);
-        let is_of_a_few = measure.feels_alignment_in(method)
-            && measure.widespread_count(verdict.centres.values()) <= *limit;
-        if !is_of_a_few {
-            alarms.extend(measure.alarm(None, &verdict.overall, *limit));
-        }
+        alarms.extend(measure.alarm(None, &verdict.overall, *limit));
     }
     [verdict.large_offset_limit, verdict.rejected_limit] = limits;
 
     for (&code, now) in &verdict.centres {
         let history = tallies(&baseline, |week| week.centres.get(&code).copied());
         for measure in &MEASURES {
-            let mut limit = measure.limit(now.solutions, &history, Scope::Centre, settings);
-            if measure.feels_alignment_in(method) {
-                let fixed_limit = measure.limit(now.solutions, &[], Scope::Centre, settings);
-                limit = limit.max(fixed_limit);
-            }
+            let limit = measure.limit(now.solutions, &history, Scope::Centre, settings);
             alarms.extend(measure.alarm(Some(code), now, limit));
         }
     }
@@ -173,10 +155,6 @@ fn tally(week: &Diagnostics) -> Outliers {
 }
 
 impl Measure {
-    fn feels_alignment_in(&self, method: Method) -> bool {
-        self.feels_alignment && method.inherits_datum()
-    }
-
     /// The highest count that raises no alarm.
     fn limit(&self, solutions: usize, history: &[Tally], scope: Scope, settings: &Settings) -> f64 {
         let solutions = solutions as f64;
@@ -202,17 +180,6 @@ impl Measure {
         limit.max(settings.min_outliers as f64 - 1.0).floor()
     }
 
-    /// The centres' sum, were the worst few no worse than the next.
-    fn widespread_count<'a>(&self, centres: impl Iterator<Item = &'a Tally>) -> f64 {
-        let share = |tally: &Tally| (self.count)(tally) as f64 / tally.solutions.max(1) as f64;
-        let mut centres = Vec::from_iter(centres);
-        centres.sort_by(|a, b| share(b).total_cmp(&share(a)));
-        let next = centres.get(centres.len() / CENTRES_PER_MISALIGNED);
-        let highest_share = next.map_or(0.0, |tally| share(tally));
-        let capped = |tally: &&Tally| share(tally).min(highest_share) * tally.solutions as f64;
-        centres.iter().map(capped).sum::<f64>().round()
-    }
-
     fn alarm(&self, centre: Option<CentreCode>, tally: &Tally, limit: f64) -> Option<Alarm> {
         let (count, solutions, name) = ((self.count)(tally), tally.solutions, self.name);
         let whose = centre.map_or("all".to_owned(), |code| format!("{code}'s"));
@@ -234,11 +201,14 @@ pub fn worst_solutions(week: &Diagnostics, is_chosen: impl Fn(CentreCode) -> boo
     let only_rejected = week.rejected.iter().filter(|solution| !is_large(solution));
     let mut solutions: Vec<_> = week.large_offsets.iter().chain(only_rejected).collect();
     solutions.retain(|solution| is_chosen(solution.centre));
-    solutions.sort_by(|a, b| b.offset_mm.length_mm().total_cmp(&a.offset_mm.length_mm()));
+    let size_mm = |solution: &Outlier| solution.comparable_mm().length_mm();
+    solutions.sort_by(|a, b| size_mm(b).total_cmp(&size_mm(a)));
     let line = |solution: &&Outlier| {
         format!(
             "{} at {}: {}",
-            solution.centre, solution.station, solution.offset_mm
+            solution.centre,
+            solution.station,
+            solution.comparable_mm()
         )
     };
     let mut lines: Vec<_> = solutions
@@ -278,10 +248,9 @@ mod tests {
     }
 
     /// After weeks in which each centre had 4 rejections, so that the limit for all is 71.
-    fn alarms(rejected: [usize; 8], method: Method) -> Vec<String> {
+    fn alarms(rejected: [usize; 8]) -> Vec<String> {
         let earlier = vec![week([4; 8]); 26];
-        let (_, alarms) =
-            judge_counts(week(rejected), method, earlier.iter(), &Settings::default());
+        let (_, alarms) = judge_counts(week(rejected), earlier.iter(), &Settings::default());
         alarms.into_iter().map(|alarm| alarm.text).collect()
     }
 
@@ -291,6 +260,7 @@ mod tests {
             centre: centre.parse().unwrap(),
             station: "WTZR".into(),
             offset_mm: Default::default(),
+            fitted_offset_mm: None,
             explanation: String::new(),
         };
         let week = Diagnostics {
@@ -310,21 +280,15 @@ mod tests {
     }
 
     #[test]
-    fn many_rejections_at_two_centres_raise_the_alarm_only_where_alignment_cannot_cause_them() {
-        let rejected = [4, 60, 5, 3, 35, 4, 2, 5];
-        assert_eq!(alarms(rejected, Method::ThreeStep), [""; 0]);
-        assert!(alarms(rejected, Method::Joint)[0].starts_with("118 of all 800"));
-    }
-
-    #[test]
-    fn rejections_at_many_centres_or_of_nearly_a_whole_one_raise_the_alarm() {
+    fn rejections_at_many_centres_or_many_at_one_raise_the_alarm() {
+        assert_eq!(alarms([9, 12, 5, 3, 14, 4, 2, 5]), [""; 0]);
         assert_eq!(
-            alarms([20, 20, 20, 3, 4, 4, 2, 5], Method::ThreeStep),
+            alarms([20, 20, 20, 3, 4, 4, 2, 5]),
             ["78 of all 800 solutions were rejected; the limit is 71."]
         );
         assert_eq!(
-            alarms([80, 4, 4, 4, 4, 4, 4, 4], Method::ThreeStep),
-            ["80 of C00's 100 solutions were rejected; the limit is 75."]
+            alarms([40, 4, 4, 4, 4, 4, 4, 4]),
+            ["40 of C00's 100 solutions were rejected; the limit is 32."]
         );
     }
 }

@@ -5,7 +5,7 @@ use nalgebra::Matrix3;
 use super::{Change, ChangeKind};
 use crate::geodesy::{Epoch, GpsWeek, MM_PER_M, Xyz};
 use crate::series::antenna_models_in;
-use crate::sinex::{Antenna, Eccentricity};
+use crate::sinex::{Antenna, AntennaName, Eccentricity};
 
 /// Files round an eccentricity to a tenth of a millimetre, and not all in the same way.
 const SAME_ECCENTRICITY_MM: f64 = 0.5;
@@ -157,7 +157,8 @@ fn another_antenna((old, new): (&Antenna, &Antenna)) -> Option<String> {
         "" => format!("{} NONE", antenna.model),
         radome => format!("{} {radome}", antenna.model),
     };
-    if differ(&old.model, &new.model) || differ(&old.radome, &new.radome) {
+    let [a, b] = [old, new].map(|antenna| AntennaName::new(&antenna.model, &antenna.radome));
+    if [a.has_model_of(b), a.has_radome_of(b)].contains(&Some(false)) {
         return Some(format!("{} → {}", name(old), name(new)));
     }
     differ(&old.serial, &new.serial).then(|| {

@@ -29,6 +29,9 @@ pub struct Args {
     /// [default: as in the settings, else three-step]
     #[arg(long)]
     method: Option<Method>,
+    /// The method alone: no reference is screened, and no file is mended or left out for its effect
+    #[arg(long)]
+    classical: bool,
     /// Settings for the combination, exclusions, frames and limits
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -62,6 +65,7 @@ pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
         .transpose()?
         .unwrap_or_default();
     processing.combination.method = args.method.unwrap_or(processing.combination.method);
+    processing.combination.checks &= !args.classical;
     processing.threads = args.threads.or(processing.threads);
     processing.limit_threads();
 

@@ -213,7 +213,7 @@ impl Description {
                 .map(|line| frame::Concern::NoEnd { line }.to_string()),
         );
         let header = &document.header;
-        self.format = format!("SINEX {}", header.version);
+        self.format = format!("SINEX {}", header.version).trim_end().into();
         (self.agency, self.data, self.simulated) =
             (header.agency, header.data, document.says_simulated());
         self.software = document.software().map(String::from);

@@ -1,5 +1,6 @@
 //! `epncomb stack`.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -12,7 +13,9 @@ use super::series::read_breaks;
 use crate::daemon::TERMINAL;
 use crate::frame::Frame;
 use crate::geodesy::StationName;
-use crate::product::multi_year::{self, Job, Summary};
+use crate::product::InputFile;
+use crate::product::multi_year::{self, Job, Release, Summary};
+use crate::select::Exclusion;
 use crate::series::Break;
 use crate::stack::{self, Class, Context, Stage, Watcher};
 use crate::{config, system};
@@ -29,7 +32,7 @@ pub struct Args {
     /// outliers, no seasons and no coloured noise
     #[arg(long)]
     classical: bool,
-    /// Settings for the agency, the newest frame, breaks and limits
+    /// Settings for the agency, the newest frame, breaks, exclusions and limits
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The most threads to use [default: as in the settings, else all cores]
@@ -92,6 +95,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
     }
     let release = outcome?;
+    warn_of_absent_centres(&processing.exclusions, job.inputs, &release);
     progress.begin(Stage::Writing, 1);
     // An earlier run's post-seismic terms or ETRS89 tables must not pass for this one's.
     let is_stale = |name: &str| multi_year::may_have_file(&release.summary, name);
@@ -101,6 +105,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     drop(progress);
     super::print(&describe(&release.summary, &args.out))?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// One centre cannot be taken out of solutions that are combined already.
+fn warn_of_absent_centres(exclusions: &[Exclusion], inputs: &[InputFile], release: &Release) {
+    let named = inputs.iter().filter_map(|file| Some(file.named?.centre));
+    let stated = release
+        .inputs
+        .iter()
+        .filter_map(|(_, header)| header.agency);
+    let present = BTreeSet::from_iter(named.chain(stated));
+    let excluded = BTreeSet::from_iter(exclusions.iter().filter_map(|order| order.centre));
+    for centre in excluded.difference(&present) {
+        tracing::warn!(
+            "the [[exclude]] of {centre} does nothing: no file that is stacked is its own"
+        );
+    }
 }
 
 /// A bar on a terminal, and else a line in the log for each stage.

@@ -1,47 +1,24 @@
-//! One combination of a set of inputs, from free solutions to the report.
+//! One combination of a set of inputs: the checks before, the method, and the checks after.
 
-use super::prepare::{AlignedCentres, Setback, align_to_frame, settle_gross_offsets};
-use super::trust::{self, matrices, solutions};
-use super::{Combination, Context, Input, Method};
-use super::{equalise, groups, joint, report, three_step, weak_constraints};
+use super::prepare::{self, Setback};
+use super::{Combination, Context, Input, method, report, trust};
 
 pub struct Attempt {
     pub combination: Combination,
     pub review: trust::Review,
 }
 
-/// Steps 2 to 4 of docs/method.md, and then either method. The inputs are free already.
+/// The inputs are free already.
 pub fn run(inputs: &[Input], context: Context<'_>) -> Result<Attempt, Setback> {
     let settings = context.settings;
-    let week = align_to_frame(inputs, context)?;
-    let mut findings = weak_constraints::judge(&week, inputs, context)?;
-    let disagreement =
-        solutions::disagreement(&week.opinion, &week.centres, &week.network, settings);
-    findings.extend(disagreement.map_err(Setback::Distrusted)?);
-
-    let AlignedCentres {
-        network,
-        centres,
-        opinion,
-        doubted,
-    } = settle_gross_offsets(week, context)?;
-    let centres = equalise::mean_errors(centres, settings);
-    let weights = matrices::compare_weights(&centres, &network);
-    let adjustment = match settings.method {
-        Method::ThreeStep => three_step::adjust(centres, &network, settings)?,
-        Method::Joint => {
-            groups::require_references(&centres, &network, settings).map_err(Setback::Unusable)?;
-            joint::adjust(centres, &network, settings)?
-        }
+    let (mut network, mut centres) = prepare::centres(inputs, context)?;
+    let before = match settings.checks {
+        true => Some(trust::before(&mut network, &mut centres, inputs, context)?),
+        false => None,
     };
-
-    let evidence = trust::Evidence {
-        opinion: &opinion,
-        adjustment: &adjustment,
-        network: &network,
-        settings,
-    };
-    let review = trust::review(evidence, &weights, findings, doubted);
+    let (mut network, adjustment) = method::run(network, centres, settings)?;
+    network.take_equipment_from(&adjustment.centres, settings);
+    let review = trust::after(before, &adjustment, &network, settings);
     Ok(Attempt {
         combination: report::report(&network, adjustment, settings)?,
         review,

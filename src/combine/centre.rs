@@ -1,9 +1,10 @@
-//! A centre's solution once it is in the frame, and what is asked of all of them together.
+//! A centre's solution on its way into the frame, and what is asked of all of them together.
 
 use nalgebra::Matrix3;
 use typed_index_collections::ti_vec;
 
 use super::Settings;
+use super::align::Alignment;
 use super::fit::Fit;
 use super::index::{ByCentre, ByRow, ByStation, CentreId, Row, SolutionId, StationId};
 use super::network::{Network, Origin};
@@ -25,10 +26,12 @@ pub struct Centre {
     /// The formal variances: datum-free, and of `normal` as scaled.
     pub formal_m2: ByRow<Matrix3<f64>>,
     pub status: ByRow<Status>,
+    /// From the checks, where its own reference stations would align it badly.
+    pub placement: Option<Alignment>,
     /// From the free solution to `offsets_m`.
     pub fit: Fit,
-    /// The labels of the frame's stations in that fit.
-    pub references: Vec<String>,
+    /// How many of the frame's stations are in that fit.
+    pub references: usize,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -56,42 +56,30 @@ where
         positions_m: &ByStation<Xyz>,
         model: HelmertModel,
     ) -> Self {
-        Self::refine(
-            ballots,
-            positions_m,
-            model,
-            ti_vec![Xyz::zeros(); positions_m.len()],
-            ROUNDS,
-        )
+        let mut consensus = Self::uncounted(ballots, positions_m.len());
+        for _ in 0..ROUNDS {
+            let fit = |ballot| consensus.fit(ballot, positions_m, model);
+            let helmerts: Vec<Helmert> = ballots.raw.par_iter().map(fit).collect();
+            consensus.count(ballots, &helmerts.into(), positions_m);
+        }
+        consensus
     }
 
-    /// Fits each ballot to `medians_m` and takes the medians anew, for some rounds.
-    pub fn refine(
-        ballots: &TiVec<V, Ballot<'_>>,
-        positions_m: &ByStation<Xyz>,
-        model: HelmertModel,
-        medians_m: ByStation<Xyz>,
-        rounds: usize,
-    ) -> Self {
-        let mut consensus = Self {
-            votes: ti_vec![Vec::new(); positions_m.len()],
-            medians_m,
-        };
+    pub fn uncounted(ballots: &TiVec<V, Ballot<'_>>, stations: usize) -> Self {
+        let mut votes: ByStation<Vec<_>> = ti_vec![Vec::new(); stations];
         for (voter, ballot) in ballots.iter_enumerated() {
             for (row, &station) in ballot.stations.iter_enumerated() {
-                consensus.votes[station].push(Vote {
+                votes[station].push(Vote {
                     voter,
                     row,
                     difference_m: Xyz::zeros(),
                 });
             }
         }
-        for _ in 0..rounds {
-            let fit = |ballot| consensus.fit(ballot, positions_m, model);
-            let helmerts: Vec<Helmert> = ballots.raw.par_iter().map(fit).collect();
-            consensus.count(ballots, &helmerts.into(), positions_m);
+        Self {
+            votes,
+            medians_m: ti_vec![Xyz::zeros(); stations],
         }
-        consensus
     }
 
     /// To the medians, on the stations that another voter has too.
@@ -113,7 +101,8 @@ where
         fit::least_absolute(&ties, model)
     }
 
-    fn count(
+    /// Takes the medians of the ballots as transformed.
+    pub fn count(
         &mut self,
         ballots: &TiVec<V, Ballot<'_>>,
         helmerts: &TiVec<V, Helmert>,

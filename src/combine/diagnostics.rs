@@ -64,6 +64,8 @@ pub enum WarningKind {
     WeakDatum,
     /// A station is not published, since its centres differ grossly and none can be preferred.
     StationWithheld,
+    /// Centres disagree with the station file or with each other on what is installed.
+    Equipment,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -140,8 +142,19 @@ pub struct Outlier {
     /// A [`StationReport::station`].
     pub station: String,
     pub offset_mm: NeuMm,
+    /// From the combination once the centre's whole solution is fitted to it, as a large offset is
+    /// measured. `None` in a summary from before this key.
+    #[serde(default)]
+    pub fitted_offset_mm: Option<NeuMm>,
     /// Such as "BKG is 23 mm above the other three centres at WTZR".
     pub explanation: String,
+}
+
+impl Outlier {
+    /// By the measure that rejections and large offsets have in common.
+    pub fn comparable_mm(&self) -> NeuMm {
+        self.fitted_offset_mm.unwrap_or(self.offset_mm)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

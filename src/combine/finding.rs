@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::diagnostics::{Warning, WarningKind};
+use super::network::Contradiction;
 use super::words::{codes, some_of};
 use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
@@ -54,6 +55,8 @@ pub enum Cause {
     Frame(frame::Warning),
     /// A station's centres differ grossly, and neither a majority nor the frame decides.
     StationWithheld { reason: String },
+    /// Centres state an antenna, a radome or an eccentricity that is contradicted.
+    WrongEquipment(Vec<Contradiction>),
 }
 
 impl Cause {
@@ -75,6 +78,7 @@ impl Cause {
             Self::FewReferencesFit { .. } => "few-references-fit",
             Self::Frame(warning) => warning.kind(),
             Self::StationWithheld { .. } => "station-withheld",
+            Self::WrongEquipment(_) => "wrong-equipment",
         }
     }
 }
@@ -101,6 +105,7 @@ impl Finding {
                 | WeakDatum { .. }
                 | FewReferencesFit { .. }
                 | StationWithheld { .. }
+                | WrongEquipment(_)
         )
     }
 
@@ -121,6 +126,7 @@ impl Finding {
                 WarningKind::WeakDatum
             }
             StationWithheld { .. } => WarningKind::StationWithheld,
+            WrongEquipment(_) => WarningKind::Equipment,
         };
         Warning {
             kind,
@@ -178,10 +184,10 @@ impl fmt::Display for Finding {
                     f,
                     "at {stations} the combination is up to {gap_mm:.1} mm from the centres' median"
                 )?;
-                match self.centre {
-                    Some(_) => write!(f, "; {centre} lies farthest that way"),
-                    None => Ok(()),
+                if self.centre.is_some() {
+                    write!(f, ", and {centre} lies farthest that way")?;
                 }
+                f.write_str("; no file is shown to be wrong, and the cause may be the alignment")
             }
             Cause::NetworkShifted { shift_mm } => write!(
                 f,
@@ -216,6 +222,9 @@ impl fmt::Display for Finding {
             }
             Cause::Frame(warning) => warning.fmt(f),
             Cause::StationWithheld { reason } => write!(f, "{stations} is not published: {reason}"),
+            Cause::WrongEquipment(all) => {
+                f.write_str(&Vec::from_iter(all.iter().map(ToString::to_string)).join(". "))
+            }
         }
     }
 }

@@ -45,7 +45,7 @@ impl Tie {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Fit {
     pub helmert: Helmert,
     /// From the weights alone, in the parameters' units.

@@ -12,7 +12,8 @@
 //! | 2.3: the three-sigma test | `three_step/outliers.rs` |
 //! | 2.3, eq. 6: the variance of unit weight | `three_step/variance.rs` |
 //!
-//! [`attempt::run`] takes those steps in order, and [`combine`] repeats it until no input is distrusted.
+//! [`method::run`] takes those steps in order. [`attempt::run`] puts the checks of [`trust`] before and
+//! after it, and [`combine`] repeats that until no input is distrusted.
 
 mod adjustment;
 mod align;
@@ -33,6 +34,7 @@ mod gross;
 mod groups;
 mod index;
 mod joint;
+mod method;
 mod network;
 mod note;
 mod prepare;
@@ -43,7 +45,6 @@ mod stated_errors;
 mod three_step;
 mod trials;
 mod trust;
-mod weak_constraints;
 mod words;
 
 #[cfg(test)]
@@ -55,7 +56,7 @@ pub use compare::{Comparison, Position, compare};
 pub use error::Error;
 use error::Unusable;
 pub use fit::largest_bend_m;
-pub use free::{FreeSolution, FreeStation, loose_stations, unconstrain};
+pub use free::{FEWEST_STATIONS, FreeSolution, FreeStation, loose_stations, unconstrain};
 pub use settings::{Method, Settings};
 
 use crate::frame::Frame;
@@ -67,7 +68,7 @@ use prepare::Setback;
 use roster::Roster;
 
 /// Raised by any change that alters results, so that the daemon recombines what it has published.
-pub const METHOD_VERSION: u32 = 2;
+pub const METHOD_VERSION: u32 = 3;
 
 /// One file of one centre: its week, or one of its days.
 #[derive(Clone)]

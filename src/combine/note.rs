@@ -19,6 +19,15 @@ pub enum CentreNote {
     },
     /// With why it could not be aligned to the frame.
     AlignedToOthers(Misfit),
+    /// With how far its own reference stations would have put it from there.
+    AlignedWithOthers {
+        references: usize,
+        apart_mm: f64,
+    },
+    /// With its weight there over the other centres'.
+    TightDatum {
+        ratio: f64,
+    },
     LooseDatum {
         error_m: f64,
         weight_per_m2: f64,
@@ -93,6 +102,8 @@ impl CentreNote {
         match self {
             Self::OfFile { note, .. } => note.kind(),
             Self::AlignedToOthers(_) => "aligned-to-others",
+            Self::AlignedWithOthers { .. } => "aligned-with-others",
+            Self::TightDatum { .. } => "tight-datum",
             Self::LooseDatum { .. } => "loose-datum",
             Self::NoVelocity { .. } => "no-velocity",
             Self::DaysDisagree { .. } => "days-disagree",
@@ -133,6 +144,19 @@ impl fmt::Display for CentreNote {
                     "aligned to the other centres, since with the frame it shares {why}"
                 )
             }
+            Self::AlignedWithOthers {
+                references,
+                apart_mm,
+            } => write!(
+                f,
+                "aligned together with the other centres; a fit on its own {references} reference \
+                 stations lies up to {apart_mm:.1} mm from that, which is no fault of its file"
+            ),
+            Self::TightDatum { ratio } => write!(
+                f,
+                "it holds its scale or orientation with {ratio:.0} times the other centres' weight, as \
+                 a minimum constraint does; its shape is kept, and they are given an ordinary weight"
+            ),
             Self::LooseDatum {
                 error_m,
                 weight_per_m2,

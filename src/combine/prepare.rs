@@ -1,13 +1,23 @@
-//! The steps before any weighting: one network, each centre aligned to the frame, and gross offsets settled.
+//! From the inputs to one network, and one free solution of it for each centre.
 
-use super::centre::Centres;
-use super::error::LeftOut;
-use super::finding::Finding;
-use super::network::{self, Network};
-use super::trust::opinion::SecondOpinion;
-use super::trust::{Verdict, references};
-use super::{Context, Error, Input, align, gross};
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use typed_index_collections::ti_vec;
+
+use super::centre::{Centre, Centres, Status};
+use super::error::{LeftOut, Unusable};
+use super::network::{self, CentreSolution, Network};
+use super::note::CentreNote;
+use super::settings::{HelmertModel, Settings};
+use super::trust::Verdict;
+use super::{Context, Error, Input, datum};
+use crate::adjust::linalg::Cholesky;
 use crate::geodesy::CentreCode;
+
+/// A datum with a larger error is firmed up. Bernese solutions have up to 0.15 m.
+const LOOSEST_DATUM_M: f64 = 0.4;
+/// It is given as little weight as the smallest repair adds.
+const DATUM_WEIGHT_PER_M2: f64 = 1e3;
 
 /// Why an attempt was given up.
 pub enum Setback {
@@ -31,58 +41,73 @@ impl From<LeftOut> for Setback {
     }
 }
 
-/// The centres in the frame, before any is weighted.
-pub struct AlignedCentres {
-    pub network: Network,
-    pub centres: Centres,
-    pub opinion: SecondOpinion,
-    /// Reference stations that seem to have moved.
-    pub doubted: Vec<Finding>,
+impl From<Vec<LeftOut>> for Setback {
+    fn from(centres: Vec<LeftOut>) -> Self {
+        Self::Unusable(centres)
+    }
 }
 
-pub fn align_to_frame(inputs: &[Input], context: Context<'_>) -> Result<AlignedCentres, Setback> {
-    let (network, stacked) = network::assemble(inputs, context)?;
-    let (mut solutions, mut unusable) = (Vec::new(), Vec::new());
-    for outcome in stacked {
+/// The centres are not aligned yet.
+pub fn centres(inputs: &[Input], context: Context<'_>) -> Result<(Network, Centres), Setback> {
+    let (network, solutions) = network::assemble(inputs, context)?;
+    let outcomes: Vec<_> = solutions
+        .into_par_iter()
+        .with_max_len(1)
+        .map(|solution| with_formal_errors(solution?, &network, context.settings))
+        .collect();
+
+    let (mut centres, mut unusable) = (Centres::new(), Vec::new());
+    for outcome in outcomes {
         match outcome {
-            Ok(solution) => solutions.push(solution),
+            Ok(centre) => centres.push(centre),
             Err(centre) => unusable.push(centre),
         }
     }
-
-    let references::Screened {
-        network,
-        solutions,
-        doubted,
-    } = references::screen(network, solutions, context.settings);
-    let (centres, unaligned) = align::to_frame(solutions, &network, context.settings);
-    unusable.extend(unaligned);
-    if !unusable.is_empty() {
-        return Err(Setback::Unusable(unusable));
+    match unusable.is_empty() {
+        true => Ok((network, centres)),
+        false => Err(unusable.into()),
     }
-    let opinion = SecondOpinion::new(&centres, &network);
-    Ok(AlignedCentres {
-        network,
-        centres,
-        opinion,
-        doubted,
-    })
 }
 
-pub fn settle_gross_offsets(
-    week: AlignedCentres,
-    context: Context<'_>,
-) -> Result<AlignedCentres, LeftOut> {
-    let listed = week.network.stations.len();
-    let (network, centres) = gross::settle(week.network, week.centres, context.settings)?;
-    let opinion = match network.stations.len() == listed {
-        true => week.opinion,
-        false => SecondOpinion::new(&centres, &network),
+fn with_formal_errors(
+    CentreSolution { origin, solution }: CentreSolution,
+    network: &Network,
+    settings: &Settings,
+) -> Result<Centre, LeftOut> {
+    let factor = solution
+        .normal
+        .factorise()
+        .map_err(|_| Unusable::SingularMatrix.of(origin.code))?;
+    let positions_m = network.positions_m(solution.stations());
+    let basis = datum::basis(&positions_m, HelmertModel::Seven);
+    let mut centre = Centre {
+        origin,
+        status: ti_vec![Status::Kept; positions_m.len()],
+        normal: solution.normal,
+        scale: 1.0,
+        offsets_m: solution.offsets_m,
+        formal_m2: datum::formal_errors_m2(&factor, &basis).into(),
+        placement: None,
+        fit: Default::default(),
+        references: 0,
     };
-    Ok(AlignedCentres {
-        network,
-        centres,
-        opinion,
-        doubted: week.doubted,
-    })
+    if settings.method.inherits_datum() {
+        firm_up(&mut centre, &factor, &basis);
+    }
+    Ok(centre)
+}
+
+/// Eq. 5 takes its datum from the centres' own weight in those directions. Where that is next to
+/// nothing, rounding would move the combination by centimetres.
+fn firm_up(centre: &mut Centre, factor: &Cholesky, basis: &DMatrix<f64>) {
+    let stations = centre.stations().len() as f64;
+    let error_m = factor.forward(basis.clone()).norm() / stations.sqrt();
+    if error_m > LOOSEST_DATUM_M {
+        centre.normal.constrain(DATUM_WEIGHT_PER_M2, basis);
+        centre.origin.repaired = true;
+        centre.origin.notes.push(CentreNote::LooseDatum {
+            error_m,
+            weight_per_m2: DATUM_WEIGHT_PER_M2,
+        });
+    }
 }

@@ -39,6 +39,8 @@ impl fmt::Display for Method {
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Settings {
     pub method: Method,
+    /// Without them no reference is screened, and no file is mended or left out for its effect.
+    pub checks: bool,
     /// The daemon waits for this many centres. The `combine` command takes any number.
     pub min_centres: usize,
 
@@ -79,6 +81,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             method: Method::ThreeStep,
+            checks: true,
             min_centres: 3,
             same_monument_m: 0.5,
             same_name_m: 1000.0,

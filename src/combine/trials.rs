@@ -39,15 +39,10 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
     };
 
     // These are blamed if the product depends on them.
-    for (remedy, centres) in [
-        (Remedy::LeaveOut, &review.noisy),
-        (Remedy::ReplaceMatrix, &review.ruling),
-    ] {
-        for &centre in centres {
-            let mended = with_remedy(remedy, centre, inputs, context);
-            if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
-                return Some(verdict);
-            }
+    for &centre in &review.noisy {
+        let mended = with_remedy(Remedy::LeaveOut, centre, inputs, context);
+        if let Some(verdict) = mended.and_then(|mended| verdict(centre, Remedy::LeaveOut, mended)) {
+            return Some(verdict);
         }
     }
 

@@ -52,6 +52,7 @@ enum Note {
     AllTheSame,
     OwnAgency { file: String },
     UnknownItrf,
+    OldStationFile,
 }
 
 impl Job<'_> {
@@ -201,7 +202,7 @@ impl Job<'_> {
             frame: self.frame,
             settings: &self.processing.combination,
             exclusions: &self.processing.exclusions,
-            station_file: self.station_file.map(|file| &file.metadata),
+            station_file: self.station_file.and_then(|file| file.records_for(span)),
         };
         let outcome = combine::combine(inputs, context);
 
@@ -246,6 +247,12 @@ impl Job<'_> {
         let is_in_europe = tables::has_any_etrs89(&diagnostics);
         if self.frame.itrf.is_none() && is_in_europe {
             notes.push(Note::UnknownItrf);
+        }
+        if self
+            .station_file
+            .is_some_and(|file| file.records_for(id.span).is_none())
+        {
+            notes.push(Note::OldStationFile);
         }
         for note in notes {
             diagnostics.add_note(note.kind(), &note);
@@ -301,6 +308,7 @@ impl Note {
             Self::AllTheSame => "all-the-same",
             Self::OwnAgency { .. } => "own-agency",
             Self::UnknownItrf => "unknown-itrf",
+            Self::OldStationFile => "old-station-file",
         }
     }
 }
@@ -315,6 +323,10 @@ impl fmt::Display for Note {
                 f,
                 "{file} has our own agency's code; if it was combined from the other inputs, they \
                  count twice"
+            ),
+            Self::OldStationFile => f.write_str(
+                "the station file is older than the data, so the centres' equipment is compared \
+                 only with each other's",
             ),
             Self::UnknownItrf => f.write_str(
                 "the frame's ITRF version is not known, so there are no ETRS89 positions; state it \

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use nalgebra::DMatrix;
 
 use super::Product;
+use crate::combine::diagnostics::WarningKind;
 use crate::geodesy::MM_PER_M;
 use crate::sinex::{Estimated, GzipWriter, Output, Statistics};
 
@@ -91,6 +92,9 @@ fn comments(product: &Product) -> Vec<String> {
             }
         }
     }
+    let warnings = summary.diagnostics.warnings.iter();
+    let of_equipment = warnings.filter(|warning| warning.kind == WarningKind::Equipment);
+    comments.extend(of_equipment.map(|warning| format!("{}.", warning.text)));
     if let Some(why) = summary.suspicion() {
         comments.push(format!("SUSPECT: {why}. See the report."));
     }

@@ -19,9 +19,12 @@ pub struct Exclusion {
 impl Exclusion {
     /// Whether it takes this station out of this centre's solution.
     pub fn covers(&self, week: GpsWeek, centre: CentreCode, station: &KnownAs) -> bool {
-        self.weeks.contains(week)
-            && self.centre.is_none_or(|code| code == centre)
-            && self.station.is_none_or(|name| name.means(station))
+        self.touches(week, Some(centre)) && self.station.is_none_or(|name| name.means(station))
+    }
+
+    /// Whether it takes anything out of a solution of this week and centre.
+    pub fn touches(&self, week: GpsWeek, centre: Option<CentreCode>) -> bool {
+        self.weeks.contains(week) && (self.centre.is_none() || self.centre == centre)
     }
 
     /// The centre that it takes out of this week altogether, if it does.

@@ -1,5 +1,6 @@
 //! Bytes to a solution and back, with decompression.
 
+mod antenna;
 mod damage;
 mod document;
 mod error;
@@ -17,6 +18,7 @@ mod write;
 #[cfg(test)]
 pub mod tests;
 
+pub use antenna::AntennaName;
 pub use damage::{Damage, Loss};
 pub use document::*;
 pub use error::{Cause, Error, Fault};

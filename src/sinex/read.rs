@@ -192,11 +192,11 @@ impl Parser {
         }
         let line = decode_line(bytes);
         match self.place {
-            Place::BeforeHeader => self.header(&line),
             _ if line.starts_with('*') => {
                 records::statistics_in_comment(&line, &mut self.document.statistics);
                 Ok(())
             }
+            Place::BeforeHeader => self.header(&line),
             Place::BetweenBlocks => self.between_blocks(&line),
             Place::Inside(block) => self.inside(block, &line),
             Place::AfterEnd if line.starts_with("%=SNX") || title(&line, '+').is_some() => Err(
@@ -210,6 +210,14 @@ impl Parser {
     }
 
     fn header(&mut self, line: &str) -> Result<(), Cause> {
+        // Lists of breaks, models and equipment are passed around as bare blocks.
+        let is_bare = title(line, '+').is_some_and(|(name, _)| {
+            self.matrices == Matrices::Skip || Block::named(&name) == Block::Discontinuity
+        });
+        if is_bare {
+            self.place = Place::BetweenBlocks;
+            return self.between_blocks(line);
+        }
         if !line.trim_start().to_ascii_uppercase().starts_with("%=SNX") {
             return Err(Cause::NotSinex(line.chars().take(40).collect()));
         }

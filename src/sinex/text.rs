@@ -154,16 +154,19 @@ impl<'a> Text<'a> {
         self.cut
     }
 
-    /// Whether a SINEX header comes next. Fails on what cannot be any of our formats.
+    /// Whether a SINEX header comes next, or a list of breaks that has none. Fails on what cannot be any of our formats.
     pub fn starts_as_sinex(&mut self) -> Result<bool, Fault> {
         while self.end - self.start < 1024 && self.fill()? {}
         let head = self.buffer[self.start..self.end].trim_ascii_start();
         match head {
             [] | [CTRL_Z] if self.end - self.start < 1024 => Err(Cause::Empty.into()),
             [b'<', ..] => Err(Cause::Html.into()),
-            _ => Ok(head
-                .get(..5)
-                .is_some_and(|mark| mark.eq_ignore_ascii_case(b"%=SNX"))),
+            _ => {
+                let mut lines = head.split(|c| b"\r\n".contains(c)).map(<[u8]>::trim_ascii);
+                let first = lines.find(|line| !matches!(line, [] | [b'*', ..]));
+                let first = first.unwrap_or_default().to_ascii_uppercase();
+                Ok(first.starts_with(b"%=SNX") || first.starts_with(b"+SOLUTION/DISCONTINUITY"))
+            }
         }
     }
 

@@ -50,6 +50,7 @@ pub enum NoteKind {
     StationLost,
     OffTrajectory,
     LooselyTied,
+    Excluded,
     Frame,
 }
 

@@ -23,7 +23,7 @@ use super::sighting::{self, Evidence};
 use super::station::{Files, Station};
 use super::track::Point;
 use super::watch::{self, Prediction, Watched};
-use super::{settle, weeks};
+use super::{rejections, settle, weeks};
 use crate::breaks;
 use crate::combine::diagnostics::Check;
 use crate::geodesy::{
@@ -150,6 +150,8 @@ impl<'a> Followed<'a> {
         };
         let code = identity.code;
         station.learn(around.knowledge, last.row.xyz_m);
+        station.recent_weeks = recent.iter().map(|dated| dated.week).collect();
+        station.rejections = rejections::of_station(&recent);
         for id in around
             .knowledge
             .told
@@ -179,20 +181,16 @@ impl<'a> Followed<'a> {
         }))
     }
 
-    fn recent_weeks(&self) -> Vec<GpsWeek> {
-        self.recent.iter().map(|dated| dated.week).collect()
-    }
-
     fn last_row(&self) -> &StationRow {
         &self.recent[self.recent.len() - 1].row
     }
 
     fn refit(&mut self) -> Result<bool, Error> {
-        let recent = self.recent_weeks();
+        let recent = &self.station.recent_weeks;
         let mut of_events = Vec::from_iter(
             self.events
                 .iter()
-                .filter_map(|event| event.as_break(&recent)),
+                .filter_map(|event| event.as_break(recent)),
         );
         of_events.sort_by_key(|known| known.epoch);
         self.station.of_events = of_events;
@@ -304,7 +302,7 @@ impl<'a> Followed<'a> {
             code: self.code,
             listed: &self.station.listed,
             changes: &history.changes,
-            recent: &self.recent_weeks(),
+            recent: &self.station.recent_weeks,
             weeks_until,
             days: sound_days.map(day_point).collect(),
             weeks: weeks.iter().map(week_point).collect(),

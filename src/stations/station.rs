@@ -8,6 +8,7 @@ use super::error::Error;
 use super::history::{self, History, OfFrame};
 use super::identity::{Identity, Name};
 use super::knowledge::Knowledge;
+use super::rejections::Rejections;
 use super::rows::{OfficialRow, StationRow};
 use super::series::{Changes, Rows, Series};
 use crate::breaks::InFrame;
@@ -58,6 +59,9 @@ pub struct Station {
     changed_from: Option<GpsWeek>,
     /// The noon of its newest rapid day, if it is watched.
     pub last_day: Option<Epoch>,
+    /// Its last weeks, and the centres that they reject.
+    pub recent_weeks: Vec<GpsWeek>,
+    pub rejections: Vec<Rejections>,
 }
 
 impl Station {

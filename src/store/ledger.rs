@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::subject::Subject;
-use crate::geodesy::{Epoch, GpsWeek};
+use crate::geodesy::{Epoch, GpsWeek, StationCode};
 use crate::select::ProductId;
 use crate::series::SAME_JUMP_S;
 use crate::stations::{EventId, Kind, Name};
@@ -28,6 +28,7 @@ pub struct Ledger {
     /// As releases without events stored their jumps. [`Ledger::upgrade`] empties it.
     #[serde(skip_serializing)]
     jumps: BTreeMap<Name, Vec<EarlierJump>>,
+    pub cleared: Vec<Cleared>,
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
@@ -110,6 +111,14 @@ impl Ledger {
             .iter()
             .chain(self.set_aside.iter().map(|aside| &aside.letter))
     }
+}
+
+/// Weeks in which a station has wrong equipment, whose alert has ended since later weeks are right.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cleared {
+    pub station: StationCode,
+    pub first: GpsWeek,
+    pub last: GpsWeek,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -112,6 +112,9 @@ pub struct Caution {
     pub subject: String,
     pub suspect: bool,
     pub text: String,
+    /// Those that state wrong equipment.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub centres: Vec<CentreCode>,
 }
 
 /// The last comparison of a product's archived files with their checksums.

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::CentreCode;
+use crate::geodesy::{CentreCode, GpsWeek, StationCode};
 use crate::select::ProductId;
 use crate::stations::EventId;
 
@@ -13,6 +13,9 @@ use crate::stations::EventId;
 pub enum Subject {
     /// What a check of the product found, about a centre, some stations or a kind of note.
     Caution(Topic, ProductId, String),
+    /// Wrong equipment that lasts, with its first week.
+    Equipment(GpsWeek, StationCode),
+    Rejected(CentreCode, StationCode),
     Outliers(ProductId),
     Failed(ProductId),
     Overdue(ProductId),
@@ -48,14 +51,16 @@ pub enum Topic {
     Unconfirmed,
     WeakDatum,
     StationDisputed,
+    Equipment,
 }
 
 impl Topic {
-    const ALL: [Self; 4] = [
+    const ALL: [Self; 5] = [
         Self::FileDistrusted,
         Self::Unconfirmed,
         Self::WeakDatum,
         Self::StationDisputed,
+        Self::Equipment,
     ];
 
     fn key(self) -> &'static str {
@@ -64,6 +69,7 @@ impl Topic {
             Self::Unconfirmed => "unconfirmed",
             Self::WeakDatum => "weak-datum",
             Self::StationDisputed => "station-disputed",
+            Self::Equipment => "equipment",
         }
     }
 }
@@ -72,6 +78,8 @@ impl From<Subject> for String {
     fn from(subject: Subject) -> Self {
         match subject {
             Subject::Caution(topic, id, about) => format!("{}/{}/{about}", topic.key(), id.key()),
+            Subject::Equipment(week, station) => format!("equipment-since/{week}/{station}"),
+            Subject::Rejected(centre, station) => format!("centre-rejected/{centre}/{station}"),
             Subject::Outliers(id) => format!("outliers/{}", id.key()),
             Subject::Failed(id) => format!("week-failed/{}", id.key()),
             Subject::Overdue(id) => format!("week-overdue/{}", id.key()),
@@ -111,6 +119,14 @@ fn read(key: &str) -> Option<Subject> {
         slashes.find_map(|(at, _)| Some((ProductId::from_key(&rest[..at])?, &rest[at + 1..])))
     };
     Some(match (kind, rest) {
+        ("equipment-since", _) => {
+            let (id, station) = product_and_more()?;
+            Subject::Equipment(id.week(), station.parse().ok()?)
+        }
+        ("centre-rejected", _) => {
+            let (centre, station) = rest.split_once('/')?;
+            Subject::Rejected(centre.parse().ok()?, station.parse().ok()?)
+        }
         ("outliers", _) => Subject::Outliers(ProductId::from_key(rest)?),
         ("week-failed", _) => Subject::Failed(ProductId::from_key(rest)?),
         ("week-overdue", _) => Subject::Overdue(ProductId::from_key(rest)?),
@@ -150,6 +166,9 @@ mod tests {
             "unconfirmed/rapid/2297/3/",
             "weak-datum/daily/0900/0/DE01, FR01",
             "station-disputed/0900/WTZR_A",
+            "equipment/2297/WTZR",
+            "equipment-since/0900/WTZR",
+            "centre-rejected/BKG/WTZR",
             "outliers/2297",
             "week-failed/daily/2297/6",
             "week-overdue/2297",

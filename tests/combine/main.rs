@@ -11,6 +11,7 @@ mod outside_europe;
 mod post_seismic;
 mod product_files;
 mod reading;
+mod references;
 mod report_faults;
 mod shared_data;
 mod simulated;

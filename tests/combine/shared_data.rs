@@ -23,7 +23,7 @@ fn pairs(list: &[Value]) -> BTreeSet<[String; 2]> {
 }
 
 impl SharedWeek {
-    fn new(week: u16, method: &str) -> Self {
+    fn new(week: u16, flags: &[&str]) -> Self {
         let dir = shared(&format!("weeks/{week}"));
         let frame = if week == 1227 {
             shared(ITRF2000)
@@ -31,7 +31,7 @@ impl SharedWeek {
             dir.join("frame.ssc")
         };
         let (inputs, truth) = (solutions(&dir), read_json(&dir.join("truth.json")));
-        let product = Product::by(method, &frame, &inputs);
+        let product = Product::new(&frame, &inputs, flags);
         assert_eq!(product.list("centres").len(), inputs.len());
         assert!(
             pairs(product.list("rejected"))
@@ -98,7 +98,11 @@ fn free_solutions_match_the_independent_ones() {
 #[test]
 #[ignore = "needs ../shared"]
 fn a_real_week_on_itrf2000_matches_the_independent_result() {
-    let product = Product::by("three-step", &shared(ITRF2000), &[solution("BKG08457.SNX")]);
+    let product = Product::new(
+        &shared(ITRF2000),
+        &[solution("BKG08457.SNX")],
+        ["--classical"],
+    );
     assert!(
         largest_difference_mm(
             &product.positions(),
@@ -114,7 +118,7 @@ fn a_real_week_on_itrf2000_matches_the_independent_result() {
 #[test]
 #[ignore = "needs ../shared"]
 fn week_1227_matches_the_independent_result_and_the_paper_s_correlations() {
-    let SharedWeek { product, .. } = SharedWeek::new(1227, "three-step");
+    let SharedWeek { product, .. } = SharedWeek::new(1227, &["--classical"]);
     assert!(
         largest_difference_mm(
             &product.positions(),
@@ -158,7 +162,7 @@ fn three_step_is_as_accurate_as_the_independent_version() {
         (2297, [0.47, 0.47, 1.70], 16),
         (2298, [0.84, 0.66, 3.59], 3),
     ] {
-        let week = SharedWeek::new(number, "three-step");
+        let week = SharedWeek::new(number, &["--classical"]);
         assert!(
             week.rms_mm()
                 .iter()
@@ -166,6 +170,11 @@ fn three_step_is_as_accurate_as_the_independent_version() {
                 .all(|(found, expected)| (found / expected - 1.0).abs() < 0.1)
         );
         assert_eq!(week.product.list("large_offsets").len(), large);
+        let checked_mm = SharedWeek::new(number, &[]).rms_mm();
+        assert!(
+            length(checked_mm) < 1.05 * length(expected_mm),
+            "{checked_mm:?}"
+        );
     }
 }
 
@@ -177,7 +186,7 @@ fn joint_reaches_the_independent_version_and_lets_moved_references_go() {
         (2297, [0.35, 0.38, 1.19]),
         (2298, [0.84, 0.67, 3.33]),
     ] {
-        let week = SharedWeek::new(number, "joint");
+        let week = SharedWeek::new(number, &["--method", "joint"]);
         assert!(
             length(week.rms_mm()) <= 1.05 * length(floor_mm),
             "{number}: {:?}",
@@ -299,4 +308,73 @@ fn frames_of_different_formats_agree_with_each_other() {
             compared["fit"]
         );
     }
+}
+
+fn with_station_file(frame: &str, input: &str) -> Product {
+    let dir = TempDir::new().unwrap();
+    let settings = dir.path().join("strict.toml");
+    fs::write(&settings, "[combination]\nreject-metadata-mismatch = true").unwrap();
+    let logged = shared("data/station-files/igs.snx");
+    let flags = ["--station-file", flag(&logged), "--config", flag(&settings)];
+    Product::new(&shared(frame), &[solution(input)], flags)
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_antenna_names_of_1996_are_those_of_today_s_station_file() {
+    let product = with_station_file(ITRF2000, "BKG08457.SNX");
+    let mismatches = product.list("metadata_mismatches");
+    assert!(
+        mismatches.iter().all(|one| one["item"] != "antenna"),
+        "{mismatches:?}"
+    );
+    assert_eq!(product.list("stations").len(), 13, "{mismatches:?}");
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_station_file_that_is_older_than_the_data_is_one_note() {
+    let product = with_station_file("data/frames/ITRF2014_GNSS.SSC.txt", "jpl22290.snx");
+    assert_eq!(product.list("metadata_mismatches"), [""; 0]);
+    assert!(product.has_note("old-station-file"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn bernese_s_minimum_constraint_is_read_as_if_its_a_priori_matrix_were_not_there() {
+    let (file, dir) = (
+        shared("data/refused/F1_162080.SNX"),
+        TempDir::new().unwrap(),
+    );
+    let text = fs::read_to_string(&file).unwrap();
+    let (head, _) = text.split_once("+SOLUTION/MATRIX_APRIORI").unwrap();
+    let free_positions = |text: String| {
+        fs::write(dir.path().join("F1.SNX"), text).unwrap();
+        let found = inspect(&dir.path().join("F1.SNX"));
+        assert_eq!(found["combinable"], true, "{found}");
+        json_positions(&found["free_positions"])
+    };
+    let without = free_positions(format!("{head}%ENDSNX\n"));
+    let in_every_sigma = format!("{head}%ENDSNX\n").replace(" .000000E+00", " .700000E-04");
+    for text in [text.clone(), in_every_sigma] {
+        assert_eq!(free_positions(text), without);
+    }
+    assert!(
+        inspect(&file)["warnings"]
+            .to_string()
+            .contains("minimum constraint")
+    );
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_list_of_breaks_needs_no_header() {
+    let list = shared("data/refused/disconts20201205.snx");
+    assert_eq!(inspect(&list)["kind"], "discontinuity list");
+    let product = Product::new(
+        &shared("data/frames/ITRF2014_GNSS.SSC.txt"),
+        &[solution("STR1AUSPOS.SNX")],
+        ["--discontinuities", flag(&list)],
+    );
+    assert_eq!(product.station("ALIC").unwrap()["solution_number"], 2);
 }

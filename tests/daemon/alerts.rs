@@ -34,7 +34,7 @@ fn the_outlier_alarm_tells_bad_weeks_from_a_hundred_quiet_ones() {
 }
 
 #[test]
-fn a_centre_that_is_aligned_a_little_off_raises_no_alarm() {
+fn a_centre_that_its_references_would_align_badly_raises_no_alarm() {
     let mut rig = Rig::empty(1250, 1259);
     let network =
         "--itrf ITRF2000 --stations 150 --centres 14 --growth 900-1302 --antenna-change 30@1200";
@@ -44,16 +44,7 @@ fn a_centre_that_is_aligned_a_little_off_raises_no_alarm() {
     rig.weeks.1 = 1260;
     rig.once();
     let summary = rig.summary(1260);
-    let loses_half = |centre: &serde_json::Value| {
-        2 * centre["rejected"].as_u64().unwrap() > centre["stations"].as_u64().unwrap()
-    };
-    assert!(
-        summary["centres"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .any(loses_half)
-    );
+    assert_says(&summary["centres"].to_string(), &["aligned-with-others"]);
     rig.expect_no_mail();
 }
 

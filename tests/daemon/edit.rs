@@ -37,15 +37,14 @@ pub fn hide_constraints(file: &Path) {
     });
 }
 
-/// Adds to X of each station what `shift_m` gives for its code and its number in the file.
-pub fn shift_x(file: &Path, shift_m: impl Fn(&str, usize) -> f64) {
+/// Adds to each coordinate what `shift_m` gives for its row and its value.
+fn shift(file: &Path, shift_m: impl Fn(&str, f64) -> f64) {
     let shift = |row: &str| {
-        if &row[7..11] != "STAX" {
-            return row.to_owned();
+        let value_m = row[47..68].trim().parse::<f64>().unwrap();
+        match shift_m(row, value_m) {
+            0.0 => row.to_owned(),
+            shift_m => format!("{}{:21.8}{}", &row[..47], value_m + shift_m, &row[68..]),
         }
-        let number = row[..6].trim().parse::<usize>().unwrap() / 3;
-        let x_m = row[47..68].trim().parse::<f64>().unwrap() + shift_m(&row[14..18], number);
-        format!("{}{x_m:21.8}{}", &row[..47], &row[68..])
     };
     rewrite(file, |text| {
         map_rows(
@@ -54,6 +53,30 @@ pub fn shift_x(file: &Path, shift_m: impl Fn(&str, usize) -> f64) {
             shift,
         )
     });
+}
+
+/// Adds to X of each station what `shift_m` gives for its code and its number in the file.
+pub fn shift_x(file: &Path, shift_m: impl Fn(&str, usize) -> f64) {
+    shift(file, |row, _| match &row[7..11] {
+        "STAX" => shift_m(&row[14..18], row[..6].trim().parse::<usize>().unwrap() / 3),
+        _ => 0.0,
+    });
+}
+
+pub fn shift_up(file: &Path, stations: &[&str], up_m: f64) {
+    const EARTH_RADIUS_M: f64 = 6.365e6;
+    shift(file, |row, value_m| {
+        f64::from(stations.contains(&&row[14..18])) * up_m * value_m / EARTH_RADIUS_M
+    });
+}
+
+/// From the simulator's 50 mm to 62 mm.
+pub fn raise_eccentricity(file: &Path, station: &str) {
+    let raised = |row: &str| match &row[1..5] == station {
+        true => row.replace("0.0500", "0.0620"),
+        false => row.to_owned(),
+    };
+    rewrite(file, |text| map_rows(&text, "SITE/ECCENTRICITY", raised));
 }
 
 /// Gives a station's antenna a serial number.

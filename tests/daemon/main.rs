@@ -9,6 +9,7 @@ mod crashes;
 mod days;
 mod distrust;
 mod edit;
+mod equipment;
 mod events;
 mod events_at_random;
 mod exclusion_lists;

@@ -62,7 +62,7 @@ impl Rig {
         let archive = project("tests/daemon").join(archive);
         succeed(
             Command::new("tar")
-                .arg("-xzf")
+                .arg("-xf")
                 .arg(archive)
                 .arg("-C")
                 .arg(self.path("")),

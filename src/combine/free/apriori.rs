@@ -12,6 +12,10 @@ use crate::sinex::{Document, Fault, Form, Kind, Parameter};
 
 /// Printed variances differ by a few per cent at most, so one below this share is really smaller.
 const CLEARLY_BELOW: f64 = 0.9;
+/// A constraint that is looser than this sets no datum.
+const LOOSEST_DATUM_M: f64 = 0.01;
+/// Two variances may differ by this factor and be the same but for a variance factor.
+const SAME_VARIANCE_RATIO: f64 = 4.0;
 /// Half the last of the fifteen digits of a coordinate.
 const PRINTED_ROUNDING_M: f64 = 5e-9;
 /// Magnified by the removal of a constraint, that rounding gets a note from the first size, and
@@ -226,13 +230,14 @@ impl<'a> Apriori<'a> {
         Ok(weight)
     }
 
+    pub fn is_from_bernese(&self) -> bool {
+        let software = self.document.software();
+        software.is_some_and(|name| name.to_ascii_uppercase().contains("BERNESE"))
+    }
+
     /// Bernese scales its covariances by the variance factor, but not its a priori sigmas.
     fn sigma_factor(&self) -> f64 {
-        let bernese = self
-            .document
-            .software()
-            .is_some_and(|name| name.to_ascii_uppercase().contains("BERNESE"));
-        let scaled = bernese && self.document.normal_matrix.is_none();
+        let scaled = self.is_from_bernese() && self.document.normal_matrix.is_none();
         self.document
             .statistics
             .variance_factor
@@ -263,6 +268,38 @@ impl<'a> Apriori<'a> {
 }
 
 impl Weight {
+    /// Bernese writes the sigma of a condition on the network's mean as if it held stations, at
+    /// times only the last. The covariance shows that the mean is held so firmly, and they are not.
+    /// This drops such a weight, since a minimum constraint bends nothing.
+    pub fn drop_if_of_the_mean(
+        &mut self,
+        total: &DMatrix<f64>,
+        variances_m2: Option<&[f64]>,
+        is_from_bernese: bool,
+    ) -> Option<FileNote> {
+        let held = (0..self.variances.len()).filter(|&k| self.variances[k] > 0.0);
+        let held = Vec::from_iter(held.filter(|&k| self.variances[k] < LOOSEST_DATUM_M.powi(2)));
+        let stated_m2 = self.variances[*held.first()?];
+        let resistance = |k: usize| total.column(k).iter().skip(k % 3).step_by(3).sum::<f64>();
+        let is_contradicted = |&k: &usize| match (held.len(), variances_m2) {
+            (..=3, _) => 2.0 * resistance(k) * self.variances[k] < 1.0,
+            (_, Some(estimated)) => {
+                is_from_bernese && self.variances[k] < CLEARLY_BELOW * estimated[k]
+            }
+            (_, None) => false,
+        };
+        let mean_m2 = || 3.0 / (0..total.nrows()).map(resistance).sum::<f64>();
+        let is_of_the_mean = held.iter().any(is_contradicted)
+            && (1.0 / SAME_VARIANCE_RATIO..SAME_VARIANCE_RATIO).contains(&(mean_m2() / stated_m2));
+        is_of_the_mean.then(|| {
+            self.matrix.fill(0.0);
+            self.variances.fill(0.0);
+            FileNote::MinimumConstraint {
+                sigma_mm: MM_PER_M * stated_m2.sqrt(),
+            }
+        })
+    }
+
     /// Observations can only make an estimate better than its constraint. And a very tight
     /// constraint magnifies the rounding of the printed estimate when it is removed.
     pub fn check_against(

@@ -32,7 +32,12 @@ pub fn from_covariance(
     let (stations, rows) = stations::collect(document, &document.estimates, matrix, notes)?;
     let (total_weight, variances_m2) = matrices::total_weight(matrix, &document.estimates, &rows)?;
     let apriori = Apriori::new(document, &document.estimates, notes);
-    let apriori_weight = apriori.weight(&rows)?;
+    let mut apriori_weight = apriori.weight(&rows)?;
+    let minimum = apriori_weight.drop_if_of_the_mean(
+        &total_weight,
+        variances_m2.as_deref(),
+        apriori.is_from_bernese(),
+    );
     apriori_weight.check_against(&total_weight, variances_m2.as_deref(), &rows, notes)?;
     let inner = inner::Constraints::stated(&apriori, &rows)?;
 
@@ -45,9 +50,8 @@ pub fn from_covariance(
         was_held |= matters;
     }
     let states_none = apriori_weight.matrix.diagonal().amax() == 0.0 && inner.is_none();
-    if document.header.constraint < 2 && states_none {
-        notes.push(FileNote::NoStatedConstraints);
-    }
+    let is_unstated = document.header.constraint < 2 && states_none;
+    notes.extend(minimum.or(is_unstated.then_some(FileNote::NoStatedConstraints)));
 
     let constrained = NormalMatrix {
         parameters: stations.into(),

@@ -152,6 +152,7 @@ pub fn unconstrain(document: Document, settings: &Settings) -> Result<FreeSoluti
         &stations,
         equations.normal.values,
         equations.right,
+        settings,
     )
     .map_err(with_hole)?;
     if let Some(hole) = hole.filter(|_| was_held || repair.is_some()) {

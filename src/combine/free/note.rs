@@ -21,6 +21,9 @@ pub enum FileNote {
         distance_m: f64,
     },
     NoStatedConstraints,
+    MinimumConstraint {
+        sigma_mm: f64,
+    },
     UnmatchedApriori {
         count: usize,
         first: Kind,
@@ -68,6 +71,7 @@ impl FileNote {
             Self::Repaired { .. } => "repaired",
             Self::Stray { .. } => "stray-station",
             Self::NoStatedConstraints => "no-stated-constraints",
+            Self::MinimumConstraint { .. } => "minimum-constraint",
             Self::UnmatchedApriori { .. } => "unmatched-apriori",
             Self::AbsurdApriori { .. } => "absurd-apriori",
             Self::TightConstraints { .. } => "tight-constraints",
@@ -127,6 +131,11 @@ impl fmt::Display for FileNote {
             Self::NoStatedConstraints => f.write_str(
                 "its header says that it is constrained, but it states no constraints on \
                  positions, so none were removed",
+            ),
+            Self::MinimumConstraint { sigma_mm } => write!(
+                f,
+                "its a priori errors of {sigma_mm:.2} mm hold no station, but the network's mean; \
+                 they are read as a minimum constraint, which bends nothing and stays in"
             ),
             Self::UnmatchedApriori { count, first } => write!(
                 f,

@@ -6,7 +6,7 @@ use super::hidden::{self, Hidden, Release, Unremovable};
 use super::repair::{self, Derivation};
 use super::{Defect, FileNote, FreeStation};
 use crate::adjust::linalg::{self, Cholesky};
-use crate::combine::fit;
+use crate::combine::{Settings, fit};
 use crate::geodesy::{StationCode, Xyz};
 use crate::sinex::{Document, Fault};
 
@@ -48,6 +48,7 @@ pub fn solve(
     stations: &[FreeStation],
     normal: DMatrix<f64>,
     right: DVector<f64>,
+    settings: &Settings,
 ) -> Result<Solved, Fault> {
     let released = |release: Release| -> Result<(Solved, Held), Fault> {
         let (solved, _) = positions(stations, release.normal, &release.right, Derivation::Freed)?;
@@ -59,7 +60,11 @@ pub fn solve(
             },
         ))
     };
-    let possible = match hidden::examine(document, stations, &normal, &right) {
+    let hidden = match settings.checks {
+        true => hidden::examine(document, stations, &normal, &right),
+        false => Hidden::None,
+    };
+    let possible = match hidden {
         Hidden::None => None,
         Hidden::Possible(release) => released(release).ok(),
         Hidden::Certain(release) => {

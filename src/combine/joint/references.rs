@@ -1,22 +1,22 @@
-//! Step 6: screens the reference stations, and finds minimum constraints on those that pass.
+//! Step 6: minimum constraints on the reference stations.
 //!
 //! The constraints are the generalised least-squares ones. They weigh each reference by the full
 //! covariance of our positions and by the frame's errors, and leave the network's shape alone.
 
 use nalgebra::{DMatrix, Matrix3};
 
+use crate::adjust::Estimate;
 use crate::adjust::linalg::{self, Cholesky};
-use crate::adjust::{Estimate, robust};
 use crate::combine::disputes::Disputes;
 use crate::combine::fit::{self, Tie};
 use crate::combine::groups::Group;
 use crate::combine::index::StationId;
 use crate::combine::network::Network;
 use crate::combine::{Settings, datum};
-use crate::geodesy::{MM_PER_M, NeuMm, Xyz, local_axes};
+use crate::geodesy::{MM_PER_M, Xyz, local_axes};
 
 /// Of the unmodelled variance. The weights barely change after these.
-const REFINEMENTS: usize = 3;
+const REFINEMENTS: usize = 4;
 /// Stands for our own errors in the first, robust fit, so that no one station can rule it.
 const ROUGH_VARIANCE_M2: f64 = 9e-6;
 
@@ -62,14 +62,7 @@ pub fn choose(
     }
     let candidates = near_a_robust_fit(candidates, settings)?;
 
-    let ours_m2 = Weights::own_errors_m2(&candidates, combined, settings).1;
-    let mut unmodelled = Unmodelled::from_medians(&candidates, &ours_m2, settings);
-    let passed = screen(
-        &candidates,
-        Weights::new(&candidates, unmodelled, combined, settings)?,
-        settings,
-    );
-    let candidates = linalg::pick(&candidates, &passed);
+    let mut unmodelled = Unmodelled::USUAL;
     for _ in 0..REFINEMENTS {
         let weights = Weights::new(&candidates, unmodelled, combined, settings)?;
         unmodelled = unmodelled.refined(&candidates, &weights);
@@ -133,28 +126,16 @@ struct Weights {
 }
 
 impl Weights {
-    /// The Helmert directions, and our covariance without them.
-    fn own_errors_m2(
-        candidates: &[Candidate],
-        combined: &Estimate<StationId>,
-        settings: &Settings,
-    ) -> (DMatrix<f64>, DMatrix<f64>) {
-        let stations = Vec::from_iter(candidates.iter().map(|c| c.station));
-        let basis = datum::basis(
-            &Vec::from_iter(candidates.iter().map(|c| c.position_m)),
-            settings.helmert,
-        );
-        let ours_m2 = datum::datum_free_m2(&combined.covariance_of(&stations), &basis);
-        (basis, ours_m2)
-    }
-
     fn new(
         candidates: &[Candidate],
         unmodelled: Unmodelled,
         combined: &Estimate<StationId>,
         settings: &Settings,
     ) -> Option<Self> {
-        let (basis, mut total_m2) = Self::own_errors_m2(candidates, combined, settings);
+        let stations = Vec::from_iter(candidates.iter().map(|c| c.station));
+        let positions_m = Vec::from_iter(candidates.iter().map(|c| c.position_m));
+        let basis = datum::basis(&positions_m, settings.helmert);
+        let mut total_m2 = datum::datum_free_m2(&combined.covariance_of(&stations), &basis);
         unmodelled.add_to(&mut total_m2, candidates);
         let mut matrix = Cholesky::new(total_m2).ok()?.into_inverse();
         let weighted = linalg::transposed_product(&basis, &matrix);
@@ -186,29 +167,7 @@ impl Unmodelled {
     };
     const USUAL_DOF: f64 = 4.0;
 
-    /// For screening: enough to explain the median residual, and never less than usual.
-    fn from_medians(candidates: &[Candidate], ours_m2: &DMatrix<f64>, settings: &Settings) -> Self {
-        /// The median of χ² with one degree of freedom.
-        const CHI2_MEDIAN: f64 = 0.455;
-        let excess_m2 = |(k, candidate): (usize, &Candidate)| {
-            let axes = local_axes(&candidate.position_m);
-            let stated_m2 =
-                axes * (linalg::block(ours_m2, k) + candidate.frame_m2) * axes.transpose();
-            (axes * candidate.difference_m).map(|m| m * m / CHI2_MEDIAN) - stated_m2.diagonal()
-        };
-        let excess_m2: Vec<Xyz> = candidates.iter().enumerate().map(excess_m2).collect();
-        // An L1 fit makes as many residuals zero as it has parameters.
-        let middle =
-            0.5 + (settings.helmert.parameters() as f64 / (6 * candidates.len()) as f64).min(0.2);
-        let horizontal_m2 = robust::quantile(excess_m2.iter().flat_map(|m2| [m2.x, m2.y]), middle);
-        let vertical_m2 = robust::quantile(excess_m2.iter().map(|m2| m2.z), middle);
-        Self {
-            horizontal_m2: horizontal_m2.unwrap_or(0.0).max(Self::USUAL.horizontal_m2),
-            vertical_m2: vertical_m2.unwrap_or(0.0).max(Self::USUAL.vertical_m2),
-        }
-    }
-
-    /// One step of restricted maximum likelihood, on stations that have passed the screening.
+    /// One step of restricted maximum likelihood.
     fn refined(self, candidates: &[Candidate], weights: &Weights) -> Self {
         let weighted = weighted_differences(candidates, &weights.of_residuals);
         let (mut seen, mut expected) = (Xyz::zeros(), Xyz::zeros());
@@ -252,32 +211,4 @@ impl Unmodelled {
 fn weighted_differences(candidates: &[Candidate], weight: &DMatrix<f64>) -> Vec<Xyz> {
     let differences_m = Vec::from_iter(candidates.iter().map(|c| c.difference_m));
     linalg::unflatten(&linalg::apply(weight, &linalg::flatten(&differences_m)))
-}
-
-/// Drops the station that fails the leave-one-out test worst, until none fails.
-fn screen(candidates: &[Candidate], weights: Weights, settings: &Settings) -> Vec<usize> {
-    let mut matrix = weights.of_residuals;
-    let mut passed = Vec::from_iter(0..candidates.len());
-    while passed.len() > settings.min_reference_stations {
-        let weighted = weighted_differences(candidates, &matrix);
-        let failures = passed.iter().filter_map(|&k| {
-            let factor = linalg::block(&matrix, k).cholesky()?;
-            let offset_m = factor.solve(&weighted[k]);
-            let statistic = offset_m.dot(&weighted[k]);
-            (statistic > settings.reference_chi2
-                && settings
-                    .can_be_outlier(NeuMm::from_offset(&offset_m, &candidates[k].position_m)))
-            .then_some((statistic, k, factor))
-        });
-        let Some((_, worst, factor)) = failures.max_by(|a, b| a.0.total_cmp(&b.0)) else {
-            break;
-        };
-        let mut removed = matrix.rows(3 * worst, 3).into_owned();
-        factor
-            .l()
-            .solve_lower_triangular_mut(&mut removed.fixed_rows_mut::<3>(0));
-        linalg::add_gram(&mut matrix, -1.0, &removed);
-        passed.retain(|&k| k != worst);
-    }
-    passed
 }

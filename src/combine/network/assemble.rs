@@ -11,7 +11,7 @@ use crate::adjust::robust;
 use crate::combine::error::LeftOut;
 use crate::combine::index::ByStation;
 use crate::combine::{Context, Error, Input};
-use crate::geodesy::{DAY_S, Epoch, Interval, Span, Xyz, assumed_velocity_m_per_y};
+use crate::geodesy::{CentreCode, DAY_S, Epoch, Interval, Span, Xyz, assumed_velocity_m_per_y};
 
 /// One side of a monument's breaks. Most monuments have one part.
 struct Part<'a> {
@@ -19,7 +19,7 @@ struct Part<'a> {
     /// From 1.
     number: u32,
     entries: Vec<Entry<'a>>,
-    equipment: History,
+    equipment: Vec<(CentreCode, History)>,
 }
 
 /// `inputs` are in the order of their centres and days, and so are the solutions.
@@ -172,6 +172,7 @@ fn add_station(
         velocity_m_per_y: in_frame
             .and_then(|frame| frame.velocity_m_per_y)
             .or(plate_motion),
-        equipment,
+        stated_equipment: equipment,
+        equipment: History::default(),
     });
 }

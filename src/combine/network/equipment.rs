@@ -4,7 +4,9 @@ use super::{Entry, Matched, Network, core_of, hull};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
 use crate::combine::{Context, Settings};
 use crate::geodesy::{Agreement, CentreCode, Epoch, Interval, MonumentName, NeuMm, Xyz};
-use crate::sinex::{Antenna, Eccentricity, Metadata, Receiver, Site, SiteId, SiteRecord};
+use crate::sinex::{
+    Antenna, AntennaName, Eccentricity, Metadata, Receiver, Site, SiteId, SiteRecord,
+};
 
 /// One source's records of one station.
 #[derive(Clone, Debug, Default)]
@@ -110,7 +112,7 @@ impl History {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Item {
+pub(super) enum Item {
     Receiver,
     Antenna,
     Radome,
@@ -118,14 +120,18 @@ enum Item {
 }
 
 impl Item {
-    const ALL: [(Self, &str); 4] = [
+    pub const ALL: [(Self, &str); 4] = [
         (Self::Receiver, "receiver"),
         (Self::Antenna, "antenna"),
         (Self::Radome, "radome"),
         (Self::Eccentricity, "eccentricity"),
     ];
 
-    fn text(self, equipment: &Equipment) -> Option<String> {
+    pub fn moves_position(self) -> bool {
+        self != Self::Receiver
+    }
+
+    pub fn text(self, equipment: &Equipment) -> Option<String> {
         match self {
             Self::Receiver => equipment.receiver.clone(),
             Self::Antenna => equipment.antenna.clone(),
@@ -136,11 +142,14 @@ impl Item {
 
     /// `None` if either does not state it.
     fn agrees(self, a: &Equipment, b: &Equipment, settings: &Settings) -> Option<bool> {
-        let same = |a: &Option<String>, b: &Option<String>| Some(a.as_ref()? == b.as_ref()?);
+        let [antenna, other] = [a, b].map(|equipment| {
+            let [model, radome] = [&equipment.antenna, &equipment.radome].map(Option::as_deref);
+            AntennaName::new(model.unwrap_or_default(), radome.unwrap_or_default())
+        });
         match self {
-            Self::Receiver => same(&a.receiver, &b.receiver),
-            Self::Antenna => same(&a.antenna, &b.antenna),
-            Self::Radome => same(&a.radome, &b.radome),
+            Self::Receiver => Some(a.receiver.as_ref()? == b.receiver.as_ref()?),
+            Self::Antenna => antenna.has_model_of(other),
+            Self::Radome => antenna.has_radome_of(other),
             Self::Eccentricity => {
                 let mut pairs = a
                     .eccentricity_mm?
@@ -164,6 +173,10 @@ pub(super) fn antenna_differs(a: &Equipment, b: &Equipment, settings: &Settings)
     [Item::Antenna, Item::Eccentricity]
         .iter()
         .any(|item| item.agrees(a, b, settings) == Some(false))
+}
+
+pub(super) fn agree_on_all_that_moves(a: &Equipment, b: &Equipment, settings: &Settings) -> bool {
+    !antenna_differs(a, b, settings) && Item::Radome.agrees(a, b, settings) != Some(false)
 }
 
 /// A change of antenna between daily files is a break, and costs the station to every centre that
@@ -240,15 +253,15 @@ struct Statement {
     faults: usize,
 }
 
-/// Reports each centre that differs, removes it if the settings say so, and returns the records of
-/// the centre that is most in line.
+/// Reports each centre that differs, removes it if the settings say so, and returns each centre's
+/// records, those that are most in line first.
 pub(super) fn check(
     monument: &Matched<'_>,
     label: &str,
     entries: &mut Vec<Entry<'_>>,
     context: Context<'_>,
     network: &mut Network,
-) -> History {
+) -> Vec<(CentreCode, History)> {
     let (settings, data) = (
         context.settings,
         hull(entries.iter().map(|entry| entry.station.data)),
@@ -318,11 +331,9 @@ pub(super) fn check(
             .filter(|(item, _)| item.text(&statement.states[0]).is_none())
             .count()
     };
-    statements
-        .into_iter()
-        .min_by_key(|statement| (statement.faults, unstated(statement)))
-        .map(|statement| statement.history)
-        .unwrap_or_default()
+    statements.sort_by_cached_key(|statement| (statement.faults, unstated(statement)));
+    let stated = statements.into_iter();
+    stated.map(|one| (one.centre, one.history)).collect()
 }
 
 /// If `suspect` differs: what is expected, who says so, and whether they outweigh it.

@@ -8,6 +8,7 @@ mod identity;
 mod reference;
 mod site_blocks;
 mod solution;
+mod wrong_equipment;
 
 use super::diagnostics::{Excluded, MetadataMismatch};
 use super::finding::{Cause, Finding};
@@ -22,7 +23,8 @@ use crate::sinex::{PhaseCentre, Site};
 pub use assemble::assemble;
 pub use equipment::History;
 pub use site_blocks::metadata;
-pub use solution::{CentreSolution, Origin, Solution};
+pub use solution::{CentreSolution, Origin};
+pub use wrong_equipment::Contradiction;
 
 pub struct Network {
     pub epoch: Epoch,
@@ -53,6 +55,8 @@ pub struct Station {
     /// False where the settings say `not-reference`.
     pub may_be_reference: bool,
     pub velocity_m_per_y: Option<Xyz>,
+    /// By each of its centres, and as it is published.
+    pub stated_equipment: Vec<(CentreCode, History)>,
     pub equipment: History,
 }
 

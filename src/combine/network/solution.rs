@@ -30,8 +30,6 @@ pub struct Origin {
     pub findings: Vec<Finding>,
     /// Whether its own matrix was distrusted, and replaced.
     pub has_ordinary_matrix: bool,
-    /// Stations that only this centre has far from the frame, and is not aligned on.
-    pub not_reference: Vec<StationId>,
 }
 
 pub struct CentreSolution {
@@ -180,7 +178,6 @@ fn origin(own: &[Contribution<'_>], network: &Network) -> Origin {
         notes,
         findings: Vec::from_iter(hidden_constraints(own)),
         has_ordinary_matrix: solutions().any(|solution| solution.has_ordinary_matrix),
-        not_reference: Vec::new(),
     }
 }
 

@@ -5,7 +5,8 @@ use crate::combine::centre::{self, Centre, Status};
 use crate::combine::diagnostics::{CentreReport, Outlier};
 use crate::combine::explain::explain;
 use crate::combine::fit::{self, Tie};
-use crate::combine::index::{Row, SolutionId};
+use crate::combine::index::{ByRow, ByStation, Row, SolutionId};
+use crate::combine::network::Network;
 use crate::combine::settings::HelmertModel;
 use crate::geodesy::{NeuMm, Xyz};
 
@@ -26,7 +27,7 @@ impl Results<'_> {
             reports.push(CentreReport {
                 code: centre.code(),
                 stations: centre.stations().len(),
-                reference_stations: centre.references.len(),
+                reference_stations: centre.references,
                 helmert: centre.fit.helmert.rounded(),
                 helmert_sigma: centre.fit.sigma().rounded(),
                 scale_factor: significant(centre.scale),
@@ -68,23 +69,12 @@ impl Results<'_> {
     /// Both outlier tests scale with the week's own scatter. This count has a fixed yardstick.
     pub(super) fn large_offsets(&self) -> Vec<Outlier> {
         let mut outliers = Vec::new();
-        for (id, centre) in self.adjustment.centres.iter_enumerated() {
-            let positions_m = self.network.positions_m(centre.stations());
-            let mut ties = Vec::new();
-            for (position_m, residual_m) in positions_m
-                .into_iter()
-                .zip(centre.residuals_m(&self.adjustment.combined.values))
-            {
-                ties.push(Tie::unweighted(position_m, -residual_m));
-            }
-            let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
-            for (row, tie) in centre.stations().keys().zip(&ties) {
-                let offset_m = tie.residual_m(helmert);
-                if self
-                    .settings
-                    .is_large_offset(NeuMm::from_offset(&offset_m, &tie.position_m))
-                {
-                    outliers.push(self.outlier(SolutionId { centre: id, row }, &offset_m));
+        for (centre, offsets_m) in self.fitted_offsets_m.iter_enumerated() {
+            for (row, offset_m) in offsets_m.iter_enumerated() {
+                let station = self.adjustment.centres[centre].station(row);
+                let offset_mm = self.network.local_mm(station, offset_m);
+                if self.settings.is_large_offset(offset_mm) {
+                    outliers.push(self.outlier(SolutionId { centre, row }, offset_m));
                 }
             }
         }
@@ -103,11 +93,13 @@ impl Results<'_> {
             .iter()
             .map(|other| other.centre)
             .filter(|&other| other != solution.centre);
+        let fitted_m = self.fitted_offsets_m[solution.centre][solution.row];
         let is_among_them = centre.status[solution.row] == Status::Kept;
         Outlier {
             centre: centre.code(),
             station: label.clone(),
             offset_mm,
+            fitted_offset_mm: Some(self.network.local_mm(station, &fitted_m)),
             explanation: explain(
                 centre.code(),
                 label,
@@ -117,4 +109,17 @@ impl Results<'_> {
             ),
         }
     }
+}
+
+/// A centre's positions minus the combined ones, after a robust fit of the one to the other.
+pub(super) fn fitted_offsets_m(
+    centre: &Centre,
+    combined_m: &ByStation<Xyz>,
+    network: &Network,
+) -> ByRow<Xyz> {
+    let positions_m = network.positions_m(centre.stations()).into_iter();
+    let pairs = positions_m.zip(centre.residuals_m(combined_m));
+    let ties = Vec::from_iter(pairs.map(|(position_m, m)| Tie::unweighted(position_m, -m)));
+    let helmert = fit::least_absolute(&ties, HelmertModel::Seven);
+    ties.iter().map(|tie| tie.residual_m(helmert)).collect()
 }

@@ -3,17 +3,20 @@
 mod centres;
 mod stations;
 
+use rayon::prelude::*;
+
 use super::adjustment::{Adjustment, MinimumConstraints};
 use super::centre::{self, Centre};
 use super::diagnostics::{Diagnostics, FrameFit, Statistics};
 use super::fit::{self, Tie};
 use super::free::Counts;
-use super::index::{ByStation, SolutionId, StationId};
+use super::index::{ByCentre, ByRow, ByStation, SolutionId, StationId};
 use super::network::{Network, metadata};
 use super::note::Note;
 use super::settings::{HelmertModel, Settings};
 use super::{Combination, Error};
 use crate::adjust::linalg;
+use crate::geodesy::Xyz;
 use crate::sinex::Strength;
 use crate::sinex::{Constraints, SiteRecord};
 
@@ -23,6 +26,7 @@ struct Results<'a> {
     adjustment: &'a Adjustment,
     /// Each station's solutions that are not rejected.
     kept: ByStation<Vec<SolutionId>>,
+    fitted_offsets_m: ByCentre<ByRow<Xyz>>,
     settings: &'a Settings,
 }
 
@@ -48,10 +52,13 @@ pub fn report(
     }
 
     let kept = centre::kept_by_station(&adjustment.centres, network);
+    let fitted = |centre| centres::fitted_offsets_m(centre, &adjustment.combined.values, network);
+    let fitted_offsets_m: Vec<_> = adjustment.centres.raw.par_iter().map(fitted).collect();
     let diagnostics = Results {
         network,
         adjustment: &adjustment,
         kept,
+        fitted_offsets_m: fitted_offsets_m.into(),
         settings,
     }
     .diagnostics()?;

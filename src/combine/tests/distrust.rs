@@ -195,24 +195,20 @@ fn a_station_of_its_own_that_is_held_to_another_costs_the_file() {
 }
 
 #[test]
-fn an_unstated_constraint_on_the_mean_of_some_stations_is_left_in() {
+fn an_unstated_constraint_on_the_mean_of_some_stations_changes_nothing() {
     let all = Vec::from_iter(0..24);
     for (seed, held) in (1..).zip([&all[..2], &all[..5], &all[8..16], &all]) {
         for sigma_m in [1e-5, 1e-4, 3e-4, 1e-3] {
             let (mut trial, document) = with_own_stations(seed, Form::Neq);
-            let sound = trial.run(Method::Joint);
+            let sound = BOTH.map(|method| trial.run(method));
             let wrong_m = a_priori_errors_m(seed, 0.005);
             let document = hiding(&trial, document, &mean_held(held, sigma_m), &wrong_m);
             trial.inputs[0].solution = unconstrain(document, &trial.settings).unwrap();
-            let week = trial.run(Method::Joint);
-            assert_eq!(week.diagnostics.warnings, [], "{held:?} {sigma_m}");
-            assert!(largest_difference_mm(&week, &sound) < 0.1);
-            // In `three-step` its weight decides the datum, and is named if that has an effect.
-            for warning in trial.run(Method::ThreeStep).diagnostics.warnings {
-                assert_eq!(
-                    warning.note_kind, "overconfident-matrix",
-                    "{held:?} {sigma_m}"
-                );
+            for (method, sound) in BOTH.into_iter().zip(&sound) {
+                let (week, case) = (trial.run(method), format!("{held:?} {sigma_m} {method}"));
+                assert_eq!(week.diagnostics.warnings, [], "{case}");
+                let apart_mm = largest_difference_mm(&week, sound);
+                assert!(apart_mm < 0.1, "{case}: {apart_mm}");
             }
         }
     }

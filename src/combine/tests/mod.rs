@@ -6,6 +6,7 @@ mod distrust_at_random;
 mod edges;
 mod freeing;
 mod stations;
+mod thin;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

@@ -1,27 +1,32 @@
 //! Do not take a file's word: checks of the centres against each other and against the frame.
 //!
 //! A sound week passes them unchanged. Otherwise one centre's input gets a [`Remedy`], and the week
-//! is combined again from the start, so that nothing of the faulty input stays in it.
+//! is combined again from the start, so that nothing of the faulty input stays in it. What a centre
+//! is blamed for is free of the frame and of its alignment.
 
-pub mod matrices;
-pub mod opinion;
+mod alignment;
+mod common_fit;
+mod datum_weight;
+mod matrices;
+mod opinion;
 mod pairs;
 mod product;
-pub mod references;
-pub mod solutions;
+mod references;
+mod solutions;
 mod verdict;
-
-use std::collections::BTreeSet;
+mod weak_constraints;
 
 use self::matrices::WeightRatios;
 use self::opinion::SecondOpinion;
 use self::product::Departure;
 pub use self::verdict::{Remedy, Verdict};
 use super::adjustment::Adjustment;
-use super::finding::{Cause, Finding};
+use super::centre::{self, Centres};
+use super::finding::Finding;
 use super::index::{ByCentre, CentreId, StationId};
 use super::network::Network;
-use super::{Method, Settings, centre};
+use super::prepare::Setback;
+use super::{Context, Input, Method, Settings};
 use crate::geodesy::CentreCode;
 
 /// With fewer centres, one cannot be outvoted.
@@ -36,7 +41,15 @@ pub struct Evidence<'a> {
     pub settings: &'a Settings,
 }
 
+/// What the checks before the method leave to those after it.
+pub struct Before {
+    opinion: SecondOpinion,
+    weights: ByCentre<WeightRatios>,
+    findings: Vec<Finding>,
+}
+
 /// What the checks make of one combination.
+#[derive(Default)]
 pub struct Review {
     /// To be published with it, unless a remedy leads to another attempt.
     pub findings: Vec<Finding>,
@@ -44,57 +57,89 @@ pub struct Review {
     pub verdict: Option<Verdict>,
     /// Centres that are noisy enough for their effect to be measured.
     pub noisy: Vec<CentreCode>,
-    /// Likewise those whose weight alone decides where the network lies.
-    pub ruling: Vec<CentreCode>,
     /// Whether it meets the second opinion and the frame.
     pub is_confirmed: bool,
     /// If it is far from that, the centres that may be to blame, the likeliest first.
     pub suspects: Vec<CentreCode>,
 }
 
-/// `findings` are those from before the adjustment, and `doubted` the reference stations that seem
-/// to have moved.
-pub fn review(
+/// Judges the files, screens the references, and mends what would misplace a centre.
+pub fn before(
+    network: &mut Network,
+    centres: &mut Centres,
+    inputs: &[Input],
+    context: Context<'_>,
+) -> Result<Before, Setback> {
+    let settings = context.settings;
+    let opinion = SecondOpinion::new(centres, network);
+    let mut findings = weak_constraints::judge(&opinion, centres, inputs, context)?;
+    let disagreement = solutions::disagreement(&opinion, centres, network, settings);
+    findings.extend(disagreement.map_err(Setback::Distrusted)?);
+
+    references::screen(network, centres, &opinion, settings);
+    alignment::place(centres, network, &opinion, settings);
+    if settings.method.inherits_datum() {
+        datum_weight::level(centres, network, settings);
+    }
+    Ok(Before {
+        opinion,
+        weights: matrices::compare_weights(centres, network, settings),
+        findings,
+    })
+}
+
+/// Without `before`, it only gathers what the method itself has to say.
+pub fn after(
+    before: Option<Before>,
+    adjustment: &Adjustment,
+    network: &Network,
+    settings: &Settings,
+) -> Review {
+    let mut review = before.map_or_else(Review::default, |mut before| {
+        // Stations that are not published have left the numbering.
+        if before.opinion.consensus.votes.len() != network.stations.len() {
+            before.opinion = SecondOpinion::new(&adjustment.centres, network);
+        }
+        let evidence = Evidence {
+            opinion: &before.opinion,
+            adjustment,
+            network,
+            settings,
+        };
+        review(evidence, &before.weights, before.findings)
+    });
+    let of_centres = adjustment.centres.iter().map(|one| &one.origin.findings);
+    review.findings.extend(of_centres.flatten().cloned());
+    review.findings.extend(network.findings.iter().cloned());
+    review
+        .findings
+        .extend(weak_datums(adjustment, network, settings));
+    review
+}
+
+fn review(
     evidence: Evidence<'_>,
     weights: &ByCentre<WeightRatios>,
     mut findings: Vec<Finding>,
-    doubted: Vec<Finding>,
 ) -> Review {
     let Evidence {
         opinion,
         adjustment,
-        network,
         settings,
+        ..
     } = evidence;
     let centres = &adjustment.centres;
     let departure = Departure::measure(evidence);
-    findings.extend(network.findings.iter().cloned());
-    findings.extend(
-        centres
-            .iter()
-            .flat_map(|centre| centre.origin.findings.clone()),
-    );
-    findings.extend(datum_findings(doubted, evidence));
     findings.extend(departure.findings());
 
-    // `joint` gives a noisy centre little weight, and takes no centre's word on the datum.
-    let (noisy, ruling) = match settings.method {
-        Method::ThreeStep => (
-            solutions::noisy(opinion),
-            matrices::ruling_the_datum(weights),
-        ),
-        Method::Joint => (Vec::new(), Vec::new()),
+    // `joint` gives a noisy centre little weight.
+    let noisy = match settings.method {
+        Method::ThreeStep => solutions::noisy(opinion),
+        Method::Joint => Vec::new(),
     };
-    let can_blame = departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME;
-    let suspects = if can_blame {
-        departure.likeliest_culprits(adjustment)
-    } else {
-        Vec::new()
-    };
-    // Taking out hidden constraints leaves a datum weight that is rough, but better than an ordinary one.
-    let is_as_delivered = |centre: &CentreId| {
-        let mut findings = centres[*centre].origin.findings.iter();
-        !findings.any(|finding| matches!(finding.cause, Cause::HiddenConstraints { .. }))
+    let suspects = match departure.is_widespread() && centres.len() >= FEWEST_TO_BLAME {
+        true => departure.likeliest_culprits(adjustment),
+        false => Vec::new(),
     };
     // A week with blunders everywhere is the outlier alarm's business, and no one file's fault.
     let stands_out = |centre: &CentreId| opinion.are_others_quiet(*centre, settings);
@@ -106,53 +151,22 @@ pub fn review(
             .or_else(|| matrices::overconfident(weights, evidence))
             .or_else(|| solutions::rejected_nearly_everywhere(evidence)),
         noisy: centre::codes(centres, noisy.into_iter().filter(stands_out)),
-        ruling: centre::codes(centres, ruling.into_iter().filter(is_as_delivered)),
         is_confirmed: departure.is_none(),
         suspects: centre::codes(centres, suspects.into_iter().filter(stands_out)),
     }
 }
 
-/// The doubted reference stations that shape the datum, and the networks whose datum is weak.
-fn datum_findings(mut doubted: Vec<Finding>, evidence: Evidence<'_>) -> Vec<Finding> {
-    let Evidence {
-        adjustment,
-        network,
-        settings,
-        ..
-    } = evidence;
-    let in_datum: BTreeSet<&String> = match &adjustment.constraints {
-        Some(datum) => datum
-            .stations
-            .iter()
-            .map(|&id| &network.stations[id].label)
-            .collect(),
-        None => adjustment
-            .centres
-            .iter()
-            .flat_map(|centre| &centre.references)
-            .collect(),
+fn weak_datums(adjustment: &Adjustment, network: &Network, settings: &Settings) -> Vec<Finding> {
+    let is_in_datum = |station: &&StationId| match &adjustment.constraints {
+        Some(datum) => datum.stations.contains(station),
+        None => network.stations[**station].as_reference().is_some(),
     };
-    doubted.retain(|finding| {
-        finding
-            .stations
-            .iter()
-            .any(|label| in_datum.contains(label))
-    });
-
-    let mut findings = doubted;
-    let Some(datum) = &adjustment.constraints else {
-        return findings;
-    };
+    let mut findings = Vec::new();
     for group in &adjustment.groups {
-        let stations: Vec<StationId> = group.stations.iter().copied().collect();
-        let mut references = datum.stations.clone();
-        references.retain(|station| group.stations.contains(station));
-        findings.extend(network.weak_datum(
-            group.codes(&adjustment.centres),
-            &references,
-            &stations,
-            settings.model(),
-        ));
+        let stations = Vec::from_iter(group.stations.iter().copied());
+        let references = Vec::from_iter(stations.iter().filter(is_in_datum).copied());
+        let of = group.codes(&adjustment.centres);
+        findings.extend(network.weak_datum(of, &references, &stations, settings.model()));
     }
     findings
 }

@@ -1,19 +1,19 @@
 //! Each centre's positions against the other centres'.
 
-use super::opinion::{Deviation, SecondOpinion, robust_sigma_m, size_m};
+use super::opinion::{Deviation, FEWEST_FOR_SCATTER, SecondOpinion, robust_sigma_m, size_m};
 use super::{Evidence, Verdict};
 use crate::adjust::robust;
 use crate::combine::Settings;
 use crate::combine::centre::{self, Centre, Centres};
 use crate::combine::finding::{Cause, Finding};
+use crate::combine::fit::{self, Tie};
 use crate::combine::index::CentreId;
 use crate::combine::network::Network;
-use crate::geodesy::{NeuMm, Xyz, local_axes};
+use crate::combine::settings::HelmertModel;
+use crate::geodesy::{NeuMm, Xyz};
 
 /// Fewer comparisons say nothing about a whole file.
 const FEWEST_COMPARED: usize = 4;
-/// A median of fewer is too rough to call a centre noisy.
-const FEWEST_FOR_SCATTER: usize = 6;
 /// A sound centre with three times the others' noise comes to 2.3.
 const NOISY_RATIO: f64 = 3.5;
 /// Of two centres that disagree, one that misfits the frame this many times as much is wrong.
@@ -89,15 +89,17 @@ fn misfits_the_frame(centre: CentreId, centres: &Centres, network: &Network) -> 
         .is_some_and(|(own_m, usual_m)| own_m > MISFIT_RATIO * usual_m)
 }
 
-/// The median distance of its reference stations from the frame, if it has enough to tell.
+/// The median distance of its reference stations from the frame after a fit, if it has enough to tell.
 fn frame_misfit_m(centre: &Centre, network: &Network) -> Option<f64> {
-    let mut distances_m = Vec::new();
+    let mut ties = Vec::new();
     for (&station, offset_m) in centre.stations().iter().zip(&centre.offsets_m) {
-        if let Some(target) = network.stations[station].as_reference() {
-            distances_m.push((offset_m - target.offset_m).norm());
-        }
+        let station = &network.stations[station];
+        let tie = |frame_m: Xyz| Tie::unweighted(station.approximate_m, frame_m - offset_m);
+        ties.extend(station.as_reference().map(|target| tie(target.offset_m)));
     }
-    (distances_m.len() >= FEWEST_COMPARED).then(|| robust::median(distances_m))?
+    let helmert = fit::least_squares(&ties, HelmertModel::Seven)?.helmert;
+    let distances_m = ties.iter().map(|tie| tie.residual_m(helmert).norm());
+    robust::median(distances_m).filter(|_| ties.len() >= FEWEST_COMPARED)
 }
 
 fn worst_first(mut deviations: Vec<Deviation>, network: &Network) -> Vec<String> {
@@ -109,33 +111,22 @@ fn worst_first(mut deviations: Vec<Deviation>, network: &Network) -> Vec<String>
 /// where it could, and that has stations of its own. Those are no likelier to be right.
 pub fn rejected_nearly_everywhere(evidence: Evidence<'_>) -> Option<Verdict> {
     let Evidence {
+        opinion,
         adjustment,
         network,
         settings,
-        ..
     } = evidence;
     let kept = centre::kept_by_station(&adjustment.centres, network);
     for (id, centre) in adjustment.centres.iter_enumerated() {
         if centre.kept().all(|(_, station)| kept[station].len() > 1) {
             continue;
         }
-        let mut far = Vec::new();
-        for rejection in adjustment
-            .rejections
-            .iter()
-            .filter(|one| one.solution.centre == id)
-        {
-            let station = centre.station(rejection.solution.row);
-            let difference_m =
-                local_axes(&network.stations[station].approximate_m) * rejection.offset_m;
-            if settings.can_be_outlier(NeuMm::from_local_m(&difference_m)) {
-                far.push(Deviation {
-                    station,
-                    difference_m,
-                    among_others_m: None,
-                });
-            }
-        }
+        let rejected = Vec::from_iter(centre.rejected().into_iter().map(|row| centre.station(row)));
+        let mut far = opinion.deviations[id].clone();
+        far.retain(|one| {
+            rejected.contains(&one.station)
+                && settings.can_be_outlier(NeuMm::from_local_m(&one.difference_m))
+        });
 
         let spared = centre
             .kept()

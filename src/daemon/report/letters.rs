@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Problem, events};
+use crate::alert::{Problem, equipment, events};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::report_name;
 use crate::select::ProductId;
@@ -40,6 +40,14 @@ pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Prob
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
     let is_unseen = |subject: &Subject| !situation.has_web && !open.contains(subject);
     let unseen = Vec::from_iter(ledger.told.extract_if(.., |subject, _| is_unseen(subject)));
+    let ended = ledger.told.keys().filter(|subject| !open.contains(subject));
+    let records = equipment::Records {
+        products: situation.products,
+        stations: situation.stations,
+        ledger,
+    };
+    let cleared = Vec::from_iter(ended.filter_map(|subject| equipment::cleared(subject, records)));
+    ledger.cleared.extend(cleared);
     let text = digest::announce(ledger, &problems, &news, |id| link(situation, id), now);
     ledger.told.extend(unseen);
     if let Some(text) = text {

@@ -17,7 +17,7 @@ use super::Settings;
 use super::collect::Lists;
 use super::multi_year::Stacker;
 use super::setup::Setup;
-use crate::alert::{Problem, events, frame};
+use crate::alert::{Problem, equipment, events, frame};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::{ProductId, ProductKind};
 use crate::site;
@@ -215,6 +215,12 @@ impl Reporter {
             .events()
             .filter_map(|event| events::problem(event, weeks_until, link));
         let mut problems = Vec::from_iter(of_events);
+        let records = equipment::Records {
+            products: situation.products,
+            stations,
+            ledger,
+        };
+        problems.extend(equipment::problems(records, link));
         problems.extend(frame::stale(&self.samples, &settings.alerts, ledger));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(

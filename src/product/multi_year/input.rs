@@ -7,19 +7,19 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::combine::{self, FreeSolution, FreeStation, Settings};
-use crate::geodesy::{Epoch, Interval, Xyz};
+use crate::adjust::linalg;
+use crate::combine::{self, FreeSolution, FreeStation};
+use crate::geodesy::{CentreCode, Epoch, Interval, KnownAs, StationCode, Xyz};
 use crate::product::summary::Refusal;
-use crate::product::{InputFile, coverage};
-use crate::sinex::{self, Document, Header, Limits, Matrices, Metadata, Site, SiteRecord, Text};
+use crate::product::{InputFile, Processing, coverage};
+use crate::sinex::{self, Document, Header, Matrices, Metadata, Site, SiteRecord, Text};
 use crate::stack::{Equipment, FreeMatrix, Position, Solution};
 
 /// Freeing a solution that was taken to be free may bend it by no more.
 const LARGEST_BEND_M: f64 = 0.0005;
 
 pub struct Reader<'a> {
-    settings: &'a Settings,
-    limits: &'a Limits,
+    processing: &'a Processing,
     /// Each set that any week has had, so that it is held only once.
     equipment: Mutex<HashMap<Site, Vec<Arc<Equipment>>>>,
 }
@@ -31,13 +31,21 @@ pub struct Source<'a> {
     pub simulated: bool,
     /// Whether its positions come of freeing it, and not of its word.
     pub is_freed: bool,
+    /// Its stations that the operator has taken out.
+    pub excluded: Vec<StationCode>,
+}
+
+impl Source<'_> {
+    pub fn centre(&self) -> Option<CentreCode> {
+        let named = self.file.named.map(|name| name.centre);
+        named.or(self.header.agency)
+    }
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(settings: &'a Settings, limits: &'a Limits) -> Self {
+    pub fn new(processing: &'a Processing) -> Self {
         Self {
-            settings,
-            limits,
+            processing,
             equipment: Mutex::default(),
         }
     }
@@ -47,10 +55,10 @@ impl<'a> Reader<'a> {
         let quickly = head.and_then(|head| {
             let (stations, data) = combine::loose_stations(&head)?;
             let offsets_m = vec![Xyz::zeros(); stations.len()];
-            let solution = self
-                .solution(file, &stations, &offsets_m, data, &head.metadata)
+            let (frame, mut source) = describe(file, &head, false);
+            let (solution, _) = self
+                .solution(&mut source, &stations, &offsets_m, data, &head.metadata)
                 .ok()?;
-            let (frame, source) = describe(file, &head, false);
             Some((Solution { frame, ..solution }, source))
         });
         match quickly {
@@ -72,18 +80,24 @@ impl<'a> Reader<'a> {
                 "it is a frame or a multi-year solution, and not that of a week or a day",
             ));
         }
-        let (frame, source) = describe(file, &document, true);
-        let free =
-            combine::unconstrain(document, self.settings).map_err(|fault| file.refusal(fault))?;
+        let (frame, mut source) = describe(file, &document, true);
+        let free = combine::unconstrain(document, &self.processing.combination)
+            .map_err(|fault| file.refusal(fault))?;
         let FreeSolution {
             stations,
             offsets_m,
-            normal,
+            mut normal,
             data,
             metadata,
             ..
         } = free;
-        let solution = self.solution(file, &stations, &offsets_m, data, &metadata)?;
+        let (solution, kept) =
+            self.solution(&mut source, &stations, &offsets_m, data, &metadata)?;
+        if kept.len() < stations.len() {
+            normal = linalg::eliminate(&normal, &linalg::rows_of(&kept)).map_err(|_| {
+                file.refusal("its matrix is singular without the excluded stations")
+            })?;
+        }
         let free_m = solution
             .positions
             .iter()
@@ -100,17 +114,19 @@ impl<'a> Reader<'a> {
         if file.is_rapid {
             return Err(file.refusal("it is a rapid solution, and only final ones are stacked"));
         }
-        Text::open(&file.path, self.limits).map_err(|error| file.refusal(error.fault))
+        Text::open(&file.path, &self.processing.limits).map_err(|error| file.refusal(error.fault))
     }
 
+    /// With the places of the stations that are not excluded.
     fn solution(
         &self,
-        file: &InputFile,
+        source: &mut Source<'_>,
         stations: &[FreeStation],
         offsets_m: &[Xyz],
         data: Interval,
         metadata: &Metadata,
-    ) -> Result<Solution, Refusal> {
+    ) -> Result<(Solution, Vec<usize>), Refusal> {
+        let file = source.file;
         let span =
             coverage::of_stations(data, stations).map_err(|misdated| file.refusal(misdated))?;
         if let Some(name) = file.named {
@@ -120,9 +136,25 @@ impl<'a> Reader<'a> {
         let antennas = SiteRecord::latest(&metadata.antennas, data);
         let eccentricities = SiteRecord::latest(&metadata.eccentricities, data);
 
-        let mut positions = Vec::with_capacity(stations.len());
-        for (station, offset_m) in stations.iter().zip(offsets_m) {
+        let (mut positions, mut kept) = (Vec::with_capacity(stations.len()), Vec::new());
+        let mut orders = Vec::from_iter(&self.processing.exclusions);
+        orders.retain(|order| order.touches(span.week(), source.centre()));
+        if let Some(order) = orders.iter().find(|order| order.station.is_none()) {
+            let why = format!("its centre is excluded in the settings: {}", order.reason);
+            return Err(file.refusal(why.trim_end_matches([':', ' '])));
+        }
+        for (place, (station, offset_m)) in stations.iter().zip(offsets_m).enumerate() {
             let site = station.site;
+            let known_as = || KnownAs {
+                long_names: Vec::from_iter(station.long_name()),
+                ..site.code.into()
+            };
+            let mut names = orders.iter().filter_map(|order| order.station);
+            if names.any(|name| name.means(&known_as())) {
+                source.excluded.push(site.code);
+                continue;
+            }
+            kept.push(place);
             let (antenna, eccentricity) = (antennas.get(&site), eccentricities.get(&site));
             let equipment = Equipment {
                 description: station.description.clone(),
@@ -146,12 +178,16 @@ impl<'a> Reader<'a> {
                 equipped,
             });
         }
-        Ok(Solution {
+        if kept.len() < combine::FEWEST_STATIONS {
+            return Err(file.refusal("under three of its stations are not excluded"));
+        }
+        let solution = Solution {
             name: file.name.clone(),
             span,
             frame: None,
             positions,
-        })
+        };
+        Ok((solution, kept))
     }
 
     fn shared(&self, site: Site, equipment: Equipment) -> Arc<Equipment> {
@@ -180,6 +216,7 @@ fn describe<'f>(
         header: document.header.clone(),
         simulated: document.says_simulated(),
         is_freed,
+        excluded: Vec::new(),
     };
     (document.stated_frame().map(String::from), source)
 }

@@ -1,7 +1,7 @@
 //! One stack, from its files to its release.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -13,6 +13,7 @@ use crate::product::summary::{FORMAT, Refusal};
 use crate::product::{InputFile, Processing};
 use crate::stack::diagnostics::{Note, NoteKind};
 use crate::stack::{self, Context, Solution, SolutionId, Stack, Stage, Watcher};
+use crate::system::list;
 
 pub struct Job<'a> {
     pub inputs: &'a [InputFile],
@@ -55,7 +56,7 @@ impl Job<'_> {
         watcher: &impl Watcher,
         refused: &mut Vec<Refusal>,
     ) -> Result<(Stack, Vec<Source<'_>>), Cause> {
-        let reader = Reader::new(&self.processing.combination, &self.processing.limits);
+        let reader = Reader::new(self.processing);
         watcher.begin(Stage::Reading, self.inputs.len());
         let read = self.inputs.par_iter().with_max_len(1).map(|file| {
             let found = reader.positions(file);
@@ -127,6 +128,14 @@ impl Job<'_> {
             .extend(frame.warnings().iter().map(|warning| Note {
                 kind: NoteKind::Frame,
                 text: warning.to_string(),
+            }));
+        let excluded = BTreeSet::from_iter(sources.iter().flat_map(|source| &source.excluded));
+        stack
+            .diagnostics
+            .notes
+            .extend((!excluded.is_empty()).then(|| Note {
+                kind: NoteKind::Excluded,
+                text: format!("the settings exclude positions of {}", list(excluded)),
             }));
         let Stack {
             diagnostics,

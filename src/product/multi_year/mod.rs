@@ -11,7 +11,7 @@ mod tables;
 
 pub use files::{is_full_solution, may_have_file, purpose};
 pub use job::Job;
-use release::Release;
+pub use release::Release;
 pub use summary::Summary;
 
 /// Where the daemon keeps them in the web directory.

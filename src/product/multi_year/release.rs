@@ -13,7 +13,7 @@ pub struct Release {
     pub(super) covariance: DMatrix<f64>,
     pub(super) constraint_weight: Option<DMatrix<f64>>,
     /// The name and the header of each file that is used.
-    pub(super) inputs: Vec<(String, Header)>,
+    pub inputs: Vec<(String, Header)>,
     /// The frame's name, unless that is a file's.
     pub(super) datum: String,
 }

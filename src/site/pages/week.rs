@@ -160,7 +160,6 @@ fn outliers(found: &Diagnostics) -> Vec<OutlierRow<'_>> {
         };
         rows.insert((outlier.centre, &outlier.station), row);
     }
-    // A solution in both lists keeps the figures of the first, which the alert mail quotes.
     for outlier in &found.rejected {
         let row = OutlierRow {
             outlier,
@@ -172,7 +171,7 @@ fn outliers(found: &Diagnostics) -> Vec<OutlierRow<'_>> {
             .rejected = true;
     }
     let mut rows: Vec<_> = rows.into_values().collect();
-    let length_mm = |row: &OutlierRow| row.outlier.offset_mm.length_mm();
+    let length_mm = |row: &OutlierRow| row.outlier.comparable_mm().length_mm();
     rows.sort_by(|a, b| {
         b.large
             .cmp(&a.large)

@@ -142,3 +142,23 @@ fn a_frame_that_shares_no_station_is_a_clear_error_and_nothing_is_written() {
             .contains("no solution has three stations for which the frame has a position")
     );
 }
+
+#[test]
+fn the_settings_exclusions_hold() {
+    let years = Years::of_weeks(FIRST, FIRST + 20, "--stations 16");
+    let settings = years.dir.path().join("exclude.toml");
+    let tables = format!(
+        "[[exclude]]\nstation = 'DE01'\n[[exclude]]\ncentre = 'BEK'\nweeks = '{FIRST}'\n\
+         [[exclude]]\ncentre = 'BKG'\nstation = 'FR01'"
+    );
+    fs::write(&settings, tables).unwrap();
+    let stack = years.stack(&["--config", flag(&settings)]);
+    assert!(stack.station("DE01").is_none() && stack.station("FR01").is_some());
+    assert!(stack.note_kinds().contains(&"excluded"));
+    assert_eq!(stack.summary["first_week"], FIRST + 1);
+    assert!(
+        stack.list("refused")[0]["reason"]
+            .to_string()
+            .contains("excluded")
+    );
+}
