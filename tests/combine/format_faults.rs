@@ -28,11 +28,10 @@ fn on_itrf2014(method: &str, input: PathBuf) -> Product {
 #[test]
 #[ignore = "needs ../shared"]
 fn edits_of_a_real_day_give_the_original_s_positions_and_errors() {
+    let classical = Product::new(&shared(ITRF2014), &[shared(ORIGINAL)], ["--classical"]);
+    assert!((classical.positions()["WTZR"][0] - 4075580.427407).abs() < 2e-6);
     for method in METHODS {
         let original = on_itrf2014(method, shared(ORIGINAL));
-        assert!(
-            method == "joint" || (original.positions()["WTZR"][0] - 4075580.427407).abs() < 2e-6
-        );
         for (name, note) in [
             ("normals-in-metres.snx", "PHASE MEASUREMENTS SIGMA"),
             ("statistic.snx", "line 29: "),

@@ -20,22 +20,14 @@ fn a_centre_of_three_stations_that_loses_one_is_refused_and_the_week_goes_ahead(
         simulate("--stations 12 --centres 3 --frame-share 0.6 --blunders 0 --plain --forms loose");
     let [frame, second, third] = [&week.frame, &week.inputs[1], &week.inputs[2]]
         .map(|file| fs::read_to_string(file).unwrap());
-    // The two whole centres disagree on DE01, and the frame cannot decide.
-    let shifted = |row: &str| {
-        value(row)
-            + if row.contains("STAX   DE01") {
-                0.6
-            } else {
-                0.0
-            }
+    // All three disagree on DE01, and the frame cannot decide.
+    let shifted = |text: &str, shift_m: f64| {
+        let shifted = |row: &str| value(row) + shift_m * f64::from(row.contains("STAX   DE01"));
+        with_values(&with_values(text, ESTIMATE, shifted), APRIORI, shifted)
     };
-    fs::write(
-        &week.inputs[1],
-        with_values(&with_values(&second, ESTIMATE, shifted), APRIORI, shifted),
-    )
-    .unwrap();
+    fs::write(&week.inputs[1], shifted(&second, 0.6)).unwrap();
     fs::write(&week.frame, without_lines(&frame, "DE01")).unwrap();
-    fs::write(&week.inputs[2], first_three(&third)).unwrap();
+    fs::write(&week.inputs[2], first_three(&shifted(&third, -0.6))).unwrap();
     for method in METHODS {
         let product = week.product(method);
         let [refused] = product.list("refused") else {

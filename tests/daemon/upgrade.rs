@@ -14,7 +14,7 @@ use crate::story::{event_lines, stacked_jumps, told};
 /// file of week 2297 was cut short after its first version had been taken.
 #[test]
 fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
-    let rig = Rig::empty(2294, 2298);
+    let mut rig = Rig::empty(2294, 2298);
     rig.unpack("release-1.tar.gz");
     let archived = tree(&rig.path("web/archive"));
     assert_eq!(rig.revisions(), [1, 1, 2, 1, 0]);
@@ -24,6 +24,8 @@ fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
         &["changed method version", "4 weeks would be combined"],
     );
 
+    // That keeps the positions of sound weeks.
+    rig.tables = "[combination]\nchecks = false".into();
     for words in ["run --once", "run --once --rescan"] {
         assert!(!rig.run(words, 0).contains("damaged"));
         assert_eq!(rig.revisions(), [2, 2, 3, 2, 0]);

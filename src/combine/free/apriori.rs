@@ -281,16 +281,20 @@ impl Weight {
         let held = Vec::from_iter(held.filter(|&k| self.variances[k] < LOOSEST_DATUM_M.powi(2)));
         let stated_m2 = self.variances[*held.first()?];
         let resistance = |k: usize| total.column(k).iter().skip(k % 3).step_by(3).sum::<f64>();
-        let is_contradicted = |&k: &usize| match (held.len(), variances_m2) {
-            (..=3, _) => 2.0 * resistance(k) * self.variances[k] < 1.0,
-            (_, Some(estimated)) => {
-                is_from_bernese && self.variances[k] < CLEARLY_BELOW * estimated[k]
-            }
-            (_, None) => false,
+        let is_overstated = |&k: &usize| {
+            variances_m2.is_some_and(|estimated| self.variances[k] < CLEARLY_BELOW * estimated[k])
         };
-        let mean_m2 = || 3.0 / (0..total.nrows()).map(resistance).sum::<f64>();
-        let is_of_the_mean = held.iter().any(is_contradicted)
-            && (1.0 / SAME_VARIANCE_RATIO..SAME_VARIANCE_RATIO).contains(&(mean_m2() / stated_m2));
+        let is_not_felt = |&k: &usize| {
+            let share = resistance(k) * self.variances[k];
+            !(SAME_VARIANCE_RATIO.recip()..SAME_VARIANCE_RATIO).contains(&share)
+        };
+        let is_contradicted = match held.len() {
+            ..=3 => held.iter().any(|k| is_overstated(k) || is_not_felt(k)),
+            _ => is_from_bernese && held.iter().any(is_overstated),
+        };
+        let weight_of_mean = || (0..total.nrows()).map(resistance).sum::<f64>() / 3.0;
+        let is_of_the_mean =
+            is_contradicted && SAME_VARIANCE_RATIO * weight_of_mean() * stated_m2 > 1.0;
         is_of_the_mean.then(|| {
             self.matrix.fill(0.0);
             self.variances.fill(0.0);

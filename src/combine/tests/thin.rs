@@ -94,3 +94,34 @@ fn no_sound_centre_is_blamed_for_a_reference_that_moved() {
     }
     assert!(three_step_mm <= 1.5 * joint_mm);
 }
+
+/// The third centre has three times the noise of the second, and a dozen stations tell little.
+#[test]
+fn a_noisy_centre_of_a_tiny_network_is_not_blamed() {
+    let blame = |seed| {
+        let trial = Trial::new(Options {
+            seed,
+            centres: 3,
+            centres_per_station: 3.0,
+            stations: 12,
+            frame_share: 0.6,
+            seasonal: 1.0,
+            ..small()
+        });
+        let weeks = BOTH.map(|method| trial.try_run(method).0.unwrap());
+        let warnings = weeks.into_iter().flat_map(|week| week.diagnostics.warnings);
+        let suspect = warnings.filter(|warning| warning.suspect);
+        suspect.map(move |warning| (warning.kind, format!("seed {seed}: {}", warning.text)))
+    };
+    let suspect: Vec<_> = (1..=2 * WEEKS)
+        .into_par_iter()
+        .flat_map_iter(blame)
+        .collect();
+    println!("{suspect:#?}");
+    assert!(
+        suspect
+            .iter()
+            .all(|(kind, _)| *kind != WarningKind::FileDistrusted)
+    );
+    assert!(suspect.len() as u64 <= 2 * WEEKS / 50);
+}

@@ -15,7 +15,11 @@ use crate::geodesy::{NeuMm, Xyz};
 /// Fewer comparisons say nothing about a whole file.
 const FEWEST_COMPARED: usize = 4;
 /// A sound centre with three times the others' noise comes to 2.3.
+const SOUND_RATIO: f64 = 2.3;
+/// However many stations show it, a smaller ratio does no harm.
 const NOISY_RATIO: f64 = 3.5;
+/// From `n` stations the ratio's logarithm has an error of `1.1 / √n`. This is three times that.
+const RATIO_MARGIN: f64 = 3.3;
 /// Of two centres that disagree, one that misfits the frame this many times as much is wrong.
 const MISFIT_RATIO: f64 = 3.0;
 
@@ -155,7 +159,8 @@ pub fn noisy(opinion: &SecondOpinion) -> Vec<CentreId> {
             .filter_map(|one| Some((one.difference_m, one.among_others_m?)));
         let (own_m, others_m): (Vec<Xyz>, Vec<Xyz>) = pairs.unzip();
         let [own, others] = [&own_m, &others_m].map(|values_m| size_m(&robust_sigma_m(values_m)));
-        if own_m.len() >= FEWEST_FOR_SCATTER && own > NOISY_RATIO * others {
+        let limit = SOUND_RATIO * (RATIO_MARGIN / (own_m.len() as f64).sqrt()).exp();
+        if own_m.len() >= FEWEST_FOR_SCATTER && own > limit.max(NOISY_RATIO) * others {
             noisy.push(centre);
         }
     }
