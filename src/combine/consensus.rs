@@ -3,6 +3,7 @@
 //!
 //! The voters `V` are the centres of a week, or the days of one centre.
 
+use nalgebra::Matrix3;
 use rayon::prelude::*;
 use typed_index_collections::{TiVec, ti_vec};
 
@@ -34,6 +35,8 @@ pub struct Vote<V> {
 pub struct Consensus<V> {
     pub votes: ByStation<Vec<Vote<V>>>,
     pub medians_m: ByStation<Xyz>,
+    /// Each station's north, east and up.
+    pub axes: ByStation<Matrix3<f64>>,
 }
 
 pub fn ballots(centres: &Centres) -> ByCentre<Ballot<'_>> {
@@ -56,7 +59,7 @@ where
         positions_m: &ByStation<Xyz>,
         model: HelmertModel,
     ) -> Self {
-        let mut consensus = Self::uncounted(ballots, positions_m.len());
+        let mut consensus = Self::uncounted(ballots, positions_m);
         for _ in 0..ROUNDS {
             let fit = |ballot| consensus.fit(ballot, positions_m, model);
             let helmerts: Vec<Helmert> = ballots.raw.par_iter().map(fit).collect();
@@ -65,7 +68,8 @@ where
         consensus
     }
 
-    pub fn uncounted(ballots: &TiVec<V, Ballot<'_>>, stations: usize) -> Self {
+    pub fn uncounted(ballots: &TiVec<V, Ballot<'_>>, positions_m: &ByStation<Xyz>) -> Self {
+        let stations = positions_m.len();
         let mut votes: ByStation<Vec<_>> = ti_vec![Vec::new(); stations];
         for (voter, ballot) in ballots.iter_enumerated() {
             for (row, &station) in ballot.stations.iter_enumerated() {
@@ -79,6 +83,7 @@ where
         Self {
             votes,
             medians_m: ti_vec![Xyz::zeros(); stations],
+            axes: positions_m.iter().map(local_axes).collect(),
         }
     }
 
@@ -109,7 +114,7 @@ where
         positions_m: &ByStation<Xyz>,
     ) {
         for (station, position_m) in positions_m.iter_enumerated() {
-            let (axes, votes) = (local_axes(position_m), &mut self.votes[station]);
+            let (axes, votes) = (self.axes[station], &mut self.votes[station]);
             let mut local_m = Vec::new();
             for vote in votes.iter() {
                 let offset_m = ballots[vote.voter].offsets_m[vote.row];

@@ -35,19 +35,24 @@ pub struct AntennaName<'a> {
 impl<'a> AntennaName<'a> {
     /// An earlier name may run on into the columns that are now the radome's.
     pub fn new(model: &'a str, radome: &'a str) -> Self {
+        // No name of today has a blank, and every earlier one has.
+        let names = match model.bytes().any(|c| c == b' ') {
+            true => &EARLIER_NAMES[..],
+            false => &[],
+        };
         let runs_on = |(name, _): &&(&str, _)| {
             name.split_at_checked(MODEL_WIDTH)
                 .is_some_and(|(head, tail)| {
                     !radome.is_empty() && (head.trim(), tail.trim()) == (model, radome)
                 })
         };
-        let (radome, earlier) = match EARLIER_NAMES.iter().find(runs_on) {
+        let (radome, earlier) = match names.iter().find(runs_on) {
             Some(earlier) => ("", Some(earlier)),
             None => {
                 let is_cut_to_it = |(name, _): &&(&str, _)| {
                     name.get(..MODEL_WIDTH).unwrap_or(name).trim() == model
                 };
-                (radome, EARLIER_NAMES.iter().find(is_cut_to_it))
+                (radome, names.iter().find(is_cut_to_it))
             }
         };
         Self {

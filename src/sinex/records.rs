@@ -6,13 +6,12 @@ use crate::geodesy::{Epoch, Geodetic, Interval};
 
 /// Columns count characters from 1, with both ends included. A short line has blanks beyond its end.
 pub fn columns(line: &str, first: usize, last: usize) -> &str {
-    let is_ascii = line.is_ascii();
-    let byte = |column: usize| match is_ascii {
-        true => column.min(line.len()),
-        false => line
-            .char_indices()
-            .nth(column)
-            .map_or(line.len(), |(byte, _)| byte),
+    if line.is_ascii() {
+        return line[(first - 1).min(line.len())..last.min(line.len())].trim_ascii();
+    }
+    let byte = |column: usize| {
+        let mut characters = line.char_indices();
+        characters.nth(column).map_or(line.len(), |(byte, _)| byte)
     };
     line[byte(first - 1)..byte(last)].trim()
 }

@@ -210,8 +210,9 @@ fn holds(normal: &DMatrix<f64>, resistances: &[Matrix3<f64>]) -> Vec<Hold> {
         let is_isotropic = eigenvalues.min() * eigenvalues.max() > 0.0
             && eigenvalues.amax() < ISOTROPY_RATIO * eigenvalues.amin();
         let share = weight.trace() / whole.trace();
-        let weakest = whole.symmetric_eigenvalues().amin();
-        if share > CERTAIN_SHARE || is_isotropic && eigenvalues.amin() > NOTICEABLE_SHARE * weakest
+        let weakest = || whole.symmetric_eigenvalues().amin();
+        if share > CERTAIN_SHARE
+            || is_isotropic && eigenvalues.amin() > NOTICEABLE_SHARE * weakest()
         {
             holds.push(Hold {
                 station,

@@ -11,7 +11,7 @@ use crate::combine::centre::Centres;
 use crate::combine::consensus::{self, Consensus};
 use crate::combine::index::{ByCentre, ByStation, CentreId, StationId};
 use crate::combine::network::Network;
-use crate::geodesy::{NeuMm, Xyz, local_axes};
+use crate::geodesy::{NeuMm, Xyz};
 
 /// The fit has settled when no parameter changes by more, in mm, ppb and mas. It takes five or six
 /// rounds.
@@ -55,10 +55,9 @@ pub struct Deviation {
 impl SecondOpinion {
     pub fn new(centres: &Centres, network: &Network) -> Self {
         let (ballots, positions_m) = (consensus::ballots(centres), network.all_positions_m());
-        let consensus = Consensus::uncounted(&ballots, positions_m.len());
+        let consensus = Consensus::uncounted(&ballots, &positions_m);
         let mut observed = ByStation::new();
-        for (votes, position_m) in consensus.votes.iter().zip(&positions_m) {
-            let axes = local_axes(position_m);
+        for (votes, axes) in consensus.votes.iter().zip(&consensus.axes) {
             observed.push(Vec::from_iter(votes.iter().map(|vote| Observed {
                 centre: vote.voter,
                 offset_m: axes * centres[vote.voter].offsets_m[vote.row],

@@ -131,7 +131,7 @@ impl Evidence<'_> {
                 continue;
             };
             let tie = tie(station);
-            let gap_m = local_axes(&tie.position_m) * -tie.residual_m(helmert);
+            let gap_m = consensus.axes[station] * -tie.residual_m(helmert);
             if gap_m.abs().component_div(&limit_m).max() > 1.0 {
                 let along_gap = |vote: &&Vote<CentreId>| vote.difference_m.dot(&gap_m);
                 let farthest = consensus.votes[station]
