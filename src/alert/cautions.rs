@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{AmongMany, Kind, Problem};
 use crate::combine;
-use crate::combine::diagnostics::{Check, StationReport, StationSolution, Warning, WarningKind};
+use crate::combine::diagnostics::{Check, StationReport, StationSolution, WarningKind};
 use crate::geodesy::{NeuMm, Xyz};
 use crate::product::Summary;
 use crate::select::ProductId;
@@ -21,7 +21,7 @@ const WIDE_DISPUTE: f64 = 1.5;
 const SIGMAS_ACROSS_A_SPLIT: f64 = std::f64::consts::SQRT_2;
 
 pub fn of_summary(summary: &Summary) -> Vec<Caution> {
-    let mut cautions = Vec::new();
+    let (mut cautions, mut explained) = (Vec::new(), Vec::new());
     for warning in &summary.diagnostics.warnings {
         let (topic, subject) = match warning.kind {
             WarningKind::FileDistrusted => (Topic::FileDistrusted, list(warning.centre)),
@@ -32,7 +32,7 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             WarningKind::WeakDatum => (Topic::WeakDatum, warning.note_kind.clone()),
             WarningKind::StationWithheld => (Topic::StationDisputed, list(&warning.stations)),
             WarningKind::Equipment => {
-                cautions.extend(wrong_equipment(warning, summary));
+                explained.extend(&warning.stations);
                 continue;
             }
         };
@@ -42,31 +42,12 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             subject,
             suspect: warning.suspect,
             text,
-            centres: Vec::new(),
         });
     }
-    for station in &summary.diagnostics.stations {
-        let explains = |caution: &Caution| {
-            caution.topic == Topic::Equipment && caution.subject == station.code.as_str()
-        };
-        let dispute = dispute(station, summary).filter(|_| !cautions.iter().any(explains));
-        cautions.extend(dispute);
-    }
+    let stations = summary.diagnostics.stations.iter();
+    let unexplained = stations.filter(|station| !explained.contains(&&station.station));
+    cautions.extend(unexplained.filter_map(|station| dispute(station, summary)));
     cautions
-}
-
-/// Its subject is the station's code, which stays the same across a break.
-fn wrong_equipment(warning: &Warning, summary: &Summary) -> Option<Caution> {
-    let label = warning.stations.first()?;
-    let mismatches = summary.diagnostics.metadata_mismatches.iter();
-    let own = mismatches.filter(|one| one.station == *label && one.item != "receiver");
-    Some(Caution {
-        topic: Topic::Equipment,
-        subject: label.split('_').next()?.into(),
-        suspect: false,
-        text: format!("{}.", warning.text),
-        centres: own.map(|one| one.centre).collect(),
-    })
 }
 
 /// `three-step` disputes some stations of every week by a few millimetres, and its errors cover
@@ -92,7 +73,6 @@ fn dispute(station: &StationReport, summary: &Summary) -> Option<Caution> {
         subject: station.station.clone(),
         suspect: false,
         text,
-        centres: Vec::new(),
     })
 }
 
@@ -182,7 +162,7 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             format!("{subject} is disputed"),
             format!("{subject} is no longer disputed"),
         ),
-        // It is told across the weeks, by `equipment`.
+        // No caution has it.
         Topic::Equipment => return None,
     };
     Some(Problem {

@@ -4,12 +4,14 @@
 use std::collections::BTreeMap;
 
 use super::{Kind, Problem};
-use crate::geodesy::{CentreCode, DAY_S, GpsWeek, NeuMm, StationCode};
+use crate::combine::diagnostics::WarningKind;
+use crate::geodesy::{DAY_S, GpsWeek, NeuMm};
+use crate::product::Summary;
 use crate::select::ProductId;
 use crate::stations::{Monument, Rejections, Stations};
 use crate::store::ledger::{Cleared, Ledger};
-use crate::store::records::{Caution, Products};
-use crate::store::{Subject, Topic};
+use crate::store::records::{EquipmentCheck, Products, WrongPart};
+use crate::store::{Part, Subject, Topic};
 use crate::system::count;
 
 /// Past weeks with the fault that lie no farther apart are one alert.
@@ -17,8 +19,10 @@ const LONGEST_GAP_WEEKS: u16 = 8;
 /// Nothing can be done about a station that has been silent for longer.
 const SILENT_S: i64 = 4 * 7 * DAY_S;
 
+const FOR_EVER: GpsWeek = GpsWeek(u16::MAX);
+
 /// A published week that has the fault.
-type Faulty<'a> = (GpsWeek, &'a Caution);
+type Faulty<'a> = (GpsWeek, &'a WrongPart);
 
 #[derive(Clone, Copy)]
 pub struct Records<'a> {
@@ -27,24 +31,65 @@ pub struct Records<'a> {
     pub ledger: &'a Ledger,
 }
 
-pub fn problems(records: Records<'_>, link: impl Fn(&str) -> String) -> Vec<Problem> {
-    let (mut problems, mut explained) = (Vec::new(), Vec::new());
-    for (station, weeks) in faulty_weeks(records.products, records.ledger) {
-        let (past, lasting) = weeks.split_at(records.start_of_lasting(station, &weeks));
-        let runs = past.chunk_by(|a, b| b.0.0 - a.0.0 <= LONGEST_GAP_WEEKS);
-        problems.extend(runs.filter_map(|run| records.past(station, run)));
-        if let Some(&last) = lasting.last()
-            && !records.is_mended_after(station, last, GpsWeek(u16::MAX))
-        {
-            let since = told_since(station, records.ledger).unwrap_or(lasting[0].0);
-            problems.extend(problem(
-                Subject::Equipment(since, station),
-                station,
-                lasting,
-            ));
-            explained.push(station);
+pub fn of_summary(summary: &Summary) -> EquipmentCheck {
+    let found = &summary.diagnostics;
+    let mut faults: Vec<WrongPart> = Vec::new();
+    for mismatch in found
+        .metadata_mismatches
+        .iter()
+        .filter(|one| one.item != "receiver")
+    {
+        let mut warnings = found.warnings.iter();
+        let warning = warnings.find(|one| {
+            one.kind == WarningKind::Equipment && one.stations.contains(&mismatch.station)
+        });
+        // A code stays the same across a break within the week, and a label does not.
+        let code = mismatch.station.split('_').next();
+        let Some((warning, station)) = warning.zip(code.and_then(|code| code.parse().ok())) else {
+            continue;
+        };
+        let item = mismatch.item.clone();
+        let part = Part { station, item };
+        match faults.iter_mut().find(|fault| fault.part == part) {
+            Some(fault) => fault.centres.push(mismatch.centre),
+            None => faults.push(WrongPart {
+                part,
+                centres: vec![mismatch.centre],
+                text: format!("{}.", warning.text),
+            }),
         }
     }
+    EquipmentCheck {
+        lacks_station_file: found
+            .note_kinds
+            .iter()
+            .any(|kind| kind == "old-station-file"),
+        faults,
+    }
+}
+
+pub fn problems(records: Records<'_>, link: impl Fn(&str) -> String) -> Vec<Problem> {
+    let (mut problems, mut explained) = (Vec::new(), Vec::new());
+    for (part, weeks) in records.faulty_weeks() {
+        let (past, lasting) = weeks.split_at(records.start_of_lasting(part, &weeks));
+        let runs = past.chunk_by(|a, b| b.0.0 - a.0.0 <= LONGEST_GAP_WEEKS);
+        problems.extend(runs.filter_map(|run| records.past(run)));
+        if let Some(&last) = lasting.last()
+            && !records.is_mended_after(last, FOR_EVER)
+        {
+            let since = records.told_since(part).unwrap_or(lasting[0].0);
+            problems.extend(problem(Subject::Equipment(since, part.clone()), lasting));
+            explained.push(part.station);
+        }
+    }
+    // Parts of one station that went wrong together are one alert.
+    problems.sort_by_key(|problem| {
+        (
+            problem.title.clone(),
+            !records.ledger.has_told(&problem.subject),
+        )
+    });
+    problems.dedup_by(|a, b| a.title == b.title && !records.ledger.has_told(&a.subject));
 
     let active_since = records.stations.weeks_until();
     let active_since = active_since.map(|until| until.plus_seconds(-SILENT_S));
@@ -62,59 +107,70 @@ pub fn problems(records: Records<'_>, link: impl Fn(&str) -> String) -> Vec<Prob
     problems
 }
 
-/// Of an alert whose all-clear is about to be sent, the weeks that still have the fault.
-pub fn cleared(subject: &Subject, records: Records<'_>) -> Option<Cleared> {
-    let &Subject::Equipment(_, station) = subject else {
-        return None;
+/// Of an alert whose all-clear is about to be sent, the weeks that still have its faults.
+pub fn cleared(subject: &Subject, records: Records<'_>) -> Vec<Cleared> {
+    let Subject::Equipment(_, told) = subject else {
+        return Vec::new();
     };
-    let weeks = faulty_weeks(records.products, records.ledger).remove(&station)?;
-    let lasting = &weeks[records.start_of_lasting(station, &weeks)..];
-    Some(Cleared {
-        station,
-        first: lasting.first()?.0,
-        last: lasting.last()?.0,
-    })
+    let all = records.faulty_weeks();
+    let Some(own) = all.get(told) else {
+        return Vec::new();
+    };
+    let Some(&(first, _)) = own.get(records.start_of_lasting(told, own)) else {
+        return Vec::new();
+    };
+    let ended_with_it = |(&part, weeks): (&&Part, &Vec<Faulty<'_>>)| {
+        let has_begun_with_it = weeks.iter().any(|(week, _)| *week == first);
+        let last = *weeks
+            .last()
+            .filter(|_| part.station == told.station && has_begun_with_it)?;
+        records.is_mended_after(last, FOR_EVER).then(|| Cleared {
+            part: part.clone(),
+            first,
+            last: last.0,
+        })
+    };
+    all.iter().filter_map(ended_with_it).collect()
 }
 
-/// In order of time, and without those that have had their all-clear.
-fn faulty_weeks<'a>(
-    products: &'a Products,
-    ledger: &Ledger,
-) -> BTreeMap<StationCode, Vec<Faulty<'a>>> {
-    let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    for (id, record) in products.iter().filter(|(id, _)| id.is_weekly()) {
-        let cautions = record.published.iter().flat_map(|one| &one.cautions);
-        for caution in cautions.filter(|caution| caution.topic == Topic::Equipment) {
-            let is_new = |station: &StationCode| {
-                let mut cleared = ledger.cleared.iter().filter(|one| one.station == *station);
-                !cleared.any(|one| (one.first..=one.last).contains(&id.week()))
-            };
-            if let Some(station) = caution.subject.parse().ok().filter(is_new) {
-                all.entry(station).or_default().push((id.week(), caution));
+impl<'a> Records<'a> {
+    /// In order of time, and without those that have had their all-clear.
+    fn faulty_weeks(self) -> BTreeMap<&'a Part, Vec<Faulty<'a>>> {
+        let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (id, record) in self.products.iter().filter(|(id, _)| id.is_weekly()) {
+            for fault in record
+                .published
+                .iter()
+                .flat_map(|one| &one.equipment.faults)
+            {
+                let mut cleared = self
+                    .ledger
+                    .cleared
+                    .iter()
+                    .filter(|one| one.part == fault.part);
+                if !cleared.any(|one| (one.first..=one.last).contains(&id.week())) {
+                    all.entry(&fault.part).or_default().push((id.week(), fault));
+                }
             }
         }
+        all
     }
-    all
-}
 
-/// The first week of the station's open alert.
-fn told_since(station: StationCode, ledger: &Ledger) -> Option<GpsWeek> {
-    ledger.told.keys().find_map(|subject| match subject {
-        Subject::Equipment(since, code) if *code == station => Some(*since),
-        _ => None,
-    })
-}
+    /// The first week of the part's open alert.
+    fn told_since(self, part: &Part) -> Option<GpsWeek> {
+        self.ledger.told.keys().find_map(|subject| match subject {
+            Subject::Equipment(since, told) if told == part => Some(*since),
+            _ => None,
+        })
+    }
 
-impl Records<'_> {
     /// The place among `weeks` from which they are one alert that is open, or has just ended.
-    fn start_of_lasting(self, station: StationCode, weeks: &[Faulty<'_>]) -> usize {
-        let mut start = match told_since(station, self.ledger) {
-            Some(since) => weeks.partition_point(|(week, _)| *week < since),
-            None => weeks.len(),
-        };
+    fn start_of_lasting(self, part: &Part, weeks: &[Faulty<'_>]) -> usize {
+        let since = self.told_since(part).unwrap_or(FOR_EVER);
+        let mut start = weeks.partition_point(|(week, _)| *week < since);
         while let Some(&before) = weeks[..start].last() {
             let next = weeks.get(start).map(|(week, _)| *week);
-            if self.is_mended_after(station, before, next.unwrap_or(GpsWeek(u16::MAX)))
+            if self.is_mended_after(before, next.unwrap_or(FOR_EVER))
                 || next.is_some_and(|next| next.0 - before.0.0 > LONGEST_GAP_WEEKS)
             {
                 break;
@@ -124,54 +180,67 @@ impl Records<'_> {
         start
     }
 
-    /// Whether a week between the two has the station and the centres. One that lacks either proves
-    /// nothing.
-    fn is_mended_after(self, station: StationCode, faulty: Faulty<'_>, before: GpsWeek) -> bool {
-        let has_centres = |week: &GpsWeek| {
-            let record = self.products.get(&ProductId::weekly(*week));
-            let published = record.and_then(|record| record.published.as_ref());
-            published.is_some_and(|published| {
-                let is_in = |centre: &CentreCode| published.outliers.centres.contains_key(centre);
-                faulty.1.centres.iter().all(is_in)
-            })
+    /// Whether a week between the two would show the fault if it lasted. One that lacks the station,
+    /// the centres or the station file proves nothing.
+    fn is_mended_after(self, (faulty, fault): Faulty<'_>, before: GpsWeek) -> bool {
+        let published = |week| {
+            self.products
+                .get(&ProductId::weekly(week))?
+                .published
+                .as_ref()
+        };
+        let lacks_file = |week| published(week).is_none_or(|one| one.equipment.lacks_station_file);
+        let is_evidence = |monument: Monument<'_>, week: GpsWeek| {
+            let has = |centre| {
+                monument.station.last_weeks_of_centres.get(centre) >= Some(&week)
+                    && published(week).is_some_and(|one| one.outliers.centres.contains_key(centre))
+            };
+            (faulty < week && week < before)
+                && fault.centres.iter().all(has)
+                && (!lacks_file(week) || lacks_file(faulty))
         };
         let monuments = self.stations.monuments();
-        let own = monuments.filter(|monument| monument.identity.code == station);
-        own.flat_map(|monument| &monument.station.recent_weeks)
-            .any(|week| faulty.0 < *week && *week < before && has_centres(week))
+        let mut own = monuments.filter(|monument| monument.identity.code == fault.part.station);
+        own.any(|one| {
+            one.station
+                .recent_weeks
+                .iter()
+                .any(|&week| is_evidence(one, week))
+        })
     }
 
     /// Weeks that were followed by sound ones before anybody heard of them, as in an import or
     /// after a resubmission. The alert keeps its name while they are revised one by one.
-    fn past(self, station: StationCode, run: &[Faulty<'_>]) -> Option<Problem> {
+    fn past(self, run: &[Faulty<'_>]) -> Option<Problem> {
+        let ((GpsWeek(first), fault), (GpsWeek(last), _)) = (*run.first()?, *run.last()?);
         let about = |week| {
             let id = ProductId::weekly(GpsWeek(week));
-            Subject::Caution(Topic::Equipment, id, station.to_string())
+            Subject::Caution(Topic::Equipment, id, fault.part.to_string())
         };
-        let (first, last) = (run.first()?.0.0, run.last()?.0.0);
         let mut names = (first.saturating_sub(LONGEST_GAP_WEEKS)..=last).map(about);
         let told = names.rfind(|subject| self.ledger.has_told(subject));
-        problem(told.unwrap_or(about(first)), station, run)
+        problem(told.unwrap_or(about(first)), run)
     }
 }
 
-fn problem(subject: Subject, station: StationCode, weeks: &[Faulty<'_>]) -> Option<Problem> {
-    let (&(first, _), &(last, caution)) = weeks.first().zip(weeks.last())?;
-    let (when, all_clear) = match subject {
-        Subject::Equipment(..) => (
-            format!("since week {first}"),
-            format!("Station {station} has the right equipment in its newest week"),
-        ),
+fn problem(subject: Subject, weeks: &[Faulty<'_>]) -> Option<Problem> {
+    let (&(first, _), &(last, fault)) = weeks.first().zip(weeks.last())?;
+    let Part { station, item } = &fault.part;
+    let (when, mended) = match subject {
+        Subject::Equipment(..) => (format!("since week {first}"), "its newest week".into()),
+        _ if first == last => (format!("in week {first}"), format!("week {first}")),
         _ => (
-            match first == last {
-                true => format!("in week {first}"),
-                false => format!("in weeks {first} to {last}"),
-            },
-            format!("Station {station} no longer has wrong equipment in week {first}"),
+            format!("in weeks {first} to {last}"),
+            format!("weeks {first} to {last}"),
         ),
     };
-    let title = format!("Station {station} has wrong equipment {when}");
-    let problem = Problem::new(Kind::Equipment, subject, title, &caution.text, all_clear);
+    let problem = Problem::new(
+        Kind::Equipment,
+        subject,
+        format!("Station {station} has wrong equipment {when}"),
+        &fault.text,
+        format!("Station {station} has no wrong {item} in {mended}: it is mended, or excluded"),
+    );
     Some(problem.about(ProductId::weekly(last)))
 }
 
@@ -196,7 +265,7 @@ fn rejected(
              a wrong {cause} in its processing.",
             count(weeks.len(), "week"),
         ),
-        format!("Station {code}: {centre} is no longer rejected"),
+        format!("{centre} agrees again at station {code}, or is no longer used there"),
     );
     problem.details.push(link(&monument.name.page()));
     problem.about(ProductId::weekly(last))

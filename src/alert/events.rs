@@ -132,13 +132,13 @@ fn all_clear(event: &Event, stage: Stage) -> Option<String> {
         (_, None, Some(end)) if end > event.start() => format!("is back from its step of {date}"),
         (_, None, Some(_)) => format!("did not move on {date} after all, by the later solutions"),
         (Stage::Warned, Some(SettledBy::Accepted), _) => {
-            format!("has a [[break]] that accepts its step of {date}")
+            format!("moved on {date}, and a [[break]] now accepts that")
         }
         (Stage::Warned, Some(SettledBy::Overruled), _) => {
-            format!("has its step of {date} overruled by a [[break]]")
+            format!("did not move on {date}: a [[break]] has overruled that")
         }
         (Stage::Warned, Some(SettledBy::Excursion { .. }), _) => {
-            format!("has a [[break]] that marks its step of {date} as an excursion")
+            format!("was off from {date}, and a [[break]] now marks that as an excursion")
         }
         _ => return None,
     };

@@ -216,7 +216,7 @@ fn describe(product: &Product, dir: &Path) -> String {
             } else {
                 ""
             },
-            summary.method,
+            summary.method_in_words(),
             summary.frame
         ),
         format!(

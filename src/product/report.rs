@@ -112,7 +112,11 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     [
         (
             "Method",
-            format!("{}, passes: {}", summary.method, statistics.passes),
+            format!(
+                "{}, passes: {}",
+                summary.method_in_words(),
+                statistics.passes
+            ),
         ),
         ("Frame", summary.frame.replace(char::is_control, " ")),
         ("Epoch", summary.epoch.to_string()),

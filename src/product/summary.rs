@@ -147,6 +147,13 @@ pub(super) fn read<T: DeserializeOwned>(
 }
 
 impl Summary {
+    pub fn method_in_words(&self) -> String {
+        match self.settings.checks {
+            true => self.method.to_string(),
+            false => format!("{} without the checks", self.method),
+        }
+    }
+
     pub fn read(path: &Path) -> Result<Self, SummaryError> {
         read(path, |summary: &Self| summary.format)
     }

@@ -205,19 +205,23 @@ impl Event {
         self.absence.as_ref().filter(|_| is_open)
     }
 
-    /// Takes in a sighting of it.
-    pub(super) fn see(&mut self, sighting: &Sighting) {
+    /// Takes in a sighting of it. `is_crowded` says that another step lies within weeks of it, and
+    /// the fit may then have their sum.
+    pub(super) fn see(&mut self, sighting: &Sighting, is_crowded: bool) {
         let source = sighting.evidence.source();
         let own_source = self.seen.as_ref().map(|seen| seen.evidence.source());
         // The date that was mailed stays, unless late data fill a gap before it or the fit knows better.
         let fills_gap = self.when.after < sighting.when.at && sighting.when.at < self.when.at;
-        let is_moved = source == Source::Fit && sighting.when.at != self.when.at;
+        let knows_better = source == Source::Fit && !is_crowded;
+        let is_moved = knows_better && sighting.when.at != self.when.at;
         if own_source.is_none() || is_moved || fills_gap && self.course != Course::Confirmed {
             self.when = sighting.when;
         }
         if own_source.is_none_or(|own| own == source) || source == Source::Fit {
+            let is_final = is_crowded && (source == Source::Fit || !sighting.is_news);
+            let measured_mm = self.offset_mm().filter(|_| is_final);
             self.seen = Some(Seen {
-                offset_mm: sighting.offset_mm,
+                offset_mm: measured_mm.unwrap_or(sighting.offset_mm),
                 evidence: sighting.evidence.clone(),
             });
         }

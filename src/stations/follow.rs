@@ -151,6 +151,11 @@ impl<'a> Followed<'a> {
         let code = identity.code;
         station.learn(around.knowledge, last.row.xyz_m);
         station.recent_weeks = recent.iter().map(|dated| dated.week).collect();
+        station.last_weeks_of_centres.clear();
+        for dated in recent.iter() {
+            let centres = dated.row.centres.iter().map(|one| (one.centre, dated.week));
+            station.last_weeks_of_centres.extend(centres);
+        }
         station.rejections = rejections::of_station(&recent);
         for id in around
             .knowledge

@@ -86,7 +86,8 @@ impl Case<'_> {
                 },
             };
             if events[index].end().is_none() {
-                events[index].see(sighting);
+                let is_crowded = is_crowded(index, events);
+                events[index].see(sighting, is_crowded);
                 shown.push(index);
             }
             if known.is_none() {
@@ -139,13 +140,14 @@ impl Case<'_> {
         if !matches!(event.course, Course::Suspected | Course::Confirmed) {
             return;
         }
-        // Weeks cannot part two steps within days of each other.
+        // The fit may have one jump for two steps that are close together.
         let [.., of_fit] = &self.sightings;
+        let reach_s = SAME_JUMP_S * i64::from(is_crowded(index, events));
         let is_in_fit = event.seen.is_some()
             && event.has_lasted(self.recent)
             && of_fit
                 .iter()
-                .any(|jump| jump.when.seconds_apart(event.when) == 0);
+                .any(|jump| jump.when.seconds_apart(event.when) <= reach_s);
         let is_recent = self.recent[0].middle() < event.when.at;
         if is_in_fit {
             events[index].course = Course::Confirmed;
@@ -230,6 +232,13 @@ impl Case<'_> {
 
 fn is_lasting_step(event: &Event) -> bool {
     event.id.kind == Kind::Step && event.end().is_none() && event.course != Course::Withdrawn
+}
+
+fn is_crowded(index: usize, events: &[Event]) -> bool {
+    let mut others = events[..index].iter().chain(&events[index + 1..]);
+    others.any(|other| {
+        is_lasting_step(other) && other.when.seconds_apart(events[index].when) <= SAME_JUMP_S
+    })
 }
 
 /// The event that each of one source's sightings is of. No two are of the same.

@@ -63,17 +63,18 @@ fn by_dates(
 ) -> Option<Settlement> {
     let apart_s =
         |event: &Event, known: &Break| event.when.seconds_apart(When::exactly(known.epoch));
-    // A certain break is one jump, and settles only the event that is nearest to it.
-    let is_its_break = |known: &&Break| {
+    // A break is about one jump, and settles only the event that is nearest to it.
+    let is_nearest = |known: &Break| {
         let steps = all
             .iter()
             .filter(|other| other.id.kind == Kind::Step && other.course != Course::Withdrawn);
         let rivals = steps.filter(|other| !matches!(other.course, Course::Ended { .. }));
         let distance_s = |other: &&Event| other.when.at.seconds_since(known.epoch).abs();
         let nearest = rivals.chain([event]).min_by_key(distance_s);
-        known.is_certain()
-            && apart_s(event, known) <= SAME_JUMP_S
-            && nearest.is_some_and(|nearest| nearest.id == event.id)
+        nearest.is_some_and(|nearest| nearest.id == event.id)
+    };
+    let is_its_break = |known: &&Break| {
+        known.is_certain() && apart_s(event, known) <= SAME_JUMP_S && is_nearest(known)
     };
     let at_own_date = |by, known| Settlement {
         at: event.when.at,
@@ -86,7 +87,10 @@ fn by_dates(
     if let Some(known) = explanations.iter().find(is_its_break) {
         return Some(by_break(SettledBy::Explained, known));
     }
-    if let Some(veto) = listed.iter().find(|known| known.overrules(event.when.at)) {
+    if let Some(veto) = listed
+        .iter()
+        .find(|known| known.overrules(event.when.at) && is_nearest(known))
+    {
         return Some(at_own_date(SettledBy::Overruled, veto));
     }
     let candidates = explanations.iter().filter(|known| known.is_candidate());

@@ -1,5 +1,6 @@
 //! One station's record, and when its whole series is fitted again.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -12,7 +13,7 @@ use super::rejections::Rejections;
 use super::rows::{OfficialRow, StationRow};
 use super::series::{Changes, Rows, Series};
 use crate::breaks::InFrame;
-use crate::geodesy::{Epoch, GpsWeek};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::series::Break;
 use crate::system::derived;
 
@@ -59,8 +60,9 @@ pub struct Station {
     changed_from: Option<GpsWeek>,
     /// The noon of its newest rapid day, if it is watched.
     pub last_day: Option<Epoch>,
-    /// Its last weeks, and the centres that they reject.
+    /// Its last weeks, the last of them that has each centre, and the centres that they reject.
     pub recent_weeks: Vec<GpsWeek>,
+    pub last_weeks_of_centres: BTreeMap<CentreCode, GpsWeek>,
     pub rejections: Vec<Rejections>,
 }
 

@@ -101,7 +101,17 @@ fn stays(weeks: &[Week], forecast: &Forecast, limit_mm: [f64; 2]) -> Vec<Stay> {
             now.is_left_in(&week, forecast, limit_mm)
                 && are_alike(minus(before.residual_mm, level_mm), offset_mm)
         });
-        if before.is_none() && !now.is_left_in(&week, forecast, limit_mm) {
+        // From a step that was just beyond the limit, the way back is within it.
+        let is_back = earlier.last().is_some_and(|last| {
+            let from_last_mm = minus(week.residual_mm, last.level_mm());
+            now.weeks.len() < LEVEL_WEEKS && 2.0 * size_mm(from_last_mm) < size_mm(offset_mm)
+        });
+        if is_back {
+            stays.push(Stay {
+                first: week.week,
+                weeks: vec![week],
+            });
+        } else if before.is_none() && !now.is_left_in(&week, forecast, limit_mm) {
             now.weeks.push(week);
         } else if 2.0 * size_mm(week.spread_mm) >= size_mm(offset_mm) {
             // The centres' dispute could explain it.
@@ -177,6 +187,14 @@ mod tests {
         assert_eq!(
             found(&weeks(&[20.0, 20.0, 0.0], 3)),
             [(2300, 20.0), (2302, -20.0)]
+        );
+    }
+
+    #[test]
+    fn one_stray_week_is_not_the_start_of_a_small_step() {
+        assert_eq!(
+            found(&weeks(&[16.0, 3.0, 3.0, 3.0], 3)),
+            [(2300, 16.0), (2301, -13.0)]
         );
     }
 

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::subject::Subject;
-use crate::geodesy::{Epoch, GpsWeek, StationCode};
+use super::subject::{Part, Subject};
+use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
 use crate::series::SAME_JUMP_S;
 use crate::stations::{EventId, Kind, Name};
@@ -116,7 +116,7 @@ impl Ledger {
 /// Weeks in which a station has wrong equipment, whose alert has ended since later weeks are right.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cleared {
-    pub station: StationCode,
+    pub part: Part,
     pub first: GpsWeek,
     pub last: GpsWeek,
 }

@@ -34,7 +34,7 @@ use crate::system::disk::{self, At};
 
 pub use database::{Database, Records};
 pub use inputs::{Inputs, StoredList};
-pub use subject::{Subject, Topic};
+pub use subject::{Part, Subject, Topic};
 
 /// The layout that this release writes, and the newest that it opens.
 const FORMAT: u32 = 1;

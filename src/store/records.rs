@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::subject::Topic;
+use super::subject::{Part, Topic};
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::select::{ProductId, ProductKind};
 use crate::system::list;
@@ -93,6 +93,8 @@ pub struct Published {
     pub outliers: Outliers,
     #[serde(default)]
     pub cautions: Vec<Caution>,
+    #[serde(default)]
+    pub equipment: EquipmentCheck,
     /// With it the revision can be made again, even if its summary is lost.
     #[serde(default)]
     pub created: Option<Epoch>,
@@ -112,9 +114,22 @@ pub struct Caution {
     pub subject: String,
     pub suspect: bool,
     pub text: String,
-    /// Those that state wrong equipment.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+}
+
+/// How a revision's centres state the stations' equipment.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct EquipmentCheck {
+    /// Whether a station file was too old to be compared with.
+    pub lacks_station_file: bool,
+    pub faults: Vec<WrongPart>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WrongPart {
+    pub part: Part,
     pub centres: Vec<CentreCode>,
+    /// Of all that is wrong at its station.
+    pub text: String,
 }
 
 /// The last comparison of a product's archived files with their checksums.

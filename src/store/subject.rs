@@ -14,7 +14,7 @@ pub enum Subject {
     /// What a check of the product found, about a centre, some stations or a kind of note.
     Caution(Topic, ProductId, String),
     /// Wrong equipment that lasts, with its first week.
-    Equipment(GpsWeek, StationCode),
+    Equipment(GpsWeek, Part),
     Rejected(CentreCode, StationCode),
     Outliers(ProductId),
     Failed(ProductId),
@@ -42,6 +42,19 @@ pub enum Subject {
     Event(EventId),
     /// As another release wrote it.
     Other(String),
+}
+
+/// One station's antenna, radome or eccentricity.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Part {
+    pub station: StationCode,
+    pub item: String,
+}
+
+impl std::fmt::Display for Part {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.station, self.item)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -78,7 +91,7 @@ impl From<Subject> for String {
     fn from(subject: Subject) -> Self {
         match subject {
             Subject::Caution(topic, id, about) => format!("{}/{}/{about}", topic.key(), id.key()),
-            Subject::Equipment(week, station) => format!("equipment-since/{week}/{station}"),
+            Subject::Equipment(week, part) => format!("equipment-since/{week}/{part}"),
             Subject::Rejected(centre, station) => format!("centre-rejected/{centre}/{station}"),
             Subject::Outliers(id) => format!("outliers/{}", id.key()),
             Subject::Failed(id) => format!("week-failed/{}", id.key()),
@@ -120,8 +133,10 @@ fn read(key: &str) -> Option<Subject> {
     };
     Some(match (kind, rest) {
         ("equipment-since", _) => {
-            let (id, station) = product_and_more()?;
-            Subject::Equipment(id.week(), station.parse().ok()?)
+            let (id, part) = product_and_more()?;
+            let (station, item) = part.split_once('/')?;
+            let (station, item) = (station.parse().ok()?, item.into());
+            Subject::Equipment(id.week(), Part { station, item })
         }
         ("centre-rejected", _) => {
             let (centre, station) = rest.split_once('/')?;
@@ -166,8 +181,8 @@ mod tests {
             "unconfirmed/rapid/2297/3/",
             "weak-datum/daily/0900/0/DE01, FR01",
             "station-disputed/0900/WTZR_A",
-            "equipment/2297/WTZR",
-            "equipment-since/0900/WTZR",
+            "equipment/2297/WTZR/radome",
+            "equipment-since/0900/WTZR/antenna",
             "centre-rejected/BKG/WTZR",
             "outliers/2297",
             "week-failed/daily/2297/6",

@@ -33,6 +33,20 @@ fn on_thin_networks_no_centre_is_blamed_and_the_references_that_moved_are_droppe
 
 #[test]
 #[ignore = "needs ../shared"]
+fn two_that_moved_are_found_among_five() {
+    let dir = shared("weeks/thin/d");
+    let flags = ["--not-reference", "JOEN,POTS,UPAD,DELF,MDVO,REYK,GRAS"];
+    let product = Product::new(&dir.join("frame.ssc"), &solutions(&dir), flags);
+    let references = product.references();
+    assert!(
+        references.len() == 3 && references.contains(&"GOPE"),
+        "{references:?}"
+    );
+    assert!(!references.contains(&"EBRE") && !references.contains(&"KOSG"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
 fn the_method_alone_screens_nothing_and_mends_nothing() {
     let mut inputs = solutions(&shared("faults/reports/2298"));
     inputs[0] = solutions(&shared("faults/reports/unstated-constraint")).remove(0);

@@ -79,6 +79,15 @@ pub fn raise_eccentricity(file: &Path, station: &str) {
     rewrite(file, |text| map_rows(&text, "SITE/ECCENTRICITY", raised));
 }
 
+/// With another model and another radome.
+pub fn replace_antenna(file: &Path, station: &str) {
+    let replaced = |row: &str| match &row[1..5] == station {
+        true => format!("{}LEIAR20         LEIM -----", &row[..42]),
+        false => row.to_owned(),
+    };
+    rewrite(file, |text| map_rows(&text, "SITE/ANTENNA", replaced));
+}
+
 /// Gives a station's antenna a serial number.
 pub fn number_antenna(file: &Path, station: &str) {
     let numbered = |row: &str| match &row[1..5] == station {

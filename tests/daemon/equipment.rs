@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::edit::{raise_eccentricity, shift_up};
+use crate::edit::{raise_eccentricity, replace_antenna, shift_up};
 use crate::rig::*;
 use crate::story::{open_titles, told};
 
@@ -73,7 +73,7 @@ fn a_fault_that_lasts_is_one_alert_through_a_gap_and_a_lost_database() {
     for week in [2293, 2294, 2295, 2297] {
         wrong_height(&rig, week, "COE");
     }
-    rig.tables += "[[exclude]]\nstation = 'DE01'\nweeks = '2296'";
+    rig.tables += "[[exclude]]\nstation = 'DE01'\ncentre = 'COE'\nweeks = '2296'";
     next_week(&mut rig);
     let title = "Station DE01 has wrong equipment since week 2293";
     assert_eq!(told(&rig), [title]);
@@ -84,10 +84,36 @@ fn a_fault_that_lasts_is_one_alert_through_a_gap_and_a_lost_database() {
         assert_eq!(open_titles(&rig), [title]);
     }
     next_week(&mut rig);
-    rig.expect_mail(&["All clear: Station DE01 has the right equipment"]);
+    rig.expect_mail(&["All clear: Station DE01 has no wrong eccentricity"]);
     next_week(&mut rig);
     rig.expect_no_mail();
     assert_eq!(open_titles(&rig), NOTHING);
+}
+
+#[test]
+fn another_fault_of_the_same_station_is_news_and_an_old_station_file_clears_neither() {
+    let mut rig = rig();
+    for week in 2293..=2296 {
+        for centre in ["BEK", "BKG", "COE"] {
+            raise_eccentricity(&rig.file(week, centre), "DE01");
+        }
+    }
+    for week in 2294..=2296 {
+        replace_antenna(&rig.file(week, "BKG"), "DE01");
+    }
+    for (since, words) in [(2293, "eccentricity is"), (2294, "antenna is LEIAR20")] {
+        next_week(&mut rig);
+        rig.expect_mail(&[&format!("wrong equipment since week {since}"), words]);
+    }
+    // Week 2295 begins on that day.
+    let logged = fs::read_to_string(rig.path("stations.snx")).unwrap();
+    let dated = logged.replacen("00:000:00000", "23:365:00000", 1);
+    fs::write(rig.path("stations.snx"), dated).unwrap();
+    for _ in 2295..=2296 {
+        next_week(&mut rig);
+        rig.expect_no_mail();
+    }
+    assert_eq!(open_titles(&rig).len(), 2);
 }
 
 #[test]
@@ -143,7 +169,7 @@ fn a_centre_that_is_rejected_three_weeks_running_is_mailed_once_with_the_likely_
     next_week(&mut rig);
     rig.expect_no_mail();
     next_week(&mut rig);
-    rig.expect_mail(&["All clear: Station DE01: BKG is no longer rejected"]);
+    rig.expect_mail(&["All clear: BKG agrees again at station DE01"]);
 }
 
 #[test]

@@ -43,7 +43,7 @@ fn live_until(rig: &Rig, last: u16) -> Vec<String> {
 
 #[test]
 fn two_steps_of_one_station_stay_open_when_the_weeks_reach_the_first() {
-    let rig = quiet_until_2299(2302, "--step DE01@2300/3:0,60,0 --step DE01@2302/2:60,0,0");
+    let rig = quiet_until_2299(2309, "--step DE01@2300/3:0,60,0 --step DE01@2302/2:60,0,0");
     deliver_rapid_days(&rig, sunday(2300), 21);
     rig.once();
     assert_eq!(told(&rig).len(), 2);
@@ -58,6 +58,37 @@ fn two_steps_of_one_station_stay_open_when_the_weeks_reach_the_first() {
         ]
     );
     assert_eq!(open_titles(&rig).len(), 2);
+
+    deliver_rapid_days(&rig, sunday(2303), 49);
+    deliver_weeks(&rig, 2302..=2309);
+    rig.once();
+    assert_eq!(told(&rig), NOTHING);
+    for (event, axis) in events(&rig)
+        .iter()
+        .zip([["east", "north"], ["north", "east"]])
+    {
+        let [along_mm, across_mm] =
+            axis.map(|axis| event["stations"][0]["offset_mm"][axis].as_f64().unwrap());
+        assert!((along_mm - 60.0).hypot(across_mm) < 5.0, "{event}");
+        assert_eq!(event["state"], "confirmed");
+    }
+}
+
+#[test]
+fn overruling_one_step_does_not_hide_the_next() {
+    let steps = "--step DE01@2290/0:12,0,0 --step DE01@2293/0:0,0,80";
+    let mut rig = story(2270, 2301, &format!("{NETWORK} {steps}"));
+    deliver_weeks(&rig, 2270..=2291);
+    rig.tables = "[[break]]\nstation = 'DE01'\ndate = 2023-11-26\nkind = 'none'".into();
+    rig.once();
+    for week in 2292..=2301 {
+        deliver(&rig, Delivery::Week(week));
+        rig.once();
+    }
+    assert_eq!(
+        told(&rig),
+        ["Station DE01 may have jumped in week 2293 (2023-12-17)"]
+    );
 }
 
 #[test]
@@ -66,9 +97,9 @@ fn a_lasting_step_is_mailed_once_and_snow_once_more_when_it_thaws() {
     assert_eq!(
         live_until(&rig, 2310),
         [
+            "All clear: Station SE01 is back from its step of 2024-02-11",
             "Station DE01 has left its trajectory on 2024-02-07",
             "Station SE01 has left its trajectory on 2024-02-11",
-            "All clear: Station SE01 is back from its step of 2024-02-11",
         ]
     );
     assert_eq!(
@@ -129,7 +160,7 @@ fn an_overruled_warning_ends_at_once_and_is_not_raised_again() {
     rig.once();
     assert_eq!(
         told(&rig),
-        ["All clear: Station DE01 has its step of 2023-11-26 overruled by a [[break]]"]
+        ["All clear: Station DE01 did not move on 2023-11-26: a [[break]] has overruled that"]
     );
     for week in 2291..=2298 {
         assert_eq!(open_titles(&rig), NOTHING);

@@ -71,10 +71,12 @@ pub fn station_titles(mail: &str) -> Vec<String> {
     alerts.map(String::from).chain(all_clears).collect()
 }
 
-/// Those of the mail since the last call.
+/// Those of the mail since the last call, sorted.
 pub fn told(rig: &Rig) -> Vec<String> {
     let mail = rig.take_mail();
-    mail.iter().flat_map(|text| station_titles(text)).collect()
+    let mut titles = Vec::from_iter(mail.iter().flat_map(|text| station_titles(text)));
+    titles.sort();
+    titles
 }
 
 /// The settings that a mail offers.

@@ -23,8 +23,24 @@ const USUAL_MM: Xyz = Xyz::new(1.0, 1.0, 3.0);
 const USUAL_DATUM: [f64; 4] = [3.0, 0.7, 0.7, 0.7];
 /// Stations fit as sound ones do while their errors are under twice the usual.
 const SOUND_FACTOR: f64 = 4.0;
+/// Among so few references, two that moved can make a sound one look the worst.
+const FEW_REFERENCES: usize = 8;
 /// Keeps the test defined for a station without which the fit is not determined.
 const LEAST_REDUNDANCY: f64 = 1e-6;
+
+/// The references that do not fit, with our position minus the frame's.
+#[derive(Default)]
+struct Failures {
+    stations: Vec<(StationId, NeuMm)>,
+    /// Of unit weight, of the others.
+    variance: f64,
+}
+
+impl Failures {
+    fn leave_sound_ones(&self) -> bool {
+        self.variance <= SOUND_FACTOR
+    }
+}
 
 /// Takes the references that have moved out of the datum. Those that it cannot spare stay, with a
 /// warning.
@@ -84,13 +100,21 @@ fn moved(
         references(network, opinion),
         opinion.common.normal_equations().0,
     );
-    let (mut found, factor) = outliers(&references, &with_usual_datum(&any_datum), settings);
-    if factor > SOUND_FACTOR {
-        // The frame or the solutions may be scaled or turned by more than is usual.
-        found = outliers(&references, &any_datum, settings).0;
+    let usual_datum = with_usual_datum(&any_datum);
+    let mut found = outliers(&references, None, &usual_datum, settings);
+    if references.len() <= FEW_REFERENCES && !found.leave_sound_ones() {
+        let starting = |first| outliers(&references, Some(first), &usual_datum, settings);
+        let others = (0..references.len()).map(starting);
+        let best = others.min_by(|a, b| a.variance.total_cmp(&b.variance));
+        found = best.unwrap_or(found);
     }
-    found.retain(|(_, offset_mm)| settings.can_be_outlier(*offset_mm));
-    found
+    if !found.leave_sound_ones() {
+        // The frame or the solutions may be scaled or turned by more than is usual.
+        found = outliers(&references, None, &any_datum, settings);
+    }
+    let mut stations = found.stations;
+    stations.retain(|(_, offset_mm)| settings.can_be_outlier(*offset_mm));
+    stations
 }
 
 /// One reference's equations for the centres' parameters, each divided by its error.
@@ -178,33 +202,42 @@ impl Tied {
         })
     }
 
-    /// The reference without which χ² falls most, and by how much.
-    fn worst(&self, references: &[Reference]) -> Option<(usize, f64)> {
+    /// The reference without which χ² falls most, and by how much; or the same of `only` one.
+    fn worst(&self, references: &[Reference], only: Option<usize>) -> Option<(usize, f64)> {
         let fall = |(k, reference): (usize, &Reference)| {
             let followed = linalg::column_products(&self.half_hat, &self.half_hat, k);
             let redundancy = Matrix3::identity() * (1.0 + LEAST_REDUNDANCY) - followed;
             let residual = reference.residual(&self.step);
             Some((k, residual.dot(&redundancy.cholesky()?.solve(&residual))))
         };
-        let falls = references.iter().enumerate().filter_map(fall);
+        let is_meant = |(k, _): &(usize, _)| only.is_none_or(|only| only == *k);
+        let falls = references
+            .iter()
+            .enumerate()
+            .filter(is_meant)
+            .filter_map(fall);
         falls.max_by(|a, b| a.1.total_cmp(&b.1))
     }
 }
 
-/// Takes out the worst again and again, since two that have moved can hide each other. Returns
-/// those up to the last that stood out from the rest, and the rest's variance of unit weight.
+/// Takes out the worst again and again, since two that have moved can hide each other. Those up to
+/// the last that stood out from the rest fail. It may be told which to take `first`.
 fn outliers(
     references: &[Reference],
+    mut first: Option<usize>,
     normal: &DMatrix<f64>,
     settings: &Settings,
-) -> (Vec<(StationId, NeuMm)>, f64) {
-    let (mut left, mut taken, mut found) = (references.to_vec(), Vec::new(), Vec::new());
+) -> Failures {
+    let (mut left, mut taken) = (references.to_vec(), Vec::new());
     let Some(mut tied) = Tied::new(normal.clone(), &left) else {
-        return (found, 0.0);
+        return Failures::default();
     };
-    let mut variance = tied.variance;
+    let mut failures = Failures {
+        stations: Vec::new(),
+        variance: tied.variance,
+    };
     while left.len() > taken.len() + 2
-        && let Some((worst, chi2)) = tied.worst(&left)
+        && let Some((worst, chi2)) = tied.worst(&left, first.take())
         && chi2 > settings.reference_chi2
     {
         taken.push(left.remove(worst));
@@ -217,8 +250,11 @@ fn outliers(
                 let offset_m = one.residual(&tied.step).component_mul(&one.sigma_m);
                 (one.station, NeuMm::from_local_m(&offset_m))
             };
-            (found, variance) = (taken.iter().map(offset).collect(), tied.variance);
+            failures = Failures {
+                stations: taken.iter().map(offset).collect(),
+                variance: tied.variance,
+            };
         }
     }
-    (found, variance)
+    failures
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::alert::{cautions, outliers};
+use crate::alert::{cautions, equipment, outliers};
 use crate::daemon::setup::Setup;
 use crate::product::Summary;
 use crate::select::ProductId;
@@ -82,6 +82,7 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
         left_out,
         outliers,
         cautions: cautions::of_summary(summary),
+        equipment: equipment::of_summary(summary),
         created: Some(summary.created),
     }
 }

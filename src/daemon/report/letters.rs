@@ -46,7 +46,7 @@ pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Prob
         stations: situation.stations,
         ledger,
     };
-    let cleared = Vec::from_iter(ended.filter_map(|subject| equipment::cleared(subject, records)));
+    let cleared = Vec::from_iter(ended.flat_map(|subject| equipment::cleared(subject, records)));
     ledger.cleared.extend(cleared);
     let text = digest::announce(ledger, &problems, &news, |id| link(situation, id), now);
     ledger.told.extend(unseen);

@@ -173,11 +173,16 @@ impl<'a> Search<'a> {
         self.breaks.iter().any(|known| known.overrules(epoch))
     }
 
-    /// The break that overrules a step.
+    /// The break that overrules a step. Each overrules only the one that is nearest to it.
     pub fn veto_of(&self, step: Epoch) -> Option<&Break> {
-        self.breaks
-            .iter()
-            .find(|known| known.overrules(step) && !self.is_certain(step))
+        let mut steps = model::steps(&self.fit.design.terms);
+        steps.retain(|&at| !self.is_certain(at));
+        let nearest = |known: &Break| {
+            let steps = steps.iter().copied();
+            steps.min_by_key(|at| at.seconds_since(known.epoch).abs())
+        };
+        let mut breaks = self.breaks.iter();
+        breaks.find(|known| known.overrules(step) && nearest(known) == Some(step))
     }
 
     pub fn is_certain(&self, step: Epoch) -> bool {

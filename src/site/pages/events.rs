@@ -49,19 +49,21 @@ impl<'a> Entry<'a> {
     pub fn new(event: &'a Event) -> Self {
         let settlement = event.settlement.as_ref();
         let last_day = |end: Epoch| end.plus_seconds(-1).date().max(event.date());
+        // Later data may show that it never was.
+        let end = event.end().filter(|end| *end > event.start());
         Self {
             id: event.id.to_string(),
             kind: match event.id.kind {
                 Kind::Absence => "vanished",
-                Kind::Step if event.end().is_some() => "excursion",
+                Kind::Step if end.is_some() => "excursion",
                 Kind::Step => "jump",
             },
             state: match event.state() {
                 State::Suspected => "suspected",
                 State::Confirmed => "confirmed",
-                State::Ended => "ended",
+                State::Ended if end.is_some() => "ended",
                 State::Settled => "settled",
-                State::Withdrawn => "withdrawn",
+                State::Ended | State::Withdrawn => "withdrawn",
             },
             stations: [StationEntry {
                 station: &event.id.station,
@@ -71,7 +73,7 @@ impl<'a> Entry<'a> {
             }],
             date: event.date(),
             week: event.first_week(),
-            until: event.end().map(last_day),
+            until: end.map(last_day),
             cause: settlement.map(|settled| settled.cause.as_str()),
             settled: settlement.map(|settled| match settled.by {
                 SettledBy::Explained => "explained",
