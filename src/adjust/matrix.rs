@@ -90,6 +90,20 @@ impl<P: Clone> NormalMatrix<P> {
         motions: &DMatrix<f64>,
         with_prior: usize,
     ) -> Option<Reduction<P>> {
+        let (factor, half_gain) = self.let_go(motions, with_prior)?;
+        Some(Reduction {
+            weight: self,
+            factor,
+            half_gain,
+        })
+    }
+
+    /// The same in place. Returns what a [`Reduction`] keeps.
+    pub fn let_go(
+        &mut self,
+        motions: &DMatrix<f64>,
+        with_prior: usize,
+    ) -> Option<(Cholesky, DMatrix<f64>)> {
         let weighted = linalg::transposed_product(motions, &self.values);
         let mut of_motions = linalg::product(&weighted, motions);
         for motion in motions.ncols() - with_prior..motions.ncols() {
@@ -98,11 +112,7 @@ impl<P: Clone> NormalMatrix<P> {
         let factor = Cholesky::new(of_motions).ok()?;
         let half_gain = factor.forward(weighted);
         linalg::add_gram(&mut self.values, -1.0, &half_gain);
-        Some(Reduction {
-            weight: self,
-            factor,
-            half_gain,
-        })
+        Some((factor, half_gain))
     }
 
     /// Holds the solution where it is, with this weight along each column of `directions`.

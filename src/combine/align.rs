@@ -3,21 +3,13 @@
 use super::centre::{self, Centre, Centres};
 use super::error::{LeftOut, Misfit, Unusable};
 use super::finding::{Cause, Finding};
-use super::fit::{self, Fit, Tie};
+use super::fit::{self, Alignment, Fit, Tie};
 use super::index::{ByStation, StationId};
 use super::network::{Network, Target};
 use super::note::CentreNote;
 use super::settings::Settings;
 use crate::adjust::robust;
 use crate::geodesy::Xyz;
-
-#[derive(Clone, Copy)]
-pub struct Alignment {
-    pub fit: Fit,
-    /// How many stations stayed in the fit, and how many were offered to it.
-    pub used: usize,
-    pub offered: usize,
-}
 
 /// A centre with too few reference stations is aligned to the others. It fails with those for which
 /// that fails too.

@@ -1,7 +1,7 @@
 //! One combination of a set of inputs: the checks before, the method, and the checks after.
 
-use super::prepare::{self, Setback};
-use super::{Combination, Context, Input, method, report, trust};
+use super::verdict::Setback;
+use super::{Combination, Context, Input, method, prepare, report, trust};
 
 pub struct Attempt {
     pub combination: Combination,

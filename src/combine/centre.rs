@@ -4,8 +4,7 @@ use nalgebra::Matrix3;
 use typed_index_collections::ti_vec;
 
 use super::Settings;
-use super::align::Alignment;
-use super::fit::Fit;
+use super::fit::{Alignment, Fit};
 use super::index::{ByCentre, ByRow, ByStation, CentreId, Row, SolutionId, StationId};
 use super::network::{Network, Origin};
 use crate::adjust::{NormalMatrix, robust};

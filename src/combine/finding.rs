@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::diagnostics::{Warning, WarningKind};
-use super::network::Contradiction;
+use super::diagnostics::{MetadataMismatch, Warning, WarningKind};
 use super::words::{codes, some_of};
 use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
@@ -57,6 +56,16 @@ pub enum Cause {
     StationWithheld { reason: String },
     /// Centres state an antenna, a radome or an eccentricity that is contradicted.
     WrongEquipment(Vec<Contradiction>),
+}
+
+/// Some centres state the same thing, which another source contradicts.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Contradiction {
+    pub centres: Vec<CentreCode>,
+    /// That of the first of them.
+    pub mismatch: MetadataMismatch,
+    /// What the product lists. `None` if the station is not published.
+    pub listed: Option<String>,
 }
 
 impl Cause {
@@ -225,6 +234,29 @@ impl fmt::Display for Finding {
             Cause::WrongEquipment(all) => {
                 f.write_str(&Vec::from_iter(all.iter().map(ToString::to_string)).join(". "))
             }
+        }
+    }
+}
+
+impl fmt::Display for Contradiction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let MetadataMismatch {
+            station,
+            item,
+            found,
+            expected,
+            according_to,
+            ..
+        } = &self.mismatch;
+        write!(
+            f,
+            "{station}'s {item} is {found} according to {}, but {expected} according to \
+             {according_to}. ",
+            codes(&self.centres)
+        )?;
+        match &self.listed {
+            Some(listed) => write!(f, "Its published position refers to {listed}"),
+            None => write!(f, "{station} is not published"),
         }
     }
 }

@@ -233,3 +233,12 @@ impl ScreenedFit {
         }
     }
 }
+
+/// A centre's fit to the frame.
+#[derive(Clone, Copy)]
+pub struct Alignment {
+    pub fit: Fit,
+    /// How many stations stayed in the fit, and how many were offered to it.
+    pub used: usize,
+    pub offered: usize,
+}

@@ -3,7 +3,7 @@
 use super::adjustment::Adjustment;
 use super::centre::Centres;
 use super::network::Network;
-use super::prepare::Setback;
+use super::verdict::Setback;
 use super::{Method, Settings, align, equalise, gross, groups, joint, three_step};
 
 /// From free solutions to their combination. The network that is returned lacks any station that

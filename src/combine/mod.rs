@@ -45,6 +45,7 @@ mod stated_errors;
 mod three_step;
 mod trials;
 mod trust;
+mod verdict;
 mod words;
 
 #[cfg(test)]
@@ -64,8 +65,8 @@ use crate::geodesy::{CentreCode, Epoch, Interval, Span, Xyz};
 use crate::select::Exclusion;
 use crate::sinex::{Constraints, Metadata, SiteRecord};
 use diagnostics::Diagnostics;
-use prepare::Setback;
 use roster::Roster;
+use verdict::Setback;
 
 /// Raised by any change that alters results, so that the daemon recombines what it has published.
 pub const METHOD_VERSION: u32 = 3;

@@ -9,43 +9,14 @@ use super::error::{LeftOut, Unusable};
 use super::network::{self, CentreSolution, Network};
 use super::note::CentreNote;
 use super::settings::{HelmertModel, Settings};
-use super::trust::Verdict;
-use super::{Context, Error, Input, datum};
+use super::verdict::Setback;
+use super::{Context, Input, datum};
 use crate::adjust::linalg::Cholesky;
-use crate::geodesy::CentreCode;
 
 /// A datum with a larger error is firmed up. Bernese solutions have up to 0.15 m.
 const LOOSEST_DATUM_M: f64 = 0.4;
 /// It is given as little weight as the smallest repair adds.
 const DATUM_WEIGHT_PER_M2: f64 = 1e3;
-
-/// Why an attempt was given up.
-pub enum Setback {
-    Unusable(Vec<LeftOut>),
-    Distrusted(Verdict),
-    /// The other centres show that this one has weak constraints that it does not state.
-    HiddenConstraints(CentreCode),
-    /// No one centre is known to be the cause.
-    Failed(Error),
-}
-
-impl From<Error> for Setback {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-impl From<LeftOut> for Setback {
-    fn from(centre: LeftOut) -> Self {
-        Self::Unusable(vec![centre])
-    }
-}
-
-impl From<Vec<LeftOut>> for Setback {
-    fn from(centres: Vec<LeftOut>) -> Self {
-        Self::Unusable(centres)
-    }
-}
 
 /// The centres are not aligned yet.
 pub fn centres(inputs: &[Input], context: Context<'_>) -> Result<(Network, Centres), Setback> {

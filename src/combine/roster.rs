@@ -4,7 +4,7 @@ use super::attempt::Attempt;
 use super::diagnostics::Excluded;
 use super::error::{LeftOut, Unusable};
 use super::finding::{Cause, Finding};
-use super::trust::{Remedy, Verdict};
+use super::verdict::{Remedy, Verdict};
 use super::{Combination, Context, Input, LeftOutInput, trials};
 use crate::frame::Frame;
 use crate::geodesy::CentreCode;

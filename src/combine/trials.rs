@@ -1,7 +1,7 @@
 //! Combines a week again with one centre mended or left out, to see whether that centre is to blame.
 
 use super::attempt::{self, Attempt};
-use super::trust::{Remedy, Verdict};
+use super::verdict::{Remedy, Verdict};
 use super::{Combination, Context, Input};
 use crate::geodesy::{CentreCode, MM_PER_M, Xyz};
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::event::EventId;
+use super::limits::Limits;
 use crate::breaks::BreakSetting;
 use crate::frame::Frame;
 use crate::select::ProductId;
@@ -23,25 +24,4 @@ pub struct Knowledge<'a> {
     pub told: BTreeSet<EventId>,
     /// Whether more weeks are on their way. Until they are in, fits may lag and no event changes.
     pub is_incomplete: bool,
-}
-
-/// Each pair is for the horizontal and the vertical.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Limits {
-    /// No station is off by less in the rapid days, however quiet it is.
-    pub day_mm: [f64; 2],
-    /// A week so far from those before it may have jumped.
-    pub week_mm: [f64; 2],
-    pub vanished_days: usize,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            // A little over half of the steps that are to be found, which are 10 mm and 25 mm.
-            day_mm: [6.0, 14.0],
-            week_mm: [10.0, 15.0],
-            vanished_days: 3,
-        }
-    }
 }

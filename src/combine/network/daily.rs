@@ -3,7 +3,7 @@
 use typed_index_collections::{TiVec, ti_vec};
 
 use super::Network;
-use super::solution::Solution;
+use super::positions::Solution;
 use crate::adjust::{NormalEquations, Singular, index_type};
 use crate::combine::consensus::{Ballot, Consensus};
 use crate::combine::diagnostics::{DailyReport, DroppedDay};

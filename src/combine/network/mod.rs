@@ -5,6 +5,7 @@ mod breaks;
 mod daily;
 mod equipment;
 mod identity;
+mod positions;
 mod reference;
 mod site_blocks;
 mod solution;
@@ -24,7 +25,6 @@ pub use assemble::assemble;
 pub use equipment::History;
 pub use site_blocks::metadata;
 pub use solution::{CentreSolution, Origin};
-pub use wrong_equipment::Contradiction;
 
 pub struct Network {
     pub epoch: Epoch,

@@ -2,22 +2,17 @@
 
 use std::collections::BTreeSet;
 
+use super::positions::Solution;
 use super::{Network, daily};
-use crate::adjust::{NormalMatrix, Singular, linalg, robust};
+use crate::adjust::{NormalMatrix, linalg, robust};
 use crate::combine::diagnostics::DailyReport;
 use crate::combine::error::{LeftOut, Unusable};
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::free::{Counts, FEWEST_STATIONS};
-use crate::combine::index::{ByRow, Row, StationId, select};
+use crate::combine::index::{ByRow, Row, StationId};
 use crate::combine::note::CentreNote;
 use crate::combine::{Input, Settings};
-use crate::geodesy::{CentreCode, DAY_S, MM_PER_M, Xyz};
-
-pub struct Solution {
-    pub normal: NormalMatrix<StationId>,
-    /// From the stations' approximate positions.
-    pub offsets_m: ByRow<Xyz>,
-}
+use crate::geodesy::{CentreCode, DAY_S, MM_PER_M};
 
 /// What is known of a centre's solution beside its numbers.
 #[derive(Clone, Debug)]
@@ -42,19 +37,6 @@ pub struct Contribution<'a> {
     pub input: &'a Input,
     rows: Vec<Row>,
     stations: ByRow<StationId>,
-}
-
-impl Solution {
-    pub fn stations(&self) -> &ByRow<StationId> {
-        &self.normal.parameters
-    }
-
-    pub fn eliminate_all_but(&self, kept: &[Row]) -> Result<Self, Singular<StationId>> {
-        Ok(Self {
-            normal: self.normal.eliminate_all_but(kept)?,
-            offsets_m: select(&self.offsets_m, kept),
-        })
-    }
 }
 
 impl<'a> Contribution<'a> {

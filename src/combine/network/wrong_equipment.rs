@@ -1,26 +1,13 @@
 //! What the product says of a station whose centres disagree on its equipment.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use super::Network;
 use super::equipment::{Item, agree_on_all_that_moves};
 use crate::combine::Settings;
 use crate::combine::centre::{self, Centres};
 use crate::combine::diagnostics::{Equipment, MetadataMismatch};
-use crate::combine::finding::{Cause, Finding};
-use crate::combine::words::codes;
-use crate::geodesy::CentreCode;
-
-/// Some centres state the same thing, which another source contradicts.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Contradiction {
-    pub centres: Vec<CentreCode>,
-    /// That of the first of them.
-    pub mismatch: MetadataMismatch,
-    /// What the product lists. `None` if the station is not published.
-    pub listed: Option<String>,
-}
+use crate::combine::finding::{Cause, Contradiction, Finding};
 
 impl Network {
     /// A position refers to the equipment of the solutions that it was made from. So each station
@@ -95,27 +82,4 @@ fn contradictions(
         }
     }
     all
-}
-
-impl fmt::Display for Contradiction {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let MetadataMismatch {
-            station,
-            item,
-            found,
-            expected,
-            according_to,
-            ..
-        } = &self.mismatch;
-        write!(
-            f,
-            "{station}'s {item} is {found} according to {}, but {expected} according to \
-             {according_to}. ",
-            codes(&self.centres)
-        )?;
-        match &self.listed {
-            Some(listed) => write!(f, "Its published position refers to {listed}"),
-            None => write!(f, "{station} is not published"),
-        }
-    }
 }

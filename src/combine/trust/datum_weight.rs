@@ -83,12 +83,13 @@ impl Hold {
         let ratio = ratios.fold(0.0, f64::max);
         let is_held = ratio > RULING_RATIO;
         let motions = self.basis.columns(0, if is_held { 7 } else { 3 });
-        let free = centre.normal.clone().eliminate_motions(&motions.into(), 0);
         let weight = translations / (self.equalising * centre.stations().len() as f64);
-        let Some((free, root)) = free.zip(weight.cholesky()) else {
+        let Some(root) = weight.cholesky() else {
             return;
         };
-        centre.normal = free.weight;
+        if centre.normal.let_go(&motions.into(), 0).is_none() {
+            return;
+        }
         if is_held {
             self.restore_orientation(centre);
             centre.origin.notes.push(CentreNote::TightDatum { ratio });

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use nalgebra::{DMatrix, Matrix3};
 use rayon::prelude::*;
 use typed_index_collections::ti_vec;
 
+use super::Evidence;
 use super::pairs::{self, Pair};
-use super::{Evidence, Verdict};
 use crate::adjust::linalg::{self, Cholesky};
 use crate::adjust::robust;
 use crate::combine::centre::{Centre, Centres};
@@ -16,7 +15,8 @@ use crate::combine::fit::{self, Tie};
 use crate::combine::index::{ByCentre, ByRow, ByStation, CentreId};
 use crate::combine::network::Network;
 use crate::combine::settings::{HelmertModel, Method};
-use crate::combine::{FreeSolution, Settings, datum};
+use crate::combine::verdict::{EFFECT_SHARE, Verdict};
+use crate::combine::{Settings, datum};
 use crate::geodesy::{MM_PER_M, Xyz, local_axes};
 
 /// The centres process the same observations, so after equalising their weights at a station are
@@ -24,10 +24,6 @@ use crate::geodesy::{MM_PER_M, Xyz, local_axes};
 const CONSPICUOUS_RATIO: f64 = 3.0;
 /// This many times the others' weight is wrong even without an effect: the errors would be too small.
 const ABSURD_RATIO: f64 = 100.0;
-/// An ordinary matrix is not the one that the centre should have sent, and leaves about a third of
-/// the limit in doubt.
-pub const EFFECT_SHARE: f64 = 2.0 / 3.0;
-
 /// How much weight a centre claims beside the others, once all are equalised.
 #[derive(Clone, Default)]
 pub struct WeightRatios {
@@ -214,34 +210,4 @@ fn biases_m(evidence: Evidence<'_>) -> ByStation<Xyz> {
         }
     }
     sums.iter().map(|(sum_m, total)| sum_m / *total).collect()
-}
-
-/// Gives a solution the matrix of an ordinary week: independent stations and weak translations.
-pub fn make_ordinary(solution: &mut FreeSolution) {
-    /// North, east and up. Only their ratio matters, since the centres are equalised.
-    const SIGMA_M: Xyz = Xyz::new(0.3e-3, 0.3e-3, 1e-3);
-    /// As in real Bernese solutions.
-    const TRANSLATION_M: f64 = 0.02;
-
-    let size = solution.normal.nrows();
-    let mut covariance_m2 = DMatrix::from_fn(size, size, |row, column| {
-        if row % 3 == column % 3 {
-            TRANSLATION_M.powi(2)
-        } else {
-            0.0
-        }
-    });
-    let local_m2 = Matrix3::from_diagonal(&SIGMA_M.component_mul(&SIGMA_M));
-    for (index, station) in solution.stations.iter().enumerate() {
-        let axes = local_axes(&station.estimate_m);
-        linalg::add_block(
-            &mut covariance_m2,
-            index,
-            &(axes.transpose() * local_m2 * axes),
-        );
-    }
-    if let Ok(factor) = Cholesky::new(covariance_m2) {
-        solution.normal = factor.into_inverse();
-    }
-    (solution.has_ordinary_matrix, solution.possible_release) = (true, None);
 }

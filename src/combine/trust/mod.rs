@@ -1,6 +1,6 @@
 //! Do not take a file's word: checks of the centres against each other and against the frame.
 //!
-//! A sound week passes them unchanged. Otherwise one centre's input gets a [`Remedy`], and the week
+//! A sound week passes them unchanged. Otherwise one centre's input gets a remedy, and the week
 //! is combined again from the start, so that nothing of the faulty input stays in it. What a centre
 //! is blamed for is free of the frame and of its alignment.
 
@@ -13,19 +13,17 @@ mod pairs;
 mod product;
 mod references;
 mod solutions;
-mod verdict;
 mod weak_constraints;
 
 use self::matrices::WeightRatios;
 use self::opinion::SecondOpinion;
 use self::product::Departure;
-pub use self::verdict::{Remedy, Verdict};
 use super::adjustment::Adjustment;
 use super::centre::{self, Centres};
 use super::finding::Finding;
 use super::index::{ByCentre, CentreId, StationId};
 use super::network::Network;
-use super::prepare::Setback;
+use super::verdict::{Setback, Verdict};
 use super::{Context, Input, Method, Settings};
 use crate::geodesy::CentreCode;
 
@@ -71,7 +69,10 @@ pub fn before(
     context: Context<'_>,
 ) -> Result<Before, Setback> {
     let settings = context.settings;
-    let opinion = SecondOpinion::new(centres, network);
+    let (opinion, weights) = rayon::join(
+        || SecondOpinion::new(centres, network),
+        || matrices::compare_weights(centres, network, settings),
+    );
     let mut findings = weak_constraints::judge(&opinion, centres, inputs, context)?;
     let disagreement = solutions::disagreement(&opinion, centres, network, settings);
     findings.extend(disagreement.map_err(Setback::Distrusted)?);
@@ -83,7 +84,7 @@ pub fn before(
     }
     Ok(Before {
         opinion,
-        weights: matrices::compare_weights(centres, network, settings),
+        weights,
         findings,
     })
 }

@@ -3,11 +3,12 @@
 //! Such a pair resists no translation, so the file alone does not show it as a fault: twin antennas
 //! may be that close. But if the centre is wrong at one of the two, it is as wrong at the other.
 
-use super::{Evidence, Verdict};
+use super::Evidence;
 use crate::combine::centre::{self, Centre};
 use crate::combine::finding::Cause;
 use crate::combine::index::Row;
 use crate::combine::network::Network;
+use crate::combine::verdict::Verdict;
 use crate::geodesy::MM_PER_M;
 
 /// A station with this share of its weight from one other station follows that one. In a free

@@ -1,7 +1,7 @@
 //! Each centre's positions against the other centres'.
 
+use super::Evidence;
 use super::opinion::{Deviation, FEWEST_FOR_SCATTER, SecondOpinion, robust_sigma_m, size_m};
-use super::{Evidence, Verdict};
 use crate::adjust::robust;
 use crate::combine::Settings;
 use crate::combine::centre::{self, Centre, Centres};
@@ -10,6 +10,7 @@ use crate::combine::fit::{self, Tie};
 use crate::combine::index::CentreId;
 use crate::combine::network::Network;
 use crate::combine::settings::HelmertModel;
+use crate::combine::verdict::Verdict;
 use crate::geodesy::{NeuMm, Xyz};
 
 /// Fewer comparisons say nothing about a whole file.

@@ -6,8 +6,9 @@ use crate::combine::centre::{Centre, Centres};
 use crate::combine::finding::{Cause, Finding};
 use crate::combine::fit::{self, Tie};
 use crate::combine::network::Network;
-use crate::combine::prepare::{self, Setback};
+use crate::combine::prepare;
 use crate::combine::settings::HelmertModel;
+use crate::combine::verdict::Setback;
 use crate::combine::{Context, Input, Settings};
 use crate::geodesy::{CentreCode, MM_PER_M};
 

@@ -7,7 +7,7 @@ use super::forecast::LEVEL_MEMORY_DAYS;
 use super::{Day, Forecast, Station};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::{AXES, Neu, medians, minus};
-use crate::stations::knowledge::Limits;
+use crate::stations::limits::Limits;
 
 /// The level follows the mean of about so many days: enough to be quieter than one day, and few
 /// enough to follow the flicker.

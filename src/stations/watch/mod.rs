@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use self::follow::{Course, Step};
 pub use self::forecast::{Forecast, Prediction};
-use super::knowledge::Limits;
+use super::limits::Limits;
 use super::sighting::{Evidence, InDays, Neighbour, Sighting, When};
 use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, StationCode, Xyz};
 use crate::series::{Neu, medians, minus};
