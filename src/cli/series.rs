@@ -23,8 +23,8 @@ pub struct Args {
     /// Write a page with plots, tables as CSV and a discontinuity list into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Series as NGL's tenv, tenv3 or txyz2, PBO's pos, or a table of date, north, east and up;
-    /// plain or compressed
+    /// Series as NGL's tenv, tenv3, tenu or txyz2, PBO's pos, JPL's series, or a table of date,
+    /// north, east and up; plain or compressed
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     #[command(flatten)]

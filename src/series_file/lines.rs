@@ -36,7 +36,7 @@ pub enum Problem {
     )]
     NotDegrees,
     #[error(
-        "no line has a date and three numbers; a series is NGL's tenv, tenv3 or txyz2, PBO's pos, or a table of date, north, east and up with no units in its cells"
+        "no line has a date from 1980 to 2079 and three numbers; a series is NGL's tenv, tenv3, tenu or txyz2, PBO's pos, JPL's series, or a table of date, north, east and up with no units in its cells"
     )]
     NoRows,
     #[error(

@@ -448,6 +448,132 @@ fn down_and_degrees_are_converted_where_they_are_named() {
 }
 
 #[test]
+fn layouts_with_east_first_or_whole_metres_give_the_right_axes() {
+    let enu = |day: &Day, separator| join([day.m()[1], day.m()[0], day.m()[2]], separator);
+    let year = |day: &Day| 2020.0 + (f64::from(day.date.day_of_year()) - 0.5) / 366.0;
+    for separator in [" ", ","] {
+        let jpl = table("", |day| {
+            let rest = day
+                .date
+                .strftime("0.001 0.001 0.003 0.1 0.1 0.1 6.3e8 %Y %-m %-d 11 57 30");
+            format!("{:.8} {} {rest}", year(day), enu(day, " ")).replace(' ', separator)
+        });
+        assert_eq!(assert_reads_right(&jpl, ""), []);
+    }
+
+    let head = "site,YYMMMDD,yyyy.yyyy,__MJD,week,d,reflon,_e0(m),__east(m),____n0(m),_north(m),\
+                u0(m),____up(m),_ant(m),sig_e(m),sig_n(m),sig_u(m)\n";
+    let tenv3 = table(head, |day| {
+        let ([north, east, up], odd, mjd) = (day.m(), f64::from(day.mjd() % 2), day.mjd());
+        let (whole, east) = (-1538.0 - odd, east + odd);
+        let values = format!("{whole} {east} 5445663 {north} 666 {up} 0.07 0.001 0.001 0.003");
+        format!("{}{mjd} 2086 3 12.9 {values}", day.ngl()).replace(' ', ",")
+    });
+    assert_eq!(assert_reads_right(&tenv3, ""), []);
+
+    let tenu = table("", |day| format!("WTZR {:.4} {}", year(day), enu(day, " ")));
+    assert_refused(&tenu, "--columns");
+    let named = with_file(&tenu, |path| {
+        std::fs::rename(&path, path.with_extension("tenu")).unwrap();
+        read(&path.with_extension("tenu"), &Choices::default()).unwrap()
+    });
+    let (last, truth) = (named[0].samples.last().unwrap(), days().last().unwrap());
+    assert!((Xyz::from(last.mm) - Xyz::from(truth.mm)).amax() < 0.003);
+}
+
+#[test]
+fn gps_weeks_are_no_years() {
+    let days_of_gps = |day: &Day| day.mjd() - 44_244;
+    let decimal = table("GPSweek,north_mm,east_mm,up_mm\n", |day| {
+        format!(
+            "{:.3},{}",
+            f64::from(days_of_gps(day)) / 7.0,
+            join(day.mm, ",")
+        )
+    });
+    let with_days = table("week dow north_mm east_mm up_mm\n", |day| {
+        let days = days_of_gps(day);
+        format!("{} {} {}", days / 7, days % 7, join(day.mm, " "))
+    });
+    for text in [&decimal, &with_days] {
+        assert_eq!(assert_reads_right(text, ""), []);
+    }
+    let earlier = read_with(&decimal.replace("\n20", "\n19"), "").unwrap();
+    assert_eq!(earlier[0].samples[0].epoch.date(), date(2018, 1, 31));
+    assert_refused(&table("", |day| day.dated("2090-%m-%d", " ")), "to 2079");
+}
+
+#[test]
+fn of_a_pos_file_s_two_positions_the_one_without_false_steps_is_taken() {
+    let pos = |local_step_m: f64, xyz_step_m: f64| {
+        table("4-character ID: WTZR\n", |day| {
+            let (batch, errors) = (
+                f64::from(day.date.month() - 1),
+                "0.001 0.001 0.001 0.1 0.1 0.1",
+            );
+            let header = match (day.date.month(), day.date.day()) {
+                (2, 1) => "PBO Station Position Time Series.\n4-character ID: WTZR\n",
+                _ => "",
+            };
+            format!(
+                "{header} {} 120000 {}.5 {} {errors} 49.1 12.9 666.0 {} {errors} final",
+                day.date.strftime("%Y%m%d"),
+                day.mjd(),
+                join(day.xyz_m().map(|m| m + batch * xyz_step_m), " "),
+                join(day.m().map(|m| m + batch * local_step_m), " ")
+            )
+        })
+    };
+    for (text, takes_xyz) in [(pos(0.02, 0.0), true), (pos(0.0, 0.02), false)] {
+        assert_eq!(
+            assert_reads_right(&text, ""),
+            [Note::ColumnsDisagree { takes_xyz }]
+        );
+    }
+}
+
+#[test]
+fn rows_of_a_namesake_or_1024_weeks_early_are_named_and_left_out() {
+    let row = |day: &Day| format!("{},{}", day.date, join(day.xyz_m(), ","));
+    let namesake = table(
+        "date,x,y,z\n2019-12-31,-2666864.76,-4267875.76,3905567.10\n",
+        row,
+    );
+    let notes = assert_reads_right(&namesake, "");
+    assert!(
+        matches!(
+            notes[..],
+            [Note::Elsewhere {
+                count: 1,
+                first_line: 2,
+                ..
+            }]
+        ),
+        "{notes:?}"
+    );
+
+    let early = Day {
+        date: date(2020, 1, 9) - 1024.weeks(),
+        mm: [0.0; 3],
+    };
+    let misdated = table(&format!("date,x,y,z\n{}\n", row(&early)), row);
+    let (count, first_line) = (1, 2);
+    assert_eq!(
+        assert_reads_right(&misdated, ""),
+        [Note::Misdated { count, first_line }]
+    );
+    let true_early = Day {
+        mm: [-290.0, -380.0, 0.0],
+        ..early
+    };
+    let long = table(&format!("date,x,y,z\n{}\n", row(&true_early)), row);
+    assert_eq!(
+        read_with(&long, "").unwrap()[0].samples.len(),
+        DAYS as usize + 1
+    );
+}
+
+#[test]
 fn a_list_of_steps_is_no_series() {
     let steps = "WTZR  09JAN19  1  Antenna_Changed\nWTZR  94JAN17  2  363.078  201.965  6.7 ci1\n";
     assert_refused(steps, "it goes after --breaks");

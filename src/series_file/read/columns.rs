@@ -17,7 +17,11 @@ enum Heading {
     Month,
     Day,
     DayOfYear,
+    Week,
+    DayOfWeek,
     Local(usize),
+    /// The whole metres of a `tenv3`.
+    WholeLocal(usize),
     Down,
     Latitude,
     Longitude,
@@ -33,6 +37,8 @@ pub enum When {
     Mjd(usize),
     YearMonthDay([usize; 3]),
     YearAndDay([usize; 2]),
+    /// A GPS week, and perhaps its day.
+    Week(usize, Option<usize>),
 }
 
 pub struct Columns {
@@ -40,6 +46,8 @@ pub struct Columns {
     pub station: Option<usize>,
     pub axes: Axes,
     pub values: [usize; 3],
+    /// What is added to each.
+    pub whole: Option<[usize; 3]>,
     /// Whether the first two values are latitude and longitude.
     pub is_geodetic: bool,
     /// Whether the third counts downwards.
@@ -125,6 +133,7 @@ fn heading(text: &str) -> Heading {
         (Some(Heading::EarthCentred(axis)), true) => Heading::SigmaEarthCentred(axis),
         (Some(Heading::Down), true) => Heading::SigmaLocal(2),
         (Some(_), true) => Heading::Other,
+        (Some(Heading::Local(axis)), false) if text.contains('0') => Heading::WholeLocal(axis),
         (Some(named), false) => named,
         (None, _) => time_or_station(&words.concat()),
     }
@@ -137,6 +146,8 @@ fn time_or_station(name: &str) -> Heading {
         "month" | "mo" => Heading::Month,
         "day" | "dd" => Heading::Day,
         "doy" | "dayofyear" => Heading::DayOfYear,
+        "dow" | "dayofweek" | "gpsday" | "gpsdow" | "weekday" => Heading::DayOfWeek,
+        _ if name.contains("week") || name == "gpswk" || name == "wk" => Heading::Week,
         "t" | "jd" => Heading::Time,
         _ if name.starts_with("mjd") || name.starts_with("jjjjj") => Heading::Mjd,
         _ if ["date", "datum", "epoch", "yyyymmdd"]
@@ -161,8 +172,14 @@ pub fn checked_name(name: &str) -> Result<String, &'static str> {
         return Ok(name.to_owned());
     }
     Err(
-        "the names are date, mjd, year, month, day, doy, station, north, east, up, down, latitude, longitude, height, x, y, z, sigma-north and the like, and -",
+        "the names are date, mjd, year, month, day, doy, week, dow, station, north, east, up, down, latitude, longitude, height, x, y, z, sigma-north and the like, and -",
     )
+}
+
+pub fn names_weeks(text: &str) -> bool {
+    words(text)
+        .iter()
+        .any(|word| heading(word) == Heading::Week)
 }
 
 /// Whether a text names east before north, in words or as ENU.
@@ -191,7 +208,14 @@ pub fn agrees_with_north_east_up(text: &str) -> bool {
 impl Columns {
     /// `row` is the first one with data.
     pub fn from_headings(names: &[String], row: &[String]) -> Option<Self> {
-        let headings: Vec<Heading> = names.iter().map(|name| heading(name)).collect();
+        let mut headings: Vec<Heading> = names.iter().map(|name| heading(name)).collect();
+        for place in 0..headings.len() {
+            if let Heading::WholeLocal(axis) = headings[place]
+                && !headings.contains(&Heading::Local(axis))
+            {
+                headings[place] = Heading::Local(axis);
+            }
+        }
         let find = |wanted: Heading| headings.iter().position(|&heading| heading == wanted);
         let three = |wanted: fn(usize) -> Heading| {
             Some([find(wanted(0))?, find(wanted(1))?, find(wanted(2))?])
@@ -231,6 +255,10 @@ impl Columns {
                     .find_map(dated)
             })
             .or_else(|| {
+                let day = find(Heading::DayOfWeek).or(find(Heading::Day));
+                Some(When::Week(find(Heading::Week)?, day))
+            })
+            .or_else(|| {
                 (0..headings.len())
                     .filter(|&at| headings[at] == Heading::Other)
                     .find(has_date)
@@ -263,6 +291,7 @@ impl Columns {
             is_geodetic: headings[values[0]] == Heading::Latitude,
             is_down: headings[values[2]] == Heading::Down,
             station: find(Heading::Station),
+            whole: three(Heading::WholeLocal).filter(|_| axes == Axes::NorthEastUp),
             axes,
             values,
             sigmas,
@@ -276,7 +305,7 @@ impl Columns {
         let all = |column: usize, test: fn(&str) -> bool| rows.iter().all(|row| test(&row[column]));
         let when = when_from_contents(rows)?;
         let (first_of_time, mut start) = match when {
-            When::Date(column) | When::Mjd(column) => (column, column + 1),
+            When::Date(column) | When::Mjd(column) | When::Week(column, _) => (column, column + 1),
             When::YearMonthDay([first, _, last]) | When::YearAndDay([first, last]) => {
                 (first, last + 1)
             }
@@ -319,6 +348,7 @@ impl Columns {
                 Axes::NorthEastUp
             },
             values: [start, start + 1, start + 2],
+            whole: None,
             is_geodetic: false,
             is_down: false,
             sigmas: has_sigmas.then_some([start + 3, start + 4, start + 5]),

@@ -3,7 +3,7 @@
 use jiff::civil::{Date, date};
 
 use super::cells::number;
-use crate::geodesy::{DAY_S, Epoch};
+use crate::geodesy::{DAY_S, Epoch, GpsWeek};
 
 pub const EXPECTED: &str = "a date from 1980 to 2079";
 /// From the start of GPS time, for as long as two digits can tell the year.
@@ -126,6 +126,18 @@ pub fn noon(day: Date) -> Option<Epoch> {
 
 pub fn from_mjd(days: f64) -> Option<Epoch> {
     days_after(MJD_ZERO, days)
+}
+
+/// A whole week with no day stands for its middle.
+pub fn from_gps_week(week: &str, day: Option<&str>) -> Option<Epoch> {
+    let weeks = number(week).filter(|weeks| *weeks >= 0.0)?;
+    let day = match day {
+        Some(day) => number(day).filter(|day| (0.0..7.0).contains(day))?,
+        // A rounded midnight stays within its own day.
+        None if week.contains(['.', ',']) => 7.0 * weeks.fract() + 0.05,
+        None => 3.0,
+    };
+    days_after(GpsWeek(0).start().date(), 7.0 * weeks.floor() + day)
 }
 
 fn days_after(zero: Date, days: f64) -> Option<Epoch> {

@@ -1,8 +1,10 @@
-//! The formats whose fields are fixed: NGL's tenv, tenv3 and txyz2, and PBO's pos.
+//! The formats whose fields are fixed: NGL's tenv, tenv3 and txyz2, PBO's pos, and JPL's series.
+
+use jiff::civil::Date;
 
 use super::cells::number;
 use super::dates::{self, ngl_date};
-use super::{Axes, Row, Rows, forgive_dates};
+use super::{Axes, Choices, Row, Rows, forgive_dates, pos};
 use crate::series_file::lines::{Fault, Line, Problem};
 
 /// Where a format has its values, counted from 0. They are metres.
@@ -23,6 +25,9 @@ enum Publisher {
     Ngl,
     /// A row begins with `YYYYMMDD`, `HHMMSS` and the modified Julian date.
     Pbo,
+    /// A row begins with a decimal year, and ends with the date and the time in six fields. East
+    /// comes before north.
+    Jpl,
 }
 
 const TXYZ2: Layout = Layout {
@@ -62,18 +67,43 @@ const POS: Layout = Layout {
     ..TENV
 };
 
+const POS_XYZ: Layout = Layout {
+    axes: Axes::EarthCentred,
+    values: [3, 4, 5],
+    sigmas: [6, 7, 8],
+    ..POS
+};
+const JPL: Layout = Layout {
+    publisher: Publisher::Jpl,
+    fields: 17..=17,
+    values: [2, 1, 3],
+    sigmas: [5, 4, 6],
+    ..TENV
+};
+
 /// `None` if the lines have none of these formats.
-pub fn read(lines: &[Line]) -> Result<Option<Rows<'_>>, Fault> {
+pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Option<Rows<'a>>, Fault> {
     let first_row = |(index, line): (usize, &Line)| Some((index, layout_of(&line.text)?));
     let Some((first, layout)) = lines.iter().enumerate().find_map(first_row) else {
         return Ok(None);
     };
+    // JPL's rows are all numbers, so they are a table too, whose columns the user may name.
+    if layout.publisher == Publisher::Jpl && !choices.columns.is_empty() {
+        return Ok(None);
+    }
+    let rows = read_as(&layout, &lines[first..])?;
+    let as_xyz = (layout.publisher == Publisher::Pbo).then(|| read_as(&POS_XYZ, &lines[first..]));
+    Ok(Some(match as_xyz {
+        Some(Ok(as_xyz)) => pos::choose(rows, as_xyz),
+        _ => rows,
+    }))
+}
 
+fn read_as<'a>(layout: &Layout, lines: &'a [Line]) -> Result<Rows<'a>, Fault> {
     let (mut rows, mut bad_dates) = (Vec::new(), Vec::new());
-    for line in &lines[first..] {
-        let fields: Vec<&str> = line.text.split_whitespace().collect();
-        // A file that was joined from several repeats its headings.
-        if !fields[0].starts_with(['#', '*']) && fields[0] != "site" {
+    for line in lines {
+        let fields = fields_of(&line.text, layout.publisher);
+        if !layout.is_heading(&fields) {
             match layout.row(line, &fields) {
                 Ok(row) => rows.push(row),
                 Err(Problem::Field {
@@ -86,14 +116,37 @@ pub fn read(lines: &[Line]) -> Result<Option<Rows<'_>>, Fault> {
         }
     }
     let notes = Vec::from_iter(forgive_dates(&bad_dates, rows.len())?);
-    Ok(Some(Rows {
+    Ok(Rows {
         rows,
         axes: layout.axes,
         notes,
-    }))
+    })
+}
+
+/// JPL's have no headings by which they could be read once they are saved as CSV.
+fn fields_of(text: &str, publisher: Publisher) -> Vec<&str> {
+    match publisher {
+        Publisher::Jpl if text.contains([',', ';']) => {
+            let separator = if text.contains(';') { ';' } else { ',' };
+            text.split(separator).map(str::trim).collect()
+        }
+        _ => text.split_whitespace().collect(),
+    }
+}
+
+/// Of a row of JPL's, whose decimal year it must agree with.
+fn jpl_date(fields: &[&str]) -> Option<Date> {
+    let [year, month, day] = [fields.get(11)?, fields.get(12)?, fields.get(13)?];
+    let date = Date::new(year.parse().ok()?, month.parse().ok()?, day.parse().ok()?).ok()?;
+    let years = f64::from(date.year()) + f64::from(date.day_of_year()) / 365.25;
+    ((number(fields[0])? - years).abs() < 0.01).then_some(date)
 }
 
 fn layout_of(text: &str) -> Option<Layout> {
+    let as_jpl = fields_of(text, Publisher::Jpl);
+    if JPL.fields.contains(&as_jpl.len()) && jpl_date(&as_jpl).is_some() {
+        return Some(JPL);
+    }
     let fields: Vec<&str> = text.split_whitespace().collect();
     let publisher = match fields[..] {
         [station, date, ..] if !station.starts_with('#') && ngl_date(date).is_some() => {
@@ -111,6 +164,15 @@ fn layout_of(text: &str) -> Option<Layout> {
 }
 
 impl Layout {
+    /// A file that was joined from several repeats its headings, and a `pos` file its whole header.
+    fn is_heading(&self, fields: &[&str]) -> bool {
+        let is_text = !fields[0].starts_with(|c: char| c.is_ascii_digit())
+            || fields[0].ends_with("-character");
+        fields[0].starts_with(['#', '*'])
+            || fields[0] == "site"
+            || self.publisher == Publisher::Pbo && is_text && !self.fields.contains(&fields.len())
+    }
+
     fn row<'a>(&self, line: &'a Line, fields: &[&str]) -> Result<Row<'a>, Problem> {
         if !self.fields.contains(&fields.len()) {
             return Err(Problem::FieldCount {
@@ -121,6 +183,7 @@ impl Layout {
         let (station, date, day) = match self.publisher {
             Publisher::Ngl => (Some(fields[0].to_owned()), fields[1], ngl_date(fields[1])),
             Publisher::Pbo => (None, fields[0], dates::compact_date(fields[0])),
+            Publisher::Jpl => (None, fields[0], jpl_date(fields)),
         };
         let epoch = day
             .and_then(dates::noon)

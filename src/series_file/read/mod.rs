@@ -5,6 +5,8 @@ mod columns;
 mod dates;
 mod degrees;
 mod fixed;
+mod pos;
+mod strays;
 mod table;
 mod units;
 
@@ -21,7 +23,7 @@ use super::lines::{self, Error, Fault, Line, Problem};
 use crate::geodesy::{Epoch, MM_PER_M, Xyz, local_axes, near_earth_s_surface};
 use crate::series::{Neu, Sample, one_a_day};
 
-/// What a table may leave open. The formats of NGL and PBO leave nothing open.
+/// What a table may leave open. The formats of NGL, PBO and JPL leave nothing open.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Tables")]
 pub struct Choices {
@@ -41,9 +43,27 @@ pub struct Choices {
 pub enum Note {
     AssumedOrder,
     InferredUnit(Unit),
-    IncompleteRows { count: usize, first_line: u64 },
-    ImpossibleDates { count: usize, first_line: u64 },
+    IncompleteRows {
+        count: usize,
+        first_line: u64,
+    },
+    ImpossibleDates {
+        count: usize,
+        first_line: u64,
+    },
     RepeatedDays(usize),
+    Elsewhere {
+        count: usize,
+        first_line: u64,
+        distance_km: f64,
+    },
+    Misdated {
+        count: usize,
+        first_line: u64,
+    },
+    ColumnsDisagree {
+        takes_xyz: bool,
+    },
 }
 
 impl fmt::Display for Note {
@@ -54,6 +74,10 @@ impl fmt::Display for Note {
             Self::IncompleteRows { count, first_line } => write!(f, "rows without a date or a value are left out: {count}, from line {first_line} on"),
             Self::ImpossibleDates { count, first_line } => write!(f, "rows with an impossible date are left out: {count}, from line {first_line} on"),
             Self::RepeatedDays(count) => write!(f, "rows that repeat a day are merged with it: {count}"),
+            Self::Elsewhere { count, first_line, distance_km } => write!(f, "rows of another place, {distance_km:.0} km away, are left out: {count}, from line {first_line} on"),
+            Self::Misdated { count, first_line } => write!(f, "rows whose dates are 1024 weeks early are left out: {count}, from line {first_line} on"),
+            Self::ColumnsDisagree { takes_xyz: true } => f.write_str("dN, dE and dU have steps that X, Y and Z lack, as in a file that was joined from several; X, Y and Z are used"),
+            Self::ColumnsDisagree { takes_xyz: false } => f.write_str("X, Y and Z disagree with dN, dE and dU, which seem to be mended and are used"),
         }
     }
 }
@@ -94,18 +118,15 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
     if is_list_of_steps(&content.lines) {
         return Err(Problem::Steps.into());
     }
-    let Rows { rows, axes, notes } = match fixed::read(&content.lines)? {
-        Some(rows) => rows,
-        None => table::read(&content.lines, choices)?,
-    };
     let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    let lower_case = file_name.to_lowercase();
+    let is_named = |format: &str| lower_case.split(['.', '_', '-']).any(|part| part == format);
+    let Rows { rows, axes, notes } = match fixed::read(&content.lines, choices)? {
+        Some(rows) => rows,
+        None => table::read(&content.lines, choices, is_named("tenu"))?,
+    };
     // A name proves nothing, but one that contradicts the assumption is reason to ask.
-    if notes.contains(&Note::AssumedOrder)
-        && file_name
-            .to_lowercase()
-            .split(['.', '_', '-'])
-            .any(|part| part == "enu")
-    {
+    if notes.contains(&Note::AssumedOrder) && (is_named("enu") || is_named("tenu")) {
         return Err(Problem::Columns.into());
     }
 
@@ -122,13 +143,13 @@ fn read_stations(path: &Path, choices: &Choices) -> Result<Vec<StationSeries>, F
     }
 
     let mut all = Vec::new();
-    for (station, rows) in by_station.into_values() {
+    for (station, mut rows) in by_station.into_values() {
+        let mut notes = [notes.clone(), strays::remove(&mut rows)].concat();
         let mut samples = one_a_day(&local_samples(&rows, axes)?);
         let origin_mm = samples[0].mm;
         for sample in &mut samples {
             sample.mm = std::array::from_fn(|axis| sample.mm[axis] - origin_mm[axis]);
         }
-        let mut notes = notes.clone();
         if samples.len() < rows.len() {
             notes.push(Note::RepeatedDays(rows.len() - samples.len()));
         }

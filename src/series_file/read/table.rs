@@ -13,6 +13,8 @@ const SAMPLE_ROWS: usize = 200;
 const HEADING_LINES: usize = 3;
 /// A date and three values.
 const FEWEST_COLUMNS: usize = 4;
+/// From 1990 to 2079.
+const PLAUSIBLE_WEEKS: std::ops::Range<f64> = 521.0..5218.0;
 /// Of headings that a message quotes.
 const MOST_QUOTED_CHARS: usize = 120;
 
@@ -21,11 +23,16 @@ struct Record<'a> {
     cells: Vec<String>,
 }
 
-pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault> {
-    let separator = separator(lines)?;
+/// `is_tenu` says that the file's name ends as those of NGL's short format do.
+pub fn read<'a>(lines: &'a [Line], choices: &Choices, is_tenu: bool) -> Result<Rows<'a>, Fault> {
+    let heads = lines.iter().take(SAMPLE_ROWS).map(|line| &line.text);
+    let has_weeks = heads
+        .chain(&choices.columns)
+        .any(|text| columns::names_weeks(text));
+    let separator = separator(lines, has_weeks)?;
     let whole = lines
         .iter()
-        .position(|line| is_row(line, separator))
+        .position(|line| is_row(line, separator, has_weeks))
         .ok_or(Problem::NoRows)?;
     let row = separator.split(&lines[whole].text);
     // Rows that lack a number may come first. They must not pass for a title.
@@ -53,7 +60,26 @@ pub fn read<'a>(lines: &'a [Line], choices: &Choices) -> Result<Rows<'a>, Fault>
         ([], None) => guess_columns(preamble, separator, &records, row.len(), &mut notes)?,
         (given, _) => Columns::from_headings(given, &row),
     };
-    let columns = columns.ok_or(Problem::Columns)?;
+    let mut columns = columns.ok_or(Problem::Columns)?;
+    // NGL's tenu has a station, a decimal year and east first. Only its name tells it from a table.
+    let is_like_tenu = (columns.station, columns.when) == (Some(0), When::Date(1))
+        && number(&row[1]).is_some_and(|year| (1980.0..2080.0).contains(&year));
+    let has_title = || {
+        preamble
+            .iter()
+            .any(|line| columns::agrees_with_north_east_up(&line.text))
+    };
+    if is_like_tenu && notes.contains(&Note::AssumedOrder) && !has_title() {
+        if !is_tenu {
+            return Err(Problem::Columns.into());
+        }
+        notes.retain(|note| *note != Note::AssumedOrder);
+        columns.values.swap(0, 1);
+        columns
+            .sigmas
+            .iter_mut()
+            .for_each(|sigmas| sigmas.swap(0, 1));
+    }
     // A table that was joined from several repeats its headings.
     records.retain(|record| {
         preamble
@@ -90,15 +116,18 @@ fn is_comment(line: &Line) -> bool {
 }
 
 /// Whether it has a time and at least three numbers.
-fn is_row(line: &Line, separator: Separator) -> bool {
+fn is_row(line: &Line, separator: Separator, has_weeks: bool) -> bool {
     let cells = separator.split(&line.text);
     let is_year = |cell: &String| {
         cell.parse()
             .is_ok_and(|year: u16| (1980..2080).contains(&year))
     };
+    let is_week = |cell: &String| {
+        has_weeks && number(cell).is_some_and(|week| PLAUSIBLE_WEEKS.contains(&week))
+    };
     let Some(time) = cells
         .iter()
-        .position(|cell| dates::is_date(cell) || is_year(cell))
+        .position(|cell| dates::is_date(cell) || is_year(cell) || is_week(cell))
     else {
         return false;
     };
@@ -131,9 +160,14 @@ fn is_like(line: &Line, separator: Separator, row: &[String]) -> bool {
 }
 
 /// The first of those that make most of the last lines into rows.
-fn separator(lines: &[Line]) -> Result<Separator, Problem> {
+fn separator(lines: &[Line], has_weeks: bool) -> Result<Separator, Problem> {
     let sample = &lines[lines.len().saturating_sub(SAMPLE_ROWS)..];
-    let rows_by = |separator| sample.iter().filter(|line| is_row(line, separator)).count();
+    let rows_by = |separator| {
+        sample
+            .iter()
+            .filter(|line| is_row(line, separator, has_weeks))
+            .count()
+    };
     let best = Separator::ALL
         .into_iter()
         .rev()
@@ -196,7 +230,7 @@ fn guess_columns(
     let sample = records
         .iter()
         .take(SAMPLE_ROWS)
-        .filter(|record| is_row(record.line, separator));
+        .filter(|record| is_row(record.line, separator, false));
     let columns = Columns::from_contents(&Vec::from_iter(
         sample.map(|record| &record.cells).filter(is_whole),
     ));
@@ -233,7 +267,9 @@ fn cell<'a>(record: &'a Record, column: usize) -> &'a str {
 fn date_form(records: &[Record], when: When, chosen: Option<DateForm>) -> Result<DateForm, Fault> {
     let column = match (when, chosen) {
         (When::Mjd(_), _) => return Ok(DateForm::Mjd),
-        (When::YearMonthDay(_) | When::YearAndDay(_), _) => return Ok(DateForm::Ymd),
+        (When::YearMonthDay(_) | When::YearAndDay(_) | When::Week(..), _) => {
+            return Ok(DateForm::Ymd);
+        }
         (When::Date(_), Some(form)) => return Ok(form),
         (When::Date(column), None) => column,
     };
@@ -255,7 +291,9 @@ fn date_form(records: &[Record], when: When, chosen: Option<DateForm>) -> Result
 /// The text of a row's time, and what it means.
 fn time(record: &Record, when: When, form: DateForm) -> (String, Option<Epoch>) {
     let text = match when {
-        When::Date(column) | When::Mjd(column) => cell(record, column).to_owned(),
+        When::Date(column) | When::Mjd(column) | When::Week(column, _) => {
+            cell(record, column).to_owned()
+        }
         When::YearMonthDay(columns) => columns.map(|column| cell(record, column)).join(" "),
         When::YearAndDay(columns) => columns.map(|column| cell(record, column)).join(" "),
     };
@@ -268,6 +306,7 @@ fn time(record: &Record, when: When, form: DateForm) -> (String, Option<Epoch>) 
                 let january = dates::parse(&format!("{}-01-01", cell(record, year)), form)?;
                 Some(january.plus_seconds((day - 1) * DAY_S))
             }),
+        When::Week(_, day) => dates::from_gps_week(&text, day.map(|day| cell(record, day))),
         _ => dates::parse(&text, form),
     };
     (text, epoch)
@@ -298,8 +337,13 @@ fn rows<'a>(
             continue;
         };
         let wrong = |what, text, expected| Problem::field(what, text, expected).at(record.line);
-        let [a, b, c] =
-            texts.map(|text| number(text).ok_or_else(|| wrong("a coordinate", text, "a number")));
+        let coordinate = |text| number(text).ok_or_else(|| wrong("a coordinate", text, "a number"));
+        let [a, b, c] = [0, 1, 2].map(|axis| {
+            let whole = columns
+                .whole
+                .map(|whole| coordinate(cell(record, whole[axis])));
+            Ok::<_, Fault>(whole.unwrap_or(Ok(0.0))? + coordinate(texts[axis])?)
+        });
         let sigmas = columns.sigmas.and_then(|columns| {
             let [a, b, c] = columns.map(|column| number(cell(record, column)));
             Some([a?, b?, c?])

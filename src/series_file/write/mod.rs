@@ -12,8 +12,9 @@ use std::path::{Path, PathBuf};
 use askama::Template;
 
 use super::StationSeries;
+use crate::geodesy::NeuMm;
 use crate::geodesy::StationCode;
-use crate::series::{RELIABLE_YEARS, Trajectory};
+use crate::series::{RELIABLE_YEARS, Trajectory, medians, minus};
 use crate::site::show::Number;
 use crate::system::disk::{At, create_public_dir};
 
@@ -48,7 +49,11 @@ impl Report {
         }
         if trajectory.outliers_at_end > 1 {
             let weeks = trajectory.outliers_at_end;
-            notes.push(format!("the last {weeks} weeks are off the trajectory: snow, or a jump that is too recent to tell"));
+            let start = trajectory.outliers[trajectory.outliers.len() - weeks].start;
+            let last = series.samples.iter().filter(|day| Some(day.epoch) >= start);
+            let offsets_mm = last.map(|day| minus(day.mm, trajectory.position_mm(day.epoch)));
+            let offset = NeuMm::from(medians(&Vec::from_iter(offsets_mm)));
+            notes.push(format!("the last {weeks} weeks are off the trajectory by {offset}: snow, or a jump that is too recent to tell"));
         }
         let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
         let name: String = series
