@@ -9,8 +9,9 @@
 //! | Add solutions | [`NormalEquations::add`], or [`Sum`] where there are many passes |
 //! | Constrain | [`NormalMatrix::constrain`] before solving, or [`Estimate::constrain`] after |
 //! | Solve | [`NormalEquations::solve`], [`Sum::solve`] |
-//! | Fit a Helmert transformation | [`helmert::Normals`] |
+//! | Fit a Helmert transformation | [`helmert::Normals`], or [`agreement::largest`] where many stations may have moved |
 
+pub mod agreement;
 mod equations;
 mod estimate;
 pub mod helmert;

@@ -10,6 +10,8 @@ use crate::geodesy::{DAY_S, Epoch, Interval};
 /// Two dates this near may be of one jump. A found jump's date moves as data arrive, and so the
 /// evidence for an event, and the operator's word on it, reach four weeks each way.
 pub const SAME_JUMP_S: i64 = 28 * DAY_S;
+/// The same for a change of velocity, whose date is far less sure.
+pub const SAME_CHANGE_S: i64 = 365 * DAY_S;
 /// How wrong the date of a cause may be. Logs and weekly metadata are a week off at times.
 pub const EXPLAINS_S: i64 = 8 * DAY_S;
 
@@ -60,6 +62,10 @@ impl Break {
     pub fn overrules(&self, epoch: Epoch) -> bool {
         // A date has no time of day, so the whole of the last day counts.
         self.kind == BreakKind::None && epoch.seconds_since(self.epoch).abs() < SAME_JUMP_S + DAY_S
+    }
+
+    pub fn overrules_change(&self, epoch: Epoch) -> bool {
+        self.kind == BreakKind::None && epoch.seconds_since(self.epoch).abs() < SAME_CHANGE_S / 2
     }
 
     pub fn excursion(&self) -> Option<Interval> {

@@ -17,7 +17,7 @@ pub fn date_to_the_day(mut search: Search) -> Search {
     let positions: Vec<Neu> = search.days.iter().map(|day| day.mm).collect();
     let scatter_mm = samples::scatter_mm(&positions);
     for from in model::steps(&search.fit.design.terms) {
-        if !search.is_certain(from) {
+        if !search.is_certain(from) && !search.is_amid_outliers(from) {
             let to = best_time(&search, from, scatter_mm);
             model::move_jump(&mut search.fit.design.terms, from, to);
         }

@@ -269,7 +269,7 @@ fn sum(&[a, b, c, d, e, f]: &State) -> f64 {
     (a + c + e) + (b + d + f)
 }
 
-/// cᵀ P c for every step and every run of weeks.
+/// cᵀ P c for every step, and for any other column.
 pub struct Weights<'a> {
     updates: &'a [Update],
     weeks: Vec<WeekWeights>,
@@ -289,18 +289,20 @@ impl Weights<'_> {
         self.weeks[week].step
     }
 
-    /// For a column with ones in one, two, three ... weeks from this one.
-    pub fn of_runs(&self, start: usize) -> impl Iterator<Item = f64> {
+    /// For a column that is zero but for the first one, two, three ... of `values`, from this week on.
+    pub fn of_growing(
+        &self,
+        start: usize,
+        values: impl Iterator<Item = f64>,
+    ) -> impl Iterator<Item = f64> {
         let (mut state, mut weight) = ([0.0; STATES], 0.0);
-        self.updates[start..]
-            .iter()
-            .zip(&self.weeks[start..])
-            .map(move |(update, week)| {
-                update.predict(&mut state);
-                weight += week.own + 2.0 * dot(&state, &week.with_states);
-                let innovation = 1.0 - sum(&state);
-                add_scaled(&mut state, innovation, &update.gain);
-                weight
-            })
+        let weeks = self.updates[start..].iter().zip(&self.weeks[start..]);
+        weeks.zip(values).map(move |((update, week), value)| {
+            update.predict(&mut state);
+            weight += value * (value * week.own + 2.0 * dot(&state, &week.with_states));
+            let innovation = value - sum(&state);
+            add_scaled(&mut state, innovation, &update.gain);
+            weight
+        })
     }
 }

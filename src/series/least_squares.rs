@@ -58,6 +58,16 @@ impl Design {
         self.means.partition_point(|mean| mean.epoch < epoch)
     }
 
+    /// The means outside which a term is zero.
+    pub fn weeks_of(&self, term: Term) -> std::ops::Range<usize> {
+        match term {
+            Term::Excursion { first, last, .. } => {
+                self.first_from(first)..self.first_from(last.plus_seconds(1))
+            }
+            _ => term.jump().map_or(0, |at| self.first_from(at))..self.means.len(),
+        }
+    }
+
     /// Degrees of freedom.
     pub fn redundancy(&self) -> f64 {
         let free = self
@@ -180,6 +190,10 @@ pub struct Measure {
 }
 
 impl Measure {
+    pub fn times(self, factor: f64) -> Self {
+        Self { value: factor * self.value, variance: factor.powi(2) * self.variance }
+    }
+
     /// Against zero.
     pub fn chi2(self) -> f64 {
         self.value.powi(2) / self.variance

@@ -1,13 +1,16 @@
 //! One station's positions in; velocity, jumps and noise out. No files, clock or network.
 //!
-//! North, east and up are each a line, annual and semi-annual waves, a step at each jump, and any
-//! post-seismic terms. The noise is white, flicker and random walk. docs/series.md has the method.
+//! North, east and up are each a line that may bend, annual and semi-annual waves, a step at each
+//! jump, and any decays. The noise is white, flicker and random walk. docs/series.md has the method.
 //! Unlike elsewhere, lengths here are millimetres throughout.
 
 mod antenna_models;
 mod breaks;
 mod change;
 mod dating;
+mod doubt;
+mod excursion;
+mod hidden;
 mod kalman;
 mod least_squares;
 mod mix;
@@ -25,13 +28,15 @@ mod trajectory;
 mod velocity;
 
 pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
-pub use breaks::{Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_JUMP_S};
+pub use breaks::{Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_CHANGE_S, SAME_JUMP_S};
+pub use doubt::{Doubt, RELIABLE_YEARS};
+pub use excursion::Excursion;
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
 pub use post_seismic::EARTHQUAKE_MM;
 pub use samples::{LEAST_SIGMA_MM, Sample, medians, minus, one_a_day, scatter_mm};
 pub use separation::{Linear, Separation};
-pub use trajectory::{Jump, RELIABLE_YEARS, Trajectory, first_day_after, first_week_after};
+pub use trajectory::{Jump, Trajectory, VelocityChange, first_day_after, first_week_after};
 
 use self::search::Search;
 pub use self::search::WEEKS_TO_CONFIRM;
@@ -44,6 +49,8 @@ pub const AXES: [usize; 3] = [0, 1, 2];
 
 /// Weeks that a fit needs beyond one for each step.
 const LEAST_WEEKS: usize = 8;
+/// The work grows with their square. No real station has half as many.
+const MOST_LISTED_BREAKS: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum NoFit {
@@ -51,6 +58,8 @@ pub enum NoFit {
         "a velocity needs positions in {LEAST_WEEKS} weeks, and in one more for each listed break"
     )]
     TooFewWeeks,
+    #[error("over {MOST_LISTED_BREAKS} listed breaks lie within the series: check the list")]
+    TooManyBreaks,
     #[error("the positions do not determine a velocity")]
     Singular,
 }
@@ -82,7 +91,7 @@ pub fn separate(
     first_breaks.retain(|known| known.kind != BreakKind::Earthquake);
     let rough = Search::begin(&days, &first_breaks)?.run()?;
     let rough = dating::date_to_the_day(rough);
-    let found = rough.begin_again(breaks)?.run()?;
+    let found = rough.begin_again(breaks)?.run()?.without_excursions()?;
     let found = dating::date_to_the_day(found);
     let overruled = trajectory::overruled_jumps(&found);
     let found = found.without_overruled_jumps()?;

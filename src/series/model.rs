@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::excursion::Shape;
 use super::{AXES, Neu};
 use crate::geodesy::{Epoch, GpsWeek};
 
@@ -21,6 +22,10 @@ pub enum Term {
     Step { at: Epoch },
     VelocityChange { at: Epoch },
     PostSeismic { at: Epoch, decay: Decay },
+    /// The logarithmic creep of an earthquake before the first position.
+    InitialDecay { from: Epoch, relaxation_y: f64 },
+    /// Only while the search runs.
+    Excursion { first: Epoch, last: Epoch, shape: Shape },
 }
 
 /// The two forms of the ITRF's post-seismic models.
@@ -88,6 +93,10 @@ impl Term {
             Self::Step { at } => f64::from(epoch >= at),
             Self::VelocityChange { at } => epoch.years_since(at).max(0.0),
             Self::PostSeismic { at, decay } => decay.after(epoch.years_since(at)),
+            Self::InitialDecay { from, relaxation_y } => {
+                Decay::Logarithmic { relaxation_y }.after(epoch.years_since(from))
+            }
+            Self::Excursion { first, last, shape } => shape.value(first, last, epoch),
         }
     }
 

@@ -36,16 +36,17 @@ const DECAY_PREFERENCE: f64 = 10.0;
 
 /// The score that a decay or a change of velocity needs at a jump.
 pub fn needed_score(fit: &Fit, at: Epoch) -> f64 {
-    let step = fit
-        .estimates()
-        .into_iter()
-        .find(|estimate| estimate.term == Term::Step { at });
-    let [north, east, _] = step.map_or([0.0; 3], |step| step.size);
-    if north.hypot(east) >= EARTHQUAKE_MM {
-        EARTHQUAKE_TERM_SCORE
-    } else {
-        NEW_TERM_SCORE
+    match is_earthquake(fit, at) {
+        true => EARTHQUAKE_TERM_SCORE,
+        false => NEW_TERM_SCORE,
     }
+}
+
+/// By the size of the step at this time.
+pub fn is_earthquake(fit: &Fit, at: Epoch) -> bool {
+    fit.estimates().iter().any(|step| {
+        step.term == Term::Step { at } && step.size[0].hypot(step.size[1]) >= EARTHQUAKE_MM
+    })
 }
 
 /// What the large jumps with no decay need most, if it scores over `rival_score`.
@@ -167,15 +168,8 @@ fn large_step(estimate: &Estimate) -> Option<Epoch> {
 
 fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
     let week = design.first_from(at);
-    let mut nearest_edge_weeks = week.min(design.means.len() - week);
-    for &term in &design.terms {
-        if let Term::VelocityChange { at: other } = term {
-            nearest_edge_weeks = nearest_edge_weeks.min(design.first_from(other).abs_diff(week));
-        }
-    }
-
     let mut terms = Vec::new();
-    if nearest_edge_weeks >= VELOCITY_WEEKS {
+    if has_room_for_velocity(design, &design.terms, week) {
         terms.push(Term::VelocityChange { at });
     }
     if count_decays(design, at) < MOST_DECAYS && design.means.len() - week >= DECAY_WEEKS {
@@ -184,6 +178,13 @@ fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
         }
     }
     terms
+}
+
+/// Whether a change of velocity at a mean lies far enough from both ends, and from those in `terms`.
+pub fn has_room_for_velocity(design: &Design, terms: &[Term], week: usize) -> bool {
+    let changes = terms.iter().filter(|term| term.is_rate()).filter_map(|term| term.jump());
+    let mut edges = changes.map(|at| design.first_from(at)).chain([0, design.means.len()]);
+    edges.all(|edge| edge.abs_diff(week) >= VELOCITY_WEEKS)
 }
 
 fn both_forms(relaxation_y: f64) -> [Decay; 2] {

@@ -9,6 +9,7 @@
 use super::kalman::{Rows, Weights, add_scaled, dot};
 use super::least_squares::{AxisFit, Fit};
 use super::model::Term;
+use super::{AXES, Neu};
 
 /// If d is a smaller share of cᵀ P c, the terms hold the column already and d is rounding.
 const LEAST_NEW_SHARE: f64 = 1e-7;
@@ -30,6 +31,8 @@ pub struct Scores<'a> {
 pub struct AxisScores<'a> {
     fit: &'a AxisFit,
     weights: Weights<'a>,
+    /// P A, and then P v.
+    weighted: Rows,
     /// cᵀ P A and then cᵀ P v, for a step c into each week. A row of zeros follows.
     steps: Rows,
     /// N⁻¹ Aᵀ P c for the same steps: what each term loses to a step of one millimetre.
@@ -57,6 +60,7 @@ impl<'a> AxisScores<'a> {
         Self {
             fit,
             weights: fit.filter.weights(),
+            weighted,
             steps,
             losses,
         }
@@ -95,15 +99,13 @@ impl<'a> AxisScores<'a> {
         }
     }
 
-    fn column(&self, column: &Rows, replaced: Option<usize>) -> Trial {
+    /// Of a column that is zero but for `values` from the week `start` on.
+    fn column(&self, start: usize, values: &[f64], replaced: Option<usize>) -> (Trial, Vec<f64>) {
         let count = self.losses.width;
-        let mut whitened = column.clone();
-        self.fit.filter.whiten(&mut whitened);
-        let (mut weight, mut products) = (0.0, vec![0.0; count + 1]);
-        for week in 0..whitened.count() {
-            let value = whitened.row(week)[0];
-            weight += value * value;
-            add_scaled(&mut products, value, self.fit.whitened.row(week));
+        let weights = self.weights.of_growing(start, values.iter().copied());
+        let (weight, mut products) = (weights.last().unwrap_or(0.0), vec![0.0; count + 1]);
+        for (week, &value) in (start..).zip(values) {
+            add_scaled(&mut products, value, self.weighted.row(week));
         }
         let losses: Vec<f64> = self
             .fit
@@ -115,7 +117,7 @@ impl<'a> AxisScores<'a> {
         let added = trial(products[count], weight, dot(&losses, &products));
         let Trial { g, d } = replaced.map_or(added, |term| self.without(term, losses[term], added));
         // A column that another term holds already is nothing new in any term's place either.
-        trial(g, weight, weight - d)
+        (trial(g, weight, weight - d), losses)
     }
 
     fn chi2(&self, Trial { g, d }: Trial) -> f64 {
@@ -162,7 +164,7 @@ impl<'a> Scores<'a> {
     pub fn runs(&self, start: usize, chi2: &mut [[f64; 3]]) {
         for (index, axis) in self.axes.iter().enumerate() {
             for (more, (chi2, weight)) in
-                chi2.iter_mut().zip(axis.weights.of_runs(start)).enumerate()
+                chi2.iter_mut().zip(axis.weights.of_growing(start, std::iter::repeat(1.0))).enumerate()
             {
                 chi2[index] = axis.chi2(axis.run(start, start + more + 1, weight));
             }
@@ -171,14 +173,24 @@ impl<'a> Scores<'a> {
 
     /// Of any term, added or in place of another.
     pub fn term(&self, term: Term, replaced: Option<usize>) -> [f64; 3] {
-        let means = &self.fit.design.means;
-        let mut column = Rows::zeros(means.len(), 1);
-        for (week, mean) in means.iter().enumerate() {
-            column.row_mut(week)[0] = term.value(mean.epoch);
-        }
-        self.axes
-            .each_ref()
-            .map(|axis| axis.chi2(axis.column(&column, replaced)))
+        self.sized_term(term, replaced).0
+    }
+
+    /// The same, and the size that it would have.
+    pub fn sized_term(&self, term: Term, replaced: Option<usize>) -> ([f64; 3], Neu) {
+        let trials = self.columns(term, replaced).map(|(trial, _)| trial);
+        (
+            AXES.map(|axis| self.axes[axis].chi2(trials[axis])),
+            trials.map(|Trial { g, d }| if d > 0.0 { g / d } else { 0.0 }),
+        )
+    }
+
+    /// With what each term of the fit loses to one unit of it.
+    pub fn columns(&self, term: Term, replaced: Option<usize>) -> [(Trial, Vec<f64>); 3] {
+        let weeks = self.fit.design.weeks_of(term);
+        let means = &self.fit.design.means[weeks.clone()];
+        let values = Vec::from_iter(means.iter().map(|mean| term.value(mean.epoch)));
+        self.axes.each_ref().map(|axis| axis.column(weeks.start, &values, replaced))
     }
 }
 

@@ -8,12 +8,11 @@ use super::least_squares::Measure;
 use super::model::{self, Estimate, Term};
 use super::noise::Noise;
 use super::samples::{self, minus};
-use super::search::Search;
-use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, velocity};
+use super::search::{Search, slow};
+use super::doubt::{self, Doubt, RELIABLE_YEARS};
+use super::excursion::{self, Excursion};
+use super::{AXES, Break, BreakKind, Cause, Decay, Neu, PostSeismicTerm, Sample, velocity};
 use crate::geodesy::{Epoch, GpsWeek, Interval};
-
-/// Under this, the seasons bias a velocity (Blewitt and Lavallée 2002).
-pub const RELIABLE_YEARS: f64 = 2.5;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trajectory {
@@ -36,6 +35,17 @@ pub struct Trajectory {
     pub outliers: Vec<Interval>,
     /// How many of them end the series: snow, or a jump that is too recent to tell.
     pub outliers_at_end: usize,
+    /// The longer runs of them.
+    #[serde(default)]
+    pub excursions: Vec<Excursion>,
+    /// Those that came with no jump, in order of time.
+    #[serde(default)]
+    pub velocity_changes: Vec<VelocityChange>,
+    /// The creep of an earthquake before the data. Its time is that of the first position.
+    #[serde(default)]
+    pub initial_decay: Option<PostSeismicTerm>,
+    #[serde(default)]
+    pub(super) doubt: Option<Doubt>,
     pub(super) model: Vec<Estimate>,
 }
 
@@ -50,6 +60,13 @@ pub struct Jump {
     pub post_seismic: Vec<PostSeismicTerm>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct VelocityChange {
+    pub epoch: Epoch,
+    pub change_mm_per_y: Neu,
+    pub sigma_mm_per_y: Neu,
+}
+
 /// The first whose noon is.
 pub fn first_day_after(jump: Epoch) -> Date {
     jump.plus_seconds(-1).nearest_midnight().date()
@@ -62,6 +79,15 @@ pub fn first_week_after(jump: Epoch) -> GpsWeek {
         week
     } else {
         week.end().week()
+    }
+}
+
+impl VelocityChange {
+    /// As a list of discontinuities gives it.
+    pub const CAUSE: &str = "change of velocity";
+
+    pub fn date(&self) -> Date {
+        first_day_after(self.epoch)
     }
 }
 
@@ -90,37 +116,14 @@ impl Trajectory {
             .into_iter()
             .map(|at| jump(search, &model, at))
             .collect();
-        for &PostSeismicTerm {
-            earthquake: at,
-            decay,
-            amplitude_mm,
-        } in given
-        {
-            model.push(Estimate {
-                term: Term::PostSeismic { at, decay },
-                size: amplitude_mm,
-            });
-        }
-
-        let rejected = search
-            .outliers
-            .iter()
-            .map(|mean| &search.days[mean.days.clone()]);
-        let left_out = left_out.chunk_by(|a, b| a.epoch.week() == b.epoch.week());
-        let mut outliers = Vec::new();
-        for week in rejected.chain(left_out) {
-            let (first, last) = (week[0], week[week.len() - 1]);
-            outliers.push(Interval::between(first.epoch, last.epoch.plus_seconds(1)));
-        }
-        outliers.sort_by_key(|span| span.start);
+        let outliers = Vec::from_iter(excursion::outlying_weeks(search, left_out).iter().map(|week| {
+            Interval::between(week[0].epoch, week[week.len() - 1].epoch.plus_seconds(1))
+        }));
         let last_kept = design.means[design.means.len() - 1].epoch;
-        let last_change = jumps
-            .iter()
-            .rfind(|jump| jump.velocity_change_mm_per_y.is_some());
-        let since = last_change.map_or(0, |jump| {
-            search.days.partition_point(|day| day.epoch < jump.epoch)
-        });
-        Self {
+        let changes = design.terms.iter().filter(|term| term.is_rate());
+        let last_change = changes.filter_map(|term| term.jump()).max();
+        let since = search.days.partition_point(|day| Some(day.epoch) < last_change);
+        let mut trajectory = Self {
             velocity_mm_per_y: velocity.map(|measure| measure.value),
             sigma_mm_per_y: velocity.map(|measure| measure.variance.sqrt()),
             velocity_years: samples::covered_years(&search.days[since..]),
@@ -132,14 +135,46 @@ impl Trajectory {
                 .filter(|span| span.start > Some(last_kept))
                 .count(),
             outliers,
+            excursions: excursion::among_outliers(search, &model, left_out),
+            velocity_changes: velocity_changes(search, &model),
+            initial_decay: model.iter().find_map(initial_decay),
+            doubt: None,
             jumps,
             overruled,
             model,
-        }
+        };
+        doubt::check(&mut trajectory, search);
+        trajectory.model.extend(given.iter().map(|term| Estimate {
+            term: Term::PostSeismic { at: term.earthquake, decay: term.decay },
+            size: term.amplitude_mm,
+        }));
+        trajectory
     }
 
     pub fn is_reliable(&self) -> bool {
-        self.velocity_years >= RELIABLE_YEARS
+        self.doubt().is_none()
+    }
+
+    pub fn doubt(&self) -> Option<Doubt> {
+        let years = self.velocity_years;
+        (years < RELIABLE_YEARS).then_some(Doubt::TooShort { years }).or(self.doubt)
+    }
+
+    /// How many weeks at the end are off the trajectory, unless the station usually is in that season.
+    pub fn unexplained_at_end(&self) -> usize {
+        let is_usual = self.unfinished_excursion().is_some_and(|last| last.is_usual(&self.excursions));
+        if is_usual { 0 } else { self.outliers_at_end }
+    }
+
+    pub fn unfinished_excursion(&self) -> Option<&Excursion> {
+        let newest = self.outliers.last().filter(|_| self.outliers_at_end > 0)?;
+        self.excursions.last().filter(|last| newest.contains(last.last))
+    }
+
+    /// Those that were estimated, not those that were given.
+    pub fn post_seismic(&self) -> impl Iterator<Item = &PostSeismicTerm> {
+        let of_jumps = self.jumps.iter().flat_map(|jump| &jump.post_seismic);
+        self.initial_decay.iter().chain(of_jumps)
     }
 
     /// Where the model has the station, counted as the samples were.
@@ -191,6 +226,32 @@ pub(super) fn overruled_jumps(search: &Search) -> Vec<Jump> {
         }
     }
     jumps
+}
+
+fn velocity_changes(search: &Search, model: &[Estimate]) -> Vec<VelocityChange> {
+    let (fit, mut changes) = (&search.fit, Vec::new());
+    for (index, &Estimate { term, size }) in model.iter().enumerate() {
+        if let Term::VelocityChange { at } = term && slow::is_slow(&fit.design, term) {
+            changes.push(VelocityChange {
+                epoch: at,
+                change_mm_per_y: size,
+                sigma_mm_per_y: fit.axes.each_ref().map(|axis| axis.term(index).variance.sqrt()),
+            });
+        }
+    }
+    changes.sort_by_key(|change| change.epoch);
+    changes
+}
+
+fn initial_decay(estimate: &Estimate) -> Option<PostSeismicTerm> {
+    let Term::InitialDecay { from, relaxation_y } = estimate.term else {
+        return None;
+    };
+    Some(PostSeismicTerm {
+        earthquake: from,
+        decay: Decay::Logarithmic { relaxation_y },
+        amplitude_mm: estimate.size,
+    })
 }
 
 fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {

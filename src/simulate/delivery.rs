@@ -110,7 +110,7 @@ impl<'a> CentreWeek<'a> {
         );
         let mut positions_m = Vec::new();
         for (station, &index) in self.stations().zip(&self.members) {
-            let true_m = station.true_on_day_m(span, options.itrf);
+            let true_m = station.true_on_day_m(span, options.itrf) + self.by_late_models_m(station);
             let common_mm = NOISE_MM.component_mul(&common[index]) * options.noise * station.noise;
             positions_m.push(
                 true_m
@@ -167,6 +167,11 @@ impl<'a> CentreWeek<'a> {
         station.from_local_mm * NOISE_MM.component_mul(unit) * scale
     }
 
+    fn by_late_models_m(&self, station: &Station) -> Xyz {
+        let options = &self.simulation.options;
+        station.by_late_models_m(self.week, options, self.index * usize::from(options.antenna_models_lag))
+    }
+
     fn free_positions_m(&self, blunders: &[Blunder]) -> Vec<Xyz> {
         let Simulation { options, noise, .. } = self.simulation;
         let (errors, helmert) = (
@@ -174,7 +179,7 @@ impl<'a> CentreWeek<'a> {
             self.helmert(),
         );
         let position_m = |(station, &index): (&Station, &usize)| {
-            let true_m = station.true_m(self.week, options.itrf);
+            let true_m = station.true_m(self.week, options.itrf) + self.by_late_models_m(station);
             let blunder_m = (blunders.iter())
                 .find(|blunder| {
                     blunder.centre == self.centre.code && blunder.station == station.code

@@ -110,15 +110,34 @@ impl FromStr for DayStep {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        const LARGEST_MM: f64 = 1e4;
-        let (at, sizes) = text.split_once(':').unwrap_or((text, ""));
-        let size = |text: &str| text.parse().ok().filter(|mm: &f64| mm.abs() <= LARGEST_MM);
-        match sizes.split(',').map(size).collect::<Vec<_>>()[..] {
-            [Some(north), Some(east), Some(up)] => Ok(Self {
-                at: at.parse()?,
-                mm: Xyz::new(north, east, up),
-            }),
-            _ => Err("it must end in a colon and north, east and up in mm, as in :10,0,-25".into()),
-        }
+        let (at, mm) = with_sizes(text)?;
+        Ok(Self { at: at.parse()?, mm })
+    }
+}
+
+/// Written `STATION@WEEK:N,E,U`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RateChange {
+    pub at: At<StationCode>,
+    pub mm_per_y: Xyz,
+}
+
+impl FromStr for RateChange {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (at, mm_per_y) = with_sizes(text)?;
+        Ok(Self { at: at.parse()?, mm_per_y })
+    }
+}
+
+/// What stands before the colon, and the north, east and up after it.
+fn with_sizes(text: &str) -> Result<(&str, Xyz), String> {
+    const LARGEST_MM: f64 = 1e4;
+    let (at, sizes) = text.split_once(':').unwrap_or((text, ""));
+    let size = |text: &str| text.parse().ok().filter(|mm: &f64| mm.abs() <= LARGEST_MM);
+    match sizes.split(',').map(size).collect::<Vec<_>>()[..] {
+        [Some(north), Some(east), Some(up)] => Ok((at, Xyz::new(north, east, up))),
+        _ => Err("it must end in a colon and north, east and up in mm, as in :10,0,-25".into()),
     }
 }

@@ -130,7 +130,7 @@ impl Simulation {
             centres,
             blunders,
             xyz_m: by_code(&|s| s.true_m(week, itrf)),
-            velocity_m_per_y: by_code(&|s| s.velocity_m_per_y(itrf)),
+            velocity_m_per_y: by_code(&|s| s.true_velocity_m_per_y(week, itrf)),
         }
     }
 

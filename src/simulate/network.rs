@@ -1,15 +1,18 @@
 //! The stations, the centres, and which centre processes which station. None of it depends on the week.
 
 use super::random::{Purpose, Stream};
-use super::station::Station;
-use super::{Form, Options, Weeks};
-use crate::geodesy::{CentreCode, GpsWeek, Helmert, StationCode};
+use super::station::{Station, Step};
+use super::{At, Form, Options, Weeks};
+use crate::geodesy::{CentreCode, GpsWeek, Helmert, StationCode, Xyz};
 
 const CENTRE_CODES: [&str; 16] = [
     "BEK", "BKG", "COE", "GOP", "IGE", "IGN", "LPT", "NKG", "OLG", "ROB", "SGO", "SUT", "UPA",
     "WUT", "ASI", "DEO",
 ];
 const MOVED_M: f64 = 0.05;
+/// What a regional earthquake does to its nearest station and to its farthest; north, east and up.
+const REGIONAL_MM: [f64; 2] = [120.0, 13.0];
+const REGIONAL_DIRECTION: Xyz = Xyz::new(-0.6, 0.8, -0.2);
 /// The spread of the centres' lasting offsets, in the order and units of [`Helmert`].
 const LASTING_OFFSET: [f64; 7] = [10.0, 10.0, 10.0, 0.3, 0.05, 0.05, 0.05];
 
@@ -66,6 +69,15 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
     for snow in &options.snow {
         named(&mut stations, snow.station)?.snow.push(snow.weeks);
     }
+    for snow in &options.building_snow {
+        named(&mut stations, snow.station)?.building_snow.push(snow.weeks);
+    }
+    for change in &options.rate_change {
+        named(&mut stations, change.at.what)?.rate_changes.push(*change);
+    }
+    for earthquake in &options.regional_earthquake {
+        shake_region(&mut stations, *earthquake)?;
+    }
     for step in &options.step {
         named(&mut stations, step.at.station)?.day_steps.push(*step);
     }
@@ -78,6 +90,23 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
             .push(earthquake.week);
     }
     Ok(stations)
+}
+
+/// Each station moves by a fixed share of what the next nearer one does.
+fn shake_region(stations: &mut [Station], earthquake: At<StationCode>) -> Result<(), String> {
+    let centre_m = named(stations, earthquake.what)?.position_m;
+    let mut nearest = Vec::from_iter(stations.iter_mut());
+    nearest.sort_by_key(|station| (station.position_m - centre_m).norm() as u64);
+    nearest.truncate(nearest.len().div_ceil(3));
+    let (last_rank, [largest_mm, least_mm]) = ((nearest.len() - 1).max(1), REGIONAL_MM);
+    for (rank, station) in nearest.into_iter().enumerate() {
+        let mm = largest_mm * (least_mm / largest_mm).powf(rank as f64 / last_rank as f64);
+        station.small_jumps.push(Step {
+            week: earthquake.week,
+            offset_m: station.from_local_mm * REGIONAL_DIRECTION.normalize() * mm,
+        });
+    }
+    Ok(())
 }
 
 fn named(stations: &mut [Station], code: StationCode) -> Result<&mut Station, String> {

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::events::{At, DayStep, Snow, StationDay, Weeks};
+use super::events::{At, DayStep, RateChange, Snow, StationDay, Weeks};
 use crate::geodesy::{CentreCode, GpsWeek, Realisation, StationCode};
 
 const MAX_STATIONS: usize = 5000;
@@ -91,9 +91,22 @@ pub struct Options {
     /// models; nothing announces it
     #[arg(long, help_heading = "Events", value_name = "WEEK")]
     pub antenna_models: Vec<GpsWeek>,
+    /// Each centre takes up those models so many weeks after the one before it
+    #[arg(long, help_heading = "Events", value_name = "WEEKS", default_value_t = Self::default().antenna_models_lag)]
+    pub antenna_models_lag: u8,
     /// Snow on a station's antenna puts it some 25 mm too high in these weeks
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
     pub snow: Vec<Snow>,
+    /// Snow builds up in these weeks, to the same height, and then thaws at once
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
+    pub building_snow: Vec<Snow>,
+    /// A station's velocity changes by so many mm/y north, east and up; nothing announces it
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK:N,E,U")]
+    pub rate_change: Vec<RateChange>,
+    /// The third of the stations that are nearest to this one move, by 120 mm down to 13 mm; nothing
+    /// announces it
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
+    pub regional_earthquake: Vec<At<StationCode>>,
     /// A station moves by 15 cm, and then on with a logarithmic decay; nothing announces it
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK")]
     pub earthquake: Vec<At<StationCode>>,
@@ -156,7 +169,11 @@ impl Default for Options {
             jump: Vec::new(),
             small_jumps: 0.0,
             antenna_models: Vec::new(),
+            antenna_models_lag: 0,
             snow: Vec::new(),
+            building_snow: Vec::new(),
+            rate_change: Vec::new(),
+            regional_earthquake: Vec::new(),
             earthquake: Vec::new(),
             step: Vec::new(),
             vanish: Vec::new(),

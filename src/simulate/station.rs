@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::Matrix3;
 
-use super::events::DayStep;
+use super::events::{DayStep, RateChange};
 use super::places::PLACES;
 use super::random::{Purpose, Stream};
 use super::wander::Wander;
@@ -76,6 +76,8 @@ pub struct Station {
     /// The first day that no rapid file has it.
     pub vanishes: Option<Span>,
     pub snow: Vec<Weeks>,
+    pub building_snow: Vec<Weeks>,
+    pub rate_changes: Vec<RateChange>,
     /// Each at the start of its week.
     pub earthquakes: Vec<GpsWeek>,
     /// What the frame has wrong, in units of its stated errors.
@@ -116,6 +118,8 @@ impl Station {
             day_steps: Vec::new(),
             vanishes: None,
             snow: Vec::new(),
+            building_snow: Vec::new(),
+            rate_changes: Vec::new(),
             earthquakes: Vec::new(),
             wander: Wander::new(options, index),
             frame_error: (random.normal3(), random.normal3()),
@@ -194,6 +198,20 @@ impl Station {
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &self.position_m)
     }
 
+    /// With its changes so far, of which no frame knows.
+    pub fn true_velocity_m_per_y(&self, week: GpsWeek, itrf: Realisation) -> Xyz {
+        let changes = self.rate_changes.iter().filter(|change| change.at.week <= week);
+        self.velocity_m_per_y(itrf) + self.from_local_mm * changes.map(|change| change.mm_per_y).sum::<Xyz>()
+    }
+
+    /// How far off a centre has it that takes up the new antenna models so many weeks late.
+    pub fn by_late_models_m(&self, week: GpsWeek, options: &Options, lag_weeks: usize) -> Xyz {
+        // They are the first of its small jumps.
+        let models = self.small_jumps.iter().take(options.antenna_models.len());
+        let lacking = models.filter(|step| week.0.checked_sub(step.week.0).is_some_and(|since| usize::from(since) < lag_weeks));
+        -lacking.map(|step| step.offset_m).sum::<Xyz>()
+    }
+
     /// The part of the motion that a frame describes: a straight line for each segment.
     pub fn linear_m(&self, segment: usize, epoch: Epoch, itrf: Realisation) -> Xyz {
         let steps_m: Xyz = self.antenna_changes[..segment - 1]
@@ -231,7 +249,7 @@ impl Station {
     /// Where it is at noon of a day, with that day's own coloured noise.
     pub fn true_on_day_m(&self, day: Span, itrf: Realisation) -> Xyz {
         let week = day.week();
-        let drift_m = self.velocity_m_per_y(itrf) * day.middle().years_since(week.middle());
+        let drift_m = self.true_velocity_m_per_y(week, itrf) * day.middle().years_since(week.middle());
         let wander_mm = self.wander.on_day_mm(day) - self.wander.in_week_mm(week);
         self.true_m(week, itrf)
             + drift_m
@@ -261,6 +279,12 @@ impl Station {
             .any(|snow| (snow.first..=snow.last).contains(&week))
         {
             mm += SNOW_MM;
+        }
+        for snow in self.building_snow.iter().filter(|snow| (snow.first..=snow.last).contains(&week)) {
+            mm += SNOW_MM * f64::from(week.0 - snow.first.0 + 1) / f64::from(snow.last.0 - snow.first.0 + 1);
+        }
+        for change in &self.rate_changes {
+            mm += change.mm_per_y * week.middle().years_since(change.at.week.start()).max(0.0);
         }
         for earthquake in self
             .earthquakes

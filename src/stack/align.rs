@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::network::{BySolution, ByStation, Local, Network, Observation, Station, StationId};
 use super::{Error, SolutionId};
+use crate::adjust::agreement;
 use crate::adjust::helmert::{Equations, HelmertModel, Normals};
 use crate::geodesy::{Epoch, Helmert};
 
@@ -74,41 +75,45 @@ impl Alignment {
     }
 }
 
-/// A few wrong stations do not drag it. `None` if the stations do not determine it.
+/// By the largest set of stations that agree, or by Huber's weights if most do not. `None` if the
+/// stations do not determine it.
 fn fit(
     network: &Network<'_>,
     solution: SolutionId,
     target: impl Fn(StationId, &Observation<'_>) -> Option<Target>,
 ) -> Option<Helmert> {
-    let (mut equations_mm, mut sigmas_mm) = (Vec::new(), Vec::new());
+    let mut equations_mm = Vec::new();
     for member in &network.members[solution] {
         let station = &network.stations[member.station];
         let observation = &station.series[member.observation];
-        if let Some(target) = target(member.station, observation) {
-            equations_mm.push(Equations {
-                design: station.helmert_design_mm,
-                observed: target.mm - observation.mm,
-                weight: huber_weight(target.sigma_mm, Local::zeros()),
-            });
-            sigmas_mm.push(target.sigma_mm);
-        }
+        equations_mm.extend(target(member.station, observation).map(|target| Equations {
+            design: station.helmert_design_mm,
+            observed: target.mm - observation.mm,
+            weight: target.sigma_mm.map(|mm| mm.powi(-2)),
+        }));
     }
     if equations_mm.len() < FEWEST_STATIONS {
         return None;
     }
+    let plain = Normals::new(&equations_mm, HelmertModel::Seven).solve()?;
+    let largest = agreement::largest(&equations_mm, plain.helmert);
+    match largest.is_convincing() {
+        true => Some(largest.helmert),
+        false => by_huber(equations_mm),
+    }
+}
 
+fn by_huber(mut equations_mm: Vec<Equations>) -> Option<Helmert> {
+    let sigmas_mm = Vec::from_iter(equations_mm.iter().map(|one| one.weight.map(|weight| weight.sqrt().recip())));
     let mut residuals_mm = vec![Local::zeros(); equations_mm.len()];
     let mut helmert = Helmert::default();
     for _ in 0..MOST_STEPS {
-        helmert = Normals::new(&equations_mm, HelmertModel::Seven)
-            .solve()?
-            .helmert;
+        helmert = Normals::new(&equations_mm, HelmertModel::Seven).solve()?.helmert;
         let mut moved_mm: f64 = 0.0;
         for (k, station) in equations_mm.iter_mut().enumerate() {
             let residual_mm = station.residual(helmert);
             moved_mm = moved_mm.max((residual_mm - residuals_mm[k]).amax());
-            (station.weight, residuals_mm[k]) =
-                (huber_weight(sigmas_mm[k], residual_mm), residual_mm);
+            (station.weight, residuals_mm[k]) = (huber_weight(sigmas_mm[k], residual_mm), residual_mm);
         }
         if moved_mm < SETTLED_MM {
             break;
@@ -153,7 +158,7 @@ fn to_neighbours(
     for solution in order {
         let target = |id: StationId, observation: &Observation<'_>| {
             let (epoch, mm) = last_seen[id]?;
-            let velocity_mm_per_y = network.stations[id].likely_velocity_mm_per_y();
+            let velocity_mm_per_y = network.stations[id].likely_velocity_mm_per_y;
             Some(Target {
                 mm: mm + velocity_mm_per_y * observation.epoch().years_since(epoch),
                 sigma_mm: USUAL_MISFIT_MM,

@@ -45,6 +45,8 @@ pub struct Note {
 #[serde(rename_all = "kebab-case")]
 pub enum NoteKind {
     CommonBreak,
+    CommonJump,
+    Doubt,
     WeakDatum,
     NoVelocities,
     StationLost,
@@ -115,9 +117,33 @@ pub struct StationReport {
     pub ends_off_trajectory: bool,
     /// In order of time, and never empty.
     pub solutions: Vec<SegmentReport>,
-    /// One between each two of those.
+    /// Each two of those have a jump or a change of velocity between them.
     pub jumps: Vec<JumpReport>,
+    #[serde(default)]
+    pub velocity_changes: Vec<VelocityChangeReport>,
+    #[serde(default)]
+    pub excursions: Vec<ExcursionReport>,
+    /// All that are to be added to the positions, with the initial decay.
     pub post_seismic: Vec<PostSeismicTerm>,
+    #[serde(default)]
+    pub initial_decay: Option<PostSeismicTerm>,
+    /// Why its latest velocity is not to be relied on, although it has one.
+    #[serde(default)]
+    pub doubt: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct VelocityChangeReport {
+    pub date: Date,
+    pub change_mm_per_y: NeuMm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ExcursionReport {
+    /// The dates of its first and last position.
+    pub first: Date,
+    pub last: Date,
+    pub offset_mm: NeuMm,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::align::FEWEST_STATIONS;
 use super::network::{Member, Network};
 use super::unknowns::{Cleaned, Segment, UnknownId, Unknowns};
-use super::{Error, FreeMatrix, SolutionId, Stage, Watcher};
+use super::{Error, Flaw, FreeMatrix, SolutionId, Stage, Watcher};
 use crate::adjust::robust::median;
 use crate::adjust::{ByRow, NormalMatrix, linalg};
 use crate::geodesy::{Epoch, Xyz, helmert_design};
@@ -76,7 +76,7 @@ pub fn add_up(
     let mut unusable = solutions.clone();
     unusable.retain(|&id| kept_members(network, unknowns, id).len() < FEWEST_STATIONS);
     if !unusable.is_empty() {
-        return Err(Error::Unusable(unusable));
+        return Err(Error::Unusable(unusable, Flaw::TooFewStations));
     }
 
     watcher.begin(Stage::Adding, solutions.len());
@@ -96,7 +96,7 @@ pub fn add_up(
         equations.add(&Vec::from_iter(reduced.into_iter().flatten()));
     }
     if !unusable.is_empty() {
-        return Err(Error::Unusable(unusable));
+        return Err(Error::Unusable(unusable, Flaw::TooFewStations));
     }
     equations.add_weak_priors(unknowns);
     Ok(equations)

@@ -6,8 +6,8 @@ use crate::geodesy::StationCode;
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// The others can be stacked without them.
-    #[error("some solutions have under three stations that fit the others")]
-    Unusable(Vec<SolutionId>),
+    #[error("some solutions cannot be used: {1}")]
+    Unusable(Vec<SolutionId>, Flaw),
     #[error(
         "no solution has three stations for which the frame has a position at its time; \
          the frame must have velocities, and share stations with the solutions"
@@ -27,4 +27,16 @@ pub enum Error {
     TooLarge { found: usize, most: usize },
     #[error("it was stopped")]
     Stopped,
+}
+
+/// What is wrong with one solution.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Flaw {
+    #[error("under three of its stations are in the other solutions and fit them")]
+    TooFewStations,
+    #[error(
+        "its positions are those that the frame has 1024 weeks after its date, so its dates are \
+         probably that much too early; mend them, and stack it again"
+    )]
+    Misdated,
 }

@@ -2,6 +2,7 @@
 
 use super::network::{Network, Observation, Station};
 use crate::breaks::{self, InFrame, Statement};
+use crate::geodesy::{Epoch, StationName};
 use crate::series::{Break, Occupation};
 
 /// Gives each station its breaks.
@@ -19,7 +20,7 @@ fn of(station: &Station<'_>, network: &Network<'_>) -> Vec<Break> {
     let named = context
         .breaks
         .iter()
-        .filter(|(name, _)| name.means(&station.known_as));
+        .filter(|(name, known)| is_meant(station, *name, known.epoch, network));
     let (site, first) = (station.site, station.series[0].epoch());
     let monument = Occupation::new(site.code, station.domes, station.origin_m.into(), first);
     let seen = context
@@ -45,6 +46,19 @@ fn of(station: &Station<'_>, network: &Network<'_>) -> Vec<Break> {
     let mut all = breaks::all(&listed, &changes, &epochs);
     all.retain(|known| known.is_certain() || !context.is_classical);
     all
+}
+
+/// Of the monuments that have had a name, it means the one that had it nearest to that time.
+fn is_meant(station: &Station<'_>, name: StationName, epoch: Epoch, network: &Network<'_>) -> bool {
+    let distance_s = |station: &Station<'_>| {
+        let mut named = station.series.iter().filter(|seen| seen.position.site.code == name.code());
+        let first = named.next()?;
+        let last = named.next_back().unwrap_or(first);
+        Some(first.start().seconds_since(epoch).max(epoch.seconds_since(last.end())).max(0))
+    };
+    let mut namesakes = network.stations.iter().filter(|other| name.means(&other.known_as));
+    name.means(&station.known_as)
+        && namesakes.all(|other| std::ptr::eq(other, station) || distance_s(other) >= distance_s(station))
 }
 
 fn statement<'a>(seen: &Observation<'a>, network: &Network<'a>) -> Statement<'a> {

@@ -6,11 +6,13 @@
 mod align;
 mod class;
 mod datum;
+mod datum_steps;
 pub mod diagnostics;
 mod equations;
 mod error;
 mod known_breaks;
 mod line;
+mod misdated;
 mod motion;
 mod network;
 mod references;
@@ -22,7 +24,7 @@ mod unknowns;
 use std::fmt;
 
 pub use class::{Class, LIMITS};
-pub use error::Error;
+pub use error::{Error, Flaw};
 pub use report::{Stack, StationEstimate};
 pub use solution::{Equipment, FreeMatrix, Position, Solution, SolutionId};
 
@@ -33,7 +35,7 @@ use crate::geodesy::StationName;
 use crate::series::{Break, Occupation};
 
 /// Raised by any change that alters results, so that the daemon stacks again.
-pub const STACK_VERSION: u32 = 2;
+pub const STACK_VERSION: u32 = 3;
 
 /// All that a stack depends on, beside its solutions.
 #[derive(Clone, Copy)]
@@ -86,7 +88,11 @@ pub fn stack(
     watcher: &impl Watcher,
 ) -> Result<Stack, Error> {
     let network = known_breaks::mark(Network::new(solutions, context));
-    let alignment = align::to_frame(&network)?;
+    let misdated = misdated::find(&network);
+    if !misdated.is_empty() {
+        return Err(Error::Unusable(misdated, Flaw::Misdated));
+    }
+    let alignment = datum_steps::remove(&network, align::to_frame(&network)?);
     let (lines, alignment) = motion::lines(&network, alignment);
     let (motions, alignment) = match context.is_classical {
         true => (lines, alignment),

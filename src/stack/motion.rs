@@ -125,25 +125,20 @@ fn fit_without_slight_steps(
     samples: &[Sample],
     mut breaks: Vec<Break>,
 ) -> Result<Separation, NoFit> {
-    let fit = series::separate(samples, &breaks, &station.given_post_seismic)?;
     let is_slight = |jump: &&Jump| {
         let mut sizes_mm = jump.offset_mm.iter().zip(STEP_OF_ALIGNMENT_MM);
         jump.cause == Cause::Unexplained
             && jump.velocity_change_mm_per_y.is_none()
             && sizes_mm.all(|(mm, most_mm)| mm.abs() < most_mm)
     };
+    let fit = series::separate(samples, &breaks, &station.given_post_seismic)?;
     let listed = breaks.len();
-    breaks.extend(
-        fit.trajectory
-            .jumps
-            .iter()
-            .filter(is_slight)
-            .map(|jump| Break {
-                epoch: jump.epoch,
-                kind: BreakKind::None,
-                reason: "within the error of the alignment".into(),
-            }),
-    );
+    let slight = fit.trajectory.jumps.iter().filter(is_slight);
+    breaks.extend(slight.map(|jump| Break {
+        epoch: jump.epoch,
+        kind: BreakKind::None,
+        reason: "within the error of the alignment".into(),
+    }));
     match breaks.len() == listed {
         true => Ok(fit),
         false => series::separate(samples, &breaks, &station.given_post_seismic),

@@ -1,5 +1,6 @@
 //! The solutions' positions, sorted into one series for each monument.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::{Matrix3, SMatrix, SVector};
@@ -15,6 +16,10 @@ use crate::geodesy::{
 };
 use crate::series::{Break, MonumentRegister, Occupation, PostSeismicTerm};
 use crate::sinex::{Point, Site};
+
+/// The longest run that a fit takes for outliers, and as far as one code reaches with a DOMES number.
+const MOST_STRAY_WEEKS: usize = 12;
+const FARTHEST_STRAY_M: f64 = 1000.0;
 
 index_type! {
     /// One monument. They are in the order of their codes.
@@ -55,6 +60,8 @@ pub struct Station<'a> {
     pub axes: Matrix3<f64>,
     /// What one unit of each Helmert parameter does to it.
     pub helmert_design_mm: SMatrix<f64, 3, 7>,
+    /// Its plate's, as a guess where there are too few data.
+    pub likely_velocity_mm_per_y: Local,
     /// In order of time, and never empty.
     pub series: Vec<Observation<'a>>,
     /// What the frame, the operator and the equipment's changes say.
@@ -143,7 +150,33 @@ fn sort_into_series(solutions: &TiSlice<SolutionId, Solution>) -> Vec<Vec<Observ
             });
         }
     }
-    all.into_values().collect()
+    with_strays_back(all.into_values().collect())
+}
+
+/// Without a DOMES number, a position that is metres off passes for another monument. If that has
+/// only a few weeks, all of which a namesake nearby lacks, they are its outliers.
+fn with_strays_back(mut all: Vec<Vec<Observation<'_>>>) -> Vec<Vec<Observation<'_>>> {
+    all.sort_by_key(|series| Reverse(series.len()));
+    let mut kept: Vec<Vec<Observation>> = Vec::new();
+    for series in all {
+        let own = series[0].position;
+        let weeks = series.chunk_by(|a, b| a.epoch().week() == b.epoch().week());
+        let is_stray = weeks.count() <= MOST_STRAY_WEEKS && series.iter().all(|seen| seen.position.domes.is_none());
+        let is_its_station = |other: &&mut Vec<Observation>| {
+            let has = |seen: &Observation| other.iter().any(|it| it.solution == seen.solution);
+            is_stray
+                && other[0].position.site == own.site
+                && other.len() > 2 * series.len()
+                && (other[0].position.published_m - own.published_m).norm() < FARTHEST_STRAY_M
+                && !series.iter().any(has)
+        };
+        match kept.iter_mut().find(is_its_station) {
+            Some(station) => station.extend(series),
+            None => kept.push(series),
+        }
+    }
+    kept.sort_by_key(|series| (series[0].position.site.code, series[0].solution));
+    kept
 }
 
 fn give_namesakes_other_points(stations: &mut ByStation<Station<'_>>) {
@@ -186,6 +219,7 @@ impl<'a> Station<'a> {
             origin_m,
             axes,
             helmert_design_mm: axes * helmert_design(&origin_m) * MM_PER_M,
+            likely_velocity_mm_per_y: axes * plate_velocity_m_per_y(&origin_m).unwrap_or_default() * MM_PER_M,
             series,
             breaks: Vec::new(),
             given_post_seismic: in_frame.post_seismic(),
@@ -220,11 +254,6 @@ impl<'a> Station<'a> {
     pub fn covariance_m2(&self, sigma_mm: &Local) -> Matrix3<f64> {
         let variances_m2 = sigma_mm.map(|mm| (mm / MM_PER_M).powi(2));
         self.axes.transpose() * Matrix3::from_diagonal(&variances_m2) * self.axes
-    }
-
-    /// Its plate's, as a guess where there are too few data.
-    pub fn likely_velocity_mm_per_y(&self) -> Local {
-        self.to_local_mm(&plate_velocity_m_per_y(&self.origin_m).unwrap_or_default())
     }
 
     pub fn given_post_seismic_mm(&self, epoch: Epoch) -> Local {

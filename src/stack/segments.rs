@@ -5,7 +5,7 @@ use super::motion::Motion;
 use super::network::Station;
 use crate::breaks::time_of_jump;
 use crate::geodesy::{Epoch, Interval};
-use crate::series::{BreakKind, Cause};
+use crate::series::{BreakKind, Cause, VelocityChange};
 
 /// The time for which one solution number holds. It may have no data.
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub struct Ending {
     pub epoch: Epoch,
     pub cause: Cause,
     pub changes_velocity: bool,
+    /// Otherwise only the velocity changes.
+    pub is_step: bool,
 }
 
 /// They follow each other without gaps, and the first and the last are open.
@@ -45,12 +47,20 @@ pub fn windows(station: &Station<'_>, motion: &Motion, context: Context<'_>) -> 
     windows
 }
 
-/// The fit's jumps, and the certain breaks that it has no step for since they part no data.
+/// The fit's jumps and changes of velocity, and the certain breaks that it has no step for since they part no data.
 fn endings(station: &Station<'_>, motion: &Motion) -> Vec<Ending> {
     let mut endings = Vec::from_iter(motion.jumps().iter().map(|jump| Ending {
         epoch: between_solutions(station, jump.epoch),
         cause: jump.cause.clone(),
         changes_velocity: jump.velocity_change_mm_per_y.is_some(),
+        is_step: true,
+    }));
+    let changes = motion.trajectory().into_iter().flat_map(|fit| &fit.velocity_changes);
+    endings.extend(changes.map(|change| Ending {
+        epoch: change.epoch,
+        cause: Cause::Known(VelocityChange::CAUSE.into()),
+        changes_velocity: true,
+        is_step: false,
     }));
     let first_after = |epoch| station.series.partition_point(|seen| seen.epoch() < epoch);
     for known in station.breaks.iter().filter(|known| known.is_certain()) {
@@ -71,6 +81,7 @@ fn endings(station: &Station<'_>, motion: &Motion) -> Vec<Ending> {
                 epoch: known.epoch,
                 cause,
                 changes_velocity: known.kind == BreakKind::Velocity && !is_decided,
+                is_step: true,
             }),
         }
     }

@@ -15,7 +15,7 @@ use super::network::{ByStation, Local, Network, Station, StationId};
 use super::segments::{self, Window};
 use crate::adjust::{index_type, linalg};
 use crate::geodesy::{DAY_S, Epoch, Interval, MM_PER_M, Xyz};
-use crate::series::{Linear, PostSeismicTerm, RELIABLE_YEARS};
+use crate::series::{Linear, PostSeismicTerm, RELIABLE_YEARS, Trajectory};
 
 /// At a station with too few weeks for a fit, a position so far from its line is an outlier.
 const STRAY_MM: Local = Local::new(15.0, 15.0, 30.0);
@@ -192,7 +192,7 @@ impl Unknowns {
                 });
             }
         }
-        let found = motion.jumps().iter().flat_map(|jump| &jump.post_seismic);
+        let found = motion.trajectory().into_iter().flat_map(Trajectory::post_seismic);
         StationUnknowns {
             post_seismic: station
                 .given_post_seismic

@@ -19,7 +19,7 @@ use crate::geodesy::{Epoch, GpsWeek, Plate, Realisation};
 use crate::product::summary::{Official, Summary};
 
 /// Raise it when a record, a row or the fit changes within one version of the program.
-const LAYOUT: u32 = 1;
+const LAYOUT: u32 = 2;
 /// Weeks in memory at once.
 const BATCH: usize = 32;
 

@@ -101,15 +101,14 @@ impl Job<'_> {
             let mut surprises = surprises
                 .into_inner()
                 .unwrap_or_else(PoisonError::into_inner);
-            let Err(stack::Error::Unusable(unusable)) = outcome else {
+            let Err(stack::Error::Unusable(unusable, flaw)) = outcome else {
                 refused.extend(spare.iter().map(|spare| spare.refusal.clone()));
                 return Ok((outcome?, sources));
             };
             for index in unusable.into_iter().map(usize::from) {
-                let reason = "under three of its stations are in the other solutions and fit them";
                 surprises
                     .entry(index)
-                    .or_insert_with(|| Err(sources[index].file.refusal(reason)));
+                    .or_insert_with(|| Err(sources[index].file.refusal(flaw.to_string())));
             }
 
             let chosen = solutions.into_iter().zip(sources).enumerate();

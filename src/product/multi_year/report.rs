@@ -181,6 +181,23 @@ fn stations(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
         "Jumps, in mm",
         &format!("Station Date      {AXES}  Cause"),
         jumps,
+    )?;
+
+    let mut others = Vec::new();
+    for station in &diagnostics.stations {
+        let mut row = |date, size, what: &str| others.push(format!("{:8}{date}{}  {what}", station.station, components(Some(size))));
+        for change in &station.velocity_changes {
+            row(change.date, change.change_mm_per_y, "change of velocity");
+        }
+        for excursion in &station.excursions {
+            row(excursion.first, excursion.offset_mm, &format!("excursion until {}", excursion.last));
+        }
+    }
+    section(
+        out,
+        "Changes of velocity, in mm/y, and excursions, in mm",
+        &format!("Station Date      {AXES}  What"),
+        others.into_iter(),
     )
 }
 

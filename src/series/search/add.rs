@@ -1,5 +1,6 @@
-//! The steps, outliers and runs of outliers that the residuals ask for.
+//! The steps, excursions, outliers and runs of outliers that the residuals ask for.
 
+use super::excursions::Trials;
 use super::{LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
 use crate::geodesy::DAY_S;
 use crate::series::change::{Change, WORTH_TRYING_SCORE};
@@ -35,6 +36,13 @@ pub fn best(search: &Search, scores: &Scores) -> Additions {
     let mut findings = runs(search, scores);
     if search.has_room_for_terms() {
         findings.extend(steps(search, scores, NEW_STEP_SCORE));
+        let trials = Trials::new(search, scores).additions();
+        findings.extend(trials.into_iter().map(|(edge, trial)| Finding {
+            change: Change::Add(trial.term),
+            week: edge - 1,
+            score: trial.score,
+            margin: trial.margin,
+        }));
     }
     findings.sort_by(|a, b| b.margin.total_cmp(&a.margin));
     let best_score = findings.first().map_or(0.0, |best| best.score);
@@ -71,20 +79,8 @@ pub fn best(search: &Search, scores: &Scores) -> Additions {
 
 /// A step that falls short, and passes once the random walk that it caused is gone. The best under
 /// the fit's own noise is tried, and then the best under noise with no random walk.
-pub fn step_hidden_by_walk(search: &Search, scores: &Scores) -> Result<Option<Change>, NoFit> {
-    if search
-        .fit
-        .mixes()
-        .iter()
-        .all(|mix| mix.walk_level.is_none())
-    {
-        return Ok(None);
-    }
-    let steady = noise::without_walk(&search.fit)?;
-    for (scores, needed) in [
-        (scores, WORTH_TRYING_SCORE),
-        (&Scores::new(&steady), NEW_STEP_SCORE),
-    ] {
+pub fn step_hidden_by_walk(search: &Search, scores: &Scores, steady: &Scores) -> Result<Option<Change>, NoFit> {
+    for (scores, needed) in [(scores, WORTH_TRYING_SCORE), (steady, NEW_STEP_SCORE)] {
         let findings = steps(search, scores, needed);
         if let Some(best) = findings
             .into_iter()

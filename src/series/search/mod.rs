@@ -1,7 +1,11 @@
 //! The search for jumps and outliers: add what the data ask for, drop what they no longer need.
 
 mod add;
+mod excursions;
 mod revise;
+pub mod slow;
+
+use std::cmp::Reverse;
 
 use super::change::Change;
 use super::least_squares::{Design, Fit};
@@ -10,19 +14,21 @@ use super::model::{self, Term};
 use super::noise;
 use super::samples::{self, Sample, WeeklyMean};
 use super::scores::Scores;
-use super::{Break, BreakKind, LEAST_WEEKS, NoFit, post_seismic};
+use super::{Break, BreakKind, LEAST_WEEKS, MOST_LISTED_BREAKS, NoFit, post_seismic};
 use crate::geodesy::{DAY_S, Epoch};
 
 /// The score that a step at an unknown time needs. Noise reaches it about once in 150 years.
 const NEW_STEP_SCORE: f64 = 22.0;
 /// A step at a known event needs so much less. Noise passes at one event in fifty.
 const CANDIDATE_BONUS: f64 = 12.0;
-/// Snow lies on an antenna for up to a quarter of a year.
+/// A longer run of outliers must have the shape of an excursion.
 const LONGEST_RUN_WEEKS: usize = 12;
 /// Nearer to an end of the series, an unexplained step cannot be told from a run of outliers.
 pub const WEEKS_TO_CONFIRM: usize = 6;
 /// Real series with earthquakes need some fifty. This bounds the time that any series can take.
 const MOST_PASSES: usize = 150;
+/// The same for the times that excursions leave the fit.
+const MOST_ROUNDS: usize = 4;
 /// The search adds no term beyond these, for the same reason.
 const MOST_TERMS: usize = 100;
 
@@ -40,6 +46,9 @@ impl<'a> Search<'a> {
         let first = means.first().ok_or(NoFit::TooFewWeeks)?;
         let mut terms = Term::line_and_waves(first.epoch);
         terms.extend(certain_terms(&means, breaks));
+        if model::steps(&terms).len() > MOST_LISTED_BREAKS {
+            return Err(NoFit::TooManyBreaks);
+        }
 
         let weeks = days
             .chunk_by(|a, b| a.epoch.week() == b.epoch.week())
@@ -91,11 +100,29 @@ impl<'a> Search<'a> {
         Ok(self)
     }
 
+    /// Leaves the weeks of its excursions out, and searches on among the others.
+    pub fn without_excursions(mut self) -> Result<Self, NoFit> {
+        for round in 1.. {
+            let changes = excursions::leave_out(&self);
+            if changes.is_empty() {
+                break;
+            }
+            self = self.changed(changes)?;
+            if round < MOST_ROUNDS {
+                self = self.run()?;
+            }
+        }
+        Ok(self)
+    }
+
     fn next_changes(&self) -> Result<Vec<Change>, NoFit> {
         let scores = Scores::new(&self.fit);
         let revisions = revise::needed(self, &scores)?;
         if !revisions.is_empty() {
             return Ok(revisions);
+        }
+        if let Some(revision) = slow::revision(self, &scores) {
+            return Ok(vec![revision]);
         }
         if self.fit.design.redundancy() < LEAST_WEEKS as f64 {
             return Ok(Vec::new());
@@ -112,10 +139,27 @@ impl<'a> Search<'a> {
         if let Some(term) = post_seismic::first_term(&self.fit, &scores, additions.best_score)? {
             return Ok(vec![Change::Add(term)]);
         }
+        let exchanges = excursions::Trials::new(self, &scores).revisions();
+        if !exchanges.is_empty() {
+            return Ok(exchanges);
+        }
         if !additions.changes.is_empty() {
             return Ok(additions.changes);
         }
-        Ok(Vec::from_iter(add::step_hidden_by_walk(self, &scores)?))
+        self.changes_hidden_by_walk(&scores)
+    }
+
+    /// Motion that a fit lacks passes for random walk, and under that noise it scores little.
+    fn changes_hidden_by_walk(&self, scores: &Scores) -> Result<Vec<Change>, NoFit> {
+        let mixes = self.fit.mixes();
+        let has_walk = mixes.iter().any(|mix| mix.walk_level.is_some());
+        let steady = has_walk.then(|| noise::without_walk(&self.fit)).transpose()?;
+        let steady = steady.as_ref().map(Scores::new);
+        let change = match slow::addition(&self.fit, scores, steady.as_ref().unwrap_or(scores))? {
+            None if let Some(steady) = &steady => add::step_hidden_by_walk(self, scores, steady)?,
+            change => change,
+        };
+        Ok(Vec::from_iter(change))
     }
 
     fn has_room_for_terms(&self) -> bool {
@@ -124,9 +168,8 @@ impl<'a> Search<'a> {
 
     fn changed(mut self, changes: Vec<Change>) -> Result<Self, NoFit> {
         let mixes = self.fit.mixes();
-        let Design {
-            means, mut terms, ..
-        } = self.fit.design;
+        let means = std::mem::take(&mut self.fit.design.means);
+        let mut terms = std::mem::take(&mut self.fit.design.terms);
         let mut rejected = vec![false; means.len()];
         for change in changes {
             match change {
@@ -150,8 +193,31 @@ impl<'a> Search<'a> {
                 kept.push(mean)
             }
         }
+        self.drop_steps_without_weeks(&kept, &mut terms);
         self.fit = Fit::new(Design::new(kept, terms), mixes)?;
         Ok(self)
+    }
+
+    /// Steps with no mean between them are one, and a step with none on one side is none.
+    fn drop_steps_without_weeks(&self, means: &[WeeklyMean], terms: &mut Vec<Term>) {
+        let mut steps = model::steps(terms);
+        let size = |at| terms.iter().filter(|term| term.jump() == Some(at)).count();
+        steps.sort_by_key(|&at| (!self.is_certain(at), Reverse(size(at))));
+        let mut taken = vec![0, means.len()];
+        for at in steps {
+            let week = means.partition_point(|mean| mean.epoch < at);
+            match taken.contains(&week) {
+                true => terms.retain(|term| term.jump() != Some(at)),
+                false => taken.push(week),
+            }
+        }
+    }
+
+    /// Whether the days on both sides of a time are outliers.
+    pub fn is_amid_outliers(&self, epoch: Epoch) -> bool {
+        let next = self.days.partition_point(|day| day.epoch < epoch);
+        let is_outlier = |day| self.outliers.iter().any(|mean| mean.days.contains(&day));
+        is_outlier(next - 1) && is_outlier(next)
     }
 
     pub fn without_overruled_jumps(self) -> Result<Self, NoFit> {
@@ -161,12 +227,22 @@ impl<'a> Search<'a> {
                 drops.push(Change::Drop(Term::Step { at }));
             }
         }
+        let changes = self.fit.design.terms.iter().filter(|&&term| self.is_overruled_change(term));
+        drops.extend(changes.map(|&term| Change::Drop(term)));
         if drops.is_empty() {
             return Ok(self);
         }
         let mut rest = self.changed(drops)?;
         rest.fit = noise::with_likeliest_noise(rest.fit)?;
         Ok(rest)
+    }
+
+    /// A break that overrules no step may mean a change of velocity.
+    fn is_overruled_change(&self, term: Term) -> bool {
+        let steps = model::steps(&self.fit.design.terms);
+        let is_spare = |known: &&Break| steps.iter().all(|&at| !known.overrules(at));
+        let mut spare = self.breaks.iter().filter(is_spare);
+        slow::is_slow(&self.fit.design, term) && term.jump().is_some_and(|at| spare.any(|known| known.overrules_change(at)))
     }
 
     pub fn is_overruled(&self, epoch: Epoch) -> bool {
@@ -183,6 +259,26 @@ impl<'a> Search<'a> {
         };
         let mut breaks = self.breaks.iter();
         breaks.find(|known| known.overrules(step) && nearest(known) == Some(step))
+    }
+
+    /// Whether it is neither listed nor followed by motion of its own.
+    fn is_plain_step(&self, at: Epoch) -> bool {
+        let terms = &self.fit.design.terms;
+        !self.is_certain(at) && terms.iter().filter(|term| term.jump() == Some(at)).count() == 1
+    }
+
+    fn is_listed_velocity_change(&self, at: Epoch) -> bool {
+        let design = &self.fit.design;
+        self.breaks.iter().any(|known| {
+            known.kind == BreakKind::Velocity
+                && design.first_from(known.epoch) == design.first_from(at)
+        })
+    }
+
+    /// What a step gains from a known event.
+    fn bonus(&self, step: Epoch) -> f64 {
+        self.step_into(self.fit.design.first_from(step))
+            .map_or(0.0, |step| step.bonus)
     }
 
     pub fn is_certain(&self, step: Epoch) -> bool {

@@ -2,7 +2,8 @@
 
 use nalgebra::DVector;
 
-use super::{LONGEST_RUN_WEEKS, NEW_STEP_SCORE, Search};
+use super::{NEW_STEP_SCORE, Search, slow};
+use crate::series::excursion::LONGEST_LEVEL_WEEKS;
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::breaks::EXPLAINS_S;
 use crate::series::change::{Change, HYSTERESIS};
@@ -40,26 +41,14 @@ pub fn needed(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
     }
 }
 
-/// Whether it is neither listed nor followed by motion of its own.
-fn is_plain_step(search: &Search, at: Epoch) -> bool {
-    let terms = &search.fit.design.terms;
-    !search.is_certain(at) && terms.iter().filter(|term| term.jump() == Some(at)).count() == 1
-}
-
-fn bonus(search: &Search, step: Epoch) -> f64 {
-    search
-        .step_into(search.fit.design.first_from(step))
-        .map_or(0.0, |step| step.bonus)
-}
-
 /// The step that falls farthest under the score that it needs.
 fn weakest_step(search: &Search) -> Option<Term> {
     let (mut weakest, mut least_margin) = (None, -HYSTERESIS);
     for (index, &term) in search.fit.design.terms.iter().enumerate() {
         if let Term::Step { at } = term
-            && is_plain_step(search, at)
+            && search.is_plain_step(at)
         {
-            let margin = search.fit.significance(index) + bonus(search, at) - NEW_STEP_SCORE;
+            let margin = search.fit.significance(index) + search.bonus(at) - NEW_STEP_SCORE;
             if margin < least_margin {
                 (weakest, least_margin) = (Some(term), margin);
             }
@@ -71,17 +60,10 @@ fn weakest_step(search: &Search) -> Option<Term> {
 /// Drops a decay, or a change of velocity that is not listed, which the fit can do without.
 fn needless_motion(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFit> {
     let design = &search.fit.design;
-    let is_listed = |at| {
-        let mut listed = search
-            .breaks
-            .iter()
-            .filter(|known| known.kind == BreakKind::Velocity);
-        listed.any(|known| design.first_from(known.epoch) == design.first_from(at))
-    };
     let fit = &search.fit;
     for (index, &term) in design.terms.iter().enumerate().rev() {
         let at = match term {
-            Term::VelocityChange { at } if !is_listed(at) => at,
+            Term::VelocityChange { at } if !search.is_listed_velocity_change(at) && !slow::is_slow(design, term) => at,
             Term::PostSeismic { at, .. } => at,
             _ => continue,
         };
@@ -98,16 +80,16 @@ fn needless_motion(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFi
     Ok(Vec::new())
 }
 
-/// Unexplained steps within a season that end where they began are a run of outliers.
+/// Unexplained steps within some months that end where they began are a run of outliers.
 fn steps_that_cancel(search: &Search) -> Option<Vec<Change>> {
     let design = &search.fit.design;
-    let is_unexplained = |at| is_plain_step(search, at) && bonus(search, at) == 0.0;
+    let is_unexplained = |at| search.is_plain_step(at) && search.bonus(at) == 0.0;
     let steps = model::steps(&design.terms);
     for (index, &first) in steps.iter().enumerate() {
         let mut together = Vec::new();
         for &at in &steps[index..] {
             if !is_unexplained(at)
-                || at.seconds_since(first) > (LONGEST_RUN_WEEKS as i64 + 1) * 7 * DAY_S
+                || at.seconds_since(first) > LONGEST_LEVEL_WEEKS as i64 * 7 * DAY_S
             {
                 break;
             }
@@ -146,8 +128,8 @@ fn steps_around_one_day(search: &Search) -> Option<Vec<Change>> {
         }
         let plain = [first, second]
             .into_iter()
-            .filter(|&at| is_plain_step(search, at));
-        if let Some(at) = plain.min_by(|&a, &b| bonus(search, a).total_cmp(&bonus(search, b))) {
+            .filter(|&at| search.is_plain_step(at));
+        if let Some(at) = plain.min_by(|&a, &b| search.bonus(a).total_cmp(&search.bonus(b))) {
             return Some(vec![
                 Change::Reject(between),
                 Change::Drop(Term::Step { at }),
@@ -171,7 +153,7 @@ fn step_beside_an_earthquake(search: &Search) -> Option<Vec<Change>> {
             if second.seconds_since(first) <= EXPLAINS_S
                 && events_of(listed).any(|known| known.kind == BreakKind::Earthquake)
                 && events_of(other).next().is_none()
-                && is_plain_step(search, other)
+                && search.is_plain_step(other)
             {
                 return Some(vec![
                     Change::Reject(design.first_from(first)..design.first_from(second)),
@@ -190,7 +172,7 @@ fn better_places(search: &Search, scores: &Scores) -> Vec<Change> {
     let mut changes = Vec::new();
     let mut neighbour_moved = false;
     for (order, &from) in steps.iter().enumerate() {
-        if std::mem::take(&mut neighbour_moved) || !is_plain_step(search, from) {
+        if std::mem::take(&mut neighbour_moved) || !search.is_plain_step(from) {
             continue;
         }
         let Some(term) = design
@@ -206,7 +188,7 @@ fn better_places(search: &Search, scores: &Scores) -> Vec<Change> {
             .get(order + 1)
             .map_or(design.means.len(), |&at| design.first_from(at));
 
-        let mut best_score = scores.step_in_place_of(term, now) + bonus(search, from) + MOVE_SCORE;
+        let mut best_score = scores.step_in_place_of(term, now) + search.bonus(from) + MOVE_SCORE;
         let mut best = None;
         for week in after_previous.max(now.saturating_sub(MOVE_WEEKS))..next.min(now + MOVE_WEEKS) {
             let Some(step) = search.step_into(week) else {

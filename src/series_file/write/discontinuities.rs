@@ -2,7 +2,7 @@
 
 use super::Report;
 use crate::geodesy::{Epoch, Interval, StationCode};
-use crate::series::Jump;
+use crate::series::VelocityChange;
 use crate::sinex::{Discontinuity, Point, Site, discontinuity_block};
 
 const OPEN: &str = "00:000:00000";
@@ -17,25 +17,30 @@ pub fn sinex(reports: &[&Report]) -> String {
     let mut stations = Vec::new();
     for report in reports {
         let Some(code) = report.code else { continue };
-        let jumps = report.trajectory.jumps.iter();
-        let changes = jumps
-            .clone()
-            .filter(|jump| jump.velocity_change_mm_per_y.is_some());
-        stations.push([rows(code, false, jumps), rows(code, true, changes)].concat());
+        let (mut steps, mut changes) = (Vec::new(), Vec::new());
+        for jump in &report.trajectory.jumps {
+            steps.push((jump.epoch, jump.cause.to_string()));
+            if jump.velocity_change_mm_per_y.is_some() {
+                changes.push((jump.epoch, jump.cause.to_string()));
+            }
+        }
+        // Such a list begins a new position with each new velocity.
+        for change in &report.trajectory.velocity_changes {
+            steps.push((change.epoch, VelocityChange::CAUSE.to_owned()));
+            changes.push((change.epoch, VelocityChange::CAUSE.to_owned()));
+        }
+        stations.push([rows(code, false, steps), rows(code, true, changes)].concat());
     }
     let comment = "+FILE/COMMENT\n Discontinuities by epncomb series\n-FILE/COMMENT\n";
     header + comment + &discontinuity_block(&stations) + "%ENDSNX\n"
 }
 
 /// The last row is open.
-fn rows<'a>(
-    code: StationCode,
-    is_velocity: bool,
-    jumps: impl Iterator<Item = &'a Jump>,
-) -> Vec<Discontinuity> {
+fn rows(code: StationCode, is_velocity: bool, mut breaks: Vec<(Epoch, String)>) -> Vec<Discontinuity> {
+    breaks.sort();
     let (mut rows, mut start) = (Vec::new(), None);
-    for (number, jump) in (1..).zip(jumps.map(Some).chain([None])) {
-        let end = jump.map(|jump| jump.epoch);
+    for (number, ending) in (1..).zip(breaks.into_iter().map(Some).chain([None])) {
+        let (end, cause) = ending.unzip();
         rows.push(Discontinuity {
             site: Site {
                 code,
@@ -44,7 +49,7 @@ fn rows<'a>(
             is_velocity,
             number,
             span: Interval { start, end },
-            cause: jump.map(|jump| jump.cause.to_string()).unwrap_or_default(),
+            cause: cause.unwrap_or_default(),
         });
         start = end;
     }

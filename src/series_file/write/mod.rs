@@ -14,7 +14,7 @@ use askama::Template;
 use super::StationSeries;
 use crate::geodesy::NeuMm;
 use crate::geodesy::StationCode;
-use crate::series::{RELIABLE_YEARS, Trajectory, medians, minus};
+use crate::series::{Trajectory, medians, minus};
 use crate::site::show::Number;
 use crate::system::disk::{At, create_public_dir};
 
@@ -43,11 +43,10 @@ impl Report {
         /// Well within what file systems allow.
         const LONGEST_NAME: usize = 40;
         let mut notes: Vec<String> = series.notes.iter().map(ToString::to_string).collect();
-        if !trajectory.is_reliable() {
-            let years = trajectory.velocity_years;
-            notes.push(format!("the velocity is not to be relied on: it rests on {years:.2} years, and needs {RELIABLE_YEARS}"));
+        if let Some(doubt) = trajectory.doubt() {
+            notes.push(format!("the velocity is not to be relied on: {doubt}"));
         }
-        if trajectory.outliers_at_end > 1 {
+        if trajectory.unexplained_at_end() > 1 {
             let weeks = trajectory.outliers_at_end;
             let start = trajectory.outliers[trajectory.outliers.len() - weeks].start;
             let last = series.samples.iter().filter(|day| Some(day.epoch) >= start);

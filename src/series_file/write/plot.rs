@@ -24,7 +24,8 @@ const FEW_POINTS: usize = 2000;
 const STYLE: &str = "text{font:12px sans-serif;fill:#5a6877}.title{font-weight:600;fill:#1c2733}\
     path,rect{fill:none;stroke-linecap:round}rect{stroke:#c9d2db}.grid{stroke:#e9edf1}\
     .kept{stroke:#1f66b0}.outlier{stroke:#e0801f}.model{stroke:#1c2733;stroke-width:1.1}\
-    .known,.unexplained{stroke:#1d9a6c;stroke-dasharray:5 4}.unexplained{stroke:#c8402f}";
+    .known,.unexplained{stroke:#1d9a6c;stroke-dasharray:5 4}.unexplained{stroke:#c8402f}\
+    .change{stroke:#8e5bb5;stroke-dasharray:2 3}.excursion{fill:#2bb3c9;fill-opacity:.15;stroke:none}";
 
 struct Point {
     epoch: Epoch,
@@ -73,11 +74,12 @@ pub fn svg(samples: &[Sample], trajectory: &Trajectory) -> String {
         for (column, (points, title)) in [detrended, residuals].iter().zip(titles).enumerate() {
             let left = LEFT + column as f64 * (LEFT + PANEL_WIDTH);
             let top = ABOVE + axis as f64 * (ABOVE + PANEL_HEIGHT);
-            let panel = Panel::around(points);
+            let panel = Panel::around(points, trajectory);
             svg += &format!(
                 r#"<g transform="translate({left} {top})"><text class="title" y="-6">{title} (mm)</text>"#
             );
             svg += &(panel.grid(axis == 2)
+                + &panel.slow_motion(trajectory)
                 + &panel.data(points)
                 + &panel.jumps(trajectory)
                 + "</g>\n");
@@ -94,10 +96,14 @@ struct Panel {
 }
 
 impl Panel {
-    fn around(points: &[Point]) -> Self {
+    fn around(points: &[Point], trajectory: &Trajectory) -> Self {
+        let is_in_excursion = |point: &Point| {
+            let mut excursions = trajectory.excursions.iter();
+            excursions.any(|one| (one.first..=one.last).contains(&point.epoch))
+        };
         let mut kept: Vec<f64> = points
             .iter()
-            .filter(|point| !point.is_outlier)
+            .filter(|point| !point.is_outlier || is_in_excursion(point))
             .map(|point| point.mm)
             .collect();
         kept.sort_by(f64::total_cmp);
@@ -178,6 +184,19 @@ impl Panel {
         format!(
             r#"<g stroke-width="{dot}"><path class="kept" d="{kept}"/><path class="outlier" d="{outliers}"/></g><path class="model" d="M{model}"/>"#
         )
+    }
+
+    fn slow_motion(&self, trajectory: &Trajectory) -> String {
+        let mut shapes = String::new();
+        for excursion in &trajectory.excursions {
+            let (x, width) = (self.x(excursion.first), self.x(excursion.last) - self.x(excursion.first));
+            shapes += &format!(r#"<rect class="excursion" x="{x:.1}" width="{width:.1}" height="{PANEL_HEIGHT}"/>"#);
+        }
+        for change in &trajectory.velocity_changes {
+            let x = self.x(change.epoch);
+            shapes += &format!(r#"<path class="change" d="M{x:.1} 0v{PANEL_HEIGHT}"/>"#);
+        }
+        shapes
     }
 
     fn jumps(&self, trajectory: &Trajectory) -> String {

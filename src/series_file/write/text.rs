@@ -5,7 +5,7 @@ use std::fmt;
 use serde_json::{Value, json};
 
 use super::Report;
-use crate::series::{Jump, Neu};
+use crate::series::{Doubt, Excursion, Jump, Neu, PostSeismicTerm, VelocityChange};
 use crate::site::show::Number;
 
 impl fmt::Display for Report {
@@ -32,10 +32,10 @@ impl fmt::Display for Report {
                 format!("  {label:26}{north:>9}{east:>9}{up:>9}  {remark}").trim_end()
             )
         };
-        let caution = if trajectory.is_reliable() {
-            ""
-        } else {
-            "too short: not to be relied on"
+        let caution = match trajectory.doubt() {
+            None => "",
+            Some(Doubt::TooShort { .. }) => "too short: not to be relied on",
+            Some(_) => "not to be relied on",
         };
         row("velocity, mm/y", trajectory.velocity_mm_per_y, 2, caution)?;
         row("its error, mm/y", trajectory.sigma_mm_per_y, 2, "")?;
@@ -64,6 +64,16 @@ impl fmt::Display for Report {
                 )?;
             }
         }
+        if let Some(term) = trajectory.initial_decay {
+            row("initial decay, mm", term.amplitude_mm, 1, &term.decay.to_string())?;
+        }
+        for change in &trajectory.velocity_changes {
+            row("velocity change, mm/y", change.change_mm_per_y, 2, &format!("from about {}", change.date()))?;
+        }
+        for excursion in &trajectory.excursions {
+            let [first, last] = excursion.dates();
+            row("excursion, mm", excursion.offset_mm, 1, &format!("{first} to {last}"))?;
+        }
         Ok(())
     }
 }
@@ -81,6 +91,9 @@ impl Report {
             "sigma_mm_per_y": by_axis(trajectory.sigma_mm_per_y),
             "reliable": trajectory.is_reliable(),
             "jumps": Vec::from_iter(trajectory.jumps.iter().map(jump_json)),
+            "excursions": Vec::from_iter(trajectory.excursions.iter().map(excursion_json)),
+            "velocity_changes": Vec::from_iter(trajectory.velocity_changes.iter().map(change_json)),
+            "initial_decay": trajectory.initial_decay.as_ref().map(decay_json),
             "annual_mm": by_axis(trajectory.amplitude_mm(1)),
             "semi_annual_mm": by_axis(trajectory.amplitude_mm(2)),
             "rms_mm": by_axis(trajectory.rms_mm),
@@ -96,22 +109,35 @@ impl Report {
     }
 }
 
+fn excursion_json(excursion: &Excursion) -> Value {
+    let [first, last] = excursion.dates();
+    json!({ "first": first, "last": last, "offset_mm": by_axis(excursion.offset_mm) })
+}
+
+fn change_json(change: &VelocityChange) -> Value {
+    json!({
+        "date": change.date(),
+        "change_mm_per_y": by_axis(change.change_mm_per_y),
+        "sigma_mm_per_y": by_axis(change.sigma_mm_per_y),
+    })
+}
+
+fn decay_json(term: &PostSeismicTerm) -> Value {
+    json!({
+        "form": term.decay.form(),
+        "relaxation_y": rounded(term.decay.relaxation_y()),
+        "amplitude_mm": by_axis(term.amplitude_mm),
+    })
+}
+
 fn jump_json(jump: &Jump) -> Value {
-    let mut post_seismic = Vec::new();
-    for term in &jump.post_seismic {
-        post_seismic.push(json!({
-            "form": term.decay.form(),
-            "relaxation_y": rounded(term.decay.relaxation_y()),
-            "amplitude_mm": by_axis(term.amplitude_mm),
-        }));
-    }
     json!({
         "date": jump.date(),
         "offset_mm": by_axis(jump.offset_mm),
         "sigma_mm": by_axis(jump.sigma_mm),
         "cause": jump.cause.to_string(),
         "velocity_change_mm_per_y": jump.velocity_change_mm_per_y.map(by_axis),
-        "post_seismic": post_seismic,
+        "post_seismic": Vec::from_iter(jump.post_seismic.iter().map(decay_json)),
     })
 }
 

@@ -73,7 +73,7 @@ function frontPage({ weeks }) {
 }
 
 /** What one term of ../../series/model.rs multiplies its size by, in the middle of a week. */
-function termValue({ term, from, at, cycles_per_y, decay }, week) {
+function termValue({ term, from, at, cycles_per_y, decay, relaxation_y }, week) {
   const since = (time) => (week + 0.5 - (Date.parse(time) - GPS_START_MS) / WEEK_MS) / WEEKS_PER_YEAR;
   const angle = (2 * Math.PI * cycles_per_y * (week + 0.5)) / WEEKS_PER_YEAR;
   switch (term) {
@@ -83,6 +83,7 @@ function termValue({ term, from, at, cycles_per_y, decay }, week) {
     case "sine": return Math.sin(angle);
     case "step": return since(at) >= 0 ? 1 : 0;
     case "velocity-change": return Math.max(since(at), 0);
+    case "initial-decay": return Math.log1p(Math.max(since(from), 0) / relaxation_y);
     case "post-seismic": {
       const elapsed = Math.max(since(at), 0) / decay.relaxation_y;
       return decay.form == "logarithmic" ? Math.log1p(elapsed) : -Math.expm1(-elapsed);

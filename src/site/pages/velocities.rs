@@ -117,7 +117,7 @@ impl<'a> Entry<'a> {
                 first.data_start.week(),
                 last.data_end.plus_seconds(-1).week(),
             ],
-            reliable: true,
+            reliable: report.doubt.is_none(),
             breaks: report.jumps.len(),
             unexplained_jumps: report
                 .jumps

@@ -1,6 +1,7 @@
 //! From the solved unknowns to what is published.
 
 mod datum;
+mod notes;
 mod solutions;
 mod stations;
 
@@ -11,7 +12,7 @@ use nalgebra::DMatrix;
 use super::Equipment;
 use super::align::{Alignment, Target};
 use super::datum::Solved;
-use super::diagnostics::{Diagnostics, Note, NoteKind, StationReport};
+use super::diagnostics::{Diagnostics, Note, NoteKind};
 use super::motion::{Motion, Motions};
 use super::network::{ByStation, Local, Network, StationId};
 use super::references::{self, Comparison};
@@ -104,7 +105,7 @@ pub fn assemble(
     let has_velocities = used.iter().all(|candidate| {
         unknowns.stations[candidate.station].segments[candidate.segment].has_published_velocity()
     });
-    notes.extend(undecided(&reports));
+    notes.extend(notes::of_stations(&reports));
     notes.extend(datum::weakness(
         to_frame.as_ref(),
         used.len(),
@@ -130,17 +131,6 @@ pub fn assemble(
         covariance: estimate.covariance,
         constraint_weight: has_velocities.then_some(constraint_weight),
     }
-}
-
-fn undecided(stations: &[StationReport]) -> Option<Note> {
-    let off = stations
-        .iter()
-        .filter(|station| station.ends_off_trajectory);
-    let names = Vec::from_iter(off.map(|station| station.station.as_str())).join(", ");
-    (!names.is_empty()).then(|| Note {
-        kind: NoteKind::OffTrajectory,
-        text: format!("The newest weeks of {names} are off their trajectories, by snow or by a jump that is too recent to tell. Their positions may no longer hold."),
-    })
 }
 
 impl Outcome<'_> {

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use nalgebra::Matrix3;
 
 use super::{Outcome, SegmentEstimate, StationEstimate};
-use crate::geodesy::{DAY_S, Interval, NeuMm, local_axes};
-use crate::series::{Cause, first_day_after, first_week_after};
+use crate::geodesy::{DAY_S, Interval, MM_PER_M, NeuMm, Xyz, local_axes};
+use crate::series::{Cause, Doubt, Excursion, Trajectory, first_day_after, first_week_after};
 use crate::stack::align::Alignment;
 use crate::stack::class::{Class, Quality, Residual};
-use crate::stack::diagnostics::{JumpReport, SegmentReport, StationReport, VelocityReport};
+use crate::stack::diagnostics::{ExcursionReport, JumpReport, SegmentReport, StationReport, VelocityChangeReport, VelocityReport};
+use crate::stack::segments::Ending;
 use crate::stack::motion::Motion;
 use crate::stack::network::{StationId, post_seismic_mm};
 use crate::stack::references::Candidate;
@@ -27,14 +28,24 @@ pub fn report(
         &outcome.unknowns.stations[id],
     );
     let latest = own.segments.last()?;
-    let pairs = own.segments.array_windows();
-    let jumps =
-        Vec::from_iter(pairs.filter_map(|[before, after]| jump(outcome, own, before, after)));
-    let is_linear = own.post_seismic.is_empty() && !jumps.iter().any(|jump| jump.changes_velocity);
+    let (mut jumps, mut velocity_changes) = (Vec::new(), Vec::new());
+    for [before, after] in own.segments.array_windows() {
+        let between = &own.windows[before.window..after.window];
+        let mut endings = between.iter().flat_map(|window| &window.ending);
+        match endings.clone().find(|ending| ending.is_step) {
+            Some(step) => jumps.push(jump(outcome, step, before, after)),
+            None => velocity_changes.extend(endings.next().map(|change| velocity_change(outcome, change, before, after))),
+        }
+    }
+    let is_linear = own.post_seismic.is_empty() && latest.velocity == own.segments[0].velocity;
+    let trajectory = outcome.motions.of_stations[id].as_ref().and_then(Motion::trajectory);
+    // Whether there are data enough is the stack's own decision.
+    let doubt = trajectory.and_then(Trajectory::doubt).filter(|doubt| !matches!(doubt, Doubt::TooShort { .. }));
+    let doubt = doubt.map(|doubt| doubt.to_string());
     let residuals = residuals(outcome, alignment, id);
     let quality = Quality::new(&residuals, latest.coverage.years, jumps.len(), is_linear);
     let ends_off_trajectory = ends_off_trajectory(outcome, id);
-    let (class, class_reason) = match obstacle(own, latest, ends_off_trajectory) {
+    let (class, class_reason) = match obstacle(own, latest, ends_off_trajectory).or(doubt.clone()) {
         Some(reason) => (Class::C, reason),
         None => quality.class(),
     };
@@ -65,7 +76,11 @@ pub fn report(
             .map(|segment| segment_report(outcome, own, segment))
             .collect(),
         jumps,
+        velocity_changes,
+        excursions: trajectory.iter().flat_map(|fit| &fit.excursions).map(excursion).collect(),
         post_seismic: own.post_seismic.clone(),
+        initial_decay: trajectory.and_then(|fit| fit.initial_decay),
+        doubt,
     })
 }
 
@@ -103,7 +118,7 @@ fn ends_off_trajectory(outcome: Outcome<'_>, id: StationId) -> bool {
             .solutions
             .last()
             .map(|solution| solution.span.week())
-        && trajectory.is_some_and(|fit| fit.outliers_at_end >= FEWEST_WEEKS)
+        && trajectory.is_some_and(|fit| fit.unexplained_at_end() >= FEWEST_WEEKS)
 }
 
 fn residuals(outcome: Outcome<'_>, alignment: &Alignment, id: StationId) -> Vec<Residual> {
@@ -126,14 +141,22 @@ fn residuals(outcome: Outcome<'_>, alignment: &Alignment, id: StationId) -> Vec<
     residuals
 }
 
-/// Of several breaks with no data between them, the first gives the date and the cause.
-fn jump(
-    outcome: Outcome<'_>,
-    own: &StationUnknowns,
-    before: &Segment,
-    after: &Segment,
-) -> Option<JumpReport> {
-    let ending = own.windows[before.window].ending.as_ref()?;
+fn excursion(excursion: &Excursion) -> ExcursionReport {
+    let [first, last] = excursion.dates();
+    let offset_mm = NeuMm::from_local_m(&(Xyz::from(excursion.offset_mm) / MM_PER_M));
+    ExcursionReport { first, last, offset_mm }
+}
+
+fn velocity_change(outcome: Outcome<'_>, ending: &Ending, before: &Segment, after: &Segment) -> VelocityChangeReport {
+    let values = &outcome.estimate.values;
+    VelocityChangeReport {
+        date: first_day_after(ending.epoch),
+        change_mm_per_y: NeuMm::from_offset(&(values[after.velocity] - values[before.velocity]), &values[after.position]),
+    }
+}
+
+/// Of several steps with no data between them, `ending` is the first.
+fn jump(outcome: Outcome<'_>, ending: &Ending, before: &Segment, after: &Segment) -> JumpReport {
     let [earlier_m, later_m] =
         [before, after].map(|segment| outcome.linear_m(segment, ending.epoch));
     let unknowns = [
@@ -155,7 +178,7 @@ fn jump(
             of_jump_m2 += covariance.fixed_view::<3, 3>(3 * i, 3 * j) * (first * second);
         }
     }
-    Some(JumpReport {
+    JumpReport {
         week: first_week_after(ending.epoch),
         sigma_mm: NeuMm::from_covariance(&of_jump_m2, &earlier_m),
         date: first_day_after(ending.epoch),
@@ -163,7 +186,7 @@ fn jump(
         cause: ending.cause.to_string(),
         is_unexplained: ending.cause == Cause::Unexplained,
         changes_velocity: before.velocity != after.velocity,
-    })
+    }
 }
 
 fn segment_report(outcome: Outcome<'_>, own: &StationUnknowns, segment: &Segment) -> SegmentReport {
