@@ -33,7 +33,11 @@ impl Agreement {
             agrees.push(chi2 < LIMIT_CHI2);
             cost += chi2.min(LIMIT_CHI2);
         }
-        Self { helmert, agrees, cost }
+        Self {
+            helmert,
+            agrees,
+            cost,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -42,13 +46,17 @@ impl Agreement {
 
     /// Any three stations agree, and less than half may be those that moved.
     pub fn is_convincing(&self) -> bool {
-        self.count() > HelmertModel::Seven.fewest_stations() && 2 * self.count() >= self.agrees.len()
+        self.count() > HelmertModel::Seven.fewest_stations()
+            && 2 * self.count() >= self.agrees.len()
     }
 
     /// Fits those that agree, until they stay the same.
     fn refined(mut self, stations: &[Equations]) -> Self {
         for _ in 0..MOST_REFINEMENTS {
-            let agreeing = stations.iter().zip(&self.agrees).filter(|(_, agrees)| **agrees);
+            let agreeing = stations
+                .iter()
+                .zip(&self.agrees)
+                .filter(|(_, agrees)| **agrees);
             let Some(helmert) = fit(agreeing.map(|(station, _)| station)) else {
                 break;
             };
@@ -68,11 +76,18 @@ pub fn largest(stations: &[Equations], first: Helmert) -> Agreement {
     if (count - of_first.count()) as f64 <= HARMLESS_SHARE * count as f64 {
         return of_first;
     }
-    let fits = (1..=TRIPLES).filter_map(|number| fit(triple(number, count).map(|index| &stations[index])));
+    let fits =
+        (1..=TRIPLES).filter_map(|number| fit(triple(number, count).map(|index| &stations[index])));
     let mut tried = Vec::from_iter(fits.map(|helmert| Agreement::with(helmert, stations)));
     tried.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    let refined = tried.into_iter().take(REFINED_TRIPLES).map(|one| one.refined(stations));
-    refined.fold(of_first, |best, other| if other.cost < best.cost { other } else { best })
+    let refined = tried
+        .into_iter()
+        .take(REFINED_TRIPLES)
+        .map(|one| one.refined(stations));
+    refined.fold(
+        of_first,
+        |best, other| if other.cost < best.cost { other } else { best },
+    )
 }
 
 fn fit<'a>(stations: impl IntoIterator<Item = &'a Equations>) -> Option<Helmert> {
@@ -81,7 +96,8 @@ fn fit<'a>(stations: impl IntoIterator<Item = &'a Equations>) -> Option<Helmert>
 
 /// The multiples of three unrelated irrational numbers spread evenly over all triples.
 fn triple(number: usize, count: usize) -> [usize; 3] {
-    [2.0, 3.0, 5.0_f64].map(|prime| ((number as f64 * prime.sqrt()).fract() * count as f64) as usize)
+    [2.0, 3.0, 5.0_f64]
+        .map(|prime| ((number as f64 * prime.sqrt()).fract() * count as f64) as usize)
 }
 
 #[cfg(test)]
@@ -91,7 +107,7 @@ mod tests {
     use rand_distr::StandardNormal;
 
     use super::*;
-    use crate::geodesy::{Geodetic, MM_PER_M, helmert_design, local_axes};
+    use crate::geodesy::Geodetic;
 
     #[test]
     fn eleven_of_thirty_stations_that_move_leave_the_others_alone() {
@@ -106,16 +122,23 @@ mod tests {
                 }
                 .to_xyz();
                 let noise_mm = sigma_mm.map(|mm| mm * random.sample::<f64, _>(StandardNormal));
-                let moved_mm = if index < 11 { 22.0 - 1.3 * index as f64 } else { 0.0 };
-                Equations {
-                    design: local_axes(&position_m) * helmert_design(&position_m) * MM_PER_M,
-                    observed: noise_mm + Vector3::new(0.8, -0.6, 0.0) * moved_mm,
-                    weight: sigma_mm.map(|mm| mm.powi(-2)),
-                }
+                let moved_mm = if index < 11 {
+                    22.0 - 1.3 * index as f64
+                } else {
+                    0.0
+                };
+                Equations::local_mm(
+                    &position_m,
+                    noise_mm + Vector3::new(0.8, -0.6, 0.0) * moved_mm,
+                    sigma_mm,
+                )
             };
             let stations = Vec::from_iter((0..30).map(station));
             let found = largest(&stations, fit(&stations).unwrap());
-            assert!(found.is_convincing() && !found.agrees[..11].contains(&true), "{seed}");
+            assert!(
+                found.is_convincing() && !found.agrees[..11].contains(&true),
+                "{seed}"
+            );
             for station in &stations {
                 let shift_mm = station.residual(found.helmert) + station.observed;
                 assert!(shift_mm.xy().norm() < 1.5, "{seed}: {shift_mm}");

@@ -3,7 +3,7 @@
 use nalgebra::{Cholesky, SMatrix, SVector, U7, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::geodesy::Helmert;
+use crate::geodesy::{Helmert, MM_PER_M, Xyz, helmert_design, local_axes};
 
 /// Below this share of its diagonal element, a pivot is made of rounding.
 const LEAST_PIVOT: f64 = 1e-12;
@@ -39,6 +39,15 @@ pub struct Equations {
 }
 
 impl Equations {
+    /// Of an offset north, east and up, with its errors.
+    pub fn local_mm(position_m: &Xyz, offset_mm: Vector3<f64>, sigma_mm: Vector3<f64>) -> Self {
+        Self {
+            design: local_axes(position_m) * helmert_design(position_m) * MM_PER_M,
+            observed: offset_mm,
+            weight: sigma_mm.map(|mm| mm.powi(-2)),
+        }
+    }
+
     /// The transformed position minus the observed one.
     pub fn residual(&self, helmert: Helmert) -> Vector3<f64> {
         let mut shift = [0.0; 3];

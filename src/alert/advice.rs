@@ -101,6 +101,12 @@ pub fn advice(kind: Kind, span: &str) -> String {
             "The last release stays up, and the weeks go on. It is tried again, at once if a week, the \
              frame or a [[break]] changes. To do without it, set enabled = false in [multi-year].",
         ),
+        Kind::StationDrift => String::from(
+            "Look at the station's page, and ask its operator about the monument, the ground and \
+             the antenna. Put the lines above into the settings and reload, once you know. If you \
+             do nothing, the fit goes on as described. If it is a reference station, list it in \
+             not-reference.",
+        ),
         Kind::StationJump => String::from(
             "Look at the station's page, and in its site log for a change of equipment or an \
              earthquake. Put the lines above into the settings and reload, to accept the jump \

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{AmongMany, Kind, Problem};
+use super::{AmongMany, Kind, Problem, together};
 use crate::geodesy::{DAY_S, Epoch, NeuMm};
 use crate::select::ProductId;
 use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour};
-use crate::stations::{self, Absence, Event, SettledBy, State};
+use crate::stations::{self, Absence, Event, EventId, SettledBy, State, Stations};
 use crate::store::Subject;
 use crate::store::ledger::{Ledger, Stage, ToldEvent};
 use crate::system::{count, list};
@@ -21,19 +21,47 @@ pub struct News {
     pub all_clears: Vec<String>,
 }
 
-/// `None` unless it is open. `weeks_until` is the end of the final weeks, and `link` gives the
-/// address of a page.
-pub fn problem(
+/// One for each open event, or group of them. `link` gives the address of a page.
+pub fn problems(stations: &Stations, link: impl Fn(&str) -> String + Copy) -> Vec<Problem> {
+    let (mut groups, mut alone) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
+    for event in stations.events().filter(|event| event.is_open()) {
+        match &event.group {
+            Some(group) => groups.entry(group).or_default().push(event),
+            None => alone.push(event),
+        }
+    }
+    let mut problems = Vec::new();
+    for (group, open) in groups {
+        match open[..] {
+            [last] => alone.push(last),
+            _ => problems.push(together::problem(group, open, stations, link)),
+        }
+    }
+    let weeks_until = stations.weeks_until();
+    problems.extend(
+        alone
+            .into_iter()
+            .filter_map(|event| problem(event, weeks_until, link)),
+    );
+    problems
+}
+
+/// `weeks_until` is the end of the final weeks.
+fn problem(
     event: &Event,
     weeks_until: Option<Epoch>,
     link: impl Fn(&str) -> String,
 ) -> Option<Problem> {
-    if !event.is_open() {
-        return None;
-    }
     let page = link(&event.id.station.page());
     if let Some(absence) = event.absence_from_days(weeks_until) {
         return Some(vanished(event, absence, page));
+    }
+
+    if matches!(
+        event.id.kind,
+        stations::Kind::Drift | stations::Kind::RateChange
+    ) {
+        return slow_motion(event, weeks_until?, page);
     }
 
     let seen = event.seen.as_ref()?;
@@ -86,39 +114,69 @@ pub fn problem(
 }
 
 /// From now on, what it returns counts as told. `open` are the problems of the open events.
-pub fn news<'a>(
-    ledger: &mut Ledger,
-    events: impl Iterator<Item = &'a Event>,
-    open: &[Problem],
-    now: Epoch,
-) -> News {
+pub fn news(ledger: &mut Ledger, stations: &Stations, open: &[Problem], now: Epoch) -> News {
     let mut news = News::default();
     let mut told = BTreeMap::from_iter(ledger.events.drain(..).map(|told| (told.id.clone(), told)));
-    for problem in open {
-        if let Subject::Event(id) = &problem.subject {
-            told.entry(id.clone()).or_insert_with(|| {
-                news.begun.push(problem.clone());
-                ToldEvent {
-                    id: id.clone(),
-                    since: Some(now),
-                    stage: Stage::Warned,
-                }
-            });
-        }
+    let mut by_cause: BTreeMap<&EventId, Vec<&Event>> = BTreeMap::new();
+    for event in stations.events() {
+        let cause = event.group.as_ref().map_or(&event.id, |group| &group.id);
+        by_cause.entry(cause).or_default().push(event);
     }
+
+    let open = BTreeMap::from_iter(open.iter().map(|problem| (&problem.subject, problem)));
+    for (cause, events) in by_cause {
+        let ids = [cause]
+            .into_iter()
+            .chain(events.iter().map(|event| &event.id));
+        let problem = ids
+            .filter_map(|id| open.get(&Subject::Event(id.clone())))
+            .next();
+        if let Some(&problem) = problem
+            && note_as_told(&events, &mut told, now)
+        {
+            news.begun.push(problem.clone());
+        }
+        news.all_clears.extend(joint_all_clear(&events, &mut told));
+    }
+    ledger.events = told.into_values().collect();
+    news
+}
+
+/// Returns whether these events of one cause are news. Those that join a group that was told are not.
+fn note_as_told(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>, now: Epoch) -> bool {
+    let was_together = |event: &&Event| told.get(&event.id).is_some_and(|told| told.is_in_group);
+    let is_new = |event: &&Event| event.is_open() && !told.contains_key(&event.id);
+    let is_news = events.iter().any(is_new) && !events.iter().any(was_together);
+    let open = Vec::from_iter(events.iter().filter(|event| event.is_open()));
+    for event in &open {
+        let entry = told.entry(event.id.clone()).or_insert_with(|| ToldEvent {
+            id: event.id.clone(),
+            since: Some(now),
+            stage: Stage::Warned,
+            is_in_group: false,
+        });
+        entry.is_in_group |= open.len() > 1;
+    }
+    is_news
+}
+
+/// The stations of one group get theirs together, once none of them is in doubt any more.
+fn joint_all_clear(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>) -> Option<String> {
+    let is_undecided =
+        events.len() > 1 && events.iter().any(|event| event.state() == State::Suspected);
+    let mut sentences = Vec::new();
     for event in events {
         let Some(ToldEvent { stage, .. }) = told.get_mut(&event.id) else {
             continue;
         };
-        if let Some(all_clear) = all_clear(event, *stage) {
-            news.all_clears.push(all_clear);
+        if let Some(all_clear) = all_clear(event, *stage).filter(|_| !is_undecided) {
+            sentences.push(all_clear);
             *stage = Stage::Closed;
         } else if *stage == Stage::Warned && event.state() == State::Confirmed {
             *stage = Stage::Confirmed;
         }
     }
-    ledger.events = told.into_values().collect();
-    news
+    (!sentences.is_empty()).then(|| sentences.join(". "))
 }
 
 fn all_clear(event: &Event, stage: Stage) -> Option<String> {
@@ -128,6 +186,9 @@ fn all_clear(event: &Event, stage: Stage) -> Option<String> {
         (Stage::Closed, ..) => return None,
         (_, None, Some(_)) if event.id.kind == stations::Kind::Absence => {
             "is back, and sends data again".into()
+        }
+        (_, None, Some(_)) if event.id.kind == stations::Kind::Drift => {
+            format!("is back from its drift of {date}")
         }
         (_, None, Some(end)) if end > event.start() => format!("is back from its step of {date}"),
         (_, None, Some(_)) => format!("did not move on {date} after all, by the later solutions"),
@@ -146,7 +207,7 @@ fn all_clear(event: &Event, stage: Stage) -> Option<String> {
 }
 
 /// The settings that settle a step.
-fn break_lines(event: &Event) -> [String; 5] {
+pub(super) fn break_lines(event: &Event) -> [String; 5] {
     [
         "[[break]]".into(),
         format!("station = \"{}\"", event.code),
@@ -154,6 +215,52 @@ fn break_lines(event: &Event) -> [String; 5] {
         "kind = \"position\" # to accept it, or \"none\" to overrule it".into(),
         "reason = \"\"".into(),
     ]
+}
+
+pub(super) fn in_rapid_days(event: &Event) -> Option<&InDays> {
+    match &event.seen.as_ref()?.evidence {
+        Evidence::RapidDays(days) => Some(days),
+        _ => None,
+    }
+}
+
+fn slow_motion(event: &Event, weeks_until: Epoch, page: String) -> Option<Problem> {
+    /// A change of velocity is found within so long, and is old after that.
+    const NEWS_S: i64 = 3 * 365 * DAY_S;
+    let (code, date) = (event.code, event.date());
+    let (title, detail, kind) = match event.change_mm_per_y {
+        Some([north, east, up]) => (
+            format!("Station {code} has changed its rate of motion since about {date}"),
+            format!(
+                "Its velocity changed by {north:+.1} / {east:+.1} / {up:+.1} mm/y north / east / up, and \
+                 nothing explains that. The latest velocity rests on the weeks since."
+            ),
+            "kind = \"velocity\" # to accept it, or \"none\" to overrule it",
+        ),
+        None => (
+            format!("Station {code} has been drifting off its trajectory since about {date}"),
+            format!(
+                "It now lies {} from it, and these weeks stay out of its fit. If it comes back, an \
+                 all-clear follows.",
+                NeuMm::from(event.offset_mm()?)
+            ),
+            "kind = \"excursion\" # with until = its last day, or \"velocity\" if it goes on",
+        ),
+    };
+    let [table, station, date, _, reason] = break_lines(event);
+    let last_news = weeks_until
+        .plus_seconds(-1)
+        .min(event.start().plus_seconds(NEWS_S));
+    Some(Problem {
+        kind: Kind::StationDrift,
+        subject: Subject::Event(event.id.clone()),
+        product: Some(ProductId::weekly(last_news.week())),
+        is_fault: false,
+        title,
+        details: vec![detail, page, table, station, date, kind.into(), reason],
+        among_many: AmongMany::ByTitle,
+        all_clear: String::new(),
+    })
 }
 
 fn seen_by(centres: usize) -> String {

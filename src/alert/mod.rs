@@ -13,6 +13,7 @@ pub mod frame;
 pub mod mail;
 pub mod outliers;
 mod settings;
+pub mod together;
 
 use serde::{Deserialize, Serialize};
 
@@ -48,6 +49,7 @@ pub enum Kind {
     CentreMissing,
     FrameStale,
     StationJump,
+    StationDrift,
     WeakDatum,
     StationDisputed,
     CentreRejected,

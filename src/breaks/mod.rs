@@ -5,11 +5,13 @@
 //! and one cause wherever it is shown.
 
 mod change;
+mod datum_steps;
 mod in_frame;
 mod setting;
 mod stated;
 
 pub use change::{Change, ChangeKind};
+pub use datum_steps::{DatumStep, Fitted, datum_steps};
 pub use in_frame::InFrame;
 pub use setting::BreakSetting;
 pub use stated::{Statement, change_of_processing, stated_changes};

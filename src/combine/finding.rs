@@ -7,6 +7,8 @@ use super::words::{codes, some_of};
 use crate::frame;
 use crate::geodesy::{CentreCode, NeuMm};
 
+pub const MANY_REFERENCES_MOVED: &str = "many-references-moved";
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Finding {
     pub centre: Option<CentreCode>,
@@ -40,6 +42,8 @@ pub enum Cause {
         offset_mm: NeuMm,
         shifts_network: bool,
     },
+    /// So many references have moved sideways that others may have too, by less than can be seen.
+    ManyReferencesMoved { references: usize },
     /// Most reference stations are beyond the limit even after a robust fit.
     FrameMisfit { references: usize },
     /// The fit to the frame is barely checked, or reaches far beyond its references.
@@ -82,6 +86,7 @@ impl Cause {
             Self::Unconfirmed { .. } => "unconfirmed",
             Self::NetworkShifted { .. } => "network-shifted",
             Self::MovedReference { .. } => "moved-reference",
+            Self::ManyReferencesMoved { .. } => MANY_REFERENCES_MOVED,
             Self::FrameMisfit { .. } => "frame-misfit",
             Self::WeakDatum { .. } => "weak-datum",
             Self::FewReferencesFit { .. } => "few-references-fit",
@@ -131,9 +136,11 @@ impl Finding {
             | Unconfirmed { .. }
             | NetworkShifted { .. }
             | FrameMisfit { .. } => WarningKind::Unconfirmed,
-            MovedReference { .. } | WeakDatum { .. } | FewReferencesFit { .. } | Frame(_) => {
-                WarningKind::WeakDatum
-            }
+            MovedReference { .. }
+            | ManyReferencesMoved { .. }
+            | WeakDatum { .. }
+            | FewReferencesFit { .. }
+            | Frame(_) => WarningKind::WeakDatum,
             StationWithheld { .. } => WarningKind::StationWithheld,
             WrongEquipment(_) => WarningKind::Equipment,
         };
@@ -212,6 +219,12 @@ impl fmt::Display for Finding {
                 f,
                 "the reference station {stations} is not where the frame has it ({offset_mm}), but \
                  stays in the datum; if it has moved, list it in not-reference"
+            ),
+            Cause::ManyReferencesMoved { references } => write!(
+                f,
+                "{count} of the {references} reference stations have moved ({stations}), as in an \
+                 earthquake. They are left out, but others may have moved by less, so the datum is in \
+                 doubt; list all that have moved in not-reference"
             ),
             Cause::WeakDatum {
                 of,

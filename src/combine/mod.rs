@@ -56,6 +56,7 @@ use nalgebra::DMatrix;
 pub use compare::{Comparison, Position, compare};
 pub use error::Error;
 use error::Unusable;
+pub use finding::MANY_REFERENCES_MOVED;
 pub use fit::largest_bend_m;
 pub use free::{FEWEST_STATIONS, FreeSolution, FreeStation, loose_stations, unconstrain};
 pub use settings::{Method, Settings};

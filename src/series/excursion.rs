@@ -41,8 +41,7 @@ impl Excursion {
     }
 
     pub fn is_large(&self) -> bool {
-        let [north, east, up] = self.offset_mm;
-        north.hypot(east) >= LARGE_HORIZONTAL_MM || up.abs() >= LARGE_VERTICAL_MM
+        is_large(self.offset_mm)
     }
 
     pub fn is_usual(&self, others: &[Self]) -> bool {
@@ -51,8 +50,14 @@ impl Excursion {
 
     /// In how many other years the station was off in this season, in much the same way.
     pub fn recurrences(&self, others: &[Self]) -> usize {
-        let is_alike = |other: &&Self| other.is_large() && are_alike(self.offset_mm, other.offset_mm);
-        let mut years = Vec::from_iter(others.iter().filter(is_alike).filter_map(|other| self.years_after(other)));
+        let is_alike =
+            |other: &&Self| other.is_large() && are_alike(self.offset_mm, other.offset_mm);
+        let mut years = Vec::from_iter(
+            others
+                .iter()
+                .filter(is_alike)
+                .filter_map(|other| self.years_after(other)),
+        );
         years.sort_unstable();
         years.dedup();
         years.len()
@@ -68,10 +73,16 @@ impl Excursion {
     }
 }
 
+pub(super) fn is_large([north, east, up]: Neu) -> bool {
+    north.hypot(east) >= LARGE_HORIZONTAL_MM || up.abs() >= LARGE_VERTICAL_MM
+}
+
 /// Whether an offset goes the way of an earlier one, and is not much larger.
 pub(super) fn are_alike(own_mm: Neu, other_mm: Neu) -> bool {
     let dot = |a: Neu, b: Neu| -> f64 {
-        AXES.iter().map(|&axis| a[axis] * b[axis] * AXIS_WEIGHTS[axis].powi(2)).sum()
+        AXES.iter()
+            .map(|&axis| a[axis] * b[axis] * AXIS_WEIGHTS[axis].powi(2))
+            .sum()
     };
     let [own, other] = [own_mm, other_mm].map(|mm| dot(mm, mm).sqrt());
     own < SIZE_FACTOR * other && dot(own_mm, other_mm) > ALIKE_COSINE * own * other
@@ -79,7 +90,10 @@ pub(super) fn are_alike(own_mm: Neu, other_mm: Neu) -> bool {
 
 /// The days of each week that the search has rejected, or that was `left_out` of it; in order of time.
 pub(super) fn outlying_weeks<'a>(search: &Search<'a>, left_out: &'a [Sample]) -> Vec<&'a [Sample]> {
-    let rejected = search.outliers.iter().map(|mean| &search.days[mean.days.clone()]);
+    let rejected = search
+        .outliers
+        .iter()
+        .map(|mean| &search.days[mean.days.clone()]);
     let left_out = left_out.chunk_by(|a, b| a.epoch.week() == b.epoch.week());
     let mut weeks = Vec::from_iter(rejected.chain(left_out));
     weeks.sort_by_key(|week| week[0].epoch);
@@ -87,10 +101,18 @@ pub(super) fn outlying_weeks<'a>(search: &Search<'a>, left_out: &'a [Sample]) ->
 }
 
 /// The longer runs of those weeks.
-pub(super) fn among_outliers(search: &Search, model: &[Estimate], left_out: &[Sample]) -> Vec<Excursion> {
+pub(super) fn among_outliers(
+    search: &Search,
+    model: &[Estimate],
+    left_out: &[Sample],
+) -> Vec<Excursion> {
     let offset_mm = |day: &Sample| minus(day.mm, model::position_mm(model, day.epoch));
     // A median of some weeks, so that no blunder gives the size.
-    let median_mm = |weeks: &[&[Sample]; SHORTEST_WEEKS]| medians(&Vec::from_iter(weeks.iter().copied().flatten().map(offset_mm)));
+    let median_mm = |weeks: &[&[Sample]; SHORTEST_WEEKS]| {
+        medians(&Vec::from_iter(
+            weeks.iter().copied().flatten().map(offset_mm),
+        ))
+    };
     let squares = |mm: &Neu| mm.iter().map(|mm| mm * mm).sum::<f64>();
     let excursion = |run: &[&[Sample]]| {
         let sizes_mm = run.array_windows().map(median_mm);
@@ -102,7 +124,10 @@ pub(super) fn among_outliers(search: &Search, model: &[Estimate], left_out: &[Sa
     };
     let next_kept = |week: &[Sample]| search.fit.design.first_from(week[0].epoch);
     let weeks = outlying_weeks(search, left_out);
-    weeks.chunk_by(|a, b| next_kept(a) == next_kept(b)).filter_map(excursion).collect()
+    weeks
+        .chunk_by(|a, b| next_kept(a) == next_kept(b))
+        .filter_map(excursion)
+        .collect()
 }
 
 /// How an excursion runs between its first week and its last. It has a sharp edge, since only that

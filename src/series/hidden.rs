@@ -152,7 +152,8 @@ fn hidden_jump(
     let mut log_ratio = 0.0;
     let effect = AXES.map(|axis| {
         let trial = scores.axes[axis].step(week);
-        let (size, log_factor) = with_prior(trial, search.fit.axes[axis].variance_mm2, sigma_mm[axis]);
+        let (size, log_factor) =
+            with_prior(trial, search.fit.axes[axis].variance_mm2, sigma_mm[axis]);
         log_ratio += log_factor;
         let loss_per_y = dot(scores.axes[axis].losses.row(week), rates.as_slice());
         size.times(if trial.d > 0.0 { -loss_per_y } else { 0.0 })
@@ -164,8 +165,14 @@ fn hidden_jump(
 /// A term's size with its prior as one more observation, and the logarithm of the Bayes factor for it.
 fn with_prior(Trial { g, d }: Trial, unit_mm2: f64, prior_sigma: f64) -> (Measure, f64) {
     let variance = 1.0 / (d / unit_mm2 + prior_sigma.powi(-2));
-    let size = Measure { value: variance * g / unit_mm2, variance };
-    (size, (size.chi2() + (variance / prior_sigma.powi(2)).ln()) / 2.0)
+    let size = Measure {
+        value: variance * g / unit_mm2,
+        variance,
+    };
+    (
+        size,
+        (size.chi2() + (variance / prior_sigma.powi(2)).ln()) / 2.0,
+    )
 }
 
 /// The mean and the variance of what an undetected change does to the latest velocity.
@@ -180,7 +187,8 @@ pub fn changes_of_velocity(fit: &Fit) -> [Measure; 3] {
             let mut log_ratio = 0.0;
             let effect = AXES.map(|axis| {
                 let (trial, losses) = &trials[axis];
-                let (size, log_factor) = with_prior(*trial, fit.axes[axis].variance_mm2, sigma_mm_per_y[axis]);
+                let (size, log_factor) =
+                    with_prior(*trial, fit.axes[axis].variance_mm2, sigma_mm_per_y[axis]);
                 log_ratio += log_factor;
                 size.times(1.0 - dot(losses, rates.as_slice()))
             });
@@ -195,7 +203,10 @@ pub fn changes_of_velocity(fit: &Fit) -> [Measure; 3] {
             value += odds / total_odds * effect[axis].value;
             squares += odds / total_odds * (effect[axis].variance + effect[axis].value.powi(2));
         }
-        Measure { value, variance: squares - value * value }
+        Measure {
+            value,
+            variance: squares - value * value,
+        }
     })
 }
 
@@ -203,12 +214,22 @@ pub fn changes_of_velocity(fit: &Fit) -> [Measure; 3] {
 pub fn idle_axes(fit: &Fit) -> [Measure; 3] {
     let rates = rate_factors(&fit.design);
     AXES.map(|axis| {
-        let (own, mut total) = (&fit.axes[axis], Measure { value: 0.0, variance: 0.0 });
+        let (own, mut total) = (
+            &fit.axes[axis],
+            Measure {
+                value: 0.0,
+                variance: 0.0,
+            },
+        );
         for (index, &term) in fit.design.terms.iter().enumerate() {
             if term.is_rate() && slow::is_slow(&fit.design, term) {
                 let d = own.cofactors[(index, index)].recip();
                 let g = d * own.sizes[index];
-                let (_, log_odds) = with_prior(Trial { g, d }, own.variance_mm2, FOUND_CHANGE_MM_PER_Y[axis]);
+                let (_, log_odds) = with_prior(
+                    Trial { g, d },
+                    own.variance_mm2,
+                    FOUND_CHANGE_MM_PER_Y[axis],
+                );
                 let probability = 1.0 / (1.0 + log_odds.min(MOST_LOG_ODDS).exp());
                 let if_idle = -g * own.cofactors.column(index).dot(&rates);
                 total.value += probability * if_idle;

@@ -191,7 +191,10 @@ pub struct Measure {
 
 impl Measure {
     pub fn times(self, factor: f64) -> Self {
-        Self { value: factor * self.value, variance: factor.powi(2) * self.variance }
+        Self {
+            value: factor * self.value,
+            variance: factor.powi(2) * self.variance,
+        }
     }
 
     /// Against zero.

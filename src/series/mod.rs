@@ -28,7 +28,9 @@ mod trajectory;
 mod velocity;
 
 pub use antenna_models::{ANTENNA_MODELS, antenna_models_in};
-pub use breaks::{Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_CHANGE_S, SAME_JUMP_S};
+pub use breaks::{
+    Break, BreakKind, Cause, EXPLAINS_S, PostSeismicTerm, SAME_CHANGE_S, SAME_JUMP_S,
+};
 pub use doubt::{Doubt, RELIABLE_YEARS};
 pub use excursion::Excursion;
 pub use model::Decay;
@@ -91,7 +93,8 @@ pub fn separate(
     first_breaks.retain(|known| known.kind != BreakKind::Earthquake);
     let rough = Search::begin(&days, &first_breaks)?.run()?;
     let rough = dating::date_to_the_day(rough);
-    let found = rough.begin_again(breaks)?.run()?.without_excursions()?;
+    let found = rough.begin_again(breaks)?.with_yearly_steps_as_thaws()?;
+    let found = found.run()?.without_excursions()?;
     let found = dating::date_to_the_day(found);
     let overruled = trajectory::overruled_jumps(&found);
     let found = found.without_overruled_jumps()?;

@@ -16,16 +16,36 @@ const PHASE_ORIGIN: GpsWeek = GpsWeek(0);
 #[serde(tag = "term", rename_all = "kebab-case")]
 pub enum Term {
     Position,
-    Velocity { from: Epoch },
-    Cosine { cycles_per_y: u8 },
-    Sine { cycles_per_y: u8 },
-    Step { at: Epoch },
-    VelocityChange { at: Epoch },
-    PostSeismic { at: Epoch, decay: Decay },
+    Velocity {
+        from: Epoch,
+    },
+    Cosine {
+        cycles_per_y: u8,
+    },
+    Sine {
+        cycles_per_y: u8,
+    },
+    Step {
+        at: Epoch,
+    },
+    VelocityChange {
+        at: Epoch,
+    },
+    PostSeismic {
+        at: Epoch,
+        decay: Decay,
+    },
     /// The logarithmic creep of an earthquake before the first position.
-    InitialDecay { from: Epoch, relaxation_y: f64 },
+    InitialDecay {
+        from: Epoch,
+        relaxation_y: f64,
+    },
     /// Only while the search runs.
-    Excursion { first: Epoch, last: Epoch, shape: Shape },
+    Excursion {
+        first: Epoch,
+        last: Epoch,
+        shape: Shape,
+    },
 }
 
 /// The two forms of the ITRF's post-seismic models.
@@ -112,6 +132,10 @@ impl Term {
 
     pub fn is_step(self) -> bool {
         matches!(self, Self::Step { .. })
+    }
+
+    pub fn is_excursion_at(self, epoch: Epoch) -> bool {
+        matches!(self, Self::Excursion { first, last, .. } if (first..=last).contains(&epoch))
     }
 
     /// The latest velocity is the sum of these terms.

@@ -182,8 +182,13 @@ fn possible_terms(design: &Design, at: Epoch) -> Vec<Term> {
 
 /// Whether a change of velocity at a mean lies far enough from both ends, and from those in `terms`.
 pub fn has_room_for_velocity(design: &Design, terms: &[Term], week: usize) -> bool {
-    let changes = terms.iter().filter(|term| term.is_rate()).filter_map(|term| term.jump());
-    let mut edges = changes.map(|at| design.first_from(at)).chain([0, design.means.len()]);
+    let changes = terms
+        .iter()
+        .filter(|term| term.is_rate())
+        .filter_map(|term| term.jump());
+    let mut edges = changes
+        .map(|at| design.first_from(at))
+        .chain([0, design.means.len()]);
     edges.all(|edge| edge.abs_diff(week) >= VELOCITY_WEEKS)
 }
 

@@ -23,6 +23,12 @@ pub struct Trial {
     pub d: f64,
 }
 
+impl Trial {
+    fn size(self) -> f64 {
+        if self.d > 0.0 { self.g / self.d } else { 0.0 }
+    }
+}
+
 pub struct Scores<'a> {
     fit: &'a Fit,
     pub axes: [AxisScores<'a>; 3],
@@ -152,6 +158,10 @@ impl<'a> Scores<'a> {
         self.axes.each_ref().map(|axis| axis.chi2(axis.step(week)))
     }
 
+    pub fn step_mm(&self, week: usize) -> Neu {
+        self.axes.each_ref().map(|axis| axis.step(week).size())
+    }
+
     /// Of a step into a week, in place of a term.
     pub fn step_in_place_of(&self, term: usize, week: usize) -> f64 {
         let chi2 = |axis: &AxisScores| {
@@ -163,8 +173,10 @@ impl<'a> Scores<'a> {
     /// Of runs of one, two, three ... weeks from `start`, as many as `chi2` has room for.
     pub fn runs(&self, start: usize, chi2: &mut [[f64; 3]]) {
         for (index, axis) in self.axes.iter().enumerate() {
-            for (more, (chi2, weight)) in
-                chi2.iter_mut().zip(axis.weights.of_growing(start, std::iter::repeat(1.0))).enumerate()
+            for (more, (chi2, weight)) in chi2
+                .iter_mut()
+                .zip(axis.weights.of_growing(start, std::iter::repeat(1.0)))
+                .enumerate()
             {
                 chi2[index] = axis.chi2(axis.run(start, start + more + 1, weight));
             }
@@ -181,7 +193,7 @@ impl<'a> Scores<'a> {
         let trials = self.columns(term, replaced).map(|(trial, _)| trial);
         (
             AXES.map(|axis| self.axes[axis].chi2(trials[axis])),
-            trials.map(|Trial { g, d }| if d > 0.0 { g / d } else { 0.0 }),
+            trials.map(Trial::size),
         )
     }
 
@@ -190,7 +202,9 @@ impl<'a> Scores<'a> {
         let weeks = self.fit.design.weeks_of(term);
         let means = &self.fit.design.means[weeks.clone()];
         let values = Vec::from_iter(means.iter().map(|mean| term.value(mean.epoch)));
-        self.axes.each_ref().map(|axis| axis.column(weeks.start, &values, replaced))
+        self.axes
+            .each_ref()
+            .map(|axis| axis.column(weeks.start, &values, replaced))
     }
 }
 

@@ -168,7 +168,10 @@ fn the_filter_gives_the_weights_of_the_dense_matrix() {
             weights.of_step(start),
             ones(start, count).dot(&(&weight * ones(start, count)))
         ));
-        for (more, of_run) in weights.of_growing(start, std::iter::repeat(1.0)).enumerate() {
+        for (more, of_run) in weights
+            .of_growing(start, std::iter::repeat(1.0))
+            .enumerate()
+        {
             let run = ones(start, start + more + 1);
             assert!(is_close(of_run, run.dot(&(&weight * &run))));
         }

@@ -4,13 +4,13 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::breaks::EXPLAINS_S;
+use super::doubt::{self, Doubt, RELIABLE_YEARS};
+use super::excursion::{self, Excursion};
 use super::least_squares::Measure;
 use super::model::{self, Estimate, Term};
 use super::noise::Noise;
 use super::samples::{self, minus};
 use super::search::{Search, slow};
-use super::doubt::{self, Doubt, RELIABLE_YEARS};
-use super::excursion::{self, Excursion};
 use super::{AXES, Break, BreakKind, Cause, Decay, Neu, PostSeismicTerm, Sample, velocity};
 use crate::geodesy::{Epoch, GpsWeek, Interval};
 
@@ -116,13 +116,15 @@ impl Trajectory {
             .into_iter()
             .map(|at| jump(search, &model, at))
             .collect();
-        let outliers = Vec::from_iter(excursion::outlying_weeks(search, left_out).iter().map(|week| {
-            Interval::between(week[0].epoch, week[week.len() - 1].epoch.plus_seconds(1))
-        }));
+        let outliers = Vec::from_iter(excursion::outlying_weeks(search, left_out).iter().map(
+            |week| Interval::between(week[0].epoch, week[week.len() - 1].epoch.plus_seconds(1)),
+        ));
         let last_kept = design.means[design.means.len() - 1].epoch;
         let changes = design.terms.iter().filter(|term| term.is_rate());
         let last_change = changes.filter_map(|term| term.jump()).max();
-        let since = search.days.partition_point(|day| Some(day.epoch) < last_change);
+        let since = search
+            .days
+            .partition_point(|day| Some(day.epoch) < last_change);
         let mut trajectory = Self {
             velocity_mm_per_y: velocity.map(|measure| measure.value),
             sigma_mm_per_y: velocity.map(|measure| measure.variance.sqrt()),
@@ -145,7 +147,10 @@ impl Trajectory {
         };
         doubt::check(&mut trajectory, search);
         trajectory.model.extend(given.iter().map(|term| Estimate {
-            term: Term::PostSeismic { at: term.earthquake, decay: term.decay },
+            term: Term::PostSeismic {
+                at: term.earthquake,
+                decay: term.decay,
+            },
             size: term.amplitude_mm,
         }));
         trajectory
@@ -157,18 +162,24 @@ impl Trajectory {
 
     pub fn doubt(&self) -> Option<Doubt> {
         let years = self.velocity_years;
-        (years < RELIABLE_YEARS).then_some(Doubt::TooShort { years }).or(self.doubt)
+        (years < RELIABLE_YEARS)
+            .then_some(Doubt::TooShort { years })
+            .or(self.doubt)
     }
 
     /// How many weeks at the end are off the trajectory, unless the station usually is in that season.
     pub fn unexplained_at_end(&self) -> usize {
-        let is_usual = self.unfinished_excursion().is_some_and(|last| last.is_usual(&self.excursions));
+        let is_usual = self
+            .unfinished_excursion()
+            .is_some_and(|last| last.is_usual(&self.excursions));
         if is_usual { 0 } else { self.outliers_at_end }
     }
 
     pub fn unfinished_excursion(&self) -> Option<&Excursion> {
         let newest = self.outliers.last().filter(|_| self.outliers_at_end > 0)?;
-        self.excursions.last().filter(|last| newest.contains(last.last))
+        self.excursions
+            .last()
+            .filter(|last| newest.contains(last.last))
     }
 
     /// Those that were estimated, not those that were given.
@@ -231,11 +242,16 @@ pub(super) fn overruled_jumps(search: &Search) -> Vec<Jump> {
 fn velocity_changes(search: &Search, model: &[Estimate]) -> Vec<VelocityChange> {
     let (fit, mut changes) = (&search.fit, Vec::new());
     for (index, &Estimate { term, size }) in model.iter().enumerate() {
-        if let Term::VelocityChange { at } = term && slow::is_slow(&fit.design, term) {
+        if let Term::VelocityChange { at } = term
+            && slow::is_slow(&fit.design, term)
+        {
             changes.push(VelocityChange {
                 epoch: at,
                 change_mm_per_y: size,
-                sigma_mm_per_y: fit.axes.each_ref().map(|axis| axis.term(index).variance.sqrt()),
+                sigma_mm_per_y: fit
+                    .axes
+                    .each_ref()
+                    .map(|axis| axis.term(index).variance.sqrt()),
             });
         }
     }

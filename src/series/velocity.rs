@@ -29,8 +29,14 @@ const RIVAL_STRIDE_WEEKS: usize = 8;
 pub fn estimate(search: &Search) -> Result<[Measure; 3], NoFit> {
     let effects = [
         average_over_random_walks(search)?,
-        variance_from_rivals(&search.fit)?.map(|variance| Measure { value: 0.0, variance }),
-        hidden::decays(&search.fit)?.map(|variance| Measure { value: 0.0, variance }),
+        variance_from_rivals(&search.fit)?.map(|variance| Measure {
+            value: 0.0,
+            variance,
+        }),
+        hidden::decays(&search.fit)?.map(|variance| Measure {
+            value: 0.0,
+            variance,
+        }),
         hidden::jumps(search),
         hidden::changes_of_velocity(&search.fit),
         hidden::idle_axes(&search.fit),
@@ -170,4 +176,3 @@ fn variance_from_rivals(fit: &Fit) -> Result<Neu, NoFit> {
     }
     Ok(variance)
 }
-

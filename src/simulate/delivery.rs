@@ -169,7 +169,11 @@ impl<'a> CentreWeek<'a> {
 
     fn by_late_models_m(&self, station: &Station) -> Xyz {
         let options = &self.simulation.options;
-        station.by_late_models_m(self.week, options, self.index * usize::from(options.antenna_models_lag))
+        station.by_late_models_m(
+            self.week,
+            options,
+            self.index * usize::from(options.antenna_models_lag),
+        )
     }
 
     fn free_positions_m(&self, blunders: &[Blunder]) -> Vec<Xyz> {

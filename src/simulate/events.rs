@@ -111,7 +111,10 @@ impl FromStr for DayStep {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (at, mm) = with_sizes(text)?;
-        Ok(Self { at: at.parse()?, mm })
+        Ok(Self {
+            at: at.parse()?,
+            mm,
+        })
     }
 }
 
@@ -127,7 +130,10 @@ impl FromStr for RateChange {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (at, mm_per_y) = with_sizes(text)?;
-        Ok(Self { at: at.parse()?, mm_per_y })
+        Ok(Self {
+            at: at.parse()?,
+            mm_per_y,
+        })
     }
 }
 

@@ -70,10 +70,14 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
         named(&mut stations, snow.station)?.snow.push(snow.weeks);
     }
     for snow in &options.building_snow {
-        named(&mut stations, snow.station)?.building_snow.push(snow.weeks);
+        named(&mut stations, snow.station)?
+            .building_snow
+            .push(snow.weeks);
     }
     for change in &options.rate_change {
-        named(&mut stations, change.at.what)?.rate_changes.push(*change);
+        named(&mut stations, change.at.what)?
+            .rate_changes
+            .push(*change);
     }
     for earthquake in &options.regional_earthquake {
         shake_region(&mut stations, *earthquake)?;

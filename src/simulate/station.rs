@@ -200,15 +200,23 @@ impl Station {
 
     /// With its changes so far, of which no frame knows.
     pub fn true_velocity_m_per_y(&self, week: GpsWeek, itrf: Realisation) -> Xyz {
-        let changes = self.rate_changes.iter().filter(|change| change.at.week <= week);
-        self.velocity_m_per_y(itrf) + self.from_local_mm * changes.map(|change| change.mm_per_y).sum::<Xyz>()
+        let changes = self
+            .rate_changes
+            .iter()
+            .filter(|change| change.at.week <= week);
+        self.velocity_m_per_y(itrf)
+            + self.from_local_mm * changes.map(|change| change.mm_per_y).sum::<Xyz>()
     }
 
     /// How far off a centre has it that takes up the new antenna models so many weeks late.
     pub fn by_late_models_m(&self, week: GpsWeek, options: &Options, lag_weeks: usize) -> Xyz {
         // They are the first of its small jumps.
         let models = self.small_jumps.iter().take(options.antenna_models.len());
-        let lacking = models.filter(|step| week.0.checked_sub(step.week.0).is_some_and(|since| usize::from(since) < lag_weeks));
+        let lacking = models.filter(|step| {
+            week.0
+                .checked_sub(step.week.0)
+                .is_some_and(|since| usize::from(since) < lag_weeks)
+        });
         -lacking.map(|step| step.offset_m).sum::<Xyz>()
     }
 
@@ -249,7 +257,8 @@ impl Station {
     /// Where it is at noon of a day, with that day's own coloured noise.
     pub fn true_on_day_m(&self, day: Span, itrf: Realisation) -> Xyz {
         let week = day.week();
-        let drift_m = self.true_velocity_m_per_y(week, itrf) * day.middle().years_since(week.middle());
+        let drift_m =
+            self.true_velocity_m_per_y(week, itrf) * day.middle().years_since(week.middle());
         let wander_mm = self.wander.on_day_mm(day) - self.wander.in_week_mm(week);
         self.true_m(week, itrf)
             + drift_m
@@ -280,8 +289,13 @@ impl Station {
         {
             mm += SNOW_MM;
         }
-        for snow in self.building_snow.iter().filter(|snow| (snow.first..=snow.last).contains(&week)) {
-            mm += SNOW_MM * f64::from(week.0 - snow.first.0 + 1) / f64::from(snow.last.0 - snow.first.0 + 1);
+        for snow in self
+            .building_snow
+            .iter()
+            .filter(|snow| (snow.first..=snow.last).contains(&week))
+        {
+            mm += SNOW_MM * f64::from(week.0 - snow.first.0 + 1)
+                / f64::from(snow.last.0 - snow.first.0 + 1);
         }
         for change in &self.rate_changes {
             mm += change.mm_per_y * week.middle().years_since(change.at.week.start()).max(0.0);

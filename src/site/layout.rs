@@ -193,6 +193,8 @@ pub struct Mark {
 pub enum MarkKind {
     Jump,
     Excursion,
+    RateChange,
+    Datum,
     Break,
     #[serde(untagged)]
     Change(ChangeKind),

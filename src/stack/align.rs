@@ -1,11 +1,13 @@
 //! Steps 1 and 2: seven parameters for each solution, first to the frame and then to all stations.
 
+use nalgebra::SVector;
 use rayon::prelude::*;
 
 use super::network::{BySolution, ByStation, Local, Network, Observation, Station, StationId};
 use super::{Error, SolutionId};
 use crate::adjust::agreement;
 use crate::adjust::helmert::{Equations, HelmertModel, Normals};
+use crate::breaks::DatumStep;
 use crate::geodesy::{Epoch, Helmert};
 
 /// Fewer have no seven parameters.
@@ -60,6 +62,20 @@ impl Alignment {
         )
     }
 
+    pub fn without(mut self, steps: &[DatumStep], network: &Network<'_>) -> Self {
+        for (helmert, solution) in self.0.iter_mut().zip(network.solutions) {
+            let earlier = steps
+                .iter()
+                .filter(|step| step.at <= solution.span.middle());
+            let sum: SVector<f64, 7> = earlier
+                .map(|step| SVector::from(step.helmert.to_array()))
+                .sum();
+            *helmert = helmert
+                .map(|own| Helmert::from_array((SVector::from(own.to_array()) - sum).into()));
+        }
+        self
+    }
+
     pub fn series(&self, station: &Station<'_>) -> Vec<Aligned> {
         let mut series = Vec::with_capacity(station.series.len());
         for (index, observation) in station.series.iter().enumerate() {
@@ -104,16 +120,23 @@ fn fit(
 }
 
 fn by_huber(mut equations_mm: Vec<Equations>) -> Option<Helmert> {
-    let sigmas_mm = Vec::from_iter(equations_mm.iter().map(|one| one.weight.map(|weight| weight.sqrt().recip())));
+    let sigmas_mm = Vec::from_iter(
+        equations_mm
+            .iter()
+            .map(|one| one.weight.map(|weight| weight.sqrt().recip())),
+    );
     let mut residuals_mm = vec![Local::zeros(); equations_mm.len()];
     let mut helmert = Helmert::default();
     for _ in 0..MOST_STEPS {
-        helmert = Normals::new(&equations_mm, HelmertModel::Seven).solve()?.helmert;
+        helmert = Normals::new(&equations_mm, HelmertModel::Seven)
+            .solve()?
+            .helmert;
         let mut moved_mm: f64 = 0.0;
         for (k, station) in equations_mm.iter_mut().enumerate() {
             let residual_mm = station.residual(helmert);
             moved_mm = moved_mm.max((residual_mm - residuals_mm[k]).amax());
-            (station.weight, residuals_mm[k]) = (huber_weight(sigmas_mm[k], residual_mm), residual_mm);
+            (station.weight, residuals_mm[k]) =
+                (huber_weight(sigmas_mm[k], residual_mm), residual_mm);
         }
         if moved_mm < SETTLED_MM {
             break;
@@ -158,7 +181,7 @@ fn to_neighbours(
     for solution in order {
         let target = |id: StationId, observation: &Observation<'_>| {
             let (epoch, mm) = last_seen[id]?;
-            let velocity_mm_per_y = network.stations[id].likely_velocity_mm_per_y;
+            let velocity_mm_per_y = network.stations[id].likely_velocity_mm_per_y();
             Some(Target {
                 mm: mm + velocity_mm_per_y * observation.epoch().years_since(epoch),
                 sigma_mm: USUAL_MISFIT_MM,

@@ -51,14 +51,27 @@ fn of(station: &Station<'_>, network: &Network<'_>) -> Vec<Break> {
 /// Of the monuments that have had a name, it means the one that had it nearest to that time.
 fn is_meant(station: &Station<'_>, name: StationName, epoch: Epoch, network: &Network<'_>) -> bool {
     let distance_s = |station: &Station<'_>| {
-        let mut named = station.series.iter().filter(|seen| seen.position.site.code == name.code());
+        let mut named = station
+            .series
+            .iter()
+            .filter(|seen| seen.position.site.code == name.code());
         let first = named.next()?;
         let last = named.next_back().unwrap_or(first);
-        Some(first.start().seconds_since(epoch).max(epoch.seconds_since(last.end())).max(0))
+        Some(
+            first
+                .start()
+                .seconds_since(epoch)
+                .max(epoch.seconds_since(last.end()))
+                .max(0),
+        )
     };
-    let mut namesakes = network.stations.iter().filter(|other| name.means(&other.known_as));
+    let mut namesakes = network
+        .stations
+        .iter()
+        .filter(|other| name.means(&other.known_as));
     name.means(&station.known_as)
-        && namesakes.all(|other| std::ptr::eq(other, station) || distance_s(other) >= distance_s(station))
+        && namesakes
+            .all(|other| std::ptr::eq(other, station) || distance_s(other) >= distance_s(station))
 }
 
 fn statement<'a>(seen: &Observation<'a>, network: &Network<'a>) -> Statement<'a> {

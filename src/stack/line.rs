@@ -42,7 +42,7 @@ impl Line {
         let mut line = Self {
             epoch,
             velocity_mm_per_y: match slopes.is_empty() {
-                true => station.likely_velocity_mm_per_y,
+                true => station.likely_velocity_mm_per_y(),
                 false => median_vector(&slopes),
             },
             pieces: Vec::new(),

@@ -17,11 +17,17 @@ const NEARER: f64 = 3.0;
 pub fn find(network: &Network<'_>) -> Vec<SolutionId> {
     let is_misdated = |&id: &SolutionId| {
         distance_m(network, id, 0).is_some_and(|stated_m| {
-            stated_m > FAR_M && distance_m(network, id, ROLLOVER_S).is_some_and(|later_m| NEARER * later_m < stated_m)
+            stated_m > FAR_M
+                && distance_m(network, id, ROLLOVER_S)
+                    .is_some_and(|later_m| NEARER * later_m < stated_m)
         })
     };
     let found = Vec::from_iter(network.solutions.keys().filter(is_misdated));
-    if 2 * found.len() < network.solutions.len() { found } else { Vec::new() }
+    if 2 * found.len() < network.solutions.len() {
+        found
+    } else {
+        Vec::new()
+    }
 }
 
 /// The median distance of its stations from the frame, were it so much later.

@@ -6,7 +6,6 @@
 mod align;
 mod class;
 mod datum;
-mod datum_steps;
 pub mod diagnostics;
 mod equations;
 mod error;
@@ -92,7 +91,7 @@ pub fn stack(
     if !misdated.is_empty() {
         return Err(Error::Unusable(misdated, Flaw::Misdated));
     }
-    let alignment = datum_steps::remove(&network, align::to_frame(&network)?);
+    let alignment = align::to_frame(&network)?;
     let (lines, alignment) = motion::lines(&network, alignment);
     let (motions, alignment) = match context.is_classical {
         true => (lines, alignment),

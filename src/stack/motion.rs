@@ -11,8 +11,8 @@ use super::align::{Alignment, Target};
 use super::line::Line;
 use super::network::{ByStation, Local, Network, Station};
 use super::{Error, Stage, Watcher};
-use crate::breaks::change_of_processing;
-use crate::geodesy::{Epoch, GpsWeek};
+use crate::breaks::{self, DatumStep, Fitted, change_of_processing};
+use crate::geodesy::{Epoch, GpsWeek, Interval};
 use crate::series::{
     self, Break, BreakKind, Cause, Jump, Linear, NoFit, Sample, Separation, Trajectory,
 };
@@ -108,7 +108,10 @@ pub fn trajectories(
 ) -> Result<(Motions, Alignment), Error> {
     watcher.begin(Stage::Fitting, network.stations.len());
     let first = Motions::fit(network, &alignment, Vec::new(), watcher)?;
-    let alignment = first.align(network).or(alignment);
+    let alignment = first
+        .align(network)
+        .or(alignment)
+        .without(&first.datum_steps(network), network);
     watcher.begin(Stage::Refitting, network.stations.len());
     let second = Motions::fit(
         network,
@@ -183,6 +186,26 @@ impl Motions {
                 sigma_mm: motion.scatter_mm(),
             })
         })
+    }
+
+    /// The fits have taken these for jumps, and an alignment to them keeps them.
+    fn datum_steps(&self, network: &Network<'_>) -> Vec<DatumStep> {
+        let fitted =
+            network
+                .stations
+                .iter()
+                .zip(&self.of_stations)
+                .filter_map(|(station, motion)| {
+                    Some(Fitted {
+                        position_m: station.origin_m,
+                        data: Interval::between(
+                            station.series.first()?.epoch(),
+                            station.series.last()?.epoch(),
+                        ),
+                        steps: &motion.as_ref()?.trajectory()?.jumps,
+                    })
+                });
+        breaks::datum_steps(&Vec::from_iter(fitted))
     }
 
     /// The changes of processing that have moved the whole network. Most of their steps are too

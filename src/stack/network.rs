@@ -60,8 +60,6 @@ pub struct Station<'a> {
     pub axes: Matrix3<f64>,
     /// What one unit of each Helmert parameter does to it.
     pub helmert_design_mm: SMatrix<f64, 3, 7>,
-    /// Its plate's, as a guess where there are too few data.
-    pub likely_velocity_mm_per_y: Local,
     /// In order of time, and never empty.
     pub series: Vec<Observation<'a>>,
     /// What the frame, the operator and the equipment's changes say.
@@ -161,7 +159,8 @@ fn with_strays_back(mut all: Vec<Vec<Observation<'_>>>) -> Vec<Vec<Observation<'
     for series in all {
         let own = series[0].position;
         let weeks = series.chunk_by(|a, b| a.epoch().week() == b.epoch().week());
-        let is_stray = weeks.count() <= MOST_STRAY_WEEKS && series.iter().all(|seen| seen.position.domes.is_none());
+        let is_stray = weeks.count() <= MOST_STRAY_WEEKS
+            && series.iter().all(|seen| seen.position.domes.is_none());
         let is_its_station = |other: &&mut Vec<Observation>| {
             let has = |seen: &Observation| other.iter().any(|it| it.solution == seen.solution);
             is_stray
@@ -219,7 +218,6 @@ impl<'a> Station<'a> {
             origin_m,
             axes,
             helmert_design_mm: axes * helmert_design(&origin_m) * MM_PER_M,
-            likely_velocity_mm_per_y: axes * plate_velocity_m_per_y(&origin_m).unwrap_or_default() * MM_PER_M,
             series,
             breaks: Vec::new(),
             given_post_seismic: in_frame.post_seismic(),
@@ -254,6 +252,11 @@ impl<'a> Station<'a> {
     pub fn covariance_m2(&self, sigma_mm: &Local) -> Matrix3<f64> {
         let variances_m2 = sigma_mm.map(|mm| (mm / MM_PER_M).powi(2));
         self.axes.transpose() * Matrix3::from_diagonal(&variances_m2) * self.axes
+    }
+
+    /// Its plate's, as a guess where there are too few data.
+    pub fn likely_velocity_mm_per_y(&self) -> Local {
+        self.to_local_mm(&plate_velocity_m_per_y(&self.origin_m).unwrap_or_default())
     }
 
     pub fn given_post_seismic_mm(&self, epoch: Epoch) -> Local {

@@ -55,7 +55,10 @@ fn endings(station: &Station<'_>, motion: &Motion) -> Vec<Ending> {
         changes_velocity: jump.velocity_change_mm_per_y.is_some(),
         is_step: true,
     }));
-    let changes = motion.trajectory().into_iter().flat_map(|fit| &fit.velocity_changes);
+    let changes = motion
+        .trajectory()
+        .into_iter()
+        .flat_map(|fit| &fit.velocity_changes);
     endings.extend(changes.map(|change| Ending {
         epoch: change.epoch,
         cause: Cause::Known(VelocityChange::CAUSE.into()),

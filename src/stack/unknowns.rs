@@ -192,7 +192,10 @@ impl Unknowns {
                 });
             }
         }
-        let found = motion.trajectory().into_iter().flat_map(Trajectory::post_seismic);
+        let found = motion
+            .trajectory()
+            .into_iter()
+            .flat_map(Trajectory::post_seismic);
         StationUnknowns {
             post_seismic: station
                 .given_post_seismic

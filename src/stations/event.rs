@@ -27,6 +27,8 @@ impl fmt::Display for EventId {
         let kind = match self.kind {
             Kind::Step => "step",
             Kind::Absence => "absence",
+            Kind::Drift => "drift",
+            Kind::RateChange => "rate-change",
         };
         write!(f, "{}-{kind}-{}", self.station, self.date)
     }
@@ -39,6 +41,26 @@ pub enum Kind {
     Step,
     /// From the rapid days.
     Absence,
+    /// An excursion that began with no step.
+    Drift,
+    RateChange,
+}
+
+/// Steps of several stations that have one cause.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Group {
+    /// That of the step about which it was first gathered.
+    pub id: EventId,
+    pub reach: Reach,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reach {
+    /// Most stations of one area, at one time.
+    Regional,
+    /// Small steps all over the network, within some weeks.
+    Widespread,
 }
 
 /// What the positions say of an event.
@@ -96,9 +118,12 @@ pub struct Event {
     pub when: When,
     pub course: Course,
     pub settlement: Option<Settlement>,
-    /// Of a step. `None` if only its name is remembered.
+    /// Of a step or a drift. `None` if only its name is remembered.
     pub seen: Option<Seen>,
     pub absence: Option<Absence>,
+    /// Of a change of velocity.
+    pub change_mm_per_y: Option<Neu>,
+    pub group: Option<Group>,
     /// All that have shown it.
     pub sources: BTreeSet<Source>,
 }
@@ -120,6 +145,8 @@ impl Event {
             settlement: None,
             seen: None,
             absence: None,
+            change_mm_per_y: None,
+            group: None,
             sources: BTreeSet::new(),
         }
     }
@@ -183,7 +210,8 @@ impl Event {
     pub fn time_off(&self) -> Option<Interval> {
         let (start, end) = (Some(self.start()), self.end());
         let is_off = end > start || self.state() == State::Suspected;
-        (self.id.kind == Kind::Step && is_off).then_some(Interval { start, end })
+        (matches!(self.id.kind, Kind::Step | Kind::Drift) && is_off)
+            .then_some(Interval { start, end })
     }
 
     pub fn offset_mm(&self) -> Option<Neu> {

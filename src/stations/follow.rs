@@ -23,7 +23,7 @@ use super::sighting::{self, Evidence};
 use super::station::{Files, Station};
 use super::track::Point;
 use super::watch::{self, Prediction, Watched};
-use super::{rejections, settle, weeks};
+use super::{rejections, settle, together, weeks};
 use crate::breaks;
 use crate::combine::diagnostics::Check;
 use crate::geodesy::{
@@ -87,15 +87,30 @@ pub fn judge_all(
         // With no whole week there are no days either.
         let until = weeks_until.unwrap_or(GpsWeek(0).start());
         let watched = watch::watch(stations.collect(), deliveries, until, knowledge.limits);
-        let changes = all.par_iter_mut().zip(watched).map(|(one, watched)| {
-            let before = one.excursions();
-            one.judge(watched, around, plate, weeks_until);
-            Ok::<_, Error>(one.refit()? || one.excursions() != before)
-        });
+        mark_datum_steps(&mut all);
+        let mut weeks: Vec<_> = all.par_iter().map(|one| one.weeks(plate)).collect();
+        weeks::remove_common_mode(&mut weeks, &watched);
+        let changes = all
+            .par_iter_mut()
+            .zip(watched)
+            .zip(weeks)
+            .map(|((one, watched), weeks)| {
+                let before = one.excursions();
+                one.judge(watched, &weeks, around, weeks_until);
+                Ok::<_, Error>(one.refit()? || one.excursions() != before)
+            });
         if !changes.try_reduce(|| false, |a, b| Ok(a || b))? {
             break;
         }
     }
+    mark_datum_steps(&mut all);
+    let of_station = all.iter_mut().filter_map(|one| {
+        Some(together::Station {
+            history: one.station.history.as_ref()?,
+            events: &mut one.events,
+        })
+    });
+    together::group(&mut Vec::from_iter(of_station));
 
     // A station that no week has any more has nothing to show for its events.
     let mut judged = events.clone();
@@ -119,6 +134,17 @@ pub fn judge_all(
     Ok(judged)
 }
 
+fn mark_datum_steps(all: &mut [Followed]) {
+    let mut histories = Vec::from_iter(
+        all.iter_mut()
+            .filter_map(|one| one.station.history.as_mut()),
+    );
+    let found = breaks::datum_steps(&Vec::from_iter(histories.iter().map(|one| one.fitted())));
+    for (index, history) in histories.iter_mut().enumerate() {
+        history.mark_datum_steps(found.iter().filter(|step| step.still.contains(&index)));
+    }
+}
+
 impl<'a> Followed<'a> {
     fn all(
         index: &'a mut Index,
@@ -126,13 +152,16 @@ impl<'a> Followed<'a> {
         around: &Surroundings,
         is_wanted: impl Fn(&Station) -> bool + Sync,
     ) -> Result<Vec<Self>, Error> {
+        let holders = Vec::from_iter(index.stations.values().filter_map(|station| {
+            Some((station.identity.as_ref()?.code, station.ours.span?.first))
+        }));
         let stations = index
             .stations
             .par_iter_mut()
             .filter(|(_, station)| is_wanted(station));
         let all = stations.map(|(name, station)| {
             let events = events.get(name).cloned().unwrap_or_default();
-            Self::new(name, station, events, around).transpose()
+            Self::new(name, station, events, around, &holders).transpose()
         });
         all.flatten().collect()
     }
@@ -142,6 +171,7 @@ impl<'a> Followed<'a> {
         station: &'a mut Station,
         mut events: Vec<Event>,
         around: &Surroundings,
+        holders: &[(StationCode, GpsWeek)],
     ) -> Result<Option<Self>, Error> {
         let files = Files::new(around.series_dir, name);
         let recent = station.recent(&files)?;
@@ -149,7 +179,7 @@ impl<'a> Followed<'a> {
             return Ok(None);
         };
         let code = identity.code;
-        station.learn(around.knowledge, last.row.xyz_m);
+        station.learn(around.knowledge, last.row.xyz_m, holders);
         station.recent_weeks = recent.iter().map(|dated| dated.week).collect();
         station.last_weeks_of_centres.clear();
         for dated in recent.iter() {
@@ -260,23 +290,30 @@ impl<'a> Followed<'a> {
         })
     }
 
+    /// Its sound weeks, less the prediction.
+    fn weeks(&self, plate: Option<Plate>) -> Vec<weeks::Week> {
+        let Some(history) = &self.station.history else {
+            return Vec::new();
+        };
+        let prediction = self.prediction(history, plate);
+        Vec::from_iter(self.sound_weeks().map(|(week, row)| weeks::Week {
+            week,
+            residual_mm: prediction.residual_mm(row.epoch, history.offset_mm(row)),
+            centres: row.kept().count(),
+            spread_mm: farthest_mm(row.kept()),
+        }))
+    }
+
     fn judge(
         &mut self,
         mut watched: Watched,
+        weeks: &[weeks::Week],
         around: &Surroundings,
-        plate: Option<Plate>,
         weeks_until: Option<Epoch>,
     ) {
         let Some(history) = &self.station.history else {
             return;
         };
-        let prediction = self.prediction(history, plate);
-        let weeks = Vec::from_iter(self.sound_weeks().map(|(week, row)| weeks::Week {
-            week,
-            residual_mm: prediction.residual_mm(row.epoch, history.offset_mm(row)),
-            centres: row.kept().count(),
-            spread_mm: farthest_mm(row.kept()),
-        }));
         for step in watched.steps.iter_mut().filter(|step| step.is_news) {
             if let Evidence::RapidDays(seen) = &mut step.evidence {
                 seen.equipment = self.equipment_changes(step.when.at, around);
@@ -297,16 +334,15 @@ impl<'a> Followed<'a> {
             span: Span::Week(week.week),
             mm: week.residual_mm,
         };
-        let of_weeks = weeks::steps(
-            &weeks,
-            &watched.station.forecast,
-            around.knowledge.limits.week_mm,
-        );
+        let week_limit_mm = around.knowledge.limits.week_mm;
+        let of_weeks = weeks::steps(weeks, &watched.station.forecast, week_limit_mm);
         let case = Case {
             name: self.name,
             code: self.code,
             listed: &self.station.listed,
             changes: &history.changes,
+            trajectory: history.trajectory.as_ref(),
+            week_limit_mm,
             recent: &self.station.recent_weeks,
             weeks_until,
             days: sound_days.map(day_point).collect(),

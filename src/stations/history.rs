@@ -1,15 +1,20 @@
 //! What a station's whole series shows: its changes, its trajectory and its centres' record.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::Matrix3;
 use serde::{Deserialize, Serialize};
 
 use super::rows::{Residual, StationRow};
 use super::series::Dated;
-use crate::breaks::{self, Change};
-use crate::geodesy::{CentreCode, Epoch, GpsWeek, MM_PER_M, NeuMm, Span, Xyz, local_axes};
-use crate::series::{self, Break, BreakKind, Jump, Neu, PostSeismicTerm, Sample, Trajectory};
+use super::station::RECENT_WEEKS;
+use crate::breaks::{self, Change, DatumStep, Fitted};
+use crate::geodesy::{
+    CentreCode, DAY_S, Epoch, GpsWeek, Interval, MM_PER_M, NeuMm, Span, Xyz, local_axes,
+};
+use crate::series::{
+    self, Break, BreakKind, Cause, Jump, Neu, PostSeismicTerm, Sample, Trajectory,
+};
 
 /// A week so many times the residuals' RMS from the trajectory may be the start of a jump.
 const SURPRISE_RMS: f64 = 3.5;
@@ -44,6 +49,8 @@ pub struct History {
     pub trajectory: Option<Trajectory>,
     /// The time of each of its jumps, with that of the last position before it.
     last_before_jumps: BTreeMap<Epoch, Epoch>,
+    /// The times of those of its fit's steps that are the datum's.
+    datum_steps: BTreeSet<Epoch>,
     pub centres: Vec<CentreRecord>,
     /// What the fit was told by the operator and of the events, and by the frame.
     given: Vec<Break>,
@@ -63,6 +70,7 @@ impl History {
             changes,
             trajectory: None,
             last_before_jumps: BTreeMap::new(),
+            datum_steps: BTreeSet::new(),
             centres: centre_records(rows),
             given,
             of_frame: of_frame.clone(),
@@ -109,7 +117,49 @@ impl History {
         }
     }
 
-    pub fn jumps(&self) -> &[Jump] {
+    pub(super) fn fitted(&self) -> Fitted<'_> {
+        Fitted {
+            position_m: self.origin_m.into(),
+            data: Interval::between(self.first.middle(), self.last.middle()),
+            steps: self.steps(),
+        }
+    }
+
+    /// Its unexplained steps at these times stay in its model, but are no jumps.
+    pub(super) fn mark_datum_steps<'a>(
+        &mut self,
+        stood_still: impl Iterator<Item = &'a DatumStep> + Clone,
+    ) {
+        let is_of_datum = |step: &&Jump| {
+            step.cause == Cause::Unexplained && stood_still.clone().any(|one| one.is_at(step))
+        };
+        self.datum_steps = self
+            .steps()
+            .iter()
+            .filter(is_of_datum)
+            .map(|step| step.epoch)
+            .collect();
+    }
+
+    /// A fit may lag behind the weeks, and those behind the days.
+    pub fn is_working_at(&self, epoch: Epoch) -> bool {
+        let lag_s = RECENT_WEEKS as i64 * 7 * DAY_S;
+        (self.first.middle()..self.last.end().plus_seconds(lag_s)).contains(&epoch)
+    }
+
+    /// The steps of its fit that are its own.
+    pub fn jumps(&self) -> Vec<&Jump> {
+        let steps = self.steps().iter();
+        steps
+            .filter(|step| !self.datum_steps.contains(&step.epoch))
+            .collect()
+    }
+
+    pub fn datum_steps(&self) -> impl Iterator<Item = Epoch> {
+        self.datum_steps.iter().copied()
+    }
+
+    pub(super) fn steps(&self) -> &[Jump] {
         self.trajectory
             .as_ref()
             .map_or(&[], |trajectory| &trajectory.jumps)

@@ -7,14 +7,16 @@ use super::identity::Name;
 use super::sighting::{Evidence, Sighting, Source, When, are_alike, size_mm};
 use super::track::{self, Point};
 use super::watch::Absence;
-use super::{settle, weeks};
+use super::{season, settle, slow, weeks};
 use crate::breaks::Change;
 use crate::geodesy::{DAY_S, Epoch, GpsWeek, StationCode};
-use crate::series::{AXES, Break, Cause, EARTHQUAKE_MM, Neu, SAME_JUMP_S, first_day_after};
+use crate::series::{
+    AXES, Break, Cause, EARTHQUAKE_MM, Excursion, Neu, SAME_JUMP_S, Trajectory, first_day_after,
+};
 
 /// An offset that lasts so long is two jumps, and no excursion. An earthquake's creep outruns any
 /// plate's motion for about as long.
-const HALF_YEAR_S: i64 = 26 * 7 * DAY_S;
+pub const HALF_YEAR_S: i64 = 26 * 7 * DAY_S;
 /// A step undoes earlier ones if it leaves less than this share of them, and than this much.
 const UNDONE_SHARE: f64 = 0.6;
 const UNDONE_MM: f64 = 8.0;
@@ -30,6 +32,9 @@ pub struct Case<'a> {
     pub code: StationCode,
     pub listed: &'a [Break],
     pub changes: &'a [Change],
+    pub trajectory: Option<&'a Trajectory>,
+    /// Horizontally and vertically.
+    pub week_limit_mm: [f64; 2],
     /// Its last weeks, of which there is at least one.
     pub recent: &'a [GpsWeek],
     /// The end of the network's final weeks.
@@ -67,6 +72,7 @@ impl Case<'_> {
             }
         }
         settle::all(events, self.listed, self.changes);
+        slow::follow(self, events);
     }
 
     /// Takes one source's sightings, and returns the events that they show.
@@ -82,6 +88,7 @@ impl Case<'_> {
                         continue;
                     }
                     Undone::Perhaps => continue,
+                    Undone::No if self.is_no_news(sighting, events) => continue,
                     Undone::No => self.open(Kind::Step, sighting.when, events),
                 },
             };
@@ -97,7 +104,7 @@ impl Case<'_> {
         shown
     }
 
-    fn open(&self, kind: Kind, when: When, events: &mut Vec<Event>) -> usize {
+    pub fn open(&self, kind: Kind, when: When, events: &mut Vec<Event>) -> usize {
         let mut id = EventId {
             station: self.name.clone(),
             kind,
@@ -114,21 +121,39 @@ impl Case<'_> {
         events.len() - 1
     }
 
+    /// The time of its last position.
+    fn newest(&self) -> Epoch {
+        let last_week = self.recent[self.recent.len() - 1].middle();
+        self.last_day.map_or(last_week, |day| day.max(last_week))
+    }
+
+    /// Whether it belongs to the season, or to a drift that is an event already.
+    fn is_no_news(&self, sighting: &Sighting, events: &[Event]) -> bool {
+        let is_its_drift = |drift: &Event| {
+            drift.id.kind == Kind::Drift
+                && drift.is_open()
+                && sighting.evidence.source() != Source::Fit
+                && drift
+                    .offset_mm()
+                    .is_some_and(|mm| are_alike(mm, sighting.offset_mm))
+        };
+        let all = self.sightings.iter().flatten();
+        events.iter().any(is_its_drift)
+            || self
+                .trajectory
+                .is_some_and(|fit| season::explains(sighting, all, fit, self.newest()))
+    }
+
     /// Until a decay can be fitted, an earthquake's creep may show as steps. They wait.
     fn is_creep(&self, sighting: &Sighting, events: &[Event]) -> bool {
         let [north, east, _] = sighting.offset_mm;
-        let newest = self
-            .recent
-            .last()
-            .map(|week| week.middle())
-            .max(self.last_day);
         events.iter().any(|earthquake| {
             let [quake_north, quake_east, _] = earthquake.offset_mm().unwrap_or_default();
             let quake_mm = quake_north.hypot(quake_east);
             quake_mm >= EARTHQUAKE_MM
                 && earthquake.end().is_none()
                 && earthquake.when.at < sighting.when.at
-                && newest < Some(earthquake.when.at.plus_seconds(HALF_YEAR_S))
+                && self.newest() < earthquake.when.at.plus_seconds(HALF_YEAR_S)
                 && north * quake_north + east * quake_east > 0.0
                 && size_mm(sighting.offset_mm) < CREEP_SHARE * quake_mm
         })
@@ -149,8 +174,28 @@ impl Case<'_> {
                 .iter()
                 .any(|jump| jump.when.seconds_apart(event.when) <= reach_s);
         let is_recent = self.recent[0].middle() < event.when.at;
+        let mut excursions = self.trajectory.iter().flat_map(|fit| &fit.excursions);
+        let its_excursion = excursions.find(|one| {
+            (one.first.plus_seconds(-SAME_JUMP_S)..one.last).contains(&event.when.at)
+                && event
+                    .offset_mm()
+                    .is_some_and(|mm| are_alike(mm, one.offset_mm))
+        });
+        let is_over = |one: &&Excursion| {
+            self.trajectory.and_then(Trajectory::unfinished_excursion) != Some(*one)
+        };
         if is_in_fit {
             events[index].course = Course::Confirmed;
+        } else if event.has_lasted(self.recent)
+            && self
+                .trajectory
+                .is_some_and(|fit| season::is_thaw(event, fit))
+        {
+            end(events, index, event.when.at);
+        } else if let Some(over) = its_excursion.filter(is_over) {
+            end(events, index, slow::end_of(over));
+        } else if its_excursion.is_some() && (event.course == Course::Confirmed || !is_recent) {
+            events[index].course = Course::Suspected;
         } else if event.course == Course::Confirmed || !is_recent {
             events[index].course = Course::Withdrawn;
         } else if event.state() == State::Suspected

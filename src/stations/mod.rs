@@ -7,7 +7,11 @@
 //! | A station is fitted, with its known breaks | `station`, `history` |
 //! | The rapid days, the newest weeks and the fit show steps | `watch`, `weeks`, `sighting` |
 //! | The steps open, confirm and end events, and breaks settle them | `judge`, `settle` |
+//! | The datum and the seasons explain some steps | `common_mode`, `season` |
+//! | Drifts and changes of velocity are events too | `slow` |
+//! | Steps with one cause become one event | `together` |
 
+mod common_mode;
 mod days;
 mod error;
 mod event;
@@ -23,11 +27,14 @@ mod published;
 mod register;
 mod rejections;
 pub mod rows;
+mod season;
 pub mod series;
 mod settle;
 pub mod sighting;
 mod site_blocks;
+mod slow;
 mod station;
+mod together;
 mod track;
 mod watch;
 mod weeks;
@@ -37,7 +44,7 @@ use std::sync::OnceLock;
 
 pub use self::days::{DayRow, Days};
 pub use self::error::Error;
-pub use self::event::{Event, EventId, Kind, SettledBy, State};
+pub use self::event::{Event, EventId, Group, Kind, Reach, SettledBy, State};
 use self::folder::Folder;
 use self::follow::{Events, Surroundings};
 pub use self::history::History;
@@ -87,6 +94,16 @@ impl Monument<'_> {
         let listed = self.station.listed.iter().filter_map(Break::excursion);
         let mut times =
             Vec::from_iter(listed.chain(self.events.iter().filter_map(Event::time_off)));
+        let fitted = self
+            .history
+            .trajectory
+            .iter()
+            .flat_map(|fit| &fit.excursions);
+        times.extend(
+            fitted
+                .filter(|one| one.is_large())
+                .map(|one| Interval::between(one.first.week().start(), slow::end_of(one))),
+        );
         times.sort_by_key(|time| time.start);
         times
     }

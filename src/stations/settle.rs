@@ -20,10 +20,16 @@ pub fn all(events: &mut [Event], listed: &[Break], changes: &[Change]) {
     }
 }
 
-fn as_excursion(event: &Event, listed: &[Break]) -> Option<Settlement> {
+pub fn as_excursion(event: &Event, listed: &[Break]) -> Option<Settlement> {
+    // Nobody can say to the week when a drift began.
+    let slack_s = if event.id.kind == Kind::Drift {
+        2 * SAME_JUMP_S
+    } else {
+        EXPLAINS_S
+    };
     listed.iter().find_map(|known| match known.kind {
         BreakKind::Excursion { until }
-            if (known.epoch.plus_seconds(-EXPLAINS_S)..until).contains(&event.when.at) =>
+            if (known.epoch.plus_seconds(-slack_s)..until).contains(&event.when.at) =>
         {
             Some(by_break(SettledBy::Excursion { until }, known))
         }
@@ -99,7 +105,7 @@ fn by_dates(
     Some(at_own_date(SettledBy::Explained, nearest))
 }
 
-fn by_break(by: SettledBy, known: &Break) -> Settlement {
+pub fn by_break(by: SettledBy, known: &Break) -> Settlement {
     Settlement {
         by,
         cause: known.reason.clone(),

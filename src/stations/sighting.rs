@@ -9,6 +9,9 @@ use crate::series::{Cause, Neu, minus};
 /// A height must change by so many times as much as north or east to show as clearly.
 const HEIGHT_RATIO: f64 = 2.5;
 
+/// A fit finds smaller steps, but as many of them are noise as are true.
+const LEAST_NEWS_MM: f64 = 2.5;
+
 /// The horizontal offset that would show as clearly.
 pub fn size_mm([north, east, up]: Neu) -> f64 {
     north.hypot(east).hypot(up / HEIGHT_RATIO)
@@ -119,7 +122,8 @@ pub struct InFit {
 /// In order of time.
 pub fn of_fit(history: &History) -> Vec<Sighting> {
     let mut sightings = Vec::new();
-    for (jumps, is_overruled) in [(history.jumps(), false), (history.overruled_jumps(), true)] {
+    let overruled = Vec::from_iter(history.overruled_jumps());
+    for (jumps, is_overruled) in [(history.jumps(), false), (overruled, true)] {
         sightings.extend(jumps.iter().map(|jump| Sighting {
             when: When {
                 after: history.last_before(jump),
@@ -132,7 +136,7 @@ pub fn of_fit(history: &History) -> Vec<Sighting> {
                 is_overruled,
                 has_crept: !jump.post_seismic.is_empty(),
             }),
-            is_news: true,
+            is_news: jump.cause != Cause::Unexplained || size_mm(jump.offset_mm) >= LEAST_NEWS_MM,
         }));
     }
     sightings.sort_by_key(|sighting| sighting.when.at);

@@ -12,8 +12,8 @@ use super::knowledge::Knowledge;
 use super::rejections::Rejections;
 use super::rows::{OfficialRow, StationRow};
 use super::series::{Changes, Rows, Series};
-use crate::breaks::InFrame;
-use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::breaks::{BreakSetting, InFrame};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek, StationCode};
 use crate::series::Break;
 use crate::system::derived;
 
@@ -92,15 +92,28 @@ impl Station {
     }
 
     /// Takes what the operator and the frame say of it. `position_m` is any of its positions.
-    pub(super) fn learn(&mut self, knowledge: &Knowledge, position_m: [f64; 3]) {
+    /// `holders` has each station's present code and its first week.
+    pub(super) fn learn(
+        &mut self,
+        knowledge: &Knowledge,
+        position_m: [f64; 3],
+        holders: &[(StationCode, GpsWeek)],
+    ) {
         let Some(identity) = &self.identity else {
             return;
         };
         let names = identity.known_as();
+        let has_passed_on = |setting: &BreakSetting| {
+            let (code, week) = (setting.station.code(), Break::from(setting).epoch.week());
+            code != identity.code
+                && holders
+                    .iter()
+                    .any(|&(other, since)| other == code && since <= week)
+        };
         let own = knowledge
             .breaks
             .iter()
-            .filter(|setting| setting.station.means(&names));
+            .filter(|setting| setting.station.means(&names) && !has_passed_on(setting));
         self.listed = own.map(Break::from).collect();
         if let Some(frame) = knowledge.frame {
             let in_frame = InFrame::find(frame, &names, identity.domes, &position_m.into());
@@ -146,7 +159,7 @@ impl Station {
             .discontinuities
             .iter()
             .map(|change| change.epoch);
-        let jumps = history.jumps().iter().map(|jump| jump.epoch);
+        let jumps = history.steps().iter().map(|jump| jump.epoch);
         earliest <= history.last.max(first.week)
             || turn(last.week) != turn(history.last)
             // Each week after a break still changes its offset.

@@ -1,7 +1,11 @@
 //! The steps in a station's newest weeks, which are too recent for its fit to tell from snow.
 
+use std::collections::BTreeSet;
+
+use super::common_mode;
 use super::sighting::{Evidence, InWeeks, Sighting, When, are_alike, size_mm};
-use super::watch::Forecast;
+use super::watch::{Forecast, Watched};
+use crate::adjust::helmert::Equations;
 use crate::geodesy::{DAY_S, GpsWeek};
 use crate::series::{Neu, medians, minus};
 
@@ -49,6 +53,28 @@ impl Stay {
 
 fn level_mm(weeks: &[Week]) -> Neu {
     medians(&Vec::from_iter(weeks.iter().map(|week| week.residual_mm)))
+}
+
+/// Takes out of each station's weeks what their datum has added. `watched` are the same stations.
+pub fn remove_common_mode(stations: &mut [Vec<Week>], watched: &[Watched]) {
+    let all = BTreeSet::from_iter(stations.iter().flatten().map(|week| week.week));
+    for wanted in all {
+        let (mut weeks, mut offsets) = (Vec::new(), Vec::new());
+        for (own, Watched { station, .. }) in stations.iter_mut().zip(watched) {
+            if let Some(week) = own.iter_mut().find(|week| week.week == wanted) {
+                offsets.push(Equations::local_mm(
+                    &station.position_m,
+                    week.residual_mm.into(),
+                    station.forecast.week_sigma_mm().into(),
+                ));
+                weeks.push(week);
+            }
+        }
+        let shifts_mm = common_mode::shifts_mm(offsets, [0.0; 3]);
+        for (week, shift_mm) in weeks.into_iter().zip(shifts_mm) {
+            week.residual_mm = minus(week.residual_mm, shift_mm);
+        }
+    }
 }
 
 /// `weeks` are in order of time, and so are the steps.

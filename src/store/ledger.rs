@@ -143,6 +143,9 @@ pub struct ToldEvent {
     pub id: EventId,
     pub since: Option<Epoch>,
     pub stage: Stage,
+    /// Whether it was told together with other stations'.
+    #[serde(default)]
+    pub is_in_group: bool,
 }
 
 /// What the operators are still owed of an event.
@@ -169,7 +172,12 @@ impl ToldEvent {
             kind,
             date: start.date(),
         };
-        Self { id, since, stage }
+        Self {
+            id,
+            since,
+            stage,
+            is_in_group: false,
+        }
     }
 
     fn is_near(&self, other: &Self) -> bool {

@@ -25,6 +25,9 @@ const USUAL_DATUM: [f64; 4] = [3.0, 0.7, 0.7, 0.7];
 const SOUND_FACTOR: f64 = 4.0;
 /// Among so few references, two that moved can make a sound one look the worst.
 const FEW_REFERENCES: usize = 8;
+/// When so many of the references have moved, and this share of them, the rest are in doubt.
+const FEWEST_FOR_DOUBT: usize = 3;
+const SHARE_FOR_DOUBT: f64 = 0.25;
 /// Keeps the test defined for a station without which the fit is not determined.
 const LEAST_REDUNDANCY: f64 = 1e-6;
 
@@ -51,7 +54,9 @@ pub fn screen(
     settings: &Settings,
 ) {
     let groups = groups::of_centres(centres, network, settings);
-    for (station, offset_mm) in moved(network, opinion, settings) {
+    let moved = moved(network, opinion, settings);
+    network.findings.extend(doubt(&moved, network, settings));
+    for (station, offset_mm) in moved {
         let own = groups.iter().filter(|own| own.stations.contains(&station));
         let references = own.map(|group| network.count_references(&group.stations));
         let (references, label) = (
@@ -76,6 +81,22 @@ pub fn screen(
             });
         }
     }
+}
+
+/// Heights do not count, since snow takes a region's stations off every winter.
+fn doubt(moved: &[(StationId, NeuMm)], network: &Network, settings: &Settings) -> Option<Finding> {
+    let sideways = moved
+        .iter()
+        .filter(|(_, mm)| mm.exceeds(settings.large_horizontal_mm, f64::INFINITY));
+    let stations = network.labels(sideways.map(|(station, _)| station));
+    let references = network.count_references(&Vec::from_iter(network.stations.keys()));
+    let are_many = stations.len() >= FEWEST_FOR_DOUBT
+        && stations.len() as f64 >= SHARE_FOR_DOUBT * references as f64;
+    are_many.then_some(Finding {
+        centre: None,
+        stations,
+        cause: Cause::ManyReferencesMoved { references },
+    })
 }
 
 /// Each centre's transformation into the frame, by all references and all stations in common.

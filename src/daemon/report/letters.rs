@@ -35,7 +35,7 @@ pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Prob
         .told
         .retain(|subject, told| open.contains(subject) || !told.day.is_some_and(is_gone));
     correct_all_clears(situation, ledger, &open);
-    let news = events::news(ledger, situation.stations.events(), &of_events, now);
+    let news = events::news(ledger, situation.stations, &of_events, now);
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
     let is_unseen = |subject: &Subject| !situation.has_web && !open.contains(subject);

@@ -207,14 +207,8 @@ impl Reporter {
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let (ledger, settings, stations) =
             (&self.ledger, &situation.setup.settings, situation.stations);
-        let (link, weeks_until) = (
-            |page: &str| settings.publish.link(page),
-            stations.weeks_until(),
-        );
-        let of_events = stations
-            .events()
-            .filter_map(|event| events::problem(event, weeks_until, link));
-        let mut problems = Vec::from_iter(of_events);
+        let link = |page: &str| settings.publish.link(page);
+        let mut problems = events::problems(stations, link);
         let records = equipment::Records {
             products: situation.products,
             stations,

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Situation;
 use super::status::WeekStatus;
-use crate::alert::{Kind, Problem, cautions};
+use crate::alert::{Kind, Problem, cautions, together};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::select::{ProductId, ProductKind};
 use crate::store::ledger::Ledger;
@@ -95,9 +95,10 @@ fn of_checks(
     let before: Vec<_> = before
         .flat_map(|(_, published)| &published.cautions)
         .collect();
-    cautions::problems(id, &published.cautions, &before, |subject| {
-        ledger.has_told(subject)
-    })
+    let is_told = |subject: &Subject| ledger.has_told(subject);
+    let mut problems = cautions::problems(id, &published.cautions, &before, is_told);
+    problems.retain(|one| is_told(&one.subject) || !together::is_echo(one, situation.stations));
+    problems
 }
 
 fn failure(situation: &Situation, id: ProductId, record: &ProductRecord) -> Option<Problem> {

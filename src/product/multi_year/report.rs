@@ -185,12 +185,22 @@ fn stations(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
 
     let mut others = Vec::new();
     for station in &diagnostics.stations {
-        let mut row = |date, size, what: &str| others.push(format!("{:8}{date}{}  {what}", station.station, components(Some(size))));
+        let mut row = |date, size, what: &str| {
+            others.push(format!(
+                "{:8}{date}{}  {what}",
+                station.station,
+                components(Some(size))
+            ))
+        };
         for change in &station.velocity_changes {
             row(change.date, change.change_mm_per_y, "change of velocity");
         }
         for excursion in &station.excursions {
-            row(excursion.first, excursion.offset_mm, &format!("excursion until {}", excursion.last));
+            row(
+                excursion.first,
+                excursion.offset_mm,
+                &format!("excursion until {}", excursion.last),
+            );
         }
     }
     section(

@@ -79,7 +79,11 @@ pub fn best(search: &Search, scores: &Scores) -> Additions {
 
 /// A step that falls short, and passes once the random walk that it caused is gone. The best under
 /// the fit's own noise is tried, and then the best under noise with no random walk.
-pub fn step_hidden_by_walk(search: &Search, scores: &Scores, steady: &Scores) -> Result<Option<Change>, NoFit> {
+pub fn step_hidden_by_walk(
+    search: &Search,
+    scores: &Scores,
+    steady: &Scores,
+) -> Result<Option<Change>, NoFit> {
     for (scores, needed) in [(scores, WORTH_TRYING_SCORE), (steady, NEW_STEP_SCORE)] {
         let findings = steps(search, scores, needed);
         if let Some(best) = findings

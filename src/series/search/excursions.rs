@@ -7,7 +7,7 @@ use super::{NEW_STEP_SCORE, Search};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::change::{Change, HYSTERESIS};
 use crate::series::excursion::{self, Excursion, LONGEST_LEVEL_WEEKS, Shape};
-use crate::series::model::{self, Term};
+use crate::series::model::{self, Estimate, Term};
 use crate::series::scores::{Scores, score};
 
 /// The score that one needs which builds up, as snow and drying clay do.
@@ -18,14 +18,16 @@ const SUDDEN_SCORE: f64 = 36.0;
 const USUAL_BONUS: f64 = 9.0;
 /// What another shape must gain, so that the search does not go back and forth.
 const RESHAPE_SCORE: f64 = 2.0;
-/// An excursion's sharp edge looks like a step of at least this χ².
+/// An excursion's sharp edge looks like a step of at least this χ², and this share of its size.
 const EDGE_CHI2: f64 = 8.0;
+const EDGE_SHARE: f64 = 0.6;
 
 /// The lengths that are tried first. The edges then move by a week or two at a time.
 const FIRST_LENGTHS_WEEKS: [usize; 10] = [4, 6, 8, 10, 13, 16, 19, 23, 27, 32];
 const LONGEST_WEEKS: usize = 35;
+const USUAL_SNOW_WEEKS: i64 = 16;
 /// No excursion takes more than one in so many of a series' means.
-const MEANS_PER_EXCURSION: usize = 4;
+const MEANS_PER_EXCURSION: usize = 2;
 
 pub struct Trial {
     pub term: Term,
@@ -55,13 +57,22 @@ impl<'a> Trials<'a> {
         for estimate in estimates {
             if let Term::Excursion { first, last, .. } = estimate.term {
                 let offset_mm = estimate.size;
-                known.push(Excursion { first, last, offset_mm });
+                known.push(Excursion {
+                    first,
+                    last,
+                    offset_mm,
+                });
             }
         }
         let mut firm = model::steps(&design.terms);
         firm.retain(|&at| !search.is_plain_step(at));
         let barriers = firm.into_iter().map(|at| design.first_from(at)).collect();
-        Self { search, scores, known, barriers }
+        Self {
+            search,
+            scores,
+            known,
+            barriers,
+        }
     }
 
     fn count(&self) -> usize {
@@ -77,8 +88,13 @@ impl<'a> Trials<'a> {
             let near = &chi2[week.saturating_sub(2)..count.min(week + 3)];
             chi2[week] > EDGE_CHI2 && near.iter().all(|&other| other <= chi2[week])
         };
-        let edges = (1..count).filter(is_edge).chain([count]);
-        edges.filter_map(|edge| Some((edge, self.best_at(edge, None, 0.0)?))).collect()
+        let is_high = |&week: &usize| {
+            excursion::is_large(self.scores.step_mm(week).map(|mm| mm / EDGE_SHARE))
+        };
+        let edges = (1..count).filter(is_edge).filter(is_high).chain([count]);
+        edges
+            .filter_map(|edge| Some((edge, self.best_at(edge, None, 0.0)?)))
+            .collect()
     }
 
     /// Drops the excursions that the fit can do without, gives others a better shape, and exchanges
@@ -87,7 +103,9 @@ impl<'a> Trials<'a> {
         let mut all = Vec::new();
         for (index, &term) in self.search.fit.design.terms.iter().enumerate() {
             let (at, better) = match term {
-                Term::Step { at } if self.search.is_plain_step(at) => (at, self.for_step(index, at)),
+                Term::Step { at } if self.search.is_plain_step(at) => {
+                    (at, self.for_step(index, at))
+                }
                 Term::Excursion { last, shape, .. } => (last, self.for_excursion(index, shape)),
                 _ => continue,
             };
@@ -97,18 +115,69 @@ impl<'a> Trials<'a> {
         let mut taken: Vec<(Epoch, Change)> = Vec::new();
         for (_, at, change) in all {
             let reach_s = LONGEST_WEEKS as i64 * 7 * DAY_S;
-            if taken.iter().all(|(other, _)| other.seconds_since(at).abs() > reach_s) {
+            if taken
+                .iter()
+                .all(|(other, _)| other.seconds_since(at).abs() > reach_s)
+            {
                 taken.push((at, change));
             }
         }
         taken.into_iter().map(|(_, change)| change).collect()
     }
 
+    /// Makes thaws of the unexplained steps that come in the same season of several years. Beside
+    /// them the waves and the velocity mimic the snow, and no single exchange would gain.
+    pub fn yearly_steps_as_thaws(&self) -> Vec<Change> {
+        let design = &self.search.fit.design;
+        let mut thaws = Vec::new();
+        for Estimate { term, size } in self.search.fit.estimates() {
+            if let Term::Step { at } = term
+                && self.search.is_unexplained_step(at)
+            {
+                let end = design.first_from(at);
+                let weeks = design.first_from(at.plus_seconds(-USUAL_SNOW_WEEKS * 7 * DAY_S))..end;
+                if weeks.len() > 1 && !self.crosses_a_barrier(&weeks) {
+                    let (first, last) =
+                        (design.means[weeks.start].epoch, design.means[end - 1].epoch);
+                    thaws.push((
+                        term,
+                        Excursion {
+                            first,
+                            last,
+                            offset_mm: size.map(|mm| -mm),
+                        },
+                    ));
+                }
+            }
+        }
+        let all = Vec::from_iter(
+            thaws
+                .iter()
+                .map(|(_, thaw)| thaw)
+                .chain(&self.known)
+                .copied(),
+        );
+        thaws.retain(|(_, thaw)| thaw.is_large() && thaw.recurrences(&all) > 0);
+        let exchange = |(old, Excursion { first, last, .. })| Change::Replace {
+            old,
+            new: Term::Excursion {
+                first,
+                last,
+                shape: Shape::Building,
+            },
+        };
+        thaws.into_iter().map(exchange).collect()
+    }
+
     /// This and the next return the gain too.
     fn for_step(&self, index: usize, at: Epoch) -> Option<(f64, Change)> {
         let fit = &self.search.fit;
         let margin = fit.significance(index) + self.search.bonus(at) - NEW_STEP_SCORE;
-        let best = self.best_at(fit.design.first_from(at), Some(index), margin + RESHAPE_SCORE)?;
+        let best = self.best_at(
+            fit.design.first_from(at),
+            Some(index),
+            margin + RESHAPE_SCORE,
+        )?;
         let (old, new) = (Term::Step { at }, best.term);
         Some((best.margin - margin, Change::Replace { old, new }))
     }
@@ -126,13 +195,21 @@ impl<'a> Trials<'a> {
             let [new_start, new_end] = [start, end].map(|edge| edge.saturating_add_signed(shift));
             [(new_start..end, shape), (start..new_end, shape)]
         });
-        let outlines = moved.chain(self.ending_at(end)).chain(self.beginning_at(start));
+        let outlines = moved
+            .chain(self.ending_at(end))
+            .chain(self.beginning_at(start));
         let others = outlines.filter_map(|outline| self.trial(outline, Some(index)));
-        let steps = [start, end].into_iter().filter_map(|edge| self.step_in_place_of(index, edge));
-        let best = best(others.chain(steps)).filter(|best| best.margin > own.margin + RESHAPE_SCORE)?;
+        let steps = [start, end]
+            .into_iter()
+            .filter_map(|edge| self.step_in_place_of(index, edge));
+        let best =
+            best(others.chain(steps)).filter(|best| best.margin > own.margin + RESHAPE_SCORE)?;
         let change = match best.is_two_jumps || design.terms.contains(&best.term) {
             true => Change::Drop(old),
-            false => Change::Replace { old, new: best.term },
+            false => Change::Replace {
+                old,
+                new: best.term,
+            },
         };
         Some((best.margin - own.margin, change))
     }
@@ -191,7 +268,11 @@ impl<'a> Trials<'a> {
 
         let term = Term::Excursion { first, last, shape };
         let (chi2, offset_mm) = self.scores.sized_term(term, replaced);
-        let excursion = Excursion { first, last, offset_mm };
+        let excursion = Excursion {
+            first,
+            last,
+            offset_mm,
+        };
         let score = match replaced {
             Some(_) => chi2.iter().sum(),
             None if excursion.is_large() => score(chi2, design.redundancy()),
@@ -203,7 +284,8 @@ impl<'a> Trials<'a> {
 
         let is_sudden = matches!(shape, Shape::Level | Shape::Fading);
         // With no sound week beyond it, only the season tells it from a jump or a decay.
-        let is_open = weeks.start == 0 && is_sudden || weeks.end == self.count() && shape != Shape::Building;
+        let is_open =
+            weeks.start == 0 && is_sudden || weeks.end == self.count() && shape != Shape::Building;
         let needed = match (is_open, is_sudden, excursion.is_usual(&self.known)) {
             (true, _, false) => return None,
             (true, _, true) | (_, false, true) => BUILDING_SCORE - USUAL_BONUS,

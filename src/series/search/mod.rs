@@ -25,6 +25,8 @@ const CANDIDATE_BONUS: f64 = 12.0;
 const LONGEST_RUN_WEEKS: usize = 12;
 /// Nearer to an end of the series, an unexplained step cannot be told from a run of outliers.
 pub const WEEKS_TO_CONFIRM: usize = 6;
+/// Farther from the end, excursions cannot take up all the weeks that confirm a step.
+const FAR_FROM_THE_END_WEEKS: usize = 52;
 /// Real series with earthquakes need some fifty. This bounds the time that any series can take.
 const MOST_PASSES: usize = 150;
 /// The same for the times that excursions leave the fit.
@@ -100,6 +102,17 @@ impl<'a> Search<'a> {
         Ok(self)
     }
 
+    /// The search takes the exchange back where it was wrong.
+    pub fn with_yearly_steps_as_thaws(self) -> Result<Self, NoFit> {
+        let changes =
+            excursions::Trials::new(&self, &Scores::new(&self.fit)).yearly_steps_as_thaws();
+        if changes.is_empty() {
+            Ok(self)
+        } else {
+            self.changed(changes)
+        }
+    }
+
     /// Leaves the weeks of its excursions out, and searches on among the others.
     pub fn without_excursions(mut self) -> Result<Self, NoFit> {
         for round in 1.. {
@@ -153,7 +166,9 @@ impl<'a> Search<'a> {
     fn changes_hidden_by_walk(&self, scores: &Scores) -> Result<Vec<Change>, NoFit> {
         let mixes = self.fit.mixes();
         let has_walk = mixes.iter().any(|mix| mix.walk_level.is_some());
-        let steady = has_walk.then(|| noise::without_walk(&self.fit)).transpose()?;
+        let steady = has_walk
+            .then(|| noise::without_walk(&self.fit))
+            .transpose()?;
         let steady = steady.as_ref().map(Scores::new);
         let change = match slow::addition(&self.fit, scores, steady.as_ref().unwrap_or(scores))? {
             None if let Some(steady) = &steady => add::step_hidden_by_walk(self, scores, steady)?,
@@ -227,7 +242,12 @@ impl<'a> Search<'a> {
                 drops.push(Change::Drop(Term::Step { at }));
             }
         }
-        let changes = self.fit.design.terms.iter().filter(|&&term| self.is_overruled_change(term));
+        let changes = self
+            .fit
+            .design
+            .terms
+            .iter()
+            .filter(|&&term| self.is_overruled_change(term));
         drops.extend(changes.map(|&term| Change::Drop(term)));
         if drops.is_empty() {
             return Ok(self);
@@ -242,7 +262,10 @@ impl<'a> Search<'a> {
         let steps = model::steps(&self.fit.design.terms);
         let is_spare = |known: &&Break| steps.iter().all(|&at| !known.overrules(at));
         let mut spare = self.breaks.iter().filter(is_spare);
-        slow::is_slow(&self.fit.design, term) && term.jump().is_some_and(|at| spare.any(|known| known.overrules_change(at)))
+        slow::is_slow(&self.fit.design, term)
+            && term
+                .jump()
+                .is_some_and(|at| spare.any(|known| known.overrules_change(at)))
     }
 
     pub fn is_overruled(&self, epoch: Epoch) -> bool {
@@ -265,6 +288,12 @@ impl<'a> Search<'a> {
     fn is_plain_step(&self, at: Epoch) -> bool {
         let terms = &self.fit.design.terms;
         !self.is_certain(at) && terms.iter().filter(|term| term.jump() == Some(at)).count() == 1
+    }
+
+    /// Whether it is a plain step, at no event that could have caused it.
+    fn is_unexplained_step(&self, at: Epoch) -> bool {
+        let candidate = self.candidate_before(self.fit.design.first_from(at));
+        self.is_plain_step(at) && candidate.is_none_or(|known| known.kind == BreakKind::Seen)
     }
 
     fn is_listed_velocity_change(&self, at: Epoch) -> bool {
@@ -306,7 +335,14 @@ impl<'a> Search<'a> {
             });
         }
         let means = &self.fit.design.means;
-        let confirmed = week >= WEEKS_TO_CONFIRM && means.len() - week >= WEEKS_TO_CONFIRM;
+        let is_sound = |week: &usize| {
+            let mut terms = self.fit.design.terms.iter();
+            !terms.any(|term| term.is_excursion_at(means[*week].epoch))
+        };
+        let mut sound_after = (week..means.len()).rev().filter(is_sound);
+        let confirmed = week >= WEEKS_TO_CONFIRM
+            && (means.len() - week > FAR_FROM_THE_END_WEEKS
+                || sound_after.nth(WEEKS_TO_CONFIRM - 1).is_some());
         confirmed.then(|| PossibleStep {
             at: just_before(self.days, means[week].days.start),
             bonus: 0.0,

@@ -3,10 +3,10 @@
 use nalgebra::DVector;
 
 use super::{NEW_STEP_SCORE, Search, slow};
-use crate::series::excursion::LONGEST_LEVEL_WEEKS;
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::breaks::EXPLAINS_S;
 use crate::series::change::{Change, HYSTERESIS};
+use crate::series::excursion::LONGEST_LEVEL_WEEKS;
 use crate::series::model::{self, Term};
 use crate::series::scores::Scores;
 use crate::series::{Break, BreakKind, NoFit, post_seismic};
@@ -63,7 +63,11 @@ fn needless_motion(search: &Search, scores: &Scores) -> Result<Vec<Change>, NoFi
     let fit = &search.fit;
     for (index, &term) in design.terms.iter().enumerate().rev() {
         let at = match term {
-            Term::VelocityChange { at } if !search.is_listed_velocity_change(at) && !slow::is_slow(design, term) => at,
+            Term::VelocityChange { at }
+                if !search.is_listed_velocity_change(at) && !slow::is_slow(design, term) =>
+            {
+                at
+            }
             Term::PostSeismic { at, .. } => at,
             _ => continue,
         };

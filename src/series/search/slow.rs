@@ -52,7 +52,9 @@ pub fn candidates(design: &Design, replaced: Option<usize>, stride_weeks: usize)
     let starts = weeks.map(|week| design.means[week].epoch.week().start());
     let free = starts.filter(|&at| !terms.contains(&Term::Step { at }));
     let mut all = Vec::from_iter(free.map(|at| Term::VelocityChange { at }));
-    let has_decay = terms.iter().any(|term| matches!(term, Term::InitialDecay { .. }));
+    let has_decay = terms
+        .iter()
+        .any(|term| matches!(term, Term::InitialDecay { .. }));
     if !has_decay && design.is_seasonal() {
         let from = design.means[0].epoch;
         all.extend(RELAXATIONS_Y.map(|relaxation_y| Term::InitialDecay { from, relaxation_y }));
@@ -85,10 +87,17 @@ pub fn revision(search: &Search, scores: &Scores) -> Option<Change> {
         let least_gain = match old {
             _ if is_slow => REFINE_SCORE,
             Term::VelocityChange { at } | Term::PostSeismic { at, .. }
-                if !search.is_listed_velocity_change(at) && !post_seismic::is_earthquake(fit, at) => JUMP_PREFERENCE,
+                if !search.is_listed_velocity_change(at)
+                    && !post_seismic::is_earthquake(fit, at) =>
+            {
+                JUMP_PREFERENCE
+            }
             _ => continue,
         };
-        if let Some(Trial { term: new, margin: better }) = best(fit, scores, Some(index), FINE_STRIDE_WEEKS)
+        if let Some(Trial {
+            term: new,
+            margin: better,
+        }) = best(fit, scores, Some(index), FINE_STRIDE_WEEKS)
             && better > margin + least_gain
         {
             return Some(Change::Replace { old, new });
@@ -104,7 +113,8 @@ fn best(fit: &Fit, scores: &Scores, replaced: Option<usize>, stride_weeks: usize
         is_large(term, size).then_some(Trial { term, margin })
     };
     let all = candidates(&fit.design, replaced, stride_weeks).into_iter();
-    all.filter_map(trial).max_by(|a, b| a.margin.total_cmp(&b.margin))
+    all.filter_map(trial)
+        .max_by(|a, b| a.margin.total_cmp(&b.margin))
 }
 
 /// `chi2` is its own on each axis.

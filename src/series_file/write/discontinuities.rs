@@ -36,7 +36,11 @@ pub fn sinex(reports: &[&Report]) -> String {
 }
 
 /// The last row is open.
-fn rows(code: StationCode, is_velocity: bool, mut breaks: Vec<(Epoch, String)>) -> Vec<Discontinuity> {
+fn rows(
+    code: StationCode,
+    is_velocity: bool,
+    mut breaks: Vec<(Epoch, String)>,
+) -> Vec<Discontinuity> {
     breaks.sort();
     let (mut rows, mut start) = (Vec::new(), None);
     for (number, ending) in (1..).zip(breaks.into_iter().map(Some).chain([None])) {

@@ -189,8 +189,13 @@ impl Panel {
     fn slow_motion(&self, trajectory: &Trajectory) -> String {
         let mut shapes = String::new();
         for excursion in &trajectory.excursions {
-            let (x, width) = (self.x(excursion.first), self.x(excursion.last) - self.x(excursion.first));
-            shapes += &format!(r#"<rect class="excursion" x="{x:.1}" width="{width:.1}" height="{PANEL_HEIGHT}"/>"#);
+            let (x, width) = (
+                self.x(excursion.first),
+                self.x(excursion.last) - self.x(excursion.first),
+            );
+            shapes += &format!(
+                r#"<rect class="excursion" x="{x:.1}" width="{width:.1}" height="{PANEL_HEIGHT}"/>"#
+            );
         }
         for change in &trajectory.velocity_changes {
             let x = self.x(change.epoch);

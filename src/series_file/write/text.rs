@@ -65,14 +65,29 @@ impl fmt::Display for Report {
             }
         }
         if let Some(term) = trajectory.initial_decay {
-            row("initial decay, mm", term.amplitude_mm, 1, &term.decay.to_string())?;
+            row(
+                "initial decay, mm",
+                term.amplitude_mm,
+                1,
+                &term.decay.to_string(),
+            )?;
         }
         for change in &trajectory.velocity_changes {
-            row("velocity change, mm/y", change.change_mm_per_y, 2, &format!("from about {}", change.date()))?;
+            row(
+                "velocity change, mm/y",
+                change.change_mm_per_y,
+                2,
+                &format!("from about {}", change.date()),
+            )?;
         }
         for excursion in &trajectory.excursions {
             let [first, last] = excursion.dates();
-            row("excursion, mm", excursion.offset_mm, 1, &format!("{first} to {last}"))?;
+            row(
+                "excursion, mm",
+                excursion.offset_mm,
+                1,
+                &format!("{first} to {last}"),
+            )?;
         }
         Ok(())
     }

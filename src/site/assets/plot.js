@@ -14,6 +14,8 @@ const MARKS = {
   renumbered: ["Discontinuity", "#c8402f"],
   break: ["Operator's break", "#33404d"],
   excursion: ["Excursion", "#2bb3c9"],
+  "rate-change": ["Change of velocity", "#b5428e"],
+  datum: ["Datum", "#9aa7b4"],
   jump: ["Jump", "#e0801f"],
   "antenna-models": ["Antenna models", "#8e5bb5"],
   frame: ["Frame", "#5a6877"],

@@ -7,7 +7,7 @@ use super::events::Entry;
 use super::today::Off;
 use crate::geodesy::{Epoch, Geodetic, GpsWeek};
 use crate::select::ProductKind;
-use crate::series::{Break, BreakKind, Jump, RELIABLE_YEARS, Trajectory};
+use crate::series::{Break, BreakKind, Jump, Trajectory};
 use crate::site::copy;
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Mark, MarkKind, Section, Site};
@@ -17,7 +17,7 @@ use crate::stack::diagnostics::JumpReport;
 use crate::stations::rows::StationRow;
 use crate::stations::series::{Dated, Rows};
 use crate::stations::{
-    Absence, DayRow, Days, Event, History, Identity, Monument, Name, State, Station,
+    Absence, DayRow, Days, Event, History, Identity, Kind, Monument, Name, State, Station,
 };
 
 #[derive(Template)]
@@ -111,6 +111,14 @@ impl StationPage<'_> {
             .unwrap_or((own.velocity_mm_per_y, own.sigma_mm_per_y))
     }
 
+    /// Of the velocity that is shown.
+    fn doubt(&self, own: &Trajectory) -> Option<String> {
+        match self.stacked.filter(|_| self.stacked_velocity().is_some()) {
+            Some(stacked) => stacked.report.doubt.clone(),
+            None => own.doubt().map(|doubt| doubt.to_string()),
+        }
+    }
+
     fn stacked_jumps(&self) -> &[JumpReport] {
         self.stacked.map_or(&[], |stacked| &stacked.report.jumps)
     }
@@ -118,11 +126,8 @@ impl StationPage<'_> {
     /// Those of its own fit that the multi-year solution does not show already.
     fn own_jumps(&self) -> Vec<&Jump> {
         let is_shown = |jump: &&Jump| self.stacked.is_some_and(|stacked| stacked.has(jump));
-        self.history
-            .jumps()
-            .iter()
-            .filter(|jump| !is_shown(jump))
-            .collect()
+        let jumps = self.history.jumps().into_iter();
+        jumps.filter(|jump| !is_shown(jump)).collect()
     }
 }
 
@@ -161,10 +166,54 @@ fn marks(
         let end = known.excursion().and_then(|time| time.end);
         marks.extend(end.map(|end| Mark::new(end, MarkKind::Break, "The excursion's end".into())));
     }
+    marks.extend(
+        history
+            .datum_steps()
+            .map(|at| Mark::new(at, MarkKind::Datum, "The datum shifted".into())),
+    );
+    if let Some(trajectory) = &history.trajectory {
+        for change in &trajectory.velocity_changes {
+            marks.push(Mark::new(
+                change.epoch,
+                MarkKind::RateChange,
+                "Change of velocity".into(),
+            ));
+        }
+        let times_off = Vec::from_iter(
+            events
+                .iter()
+                .filter_map(Event::time_off)
+                .chain(station.listed.iter().filter_map(Break::excursion)),
+        );
+        for one in &trajectory.excursions {
+            // Those that are events or breaks have their own marks.
+            if !times_off
+                .iter()
+                .any(|time| time.contains(one.last) || time.contains(one.first))
+            {
+                marks.push(Mark::new(
+                    one.first.week().start(),
+                    MarkKind::Excursion,
+                    "An excursion begins".into(),
+                ));
+                let is_over = trajectory.unfinished_excursion() != Some(one);
+                marks.extend(is_over.then(|| {
+                    Mark::new(
+                        one.last.week().end(),
+                        MarkKind::Excursion,
+                        "The excursion's end".into(),
+                    )
+                }));
+            }
+        }
+    }
     // What is settled has the mark of its cause.
     for event in events.iter().filter(|event| event.offset_mm().is_some()) {
         let mut mark = |at, kind, text: &str| marks.push(Mark::new(at, kind, text.into()));
         match (event.state(), event.end()) {
+            (State::Suspected, _) if event.id.kind == Kind::Drift => {
+                mark(event.start(), MarkKind::Excursion, "A drift begins")
+            }
             (State::Suspected, _) => mark(event.start(), MarkKind::Jump, "Jump: suspected"),
             (State::Confirmed, _) => mark(event.start(), MarkKind::Jump, "Jump: unexplained"),
             (State::Ended, Some(end)) if end > event.start() => {

@@ -3,7 +3,7 @@
 use askama::Template;
 
 use crate::geodesy::{Geodetic, GpsWeek, Plate, Realisation, Xyz, eurasia_velocity_m_per_y};
-use crate::series::{Cause, Jump, RELIABLE_YEARS};
+use crate::series::{Cause, RELIABLE_YEARS};
 use crate::site::error::Error;
 use crate::site::layout::{Basis, Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol};
@@ -88,7 +88,7 @@ impl<'a> Entry<'a> {
         let of_plate = |plate: Plate| plate.velocity_m_per_y(&origin_m);
         let plate_m_per_y = plate.map_or_else(|| eurasia_velocity_m_per_y(&origin_m), of_plate)
             + Realisation::Itrf2020.velocity_change_m_per_y(itrf, &origin_m);
-        let is_unexplained = |jump: &&Jump| jump.cause == Cause::Unexplained;
+        let jumps = self.history.jumps();
         let own = Velocity {
             mm_per_y: trajectory.velocity_mm_per_y,
             sigma_mm_per_y: trajectory.sigma_mm_per_y,
@@ -97,8 +97,11 @@ impl<'a> Entry<'a> {
             plate_mm_per_y: self.history.to_local_mm(&plate_m_per_y),
             seasonal: trajectory.seasonal,
             reliable: trajectory.is_reliable(),
-            breaks: trajectory.jumps.len(),
-            unexplained_jumps: trajectory.jumps.iter().filter(is_unexplained).count(),
+            breaks: jumps.len(),
+            unexplained_jumps: jumps
+                .iter()
+                .filter(|jump| jump.cause == Cause::Unexplained)
+                .count(),
         };
         let Some(Stacked {
             report,

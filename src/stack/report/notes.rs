@@ -1,6 +1,6 @@
 //! What a reader of the stack should know of its stations.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::civil::Date;
 
@@ -37,21 +37,33 @@ fn common_jumps(stations: &[StationReport]) -> Vec<Note> {
         }
     }
     by_week.retain(|_, (_, names)| names.len() >= FEWEST_TOGETHER);
-    let note = |(date, names): (Date, Vec<&str>)| {
+    // The centres may take up new antenna models one week after another.
+    let weeks = Vec::from_iter(by_week);
+    let note = |run: &[(GpsWeek, (Date, Vec<&str>))]| {
+        let (_, (date, _)) = run[0];
+        let names = BTreeSet::from_iter(run.iter().flat_map(|(_, (_, names))| names));
         let at = Epoch::from_date(date);
         let is_present = |station: &&StationReport| {
             let solutions = &station.solutions;
-            solutions.iter().any(|one| one.data_start < at) && solutions.iter().any(|one| one.data_end > at)
+            solutions.iter().any(|one| one.data_start < at)
+                && solutions.iter().any(|one| one.data_end > at)
         };
         let present = stations.iter().filter(is_present).count();
         let datum = match 2 * names.len() < present {
-            true => "The others carry the datum across that day",
-            false => "That is half or more, so the datum after that day is in doubt",
+            true => "The others carry the datum across that time",
+            false => "That is half or more, so the datum after that time is in doubt",
         };
         Note {
             kind: NoteKind::CommonJump,
-            text: format!("{} of {present} stations jumped on {date}, as in an earthquake: {}. {datum}.", names.len(), list(&names)),
+            text: format!(
+                "{} of {present} stations jumped together from {date}: {}. {datum}.",
+                names.len(),
+                list(&names)
+            ),
         }
     };
-    by_week.into_values().map(note).collect()
+    weeks
+        .chunk_by(|(a, _), (b, _)| a.end() == b.start())
+        .map(note)
+        .collect()
 }

@@ -9,11 +9,13 @@ use crate::geodesy::{DAY_S, Interval, MM_PER_M, NeuMm, Xyz, local_axes};
 use crate::series::{Cause, Doubt, Excursion, Trajectory, first_day_after, first_week_after};
 use crate::stack::align::Alignment;
 use crate::stack::class::{Class, Quality, Residual};
-use crate::stack::diagnostics::{ExcursionReport, JumpReport, SegmentReport, StationReport, VelocityChangeReport, VelocityReport};
-use crate::stack::segments::Ending;
+use crate::stack::diagnostics::{
+    ExcursionReport, JumpReport, SegmentReport, StationReport, VelocityChangeReport, VelocityReport,
+};
 use crate::stack::motion::Motion;
 use crate::stack::network::{StationId, post_seismic_mm};
 use crate::stack::references::Candidate;
+use crate::stack::segments::Ending;
 use crate::stack::unknowns::{Segment, StationUnknowns};
 
 /// `None` for a station with no usable position.
@@ -34,13 +36,21 @@ pub fn report(
         let mut endings = between.iter().flat_map(|window| &window.ending);
         match endings.clone().find(|ending| ending.is_step) {
             Some(step) => jumps.push(jump(outcome, step, before, after)),
-            None => velocity_changes.extend(endings.next().map(|change| velocity_change(outcome, change, before, after))),
+            None => velocity_changes.extend(
+                endings
+                    .next()
+                    .map(|change| velocity_change(outcome, change, before, after)),
+            ),
         }
     }
     let is_linear = own.post_seismic.is_empty() && latest.velocity == own.segments[0].velocity;
-    let trajectory = outcome.motions.of_stations[id].as_ref().and_then(Motion::trajectory);
+    let trajectory = outcome.motions.of_stations[id]
+        .as_ref()
+        .and_then(Motion::trajectory);
     // Whether there are data enough is the stack's own decision.
-    let doubt = trajectory.and_then(Trajectory::doubt).filter(|doubt| !matches!(doubt, Doubt::TooShort { .. }));
+    let doubt = trajectory
+        .and_then(Trajectory::doubt)
+        .filter(|doubt| !matches!(doubt, Doubt::TooShort { .. }));
     let doubt = doubt.map(|doubt| doubt.to_string());
     let residuals = residuals(outcome, alignment, id);
     let quality = Quality::new(&residuals, latest.coverage.years, jumps.len(), is_linear);
@@ -77,7 +87,11 @@ pub fn report(
             .collect(),
         jumps,
         velocity_changes,
-        excursions: trajectory.iter().flat_map(|fit| &fit.excursions).map(excursion).collect(),
+        excursions: trajectory
+            .iter()
+            .flat_map(|fit| &fit.excursions)
+            .map(excursion)
+            .collect(),
         post_seismic: own.post_seismic.clone(),
         initial_decay: trajectory.and_then(|fit| fit.initial_decay),
         doubt,
@@ -144,14 +158,26 @@ fn residuals(outcome: Outcome<'_>, alignment: &Alignment, id: StationId) -> Vec<
 fn excursion(excursion: &Excursion) -> ExcursionReport {
     let [first, last] = excursion.dates();
     let offset_mm = NeuMm::from_local_m(&(Xyz::from(excursion.offset_mm) / MM_PER_M));
-    ExcursionReport { first, last, offset_mm }
+    ExcursionReport {
+        first,
+        last,
+        offset_mm,
+    }
 }
 
-fn velocity_change(outcome: Outcome<'_>, ending: &Ending, before: &Segment, after: &Segment) -> VelocityChangeReport {
+fn velocity_change(
+    outcome: Outcome<'_>,
+    ending: &Ending,
+    before: &Segment,
+    after: &Segment,
+) -> VelocityChangeReport {
     let values = &outcome.estimate.values;
     VelocityChangeReport {
         date: first_day_after(ending.epoch),
-        change_mm_per_y: NeuMm::from_offset(&(values[after.velocity] - values[before.velocity]), &values[after.position]),
+        change_mm_per_y: NeuMm::from_offset(
+            &(values[after.velocity] - values[before.velocity]),
+            &values[after.position],
+        ),
     }
 }
 

@@ -7,6 +7,7 @@ use crate::series::{AXES, Neu, Sample, Trajectory, medians, minus};
 const LEVEL_WEEKS: usize = 3;
 /// What is assumed of a station that has too few weeks for a fit: an ordinary one's noise.
 const USUAL_WEEK_MM: Neu = [0.7, 0.7, 2.0];
+const DAY_PER_WEEK_SIGMA: f64 = 1.5;
 /// How wrong its velocity may be, if that is its plate's, and if nothing is known.
 const ON_PLATE_MM_PER_Y: f64 = 5.0;
 const UNKNOWN_MM_PER_Y: f64 = 40.0;
@@ -39,6 +40,16 @@ pub struct Forecast {
 }
 
 impl Forecast {
+    /// How far a sound week lies from the prediction.
+    pub fn week_sigma_mm(&self) -> Neu {
+        AXES.map(|axis| self.rms_mm[axis].hypot(USUAL_WEEK_MM[axis]))
+    }
+
+    /// The same of a day, from the level.
+    pub fn day_sigma_mm(&self) -> Neu {
+        self.week_sigma_mm().map(|mm| DAY_PER_WEEK_SIGMA * mm)
+    }
+
     /// How far the station may stray from the prediction while nobody sees it.
     pub fn gap_sigma_mm(&self, gap_s: i64) -> Neu {
         let days = gap_s as f64 / DAY_S as f64;

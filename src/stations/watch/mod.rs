@@ -13,13 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use self::follow::{Course, Step};
 pub use self::forecast::{Forecast, Prediction};
+use super::common_mode::{self, FEWEST_STATIONS};
 use super::limits::Limits;
 use super::sighting::{Evidence, InDays, Neighbour, Sighting, When};
+use crate::adjust::helmert::Equations;
 use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, StationCode, Xyz};
 use crate::series::{Neu, medians, minus};
 
-/// With fewer stations, their median is no measure of what a day has in common.
-const LEAST_STATIONS_FOR_COMMON_MODE: usize = 10;
 const NEIGHBOURS: usize = 4;
 /// Farther apart, two stations share neither an earthquake nor a snowfall.
 const FARTHEST_NEIGHBOUR_KM: f64 = 1000.0;
@@ -147,20 +147,29 @@ pub fn watch(
 /// A day's datum rests on few centres, and the air presses on all stations alike.
 fn remove_common_mode(stations: &mut [Station], deliveries: &[Delivery]) {
     for delivery in deliveries {
-        let mut days: Vec<&mut Day> = Vec::new();
+        let (mut days, mut offsets) = (Vec::new(), Vec::new());
         for station in stations.iter_mut() {
             if let Ok(at) = station
                 .days
                 .binary_search_by_key(&delivery.epoch, |day| day.epoch)
             {
+                let offset_mm = minus(station.days[at].residual_mm, station.forecast.level_mm);
+                offsets.push(Equations::local_mm(
+                    &station.position_m,
+                    offset_mm.into(),
+                    station.forecast.day_sigma_mm().into(),
+                ));
                 days.push(&mut station.days[at]);
             }
         }
-        if days.len() >= LEAST_STATIONS_FOR_COMMON_MODE {
-            let common_mm = medians(&Vec::from_iter(days.iter().map(|day| day.residual_mm)));
-            for day in days {
-                day.residual_mm = minus(day.residual_mm, common_mm);
-            }
+        if days.len() < FEWEST_STATIONS {
+            continue;
+        }
+        // The median is the steadier, unless many stations have moved or the datum is tilted.
+        let median_mm = medians(&Vec::from_iter(days.iter().map(|day| day.residual_mm)));
+        let shifts_mm = common_mode::shifts_mm(offsets, median_mm);
+        for (day, shift_mm) in days.into_iter().zip(shifts_mm) {
+            day.residual_mm = minus(day.residual_mm, shift_mm);
         }
     }
 }
