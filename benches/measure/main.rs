@@ -70,6 +70,9 @@ struct Args {
     /// An installed peer. It is run as `COMMAND FRAME DISCONTINUITIES OUT FILE...`, and writes SINEX
     #[arg(long, value_name = "COMMAND")]
     stack_peer: Option<String>,
+    /// An earlier release's binary, whose times are given beside ours
+    #[arg(long, value_name = "BINARY")]
+    earlier: Option<PathBuf>,
     /// Use only the first so many series
     #[arg(long, value_name = "COUNT")]
     series_count: Option<usize>,

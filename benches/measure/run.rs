@@ -7,6 +7,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
+pub const BINARY: &str = env!("CARGO_BIN_EXE_epncomb");
 pub const METHODS: [&str; 2] = ["three-step", "joint"];
 
 pub struct Cost {
@@ -17,7 +18,7 @@ pub struct Cost {
 }
 
 pub fn epncomb(subcommand: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_epncomb"));
+    let mut command = Command::new(BINARY);
     command.arg(subcommand);
     command
 }
@@ -53,6 +54,25 @@ pub fn measure(command: &Command) -> Result<Cost> {
         peak_mb: peak_kib * 1024.0 / 1e6,
         stdout: String::from_utf8(output.stdout)?,
     })
+}
+
+/// Runs our binary and an earlier one by turns, and returns the ratio of their median times.
+pub fn times_earlier(
+    earlier: &Path,
+    runs: usize,
+    command: impl Fn(&Path) -> Command,
+) -> Result<String> {
+    let mut seconds = [Vec::new(), Vec::new()];
+    for _ in 0..runs.max(1) {
+        for (own, binary) in seconds.iter_mut().zip([Path::new(BINARY), earlier]) {
+            own.push(measure(&command(binary))?.wall_s);
+        }
+    }
+    let [ours_s, earlier_s] = seconds.map(median);
+    Ok(format!(
+        "{:.2} times the earlier release's time: {ours_s:.2} s against {earlier_s:.2} s",
+        ours_s / earlier_s
+    ))
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {

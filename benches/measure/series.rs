@@ -81,6 +81,12 @@ pub fn tables(args: &Args, scratch: &Path) -> Result<()> {
         let each_s = peer_cpu_s / files.len() as f64;
         speeds.push(format!("| The same by the peer, its imports not counted | {each_s:.1} s of CPU; ours is {:.0} times as fast |", peer_cpu_s / cpu_s));
     }
+    if let Some(earlier) = &args.earlier {
+        let command =
+            |binary: &Path| on_one_core(&[&binary.to_string_lossy(), "series", "--json"], &files);
+        let times = run::times_earlier(earlier, args.runs, command)?;
+        speeds.push(format!("| All {} series | {times} |", files.len()));
+    }
     for years in [10, 30, 60] {
         let (_, cpu_s) = by_epncomb(&vec![daily_series(scratch, years)?; 10], args.runs)?;
         speeds.push(format!(
@@ -105,7 +111,7 @@ fn on_one_core(words: &[&str], files: &[PathBuf]) -> Command {
 }
 
 fn by_epncomb(files: &[PathBuf], runs: usize) -> Result<(Vec<Outcome>, f64)> {
-    let command = on_one_core(&[env!("CARGO_BIN_EXE_epncomb"), "series", "--json"], files);
+    let command = on_one_core(&[run::BINARY, "series", "--json"], files);
     let costs = (0..runs.max(1))
         .map(|_| run::measure(&command))
         .collect::<Result<Vec<_>>>()?;

@@ -58,15 +58,21 @@ impl Network {
         run::read_json(&self.dir.join(format!("{week:04}/truth.json")))
     }
 
-    /// With no list. Returns its summary too.
-    fn stack(&self) -> Result<(Cost, Value)> {
-        let mut command = run::epncomb("stack");
+    /// With no list.
+    fn command(&self, binary: &Path) -> Command {
+        let mut command = Command::new(binary);
         command
-            .arg("--frame")
+            .args(["stack", "--frame"])
             .arg(self.dir.join("frame.ssc"))
             .arg("--out")
-            .arg(self.dir.join("out"));
-        let cost = run::measure(command.args(&self.files))?;
+            .arg(self.dir.join("out"))
+            .args(&self.files);
+        command
+    }
+
+    /// Returns its summary too.
+    fn stack(&self) -> Result<(Cost, Value)> {
+        let cost = run::measure(&self.command(Path::new(run::BINARY)))?;
         Ok((cost, run::read_json(&self.dir.join("out/summary.json"))?))
     }
 
@@ -218,6 +224,10 @@ pub fn speed(args: &Args, scratch: &Path) -> Result<()> {
         count_segments(&summary)
     );
     println!("| `stack`, {work} | {} |", describe(&ours));
+    if let Some(earlier) = &args.earlier {
+        let times = run::times_earlier(earlier, args.runs, |binary| network.command(binary))?;
+        println!("| The same | {times} |");
+    }
     if let Some(peer) = &args.stack_peer {
         let theirs = network.stack_by_peer(peer)?;
         println!(

@@ -48,7 +48,7 @@ pub fn problem(
 
     let codes = Vec::from_iter(open.iter().map(|event| event.code));
     let mut details = vec![format!(
-        "They are {}{}. They have one cause, such as {cause}. No more mail comes if other stations join them.",
+        "They are {}{}. They seem to have one cause, such as {cause}. No more mail comes if other stations join them.",
         list(&codes),
         area(&open, stations).unwrap_or_default(),
     )];
@@ -70,12 +70,14 @@ pub fn problem(
     ));
     details.extend(break_lines(largest));
     let line = |event: &&Event| {
-        format!(
-            "{} on {}: {}",
-            event.code,
-            event.date(),
-            NeuMm::from(offset_mm(event))
-        )
+        let (code, date, offset) = (event.code, event.date(), NeuMm::from(offset_mm(event)));
+        match in_rapid_days(event).filter(|days| !days.equipment.is_empty()) {
+            Some(days) => format!(
+                "{code} on {date}: {offset}. Its equipment changed: {}",
+                days.equipment.join("; ")
+            ),
+            None => format!("{code} on {date}: {offset}"),
+        }
     };
     details.extend(open.iter().map(line));
     Problem {
@@ -115,7 +117,7 @@ fn area(events: &[&Event], stations: &Stations) -> Option<String> {
         ..
     } = Geodetic::from_xyz(&centre_m);
     Some(format!(
-        ", in an area within {:.0} km of {} ({:.1}° {}, {:.1}° {})",
+        ", in an area within {:.0} km of {} ({:.1} {}, {:.1} {})",
         (distances_m.fold(0.0, f64::max) / 1000.0).ceil(),
         events[0].code,
         latitude_deg.abs(),

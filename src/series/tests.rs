@@ -315,6 +315,98 @@ fn the_velocity_is_the_latest_after_a_change_that_is_found_or_listed() {
     }
 }
 
+#[test]
+fn snow_that_builds_up_every_winter_is_no_jump_and_leaves_the_velocity_reliable() {
+    let mut samples = simulate(WEEKLY, 2);
+    for winter in 0..7 {
+        let (start, weeks) = (25 + 52 * winter, 18 + winter % 3);
+        let mm = [8.0, -6.0, 20.0 + winter as f64];
+        add(&mut samples[..start + weeks], day(7 * start), mm, |years| {
+            years * 52.0 / weeks as f64
+        });
+    }
+    let trajectory = fit(&samples, &[], &[]).unwrap();
+    assert_eq!((dates(&trajectory), trajectory.doubt()), (vec![], None));
+    let large = trajectory.excursions.iter().filter(|one| one.is_large());
+    assert_eq!(large.count(), 7);
+    assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.3);
+}
+
+#[test]
+fn two_thaws_are_no_jumps_in_any_week_of_the_third_winter() {
+    let mut samples = simulate(WEEKLY, 3);
+    for start in [22, 74, 126] {
+        let mm = [6.0, -6.0, 25.0];
+        add(&mut samples[..start + 16], day(7 * start), mm, |years| {
+            years * 52.0 / 16.0
+        });
+    }
+    for weeks in 126..150 {
+        let trajectory = fit(&samples[..weeks], &[], &[]).unwrap();
+        assert_eq!(dates(&trajectory), [], "{weeks} weeks");
+    }
+}
+
+#[test]
+fn a_level_offset_is_an_excursion_for_five_months_and_two_jumps_for_six() {
+    for (weeks, jumps) in [(21, 0), (26, 2)] {
+        let mut samples = simulate(WEEKLY, 1);
+        let mm = [12.0, 0.0, 25.0];
+        add(&mut samples[..200 + weeks], day(1400), mm, |_| 1.0);
+        let trajectory = fit(&samples, &[], &[]).unwrap();
+        assert_eq!(trajectory.jumps.len(), jumps, "{weeks} weeks");
+        assert_eq!(trajectory.excursions.is_empty(), jumps > 0);
+    }
+}
+
+#[test]
+fn a_change_of_velocity_needs_no_jump_and_can_be_overruled() {
+    let mut samples = simulate(WEEKLY, 1);
+    add(&mut samples, day(1400), [0.0, 0.0, -10.0], |years| years);
+    let trajectory = fit(&samples, &[], &[]).unwrap();
+    let [change] = trajectory.velocity_changes[..] else {
+        panic!("{:?}", trajectory.velocity_changes)
+    };
+    assert!(change.epoch.years_since(day(1400)).abs() < 0.5);
+    assert_eq!((dates(&trajectory), trajectory.doubt()), (vec![], None));
+    assert_velocity(&trajectory, [15.0, 20.0, -11.0], 0.6);
+
+    let overruled = fit(&samples, &[known(change.epoch, BreakKind::None)], &[]).unwrap();
+    assert_eq!(overruled.velocity_changes, []);
+}
+
+#[test]
+fn a_series_that_begins_after_an_earthquake_gets_its_decay() {
+    let mut samples = simulate(WEEKLY, 1);
+    add(&mut samples, day(0), [20.0, -12.0, 0.0], |years| {
+        (1.0 + years / 0.2).ln()
+    });
+    let trajectory = fit(&samples, &[], &[]).unwrap();
+    assert!(trajectory.initial_decay.is_some());
+    assert_eq!((dates(&trajectory), trajectory.doubt()), (vec![], None));
+    assert_velocity(&trajectory, VELOCITY_MM_PER_Y, 0.8);
+}
+
+#[test]
+fn motion_that_the_model_lacks_takes_the_word_reliable_away() {
+    let mut samples = simulate(WEEKLY, 1);
+    add(&mut samples, day(0), [25.0, 0.0, 0.0], |years| {
+        (TAU * years / 1.4).sin()
+    });
+    let doubt = fit(&samples, &[], &[]).unwrap().doubt();
+    assert!(matches!(doubt, Some(Doubt::Wanders { .. })), "{doubt:?}");
+}
+
+#[test]
+fn a_list_of_over_a_hundred_breaks_is_refused() {
+    let samples = simulate(WEEKLY, 1);
+    let listed = (1..=101).map(|k| known(day(21 * k), BreakKind::Position));
+    let listed = Vec::from_iter(listed);
+    let error = fit(&samples, &listed, &[]).unwrap_err();
+    assert_eq!(error, NoFit::TooManyBreaks);
+    assert_eq!(fit(&samples, &listed[1..], &[]).unwrap().jumps.len(), 100);
+}
+
 /// One monument in five wanders. A weak random walk cannot be seen, so the errors can only be true
 /// of such a mix.
 #[test]

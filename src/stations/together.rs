@@ -6,8 +6,8 @@ use super::sighting::size_mm;
 use crate::geodesy::{DAY_S, Xyz};
 use crate::series::SAME_JUMP_S;
 
-/// An earthquake or a snowfall moves its stations within this time, as far as their dates tell.
-const REGIONAL_S: i64 = 7 * DAY_S;
+/// A step's date may be wrong by one position, and by this much at most.
+const MISDATED_S: i64 = 7 * DAY_S;
 const FEWEST_IN_REGION: usize = 3;
 /// Within a region, at least this share of the stations have moved.
 const REGION_SHARE: f64 = 0.6;
@@ -94,7 +94,9 @@ fn in_region(stations: &[Station], seed: Place, steps: impl Iterator<Item = Plac
     // A station that was away for months may have moved at any time.
     let is_then = |place: &Place| {
         let own = event(stations, *place).when;
-        own.seconds_apart(when) <= REGIONAL_S && own.at.seconds_since(when.at).abs() <= SAME_JUMP_S
+        let position_s = [own, when].map(|when| when.before.seconds_since(when.at));
+        let slack_s = position_s[0].max(position_s[1]).clamp(DAY_S, MISDATED_S);
+        own.seconds_apart(when) <= slack_s && own.at.seconds_since(when.at).abs() <= SAME_JUMP_S
     };
     let mut moved = Vec::from_iter(steps.filter(is_then));
     if moved.len() < FEWEST_IN_REGION {

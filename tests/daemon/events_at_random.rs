@@ -18,12 +18,13 @@ use crate::story::*;
 
 const NETWORK: &str = "--stations 12 --centres 3 --centres-per-station 3 --rapid-centres 3 \
                        --frame-share 0.6 --blunders 0";
-const EVENTS: &str = "--step DE01@2371/3:0,40,0 --jump IT01@2372 --snow FR01@2372-2374";
+/// Far apart, since neighbours that move in one week are one event.
+const EVENTS: &str = "--step DE01@2371/3:0,40,0 --jump ES01@2372 --snow FI01@2372-2374";
 /// Each station's first day off its place, and the first day back.
 const TRUTH: [(&str, &str, Option<&str>); 3] = [
     ("DE01", "2025-06-18", None),
-    ("FR01", "2025-06-22", Some("2025-07-13")),
-    ("IT01", "2025-06-22", None),
+    ("FI01", "2025-06-22", Some("2025-07-13")),
+    ("ES01", "2025-06-22", None),
 ];
 /// The first weeks are there to make 2.5 years, so that a stack is made.
 const IMPORTED: [(u16, u16); 2] = [(2240, 2243), (2350, 2370)];

@@ -14,6 +14,7 @@ mod events;
 mod events_at_random;
 mod exclusion_lists;
 mod frozen;
+mod ground;
 mod installation;
 mod jumps;
 mod listings;

@@ -88,9 +88,10 @@ fn new_equipment_and_neighbours_that_moved_are_named() {
     fs::rename(rig.path("changed/2302"), rig.path("later")).unwrap();
     morning_after(&rig, 0);
     rig.expect_mail(&[
-        "Station DE01 has left",
+        "4 stations around CZ01 have left",
+        "DE01 on 2024-02-18",
         "Its equipment changed: antenna",
-        "neighbours moved too",
+        "seem to have moved too",
     ]);
 }
 

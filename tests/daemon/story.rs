@@ -31,6 +31,8 @@ pub fn story(first: u16, last: u16, flags: &str) -> Rig {
 
 pub fn deliver(rig: &Rig, delivery: Delivery) {
     let (week, parts) = match delivery {
+        // Long names came with week 2238.
+        Delivery::Week(week @ ..2238) => (week, [format!("{week}7."), String::new()]),
         Delivery::Week(week) => (week, ["FIN_".into(), "_07D_07D_".to_owned()]),
         Delivery::FinalDays(week) => (week, ["FIN_".into(), "_01D_01D_".into()]),
         Delivery::Rapid(day) => (

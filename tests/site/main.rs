@@ -1,6 +1,7 @@
 //! The simulator and the web site, through the binary.
 
 mod browser;
+mod ground;
 mod mirror;
 mod series;
 mod series_command;

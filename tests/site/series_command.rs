@@ -10,7 +10,7 @@ use crate::mirror::{Mirror, list, number};
 
 const AXES: [&str; 3] = ["north", "east", "up"];
 
-fn by_station(mirror: &Mirror, arguments: &str) -> BTreeMap<String, Value> {
+pub fn by_station(mirror: &Mirror, arguments: &str) -> BTreeMap<String, Value> {
     let output = mirror.try_run(&format!("series --json {arguments}"));
     assert!(
         output.status.success(),
@@ -24,7 +24,7 @@ fn by_station(mirror: &Mirror, arguments: &str) -> BTreeMap<String, Value> {
         .collect()
 }
 
-fn axes(value: &Value) -> [f64; 3] {
+pub fn axes(value: &Value) -> [f64; 3] {
     AXES.map(|axis| value[axis].as_f64().unwrap())
 }
 
@@ -139,7 +139,7 @@ fn a_bad_file_costs_only_itself_and_a_short_series_is_marked() {
 }
 
 /// A folder with the shared data linked into it as `shared`.
-fn with_shared_data() -> Mirror {
+pub fn with_shared_data() -> Mirror {
     let shared = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("../shared")
         .canonicalize()
@@ -149,7 +149,7 @@ fn with_shared_data() -> Mirror {
     mirror
 }
 
-fn rms(values: &[f64]) -> f64 {
+pub fn rms(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }
 
@@ -165,6 +165,30 @@ fn rms_of_axes(values: &[[f64; 3]]) -> [f64; 2] {
     ]
 }
 
+#[derive(Debug, Default)]
+pub struct JumpCounts {
+    pub large: usize,
+    pub large_found: usize,
+    pub false_ones: usize,
+}
+
+impl JumpCounts {
+    pub fn add(&mut self, station: &Value, truth: &Value) {
+        let found = jump_dates(station);
+        let mut unmatched = found.clone();
+        for jump in list(&truth["jumps"]) {
+            let day = date(1858, 11, 17) + jiff::Span::new().days(jump["mjd"].as_i64().unwrap());
+            let mm = crate::mirror::vector(&jump["mm"]);
+            if mm.x.hypot(mm.y) >= 5.0 || mm.z.abs() >= 10.0 {
+                self.large += 1;
+                self.large_found += usize::from(found.iter().any(|&ours| is_near(ours, day)));
+            }
+            unmatched.retain(|&ours| !is_near(ours, day));
+        }
+        self.false_ones += unmatched.len();
+    }
+}
+
 #[test]
 #[ignore = "needs ../shared"]
 fn the_simulated_series_meet_the_targets() {
@@ -178,7 +202,7 @@ fn the_simulated_series_meet_the_targets() {
     let found = by_station(&mirror, &files.collect::<String>());
 
     let (mut errors, mut normalised) = (Vec::new(), Vec::new());
-    let (mut large, mut large_found, mut false_jumps) = (0, 0, 0);
+    let mut jumps = JumpCounts::default();
     for (name, station) in &found {
         let (velocity, sigma) = (
             axes(&station["velocity_mm_per_y"]),
@@ -189,25 +213,12 @@ fn the_simulated_series_meet_the_targets() {
         errors.push(error);
         normalised.push([0, 1, 2].map(|axis| error[axis] / sigma[axis]));
 
-        let mut unmatched = jump_dates(station);
-        for jump in list(&truth[name]["jumps"]) {
-            let day = date(1858, 11, 17) + jiff::Span::new().days(jump["mjd"].as_i64().unwrap());
-            let mm = crate::mirror::vector(&jump["mm"]);
-            if mm.x.hypot(mm.y) >= 5.0 || mm.z.abs() >= 10.0 {
-                large += 1;
-                large_found +=
-                    usize::from(jump_dates(station).iter().any(|&ours| is_near(ours, day)));
-            }
-            unmatched.retain(|&ours| !is_near(ours, day));
-        }
-        false_jumps += unmatched.len();
+        jumps.add(station, &truth[name]);
     }
     let ([horizontal, up], ratios) = (rms_of_axes(&errors), rms_of_axes(&normalised));
-    println!(
-        "{horizontal:.3} / {up:.3} mm/y, {large_found} of {large}, {false_jumps} false, true / stated {ratios:.2?}"
-    );
+    println!("{horizontal:.3} / {up:.3} mm/y, {jumps:?}, true / stated {ratios:.2?}");
     assert!(found.len() == 100 && horizontal <= 0.175 && up <= 0.46);
-    assert!(100 * large_found >= 97 * large && 5 * false_jumps <= found.len());
+    assert!(100 * jumps.large_found >= 97 * jumps.large && 5 * jumps.false_ones <= found.len());
     assert!(ratios.iter().all(|ratio| (0.8..=1.25).contains(ratio)));
 }
 

@@ -158,15 +158,27 @@ impl<'a> Trials<'a> {
                 .copied(),
         );
         thaws.retain(|(_, thaw)| thaw.is_large() && thaw.recurrences(&all) > 0);
-        let exchange = |(old, Excursion { first, last, .. })| Change::Replace {
-            old,
-            new: Term::Excursion {
-                first,
-                last,
-                shape: Shape::Building,
-            },
+        let building = |first, last| Term::Excursion {
+            first,
+            last,
+            shape: Shape::Building,
         };
-        thaws.into_iter().map(exchange).collect()
+        // A winter that is still going on has no step, and would bend the waves all the same.
+        let newest = design.means[self.count() - 1].epoch;
+        let this_winter = thaws.iter().find_map(|(_, thaw)| {
+            let years = newest.years_since(thaw.first).floor();
+            let start = thaw.first.plus_seconds((years * 365.25) as i64 * DAY_S);
+            let weeks = design.first_from(start)..self.count();
+            let is_on = years > 0.0 && (2..=USUAL_SNOW_WEEKS as usize + 2).contains(&weeks.len());
+            let is_within = |term: &Term| term.is_excursion_at(newest) || term.jump() > Some(start);
+            (is_on && !design.terms.iter().any(is_within))
+                .then(|| building(design.means[weeks.start].epoch, newest))
+        });
+        let exchanges = thaws.into_iter().map(|(old, thaw)| Change::Replace {
+            old,
+            new: building(thaw.first, thaw.last),
+        });
+        exchanges.chain(this_winter.map(Change::Add)).collect()
     }
 
     /// This and the next return the gain too.

@@ -2,6 +2,7 @@
 
 mod estimates;
 mod files;
+mod ground;
 mod inputs;
 mod method;
 mod real_series;
