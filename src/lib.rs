@@ -14,6 +14,7 @@ mod fingerprint;
 mod frame;
 mod geodesy;
 mod product;
+mod review;
 mod select;
 mod series;
 mod series_file;

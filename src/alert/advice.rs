@@ -5,12 +5,34 @@ use super::Kind;
 /// `span` is "week" or "day", for a problem that either may have.
 pub fn advice(kind: Kind, span: &str) -> String {
     match kind {
+        Kind::LargeChange => String::from(
+            "If it is a mistake, undo its cause: what is held is then dropped, and what is published \
+             is revised back. A [[pin]] takes one week back at once. If it is right, let what is held \
+             through with `epncomb review approve`, after a look at `epncomb review`.",
+        ),
+        Kind::Held => String::from(
+            "See what would change with `epncomb review`. Let it through with `epncomb review \
+             approve`, or undo its cause.",
+        ),
+        Kind::OfficialDiffers => String::from(
+            "Look at these stations on their pages, which show both solutions, and at the centres \
+             that each solution has. Following weeks that differ too are not reported.",
+        ),
+        Kind::Clock => String::from(
+            "Check the machine's time service. Products that were made meanwhile keep their wrong \
+             time of creation, and alerts of overdue data from then may be false.",
+        ),
+        Kind::MixedProcessing => format!(
+            "Wait for the other centres' reprocessed files, and keep the weeks as they were with a \
+             [[pin]] meanwhile; or exclude one of the two groups. Later {span}s with the same \
+             mixture are not reported."
+        ),
         Kind::FileDistrusted => format!(
-            "The {span} is published, with the file mended or left out as described. Send this to \
+            "The {span} has the file mended or left out, as described. Send this to \
              the centre and ask it to resubmit; the {span} is then revised."
         ),
         Kind::Unconfirmed => format!(
-            "The {span} is published, marked as suspect. Look at these stations on its page, and \
+            "The {span} is marked as suspect. Look at these stations on its page, and \
              add an [[exclude]] table for the solutions that are wrong. If the frame fits \
              badly, use a denser or a newer one."
         ),
@@ -38,11 +60,11 @@ pub fn advice(kind: Kind, span: &str) -> String {
              if the file comes back."
         ),
         Kind::RevisionDamaged => String::from(
-            "These files could not be made again. Check the disk, and restore them from a \
-             backup, or delete that revision's folder.",
+            "Check the disk. Unless an all-clear follows, these files could not be made again: \
+             restore them from a backup, or delete that folder.",
         ),
         Kind::Outliers => format!(
-            "The {span} is published, marked as suspect. If one centre is the cause, ask it to \
+            "The {span} is marked as suspect. If one centre is the cause, ask it to \
              resubmit, or add an [[exclude]] table and reload; the {span} is then revised."
         ),
         Kind::Storage => {

@@ -31,6 +31,7 @@ pub fn of_summary(summary: &Summary) -> Vec<Caution> {
             }
             WarningKind::WeakDatum => (Topic::WeakDatum, warning.note_kind.clone()),
             WarningKind::StationWithheld => (Topic::StationDisputed, list(&warning.stations)),
+            WarningKind::MixedProcessing => (Topic::MixedProcessing, String::new()),
             WarningKind::Equipment => {
                 explained.extend(&warning.stations);
                 continue;
@@ -104,11 +105,8 @@ pub fn problems(
 ) -> Vec<Problem> {
     let mut grouped: BTreeMap<(Topic, &str), Vec<&Caution>> = BTreeMap::new();
     // The week tells of its frame and its stations. A day adds only what makes it suspect.
-    let is_left_to_the_week = |caution: &&Caution| {
-        !id.is_weekly()
-            && !caution.suspect
-            && matches!(caution.topic, Topic::WeakDatum | Topic::StationDisputed)
-    };
+    let is_left_to_the_week =
+        |caution: &&Caution| !id.is_weekly() && !caution.suspect && caution.topic.can_last();
     for caution in cautions
         .iter()
         .filter(|caution| !is_left_to_the_week(caution))
@@ -131,8 +129,7 @@ pub fn problems(
         };
         // Each week brings a new file, but the frame and the stations stay. Days are all made
         // in one way, and so fail in one way.
-        let can_last =
-            matches!(topic, Topic::WeakDatum | Topic::StationDisputed) || !id.is_weekly();
+        let can_last = topic.can_last() || !id.is_weekly();
         if !(can_last && earlier.iter().any(had_it)) || is_told(&problem.subject) {
             problems.push(problem);
         }
@@ -161,6 +158,11 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
             Kind::StationDisputed,
             format!("{subject} is disputed"),
             format!("{subject} is no longer disputed"),
+        ),
+        Topic::MixedProcessing => (
+            Kind::MixedProcessing,
+            "reprocessed files are mixed with operational ones".into(),
+            "reprocessed and operational files are no longer mixed".into(),
         ),
         // No caution has it.
         Topic::Equipment => return None,

@@ -50,19 +50,25 @@ pub fn announce(
             .all_clears
             .iter()
             .cloned()
-            .chain(ended.map(|(_, told)| told.all_clear)),
+            .chain(ended.map(|(_, told)| told.all_clear))
+            .filter(|all_clear| !all_clear.is_empty()),
     );
     let mut begun = Vec::from_iter(&of_events.begun);
     for (subject, problem) in open {
-        ledger.told.entry(subject).or_insert_with(|| {
-            begun.push(problem);
-            Told {
-                since: now,
-                week: problem.product.map(ProductId::week),
-                day: problem.product.filter(|id| !id.is_weekly()),
-                all_clear: problem.all_clear.clone(),
-            }
-        });
+        ledger
+            .told
+            .entry(subject)
+            .or_insert_with(|| {
+                begun.push(problem);
+                Told {
+                    since: now,
+                    week: problem.product.map(ProductId::week),
+                    day: problem.product.filter(|id| !id.is_weekly()),
+                    all_clear: problem.all_clear.clone(),
+                    id: String::new(),
+                }
+            })
+            .id = problem.id();
     }
     begun.sort_by_key(|problem| (problem.kind, std::cmp::Reverse(problem.product)));
     for problem in &begun {

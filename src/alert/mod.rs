@@ -6,11 +6,13 @@
 
 mod advice;
 pub mod cautions;
+pub mod changes;
 pub mod digest;
 pub mod equipment;
 pub mod events;
 pub mod frame;
 pub mod mail;
+pub mod official;
 pub mod outliers;
 mod settings;
 pub mod together;
@@ -26,11 +28,15 @@ pub use settings::{MailSettings, Settings};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
+    LargeChange,
     StationOff,
     FileDistrusted,
     Equipment,
     Outliers,
     Unconfirmed,
+    Held,
+    OfficialDiffers,
+    Clock,
     Storage,
     DiskSpace,
     WeekFailed,
@@ -53,6 +59,7 @@ pub enum Kind {
     WeakDatum,
     StationDisputed,
     CentreRejected,
+    MixedProcessing,
 }
 
 impl Kind {
@@ -125,6 +132,38 @@ impl Problem {
             among_many: AmongMany::ByTitle,
             all_clear,
         }
+    }
+
+    /// What the operator acknowledges. Where one subject can fail for different causes, it changes
+    /// with the cause, but not with the numbers in it.
+    pub fn id(&self) -> String {
+        use Kind::*;
+        let has_causes = matches!(
+            self.kind,
+            WeekFailed | MultiYearFailed | FileRefused | FrameUnavailable | Settings
+        );
+        let cause = self
+            .details
+            .first()
+            .filter(|_| has_causes)
+            .map_or("", String::as_str);
+        self.subject
+            .id(&cause.replace(|c: char| c.is_ascii_digit(), ""))
+    }
+
+    /// Where the site has more of it, from its top.
+    pub fn page(&self) -> Option<String> {
+        Some(match (&self.subject, self.product) {
+            (Subject::Event(id), _) => id.station.page(),
+            (Subject::FrameStale(_) | Subject::FrameUnavailable(_), _) => "frame.html".into(),
+            (_, Some(id)) if id.is_weekly() => format!("weeks/{}.html", id.week()),
+            (_, Some(_)) | (Subject::RapidSilent, _) => "days.html".into(),
+            (
+                Subject::MultiYearFailed | Subject::ReleaseDamaged(_) | Subject::LargeChange(_),
+                _,
+            ) => "multi-year.html".into(),
+            _ => return None,
+        })
     }
 
     pub fn about(self, product: ProductId) -> Self {

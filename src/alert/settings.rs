@@ -29,6 +29,8 @@ pub struct Settings {
     pub off_horizontal_mm: f64,
     pub off_vertical_mm: f64,
     pub vanished_days: usize,
+    pub official_horizontal_mm: f64,
+    pub official_vertical_mm: f64,
 }
 
 impl Default for Settings {
@@ -51,6 +53,8 @@ impl Default for Settings {
             off_horizontal_mm: limits.day_mm[0],
             off_vertical_mm: limits.day_mm[1],
             vanished_days: limits.vanished_days,
+            official_horizontal_mm: 2.0,
+            official_vertical_mm: 5.0,
         }
     }
 }
@@ -76,6 +80,8 @@ impl Settings {
             ("off-horizontal-mm", self.off_horizontal_mm),
             ("off-vertical-mm", self.off_vertical_mm),
             ("vanished-days", self.vanished_days as f64),
+            ("official-horizontal-mm", self.official_horizontal_mm),
+            ("official-vertical-mm", self.official_vertical_mm),
         ];
         let shares = [
             ("large-offset-share", self.large_offset_share),
@@ -125,11 +131,22 @@ impl TryFrom<String> for Address {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
+        // lettre would take the quotes away, and mail someone else.
+        if text.contains("\"@") {
+            return Err(format!(
+                "{text:?} has quotes before its @, which is not supported"
+            ));
+        }
+        let wrong = || format!("{text:?} is not a mail address");
         // lettre panics on a line break in a name.
-        one_line(&text)
-            .parse()
-            .map(Self)
-            .map_err(|_| format!("{text:?} is not a mail address"))
+        let mut mailbox: Mailbox = one_line(&text).parse().map_err(|_| wrong())?;
+        // Every server takes a domain in its ASCII form (RFC 6531, 3.2).
+        if !mailbox.email.domain().is_ascii() {
+            let domain = url::Host::parse(mailbox.email.domain()).map_err(|_| wrong())?;
+            let email = lettre::Address::new(mailbox.email.user(), domain.to_string());
+            mailbox.email = email.map_err(|_| wrong())?;
+        }
+        Ok(Self(mailbox))
     }
 }
 
@@ -258,5 +275,25 @@ impl MailSettings {
             .chain(Secret::fault(self.user.is_some(), file, credential))
             .map(|fault| format!("[mail]: {fault}"))
             .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_sent_as_it_was_meant_or_refused() {
+        let email =
+            |text: &str| Address::try_from(text.to_owned()).map(|to| to.0.email.to_string());
+        assert_eq!(
+            email("Op <op@münchen.example>").unwrap(),
+            "op@xn--mnchen-3ya.example"
+        );
+        assert_eq!(
+            email("\"Op, A\" <op@example.org>").unwrap(),
+            "op@example.org"
+        );
+        assert!(email("\"d \"@example.org").unwrap_err().contains("quotes"));
     }
 }

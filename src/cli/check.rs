@@ -36,6 +36,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let state = StateDir::inspect(&config.state_dir)?;
     let references = References::read(&config, &state);
     let mut faults = references.local_faults();
+    faults.extend(daemon::pin_faults(&config));
     if args.mail && config.mail.is_none() {
         faults.push("--mail needs a [mail] table".into());
     }
@@ -93,6 +94,7 @@ fn notes(config: &daemon::Settings) -> Vec<String> {
     closed
         .map(|dir| format!("this user cannot write to {}", dir.display()))
         .chain(absent.map(|root| format!("the mirror {} does not exist", root.display())))
+        .chain(daemon::releases_too_late_to_keep(config))
         .chain(
             config
                 .mail

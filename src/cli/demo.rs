@@ -19,6 +19,8 @@ use crate::daemon::{self, Control, MultiYearState, Scope, service};
 use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, Span};
 use crate::product::SUMMARY;
 use crate::product::multi_year::{FOLDER, Summary};
+use crate::review::Item;
+use crate::select::ProductId;
 use crate::simulate::{At, Delivery, FRAME_FILE, Options, Simulation};
 use crate::store::StateDir;
 use crate::system::{count, disk};
@@ -174,6 +176,7 @@ impl Story {
              [[source]]\nurl = \"mirror/{{week}}\"\n\n\
              [[frame]]\nname = \"ITRF2020 (simulated)\"\ncoordinates = \"mirror/{FRAME_FILE}\"\n\n\
              [daily]\n\n[rapid]\n\n\
+             [review]\nhold = [\"network\", \"suspect\"]\n\n\
              [schedule]\nsettle = \"0s\"\n\n\
              [publish]\ndir = \"web\"\nurl = \"{url}\"\n\n\
              [alerts]\nmin-free-mb = 0\n\n\
@@ -246,8 +249,8 @@ impl Story {
         ))?;
         let simulation = self.simulation(|options| options.bad_week.push(bad))?;
         self.arrive(bad.week, |aside| simulation.write_week(aside, bad.week))?;
+        self.approve_when_held(bad.week)?;
         self.show(bad.week, 1)?;
-        self.show_mail(&format!("Week {}: outlier", self.bad_week))?;
         self.show_multi_year()?;
         self.tell_of_days()?;
         if !once {
@@ -257,6 +260,21 @@ impl Story {
             ))?;
         }
         Ok(())
+    }
+
+    fn approve_when_held(&self, week: GpsWeek) -> anyhow::Result<()> {
+        let is_held = |found: &WeekStatus| found.week == week && found.held;
+        self.wait_for(|status| status.weeks.into_iter().find(is_held))?;
+        say("  It is suspect, and these settings hold such a week: nobody sees it yet.")?;
+        self.show_mail(&format!("Week {week}: outlier"))?;
+        say(&format!(
+            "\nThe operator looks at `epncomb review`, and runs `epncomb review approve {week}`."
+        ))?;
+        let state = StateDir::inspect(&self.dir.join("state"))?;
+        let hold = state.holds().read(Item::Product(ProductId::weekly(week)))?;
+        Ok(state
+            .decisions()
+            .approve(&hold.context("the week is no longer held")?)?)
     }
 
     fn tell_of_days(&self) -> anyhow::Result<()> {

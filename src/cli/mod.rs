@@ -3,6 +3,7 @@
 //! Results go to standard output and logs to standard error. The exit status is 0 when the work
 //! is done, 1 when it failed, and 2 for wrong usage or settings.
 
+mod acknowledge;
 mod check;
 mod combine;
 mod compare;
@@ -14,6 +15,7 @@ mod logging;
 mod manual;
 mod outbox;
 mod plan;
+mod review;
 mod run;
 mod series;
 mod simulate;
@@ -30,6 +32,7 @@ use clap::{Parser, Subcommand};
 use tracing_subscriber::filter::LevelFilter;
 
 use crate::config;
+use crate::store::StateDir;
 
 #[derive(Parser)]
 #[command(name = "epncomb", version, about)]
@@ -59,6 +62,10 @@ enum Command {
     Compare(compare::Args),
     /// Show the weeks, sources and alerts, with the daemon up or down
     Status(status::Args),
+    /// Show what is held and what it would change, or let it through
+    Review(review::Args),
+    /// Mark problems as seen
+    Acknowledge(acknowledge::Args),
     /// List, retry or drop the mail that has not been sent
     Outbox(outbox::Args),
     /// Show which weeks these settings would recombine, and why
@@ -125,6 +132,8 @@ pub fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),
+        Command::Review(args) => review::run(args),
+        Command::Acknowledge(args) => acknowledge::run(args),
         Command::Outbox(args) => outbox::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Check(args) => check::run(args),
@@ -136,11 +145,16 @@ pub fn main() -> ExitCode {
         if error.downcast_ref().map(io::Error::kind) != Some(io::ErrorKind::BrokenPipe) {
             report(&format!("{error:#}"), log_format);
         }
-        ExitCode::from(if error.is::<Usage>() || error.is::<config::Error>() {
-            2
-        } else {
-            1
-        })
+        ExitCode::from(
+            if error.is::<Usage>()
+                || error.is::<config::Error>()
+                || error.is::<crate::daemon::WrongPins>()
+            {
+                2
+            } else {
+                1
+            },
+        )
     })
 }
 
@@ -154,6 +168,14 @@ fn report(error: &str, log_format: Option<logging::Format>) {
 /// Unlike `print!`, it does not panic when the reader has gone.
 fn print(text: &str) -> io::Result<()> {
     io::stdout().write_all(text.as_bytes())
+}
+
+/// When the daemon will do what a command has left for it.
+fn when_obeyed(state: &StateDir) -> &'static str {
+    match state.is_in_use() {
+        true => "in a moment",
+        false => "at the next run",
+    }
 }
 
 fn exit_code(success: bool) -> ExitCode {

@@ -119,11 +119,7 @@ fn order(
         Action::Retry => "tried again",
         Action::Drop => "dropped",
     };
-    let when = if state.is_in_use() {
-        "in a moment"
-    } else {
-        "at the next run"
-    };
+    let when = super::when_obeyed(state);
     Ok(super::print(&format!(
         "{} will be {what} {when}.\n",
         count(ids.len(), "message")

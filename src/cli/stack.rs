@@ -140,6 +140,10 @@ impl Progress {
 }
 
 impl Watcher for Progress {
+    fn spare_memory_bytes(&self) -> Option<u64> {
+        crate::system::spare_memory_bytes()
+    }
+
     fn begin(&self, stage: Stage, steps: usize) {
         if self.0.is_hidden() {
             tracing::info!("{stage}");

@@ -34,7 +34,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let state = StateDir::inspect(&config::state_dir(&args.config.path)?)?;
-    let (status, running) = (Status::read(&state.snapshot())?, state.is_in_use());
+    let (mut status, running) = (Status::read(&state.snapshot())?, state.is_in_use());
+    if let Some(status) = &mut status {
+        status.mark_acknowledged(&state.decisions());
+    }
     let faults = match &status {
         Some(status) => status.faults(crate::daemon::now()),
         None => vec!["The daemon has not finished a cycle yet".into()],
@@ -94,14 +97,19 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
     for problem in &status.problems {
         writeln!(
             out,
-            "  {:<7}  {}",
+            "  {:<7}  {}  [id {}]",
             if problem.fault { "fault" } else { "warning" },
-            problem.title
+            problem.title,
+            problem.id
         )?;
         problem
             .detail
             .iter()
             .try_for_each(|detail| writeln!(out, "           {detail}"))?;
+        if problem.acknowledged {
+            let note = problem.note.as_ref().map(|note| format!(": {note}"));
+            writeln!(out, "           Acknowledged{}", note.unwrap_or_default())?;
+        }
     }
     print_weeks(out, &status.weeks)?;
     for (kind, days) in status.days() {

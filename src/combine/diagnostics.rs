@@ -66,6 +66,8 @@ pub enum WarningKind {
     StationWithheld,
     /// Centres disagree with the station file or with each other on what is installed.
     Equipment,
+    /// Some centres' files are reprocessed, and the others' are not.
+    MixedProcessing,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -19,7 +19,7 @@ use crate::product::multi_year::FOLDER;
 use crate::select::{Exclusion, Names};
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
-use crate::{combine, daemon, frame};
+use crate::{combine, daemon, frame, review};
 
 const DEFAULT_MEMORY_MB: u64 = 2048;
 
@@ -59,6 +59,8 @@ struct File {
     exclude: Vec<Exclusion>,
     #[serde(rename = "break")]
     breaks: Vec<BreakSetting>,
+    review: review::Settings,
+    pin: Vec<review::Pin>,
     names: Names,
     limits: Limits,
     schedule: Schedule,
@@ -135,6 +137,8 @@ fn load_with(
         memory_mb: file.memory_mb.unwrap_or(DEFAULT_MEMORY_MB),
         sources: file.source,
         breaks: file.breaks,
+        review: file.review,
+        pins: file.pin,
         schedule: file.schedule,
         retention: file.retention,
         multi_year: file.multi_year,
@@ -321,6 +325,8 @@ impl File {
             }
         }
         faults.extend(self.alerts.faults());
+        faults.extend(self.review.faults());
+        faults.extend(review::Pin::faults(&self.pin));
         faults.extend(self.rapid.and_then(|rapid| rapid.fault()));
         faults.extend(self.feedback_faults());
         faults

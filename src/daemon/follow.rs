@@ -45,16 +45,17 @@ impl Follower {
             .filter(|(_, record)| record.published.is_some());
         let (weeks, days): (Vec<_>, Vec<_>) =
             published.map(|(id, _)| *id).partition(|id| id.is_weekly());
-        let in_force = |week| {
-            setup
-                .references
-                .in_force(&setup.settings.processing, week)
-                .ok()
+        let frame = weeks
+            .last()
+            .and_then(|id| setup.frame_of_history(id.week()).ok());
+        let frame_digest = match frame {
+            Some((_, true)) => format!("{} before the hold", setup.context),
+            _ => setup.context.clone(),
         };
         let knowledge = Knowledge {
             breaks: &setup.settings.breaks,
-            frame: weeks.last().and_then(|id| Some(in_force(id.week())?.frame)),
-            frame_digest: &setup.context,
+            frame: frame.map(|(frame, _)| frame),
+            frame_digest: &frame_digest,
             limits: setup.settings.alerts.station_limits(),
             days,
             told: ledger.events.iter().map(|told| told.id.clone()).collect(),

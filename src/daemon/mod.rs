@@ -5,13 +5,16 @@
 //! [`Daemon::work`] then has those weeks collected, their products published, the stations followed,
 //! the multi-year solution renewed, and the outcome reported.
 
+mod audit;
 mod collect;
 mod control;
+mod expected;
 mod follow;
 mod mirrors;
 mod monitor;
 mod multi_year;
 mod publish;
+mod published_frame;
 mod references;
 mod reload;
 mod report;
@@ -32,9 +35,10 @@ pub use self::control::{Control, runtime};
 use self::follow::Follower;
 pub use self::monitor::TERMINAL;
 use self::multi_year::Stacker;
+pub use self::multi_year::releases_too_late_to_keep;
 pub use self::multi_year::status::{MultiYearState, MultiYearStatus};
-pub use self::publish::plan;
 use self::publish::{Publisher, Request};
+pub use self::publish::{WrongPins, pin_faults, plan};
 pub use self::references::References;
 pub use self::report::status;
 use self::report::status::Status;
@@ -44,7 +48,7 @@ use self::setup::Setup;
 pub use self::setup::now;
 use crate::geodesy::Epoch;
 use crate::source::Change;
-use crate::store::{self, Database, Records, StateDir};
+use crate::store::{Database, Records, StateDir};
 use crate::system::{limit_freed_memory, one_line, release_freed_memory};
 
 /// A backlog is worked in slices, between which the site and status are brought up to date and new
@@ -89,7 +93,7 @@ impl Daemon {
             stacker: Stacker::new(&setup.state),
             publisher: Publisher::new(&setup.settings, products),
             follower: Follower::new(&setup),
-            reporter: Reporter::new(&setup.settings, ledger),
+            reporter: Reporter::new(&setup, ledger),
             setup,
             database,
             backlog_since: None,
@@ -101,8 +105,13 @@ impl Daemon {
     }
 
     /// Returns whether the web directory is ours to write.
-    fn take_web(&mut self) -> Result<bool, store::Error> {
-        self.publisher.take_web(&self.setup)
+    fn take_web(&mut self) -> anyhow::Result<bool> {
+        let is_new = !self.publisher.has_web();
+        let has_web = self.publisher.take_web(&self.setup)?;
+        if is_new && has_web {
+            WrongPins::refuse(&self.setup.settings)?;
+        }
+        Ok(has_web)
     }
 
     /// Reads the settings again, and returns whether they were taken.
@@ -135,6 +144,10 @@ impl Daemon {
             self.reporter.save(&mut self.database);
         }
         self.setup.refresh();
+        self.collector.put_back_future_times(self.setup.now());
+        self.reporter
+            .check_clock(self.setup.now(), &mut self.database);
+        self.take_in_decisions();
         self.collector
             .plan_poll(&self.setup, &self.publisher.needs(&self.setup), scope);
         for week in self
@@ -142,6 +155,20 @@ impl Daemon {
             .weeks_to_review(&self.setup, scope == Scope::Everything)
         {
             self.collector.pass_on(week);
+        }
+    }
+
+    /// Puts on the agenda what the operator has approved.
+    fn take_in_decisions(&mut self) {
+        self.setup.decisions = self.setup.state.decisions();
+        for (id, record) in self.publisher.products() {
+            if record
+                .held
+                .as_ref()
+                .is_some_and(|hold| self.setup.decisions.approves(hold))
+            {
+                self.collector.pass_on(id.week());
+            }
         }
     }
 
@@ -170,6 +197,9 @@ impl Daemon {
     /// Works on the agenda for one slice, and reports. `None` if it was told to stop.
     fn work(&mut self) -> Option<Status> {
         let now = self.setup.now();
+        if self.setup.has_new_decisions() {
+            self.take_in_decisions();
+        }
         for (id, _) in self.publisher.timers().filter(|(_, due)| *due <= now) {
             self.collector.pass_on(id.week());
         }
@@ -197,6 +227,8 @@ impl Daemon {
         self.setup.monitor.expect(backlog);
         self.backlog_since = (backlog > 0).then(|| self.backlog_since.unwrap_or(now));
         self.collector.end_turns(&self.setup, &mut self.database);
+        self.setup
+            .keep_published_frame(self.publisher.products(), backlog);
         self.follow_stations();
         let (products, stations) = (self.publisher.products(), &self.follower.stations);
         self.stacker.tend(&self.setup, products, stations, backlog);

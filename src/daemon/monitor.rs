@@ -1,5 +1,8 @@
 //! Signs of life: for systemd, for a terminal and for the listener.
 
+use std::io;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -119,9 +122,22 @@ pub fn watchdog_interval() -> Option<Duration> {
 
 /// Outside systemd this does nothing.
 pub fn notify(states: &[NotifyState]) {
-    if let Err(error) = sd_notify::notify(states) {
+    let socket = std::env::var("NOTIFY_SOCKET").unwrap_or_default();
+    let sent = match socket.strip_prefix('@') {
+        Some(name) => notify_abstract_socket(name, states),
+        None => sd_notify::notify(states),
+    };
+    if let Err(error) = sent {
         tracing::debug!("cannot notify systemd: {error}");
     }
+}
+
+/// sd_notify(3) allows one, but the crate takes its name for a path.
+fn notify_abstract_socket(name: &str, states: &[NotifyState]) -> io::Result<()> {
+    let message = String::from_iter(states.iter().map(|state| format!("{state}\n")));
+    let address = SocketAddr::from_abstract_name(name)?;
+    let sent = UnixDatagram::unbound()?.send_to_addr(message.as_bytes(), &address);
+    sent.map(drop)
 }
 
 fn is_time(last: &mut Option<Instant>, interval: Duration) -> bool {

@@ -13,7 +13,7 @@ use crate::sinex::Limits;
 use crate::source::{self, Client, Download, Location};
 use crate::store::StateDir;
 use crate::store::records::Outage;
-use crate::system::{Period, Stamp, contain, describe, digest, disk};
+use crate::system::{Period, Stamp, clock, contain, describe, digest, disk};
 
 const CHECK_EVERY: Period = Period::days(1);
 const RETRY_WITH_COPY: Period = Period::hours(1);
@@ -102,7 +102,8 @@ impl References {
     /// Asks the servers when that is due, and rereads whatever has changed.
     pub async fn refresh(&mut self, client: &mut Client, scratch: &Path, now: Epoch) {
         for reference in &mut self.0 {
-            if reference.next_check.is_none_or(|next| next <= now) {
+            let is_due = |next| next <= now || clock::is_in_future(next, CHECK_EVERY.after(now));
+            if reference.next_check.is_none_or(is_due) {
                 let fetched = reference.fetch(client, scratch).await;
                 reference.note_fetch(fetched, now);
             }
@@ -125,6 +126,11 @@ impl References {
                 .map(|r| format!("{} {}", r.tried, r.is_usable()))
                 .collect::<String>(),
         )
+    }
+
+    pub fn frame_file(&self, processing: &Processing, week: GpsWeek) -> Option<&ReferenceFile> {
+        let wanted = Wanted::Frame(processing.frames[processing.frame_index(week)?].clone());
+        self.iter().find(|file| file.wanted == wanted)
     }
 
     pub fn in_force<'a>(
@@ -183,6 +189,16 @@ impl ReferenceFile {
             .into_iter()
             .filter(|file| Location::is_url(file))
             .collect()
+    }
+
+    /// A frame's settings with its local files, and a text that changes with them. `None` unless
+    /// those files are as they were when it was read.
+    pub fn frame_as_read(&self) -> Option<(frame::Settings, String)> {
+        let Wanted::Frame(settings) = self.local() else {
+            return None;
+        };
+        let stamp = digest(&format!("{settings:?} {}", self.tried));
+        (self.unreadable.is_none() && self.stamps() == self.tried).then_some((settings, stamp))
     }
 
     fn local(&self) -> Wanted {

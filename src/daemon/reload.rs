@@ -23,6 +23,8 @@ pub fn read_again(read: Reader, setup: &Setup) -> anyhow::Result<(Settings, Refe
         changed.map(|(key, _)| format!("a change of {key} needs a restart")),
     )?;
 
+    refuse(&new.path, super::pin_faults(&new).into_iter())?;
+
     // Settings that work are not given up for ones whose files cannot be read.
     let references = References::read(&new, &setup.state);
     let known = unreadable_files(old, &setup.references);

@@ -12,7 +12,7 @@ use super::reload::Reader;
 use super::report::listener;
 use super::{Control, Daemon, Scope, Settings, Setup, Stacker};
 
-/// How often an idle daemon looks for an order to the outbox, a frame that it lacks, and a stack
+/// How often an idle daemon looks for an operator's order, a frame that it lacks, and a stack
 /// that has ended.
 const GLANCE: Duration = Duration::from_secs(1);
 const WEB_RETRY: Duration = Duration::from_secs(5);
@@ -150,6 +150,7 @@ async fn news(setup: &Setup, stacker: &Stacker) {
         sleep(GLANCE).await;
         if stacker.has_news()
             || setup.references.may_be_mended()
+            || setup.has_new_decisions()
             || !setup.state.orders().pending().is_empty()
         {
             return;

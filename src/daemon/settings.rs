@@ -12,6 +12,7 @@ use crate::alert::{self, MailSettings};
 use crate::breaks::BreakSetting;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
 use crate::product::Processing;
+use crate::review::{self, Pin};
 use crate::select::{self, ExclusionList, ProductId, ProductKind, Wanted};
 use crate::source;
 use crate::system::Period;
@@ -28,6 +29,8 @@ pub struct Settings {
     pub memory_mb: u64,
     pub sources: Vec<source::Settings>,
     pub breaks: Vec<BreakSetting>,
+    pub review: review::Settings,
+    pub pins: Vec<Pin>,
     pub schedule: Schedule,
     pub publish: Publish,
     pub retention: Retention,
@@ -78,6 +81,11 @@ impl Settings {
         self.rapid.filter(|_| id.kind == ProductKind::Rapid)
     }
 
+    /// When a week is final, whoever is missing.
+    pub fn deadline(&self, week: GpsWeek) -> Epoch {
+        self.schedule.deadline.after(week.end())
+    }
+
     pub fn min_centres(&self, id: ProductId) -> usize {
         let own = self.rapid_of(id).and_then(|rapid| rapid.min_centres);
         own.map_or(self.processing.combination.min_centres, NonZeroUsize::get)
@@ -88,9 +96,18 @@ impl Settings {
         own.unwrap_or(self.schedule.settle)
     }
 
-    /// Whether it is a rapid day that is no longer kept.
-    pub fn has_expired(&self, id: ProductId, now: Epoch) -> bool {
+    /// Of several, one that names a revision.
+    pub fn pin(&self, id: ProductId) -> Option<&Pin> {
+        let pins = self.pins.iter().filter(|_| id.is_weekly());
+        let own = pins.filter(|pin| pin.weeks.contains(id.week()));
+        own.max_by_key(|pin| pin.revision)
+    }
+
+    /// Whether it is a rapid day that is no longer kept: by the clock, and by the end of the
+    /// published data where there are any.
+    pub fn has_expired(&self, id: ProductId, now: Epoch, data_until: Option<Epoch>) -> bool {
         let keep = self.rapid_of(id).and_then(|rapid| rapid.keep);
+        let now = data_until.map_or(now, |until| until.min(now));
         keep.is_some_and(|keep| keep.after(id.span.end()) <= now)
     }
 
@@ -189,12 +206,14 @@ impl Default for Health {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct MultiYear {
     pub enabled: bool,
     /// Kept beside the latest, without their full covariance.
     pub earlier_releases: u32,
+    /// The releases that stay whole for good.
+    pub keep: Vec<u32>,
 }
 
 impl Default for MultiYear {
@@ -202,6 +221,7 @@ impl Default for MultiYear {
         Self {
             enabled: true,
             earlier_releases: 8,
+            keep: Vec::new(),
         }
     }
 }

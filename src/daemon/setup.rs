@@ -3,12 +3,18 @@
 use std::sync::Arc;
 
 use super::monitor::Monitor;
+use super::published_frame::PublishedFrame;
+use super::references::Lacking;
 use super::web::Web;
 use super::{Control, References, Settings};
-use crate::geodesy::Epoch;
+use crate::frame::Frame;
+use crate::geodesy::{Epoch, GpsWeek};
+use crate::product::change::{Change, Source};
 use crate::product::{self, Job, Product};
+use crate::select::ProductId;
 use crate::source::{Client, Pacing};
-use crate::store::{Inputs, StateDir};
+use crate::store::records::Products;
+use crate::store::{Decisions, Inputs, StateDir, Subject};
 use crate::system::digest;
 
 pub struct Setup {
@@ -16,6 +22,11 @@ pub struct Setup {
     pub references: References,
     /// A digest of the software, settings and references. Each product is reviewed when it changes.
     pub context: String,
+    /// As they were at the start of this slice of work.
+    pub decisions: Decisions,
+    published_frame: PublishedFrame,
+    /// The end of the newest published product, if there are rapid days.
+    data_until: Option<Epoch>,
     pub state: StateDir,
     pub inputs: Inputs,
     pub web: Web,
@@ -30,6 +41,9 @@ impl Setup {
         Self {
             references: References::read(&settings, &state),
             context: String::new(),
+            decisions: state.decisions(),
+            published_frame: PublishedFrame::new(state.frames().join("published")),
+            data_until: None,
             inputs: state.inputs(),
             web: Web::new(&settings.publish.dir),
             settings,
@@ -43,6 +57,54 @@ impl Setup {
 
     pub fn now(&self) -> Epoch {
         (self.clock)()
+    }
+
+    /// Whether it is a rapid day that is no longer kept. The clock alone deletes nothing, since it
+    /// may be wrong.
+    pub fn has_expired(&self, id: ProductId) -> bool {
+        self.settings.has_expired(id, self.now(), self.data_until)
+    }
+
+    pub fn has_new_decisions(&self) -> bool {
+        self.state.decisions() != self.decisions
+    }
+
+    pub fn is_acknowledged(&self, change: &Change) -> bool {
+        let subject = Subject::LargeChange(change.cause.id.clone());
+        self.decisions.note(&subject.id("")).is_some()
+    }
+
+    /// The frame of the stations' fits and of the stack, given the newest published week. The flag
+    /// says that it is the copy from before a change that is held.
+    pub fn frame_of_history(&self, newest: GpsWeek) -> Result<(&Frame, bool), Lacking> {
+        match self.published_frame.get() {
+            Some(frame) => Ok((frame, true)),
+            None => Ok((
+                self.references
+                    .in_force(&self.settings.processing, newest)?
+                    .frame,
+                false,
+            )),
+        }
+    }
+
+    pub fn keep_published_frame(&mut self, products: &Products, backlog: usize) {
+        let mut holds = products.values().flat_map(|record| &record.held);
+        if holds.any(|hold| hold.change.cause.source == Source::Frame) {
+            return self.published_frame.fall_back(&self.settings.processing);
+        }
+        self.published_frame.let_go();
+        let mut weeks = products.iter().filter(|(id, _)| id.is_weekly());
+        if let Some((id, record)) = weeks.rfind(|(_, record)| record.published.is_some())
+            && backlog == 0
+            && (&record.waiting, &record.failure) == (&None, &None)
+            && let Some(file) = self
+                .references
+                .frame_file(&self.settings.processing, id.week())
+            && let Err(error) = self.published_frame.renew(file)
+        {
+            tracing::warn!("cannot keep a copy of the frame: {error}");
+        }
     }
 
     pub fn client(&self) -> Client {
@@ -60,6 +122,7 @@ impl Setup {
         self.control
             .unless_stopped(std::time::Duration::ZERO, refreshing);
         self.control.runtime.block_on(client.close());
+        self.data_until = self.web.data_until();
 
         // This is no fingerprint. If another build prints these otherwise, it costs one look at
         // each product, and no revision.
@@ -69,12 +132,15 @@ impl Setup {
             schedule,
             daily,
             rapid,
+            review,
+            pins,
             ..
         } = &self.settings;
         let (version, method) = (env!("CARGO_PKG_VERSION"), product::METHOD_VERSION);
         let (settle, files) = (schedule.settle, self.references.digest());
         self.context = digest(&format!(
-            "{version} {method} {processing:?} {retention:?} {settle:?} {daily:?} {rapid:?} {files}"
+            "{version} {method} {processing:?} {retention:?} {settle:?} {daily:?} {rapid:?} \
+             {review:?} {pins:?} {files}"
         ));
     }
 }

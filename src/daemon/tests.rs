@@ -37,6 +37,8 @@ fn settings(dir: &Path) -> Settings {
     source.resolve(dir);
     Settings {
         breaks: Vec::new(),
+        review: Default::default(),
+        pins: Vec::new(),
         path: dir.join("settings"),
         processing: Processing {
             frames: vec![toml::from_str(&frame).unwrap()],
@@ -235,6 +237,45 @@ fn a_source_is_reported_after_six_hours_and_an_empty_week_at_its_deadline() {
     assert!(mail_after(1).starts_with("Source"));
     assert_eq!(mail_after(21 * 24 - 7), "");
     assert_eq!(mail_after(1), "Week 2000 is overdue");
+}
+
+#[test]
+fn what_was_stored_under_a_clock_a_year_ahead_is_not_believed() {
+    const YEAR_S: i64 = 365 * DAY_S;
+    let mut bench = Bench::new(|settings| {
+        settings.last_week = Some(GpsWeek(2001));
+        settings.mail.as_mut().unwrap().weekly_summary = true;
+    });
+    bench.deliver(0);
+    bench.poll_after(0);
+    bench.poll_after(HOUR_S);
+    bench.deliver(1);
+    assert_eq!(bench.poll_after(YEAR_S).weeks[1].revision, None);
+    bench.take_mail();
+
+    let status = bench.poll_after(HOUR_S - YEAR_S);
+    assert!(status.healthy && status.weeks[1].revision == Some(1));
+    bench.poll_after(HOUR_S);
+    assert_eq!(bench.take_mail(), ["The machine's clock has gone back"]);
+    assert!(bench.poll_after(7 * DAY_S).problems.is_empty());
+    assert_eq!(bench.take_mail(), ["Weekly summary: healthy"]);
+}
+
+#[test]
+fn a_centre_that_is_five_weeks_behind_stays_expected() {
+    let mut bench = Bench::new(without_settling);
+    for week in 0..13 {
+        bench.deliver(week);
+    }
+    for week in 2008..2013 {
+        let name = bench.simulation.files(GpsWeek(week)).remove(0).name;
+        fs::remove_file(bench.path(&format!("mirror/{week}/{name}"))).unwrap();
+    }
+    let newest = bench.poll_after((12 * 7 - 2) * DAY_S).weeks.swap_remove(12);
+    assert_eq!(
+        (status::state_name(newest.state), newest.missing.len()),
+        ("provisional", 1)
+    );
 }
 
 fn resident_kb() -> u64 {

@@ -2,17 +2,21 @@
 //!
 //! A revision is written aside, renamed to `archive/WWWW/N`, and never changed again. Renaming the
 //! link `products/WWWW` then shows all of it at once. The archive alone decides revision numbers.
+//! The link is to the newest, unless a pin has taken that back.
 
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::geodesy::GpsWeek;
+use crate::geodesy::{Epoch, GpsWeek, Span};
 use crate::product::SUMMARY;
 use crate::product::summary::{self, Official, Summary};
 use crate::select::ProductId;
 use crate::store;
 use crate::system::disk::{self, At};
+
+/// In a product's archive. It holds the newest revision's number, and that of the one served instead.
+const TAKEN_BACK: &str = ".taken-back";
 
 #[derive(Clone, Debug)]
 pub struct Web(PathBuf);
@@ -44,6 +48,43 @@ impl Web {
     /// In rising order.
     pub fn revisions(&self, id: ProductId) -> io::Result<Vec<u32>> {
         disk::numbers_in(&self.archive(id))
+    }
+
+    /// The revision that readers are to see. One that was taken back stays so until there is a
+    /// newer, or it is asked for again: lifting a pin must not show it for a moment.
+    pub fn served(&self, id: ProductId) -> io::Result<Option<u32>> {
+        let revisions = self.revisions(id)?;
+        let Some(&newest) = revisions.last().filter(|_| revisions.len() > 1) else {
+            return Ok(revisions.last().copied());
+        };
+        let text = fs::read_to_string(self.archive(id).join(TAKEN_BACK)).unwrap_or_default();
+        let instead = text.strip_prefix(&format!("{newest} "));
+        let instead = instead.and_then(|number| number.parse().ok());
+        Ok(instead
+            .filter(|number| revisions.contains(number))
+            .or(Some(newest)))
+    }
+
+    /// Has [`Self::served`] answer with this revision, if it exists. The link is left as it is.
+    pub fn serve(&self, id: ProductId, revision: u32) -> io::Result<()> {
+        let revisions = self.revisions(id)?;
+        match revisions.last() {
+            Some(newest) if revisions.contains(&revision) && self.served(id)? != Some(revision) => {
+                let path = self.archive(id).join(TAKEN_BACK);
+                disk::replace(&path, format!("{newest} {revision}").as_bytes())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The end of the newest week or rapid day. `None` if there is no rapid day.
+    pub fn data_until(&self) -> Option<Epoch> {
+        let newest = |folder: &str| disk::numbers_in(&self.0.join(folder)).ok()?.pop();
+        let week = |number: u32| Some(GpsWeek(number.try_into().ok()?));
+        let rapid = week(newest("rapid")?)?;
+        let day = newest(&format!("rapid/{rapid}")).and_then(|day| day.try_into().ok());
+        let weekly = newest("products").and_then(week).map(GpsWeek::end);
+        weekly.max(Some(Span::new(rapid, day).end()))
     }
 
     /// The revision that readers see, if it is there.
@@ -115,12 +156,13 @@ impl Web {
         disk::replace_link(&link, &target)
     }
 
-    /// Deletes all but the newest `keep` revisions.
+    /// Deletes all but the newest `keep` revisions, and the one that is served.
     pub fn prune(&self, id: ProductId, keep: u32) -> io::Result<()> {
         let revisions = self.revisions(id)?;
         let old = &revisions[..revisions.len().saturating_sub(keep as usize)];
         let bin = self.archive(id).join(".old");
-        for &revision in old {
+        let served = self.served(id)?;
+        for &revision in old.iter().filter(|&&revision| Some(revision) != served) {
             // Renamed first, so that no reader finds half a revision.
             disk::remove_tree(&bin)?;
             disk::rename(&self.revision(id, revision), &bin)?;
@@ -142,6 +184,10 @@ impl Web {
 
     pub fn has_official(&self, week: GpsWeek) -> bool {
         self.official(week).exists()
+    }
+
+    pub fn read_official(&self, week: GpsWeek) -> Option<Official> {
+        Official::read(&self.official(week)).ok()
     }
 
     pub fn write_official(&self, official: &Official) -> io::Result<()> {

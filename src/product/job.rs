@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::input::{self, Loaded, Provenance};
 use super::summary::{self, Refusal, Summary};
-use super::{InputFile, Processing, Product, StationFile, files, tables};
+use super::{InputFile, Processing, Product, StationFile, files, reprocessed, tables};
 use crate::combine::{self, Combination, Context};
 use crate::frame::Frame;
 use crate::geodesy::{Epoch, GpsWeek, Span};
@@ -258,6 +258,11 @@ impl Job<'_> {
             diagnostics.add_note(note.kind(), &note);
         }
 
+        if let Some(warning) = reprocessed::warning(&sources) {
+            diagnostics.add_note(&warning.note_kind, &warning.text);
+            diagnostics.warnings.push(warning);
+        }
+
         let summary = Summary {
             format: summary::FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
@@ -268,6 +273,9 @@ impl Job<'_> {
             revision: 1,
             created: self.created,
             fingerprint: None,
+            reasons: Vec::new(),
+            large_change: None,
+            not_reference: None,
             epoch: combination.epoch,
             method: self.processing.combination.method,
             frame: self.frame.name.clone(),

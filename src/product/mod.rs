@@ -1,6 +1,7 @@
 //! One product's files: from the centres' files on disk to ours.
 
 mod bernese;
+pub mod change;
 mod checksums;
 mod coverage;
 mod files;
@@ -8,8 +9,11 @@ mod input;
 mod job;
 pub mod multi_year;
 mod official;
+pub mod reasons;
 mod report;
 mod report_parts;
+mod reprocessed;
+mod sameness;
 mod settings;
 mod solution;
 mod station_file;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::change::Change;
 use crate::combine::diagnostics::{Diagnostics, FrameFit};
 use crate::combine::{self, Method};
 use crate::geodesy::{
@@ -32,6 +33,13 @@ pub struct Summary {
     pub created: Epoch,
     /// The hash of all that the week depends on. Only the daemon sets it.
     pub fingerprint: Option<String>,
+    /// Why it took the place of the revision before. Only the daemon sets it, and the next two.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reasons: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub large_change: Option<Change>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub not_reference: Option<Vec<String>>,
     pub epoch: Epoch,
     pub method: Method,
     pub frame: String,

@@ -10,6 +10,7 @@ mod layout;
 mod map;
 pub mod overview;
 mod pages;
+pub mod review;
 mod rows;
 pub mod show;
 pub mod spreadsheet;
@@ -87,7 +88,8 @@ fn draw_changes(site: Site, state: &mut State) -> Result<(), Error> {
 fn draw_lists(site: Site, state: &mut State) -> Result<(), Error> {
     let days = (&site.overview.daily, &site.overview.rapid);
     let pages = Vec::from_iter(state.stations.values().map(|drawn| drawn.page));
-    let shown = derived::checksum_of(&(&state.taken, pages, days, site.release()));
+    let shown =
+        derived::checksum_of(&(&state.taken, &state.week_pages, pages, days, site.release()));
     if state.lists == Some(shown) && state.has_all_lists(site) {
         return Ok(());
     }

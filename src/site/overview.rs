@@ -9,8 +9,13 @@ use crate::select::{ProductId, ProductKind};
 pub struct Overview {
     pub agency: CentreCode,
     pub updated: Epoch,
-    /// One line for each open problem. Empty means healthy.
-    pub problems: Vec<String>,
+    /// By then a daemon that still runs has drawn the front page again.
+    pub stale_after: Epoch,
+    /// Of the service, and not acknowledged.
+    pub faults: Vec<Notice>,
+    pub acknowledged_faults: usize,
+    /// Not acknowledged either.
+    pub warnings: Vec<Notice>,
     /// Oldest first.
     pub weeks: Vec<WeekOverview>,
     /// The recent days, oldest first. Each is `None` while it is turned off.
@@ -18,7 +23,19 @@ pub struct Overview {
     pub rapid: Option<Vec<DayOverview>>,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Notice {
+    pub text: String,
+    /// From the top of the site.
+    pub page: Option<String>,
+}
+
 impl Overview {
+    pub fn week(&self, week: GpsWeek) -> Option<&WeekOverview> {
+        let place = self.weeks.binary_search_by_key(&week, |one| one.week);
+        self.weeks.get(place.ok()?)
+    }
+
     pub fn has_days(&self) -> bool {
         self.daily.is_some() || self.rapid.is_some()
     }
@@ -48,7 +65,8 @@ pub struct DayOverview {
     /// With its fingerprint.
     pub revision: Option<(u32, String)>,
     pub suspect: bool,
-    pub delivered: Vec<CentreCode>,
+    /// The centres that have delivered, and are not left out.
+    pub used: Vec<CentreCode>,
     pub notes: Vec<String>,
 }
 
@@ -56,14 +74,21 @@ pub struct DayOverview {
 pub struct WeekOverview {
     pub week: GpsWeek,
     pub state: WeekState,
-    /// Why it is waiting, provisional or failed.
+    /// Why it is waiting, provisional or failed, or is not revised.
     pub reason: Option<String>,
+    pub is_held: bool,
+    pub is_pinned: bool,
+    pub is_past_deadline: bool,
     /// Centres with a usable file.
     pub delivered: Vec<CentreCode>,
+    /// Those of them that have sent only some of the days.
+    pub partial: Vec<CentreCode>,
     /// Expected centres without one.
     pub missing: Vec<CentreCode>,
     /// Newer files that were refused, each as "file: reason". An older version may still be in use.
-    pub refused: Vec<String>,
+    pub refused: Vec<(Option<CentreCode>, String)>,
+    /// What the outlier alarm's mail says, if it fired.
+    pub alarm: Vec<String>,
     /// The counts above which the outlier alarm fires for this week, once it is published.
     pub large_offset_limit: Option<f64>,
     pub rejected_limit: Option<f64>,

@@ -2,10 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::spreadsheet;
 use crate::combine::diagnostics::{CentreReport, FrameFit};
-use crate::geodesy::DAY_S;
+use crate::geodesy::{CentreCode, DAY_S};
 use crate::product::summary::{Official, Summary};
+use crate::review::Opinion;
 use crate::stations::rows::{all_rounded, rounded};
+use crate::stations::series::{Dated, Rows};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CentreRow {
@@ -47,6 +50,35 @@ impl CentreRow {
     }
 }
 
+/// A centre's solutions minus the combination: each station's label, north, east and up in mm, and
+/// whether it was rejected.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ResidualsRow(pub Vec<(String, [f64; 3], bool)>);
+
+impl ResidualsRow {
+    /// `None` if the week does not have the centre.
+    pub fn new(summary: &Summary, centre: CentreCode) -> Option<Self> {
+        let own = summary.diagnostics.stations.iter().filter_map(|station| {
+            let solution = station.solutions.iter().find(|one| one.centre == centre)?;
+            let mm = all_rounded(solution.residual_mm.to_array(), 2);
+            Some((station.station.clone(), mm, solution.rejected))
+        });
+        Some(Self(own.collect())).filter(|row| !row.0.is_empty())
+    }
+
+    pub fn csv(rows: Rows<Self>, are_first: bool) -> String {
+        const HEADER: &str = "week,station,north_mm,east_mm,up_mm,rejected\n";
+        let mut text = String::from(if are_first { HEADER } else { "" });
+        for Dated { week, row } in rows {
+            for (station, [north, east, up], rejected) in row.0 {
+                let (week, station) = (week.0, spreadsheet::text(&station));
+                text += &format!("{week},{station},{north},{east},{up},{rejected}\n");
+            }
+        }
+        text
+    }
+}
+
 /// A week's fit to its frame: ours, or the official solution's.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FrameRow {
@@ -57,6 +89,9 @@ pub struct FrameRow {
     pub stations: usize,
     pub in_frame: usize,
     pub used: usize,
+    /// Of the official solution: the RMS of ours minus it, after a Helmert fit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from_ours_mm: Option<[f64; 3]>,
 }
 
 impl FrameRow {
@@ -69,6 +104,7 @@ impl FrameRow {
             stations,
             in_frame: fit.in_frame,
             used: fit.used,
+            from_ours_mm: None,
         }
     }
 
@@ -80,11 +116,11 @@ impl FrameRow {
         )
     }
 
-    pub fn official(official: &Official) -> Option<Self> {
-        Some(Self::new(
-            &official.frame,
-            official.to_frame.as_ref()?,
-            official.stations.len(),
-        ))
+    pub fn official(official: &Official, opinion: Option<Opinion>) -> Option<Self> {
+        let (fit, stations) = (official.to_frame.as_ref()?, official.stations.len());
+        Some(Self {
+            from_ours_mm: opinion.map(|opinion| all_rounded(opinion.rms_mm.to_array(), 2)),
+            ..Self::new(&official.frame, fit, stations)
+        })
     }
 }

@@ -10,7 +10,7 @@ use super::assets;
 use super::copy::{self, Copied};
 use super::error::Error;
 use super::layout::{Basis, DAYS_PAGE, Site};
-use super::rows::{CentreRow, FrameRow};
+use super::rows::{CentreRow, FrameRow, ResidualsRow};
 use crate::geodesy::{CentreCode, GpsWeek};
 use crate::product::Summary;
 use crate::stations::Name;
@@ -19,7 +19,7 @@ use crate::system::derived;
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 6;
+const LAYOUT: u32 = 7;
 
 const STATE_FILE: &str = "pages.json";
 pub const FRAME_SERIES: &str = "frame.js";
@@ -40,20 +40,29 @@ const LISTS: [&str; 8] = [
 pub struct WeekFacts {
     pub revision: u32,
     pub suspect: bool,
-    pub centres: usize,
+    pub used: Vec<CentreCode>,
     pub stations: usize,
     pub solutions: usize,
     pub rejected: usize,
     pub large_offsets: usize,
+    /// The centres that sent files and have no part in it, each with the reason.
+    pub left_out: BTreeMap<CentreCode, String>,
 }
 
 impl WeekFacts {
     pub fn new(summary: &Summary) -> Self {
         let found = &summary.diagnostics;
+        let refused = summary.refused.iter();
+        let refused = refused.filter_map(|file| Some((file.centre?, file.to_string())));
+        let excluded = found.excluded.iter().filter(|one| one.station.is_none());
+        let excluded = excluded.map(|one| (one.centre, format!("excluded: {}", one.reason)));
+        let mut left_out = BTreeMap::from_iter(refused.chain(excluded));
+        left_out.retain(|code, _| found.centres.iter().all(|centre| centre.code != *code));
         Self {
+            left_out,
             revision: summary.revision,
             suspect: summary.suspect,
-            centres: found.centres.len(),
+            used: found.centres.iter().map(|centre| centre.code).collect(),
             stations: found.stations.len(),
             solutions: found.statistics.station_solutions,
             rejected: found.rejected.len(),
@@ -75,6 +84,7 @@ pub struct State {
     pub week_pages: BTreeMap<GpsWeek, u32>,
     pub stations: BTreeMap<Name, DrawnStation>,
     pub centres: BTreeMap<CentreCode, OwnSeries<CentreRow>>,
+    pub residuals: BTreeMap<CentreCode, OwnSeries<ResidualsRow>>,
     pub frame: OwnSeries<FrameRow>,
     pub official_frame: OwnSeries<FrameRow>,
     /// A checksum of what the lists show.
@@ -109,7 +119,8 @@ impl<R> Default for OwnSeries<R> {
 }
 
 fn kept_at(site: Site, address: &str) -> PathBuf {
-    site.cache_dir.join(address).with_extension("rows")
+    let stem = address.strip_suffix(".js").unwrap_or(address);
+    site.cache_dir.join(format!("{stem}.rows"))
 }
 
 impl<R: Serialize + DeserializeOwned> OwnSeries<R> {
@@ -130,6 +141,19 @@ impl<R: Serialize + DeserializeOwned> OwnSeries<R> {
             .update(source, [site.dir.join(address)], |rows, _| {
                 [copy::script(kind, &rows)]
             })
+    }
+
+    /// `lines` is given rows, and whether they are the first.
+    pub fn write_table(
+        &mut self,
+        site: Site,
+        address: &str,
+        lines: impl FnOnce(Rows<R>, bool) -> String,
+    ) -> Result<(), Error> {
+        let source = (&self.series, &*kept_at(site, address));
+        let target = [site.dir.join(address)];
+        self.copied
+            .update(source, target, |rows, are_first| [lines(rows, are_first)])
     }
 
     fn is_intact(&self, site: Site, address: &str) -> bool {
@@ -175,10 +199,11 @@ impl State {
 
     /// Whether this version made it on the same basis, and its series are whole.
     pub fn is_usable(&self, site: Site) -> bool {
-        let mut centres = self.centres.iter();
+        let (mut centres, mut residuals) = (self.centres.iter(), self.residuals.iter());
         self.version == version()
             && self.basis == Some(site.basis)
             && centres.all(|(&code, own)| own.is_intact(site, &centre_file(code, "js")))
+            && residuals.all(|(&code, own)| own.is_intact(site, &centre_file(code, "csv")))
             && self.frame.is_intact(site, FRAME_SERIES)
             && self.official_frame.is_intact(site, OFFICIAL_FRAME_SERIES)
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::error::{self, Error};
 use super::layout::Site;
 use super::pages::week::{self, Surroundings, Week};
-use super::rows::{CentreRow, FrameRow};
+use super::rows::{CentreRow, FrameRow, ResidualsRow};
 use super::state::{self, FRAME_SERIES, OFFICIAL_FRAME_SERIES, State, WeekFacts};
 use crate::geodesy::GpsWeek;
 use crate::stations::series::{self, Changes};
@@ -83,6 +83,9 @@ pub fn draw(site: Site, state: &mut State) -> Result<(), Error> {
     for (&code, own) in &mut state.centres {
         outcomes.push(own.write_script(site, &state::centre_file(code, "js"), "centre"));
     }
+    outcomes.par_extend(state.residuals.par_iter_mut().map(|(&code, own)| {
+        own.write_table(site, &state::centre_file(code, "csv"), ResidualsRow::csv)
+    }));
     outcomes.push(state.frame.write_script(site, FRAME_SERIES, "ours"));
     outcomes.push(
         state
@@ -118,6 +121,7 @@ fn change_series(site: Site, state: &mut State, weeks: &[Week]) -> Result<(), Er
     for summary in weeks.iter().filter_map(Week::summary) {
         for centre in &summary.diagnostics.centres {
             state.centres.entry(centre.code).or_default();
+            state.residuals.entry(centre.code).or_default();
         }
     }
     for (&code, own) in &mut state.centres {
@@ -132,10 +136,23 @@ fn change_series(site: Site, state: &mut State, weeks: &[Week]) -> Result<(), Er
         });
         own.change(site, &state::centre_file(code, "js"), &lines)?;
     }
+    state
+        .residuals
+        .par_iter_mut()
+        .try_for_each(|(&code, own)| {
+            let lines = changes(&|week| {
+                series::line(week.week, &ResidualsRow::new(week.summary()?, code)?)
+            });
+            own.change(site, &state::centre_file(code, "csv"), &lines)
+        })?;
     let ours = changes(&|week| series::line(week.week, &FrameRow::ours(week.summary()?)));
     state.frame.change(site, FRAME_SERIES, &ours)?;
-    let official =
-        changes(&|week| series::line(week.week, &FrameRow::official(week.official.as_ref()?)?));
+    let official = changes(&|week| {
+        series::line(
+            week.week,
+            &FrameRow::official(week.official.as_ref()?, week.opinion())?,
+        )
+    });
     state
         .official_frame
         .change(site, OFFICIAL_FRAME_SERIES, &official)

@@ -65,6 +65,8 @@ pub fn add_up(
             most: MOST_UNKNOWNS,
         });
     }
+    let in_flight = MOST_IN_FLIGHT.min(4 * rayon::current_num_threads());
+    check_memory(size, in_flight, network, watcher)?;
     let mut equations = Equations {
         normal: linalg::zeros(size, size),
         right: DVector::zeros(size),
@@ -80,7 +82,7 @@ pub fn add_up(
     }
 
     watcher.begin(Stage::Adding, solutions.len());
-    for batch in solutions.chunks(MOST_IN_FLIGHT.min(4 * rayon::current_num_threads())) {
+    for batch in solutions.chunks(in_flight) {
         let reduced = batch.par_iter().with_max_len(1).map(|&id| {
             let reduced = matrix(id).and_then(|free| reduce(network, unknowns, id, free));
             watcher.advance().map(|()| reduced)
@@ -100,6 +102,29 @@ pub fn add_up(
     }
     equations.add_weak_priors(unknowns);
     Ok(equations)
+}
+
+/// A process that asks for more memory than it can have is ended at once, and can tell nobody.
+fn check_memory(
+    size: usize,
+    in_flight: usize,
+    network: &Network<'_>,
+    watcher: &impl Watcher,
+) -> Result<(), Error> {
+    /// Each solution has so many matrices while it is read and reduced.
+    const MATRICES_IN_FLIGHT: usize = 3;
+    let matrix_bytes = |rows: usize| size_of::<f64>() * rows * rows;
+    let most_stations = network.members.iter().map(Vec::len).max().unwrap_or(0);
+    let of_solutions = in_flight * MATRICES_IN_FLIGHT * matrix_bytes(3 * most_stations);
+    let needed_bytes = (2 * matrix_bytes(size) + of_solutions) as u64;
+    match watcher.spare_memory_bytes() {
+        Some(spare_bytes) if spare_bytes < needed_bytes => Err(Error::TooLittleMemory {
+            unknowns: size,
+            needed_mb: needed_bytes >> 20,
+            spare_mb: spare_bytes >> 20,
+        }),
+        _ => Ok(()),
+    }
 }
 
 /// Those that are no outliers, in the order of the solution's matrix.

@@ -25,6 +25,15 @@ pub enum Error {
     Disconnected(StationCode),
     #[error("it would have {found} unknowns, and {most} is the most that can be solved")]
     TooLarge { found: usize, most: usize },
+    #[error(
+        "its {unknowns} unknowns need {needed_mb} MB more memory, and only {spare_mb} MB can be had; \
+         allow it more, or stack fewer stations or years"
+    )]
+    TooLittleMemory {
+        unknowns: usize,
+        needed_mb: u64,
+        spare_mb: u64,
+    },
     #[error("it was stopped")]
     Stopped,
 }

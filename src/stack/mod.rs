@@ -76,6 +76,8 @@ pub trait Watcher: Sync {
     fn begin(&self, stage: Stage, steps: usize);
     /// One step is done. [`Error::Stopped`] ends the work.
     fn advance(&self) -> Result<(), Error>;
+    /// How much more the stack may take, if that is known.
+    fn spare_memory_bytes(&self) -> Option<u64>;
 }
 
 /// `solutions` are in order of time. `matrix` is asked once for each, and no more than a few of

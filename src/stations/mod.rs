@@ -89,6 +89,27 @@ pub struct Monument<'a> {
 }
 
 impl Monument<'_> {
+    /// When it moved for good or may have, by the operator's word or by its events.
+    pub fn lasting_steps(self) -> impl Iterator<Item = Epoch> {
+        let listed = self
+            .station
+            .listed
+            .iter()
+            .filter(|known| known.is_certain());
+        let lasts = |event: &&Event| {
+            let is_overruled = event
+                .settlement
+                .as_ref()
+                .is_some_and(|one| one.by == SettledBy::Overruled);
+            event.id.kind == Kind::Step
+                && event.end().is_none()
+                && event.state() != State::Withdrawn
+                && !is_overruled
+        };
+        let events = self.events.iter().filter(lasts).map(Event::start);
+        listed.map(|known| known.epoch).chain(events)
+    }
+
     /// When it is known or suspected not to be where it belongs, in the order of the starts.
     pub fn times_off(self) -> Vec<Interval> {
         let listed = self.station.listed.iter().filter_map(Break::excursion);

@@ -86,13 +86,16 @@ impl Published {
         self.dir.join(format!("archive/{week}"))
     }
 
-    /// The archived revisions before this one that can be read, oldest first, one at a time.
-    pub fn revisions_before(&self, current: &Summary) -> impl Iterator<Item = Summary> + use<> {
+    /// The archived revisions that can be read, oldest first, one at a time.
+    pub fn revisions<'a>(&self, current: &'a Summary) -> impl Iterator<Item = Summary> + use<'a> {
         let dir = self.archive(current.week);
-        let mut numbers = numbers_in(&dir).unwrap_or_default();
-        numbers.retain(|&number| number < current.revision);
-        let read =
-            move |number: u32| Summary::read(&dir.join(number.to_string()).join(SUMMARY)).ok();
-        numbers.into_iter().filter_map(read)
+        let mut numbers = BTreeSet::from_iter(numbers_in(&dir).unwrap_or_default());
+        numbers.insert(current.revision);
+        numbers
+            .into_iter()
+            .filter_map(move |number| match number == current.revision {
+                true => Some(current.clone()),
+                false => Summary::read(&dir.join(number.to_string()).join(SUMMARY)).ok(),
+            })
     }
 }

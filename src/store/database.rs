@@ -11,8 +11,9 @@ use serde::Serialize;
 
 use super::ledger::Ledger;
 use super::records::{ProductRecord, Products, SourceRecord};
+use super::spare::Spare;
 use crate::select::ProductId;
-use crate::system::{contain, disk};
+use crate::system::{contain, derived, disk};
 
 /// Before the key of any product.
 const PRODUCT: &str = "week/";
@@ -26,6 +27,7 @@ const FLUSH_EVERY_MS: u64 = 10_000;
 pub struct Database {
     dir: PathBuf,
     ledger_copy: PathBuf,
+    spare: Spare,
     /// The error says why it cannot be written.
     tree: Result<sled::Db, String>,
 }
@@ -41,6 +43,7 @@ impl Database {
     pub(super) fn new(dir: PathBuf, ledger_copy: PathBuf) -> Self {
         Self {
             dir,
+            spare: Spare(ledger_copy.with_extension("spare")),
             ledger_copy,
             tree: Err("the database is not open".into()),
         }
@@ -67,12 +70,18 @@ impl Database {
             }
         };
         // sled answers a damaged log by going back to an earlier state, without a word.
-        let copy = fs::read(&self.ledger_copy).ok();
-        if let Some(copy) = copy.and_then(|json| serde_json::from_slice::<Ledger>(&json).ok())
-            && copy.serial > records.ledger.serial
-        {
-            records.ledger = copy;
+        let copies = [fs::read(&self.ledger_copy).ok(), self.spare.read()];
+        for json in copies.into_iter().flatten() {
+            if let Ok(copy) = serde_json::from_slice::<Ledger>(&json)
+                && copy.serial > records.ledger.serial
+            {
+                records.ledger = copy;
+            }
         }
+        // Where this fails the disk is full already, which other writes will tell.
+        let _ = self
+            .spare
+            .reserve(derived::length(&self.ledger_copy) as usize);
         records.ledger.upgrade();
         records
     }
@@ -109,8 +118,16 @@ impl Database {
         ledger.serial += 1;
         self.put(LEDGER, ledger);
         self.flush();
-        if let Err(error) = disk::replace_json(&self.ledger_copy, ledger) {
-            self.tree = Err(error.to_string());
+        let json = serde_json::to_vec(ledger).unwrap_or_default();
+        let in_spare = match disk::replace(&self.ledger_copy, &json) {
+            Ok(()) => self.spare.reserve(json.len()),
+            Err(error) => {
+                self.tree = Err(error.to_string());
+                self.spare.write(&json)
+            }
+        };
+        if let Err(error) = in_spare {
+            tracing::warn!("on a full disk, alerts may be mailed again after a restart: {error}");
         }
     }
 

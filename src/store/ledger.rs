@@ -9,7 +9,7 @@ use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
 use crate::series::SAME_JUMP_S;
 use crate::stations::{EventId, Kind, Name};
-use crate::system::digest;
+use crate::system::{clock, digest};
 
 /// What the operators have been told, and what is on its way to them. It is saved as one value, so
 /// that a problem is never marked as told without its letter.
@@ -29,6 +29,8 @@ pub struct Ledger {
     #[serde(skip_serializing)]
     jumps: BTreeMap<Name, Vec<EarlierJump>>,
     pub cleared: Vec<Cleared>,
+    /// Each week that differs from the official solution, with the week that its alert goes by.
+    pub differing: BTreeMap<GpsWeek, GpsWeek>,
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
@@ -39,6 +41,16 @@ pub struct Ledger {
 impl Ledger {
     pub fn has_told(&self, subject: &Subject) -> bool {
         self.told.contains_key(subject)
+    }
+
+    /// Returns whether there were any.
+    pub fn put_back_future_times(&mut self, now: Epoch) -> bool {
+        let of_problems = self.told.values_mut().map(|told| &mut told.since);
+        let of_events = self.events.iter_mut().flat_map(|told| &mut told.since);
+        let own = self.started.iter_mut().chain(&mut self.last_summary);
+        let all = own.chain(of_problems).chain(of_events);
+        let future = all.filter(|time| clock::is_in_future(**time, now));
+        future.map(|time| *time = now).count() > 0
     }
 
     /// When an open problem was told.
@@ -135,7 +147,11 @@ pub struct Told {
     /// The product that it is about, if that is a day.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub day: Option<ProductId>,
+    /// Empty if its end is no news.
     pub all_clear: String,
+    /// The problem's, which changes with its cause.
+    #[serde(default)]
+    pub id: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

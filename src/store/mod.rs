@@ -6,10 +6,14 @@
 //! inputs/WWWW/   a week's solutions, named by hash, their catalogue, and its exclusion list
 //! db/            sled: the record of each product and source, and the mail ledger
 //! ledger.json    a synced copy of the ledger
+//! ledger.spare   room for that copy on a full disk
+//! held/          the candidates that wait for an operator's word
+//! unchanged/     for a product, a fingerprint that gives the same as its revision
+//! approved.*, acknowledged.*    the operator's word on holds and problems
 //! outbox.*       orders that `epncomb outbox` has left for the daemon
 //! status.json    what `status` and `plan` read, since sled admits one process
 //! pacing.json    the servers that have asked us to wait, and until when
-//! frames/        downloaded frames
+//! frames/        downloaded frames, and a copy of the one that the published weeks have
 //! stations/      each monument's name, series, fit and events
 //! site/          the site's cache
 //! tmp/           downloads in progress
@@ -19,11 +23,15 @@
 
 pub mod catalogue;
 mod database;
+mod decisions;
+mod holds;
 mod inputs;
 pub mod ledger;
 pub mod outbox;
 pub mod records;
+mod spare;
 mod subject;
+mod unchanged;
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -33,8 +41,11 @@ use std::time::Duration;
 use crate::system::disk::{self, At};
 
 pub use database::{Database, Records};
+pub use decisions::Decisions;
+pub use holds::Holds;
 pub use inputs::{Inputs, StoredList};
 pub use subject::{Part, Subject, Topic};
+pub use unchanged::Unchanged;
 
 /// The layout that this release writes, and the newest that it opens.
 const FORMAT: u32 = 1;
@@ -127,6 +138,18 @@ impl StateDir {
 
     pub fn orders(&self) -> outbox::Orders {
         outbox::Orders(self.0.clone())
+    }
+
+    pub fn holds(&self) -> Holds {
+        Holds(self.0.join("held"))
+    }
+
+    pub fn decisions(&self) -> Decisions {
+        Decisions::read(self.0.clone())
+    }
+
+    pub fn unchanged(&self) -> Unchanged {
+        Unchanged(self.0.join("unchanged"))
     }
 
     pub fn snapshot(&self) -> PathBuf {

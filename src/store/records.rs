@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::subject::{Part, Topic};
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::product::change::Change;
+use crate::review::{Hold, Opinion};
 use crate::select::{ProductId, ProductKind};
 use crate::system::list;
 
@@ -54,6 +56,14 @@ pub struct ProductRecord {
     pub audit: Audit,
     /// A digest of the week's exclusion list at that look.
     pub exclusion_list: String,
+    /// In brief.
+    pub held: Option<Hold>,
+    /// What would be remembered of the held candidate, if that is suspect.
+    pub held_suspect: Option<Published>,
+    /// How the official solution differs, if there are both.
+    pub opinion: Option<Opinion>,
+    /// A digest of the two that were last compared.
+    pub opinion_of: String,
 }
 
 impl ProductRecord {
@@ -61,6 +71,13 @@ impl ProductRecord {
     pub fn is_damaged(&self) -> bool {
         let shown = self.published.as_ref().map(|published| published.revision);
         shown.is_some_and(|revision| self.audit.damaged.contains_key(&revision))
+    }
+
+    /// That of the held candidate, and any of the published revision that nobody has approved.
+    pub fn open_changes(&self) -> impl Iterator<Item = &Change> {
+        let published = self.published.iter().flat_map(|one| &one.large_change);
+        let held = self.held.iter().map(|hold| &hold.change);
+        held.chain(published.filter(|change| !change.approved))
     }
 
     pub fn look_again_at(&mut self, time: Epoch) {
@@ -98,6 +115,11 @@ pub struct Published {
     /// With it the revision can be made again, even if its summary is lost.
     #[serde(default)]
     pub created: Option<Epoch>,
+    #[serde(default)]
+    pub reasons: Vec<String>,
+    /// In brief.
+    #[serde(default)]
+    pub large_change: Option<Change>,
 }
 
 impl Published {

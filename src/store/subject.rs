@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::geodesy::{CentreCode, GpsWeek, StationCode};
 use crate::select::ProductId;
 use crate::stations::EventId;
+use crate::system::digest;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(from = "String", into = "String")]
@@ -38,10 +39,24 @@ pub enum Subject {
     Storage,
     MultiYearFailed,
     Settings,
+    /// These two have the id of the change's cause.
+    LargeChange(String),
+    Held(String),
+    /// With the newest week of those that it was first told of.
+    OfficialDiffers(GpsWeek),
+    ReleaseDamaged(u32),
+    Clock,
     /// The ledger keeps these apart, since they are remembered after they end.
     Event(EventId),
     /// As another release wrote it.
     Other(String),
+}
+
+impl Subject {
+    /// A short name for the operator to type. `cause` tells apart the problems that it may have.
+    pub fn id(&self, cause: &str) -> String {
+        digest(&format!("{} {cause}", String::from(self.clone())))[..8].to_owned()
+    }
 }
 
 /// One station's antenna, radome or eccentricity.
@@ -65,16 +80,26 @@ pub enum Topic {
     WeakDatum,
     StationDisputed,
     Equipment,
+    MixedProcessing,
 }
 
 impl Topic {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::FileDistrusted,
         Self::Unconfirmed,
         Self::WeakDatum,
         Self::StationDisputed,
         Self::Equipment,
+        Self::MixedProcessing,
     ];
+
+    /// Whether the products that follow are likely to have it too.
+    pub fn can_last(self) -> bool {
+        matches!(
+            self,
+            Self::WeakDatum | Self::StationDisputed | Self::MixedProcessing
+        )
+    }
 
     fn key(self) -> &'static str {
         match self {
@@ -83,6 +108,7 @@ impl Topic {
             Self::WeakDatum => "weak-datum",
             Self::StationDisputed => "station-disputed",
             Self::Equipment => "equipment",
+            Self::MixedProcessing => "mixed-processing",
         }
     }
 }
@@ -112,6 +138,11 @@ impl From<Subject> for String {
             Subject::Storage => "storage/".into(),
             Subject::MultiYearFailed => "multi-year-failed/".into(),
             Subject::Settings => "settings/".into(),
+            Subject::LargeChange(cause) => format!("large-change/{cause}"),
+            Subject::Held(cause) => format!("held/{cause}"),
+            Subject::OfficialDiffers(week) => format!("official-differs/{week}"),
+            Subject::ReleaseDamaged(number) => format!("release-damaged/{number}"),
+            Subject::Clock => "clock/".into(),
             Subject::Event(id) => format!("event/{id}"),
             Subject::Other(key) => key,
         }
@@ -162,6 +193,11 @@ fn read(key: &str) -> Option<Subject> {
         ("storage", _) => Subject::Storage,
         ("multi-year-failed", _) => Subject::MultiYearFailed,
         ("settings", _) => Subject::Settings,
+        ("large-change", _) => Subject::LargeChange(rest.into()),
+        ("held", _) => Subject::Held(rest.into()),
+        ("official-differs", _) => Subject::OfficialDiffers(rest.parse().ok()?),
+        ("release-damaged", _) => Subject::ReleaseDamaged(rest.parse().ok()?),
+        ("clock", _) => Subject::Clock,
         _ => {
             let topic = Topic::ALL.into_iter().find(|topic| topic.key() == kind)?;
             let (id, about) = product_and_more()?;
@@ -201,6 +237,12 @@ mod tests {
             "storage/",
             "multi-year-failed/",
             "settings/",
+            "mixed-processing/2297/",
+            "large-change/0123abcd",
+            "held/0123abcd",
+            "official-differs/0900",
+            "release-damaged/11",
+            "clock/",
         ] {
             let subject = Subject::from(key.to_owned());
             assert!(!matches!(subject, Subject::Other(_)), "{key}");

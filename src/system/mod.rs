@@ -1,11 +1,13 @@
 //! What the service's modules share: durable files, connections, durations, secrets and safe text.
 
+pub mod clock;
 pub mod derived;
 pub mod disk;
 mod memory;
 pub mod net;
 mod period;
 mod secret;
+mod spare_memory;
 mod stamp;
 mod text;
 pub mod tls;
@@ -15,6 +17,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub use memory::{limit_freed_memory, release_freed_memory, reuse_freed_memory};
 pub use period::Period;
 pub use secret::Secret;
+pub use spare_memory::spare_memory_bytes;
 pub use stamp::Stamp;
 pub use text::{count, describe, digest, list, one_line};
 

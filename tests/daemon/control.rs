@@ -206,6 +206,24 @@ fn the_watchdog_is_fed_while_the_loop_lives_and_not_while_it_hangs() {
 }
 
 #[test]
+fn systemd_is_told_through_an_abstract_socket_too() {
+    use std::os::linux::net::SocketAddrExt;
+    let rig = Rig::new(2297, 2297);
+    let name = format!("epncomb-test-{}", std::process::id());
+    let address = std::os::unix::net::SocketAddr::from_abstract_name(&name).unwrap();
+    let systemd = UnixDatagram::bind_addr(&address).unwrap();
+    systemd
+        .set_read_timeout(Some(Duration::from_secs(120)))
+        .unwrap();
+    let mut command = rig.command("run");
+    command.env("NOTIFY_SOCKET", format!("@{name}"));
+    let _daemon = rig.spawn(command);
+    let mut message = [0; 64];
+    let length = systemd.recv(&mut message).unwrap();
+    assert_eq!(&message[..length], b"READY=1\n");
+}
+
+#[test]
 fn a_long_transfer_keeps_feeding_the_watchdog() {
     let mut rig = Rig::new(2297, 2297);
     let server = Scripted::http(&rig.path("mirror"));

@@ -11,6 +11,7 @@ use rand::{Rng, SeedableRng};
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 use sha2::{Digest, Sha256};
 
+use crate::review::{HOLD_NETWORK, held, mistype_frame, problems};
 use crate::rig::*;
 
 const KILLS: usize = 200;
@@ -134,6 +135,56 @@ fn two_hundred_kills_tear_nothing_change_nothing_and_lose_no_alert() {
     entries(&killed.path("web/products"))
         .iter()
         .for_each(|link| assert_whole(link));
+}
+
+/// What an operator does in turn: it changes the frame, undoes that, changes it again and accepts it.
+fn operate(rig: &mut Rig, step: usize) {
+    let pin = "[[pin]]\nweeks = '2295'\nrevision = 1";
+    match step % 8 {
+        0 | 2 => mistype_frame(rig, step % 16 < 8),
+        1 => mistype_frame(rig, step % 16 >= 8),
+        3 => {
+            let id = problems(rig, "large-change")[0]["id"].take();
+            rig.run(
+                &format!("acknowledge {} --note seen", id.as_str().unwrap()),
+                0,
+            );
+        }
+        4 => drop(rig.run("review approve 2296", 0)),
+        5 => drop(rig.run("review approve --all", 0)),
+        6 => rig.tables = format!("{HOLD_NETWORK}{pin}"),
+        _ => rig.tables = HOLD_NETWORK.into(),
+    }
+}
+
+#[test]
+fn kills_and_a_lost_database_change_no_hold_approval_pin_or_acknowledgement() {
+    let [mut calm, mut killed] = [(); 2].map(|()| Rig::new(2294, 2297));
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(2);
+    for rig in [&mut calm, &mut killed] {
+        rig.tables = HOLD_NETWORK.into();
+        rig.once();
+    }
+    let seen = |rig: &Rig| {
+        let alerts = problems(rig, "large-change").into_iter();
+        let alerts = Vec::from_iter(alerts.map(|one| [one["id"].clone(), one["note"].clone()]));
+        let mail = rig.take_mail();
+        let letters = BTreeSet::from_iter(mail.iter().map(|text| header(text, "Message-ID")));
+        (rig.revisions(), held(rig), alerts, letters.len())
+    };
+    for step in 0..24 {
+        operate(&mut calm, step);
+        operate(&mut killed, step);
+        if random.random_bool(0.3) {
+            fs::remove_dir_all(killed.path("state/db")).unwrap();
+        }
+        let start = Instant::now();
+        calm.once();
+        run_under_fire(&killed, start.elapsed(), &mut random);
+        assert_eq!(seen(&killed), seen(&calm), "step {step}");
+    }
+    assert_eq!(calm.revision(2296), 4);
+    assert!(products(&killed) == products(&calm));
 }
 
 /// Two weeks, the second revised and then spoilt by a corrupt resubmission.
@@ -262,6 +313,26 @@ fn a_full_disk_loses_nothing_and_the_running_daemon_recovers() {
     });
     daemon.stop();
     assert!(!rig.once().contains("published"));
+}
+
+/// Only a file that has its room already can be written, as on a full disk.
+#[test]
+fn runs_that_cannot_save_the_ledger_still_remember_what_they_have_mailed() {
+    let rig = Rig::new(2297, 2297);
+    rig.once();
+    let obstacle = rig.path("state/.ledger.json.new");
+    fs::create_dir(&obstacle).unwrap();
+    truncate(&rig.file(2297, "BKG"));
+    for _ in 0..5 {
+        fs::remove_dir_all(rig.path("state/db")).unwrap();
+        rig.command("run --once").output().unwrap();
+    }
+    let mail = rig.take_mail();
+    let refusals = mail.iter().filter(|text| text.contains("was refused"));
+    assert_eq!(refusals.count(), 1, "{mail:#?}");
+    fs::remove_dir(&obstacle).unwrap();
+    rig.once();
+    assert!(!rig.take_mail().concat().contains("was refused"));
 }
 
 #[test]

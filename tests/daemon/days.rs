@@ -133,6 +133,13 @@ fn rapid_days_that_are_no_longer_kept_leave_the_disk_and_stay_away() {
     rig.tables = format!("{RAPID}\nkeep = '3m'");
     assert_says(&rig.run("check", 2), &["rapid.keep is under"]);
     rig.tables = format!("{RAPID}\nkeep = '90d'");
+    // The clock alone deletes nothing.
+    rig.once();
+    assert_eq!(stored(&rig), before);
+    rig.weeks.1 = 2311;
+    rig.simulate("--weeks 2311");
+    rig.once();
+    let before = stored(&rig);
     assert_says(&rig.run("plan", 0), &["it would be deleted"]);
     for _ in 0..2 {
         rig.once();
@@ -141,7 +148,7 @@ fn rapid_days_that_are_no_longer_kept_leave_the_disk_and_stay_away() {
         );
         assert_eq!(stored(&rig), before - 28);
     }
-    assert_eq!(rig.revisions(), [1]);
+    assert_eq!(rig.revision(2297), 1);
     rig.expect_no_mail();
 }
 

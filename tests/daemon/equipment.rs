@@ -10,11 +10,9 @@ const NETWORK: &str =
     "--stations 20 --centres 3 --centres-per-station 3 --frame-share 0.6 --blunders 0";
 const NOTHING: [&str; 0] = [];
 
-/// All weeks are in the mirror, and the first three published. The station file agrees with them.
-fn rig() -> Rig {
-    let mut rig = Rig::empty(2290, 2292);
-    rig.simulate_into("mirror", &format!("{NETWORK} --weeks 2290-2299"));
-    let solution = gunzip(&rig.file(2290, "BEK"));
+/// `stations.snx`, with the equipment that BEK has in that week for all times.
+pub fn write_station_file(rig: &Rig, week: u16) {
+    let solution = gunzip(&rig.file(week, "BEK"));
     let (sites, _) = solution.split_once("+SOLUTION/EPOCHS").unwrap();
     let sites = sites[sites.find("+SITE/ID").unwrap()..].lines();
     let for_all_times = |line: &str| match line.get(16..41) {
@@ -26,6 +24,13 @@ fn rig() -> Rig {
     let header = "%=SNX 2.02 EUR 00:000:00000 EUR 00:000:00000 00:000:00000 P 00000 0\n";
     let text = header.to_owned() + &String::from_iter(sites.map(for_all_times)) + "%ENDSNX\n";
     fs::write(rig.path("stations.snx"), text).unwrap();
+}
+
+/// All weeks are in the mirror, and the first three published. The station file agrees with them.
+fn rig() -> Rig {
+    let mut rig = Rig::empty(2290, 2292);
+    rig.simulate_into("mirror", &format!("{NETWORK} --weeks 2290-2299"));
+    write_station_file(&rig, 2290);
     rig.tables = "station-file = 'stations.snx'\n".into();
     rig.once();
     rig.expect_no_mail();

@@ -1,5 +1,5 @@
 //! One story, whose weeks, days and rapid days come in random orders, while the daemon is killed,
-//! its database is lost and the operator settles events.
+//! its database is lost and the operator settles and acknowledges events, and lets held revisions through.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -13,6 +13,7 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::Value;
 
 use crate::days::RAPID;
+use crate::review::{holds, problems};
 use crate::rig::*;
 use crate::story::*;
 
@@ -56,6 +57,20 @@ fn kill_at_work(rig: &Rig, random: &mut ChaCha8Rng) {
     std::thread::sleep(Duration::from_millis(random.random_range(20..400)));
     daemon.kill().unwrap();
     daemon.wait().unwrap();
+}
+
+/// Returns the fingerprints of the candidates.
+fn approve_at_random(rig: &Rig, random: &mut ChaCha8Rng) -> Vec<Value> {
+    let mut chosen = holds(rig);
+    chosen.retain(|_| random.random_bool(0.7));
+    if !chosen.is_empty() {
+        let names = Vec::from_iter(chosen.iter().map(|hold| text(&hold["product"])));
+        rig.run(&format!("review approve {}", names.join(" ")), 0);
+    }
+    chosen
+        .iter()
+        .map(|hold| hold["fingerprint"].clone())
+        .collect()
 }
 
 fn of_station(rig: &Rig, code: &str) -> Vec<Value> {
@@ -131,7 +146,7 @@ fn live(seed: u64) {
     }
     let flags = format!("{NETWORK} {EVENTS} --weeks 2371-{LAST} --rapid 2371-{LAST}");
     rig.simulate_into("story", &format!("{flags} --delivery both"));
-    rig.tables = format!("[daily]\n{RAPID}\n");
+    rig.tables = format!("[review]\nhold = ['revision']\n[daily]\n{RAPID}\n");
 
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let (all, mut mailed) = (deliveries(&mut random), Vec::new());
@@ -140,6 +155,14 @@ fn live(seed: u64) {
     for batch in all.chunks(all.len().div_ceil(RUNS)) {
         println!("{batch:?}");
         batch.iter().for_each(|&delivery| deliver(&rig, delivery));
+        let approved = approve_at_random(&rig, &mut random);
+        let problem = problems(&rig, "station-jump")
+            .pop()
+            .filter(|_| random.random_bool(0.3));
+        let seen = problem.map(|problem| text(&problem["id"]).to_owned());
+        if let Some(id) = &seen {
+            rig.run(&format!("acknowledge {id}"), 0);
+        }
         if random.random_bool(0.2) {
             kill_at_work(&rig, &mut random);
         }
@@ -159,7 +182,20 @@ fn live(seed: u64) {
             }
         }
         check(&rig, &mailed);
+        assert!(
+            holds(&rig)
+                .iter()
+                .all(|hold| !approved.contains(&hold["fingerprint"]))
+        );
+        let listed = problems(&rig, "station-jump");
+        let mut same = listed
+            .iter()
+            .filter(|problem| problem["id"].as_str() == seen.as_deref());
+        assert!(same.all(|problem| problem["acknowledged"] == true));
     }
+    rig.run("review approve --all", 0);
+    rig.once();
+    assert_eq!(holds(&rig), [] as [Value; 0]);
     check_end(&rig);
 }
 

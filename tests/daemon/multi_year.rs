@@ -11,11 +11,11 @@ use crate::rig::*;
 
 const FIRST: u16 = 2240;
 /// With it the weeks span 2.5 years.
-const ENOUGH: u16 = 2370;
-const LATEST: &str = "web/multi-year/latest";
+pub const ENOUGH: u16 = 2370;
+pub const LATEST: &str = "web/multi-year/latest";
 
 /// The mirror has five weeks more than the settings ask for.
-fn rig(last: u16, flags: &str) -> Rig {
+pub fn rig(last: u16, flags: &str) -> Rig {
     let mut rig = Rig::empty(FIRST, last);
     let network =
         "--stations 12 --centres 3 --centres-per-station 3 --frame-share 0.6 --blunders 0";
@@ -27,7 +27,7 @@ fn rig(last: u16, flags: &str) -> Rig {
     rig
 }
 
-fn latest(rig: &Rig) -> Value {
+pub fn latest(rig: &Rig) -> Value {
     json(&rig.path(LATEST).join("summary.json"))
 }
 
@@ -43,7 +43,7 @@ fn check_sums(rig: &Rig, folder: &str) {
     );
 }
 
-fn file(rig: &Rig, folder: &str, ending: &str) -> Option<std::path::PathBuf> {
+pub fn file(rig: &Rig, folder: &str, ending: &str) -> Option<std::path::PathBuf> {
     entries(&rig.path(folder))
         .into_iter()
         .find(|path| name(path).ends_with(ending))

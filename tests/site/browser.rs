@@ -26,7 +26,7 @@ const PAGES: [(&str, u64); 11] = [
     ("multi-year.html", 0),
     ("centres/index.html", 0),
     ("centres/BKG.html", 12),
-    ("frame.html", 9),
+    ("frame.html", 10),
 ];
 
 /// With a suspect week that was revised, and a last week that waits for centres.
@@ -51,7 +51,7 @@ fn published() -> Mirror {
     mirror
 }
 
-fn serve(runtime: &Runtime, mirror: &Mirror) -> String {
+pub fn serve(runtime: &Runtime, mirror: &Mirror) -> String {
     let listener = runtime
         .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
         .unwrap();

@@ -6,4 +6,5 @@ mod mirror;
 mod series;
 mod series_command;
 mod simulator;
+mod truthful;
 mod webdriver;

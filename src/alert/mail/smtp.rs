@@ -87,7 +87,14 @@ impl Connection {
     pub async fn send(&mut self, from: &Address, to: &Address, text: &[u8]) -> Result<(), Error> {
         let is_ascii = |address: &Address| address.to_string().is_ascii();
         let mut sender = format!("MAIL FROM:<{from}>");
-        if !(is_ascii(from) && is_ascii(to)) && self.offers("SMTPUTF8") {
+        if let Some(address) = [from, to].into_iter().find(|address| !is_ascii(address)) {
+            if !self.offers("SMTPUTF8") {
+                let cause = format!("{} has no SMTPUTF8, which {address} needs", self.server);
+                return Err(match address == from {
+                    true => Error::SetUp(cause),
+                    false => Error::RecipientRejected(cause),
+                });
+            }
             sender += " SMTPUTF8";
         }
         if !text.is_ascii() && self.offers("8BITMIME") {
@@ -306,10 +313,11 @@ fn client_name(host_name: &str, address: IpAddr) -> String {
 fn as_data(message: &[u8]) -> Vec<u8> {
     let mut data = Vec::new();
     for line in String::from_utf8_lossy(message).lines() {
+        let line = line.replace('\r', "");
         if line.starts_with('.') {
             data.push(b'.');
         }
-        data.extend(line.bytes().filter(|byte| *byte != b'\r'));
+        data.extend(line.bytes());
         data.extend(b"\r\n");
     }
     data.extend(b".\r\n");
@@ -331,8 +339,8 @@ mod tests {
     #[test]
     fn no_line_of_a_message_can_end_it() {
         assert_eq!(
-            as_data(b"a\r\n.\r\nb\r.\rc\n.d"),
-            b"a\r\n..\r\nb.c\r\n..d\r\n.\r\n"
+            as_data(b"a\r\n.\r\nb\r.\rc\n\r.\n.d"),
+            b"a\r\n..\r\nb.c\r\n..\r\n..d\r\n.\r\n"
         );
     }
 }

@@ -54,7 +54,10 @@ impl Lists {
         let had_failed = self.fault.take().is_some();
         self.since = self.since.filter(|_| had_failed);
         self.is_given_up = false;
-        let is_due = had_failed || self.next_check <= Some(now);
+        let is_due = had_failed
+            || !self
+                .next_check
+                .is_some_and(|next| now < next && next <= CHECK_EVERY.after(now));
         if is_due {
             self.next_check = Some(CHECK_EVERY.after(now));
         }

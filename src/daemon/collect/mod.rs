@@ -20,12 +20,13 @@ pub use self::lists::Lists;
 use super::Settings;
 use super::settings::KeptInputs;
 use super::setup::Setup;
-use crate::geodesy::GpsWeek;
+use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::ProductId;
 use crate::source::Change;
 use crate::store::Database;
 use crate::store::catalogue::Catalogue;
 use crate::store::records::{Listed, SourceRecord};
+use crate::system::clock;
 
 /// How much a poll lists.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -117,6 +118,15 @@ impl Collector {
     /// Has the week handed to the publisher in its turn, without asking any source.
     pub fn pass_on(&mut self, week: GpsWeek) {
         self.agenda.review(week);
+    }
+
+    pub fn put_back_future_times(&mut self, now: Epoch) {
+        for Feed { record, .. } in &mut self.feeds {
+            let outage = record.outage.iter_mut().map(|outage| &mut outage.since);
+            for time in outage.chain(&mut record.last_success) {
+                clock::put_back(time, now);
+            }
+        }
     }
 
     pub fn list_at_next_poll(&mut self, week: GpsWeek) {

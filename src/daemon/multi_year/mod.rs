@@ -2,8 +2,10 @@
 //! stacked again. That takes minutes, so it is done on threads of its own while the loop goes on.
 //! This part alone writes `multi-year/`.
 
+mod damage;
 mod recipe;
 mod releases;
+mod reviewer;
 pub mod status;
 mod worker;
 
@@ -14,12 +16,15 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use self::damage::Damage;
 use self::recipe::{Recipe, Wait};
 use self::releases::Releases;
 use self::status::{MultiYearState, MultiYearStatus};
 use self::worker::Worker;
+use super::Settings;
 use super::setup::Setup;
 use crate::product::multi_year::Summary;
+use crate::review::{Hold, Item};
 use crate::stations::Stations;
 use crate::store::StateDir;
 use crate::store::records::Products;
@@ -30,6 +35,9 @@ const REST_FACTOR: u32 = 20;
 
 pub struct Stacker {
     latest: Option<Arc<Summary>>,
+    /// In brief.
+    held: Option<Hold>,
+    damage: Damage,
     worker: Option<Worker>,
     waiting: Option<Wait>,
     /// It outlives a restart, so that one failure is one mail.
@@ -48,6 +56,8 @@ impl Stacker {
         let failure = fs::read(state.multi_year_failure()).ok();
         Self {
             latest: None,
+            held: None,
+            damage: Damage::default(),
             worker: None,
             waiting: None,
             failure: failure.and_then(|json| serde_json::from_slice(&json).ok()),
@@ -65,6 +75,10 @@ impl Stacker {
     ) {
         if !setup.settings.multi_year.enabled {
             (self.worker, self.latest) = (None, None);
+            self.damage = Damage::default();
+            if let Err(error) = self.drop_hold(setup) {
+                tracing::warn!("cannot drop the held multi-year solution: {error}");
+            }
             return self.set_failure(setup, None);
         }
         if let Some(worker) = self.worker.take_if(|worker| worker.has_ended()) {
@@ -91,26 +105,48 @@ impl Stacker {
         let releases = Releases::new(&setup.settings.publish.dir);
         self.latest = releases.show_newest(self.latest.as_ref())?;
         if self.latest.is_some()
-            && let Err(error) = releases.prune(setup.settings.multi_year.earlier_releases)
+            && let Err(error) = releases.prune(&setup.settings.multi_year)
         {
             tracing::warn!("cannot thin out the earlier multi-year releases: {error}");
         }
-        Ok(())
+        self.held = setup
+            .state
+            .holds()
+            .read(Item::MultiYear)?
+            .map(|hold| hold.in_brief());
+        self.damage
+            .check(&releases, &setup.settings.multi_year.keep)
+    }
+
+    fn drop_hold(&mut self, setup: &Setup) -> io::Result<()> {
+        self.held = None;
+        setup.state.holds().remove(Item::MultiYear)
     }
 
     fn start_if_due(&mut self, setup: &Setup, recipe: &Recipe) -> io::Result<()> {
         let is_current = self.latest.as_ref().is_some_and(|latest| {
             latest.fingerprint.as_ref() == Some(&recipe.fingerprint)
-                && Releases::new(&setup.settings.publish.dir).is_whole(latest)
+                && self
+                    .damage
+                    .all()
+                    .all(|(number, _)| Some(number) != latest.release)
+        });
+        let stays_held = self.held.as_ref().is_some_and(|hold| {
+            hold.fingerprint == recipe.fingerprint
+                && hold.rules == setup.settings.review.digest()
+                && !setup.decisions.approves(hold)
         });
         let has_failed = self
             .failure
             .as_ref()
             .is_some_and(|failure| failure.fingerprint == recipe.fingerprint);
         if is_current {
+            self.drop_hold(setup)?;
+        }
+        if is_current || stays_held {
             self.set_failure(setup, None);
         } else if !has_failed || self.retry <= Some(Instant::now()) {
-            self.worker = Some(Worker::start(setup, recipe)?);
+            self.worker = Some(Worker::start(setup, recipe, self.latest.clone())?);
         }
         Ok(())
     }
@@ -172,6 +208,15 @@ impl Stacker {
         self.latest.as_deref()
     }
 
+    pub fn held(&self) -> Option<&Hold> {
+        self.held.as_ref()
+    }
+
+    /// Each release with its files that are lost or damaged.
+    pub fn damaged(&self) -> impl Iterator<Item = (u32, &[String])> {
+        self.damage.all()
+    }
+
     pub fn failure(&self) -> Option<&String> {
         self.failure.as_ref().map(|failure| &failure.reason)
     }
@@ -182,6 +227,10 @@ impl Stacker {
             (Some(_), ..) => (MultiYearState::Stacking, None),
             (None, Some(reason), _) => (MultiYearState::Failed, Some(reason.clone())),
             (None, None, Some(wait)) => (MultiYearState::Waiting, Some(wait.to_string())),
+            (None, None, None) if self.held.is_some() => (
+                MultiYearState::Waiting,
+                Some("it is held for review".into()),
+            ),
             (None, None, None) => (MultiYearState::Current, None),
         };
         let latest = self.latest.as_ref();
@@ -189,9 +238,20 @@ impl Stacker {
             state,
             reason,
             release: latest.and_then(|summary| summary.release),
+            held: self.held.is_some(),
             fingerprint: latest.and_then(|summary| summary.fingerprint.clone()),
             first_week: latest.map(|summary| summary.diagnostics.first_week),
             last_week: latest.map(|summary| summary.diagnostics.last_week),
         })
     }
+}
+
+/// A note for each release in `keep` that has been thinned out or deleted already.
+pub fn releases_too_late_to_keep(settings: &Settings) -> Vec<String> {
+    let releases = Releases::new(&settings.publish.dir);
+    let next = releases.next_number().unwrap_or(0);
+    let kept = settings.multi_year.keep.iter();
+    let late = kept.filter(|&&number| number < next && !releases.is_full(number));
+    let note = |number| format!("release {number} is in multi-year.keep, but is no longer whole");
+    late.map(note).collect()
 }

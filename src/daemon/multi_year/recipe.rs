@@ -4,6 +4,8 @@ use crate::daemon::references::Lacking;
 use crate::daemon::setup::Setup;
 use crate::fingerprint::Encoder;
 use crate::frame::Frame;
+use crate::geodesy::Epoch;
+use crate::product::change::{Change, Class};
 use crate::select::ProductId;
 use crate::series::{Break, Occupation, RELIABLE_YEARS};
 use crate::stack::STACK_VERSION;
@@ -17,6 +19,8 @@ pub struct Recipe<'a> {
     pub weeks: Vec<(ProductId, u32)>,
     /// What the stations' events say.
     pub events: Vec<(Occupation, Break)>,
+    /// The weeks' moves of the whole network, each with the time of its revision.
+    pub network_changes: Vec<(Option<Epoch>, Change)>,
     pub fingerprint: String,
 }
 
@@ -35,6 +39,7 @@ pub enum Wait {
 impl<'a> Recipe<'a> {
     pub fn new(setup: &'a Setup, products: &Products, stations: &Stations) -> Result<Self, Wait> {
         let (mut weeks, mut of_weeks) = (Vec::new(), Encoder::default());
+        let mut network_changes = Vec::new();
         for (&id, record) in products.iter().filter(|(id, _)| id.is_weekly()) {
             if let Some(published) = &record.published {
                 weeks.push((id, published.revision));
@@ -42,6 +47,9 @@ impl<'a> Recipe<'a> {
                 of_weeks.text(&published.fingerprint);
                 // A week that was left out for a damaged file comes in again once it is mended.
                 of_weeks.whole(record.is_damaged());
+                let changes = published.large_change.iter();
+                let changes = changes.filter(|change| change.classes.contains(&Class::Network));
+                network_changes.extend(changes.map(|change| (published.created, change.clone())));
             }
         }
         let ((first, _), (last, _)) = weeks.first().zip(weeks.last()).ok_or(Wait::TooShort)?;
@@ -52,10 +60,7 @@ impl<'a> Recipe<'a> {
             return Err(Wait::Stations);
         }
 
-        let frame = setup
-            .references
-            .in_force(&setup.settings.processing, last.week())?
-            .frame;
+        let (frame, _) = setup.frame_of_history(last.week())?;
         let mut encoder = Encoder::default();
         encoder.whole(STACK_VERSION);
         encoder.text(&of_weeks.finish());
@@ -73,6 +78,7 @@ impl<'a> Recipe<'a> {
             frame,
             weeks,
             events,
+            network_changes,
             fingerprint: encoder.finish(),
         })
     }

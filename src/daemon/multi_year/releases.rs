@@ -8,6 +8,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::daemon::audit;
+use crate::daemon::settings::MultiYear;
 use crate::product::multi_year::{self, FOLDER, Summary};
 use crate::product::summary::SummaryError;
 use crate::product::{CHECKSUMS, SUMMARY};
@@ -20,12 +22,12 @@ impl Releases {
         Self(web_dir.join(FOLDER))
     }
 
-    fn folder(&self, name: impl ToString) -> PathBuf {
+    pub fn folder(&self, name: impl ToString) -> PathBuf {
         self.0.join("releases").join(name.to_string())
     }
 
     /// In rising order.
-    fn numbers(&self) -> io::Result<Vec<u32>> {
+    pub fn numbers(&self) -> io::Result<Vec<u32>> {
         disk::numbers_in(&self.0.join("releases"))
     }
 
@@ -74,17 +76,33 @@ impl Releases {
         Ok(Some(summary))
     }
 
-    pub fn is_whole(&self, summary: &Summary) -> bool {
-        let folder = self.folder(summary.release.unwrap_or_default());
-        let mut names = summary.files.iter().map(String::as_str).chain([SUMMARY]);
-        names.all(|name| fs::metadata(folder.join(name)).is_ok_and(|file| file.len() > 0))
+    /// Has `write` make a release again, and puts back what it has lost. Returns whether it is
+    /// whole now.
+    pub fn mend(
+        &self,
+        number: u32,
+        write: impl FnOnce(&Path) -> io::Result<()>,
+    ) -> io::Result<bool> {
+        let (draft, folder) = (self.folder(".draft"), self.folder(number));
+        disk::fill_anew(&draft, write)?;
+        audit::mend(&folder, &draft)?;
+        Ok(audit::damaged_files(&folder).is_empty())
     }
 
-    /// Leaves the newest release whole, and `keep` earlier ones without their full covariance.
-    pub fn prune(&self, keep: u32) -> io::Result<()> {
+    /// Whether it exists, with its full covariance.
+    pub fn is_full(&self, number: u32) -> bool {
+        let names = disk::names_in(&self.folder(number)).unwrap_or_default();
+        names.iter().any(|name| multi_year::is_full_solution(name))
+    }
+
+    /// Leaves the newest release and the kept ones whole, and some earlier ones without their full
+    /// covariance.
+    pub fn prune(&self, settings: &MultiYear) -> io::Result<()> {
         let bin = self.folder(".old");
         for (age, number) in (0..).zip(self.numbers()?.into_iter().rev().skip(1)) {
-            if age < keep {
+            if settings.keep.contains(&number) {
+                continue;
+            } else if age < settings.earlier_releases {
                 remove_full_solution(&self.folder(number))?;
             } else {
                 // Renamed first, so that no reader finds half a release.

@@ -9,6 +9,9 @@ use crate::geodesy::GpsWeek;
 pub struct MultiYearStatus {
     pub state: MultiYearState,
     pub reason: Option<String>,
+    /// Whether a release waits for an operator's word.
+    #[serde(default)]
+    pub held: bool,
     /// Of the one that readers see, as are the next three.
     pub release: Option<u32>,
     pub fingerprint: Option<String>,

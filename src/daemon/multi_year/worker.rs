@@ -1,6 +1,7 @@
 //! One stack, on threads that give way to the weeks.
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
@@ -8,15 +9,18 @@ use std::time::Instant;
 
 use super::recipe::Recipe;
 use super::releases::Releases;
+use super::reviewer::Reviewer;
 use crate::daemon::Control;
 use crate::daemon::setup::Setup;
 use crate::frame::Frame;
 use crate::geodesy::{Epoch, StationName};
-use crate::product::multi_year::Job;
+use crate::product::multi_year::{Job, Release, Summary};
 use crate::product::{self, InputFile, Processing};
+use crate::review::Item;
 use crate::series::{Break, Occupation};
 use crate::stack::{self, Context, Stage, Watcher};
-use crate::system::{contain, one_line};
+use crate::store::Holds;
+use crate::system::{contain, one_line, spare_memory_bytes};
 
 /// Against a week's threads, the stack's then get a tenth of the time.
 const NICENESS: i32 = 10;
@@ -40,12 +44,20 @@ struct Task {
     created: Epoch,
     fingerprint: String,
     releases: Releases,
+    holds: Holds,
+    reviewer: Reviewer,
+    /// The latest release, if it is the right one and only lacks some of its files.
+    damaged: Option<Arc<Summary>>,
     control: Control,
     is_unwanted: Arc<AtomicBool>,
 }
 
 impl Worker {
-    pub fn start(setup: &Setup, recipe: &Recipe<'_>) -> io::Result<Self> {
+    pub fn start(
+        setup: &Setup,
+        recipe: &Recipe<'_>,
+        latest: Option<Arc<Summary>>,
+    ) -> io::Result<Self> {
         let settings = &setup.settings;
         let input = |&(id, revision)| {
             let name = product::sinex_name(settings.processing.agency, id);
@@ -66,6 +78,11 @@ impl Worker {
             created: setup.now(),
             fingerprint: recipe.fingerprint.clone(),
             releases: Releases::new(&settings.publish.dir),
+            holds: setup.state.holds(),
+            damaged: latest
+                .clone()
+                .filter(|latest| latest.fingerprint.as_ref() == Some(&recipe.fingerprint)),
+            reviewer: Reviewer::new(setup, recipe, latest),
             control: setup.control.clone(),
             is_unwanted: Arc::clone(&is_unwanted),
         };
@@ -145,18 +162,36 @@ impl Task {
             tracing::warn!("the multi-year solution lacks {refusal}");
         }
 
-        let number = self
-            .releases
-            .next_number()
-            .map_err(|error| error.to_string())?;
-        release.summary.release = Some(number);
         release.summary.fingerprint = Some(self.fingerprint.clone());
-        let published = self
-            .releases
-            .publish(number, |dir| release.write(dir, || self.is_wanted()));
-        published.map_err(|error| format!("it cannot be written: {error}"))?;
+        let written = self.write(release);
+        written.map_err(|error| format!("it cannot be written: {error}"))
+    }
+
+    fn write(&self, mut release: Release) -> io::Result<()> {
+        let write = |release: &Release, dir: &Path| release.write(dir, || self.is_wanted());
+        if let Some(damaged) = &self.damaged
+            && let Some(number) = damaged.release
+        {
+            let fresh = release.summary.clone();
+            release.summary.set_release(Some(number));
+            release.summary.created = damaged.created;
+            release.summary.large_change = damaged.large_change.clone();
+            if self.releases.mend(number, |dir| write(&release, dir))? {
+                tracing::warn!("release {number} was damaged, and has been made again");
+                return Ok(());
+            }
+            release.summary = fresh;
+        }
+
+        let number = self.releases.next_number()?;
+        release.summary.set_release(Some(number));
+        if let Some(hold) = self.reviewer.review(&mut release.summary) {
+            tracing::info!("the multi-year solution is held for review");
+            return self.holds.put(&hold, |dir| write(&release, dir));
+        }
+        self.releases.publish(number, |dir| write(&release, dir))?;
         tracing::info!(release = number, "published the multi-year solution");
-        Ok(())
+        self.holds.remove(Item::MultiYear)
     }
 
     fn is_wanted(&self) -> bool {
@@ -165,6 +200,10 @@ impl Task {
 }
 
 impl Watcher for Task {
+    fn spare_memory_bytes(&self) -> Option<u64> {
+        spare_memory_bytes()
+    }
+
     fn begin(&self, stage: Stage, steps: usize) {
         tracing::debug!(steps, "multi-year solution: {stage}");
     }

@@ -7,23 +7,27 @@ use std::{io, mem};
 
 use rayon::prelude::*;
 
+use super::candidate::{self, Candidate, Fate, Judged};
 use super::listed::Listed;
+use super::look::{self, Task};
 use super::make::{self, NotPublished};
-use super::review::{self, Task};
+use super::reviewer::Reviewer;
 use super::wait::Wait;
-use super::{Request, archive, audit};
+use super::{Request, archive, official};
 use crate::alert::outliers;
+use crate::daemon::audit;
 use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::GpsWeek;
-use crate::product::Product;
+use crate::product::{Product, Summary};
+use crate::review::{Hold, Item};
 use crate::select::ProductId;
 use crate::store::Database;
 use crate::store::catalogue::Catalogue;
-use crate::store::records::{Failure, Outliers, ProductRecord, Products, earlier};
+use crate::store::records::{Failure, ProductRecord, Products, earlier};
 use crate::system::{Period, contain, count, disk, list};
 
 const FIRST_RETRY: Period = Period::hours(1);
-const LONGEST_RETRY: Period = Period::days(7);
+pub const LONGEST_RETRY: Period = Period::days(7);
 /// More products than threads even out the ends of a batch.
 const PRODUCTS_PER_THREAD: usize = 2;
 
@@ -35,12 +39,7 @@ pub struct Batcher<'a> {
     /// Once the disk is full, combining further products would be in vain.
     disk_full: Option<String>,
     requests: Vec<Request>,
-}
-
-/// A product with the outlier alarm's verdict on it.
-struct Judged {
-    product: Product,
-    verdict: Outliers,
+    reviewer: Reviewer<'a>,
 }
 
 impl<'a> Batcher<'a> {
@@ -51,6 +50,7 @@ impl<'a> Batcher<'a> {
             database,
             disk_full: None,
             requests: Vec::new(),
+            reviewer: Reviewer::new(setup),
         }
     }
 
@@ -81,15 +81,18 @@ impl<'a> Batcher<'a> {
     }
 
     fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
-        let catalogue = self.setup.inputs.catalogue(week);
+        let mut catalogue = self.setup.inputs.catalogue(week);
+        if let Ok(catalogue) = &mut catalogue {
+            catalogue.disbelieve_future_times(self.setup.now());
+        }
         let listed = Listed::of(week, &self.setup.settings, &self.setup.inputs);
         for id in self.setup.settings.products_of(week) {
-            if self.setup.settings.has_expired(id, self.setup.now()) {
+            if self.setup.has_expired(id) {
                 self.expire(id);
                 continue;
             }
             let Some(task) = self
-                .review(id, &catalogue, &listed)
+                .look(id, &catalogue, &listed)
                 .and_then(|task| self.repair(task))
             else {
                 continue;
@@ -106,7 +109,12 @@ impl<'a> Batcher<'a> {
         if self.setup.web.shown(id).is_some() {
             tracing::info!("{id} is no longer kept");
         }
-        match self.setup.web.remove(id) {
+        let state = &self.setup.state;
+        let removed = state
+            .holds()
+            .remove(Item::Product(id))
+            .and(state.unchanged().forget(id));
+        match removed.and(self.setup.web.remove(id)) {
             Ok(()) => self.forget(id),
             Err(error) => tracing::warn!("cannot delete {id}: {error}"),
         }
@@ -118,7 +126,7 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    fn review(
+    fn look(
         &mut self,
         id: ProductId,
         catalogue: &io::Result<Catalogue>,
@@ -126,8 +134,8 @@ impl<'a> Batcher<'a> {
     ) -> Option<Task<'a>> {
         let mut record = self.products.get(&id).cloned().unwrap_or_default();
         let (setup, products) = (self.setup, &*self.products);
-        let mut review = || review::review(setup, products, id, catalogue, listed, &mut record);
-        match contained(|| Ok(review()?)) {
+        let mut look = || look::look(setup, products, id, catalogue, listed, &mut record);
+        match contained(|| Ok(look()?)) {
             Ok(Some(task)) => return Some(task),
             Ok(None) => self.commit(id, record),
             Err(setback) => self.fail(id, record, "", setback),
@@ -137,11 +145,12 @@ impl<'a> Batcher<'a> {
 
     /// Gives the task back if it needs a new revision.
     fn repair(&mut self, mut task: Task<'a>) -> Option<Task<'a>> {
-        if !task.is_repair() {
+        if !task.is_repair {
             return Some(task);
         }
         let (setup, id) = (self.setup, task.recipe.id);
         match contained(|| in_pool(|| make::repair(setup, &task))) {
+            Ok(false) if setup.settings.pin(id).is_some() => self.commit(id, task.record),
             Ok(false) => return Some(task),
             Ok(true) => {
                 let files = task.record.audit.damaged.pop_last().unwrap_or_default().1;
@@ -173,62 +182,110 @@ impl<'a> Batcher<'a> {
         let (setup, disk_full) = (self.setup, &self.disk_full);
         let make = |task: &Task| match disk_full {
             Some(error) => Err(NotPublished::Storage(io::Error::other(error.clone()))),
-            None => contained(|| make::make(setup, task, setup.now())),
+            None => contained(|| candidate::make(setup, task)),
         };
         let made: Vec<_> = in_pool(|| batch.par_iter().map(make).collect());
 
+        if let Some(first) = batch.first() {
+            self.reviewer.tidy(first.recipe.id);
+        }
         let mut judged: Vec<Result<Judged, NotPublished>> = Vec::new();
-        for product in made {
-            let verdict = product.map(|product| self.judge(product, judged.iter().flatten()));
-            judged.push(verdict);
+        for (task, candidate) in batch.iter().zip(made) {
+            let before = judged.iter().flatten();
+            let outcome = candidate.and_then(|one| contained(|| Ok(self.judge(task, one, before))));
+            judged.push(outcome);
         }
 
-        let write = |judged: Result<Judged, NotPublished>| {
+        let write = |(judged, task): (Result<Judged, NotPublished>, &Task)| {
             let judged = judged?;
-            let Product { id, summary, .. } = &judged.product;
-            contained(|| {
-                Ok(setup
-                    .web
-                    .publish(*id, summary.revision, |dir| judged.product.write(dir))?)
-            })?;
+            contained(|| Ok(candidate::write(setup, task, &judged)?))?;
             Ok(judged)
         };
-        let written: Vec<_> = in_pool(|| judged.into_par_iter().map(write).collect());
+        let written: Vec<_> = in_pool(|| judged.into_par_iter().zip(&batch).map(write).collect());
         for (task, outcome) in batch.into_iter().zip(written) {
             match outcome {
                 Ok(judged) => self.conclude(task, judged),
-                Err(setback) => self.fail(
-                    task.recipe.id,
-                    task.record,
-                    &task.recipe.fingerprint,
-                    setback,
-                ),
+                Err(setback) => {
+                    self.reviewer.forget(task.recipe.id);
+                    self.fail(
+                        task.recipe.id,
+                        task.record,
+                        &task.recipe.fingerprint,
+                        setback,
+                    );
+                }
             }
         }
         self.database.flush();
     }
 
-    fn judge<'b>(&self, mut product: Product, batch: impl Iterator<Item = &'b Judged>) -> Judged {
+    fn judge<'b>(
+        &mut self,
+        task: &Task,
+        candidate: Candidate,
+        batch: impl Iterator<Item = &'b Judged>,
+    ) -> Judged {
+        let Candidate {
+            mut product,
+            shown,
+            is_unchanged,
+        } = candidate;
         let (id, settings) = (product.id, &self.setup.settings.alerts);
         let mut history = BTreeMap::new();
         for (other, published) in earlier(self.products, id).take(settings.baseline_weeks) {
             history.insert(other, &published.outliers);
         }
-        for other in batch.filter(|other| other.product.id.is_like(id) && other.product.id < id) {
+        let published = batch.filter(|other| matches!(other.fate, Fate::Published));
+        for other in published.filter(|other| other.product.id.is_like(id) && other.product.id < id)
+        {
             history.insert(other.product.id, &other.verdict);
         }
         let verdict = outliers::judge(&product.summary, history.into_values().rev(), settings);
         product.summary.suspect |= verdict.suspect;
-        Judged { product, verdict }
+
+        let fate = match is_unchanged {
+            true => Fate::Unchanged,
+            false => {
+                let hold =
+                    self.reviewer
+                        .review(self.products, task, &mut product.summary, shown.as_ref());
+                hold.map_or(Fate::Published, |hold| Fate::Held(hold.into()))
+            }
+        };
+        Judged {
+            product,
+            verdict,
+            fate,
+        }
     }
 
-    fn conclude(&mut self, task: Task, Judged { product, verdict }: Judged) {
-        let (
-            Task {
-                recipe, mut record, ..
-            },
-            Product { id, summary, .. },
-        ) = (task, product);
+    fn conclude(&mut self, task: Task, judged: Judged) {
+        let Task {
+            recipe, mut record, ..
+        } = task;
+        let Product { id, summary, .. } = judged.product;
+        let remembered = archive::published(&summary, &recipe.names(), judged.verdict);
+        (record.failure, record.held, record.held_suspect) = (None, None, None);
+        match judged.fate {
+            Fate::Unchanged => tracing::info!("{id}: nothing changes, so there is no revision"),
+            Fate::Held(hold) => {
+                tracing::info!(
+                    "{id}: held for review, as of the class {}",
+                    list(&hold.change.classes)
+                );
+                record.held = Some(hold.in_brief());
+                record.held_suspect = summary.suspect.then_some(remembered);
+            }
+            Fate::Published => {
+                record.published = Some(remembered);
+                self.note_revision(&summary, &mut record);
+            }
+        }
+        self.commit(id, record);
+    }
+
+    fn note_revision(&self, summary: &Summary, record: &mut ProductRecord) {
+        let id = summary.product();
         tracing::info!(
             "{id}: published revision {} from {} with {}{}",
             summary.revision,
@@ -241,16 +298,10 @@ impl<'a> Batcher<'a> {
             }
         );
         self.setup.monitor.revisions.inc();
-        let names: Vec<&str> = recipe
-            .inputs
-            .iter()
-            .map(|(_, held)| held.name.as_str())
-            .collect();
-        record.published = Some(archive::published(&summary, &names, verdict));
-        record.failure = None;
-        archive::prune(self.setup, id, &record);
+        archive::prune(self.setup, id, record);
+        official::compare(self.setup, id, Some(summary), record);
 
-        // The older revisions were audited in the review, and the new one has just been written.
+        // The older revisions were audited at the look, and the new one has just been written.
         let kept = self.setup.web.revisions(id).unwrap_or_default();
         record
             .audit
@@ -258,7 +309,6 @@ impl<'a> Batcher<'a> {
             .retain(|revision, _| kept.contains(revision));
         record.audit.stamp = audit::stamp(&self.setup.web, id).unwrap_or_default();
         record.audit.time.get_or_insert(self.setup.now());
-        self.commit(id, record);
     }
 
     fn fail(
@@ -315,12 +365,26 @@ impl<'a> Batcher<'a> {
             week: id.week(),
             weeklies,
         });
-        review::wait(&mut record, &Wait::Dailies);
+        look::wait(&mut record, &Wait::Dailies);
         record.context.clear();
         self.save(id, record);
     }
 
     fn commit(&mut self, id: ProductId, mut record: ProductRecord) {
+        official::compare(self.setup, id, None, &mut record);
+        // Its inputs have changed since it was held, and give nothing that could be approved.
+        let is_stale = |(hold, failure): (&Hold, &Failure)| {
+            ![&hold.fingerprint, ""].contains(&failure.fingerprint.as_str())
+        };
+        if record
+            .held
+            .as_ref()
+            .zip(record.failure.as_ref())
+            .is_some_and(is_stale)
+            && let Err(error) = archive::drop_hold(self.setup, id, &mut record)
+        {
+            tracing::warn!("cannot drop the hold of {id}: {error}");
+        }
         if !id.is_weekly() && record == ProductRecord::default() {
             self.forget(id);
         } else if self.products.contains_key(&id) || record != ProductRecord::default() {

@@ -2,8 +2,8 @@
 
 use std::io;
 
-use super::audit;
-use super::review::Task;
+use super::look::Task;
+use crate::daemon::audit;
 use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::product::summary::Refusal;
@@ -72,6 +72,8 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPu
     }
     summary.revision = task.revision;
     summary.fingerprint = Some(recipe.fingerprint.clone());
+    let not_reference = recipe.references.frame.not_reference.iter();
+    summary.not_reference = Some(not_reference.map(ToString::to_string).collect());
     for RefusedFile {
         file,
         centre,
@@ -152,6 +154,8 @@ pub fn repair(setup: &Setup, task: &Task) -> Result<bool, NotPublished> {
 
     let mut product = make(setup, task, created)?;
     (product.summary.revision, product.summary.suspect) = (revision, published.is_suspect());
+    product.summary.fingerprint = Some(published.fingerprint.clone());
+    product.summary.reasons = published.reasons.clone();
     if let Some(original) = original {
         product.summary.refused = original.refused;
     }

@@ -2,36 +2,38 @@
 //! published. This part alone writes the revisions and the products' records.
 
 mod archive;
-mod audit;
 mod batch;
+mod candidate;
 mod listed;
+mod look;
 mod make;
 mod official;
+mod pins;
 mod plan;
 mod recipe;
-mod review;
+mod reviewer;
 mod wait;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
+use std::io;
 use std::sync::mpsc::Receiver;
 
 use self::listed::Listed;
+pub use self::pins::{WrongPins, pin_faults};
 pub use self::plan::plan;
-use super::Settings;
 use super::collect::Needs;
 use super::setup::Setup;
+use super::{Settings, audit};
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::review::Item;
 use crate::select::ProductId;
 use crate::store::records::{ProductRecord, Products, is_overtaken};
 use crate::store::{self, Database};
-use crate::system::{Period, disk};
+use crate::system::{clock, disk};
 
 /// A poll looks at the sizes and times of the files of so many old products, in turn.
 const STAMPS_PER_POLL: usize = 100;
-/// A disk may spoil a file and leave its time alone. So one product a poll is read all the same,
-/// if it has not been for this long.
-const AUDIT_EVERY: Period = Period::days(30);
 
 /// What the publisher asks of the collector.
 pub enum Request {
@@ -146,6 +148,7 @@ impl Publisher {
     /// or the exclusion list are new, a failure may be tried again, a rapid day is no longer kept,
     /// or the web directory is not as recorded.
     pub fn weeks_to_review(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
+        self.put_back_future_times(setup);
         let mut weeks = self.weeks_to_audit(setup, is_rescan);
         // A week and its days share one list.
         let mut list_digests = BTreeMap::new();
@@ -164,27 +167,69 @@ impl Publisher {
             if record.context != setup.context
                 || record.exclusion_list != *list_digest
                 || may_retry
-                || setup.settings.has_expired(id, setup.now())
+                || setup.has_expired(id)
                 || setup.web.shown(id) != recorded
             {
                 weeks.insert(id.week());
             }
         }
-        match setup.web.archived_weeks() {
-            Ok(archived) => {
-                let is_unknown =
-                    |week: &GpsWeek| !self.products.contains_key(&ProductId::weekly(*week));
-                weeks.extend(
-                    archived
-                        .into_iter()
-                        .filter(|week| setup.settings.covers(*week))
-                        .filter(is_unknown),
-                );
+        match self.weeks_not_as_recorded(setup) {
+            Ok(others) => {
+                weeks.extend(others);
                 self.storage_fault = None;
             }
             Err(error) => self.note_fault(error.to_string()),
         }
         weeks
+    }
+
+    /// Those that are archived and unknown, or whose holds are not as the records have them. The
+    /// holds of products that the settings no longer ask for are dropped.
+    fn weeks_not_as_recorded(&self, setup: &Setup) -> io::Result<Vec<GpsWeek>> {
+        let mut weeks = setup.web.archived_weeks()?;
+        weeks.retain(|&week| {
+            setup.settings.covers(week) && !self.products.contains_key(&ProductId::weekly(week))
+        });
+        let holds = setup.state.holds();
+        let stored = BTreeSet::from_iter(holds.items()?.into_iter().filter_map(Item::product));
+        let recorded = self
+            .products
+            .iter()
+            .filter(|(_, record)| record.held.is_some());
+        for &id in stored.symmetric_difference(&recorded.map(|(id, _)| *id).collect()) {
+            match setup.settings.products_of(id.week()).contains(&id) {
+                true => weeks.push(id.week()),
+                false => holds.remove(Item::Product(id))?,
+            }
+        }
+        Ok(weeks)
+    }
+
+    /// A timer that reaches further than any can was set under a wrong clock, and runs out now.
+    fn put_back_future_times(&mut self, setup: &Setup) {
+        let now = setup.now();
+        for (&id, record) in &mut self.products {
+            let longest_wait = setup.settings.settle(id).max(wait::PATIENCE);
+            let retry = record
+                .failure
+                .as_mut()
+                .and_then(|failure| failure.retry.as_mut());
+            for (timer, longest) in [
+                (record.due.as_mut(), longest_wait),
+                (retry, batch::LONGEST_RETRY),
+            ] {
+                if let Some(timer) =
+                    timer.filter(|timer| clock::is_in_future(**timer, longest.after(now)))
+                {
+                    *timer = now;
+                }
+            }
+            record
+                .audit
+                .time
+                .iter_mut()
+                .for_each(|time| clock::put_back(time, now));
+        }
     }
 
     fn weeks_to_audit(&mut self, setup: &Setup, is_rescan: bool) -> BTreeSet<GpsWeek> {
@@ -195,7 +240,7 @@ impl Publisher {
             .filter_map(|(id, record)| Some((record.audit.time?, *id)));
         let longest_unread = times
             .min()
-            .filter(|(time, _)| AUDIT_EVERY.after(*time) <= now);
+            .filter(|(time, _)| audit::AUDIT_EVERY.after(*time) <= now);
         let round = self.products.len().div_ceil(STAMPS_PER_POLL).max(1);
         // By the clock, so that runs from cron take turns too.
         let turn = now.seconds_since(GpsWeek(0).start()) as usize

@@ -1,4 +1,5 @@
-//! The official EUR solution, which is only shown beside ours. Its faults go to the log alone.
+//! The official EUR solution, which is shown beside ours and compared with it. Its own faults
+//! go to the log alone.
 
 use std::io;
 
@@ -6,8 +7,9 @@ use super::recipe;
 use crate::daemon::references::InForce;
 use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::{GpsWeek, Span};
-use crate::product::{self, InputFile, METHOD_VERSION};
-use crate::select::Role;
+use crate::product::{self, InputFile, METHOD_VERSION, Summary};
+use crate::review::Opinion;
+use crate::select::{ProductId, Role};
 use crate::store::catalogue::Catalogue;
 use crate::store::records::ProductRecord;
 use crate::system::{contain, digest, one_line};
@@ -49,4 +51,25 @@ pub fn update(
         }
     }
     Ok(())
+}
+
+/// Compares the two, if either has changed. `ours` spares reading the published summary.
+pub fn compare(setup: &Setup, id: ProductId, ours: Option<&Summary>, record: &mut ProductRecord) {
+    let Some((published, official)) = record.published.as_ref().zip(record.official.as_ref())
+    else {
+        (record.opinion, record.opinion_of) = (None, String::new());
+        return;
+    };
+    let both = digest(&format!("{} {official}", published.fingerprint));
+    if record.opinion_of == both {
+        return;
+    }
+    record.opinion = setup
+        .web
+        .read_official(id.week())
+        .and_then(|official| match ours {
+            Some(ours) => Opinion::of(ours, &official),
+            None => Opinion::of(&setup.web.summary(id, published.revision).ok()??, &official),
+        });
+    record.opinion_of = both;
 }

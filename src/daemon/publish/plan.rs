@@ -1,11 +1,13 @@
 //! What the daemon would do with some settings and the inputs that it has. Nothing is written.
 
 use super::listed::Listed;
+use super::look;
 use super::recipe::Recipe;
 use super::wait::Wait;
 use crate::daemon::web::Web;
 use crate::daemon::{References, Settings, now};
 use crate::geodesy::GpsWeek;
+use crate::review::Item;
 use crate::select::{Exclusion, ProductId};
 use crate::source::{Location, read_exclusion_list};
 use crate::store::catalogue::Catalogue;
@@ -31,15 +33,16 @@ pub fn plan(
         settings,
         known: &known,
         web: Web::new(&settings.publish.dir),
+        state: &state,
         references: References::read(settings, &state),
         idle: settings.processing.exclusions.clone(),
     };
 
-    let mut steps = Vec::new();
+    let (mut steps, data_until) = (Vec::new(), planner.web.data_until());
     for week in inputs.weeks()? {
         let (catalogue, listed) = (inputs.catalogue(week)?, listed_now(week, settings, &inputs));
         for id in settings.products_of(week) {
-            if settings.has_expired(id, now()) {
+            if settings.has_expired(id, now(), data_until) {
                 steps.extend(planner.web.shown(id).map(|_| Step {
                     product: id,
                     combines: false,
@@ -77,6 +80,7 @@ struct Planner<'a> {
     settings: &'a Settings,
     known: &'a dyn Fn(ProductId, u32) -> Option<String>,
     web: Web,
+    state: &'a StateDir,
     references: References,
     /// The exclusions that have matched nothing so far.
     idle: Vec<Exclusion>,
@@ -108,11 +112,26 @@ impl Planner<'_> {
         let recipe = Recipe::new(id, catalogue, in_force, processing);
         self.idle.retain(|order| !recipe.exclusions.contains(order));
 
+        let unchanged = self.state.unchanged();
         let why = match self.published_fingerprint(id)? {
             None => "it is not published yet".to_owned(),
-            Some(fingerprint) if fingerprint == recipe.fingerprint => return Ok(None),
-            Some(fingerprint) => format!("changed {}", list(recipe.changes_from(&fingerprint))),
+            Some(fingerprint) if unchanged.has(id, &fingerprint, &recipe.fingerprint) => {
+                return Ok(None);
+            }
+            Some(fingerprint) => format!(
+                "changed {}",
+                list(recipe.changes_from(&unchanged.latest(id, &fingerprint)))
+            ),
         };
+        if let Some(pin) = self.settings.pin(id) {
+            return step(false, format!("{why}, but it is {}", pin.in_words()));
+        }
+        let hold = self.state.holds().read(Item::Product(id))?;
+        if hold.is_some_and(|hold| {
+            look::stays_held(&hold, &recipe, self.settings, &self.state.decisions())
+        }) {
+            return step(false, format!("{why}, and that is held for review"));
+        }
         match Wait::for_centres(id, catalogue, &recipe.processing) {
             Some(shortage) => step(false, format!("{why}, but {shortage}")),
             None => step(true, why),

@@ -8,18 +8,19 @@ use serde_json::{Value, json};
 use crate::daemon::references::InForce;
 use crate::fingerprint::Encoder;
 use crate::geodesy::{Span, StationName};
-use crate::product::{METHOD_VERSION, Processing};
+use crate::product::change::Source;
+use crate::product::{METHOD_VERSION, Processing, Summary};
 use crate::select::{Exclusion, PlaceKm, ProductId, Role, Selection};
 use crate::store::catalogue::{Catalogue, Held};
 
 /// A fingerprint is one digest for each of these, so that two tell how they differ.
-const PARTS: [&str; 6] = [
-    "exclusions",
-    "inputs",
-    "frame",
-    "settings",
-    "station file",
-    "method version",
+const PARTS: [Source; 6] = [
+    Source::Exclusions,
+    Source::Inputs,
+    Source::Frame,
+    Source::Settings,
+    Source::StationFile,
+    Source::MethodVersion,
 ];
 
 pub struct Recipe<'a> {
@@ -73,17 +74,47 @@ impl<'a> Recipe<'a> {
         }
     }
 
-    /// What differs from another fingerprint, in words. Those of another version of the method may
+    pub fn names(&self) -> Vec<&str> {
+        Vec::from_iter(self.inputs.iter().map(|(_, held)| held.name.as_str()))
+    }
+
+    /// What differs from another fingerprint. Those of another version of the method may
     /// have been made otherwise, so their other parts tell nothing.
-    pub fn changes_from(&self, other: &str) -> Vec<&'static str> {
+    pub fn changes_from(&self, other: &str) -> Vec<Source> {
         if !other.ends_with(&digest_of_method()) {
-            return vec!["method version"];
+            return vec![Source::MethodVersion];
         }
         let mut theirs = other.split('-');
         let ours = self.fingerprint.split('-').zip(PARTS);
         ours.filter(|(part, _)| theirs.next() != Some(part))
             .map(|(_, name)| name)
             .collect()
+    }
+
+    /// Whether its frame or its settings are not those of another product, which has this
+    /// fingerprint. If both are, it is left to the inputs.
+    pub fn change_since(&self, other: ProductId, fingerprint: &str) -> Source {
+        let frame = self.references.frame.digest_at(other.span);
+        let settings = digest_of_settings(&self.processing);
+        let mut ours = [(Source::Frame, frame), (Source::Settings, settings)].into_iter();
+        let changed = ours.find(|(source, ours)| part(fingerprint, *source) != Some(ours));
+        changed.map_or(Source::Inputs, |(source, _)| source)
+    }
+
+    /// Whether the frame would be that of a revision again, given that revision's `not-reference`.
+    pub fn differs_only_in_not_reference(&self, old: &Summary, fingerprint: &str) -> bool {
+        let frame = self.references.frame;
+        let names = old
+            .not_reference
+            .iter()
+            .flatten()
+            .filter_map(|name| name.parse().ok());
+        let names = Vec::from_iter(names);
+        names != frame.not_reference && {
+            let mut as_then = frame.clone();
+            as_then.not_reference = names;
+            part(fingerprint, Source::Frame) == Some(&as_then.digest_at(self.id.span))
+        }
     }
 
     /// A generous estimate: a few matrices of the whole network, and three for each input.
@@ -96,6 +127,11 @@ impl<'a> Recipe<'a> {
             .sum();
         6 * matrix(3 * stations.len()) + of_inputs
     }
+}
+
+fn part(fingerprint: &str, source: Source) -> Option<&str> {
+    let place = PARTS.iter().position(|part| *part == source)?;
+    fingerprint.split('-').nth(place)
 }
 
 /// The frame may give a nine-character name to a station that the centres call otherwise.

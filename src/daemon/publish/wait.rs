@@ -10,7 +10,7 @@ use crate::store::catalogue::Catalogue;
 use crate::system::{Period, count};
 
 /// A product waits this long for a listed file whose transfer fails, then goes ahead without it.
-const PATIENCE: Period = Period::hours(1);
+pub const PATIENCE: Period = Period::hours(1);
 
 pub enum Wait {
     References(Lacking),

@@ -33,7 +33,12 @@ pub struct DayStatus {
     pub revision: Option<u32>,
     pub fingerprint: Option<String>,
     pub suspect: bool,
+    #[serde(default)]
+    pub held: bool,
     pub delivered: Vec<CentreCode>,
+    /// Those of them that the published revision could not use.
+    #[serde(default)]
+    pub left_out: Vec<CentreCode>,
     pub refused: Vec<RefusedFile>,
 }
 
@@ -113,7 +118,12 @@ impl DaysStatus {
                 state: day.state.name().into(),
                 revision: day.revision.zip(day.fingerprint.clone()),
                 suspect: day.suspect,
-                delivered: day.delivered.clone(),
+                used: Vec::from_iter(
+                    day.delivered
+                        .iter()
+                        .copied()
+                        .filter(|centre| !day.left_out.contains(centre)),
+                ),
                 notes: day.reason.iter().cloned().chain(refused).collect(),
             });
         }
@@ -126,16 +136,22 @@ impl DayStatus {
         let published = record.published.as_ref();
         let failure = record.failure.as_ref().map(|failure| &failure.reason);
         let left_out = published.into_iter().flat_map(|shown| &shown.left_out);
+        let held = record.held.as_ref().map(|_| match published {
+            Some(_) => "a revision is held for review".into(),
+            None => "it is held for review".into(),
+        });
         Self {
             week: id.week(),
             day: id.span.day().unwrap_or_default(),
             date: id.span.start().date(),
             state: DayState::of(record),
-            reason: failure.or(record.waiting.as_ref()).cloned(),
+            reason: failure.or(record.waiting.as_ref()).cloned().or(held),
             revision: published.map(|shown| shown.revision),
             fingerprint: published.map(|shown| shown.fingerprint.clone()),
             suspect: published.is_some_and(Published::is_suspect),
+            held: record.held.is_some(),
             delivered: record.delivered.clone(),
+            left_out: left_out.clone().filter_map(|file| file.centre).collect(),
             refused: record.refused.iter().chain(left_out).cloned().collect(),
         }
     }

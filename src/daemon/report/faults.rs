@@ -1,4 +1,4 @@
-//! The problems of the service itself: sources, frames, disks, settings and the stack.
+//! The problems of the service itself: sources, frames, disks, the clock, settings and the stack.
 
 use super::Situation;
 use crate::alert::{Kind, Problem};
@@ -7,7 +7,9 @@ use crate::source::Location;
 use crate::store::Subject;
 use crate::store::ledger::Ledger;
 use crate::store::records::{Outage, SourceRecord};
-use crate::system::disk;
+use crate::system::{Period, disk, list};
+
+const CLOCK_WARNING: Period = Period::days(1);
 
 pub struct Inspection<'a> {
     pub situation: &'a Situation<'a>,
@@ -23,6 +25,7 @@ impl Inspection<'_> {
         problems.extend(self.lists_unavailable());
         problems.extend(self.lists_not_found());
         problems.extend(self.disks_nearly_full());
+        problems.extend(self.damaged_releases());
 
         let errors: Vec<_> = self
             .situation
@@ -67,6 +70,51 @@ impl Inspection<'_> {
             ));
         }
         problems
+    }
+
+    /// Only the latest is made again, and only its damage is a fault.
+    fn damaged_releases(&self) -> impl Iterator<Item = Problem> {
+        let stacker = self.situation.stacker;
+        stacker.damaged().map(|(number, files)| {
+            let is_latest = stacker
+                .latest()
+                .is_none_or(|latest| latest.release == Some(number));
+            let remedy = if is_latest {
+                " It is being made again."
+            } else {
+                ""
+            };
+            let detail = format!(
+                "Lost or damaged in multi-year/releases/{number}: {}.{remedy}",
+                list(files)
+            );
+            let title = format!("Multi-year release {number} is damaged");
+            let all_clear = format!("Multi-year release {number} is whole again, or replaced");
+            Problem {
+                is_fault: is_latest,
+                ..Problem::new(
+                    Kind::RevisionDamaged,
+                    Subject::ReleaseDamaged(number),
+                    title,
+                    &detail,
+                    all_clear,
+                )
+            }
+        })
+    }
+
+    /// `ahead` is a time at which the daemon last ran, and which has not come yet. The warning stays
+    /// for a day, and its end is no news.
+    pub fn wrong_clock(&self, ahead: Option<Epoch>) -> Option<Problem> {
+        let told = self.ledger.told_since(&Subject::Clock);
+        let is_open = told.map_or(ahead.is_some(), |told| self.now < CLOCK_WARNING.after(told));
+        let then = ahead.map_or("in the future".into(), |time| format!("at {time}"));
+        let detail = format!(
+            "A cycle has ended {then}, so the clock was wrong then or is wrong now. Stored times \
+             that lie in the future are not believed."
+        );
+        let title = "The machine's clock has gone back".into();
+        is_open.then(|| Problem::new(Kind::Clock, Subject::Clock, title, &detail, String::new()))
     }
 
     fn has_lasted(&self, outage: &Outage) -> bool {

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::{self, Status};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Problem, equipment, events};
+use crate::alert::{Problem, changes, equipment, events, official};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::report_name;
 use crate::select::ProductId;
 use crate::store::Subject;
-use crate::store::ledger::Ledger;
+use crate::store::ledger::{Ledger, Told};
 use crate::store::records::Published;
 use crate::system::{Period, count, list};
 
@@ -24,17 +24,29 @@ pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Prob
     let open = BTreeSet::from_iter(problems.iter().map(|problem| &problem.subject));
     ledger.started.get_or_insert(now);
     // A week that is no longer configured has not been mended, so it gets no all-clear.
-    ledger
-        .told
-        .retain(|_, told| told.week.is_none_or(|week| settings.covers(week)));
+    ledger.told.retain(|subject, told| {
+        open.contains(subject) || told.week.is_none_or(|week| settings.covers(week))
+    });
     // Nor has a day that is no longer kept.
     let is_gone = |id: ProductId| {
-        settings.has_expired(id, now) || !settings.products_of(id.week()).contains(&id)
+        situation.setup.has_expired(id) || !settings.products_of(id.week()).contains(&id)
     };
     ledger
         .told
         .retain(|subject, told| open.contains(subject) || !told.day.is_some_and(is_gone));
     correct_all_clears(situation, ledger, &open);
+    // The operator has seen another cause than it has now.
+    for problem in &problems {
+        let is_outdated = |told: &Told| {
+            told.id != problem.id() && situation.setup.decisions.note(&told.id).is_some()
+        };
+        if ledger.told.get(&problem.subject).is_some_and(is_outdated) {
+            ledger.told.remove(&problem.subject);
+        }
+    }
+    if situation.has_web {
+        ledger.differing = official::differing(situation.products, ledger, &settings.alerts);
+    }
     let news = events::news(ledger, situation.stations, &of_events, now);
 
     // Without the web directory nothing is looked at, so nothing can be seen to have ended.
@@ -124,9 +136,30 @@ fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSe
             Subject::SourceDown(url) if !is_configured(url) => {
                 told.all_clear = format!("Source {url} is no longer in the settings");
             }
+            Subject::LargeChange(cause) if was_approved(situation, cause) => {
+                told.all_clear = told
+                    .all_clear
+                    .replace(changes::UNDONE, "is approved, and published");
+            }
             _ => {}
         }
     }
+}
+
+fn was_approved(situation: &Situation, cause: &str) -> bool {
+    let published = situation
+        .products
+        .values()
+        .flat_map(|record| &record.published);
+    let of_release = situation
+        .stacker
+        .latest()
+        .into_iter()
+        .flat_map(|latest| &latest.large_change);
+    let mut changes = published
+        .flat_map(|one| &one.large_change)
+        .chain(of_release);
+    changes.any(|change| change.approved && change.cause.id == cause)
 }
 
 fn summary(status: &Status, link: String) -> Text {
@@ -163,16 +196,15 @@ fn summary(status: &Status, link: String) -> Text {
         let newest = newest.unwrap_or_else(|| "none yet".into());
         lines.push(format!("The latest {} product: {newest}.", kind.of_days()));
     }
-    lines.extend([
-        String::new(),
-        format!("{} open.", count(status.problems.len(), "problem")),
-    ]);
-    lines.extend(
-        status
-            .problems
-            .iter()
-            .map(|problem| format!("  {}", problem.title)),
+    let (seen, unseen): (Vec<_>, Vec<_>) = status.problems.iter().partition(|one| one.acknowledged);
+    let beside = (!seen.is_empty()).then(|| format!(", beside {} acknowledged", seen.len()));
+    let open = format!(
+        "{} open{}.",
+        count(unseen.len(), "problem"),
+        beside.unwrap_or_default()
     );
+    lines.extend([String::new(), open]);
+    lines.extend(unseen.iter().map(|problem| format!("  {}", problem.title)));
     lines.extend([String::new(), link]);
     Text {
         subject: format!("Weekly summary: {health}"),

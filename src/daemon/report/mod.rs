@@ -5,19 +5,20 @@ mod days;
 mod faults;
 mod letters;
 pub mod listener;
+mod overview;
 mod postbox;
 mod problems;
+mod reviews;
 pub mod status;
 mod survey;
 
 use self::faults::Inspection;
 use self::postbox::Postbox;
 use self::status::{DaysStatus, OpenProblem, SourceStatus, Status, WeekStatus};
-use super::Settings;
 use super::collect::Lists;
 use super::multi_year::Stacker;
 use super::setup::Setup;
-use crate::alert::{Problem, equipment, events, frame};
+use crate::alert::{Kind, Problem, equipment, events, frame, official};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::select::{ProductId, ProductKind};
 use crate::site;
@@ -25,7 +26,7 @@ use crate::stations::{Published, Stations};
 use crate::store::ledger::Ledger;
 use crate::store::records::{Products, SourceRecord};
 use crate::store::{Database, Subject};
-use crate::system::{Period, contain, describe, disk};
+use crate::system::{Period, clock, contain, describe, disk};
 
 /// An import makes one digest at its end, unless it takes longer than this.
 const LONGEST_SILENCE: Period = Period::days(1);
@@ -73,11 +74,15 @@ pub struct Reporter {
     samples: Vec<frame::Sample>,
     /// Why the last report's site or status could not be written.
     unwritten: Option<String>,
+    last_cycle: Option<Epoch>,
+    /// When a cycle ended that lay in the future, until that has been told.
+    ahead: Option<Epoch>,
+    page_of_holds: reviews::Page,
 }
 
 impl Reporter {
-    pub fn new(settings: &Settings, mut ledger: Ledger) -> Self {
-        let recipients = settings.mail.iter().flat_map(|mail| &mail.to);
+    pub fn new(setup: &Setup, mut ledger: Ledger) -> Self {
+        let recipients = setup.settings.mail.iter().flat_map(|mail| &mail.to);
         let addresses: Vec<String> = recipients.map(|to| to.0.email.to_string()).collect();
         ledger
             .bounced
@@ -90,6 +95,9 @@ impl Reporter {
             last_digest: None,
             samples: Vec::new(),
             unwritten: was_unwritten.then(|| "some could not be in the last run".into()),
+            last_cycle: Status::updated_in(&setup.state.snapshot()),
+            ahead: None,
+            page_of_holds: reviews::Page::default(),
         }
     }
 
@@ -109,6 +117,20 @@ impl Reporter {
         database.save_ledger(&mut self.ledger);
     }
 
+    /// Notices a clock that has gone back, and puts the times that it had stored back too.
+    pub fn check_clock(&mut self, now: Epoch, database: &mut Database) {
+        if let Some(then) = self
+            .last_cycle
+            .take_if(|then| clock::is_in_future(*then, now))
+        {
+            (self.ahead, self.last_digest) = (Some(then), None);
+            self.postbox.hurry();
+        }
+        if self.ledger.put_back_future_times(now) {
+            self.save(database);
+        }
+    }
+
     /// When mail that is stuck will be tried again.
     pub fn next_attempt(&self) -> Option<Epoch> {
         self.postbox.next_attempt()
@@ -126,13 +148,21 @@ impl Reporter {
 
     pub fn report(&mut self, situation: &Situation, database: &mut Database) -> Report {
         let (setup, now) = (situation.setup, situation.setup.now());
+        self.check_clock(now, database);
+        self.last_cycle = Some(now);
         self.sample_recent_weeks(situation);
         let weeks = survey::survey(situation.products, &setup.settings, now);
         let problems = self.problems(situation, &weeks, now);
         self.mail(situation, &problems, &weeks, database);
+        if self.ledger.has_told(&Subject::Clock) {
+            self.ahead = None;
+        }
         let status = self.status(situation, &problems, weeks, setup.now());
         let drawn = draw_site(situation, &status);
-        let written = write_status(situation, &status);
+        let written = write_status(situation, &status).and(self.page_of_holds.write(situation));
+        if situation.backlog == 0 && situation.has_web {
+            reviews::forget_ended_decisions(situation, &problems, &status);
+        }
         setup.monitor.show(&status);
         let aftermath = self.note_written(drawn, written);
         Report { status, aftermath }
@@ -217,14 +247,19 @@ impl Reporter {
         problems.extend(equipment::problems(records, link));
         problems.extend(frame::stale(&self.samples, &settings.alerts, ledger));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
-        problems.extend(
-            Inspection {
-                situation,
-                ledger,
-                now,
-            }
-            .faults(self.unwritten.as_deref()),
-        );
+        problems.extend(reviews::problems(situation, ledger));
+        problems.extend(official::problems(
+            situation.products,
+            ledger,
+            &settings.alerts,
+        ));
+        let inspection = Inspection {
+            situation,
+            ledger,
+            now,
+        };
+        problems.extend(inspection.faults(self.unwritten.as_deref()));
+        problems.extend(inspection.wrong_clock(self.ahead));
         problems
     }
 
@@ -246,8 +281,9 @@ impl Reporter {
         let is_recent =
             |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
         // Old findings stay on their pages, and in `weeks`.
-        let is_listed = |problem: &&Problem| {
-            problem.is_fault || problem.product.is_none_or(|id| is_recent(id.week()))
+        let is_listed = |problem: &&Problem| match problem.kind {
+            Kind::LargeChange | Kind::Held => reviews::is_listed(situation, &self.ledger, problem),
+            _ => problem.is_fault || problem.product.is_none_or(|id| is_recent(id.week())),
         };
         let listed = problems.iter().filter(is_listed);
         let mut open = Vec::from_iter(listed.map(|problem| self.open_problem(problem)));
@@ -278,12 +314,17 @@ impl Reporter {
             rapid: settings.rapid.map(|_| days(ProductKind::Rapid)),
         };
         status.explain_forbidden_weeks();
+        status.mark_acknowledged(&situation.setup.decisions);
         status.healthy = status.faults(now).is_empty();
         status
     }
 
     fn open_problem(&self, problem: &Problem) -> OpenProblem {
         OpenProblem {
+            id: problem.id(),
+            page: problem.page(),
+            acknowledged: false,
+            note: None,
             kind: problem.kind,
             fault: problem.is_fault,
             week: problem.product.map(ProductId::week),
@@ -307,7 +348,7 @@ fn draw_site(situation: &Situation, status: &Status) -> Result<(), Undrawn> {
         published,
         stations: situation.stations,
         multi_year: situation.stacker.latest(),
-        overview: &status.overview(),
+        overview: &overview::of(situation, status),
     };
     let drawn = contain(|| site::draw(sources, &situation.setup.state.site_cache()));
     situation.setup.monitor.beat();

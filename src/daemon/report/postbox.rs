@@ -9,7 +9,7 @@ use crate::geodesy::Epoch;
 use crate::store::Database;
 use crate::store::ledger::Ledger;
 use crate::store::outbox::Orders;
-use crate::system::{Period, count};
+use crate::system::{Period, count, digest};
 
 const FIRST_PAUSE: Period = Period::minutes(1);
 /// A letter in flight at a stop gets this long, since cutting it off could mean sending it twice.
@@ -127,6 +127,10 @@ pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
 fn warning(title: String, detail: String) -> OpenProblem {
     let detail = Some(detail);
     OpenProblem {
+        id: digest(&title)[..8].to_owned(),
+        page: None,
+        acknowledged: false,
+        note: None,
         kind: Kind::Mail,
         fault: false,
         week: None,

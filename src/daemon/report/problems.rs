@@ -31,6 +31,10 @@ pub fn of_products(
             problems.extend(outlier_alarm(id, published));
             problems.extend(of_checks(situation, ledger, id, published));
         }
+        if let Some(candidate) = &record.held_suspect {
+            problems.extend(outlier_alarm(id, candidate));
+            problems.extend(of_checks(situation, ledger, id, candidate));
+        }
         problems.extend(failure(situation, id, record));
         problems.extend(damaged_revisions(id, record));
         problems.extend(refused_files(situation, ledger, id, record));
@@ -239,7 +243,7 @@ fn overdue(
     now: Epoch,
 ) -> Option<Problem> {
     let (id, settings) = (ProductId::weekly(status.week), &situation.setup.settings);
-    let deadline = settings.schedule.deadline.after(id.span.end());
+    let deadline = settings.deadline(status.week);
     if status.revision.is_some() || now < deadline {
         return None;
     }
@@ -271,14 +275,7 @@ fn overdue(
 
 /// One problem for each centre, however many weeks it misses: by the newest week that is due.
 fn missing_centres(situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
-    let deadline = |status: &WeekStatus| {
-        situation
-            .setup
-            .settings
-            .schedule
-            .deadline
-            .after(status.week.end())
-    };
+    let deadline = |status: &WeekStatus| situation.setup.settings.deadline(status.week);
     let is_due = |status: &&WeekStatus| status.revision.is_some() && deadline(status) <= now;
     let Some(status) = weeks.iter().rfind(is_due) else {
         return Vec::new();
@@ -318,7 +315,8 @@ fn silent_rapids(situation: &Situation, ledger: &Ledger, now: Epoch) -> Option<P
     let mut rapids = records.take_while(|(id, _)| id.kind == ProductKind::Rapid);
     let last_to_come = rapids.clone().next();
     let first_to_come = rapids.clone().last().map(|(id, _)| id.span.start());
-    let newest = rapids.find(|(_, record)| record.published.is_some());
+    // A hold has an alert of its own.
+    let newest = rapids.find(|(_, record)| record.published.is_some() || record.held.is_some());
 
     let since = match newest {
         Some((id, _)) => id.span.end(),

@@ -10,11 +10,12 @@ use serde::{Deserialize, Serialize};
 pub use super::days::DaysStatus;
 use crate::alert::Kind;
 use crate::daemon::multi_year::status::MultiYearStatus;
-use crate::geodesy::{CentreCode, Epoch, GpsWeek};
+use crate::geodesy::{CentreCode, Epoch, GpsWeek, NeuMm};
 use crate::select::{ProductId, ProductKind};
-use crate::site::overview::{Overview, WeekOverview, WeekState};
+use crate::site::overview::WeekState;
+use crate::store::Decisions;
 use crate::store::records::{RefusedFile, SourceRecord};
-use crate::system::disk;
+use crate::system::{clock, disk};
 
 pub const FORMAT: u32 = 1;
 
@@ -50,6 +51,9 @@ pub struct Status {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct OpenProblem {
+    /// For `epncomb acknowledge`.
+    #[serde(default)]
+    pub id: String,
     pub kind: Kind,
     /// Whether it makes the service unhealthy.
     pub fault: bool,
@@ -57,6 +61,13 @@ pub struct OpenProblem {
     pub since: Option<Epoch>,
     pub title: String,
     pub detail: Option<String>,
+    /// Where the site has more, from its top.
+    #[serde(default)]
+    pub page: Option<String>,
+    #[serde(default)]
+    pub acknowledged: bool,
+    #[serde(default)]
+    pub note: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -116,6 +127,13 @@ pub struct WeekStatus {
     pub revision: Option<u32>,
     pub fingerprint: Option<String>,
     pub suspect: bool,
+    #[serde(default)]
+    pub held: bool,
+    #[serde(default)]
+    pub pinned: bool,
+    /// The RMS of ours minus the official solution, after a Helmert fit.
+    #[serde(default)]
+    pub from_official_mm: Option<NeuMm>,
     pub delivered: Vec<CentreCode>,
     pub missing: Vec<CentreCode>,
     pub refused: Vec<RefusedFile>,
@@ -147,6 +165,16 @@ impl Status {
         serde_json::from_value(json).with_context(place)
     }
 
+    /// The same for its time alone, and with no error.
+    pub fn updated_in(path: &Path) -> Option<Epoch> {
+        #[derive(Deserialize)]
+        struct Time {
+            updated: Epoch,
+        }
+        let time: Time = serde_json::from_slice(&std::fs::read(path).ok()?).ok()?;
+        Some(time.updated)
+    }
+
     /// Why the service is unhealthy at `now`; nothing if it is healthy.
     pub fn faults(&self, now: Epoch) -> Vec<String> {
         let mut faults: Vec<_> = self
@@ -155,8 +183,12 @@ impl Status {
             .filter(|p| p.fault)
             .map(|p| p.title.clone())
             .collect();
-        if self.sources.iter().all(|source| !source.up) {
-            faults.push("No source is working".into());
+        faults.extend(self.lack_of_sources());
+        if clock::is_in_future(self.updated, now) {
+            faults.push(format!(
+                "The last cycle ended in the future, at {}",
+                self.updated
+            ));
         }
         if now > self.stale_after {
             faults.push(format!(
@@ -165,6 +197,19 @@ impl Status {
             ));
         }
         faults
+    }
+
+    pub fn lack_of_sources(&self) -> Option<String> {
+        let are_down = self.sources.iter().all(|source| !source.up);
+        are_down.then(|| "No source is working".into())
+    }
+
+    pub fn mark_acknowledged(&mut self, decisions: &Decisions) {
+        for problem in &mut self.problems {
+            let note = decisions.note(&problem.id);
+            problem.acknowledged = note.is_some();
+            problem.note = note.filter(|note| !note.is_empty()).map(String::from);
+        }
     }
 
     /// An empty week whose folder we may not see must not read as one that nobody has delivered.
@@ -205,50 +250,6 @@ impl Status {
     pub fn days(&self) -> impl Iterator<Item = (ProductKind, &DaysStatus)> {
         let daily = self.daily.iter().map(|days| (ProductKind::Final, days));
         daily.chain(self.rapid.iter().map(|days| (ProductKind::Rapid, days)))
-    }
-
-    /// The site's grid runs from the first week with files to the last.
-    pub fn overview(&self) -> Overview {
-        let mut weeks = self.weeks.as_slice();
-        while let [first, rest @ ..] = weeks
-            && first.is_blank()
-        {
-            weeks = rest;
-        }
-        while let [rest @ .., last] = weeks
-            && last.is_blank()
-        {
-            weeks = rest;
-        }
-        let mut problems = self.faults(self.updated);
-        problems.extend(
-            self.problems
-                .iter()
-                .filter(|p| !p.fault)
-                .map(|p| p.title.clone()),
-        );
-        let week = |week: &WeekStatus| WeekOverview {
-            week: week.week,
-            state: week.state,
-            reason: week.reason.clone(),
-            delivered: week.delivered.clone(),
-            missing: week.missing.clone(),
-            refused: week
-                .refused
-                .iter()
-                .map(|r| format!("{}: {}", r.file, r.reason))
-                .collect(),
-            large_offset_limit: week.large_offsets.map(|count| count.limit),
-            rejected_limit: week.rejected.map(|count| count.limit),
-        };
-        Overview {
-            agency: self.agency,
-            updated: self.updated,
-            problems,
-            weeks: weeks.iter().map(week).collect(),
-            daily: self.daily.as_ref().map(DaysStatus::overview),
-            rapid: self.rapid.as_ref().map(DaysStatus::overview),
-        }
     }
 }
 

@@ -149,6 +149,8 @@ impl Job<'_> {
             created: self.created,
             release: None,
             fingerprint: None,
+            name: String::new(),
+            large_change: None,
             classical: self.context.is_classical,
             frame: frame.name.clone(),
             itrf: frame.itrf,
@@ -157,6 +159,7 @@ impl Job<'_> {
             refused,
             diagnostics,
         };
+        summary.set_release(None);
         summary.files = files::names(&summary);
         Release {
             inputs: sources

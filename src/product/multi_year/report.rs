@@ -41,6 +41,7 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         "{} multi-year solution of GPS weeks {} to {}{release}",
         summary.agency, diagnostics.first_week, diagnostics.last_week
     )?;
+    writeln!(out, "Its name is {}", summary.name)?;
     if summary.simulated {
         writeln!(out, "SIMULATED: these are not real positions.")?;
     }

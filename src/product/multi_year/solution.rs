@@ -134,8 +134,8 @@ impl<'a> Sinex<'a> {
             (
                 "OUTPUT",
                 format!(
-                    "GPS weeks {} to {}",
-                    diagnostics.first_week, diagnostics.last_week
+                    "GPS weeks {} to {}, release {}",
+                    diagnostics.first_week, diagnostics.last_week, summary.name
                 ),
             ),
             ("SOFTWARE", summary.software.clone()),
@@ -213,8 +213,10 @@ impl<'a> Sinex<'a> {
     }
 
     pub fn discontinuity_file(&self, output: &Output<'_>) -> String {
-        output
-            .discontinuity_file("The solution numbers of the multi-year solution with these weeks.")
+        let name = &self.release.summary.name;
+        output.discontinuity_file(&format!(
+            "The solution numbers of the multi-year solution {name}."
+        ))
     }
 
     pub fn post_seismic_file(&self, output: &Output<'_>) -> String {
@@ -245,7 +247,10 @@ impl<'a> Sinex<'a> {
         }
         output.post_seismic_file(
             &rows,
-            "Post-seismic terms, to be added to the multi-year solution with these weeks.",
+            &format!(
+                "Post-seismic terms, to be added to the multi-year solution {}.",
+                self.release.summary.name
+            ),
         )
     }
 }

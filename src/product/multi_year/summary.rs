@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, Interval, Realisation};
+use crate::product::change::Change;
 use crate::product::summary::{self, Refusal, SummaryError};
 use crate::stack::diagnostics::Diagnostics;
 
@@ -18,6 +19,11 @@ pub struct Summary {
     pub release: Option<u32>,
     /// The hash of all that it depends on.
     pub fingerprint: Option<String>,
+    /// By which it is cited. One from before this key has none.
+    #[serde(default)]
+    pub name: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub large_change: Option<Change>,
     pub classical: bool,
     pub frame: String,
     /// The frame's ITRF version, if known.
@@ -34,6 +40,14 @@ pub struct Summary {
 impl Summary {
     pub fn read(path: &Path) -> Result<Self, SummaryError> {
         summary::read(path, |summary: &Self| summary.format)
+    }
+
+    /// Gives it its name too. Only the daemon's releases have numbers.
+    pub fn set_release(&mut self, release: Option<u32>) {
+        let number = release.map(|number| format!("_R{number}"));
+        let (agency, week) = (self.agency, self.diagnostics.last_week);
+        self.name = format!("{agency}_C{week}{}", number.unwrap_or_default());
+        self.release = release;
     }
 
     /// From the start of the first data to the end of the last.

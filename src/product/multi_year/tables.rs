@@ -15,7 +15,7 @@ DOMES NB. SITE NAME        TECH. ID.         X/Vx           Y/Vy           Z/Vz.
 const CSV_COLUMNS: &str = "station,domes,solution,data_start,data_end,epoch,x_m,y_m,z_m,\
     vx_m_per_y,vy_m_per_y,vz_m_per_y,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
     sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
-    latitude_deg,longitude_deg,height_m,post_seismic,reference,class,class_reason,frame,long_name";
+    latitude_deg,longitude_deg,height_m,post_seismic,reference,class,class_reason,frame,long_name,release";
 
 /// The solutions that have a velocity; in ETRS89, only those that it covers.
 pub fn ssc(
@@ -105,10 +105,7 @@ fn ssc_heading(
             "CUMULATIVE SOLUTION OF GPSWEEKS [ {:04} - {:04} ]",
             diagnostics.first_week.0, diagnostics.last_week.0
         ),
-        format!(
-            "RELEASE NAME:                {}_C{:04}",
-            summary.agency, diagnostics.last_week.0
-        ),
+        format!("RELEASE NAME:                {}", summary.name),
         format!(
             "RELEASED ON {} BY {}",
             summary.created.date().strftime("%d/%m/%Y"),
@@ -147,8 +144,8 @@ pub fn bernese(release: &Release, epoch: Option<Epoch>, out: &mut impl Write) ->
         "Stack"
     };
     let title = format!(
-        "{kind} {} of weeks {} to {}, latest solutions",
-        summary.agency, diagnostics.first_week, diagnostics.last_week
+        "{kind} {} from {}, latest solutions",
+        summary.name, diagnostics.first_week
     );
     let datum = match summary.itrf {
         Some(itrf) if release.datum.parse() != Ok(itrf) => itrf.into(),
@@ -192,7 +189,8 @@ pub fn gmt(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     };
     writeln!(
         out,
-        "# {kind} in {}, in mm/y, with errors of one sigma",
+        "# {kind} of {} in {}, in mm/y, with errors of one sigma",
+        summary.name,
         plain(&summary.frame)
     )?;
     writeln!(
@@ -252,6 +250,7 @@ pub fn csv(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
                 format!("\"{}\"", station.class_reason),
                 plain(&summary.frame),
                 station.long_name.map(String::from).unwrap_or_default(),
+                summary.name.clone(),
             ];
             writeln!(out, "{}", fields.join(","))?;
         }

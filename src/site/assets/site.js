@@ -47,17 +47,28 @@ function drawHelmert(solutions) {
   timeline.draw("helmert", panels, { pairs: true, key: solutions.length > 1 ? panels[0].traces : [] });
 }
 
-/** A daemon that has stopped cannot say so itself. */
-function warnIfStale() {
-  const notice = document.getElementById("health");
-  const days = Math.floor((Date.now() - Date.parse(notice.querySelector("time").dateTime)) / 86400e3);
-  if (days < 2) return;
-  notice.classList.replace("good", "provisional");
-  notice.append(element("p", "", `This page has not been updated for ${days} days.`));
+/** A daemon that has stopped cannot say so itself, so the page looks at the time. */
+function watchHealth(notice) {
+  const [headline, colour] = [notice.querySelector("b"), notice.className];
+  const drawn = Date.parse(notice.querySelector("time").dateTime);
+  const isStale = () => Date.now() > Date.parse(notice.dataset.staleAfter);
+  const show = () => {
+    const isHealthy = !isStale() && "faultless" in notice.dataset;
+    headline.hidden = false;
+    headline.textContent = isStale() ? "No sign of life: the service may have stopped." : isHealthy ? "Healthy." : "Not healthy.";
+    notice.className = isStale() ? "notice bad" : isHealthy ? "notice good" : colour;
+  };
+  show();
+  setInterval(show, 1000);
+  // A tab that was left open may only be old.
+  setInterval(async () => {
+    if (!isStale() || location.protocol == "file:") return;
+    const status = await fetch("status.json", { cache: "no-store" }).then((answer) => answer.json()).catch(() => ({}));
+    if (Date.parse(status.updated) > drawn) location.reload();
+  }, 20e3);
 }
 
 function frontPage({ weeks }) {
-  warnIfStale();
   if (!weeks.length) return;
   startTimeline(weeks);
   const panel = (title, key) => ({
@@ -175,6 +186,10 @@ function framePage({ marks }) {
   if (!ours.length) return;
   startTimeline(ours, marks);
   drawHelmert([["Official", OFFICIAL, official], ["Ours", OURS, ours]].filter(([, , rows]) => rows.length));
+  if (official.length) {
+    const traces = rmsTraces(official.map((row) => ({ week: row.week, rms_mm: row.from_ours_mm })));
+    timeline.draw("opinion", [{ title: "RMS after the fit", unit: "mm", fromZero: true, traces }], { height: 220 });
+  }
   const counts = [["All", OURS, "stations"], ["In the frame", GREEN, "in_frame"], ["In the fit", OFFICIAL, "used"]]
     .map(([label, colour, key]) => trace(label, colour, ours, (row) => row[key], { style: ours.length > 20 ? "line" : "" }));
   timeline.draw("stations", [
@@ -185,14 +200,18 @@ function framePage({ marks }) {
 
 /** Keeps the rows that hold every word. Enter opens the first. */
 function makeSearch(input) {
-  const rows = () => [...document.getElementById(input.dataset.searches).tBodies[0].rows];
-  input.hidden = false;
+  const table = document.getElementById(input.dataset.searches);
+  const rows = () => [...table.tBodies[0].rows];
+  const nothing = element("p", "note below nothing-found", "Nothing was found.");
+  table.parentNode.after(nothing);
+  [input.hidden, nothing.hidden] = [false, true];
   input.oninput = () => {
     const words = input.value.toLowerCase().split(/\s+/);
     for (const row of rows()) {
-      const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
+      const text = [row.dataset.words, ...[...row.cells].map((cell) => cell.textContent.toLowerCase())].join(" ");
       row.hidden = !words.every((word) => text.includes(word));
     }
+    nothing.hidden = !input.value || rows().some((row) => !row.hidden);
   };
   input.onkeydown = ({ key }) => {
     if (key == "Enter") rows().find((row) => !row.hidden)?.querySelector("a")?.click();
@@ -268,11 +287,13 @@ function makeDatePicker(form) {
       fit += verdict == "fit";
     }
     form.querySelector("output").value = from ? `${fit} of ${rows.length} stations are fit.` : "Give two dates.";
+    document.querySelector("[data-searches=classes]").oninput?.();
   };
   form.oninput();
 }
 
 addEventListener("DOMContentLoaded", () => {
+  document.querySelectorAll("#health").forEach(watchHealth);
   document.querySelectorAll("#dates").forEach(makeDatePicker);
   document.querySelectorAll(".map").forEach(makeZoomable);
   document.querySelectorAll("[data-searches]").forEach(makeSearch);
@@ -281,3 +302,10 @@ addEventListener("DOMContentLoaded", () => {
   const pages = { front: frontPage, station: stationPage, centre: centrePage, frame: framePage };
   if (plots) pages[plots.page](plots);
 });
+
+// After Back, a browser fills the controls in again and tells no script of it.
+addEventListener("pageshow", () => setTimeout(() => {
+  document.querySelectorAll("#dates, [data-searches]").forEach((control) => control.oninput());
+  const view = document.getElementById("view");
+  if ([...view?.elements ?? []].some((input) => input.checked != input.defaultChecked)) view.onchange();
+}));

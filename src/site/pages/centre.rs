@@ -1,14 +1,18 @@
 //! Each centre's page, and the list of centres.
 
+use std::collections::BTreeMap;
+
 use askama::Template;
 
 use crate::geodesy::{CentreCode, GpsWeek, Helmert};
+use crate::series::{Neu, medians};
 use crate::site::copy;
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Mark, MarkedPlots, Section, Site};
-use crate::site::rows::CentreRow;
+use crate::site::rows::{CentreRow, ResidualsRow};
 use crate::site::show::Number;
 use crate::site::state::{self, State};
+use crate::stations::Name;
 use crate::stations::series::{Dated, Rows, WeekSpan};
 use crate::system::derived;
 
@@ -20,6 +24,19 @@ const RECENT_WEEKS: usize = 26;
 struct CentrePage<'a> {
     layout: Layout,
     centre: &'a Centre,
+    /// The recent ones, newest first. Each has its row, or why it has none.
+    weeks: Vec<(GpsWeek, Result<&'a CentreRow, String>)>,
+    /// In those weeks, the most first.
+    rejections: Vec<Rejections>,
+}
+
+/// Of one station.
+struct Rejections {
+    station: String,
+    page: Option<String>,
+    /// Newest first.
+    weeks: Vec<GpsWeek>,
+    median_mm: Neu,
 }
 
 #[derive(Template)]
@@ -68,6 +85,72 @@ impl Centre {
     }
 }
 
+fn recent_weeks<'a>(
+    site: Site,
+    state: &State,
+    centre: &'a Centre,
+) -> Vec<(GpsWeek, Result<&'a CentreRow, String>)> {
+    let code = centre.code;
+    let why_absent = |week| {
+        let overview = site.overview.week(week);
+        let published = state
+            .weeks
+            .get(&week)
+            .and_then(|facts| facts.left_out.get(&code));
+        let mut refused = overview.iter().flat_map(|overview| &overview.refused);
+        let refused = refused
+            .find(|(of, _)| *of == Some(code))
+            .map(|(_, why)| why);
+        Some(match (published.or(refused), overview) {
+            (Some(why), _) => format!("Left out: {why}"),
+            (None, Some(week)) if week.missing.contains(&code) => {
+                "Missing: no file has come".into()
+            }
+            (None, Some(week)) if week.delivered.contains(&code) => {
+                "Delivered, and not in a published revision yet".into()
+            }
+            _ => {
+                return (week < centre.last)
+                    .then(|| "No file has come, and none was expected".into());
+            }
+        })
+    };
+    let rows = BTreeMap::from_iter(centre.recent.iter().map(|dated| (dated.week, &dated.row)));
+    let entry = |&week: &GpsWeek| match rows.get(&week) {
+        Some(&row) => Some((week, Ok(row))),
+        None => Some((week, Err(why_absent(week)?))),
+    };
+    let weeks = state
+        .week_pages
+        .range(centre.first..)
+        .rev()
+        .map(|(week, _)| week);
+    weeks.filter_map(entry).take(RECENT_WEEKS).collect()
+}
+
+fn rejections(site: Site, recent: Rows<ResidualsRow>) -> Vec<Rejections> {
+    let mut by_station = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+    for Dated { week, row } in recent.into_iter().rev() {
+        for (station, mm, _) in row.0.into_iter().filter(|(.., is_rejected)| *is_rejected) {
+            let (weeks, offsets_mm) = by_station.entry(station).or_default();
+            weeks.push(week);
+            offsets_mm.push(mm);
+        }
+    }
+    let one = |(station, (weeks, offsets_mm)): (String, (Vec<_>, Vec<Neu>))| {
+        let name = Name(station.split('_').next().unwrap_or_default().into());
+        Rejections {
+            page: site.stations.monument(&name).map(|_| name.page()),
+            station,
+            weeks,
+            median_mm: medians(&offsets_mm),
+        }
+    };
+    let mut all = Vec::from_iter(by_station.into_iter().map(one));
+    all.sort_by_key(|one| std::cmp::Reverse(one.weeks.len()));
+    all
+}
+
 pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
     let plots = MarkedPlots {
         page: "centre",
@@ -87,6 +170,11 @@ pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
             last,
             recent,
         };
+        let table = state::centre_file(code, "csv");
+        let residuals = state
+            .residuals
+            .get(&code)
+            .map(|own| own.last(site, &table, RECENT_WEEKS));
         let address = copy::address(&own.series, &format!("{code}.js"));
         let layout = site
             .layout(Section::Centres, code)
@@ -96,6 +184,8 @@ pub fn write(site: Site, state: &mut State) -> Result<(), Error> {
             &CentrePage {
                 layout,
                 centre: &centre,
+                weeks: recent_weeks(site, state, &centre),
+                rejections: rejections(site, residuals.transpose()?.unwrap_or_default()),
             },
         )?;
         centres.push(centre);

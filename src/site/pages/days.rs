@@ -2,20 +2,13 @@
 
 use askama::Template;
 
+use super::week::short_name;
 use crate::select::{ProductId, ProductKind};
 use crate::site::error::Error;
 use crate::site::layout::{DAYS_PAGE, Layout, MENU, Section, Site};
 use crate::site::overview::DayOverview;
 use crate::system::derived;
 use crate::system::disk::names_in;
-
-/// The ending of a file's name, and what its link says.
-const FILES: [(&str, &str); 4] = [
-    (".SNX.gz", "SINEX"),
-    (".SUM", "report"),
-    ("coordinates.csv", "CSV"),
-    ("summary.json", "JSON"),
-];
 
 #[derive(Template)]
 #[template(path = "days.html")]
@@ -33,8 +26,7 @@ struct List<'a> {
 struct Day<'a> {
     id: ProductId,
     overview: &'a DayOverview,
-    /// Each name with the text of its link.
-    files: Vec<(String, &'static str)>,
+    files: Vec<String>,
 }
 
 pub fn write(site: Site) -> Result<(), Error> {
@@ -49,12 +41,8 @@ pub fn write(site: Site) -> Result<(), Error> {
     ] {
         let mut days = Vec::new();
         for (id, overview) in overview.days(kind).rev() {
-            let names = names_in(&site.dir.join(id.folder()))?;
-            let link = |&(ending, text): &(&str, &'static str)| {
-                let name = names.iter().find(|name| name.ends_with(ending))?;
-                Some((name.clone(), text))
-            };
-            let files = FILES.iter().filter_map(link).collect();
+            let mut files = names_in(&site.dir.join(id.folder()))?;
+            files.sort_by_key(|name| (!name.ends_with(".gz"), name.to_lowercase()));
             days.push(Day {
                 id,
                 overview,

@@ -1,17 +1,17 @@
 //! The front page, and the list of all weeks.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use askama::Template;
 use serde::Serialize;
 
 use super::today::Today;
-use crate::geodesy::{CentreCode, GpsWeek};
+use crate::geodesy::{CentreCode, GpsWeek, Span};
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Section, Site};
-use crate::site::overview::{Overview, WeekOverview};
+use crate::site::overview::{Notice, Overview, WeekOverview};
 use crate::site::show::InWords;
-use crate::site::state::{State, WeekFacts};
+use crate::site::state::{self, State, WeekFacts};
 
 /// As many as fit across the page.
 const GRID_WEEKS: usize = 40;
@@ -21,8 +21,8 @@ const GRID_WEEKS: usize = 40;
 struct FrontPage<'a> {
     layout: Layout,
     overview: &'a Overview,
-    /// Each with the week that it names, if that has a page.
-    problems: Vec<(String, Option<GpsWeek>)>,
+    faults: Vec<Notice>,
+    warnings: Vec<Notice>,
     today: Option<Today<'a>>,
     latest: Option<(&'a WeekEntry<'a>, &'a WeekFacts)>,
     /// Oldest first.
@@ -45,17 +45,32 @@ struct WeekEntry<'a> {
 }
 
 impl WeekEntry<'_> {
+    /// One that the settings no longer cover is not revised any more.
     fn state(&self) -> String {
         self.overview
-            .map_or("published".into(), |overview| overview.state.in_words())
+            .map_or("final".into(), |overview| overview.state.in_words())
     }
 
     fn is_suspect(&self) -> bool {
         self.facts.is_some_and(|facts| facts.suspect)
     }
 
-    /// The state, unless the alarm fired and nothing is worse.
-    fn badge(&self) -> String {
+    /// Its state, and what else is to be said of it in a word.
+    fn badges(&self) -> Vec<String> {
+        let marks = [
+            ("suspect", self.is_suspect()),
+            ("held", self.overview.is_some_and(|week| week.is_held)),
+            ("pinned", self.overview.is_some_and(|week| week.is_pinned)),
+        ];
+        let marks = marks.into_iter().filter(|(_, is_so)| *is_so);
+        [self.state()]
+            .into_iter()
+            .chain(marks.map(|(word, _)| word.into()))
+            .collect()
+    }
+
+    /// The state, unless it is suspect and nothing is worse.
+    fn colour(&self) -> String {
         if self.is_suspect() && self.state() != "failed" {
             "suspect".into()
         } else {
@@ -63,11 +78,32 @@ impl WeekEntry<'_> {
         }
     }
 
+    fn dates(&self) -> String {
+        let noons = Span::Week(self.week).noons();
+        Vec::from_iter(noons.map(|noon| noon.date().to_string())).join(" ")
+    }
+
     fn delivery(&self, centre: &CentreCode) -> &'static str {
+        let is_left_out = self
+            .facts
+            .is_some_and(|facts| facts.left_out.contains_key(centre));
         match self.overview {
+            _ if is_left_out => "left-out",
+            Some(week) if week.partial.contains(centre) => "partial",
             Some(week) if week.delivered.contains(centre) => "delivered",
-            Some(week) if week.missing.contains(centre) => "missing",
-            _ => "unexpected",
+            Some(week)
+                if week
+                    .refused
+                    .iter()
+                    .any(|(of, _)| of.as_ref() == Some(centre)) =>
+            {
+                "left-out"
+            }
+            Some(week) if !week.missing.contains(centre) => "unexpected",
+            Some(week) if week.delivered.is_empty() && !week.is_past_deadline => "awaited",
+            Some(_) => "late",
+            None if self.facts.is_some_and(|facts| facts.used.contains(centre)) => "delivered",
+            None => "unexpected",
         }
     }
 
@@ -110,15 +146,10 @@ struct AlarmCounts {
 
 pub fn write(site: Site, state: &State) -> Result<(), Error> {
     let overview = site.overview;
-    let known: BTreeMap<_, _> = overview
-        .weeks
-        .iter()
-        .map(|week| (week.week, week))
-        .collect();
     let weeks: Vec<_> = (state.week_pages.keys())
         .map(|&week| WeekEntry {
             week,
-            overview: known.get(&week).copied(),
+            overview: overview.week(week),
             facts: state.weeks.get(&week),
         })
         .collect();
@@ -129,14 +160,22 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
     site.put("weeks/index.html", &list)?;
 
     let grid = &weeks[weeks.len().saturating_sub(GRID_WEEKS)..];
-    let centres: BTreeSet<_> = (grid.iter().filter_map(|entry| entry.overview))
-        .flat_map(|week| week.delivered.iter().chain(&week.missing))
-        .collect();
-    let unreadable = (state.unreadable.iter())
-        .map(|week| format!("The summary of week {week} cannot be read, so the series lack it."));
-    let with_week = |problem: String| {
-        let week = week_named_in(&problem).filter(|week| state.week_pages.contains_key(week));
-        (problem, week)
+    let of_overview = grid.iter().filter_map(|entry| entry.overview);
+    let mut centres = BTreeSet::from_iter(
+        of_overview.flat_map(|week| week.delivered.iter().chain(&week.missing)),
+    );
+    centres.extend(
+        grid.iter()
+            .flat_map(|entry| entry.facts)
+            .flat_map(|facts| facts.left_out.keys()),
+    );
+    let unreadable = state.unreadable.iter().map(|&week| Notice {
+        text: format!("The summary of week {week} cannot be read, so the series lack it."),
+        page: Some(state::week_page(week)),
+    });
+    let without_dead_link = |mut notice: Notice| {
+        notice.page.take_if(|page| !site.has(page));
+        notice
     };
     let plots = Plots {
         page: "front",
@@ -147,12 +186,18 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
             .layout(Section::Overview, "Overview")
             .with_plots(&plots, []),
         overview,
-        problems: overview
-            .problems
+        faults: overview
+            .faults
             .iter()
             .cloned()
             .chain(unreadable)
-            .map(with_week)
+            .map(without_dead_link)
+            .collect(),
+        warnings: overview
+            .warnings
+            .iter()
+            .cloned()
+            .map(without_dead_link)
             .collect(),
         today: Today::new(site.stations),
         latest: weeks
@@ -166,13 +211,4 @@ pub fn write(site: Site, state: &State) -> Result<(), Error> {
             .collect(),
     };
     site.put("index.html", &page)
-}
-
-fn week_named_in(text: &str) -> Option<GpsWeek> {
-    // A day's problem names its week too.
-    let text =
-        Some(text).filter(|text| !text.starts_with("Day ") && !text.starts_with("Rapid day "))?;
-    let mut words = text.split(|c: char| !c.is_ascii_alphanumeric());
-    words.find(|word| word.eq_ignore_ascii_case("week"))?;
-    words.next()?.parse().ok()
 }

@@ -4,7 +4,7 @@ use askama::Template;
 
 use crate::geodesy::{DAY_S, Epoch, Helmert, Interval};
 use crate::product::multi_year::{FOLDER, Summary, purpose};
-use crate::series::RELIABLE_YEARS;
+use crate::series::{RELIABLE_YEARS, SAME_JUMP_S, first_day_after};
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol};
@@ -30,7 +30,7 @@ struct Row<'a> {
     name: &'a Name,
     report: &'a StationReport,
     /// For site.js: the first and the last day on which each solution with a velocity holds,
-    /// less the times for which the station is known or suspected to be off.
+    /// less the times for which the station is known or suspected to be off, or to have moved.
     spans: String,
 }
 
@@ -41,7 +41,8 @@ impl<'a> Row<'a> {
             summary, report, ..
         }: Stacked<'a>,
     ) -> Self {
-        let (mut spans, times_off) = (Vec::new(), monument.times_off());
+        let (mut spans, times_off, steps) =
+            (Vec::new(), monument.times_off(), steps(monument, report));
         for (index, solution) in report.solutions.iter().enumerate() {
             let mut end = solution.data_end;
             if index + 1 == report.solutions.len()
@@ -50,8 +51,19 @@ impl<'a> Row<'a> {
             {
                 end = end.plus_seconds(PREDICTION_S);
             }
+            let mut start = solution.data_start;
+            for &step in &steps {
+                // A week with a step in it goes to one solution as a whole, the one before or after.
+                let is_its_start =
+                    index > 0 && step.seconds_since(solution.data_start).abs() <= SAME_JUMP_S;
+                if is_its_start {
+                    start = start.max(step);
+                } else if step > solution.data_start {
+                    end = end.min(step);
+                }
+            }
             if solution.velocity.is_some() {
-                spans.extend(without(solution.data_start, end, &times_off));
+                spans.extend(without(start, end, &times_off));
             }
         }
         let in_days =
@@ -62,6 +74,13 @@ impl<'a> Row<'a> {
             spans: Vec::from_iter(spans.into_iter().map(in_days)).join(" "),
         }
     }
+}
+
+/// The midnight at which each of the release's own jumps lies, and each that is known beside those.
+fn steps(monument: Monument, report: &StationReport) -> Vec<Epoch> {
+    let dates = report.jumps.iter().map(|jump| jump.date);
+    let dates = dates.chain(monument.lasting_steps().map(first_day_after));
+    dates.map(Epoch::from_date).collect()
 }
 
 /// What is left of the time from `start` to `end`. `gaps` are in the order of their starts.

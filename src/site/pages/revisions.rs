@@ -1,41 +1,45 @@
 //! What changed from one revision of a week to the next.
 
-use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
-
-use crate::geodesy::{Epoch, NeuMm, Xyz};
-use crate::product::Summary;
+use crate::frame::Frame;
+use crate::geodesy::{Epoch, NeuMm};
+use crate::product::change::{Extent, Moved};
+use crate::product::{Summary, reasons};
+use crate::review::moves;
 
 pub struct Revision {
     pub number: u32,
     pub created: Epoch,
-    pub changes: Vec<String>,
+    pub reasons: Vec<String>,
+    pub files: Vec<String>,
     /// Since the revision before.
     pub movement: Option<Movement>,
 }
 
 pub struct Movement {
     pub rms_mm: NeuMm,
-    pub farthest: String,
-    pub farthest_mm: f64,
+    pub farthest: Moved,
 }
 
-/// Newest first. `earlier` is oldest first, and may lack revisions that were cleared away.
-pub fn list(earlier: impl Iterator<Item = Summary>, current: &Summary) -> Vec<Revision> {
-    let mut before: Option<Cow<Summary>> = None;
+/// Newest first. `all` is oldest first, and may lack revisions that were cleared away.
+pub fn list(all: impl Iterator<Item = Summary>) -> Vec<Revision> {
+    let mut before: Option<Summary> = None;
     let mut revisions = Vec::new();
-    for new in earlier.map(Cow::Owned).chain([Cow::Borrowed(current)]) {
-        let changes = match &before {
-            Some(old) => changes(old, &new),
-            None if new.revision == 1 => vec!["First publication".into()],
-            None => vec!["Earlier revisions are no longer kept".into()],
+    for new in all {
+        // Earlier releases did not keep the reasons.
+        let mut reasons = match &before {
+            _ if new.revision == 1 => vec!["First publication".into()],
+            Some(old) if new.reasons.is_empty() => reasons::between(old, &new, &[]),
+            _ => new.reasons.clone(),
         };
-        let movement = before.and_then(|old| movement(&old, &new));
+        if reasons.is_empty() {
+            reasons.push("The reason was not recorded".into());
+        }
         revisions.push(Revision {
             number: new.revision,
             created: new.created,
-            changes,
-            movement,
+            reasons,
+            files: new.files.clone(),
+            movement: before.and_then(|old| movement(&old, &new)),
         });
         before = Some(new);
     }
@@ -43,100 +47,10 @@ pub fn list(earlier: impl Iterator<Item = Summary>, current: &Summary) -> Vec<Re
     revisions
 }
 
-fn changes(old: &Summary, new: &Summary) -> Vec<String> {
-    let mut changes = centre_changes(old, new);
-    if old.frame != new.frame {
-        changes.push(format!("Frame: {} → {}", old.frame, new.frame));
-    }
-    let settings = |summary: &Summary| serde_json::to_value(&summary.settings).unwrap_or_default();
-    let (old_settings, new_settings) = (settings(old), settings(new));
-    for (key, value) in new_settings.as_object().into_iter().flatten() {
-        if old_settings[key] != *value {
-            changes.push(format!("Setting {key}: {} → {value}", old_settings[key]));
-        }
-    }
-    let (was_excluded, excluded) = (exclusions(old), exclusions(new));
-    changes.extend(
-        excluded
-            .difference(&was_excluded)
-            .map(|what| format!("Excluded {what}")),
-    );
-    changes.extend(
-        was_excluded
-            .difference(&excluded)
-            .map(|what| format!("No longer excluded {what}")),
-    );
-    if old.software != new.software {
-        changes.push(format!("Software: {} → {}", old.software, new.software));
-    }
-    if changes.is_empty() {
-        changes.push("The same inputs and settings, with another frame or station file".into());
-    }
-    changes
-}
-
-fn centre_changes(old: &Summary, new: &Summary) -> Vec<String> {
-    let hashes = |summary: &Summary| {
-        let mut by_centre: BTreeMap<_, BTreeSet<String>> = BTreeMap::new();
-        for input in &summary.inputs {
-            by_centre
-                .entry(input.centre)
-                .or_default()
-                .insert(input.sha256.clone());
-        }
-        by_centre
-    };
-    let (old, new) = (hashes(old), hashes(new));
-    let centres: BTreeSet<_> = old.keys().chain(new.keys()).collect();
-    let change = |centre| match (old.get(centre), new.get(centre)) {
-        (before, after) if before == after => None,
-        (None, _) => Some(format!("{centre} added")),
-        (_, None) => Some(format!("{centre} removed")),
-        (Some(before), Some(after)) if before.is_subset(after) => {
-            Some(format!("{centre} added days"))
-        }
-        _ => Some(format!("{centre} resubmitted")),
-    };
-    centres.into_iter().filter_map(change).collect()
-}
-
-/// By centre or station and reason: one order of an operator often covers many solutions.
-fn exclusions(summary: &Summary) -> BTreeSet<String> {
-    let excluded = summary.diagnostics.excluded.iter();
-    excluded
-        .map(|e| {
-            format!(
-                "{}: {}",
-                e.station.as_deref().unwrap_or(e.centre.as_str()),
-                e.reason
-            )
-        })
-        .collect()
-}
-
 fn movement(old: &Summary, new: &Summary) -> Option<Movement> {
-    let before: BTreeMap<_, _> = old
-        .diagnostics
-        .stations
-        .iter()
-        .map(|s| (&s.station, Xyz::from(s.xyz_m)))
-        .collect();
-    let moves: Vec<(&String, NeuMm)> = (new.diagnostics.stations.iter())
-        .filter_map(|station| {
-            let from_m = before.get(&station.station)?;
-            Some((
-                &station.station,
-                NeuMm::from_offset(&(Xyz::from(station.xyz_m) - from_m), from_m),
-            ))
-        })
-        .collect();
-    let (farthest, by) = moves
-        .iter()
-        .max_by(|(_, a), (_, b)| a.length_mm().total_cmp(&b.length_mm()))?;
-    let rms_mm = NeuMm::rms(moves.iter().map(|(_, mm)| *mm))?;
+    let moves_mm = moves::of_product(old, new, &Frame::default());
     Some(Movement {
-        rms_mm,
-        farthest: farthest.to_string(),
-        farthest_mm: by.length_mm(),
+        rms_mm: NeuMm::rms(moves_mm.values().copied())?,
+        farthest: Extent::of(&moves_mm).farthest.into_iter().next()?,
     })
 }

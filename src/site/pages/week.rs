@@ -8,6 +8,7 @@ use super::revisions::{self, Revision};
 use crate::combine::diagnostics::{Check, Diagnostics, FrameFit, Outlier, StationReport};
 use crate::geodesy::{GpsWeek, Helmert, NeuMm};
 use crate::product::summary::{Official, Summary};
+use crate::review::Opinion;
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Section, Site};
 use crate::site::map::{Map, Pin, Symbol, diverging_colour};
@@ -31,6 +32,10 @@ impl Week {
             product: site.published.summary(week),
             official: site.published.official(week),
         }
+    }
+
+    pub fn opinion(&self) -> Option<Opinion> {
+        Opinion::of(self.summary()?, self.official.as_ref()?)
     }
 
     pub fn summary(&self) -> Option<&Summary> {
@@ -66,10 +71,7 @@ impl<'a> Surroundings<'a> {
     }
 
     pub fn checksum(&self) -> u32 {
-        let shown = self
-            .overview
-            .map(|o| (o.state, &o.reason, &o.delivered, &o.missing, &o.refused));
-        derived::checksum_of(&(shown, self.previous, self.next))
+        derived::checksum_of(&(self.overview, self.previous, self.next))
     }
 }
 
@@ -111,7 +113,7 @@ pub fn write(site: Site, week: &Week, around: &Surroundings) -> Result<(), Error
         around
             .overview
             .iter()
-            .flat_map(|overview| overview.refused.iter().cloned()),
+            .flat_map(|overview| overview.refused.iter().map(|(_, text)| text.clone())),
     )
     .collect();
     let product = summary.map(|summary| Product {
@@ -119,7 +121,7 @@ pub fn write(site: Site, week: &Week, around: &Surroundings) -> Result<(), Error
         found: &summary.diagnostics,
         stations: named_stations(site, summary),
         outliers: outliers(&summary.diagnostics),
-        revisions: revisions::list(site.published.revisions_before(summary), summary),
+        revisions: revisions::list(site.published.revisions(summary)),
     });
     let page = WeekPage {
         layout,
@@ -181,6 +183,10 @@ fn outliers(found: &Diagnostics) -> Vec<OutlierRow<'_>> {
 }
 
 impl WeekPage<'_> {
+    fn alarm(&self) -> &[String] {
+        self.around.overview.map_or(&[], |overview| &overview.alarm)
+    }
+
     fn official_fit(&self) -> Option<&FrameFit> {
         self.week.official.as_ref()?.to_frame.as_ref()
     }
@@ -229,6 +235,23 @@ impl Product<'_> {
 /// Light enough for black text.
 fn correlation_colour(value: &f64) -> String {
     diverging_colour(0.8 * value)
+}
+
+/// For a link among several.
+pub fn short_name(file: &str) -> &str {
+    const BY_ENDING: [(&str, &str); 9] = [
+        (".SNX.gz", "SINEX"),
+        (".SUM", "report"),
+        (".CRD", "CRD"),
+        ("coordinates.csv", "CSV"),
+        ("etrf2000.csv", "ETRF2000"),
+        ("etrf2014.csv", "ETRF2014"),
+        ("etrf2020.csv", "ETRF2020"),
+        ("summary.json", "JSON"),
+        ("SHA256SUMS", "checksums"),
+    ];
+    let found = BY_ENDING.iter().find(|(ending, _)| file.ends_with(ending));
+    found.map_or(file, |(_, name)| name)
 }
 
 fn purpose(file: &str) -> &'static str {

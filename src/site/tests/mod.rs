@@ -66,7 +66,7 @@ fn one_more_week_appends_to_the_series_and_reads_no_older_summary() {
     }
     assert_eq!(web.column("stations/S000.csv", "week").len(), 21);
 
-    web.overview.problems.push("The source is down.".into());
+    web.overview.acknowledged_faults = 1;
     web.update();
     let idle = web.each_file(|path| path.metadata().unwrap().ino());
     assert_eq!(
@@ -116,7 +116,7 @@ fn a_revision_says_what_changed_and_corrects_the_series() {
     web.publish(&revised);
 
     let page = web.text("weeks/2001.html");
-    assert!(page.contains("BKG resubmitted; COE removed; Setting outlier-rms-ratio: 3.0 → 4.0"));
+    assert!(page.contains("BKG resubmitted; COE removed; Setting outlier-rms-ratio: 3.0 to 4.0"));
     assert!(page.contains("S001, 6.0 mm") && page.contains("archive/2001/1/"));
     assert!((largest(&web.column("stations/S001.csv", "up_mm")) - 6.0).abs() < 0.02);
     assert!(
@@ -308,7 +308,10 @@ fn hostile_text_stays_text_in_pages_series_links_and_tables() {
         summary
     };
     let mut web = Web::of((2000..2012).map(hostile));
-    web.overview.problems.push(HOSTILE.into());
+    let (text, page) = (HOSTILE.into(), None);
+    web.overview
+        .faults
+        .push(super::overview::Notice { text, page });
     web.set_state(2011, WeekState::Provisional).reason = Some(HOSTILE.into());
     web.update();
 

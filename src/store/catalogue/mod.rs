@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::evidence::Evidence;
 use self::slot::{Offer, Slot, State};
-use crate::geodesy::Epoch;
+use crate::geodesy::{DAY_S, Epoch};
 use crate::select::{Content, Names, Role};
-use crate::system::{Period, Stamp};
+use crate::system::{Period, Stamp, clock};
 
 const WITHDRAWN_AFTER: Period = Period::days(1);
 
@@ -289,6 +289,24 @@ impl Catalogue {
         self.slots
             .retain(|slot| slot.held.is_some() || !slot.offers.is_empty());
         withdrawn
+    }
+
+    /// A time in the future was stored under a wrong clock. No product waits for it, and no file is
+    /// withdrawn by it.
+    pub fn disbelieve_future_times(&mut self, now: Epoch) {
+        let is_in_future = |time: &mut Epoch| clock::is_in_future(*time, now);
+        self.changed.take_if(is_in_future);
+        for slot in &mut self.slots {
+            slot.changed.take_if(is_in_future);
+            for offer in &mut slot.offers {
+                offer.absent_since.take_if(is_in_future);
+                if let State::Awaited { since } | State::Refused { since, .. } = &mut offer.state
+                    && is_in_future(since)
+                {
+                    *since = now.plus_seconds(-DAY_S);
+                }
+            }
+        }
     }
 
     /// Forgets what sources that are no longer configured offered. Their files stay in use.

@@ -27,6 +27,7 @@ pub async fn collect(
     let before = setup.inputs.catalogue(week)?;
     let mut catalogue = before.clone();
     catalogue.keep_sources(|url| feeds.iter().any(|feed| feed.settings.url == url));
+    catalogue.disbelieve_future_times(setup.now());
     catalogue.keep_roles(&setup.settings.processing.names);
     for id in expired_days(setup, week) {
         for sha256 in catalogue.forget(id) {
@@ -87,8 +88,7 @@ pub async fn collect(
 }
 
 fn expired_days(setup: &Setup, week: GpsWeek) -> impl Iterator<Item = ProductId> {
-    ProductId::days_of(ProductKind::Rapid, week)
-        .filter(|id| setup.settings.has_expired(*id, setup.now()))
+    ProductId::days_of(ProductKind::Rapid, week).filter(|id| setup.has_expired(*id))
 }
 
 /// One look at one week at one source.

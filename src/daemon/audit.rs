@@ -1,4 +1,4 @@
-//! Compares the archived revisions with their checksums, and mends one from a copy made anew.
+//! Compares the archived revisions and releases with their checksums, and mends one from a copy made anew.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -13,26 +13,32 @@ use crate::product::{CHECKSUMS, SUMMARY};
 use crate::select::ProductId;
 use crate::store::records::Audit;
 use crate::system::disk::{self, At};
-use crate::system::{Stamp, digest};
+use crate::system::{Period, Stamp, digest};
+
+/// A disk may spoil a file and leave its time alone. So what has not been read for this long is read
+/// all the same; of the products, one at each poll.
+pub const AUDIT_EVERY: Period = Period::days(30);
 
 /// It changes when a file of any revision is written, renamed or deleted.
 pub fn stamp(web: &Web, id: ProductId) -> io::Result<String> {
     let mut text = String::new();
     for revision in web.revisions(id)? {
-        let dir = web.revision(id, revision);
-        let mut names = disk::names_in(&dir)?;
-        names.sort();
-        for name in names {
-            let stamp = fs::metadata(dir.join(&name)).map(|file| Stamp::from(&file));
-            let Stamp { bytes, tag, .. } = stamp.unwrap_or_default();
-            text += &format!(
-                "{revision} {name} {} {}\n",
-                bytes.unwrap_or(0),
-                tag.unwrap_or_default()
-            );
-        }
+        text += &stamps_in(&web.revision(id, revision), revision)?;
     }
     Ok(if text.is_empty() { text } else { digest(&text) })
+}
+
+/// A line for each file of the revision or release with this number.
+pub fn stamps_in(dir: &Path, number: u32) -> io::Result<String> {
+    let mut names = disk::names_in(dir)?;
+    names.sort();
+    let line = |name: String| {
+        let stamp = fs::metadata(dir.join(&name)).map(|file| Stamp::from(&file));
+        let Stamp { bytes, tag, .. } = stamp.unwrap_or_default();
+        let (bytes, tag) = (bytes.unwrap_or(0), tag.unwrap_or_default());
+        format!("{number} {name} {bytes} {tag}\n")
+    };
+    Ok(names.into_iter().map(line).collect())
 }
 
 /// Reads the files only if they have been touched since `last`, or were found wanting then.

@@ -5,10 +5,13 @@ use std::io;
 use super::listed::Listed;
 use super::recipe::Recipe;
 use super::wait::Wait;
-use super::{archive, audit, official};
+use super::{archive, official};
 use crate::daemon::setup::Setup;
+use crate::daemon::{Settings, audit};
 use crate::product::Summary;
+use crate::review::Hold;
 use crate::select::{ProductId, Role};
+use crate::store::Decisions;
 use crate::store::catalogue::Catalogue;
 use crate::store::records::{Failure, ProductRecord, Products};
 
@@ -19,17 +22,12 @@ pub struct Task<'a> {
     pub record: ProductRecord,
     /// The hashes of the weekly files whose centres' dailies have not been looked for.
     pub trusted_weeklies: Vec<String>,
-}
-
-impl Task<'_> {
     /// Whether the published revision is the right one, and only lacks some of its files.
-    pub fn is_repair(&self) -> bool {
-        is_current(&self.recipe, &self.record)
-    }
+    pub is_repair: bool,
 }
 
 /// Brings the record up to date, short of combining; that is returned as a task if it is due.
-pub fn review<'a>(
+pub fn look<'a>(
     setup: &'a Setup,
     products: &Products,
     id: ProductId,
@@ -42,11 +40,17 @@ pub fn review<'a>(
         .as_ref()
         .map_err(|error| io::Error::new(error.kind(), error.to_string()))?;
     if !id.is_weekly() && !catalogue.concerns(id) && setup.web.revisions(id)?.is_empty() {
+        archive::drop_hold(setup, id, record)?;
         *record = ProductRecord::default();
         return Ok(None);
     }
     let remembered = record.published.clone();
-    let newest = archive::follow(setup, products, id, catalogue, record)?;
+    archive::follow(setup, products, id, catalogue, record)?;
+    archive::follow_hold(setup, products, id, catalogue, record)?;
+    let is_pinned = setup.settings.pin(id).is_some();
+    if is_pinned {
+        archive::drop_hold(setup, id, record)?;
+    }
     note_files(setup, id, catalogue, record);
     if catalogue.concerns(id) || products.contains_key(&id) {
         record.exclusion_list = listed.digest();
@@ -83,15 +87,42 @@ pub fn review<'a>(
         return Ok(None);
     }
     let recipe = Recipe::new(id, catalogue, references, processing);
+    let is_current = record.published.as_ref().is_some_and(|published| {
+        setup
+            .state
+            .unchanged()
+            .has(id, &published.fingerprint, &recipe.fingerprint)
+    });
+    let has_vanished = remembered
+        .as_ref()
+        .is_some_and(|lost| lost.fingerprint == recipe.fingerprint)
+        && record.published.is_none();
+    if is_current {
+        archive::drop_hold(setup, id, record)?;
+    }
+    if is_current && !record.is_damaged() || is_pinned && !is_current && !has_vanished {
+        record.failure = None;
+        return Ok(None);
+    }
     if !is_due(setup, &recipe, catalogue, record) {
         return Ok(None);
     }
 
     // This fails where a later release wrote it, whose work we must not supersede.
+    let newest = setup.web.revisions(id)?.pop();
     let current = newest
         .map(|newest| setup.web.summary(id, newest))
         .transpose()?
         .flatten();
+    // A pin had taken it back, and has been lifted.
+    if let Some(summary) = &current
+        && summary.fingerprint.as_ref() == Some(&recipe.fingerprint)
+        && !is_current
+    {
+        setup.web.serve(id, summary.revision)?;
+        archive::follow(setup, products, id, catalogue, record)?;
+        return Ok(None);
+    }
     // A state folder restored from a backup must not bring back the files of that time.
     let has_unknown_input = |summary: Summary| {
         summary
@@ -113,6 +144,7 @@ pub fn review<'a>(
         trusted_weeklies: trusted_weeklies(setup, id, catalogue),
         recipe,
         record: record.clone(),
+        is_repair: is_current,
     }))
 }
 
@@ -128,11 +160,16 @@ fn fall_behind(record: &mut ProductRecord, why: &Wait) {
     wait(record, why);
 }
 
-fn is_current(recipe: &Recipe, record: &ProductRecord) -> bool {
-    record
-        .published
-        .as_ref()
-        .is_some_and(|published| published.fingerprint == recipe.fingerprint)
+/// Whether making it again would only hold it again.
+pub fn stays_held(
+    hold: &Hold,
+    recipe: &Recipe,
+    settings: &Settings,
+    decisions: &Decisions,
+) -> bool {
+    hold.fingerprint == recipe.fingerprint
+        && hold.rules == settings.review.digest()
+        && !decisions.approves(hold)
 }
 
 fn is_due(
@@ -142,7 +179,11 @@ fn is_due(
     record: &mut ProductRecord,
 ) -> bool {
     let (settings, now) = (&setup.settings, setup.now());
-    if is_current(recipe, record) && !record.is_damaged() {
+    if record
+        .held
+        .as_ref()
+        .is_some_and(|hold| stays_held(hold, recipe, settings, &setup.decisions))
+    {
         record.failure = None;
         return false;
     }

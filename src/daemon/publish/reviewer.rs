@@ -1,0 +1,325 @@
+//! Between combining and publishing: what a candidate would change, why, and whether it is held.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::look::Task;
+use super::recipe;
+use crate::daemon::expected;
+use crate::daemon::setup::Setup;
+use crate::product::change::{Cause, Change, Class, Extent, Moves, Source};
+use crate::product::{METHOD_VERSION, Summary, reasons};
+use crate::review::{self, Finding, Hold, Item, moves};
+use crate::select::{ProductId, ProductKind};
+use crate::store::records::Products;
+use crate::system::{digest, list};
+
+/// A new product has to agree with one of so many nearest, so that one bad week costs one alert.
+const NEIGHBOURS: usize = 3;
+const SUMMARIES_REMEMBERED: usize = 24;
+
+pub struct Reviewer<'a> {
+    setup: &'a Setup,
+    /// Of products that are published, or about to be. Reading them again would cost an import dear.
+    known: BTreeMap<ProductId, Arc<Summary>>,
+    /// Those that it has met, which the records may not have yet.
+    causes: Vec<Cause>,
+}
+
+/// A candidate against one published product.
+struct Comparison {
+    with: String,
+    moves_mm: Moves,
+    /// The large ones.
+    classes: BTreeSet<Class>,
+    /// An earlier product's, which this one has too.
+    inherited: Option<Change>,
+    source: Source,
+    reasons: Vec<String>,
+}
+
+impl<'a> Reviewer<'a> {
+    pub fn new(setup: &'a Setup) -> Self {
+        Self {
+            setup,
+            known: BTreeMap::new(),
+            causes: Vec::new(),
+        }
+    }
+
+    /// Call it between batches, when the web directory has all that was let through.
+    pub fn tidy(&mut self, next: ProductId) {
+        if self.known.len() > SUMMARIES_REMEMBERED {
+            let is_near = |id: &ProductId| id.week().0.abs_diff(next.week().0) <= 1;
+            self.known.retain(|id, _| is_near(id));
+        }
+    }
+
+    /// Of a candidate that could not be written.
+    pub fn forget(&mut self, id: ProductId) {
+        self.known.remove(&id);
+    }
+
+    /// Writes its findings into the summary. `shown` is the revision that it would replace.
+    pub fn review(
+        &mut self,
+        products: &Products,
+        task: &Task,
+        summary: &mut Summary,
+        shown: Option<&Summary>,
+    ) -> Option<Hold> {
+        let (id, settings) = (task.recipe.id, &self.setup.settings.review);
+        let is_final = shown.is_some_and(|shown| self.was_final(products, shown));
+        let mut found = match shown {
+            Some(shown) => self.with_revision(task, summary, shown, is_final),
+            None => self.with_neighbours(products, task, summary),
+        };
+        if shown.is_some() {
+            summary.reasons = found.reasons.clone();
+        }
+        summary.large_change = found.inherited.take();
+        found
+            .classes
+            .extend(summary.suspect.then_some(Class::Suspect));
+        found.classes.extend(is_final.then_some(Class::Revision));
+
+        let is_held = settings.holds(&found.classes);
+        if is_held || found.classes.iter().any(|class| class.is_large()) {
+            let mut hold = Hold {
+                product: Item::Product(id),
+                fingerprint: task.recipe.fingerprint.clone(),
+                rules: settings.digest(),
+                change: self.change(products, task, found, shown.map(|shown| (shown, &*summary))),
+            };
+            hold.change.approved = self.setup.decisions.approves(&hold);
+            if hold.change.is_large() {
+                summary.large_change = Some(hold.change.clone());
+            }
+            if is_held && !hold.change.approved {
+                return Some(hold);
+            }
+        }
+        self.known.insert(id, Arc::new(summary.clone()));
+        None
+    }
+
+    /// A day is as final as a week with its centres would be.
+    fn was_final(&self, products: &Products, shown: &Summary) -> bool {
+        let (settings, now, id) = (&self.setup.settings, self.setup.now(), shown.product());
+        let has_all_of = |centre| {
+            let own = shown.inputs.iter().filter(|input| input.centre == centre);
+            let days = own.map(|input| input.day.map_or(id.span.days(), |_| 1));
+            let is_refused = shown.refused.iter().any(|file| file.centre == Some(centre));
+            is_refused || days.sum::<i64>() >= id.span.days()
+        };
+        let awaited = || {
+            let expected = expected::centres(products, id.week(), settings, now);
+            expected
+                .into_iter()
+                .chain(shown.inputs.iter().map(|input| input.centre))
+        };
+        id.kind == ProductKind::Final
+            && (now >= settings.deadline(id.week()) || awaited().all(has_all_of))
+    }
+
+    fn with_revision(
+        &self,
+        task: &Task,
+        new: &Summary,
+        old: &Summary,
+        is_final: bool,
+    ) -> Comparison {
+        let recipe = &task.recipe;
+        let moves_mm = moves::of_product(old, new, recipe.references.frame);
+        let counts = |station: &str| is_final && !moves::is_settled_by_more(station, old, new);
+        let open = old.large_change.as_ref().filter(|change| !change.approved);
+        let finding = self.setup.settings.review.judge(&moves_mm, counts, open);
+
+        let fingerprint = self.latest_fingerprint(old);
+        let mut changed = recipe.changes_from(&fingerprint);
+        let source = changed.iter().copied().min().unwrap_or(Source::Inputs);
+        if recipe.differs_only_in_not_reference(old, &fingerprint) {
+            changed.retain(|&source| source != Source::Frame);
+        }
+        let mut reasons = reasons::between(old, new, &changed);
+        if reasons.is_empty() {
+            reasons.push("Made again, since files of the one before were damaged".into());
+        }
+        Comparison {
+            with: format!("revision {}", old.revision),
+            moves_mm,
+            inherited: open.filter(|_| finding == Finding::StillLarge).cloned(),
+            classes: match finding {
+                Finding::Large(classes) => classes,
+                Finding::Ordinary | Finding::StillLarge => BTreeSet::new(),
+            },
+            source,
+            reasons,
+        }
+    }
+
+    fn latest_fingerprint(&self, published: &Summary) -> String {
+        let own = published.fingerprint.as_deref().unwrap_or_default();
+        self.setup
+            .state
+            .unchanged()
+            .latest(published.product(), own)
+    }
+
+    fn with_neighbours(&mut self, products: &Products, task: &Task, new: &Summary) -> Comparison {
+        let mut found = Comparison {
+            with: String::new(),
+            moves_mm: Moves::new(),
+            classes: BTreeSet::new(),
+            inherited: None,
+            source: Source::Inputs,
+            reasons: vec!["First publication".into()],
+        };
+        let mut first_unlike = None;
+        for id in self.nearest(products, task.recipe.id) {
+            let Some(old) = self.summary(products, id) else {
+                continue;
+            };
+            let moves_mm = moves::of_product(&old, new, task.recipe.references.frame);
+            if !review::can_tell(&moves_mm) {
+                continue;
+            } else if self.setup.settings.review.moves_network(&moves_mm) {
+                first_unlike.get_or_insert((old, moves_mm));
+                continue;
+            }
+            // One that agrees only with a large change has that too, so that it can be undone with it.
+            let open = old.large_change.as_ref().filter(|open| {
+                open.classes.contains(&Class::Network)
+                    && !open.approved
+                    && !self.setup.is_acknowledged(open)
+            });
+            found.inherited = open.map(|open| {
+                let moves_mm = review::sum(&moves_mm, &open.moves_mm);
+                let extent = Extent::of(&moves_mm);
+                Change {
+                    extent,
+                    moves_mm,
+                    ..open.clone()
+                }
+            });
+            (found.with, found.moves_mm) = (id.to_string(), moves_mm);
+            if open.is_none() {
+                return found;
+            }
+        }
+        let Some((old, moves_mm)) = first_unlike.filter(|_| found.inherited.is_none()) else {
+            return found;
+        };
+        let (id, frame) = (old.product(), &new.frame);
+        let source = task.recipe.change_since(id, &self.latest_fingerprint(&old));
+        let reason = match source {
+            Source::Frame if old.frame == *frame => {
+                format!("The frame {frame} changed since {id} was published")
+            }
+            Source::Frame => format!("Its frame is {frame}, and that of {id} is {}", old.frame),
+            Source::Settings => format!("The settings changed since {id} was published"),
+            _ => "No frame or setting changed, so it lies in the centres' files".into(),
+        };
+        Comparison {
+            with: id.to_string(),
+            moves_mm,
+            classes: [Class::Network].into(),
+            inherited: None,
+            source,
+            reasons: vec![reason],
+        }
+    }
+
+    /// The nearest first. A day has the weeks among them, which are less noisy.
+    fn nearest(&self, products: &Products, id: ProductId) -> Vec<ProductId> {
+        let apart_s = |other: &ProductId| other.span.middle().seconds_since(id.span.middle()).abs();
+        let mut all = Vec::new();
+        for like in BTreeSet::from([id, ProductId::weekly(id.week())]) {
+            let is_like = |(other, _): &(&ProductId, _)| other.is_like(like);
+            let before = products.range(..like).rev().take_while(is_like);
+            let after = products.range(like..).take_while(is_like);
+            let before = before.filter(|(_, record)| record.published.is_some());
+            let after = after.filter(|(_, record)| record.published.is_some());
+            let recorded = before.take(NEIGHBOURS).chain(after.take(NEIGHBOURS + 1));
+            let others = recorded.map(|(other, _)| other).chain(self.known.keys());
+            let others = others.filter(|other| other.is_like(like) && **other != id);
+            let mut others = Vec::from_iter(BTreeSet::from_iter(others.copied()));
+            others.sort_by_key(apart_s);
+            all.extend(others.into_iter().take(NEIGHBOURS));
+        }
+        all.sort_by_key(apart_s);
+        all
+    }
+
+    fn summary(&mut self, products: &Products, id: ProductId) -> Option<Arc<Summary>> {
+        if !self.known.contains_key(&id) {
+            let revision = products.get(&id)?.published.as_ref()?.revision;
+            let summary = self.setup.web.summary(id, revision).ok()??;
+            self.known.insert(id, Arc::new(summary));
+        }
+        self.known.get(&id).cloned()
+    }
+
+    /// `revisions` are the old and the new one, if it is a revision.
+    fn change(
+        &mut self,
+        products: &Products,
+        task: &Task,
+        found: Comparison,
+        revisions: Option<(&Summary, &Summary)>,
+    ) -> Change {
+        let (recipe, extent) = (&task.recipe, Extent::of(&found.moves_mm));
+        let centres = || {
+            list(
+                revisions
+                    .iter()
+                    .flat_map(|(old, new)| reasons::changed_centres(old, new)),
+            )
+        };
+        let key = match (found.source, found.classes.first()) {
+            (Source::MethodVersion, _) => METHOD_VERSION.to_string(),
+            (Source::Frame, _) => recipe.references.frame.digest_of_all_times(),
+            (Source::Settings, _) => recipe::digest_of_settings(&recipe.processing),
+            (Source::StationFile, _) => self.setup.references.digest(),
+            (Source::Exclusions, _) => digest(&format!("{:?}", recipe.processing.exclusions)),
+            (Source::Inputs, Some(Class::Station)) => {
+                let farthest = extent.farthest.iter().take(1).map(|one| &one.station);
+                format!("{} at {}", centres(), list(farthest))
+            }
+            (Source::Inputs, Some(Class::Suspect)) => recipe.id.key(),
+            (Source::Inputs, _) => centres(),
+        };
+        Change {
+            cause: self.cause(products, task, found.source, key),
+            classes: found.classes,
+            reasons: found.reasons,
+            compared_with: found.with,
+            approved: false,
+            extent,
+            moves_mm: found.moves_mm,
+        }
+    }
+
+    /// A frame or a setting is one cause for as long as it stays the same. Files that come after
+    /// the operator has seen and let be those before them are a new one.
+    fn cause(&mut self, products: &Products, task: &Task, source: Source, key: String) -> Cause {
+        let mut id = digest(&format!("{source} {key}"));
+        if source == Source::Inputs {
+            let recorded = products.values().flat_map(|record| {
+                let is_going_on =
+                    |change: &&Change| record.held.is_some() || !self.setup.is_acknowledged(change);
+                record.open_changes().filter(is_going_on)
+            });
+            let mut open = recorded.map(|change| &change.cause).chain(&self.causes);
+            id = match open.find(|cause| cause.source == source && cause.key == key) {
+                Some(cause) => cause.id.clone(),
+                None => digest(&format!("{id} {}", task.recipe.fingerprint)),
+            };
+        }
+        let cause = Cause { id, source, key };
+        if !self.causes.contains(&cause) {
+            self.causes.push(cause.clone());
+        }
+        cause
+    }
+}
