@@ -2,13 +2,13 @@
 
 use std::fs;
 use std::path::Path;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::process;
 use crate::run::{self, Cost, median};
+use crate::{Args, process};
 
 const PAPER_SIZE: &str = "--stations 150 --centres 14 --centres-per-station 3.9 --blunders 14";
 const FIRST_WEEK: u32 = 900;
@@ -57,6 +57,32 @@ fn reprocess(mirror: &Path) -> Result<()> {
             .iter()
             .try_for_each(|dir| fs::remove_dir_all(mirror.join(dir)))?;
     }
+    Ok(())
+}
+
+/// With the official solution, so that every week is compared with that and with its neighbours.
+pub fn import(args: &Args, mirror: &Path) -> Result<()> {
+    const WORK: &str = "An import of 150 weeks of the paper's size, each reviewed";
+    run::simulate(mirror, &format!("--weeks 900-1049 --official {PAPER_SIZE}"))?;
+    let first = publish(mirror, 150)?;
+    let Some(earlier) = &args.earlier else {
+        println!("| {WORK} | {:.1} s |", first.wall_s);
+        return Ok(());
+    };
+    let from_nothing = |binary: &Path| {
+        for dir in ["state", "web"] {
+            fs::remove_dir_all(mirror.join(dir))?;
+        }
+        let mut command = Command::new(binary);
+        command
+            .args(["run", "--once", "--config"])
+            .arg(mirror.join("epncomb.toml"));
+        Ok(command)
+    };
+    println!(
+        "| {WORK} | {} |",
+        run::times_earlier(earlier, args.runs, from_nothing)?
+    );
     Ok(())
 }
 

@@ -28,6 +28,8 @@ enum Part {
     Read,
     /// The daemon on hundreds of weeks
     Archive,
+    /// An import with its review, beside an earlier release
+    Import,
     /// One week of 4,000 stations
     Large,
     /// Errors against the truth
@@ -107,6 +109,7 @@ fn main() -> anyhow::Result<()> {
             Part::Dailies => week::dailies(&args, scratch.path()),
             Part::Read => week::read(&args, scratch.path()),
             Part::Archive => archive::all(scratch.path()),
+            Part::Import => archive::import(&args, scratch.path()),
             Part::Large => large::measure(scratch.path()),
             Part::Accuracy => accuracy::table(&args, scratch.path()),
             Part::Series => series::tables(&args, scratch.path()),

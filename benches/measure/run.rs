@@ -60,12 +60,12 @@ pub fn measure(command: &Command) -> Result<Cost> {
 pub fn times_earlier(
     earlier: &Path,
     runs: usize,
-    command: impl Fn(&Path) -> Command,
+    command: impl Fn(&Path) -> Result<Command>,
 ) -> Result<String> {
     let mut seconds = [Vec::new(), Vec::new()];
     for _ in 0..runs.max(1) {
         for (own, binary) in seconds.iter_mut().zip([Path::new(BINARY), earlier]) {
-            own.push(measure(&command(binary))?.wall_s);
+            own.push(measure(&command(binary)?)?.wall_s);
         }
     }
     let [ours_s, earlier_s] = seconds.map(median);

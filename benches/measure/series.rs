@@ -84,7 +84,7 @@ pub fn tables(args: &Args, scratch: &Path) -> Result<()> {
     if let Some(earlier) = &args.earlier {
         let command =
             |binary: &Path| on_one_core(&[&binary.to_string_lossy(), "series", "--json"], &files);
-        let times = run::times_earlier(earlier, args.runs, command)?;
+        let times = run::times_earlier(earlier, args.runs, |binary| Ok(command(binary)))?;
         speeds.push(format!("| All {} series | {times} |", files.len()));
     }
     for years in [10, 30, 60] {

@@ -225,7 +225,7 @@ pub fn speed(args: &Args, scratch: &Path) -> Result<()> {
     );
     println!("| `stack`, {work} | {} |", describe(&ours));
     if let Some(earlier) = &args.earlier {
-        let times = run::times_earlier(earlier, args.runs, |binary| network.command(binary))?;
+        let times = run::times_earlier(earlier, args.runs, |binary| Ok(network.command(binary)))?;
         println!("| The same | {times} |");
     }
     if let Some(peer) = &args.stack_peer {

@@ -23,7 +23,7 @@ impl Product {
         };
         let positions = |summary: &Summary| {
             let stations = summary.diagnostics.stations.iter();
-            Vec::from_iter(stations.map(|station| station.xyz_m))
+            Vec::from_iter(stations.map(|station| (station.xyz_m, station.sigma_mm, station.check)))
         };
         let has_same_sinex = || -> io::Result<bool> {
             let mut gzip = Vec::new();

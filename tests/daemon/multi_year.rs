@@ -131,7 +131,7 @@ fn it_follows_the_weeks_and_the_breaks_and_the_disk_stays_bounded() {
 
     rig.tables = "[multi-year]\nenabled = false".into();
     rig.once();
-    assert!(latest(&rig)["release"] == 4 && rig.status()["multi_year"].is_null());
+    assert!(latest(&rig)["release"] == 3 && rig.status()["multi_year"].is_null());
     assert!(
         velocities(&rig)
             .values()

@@ -91,6 +91,7 @@ fn a_held_change_is_seen_by_nobody_and_is_dropped_when_it_is_undone() {
     let before = public(&rig);
     mistype_frame(&rig, true);
     rig.weeks.1 = 2298;
+    lose_database(&rig);
     rig.once();
     rig.expect_mail(&["Large change in 5 weeks (2294 to 2298), held for review"]);
     lose_database(&rig);

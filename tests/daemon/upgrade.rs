@@ -13,7 +13,7 @@ use crate::story::{event_lines, stacked_jumps, told};
 /// that commit b24d71d made of it. Week 2295 came as dailies, BKG resubmitted week 2296, and GOP's
 /// file of week 2297 was cut short after its first version had been taken.
 #[test]
-fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
+fn the_first_release_s_folders_keep_every_byte_give_the_same_results_and_go_on() {
     let mut rig = Rig::empty(2294, 2298);
     rig.unpack("release-1.tar.gz");
     let archived = tree(&rig.path("web/archive"));
@@ -24,42 +24,25 @@ fn the_first_release_s_folders_keep_every_byte_are_revised_once_and_go_on() {
         &["changed method version", "4 weeks would be combined"],
     );
 
-    // That keeps the positions of sound weeks.
+    // That keeps the results of sound weeks, so they need no revision.
     rig.tables = "[combination]\nchecks = false".into();
     for words in ["run --once", "run --once --rescan"] {
         assert!(!rig.run(words, 0).contains("damaged"));
-        assert_eq!(rig.revisions(), [2, 2, 3, 2, 0]);
+        assert_eq!(rig.revisions(), [1, 1, 2, 1, 0]);
     }
+    assert_says(&rig.run("plan", 0), &["0 weeks would be combined"]);
     for (file, bytes) in archived {
         assert!(fs::read(&file).unwrap() == bytes, "{}", file.display());
     }
-    for (week, before) in [(2294, 1), (2295, 1), (2296, 2), (2297, 1)] {
+    for week in 2294..=2297 {
         assert_whole(&rig.path(&format!("web/products/{week}")));
-        let old = json(&rig.path(&format!("web/archive/{week}/{before}/summary.json")));
-        let new = rig.summary(week);
-        assert_eq!(new["inputs"], old["inputs"]);
-        for (new, old) in new["stations"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .zip(old["stations"].as_array().unwrap())
-        {
-            let apart_m = |axis: usize| {
-                new["xyz_m"][axis].as_f64().unwrap() - old["xyz_m"][axis].as_f64().unwrap()
-            };
-            assert!(
-                (0..3).all(|axis| apart_m(axis).abs() < 1.5e-6),
-                "{}",
-                new["station"]
-            );
-        }
     }
     // The cut file was told before the upgrade.
     rig.expect_no_mail();
 
     rig.simulate_into("mirror", "--stations 10 --centres 4 --centres-per-station 4 --frame-share 0.8 --blunders 0 --weeks 2298");
     rig.once();
-    assert_eq!(rig.revisions(), [2, 2, 3, 2, 1]);
+    assert_eq!(rig.revisions(), [1, 1, 2, 1, 1]);
     let series = fs::read_to_string(rig.path("web/stations/DE01.csv")).unwrap();
     assert!(
         ["2294", "2298"].iter().all(|week| series.contains(week)),

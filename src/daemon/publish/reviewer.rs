@@ -7,6 +7,7 @@ use super::look::Task;
 use super::recipe;
 use crate::daemon::expected;
 use crate::daemon::setup::Setup;
+use crate::geodesy::GpsWeek;
 use crate::product::change::{Cause, Change, Class, Extent, Moves, Source};
 use crate::product::{METHOD_VERSION, Summary, reasons};
 use crate::review::{self, Finding, Hold, Item, moves};
@@ -72,7 +73,7 @@ impl<'a> Reviewer<'a> {
         let is_final = shown.is_some_and(|shown| self.was_final(products, shown));
         let mut found = match shown {
             Some(shown) => self.with_revision(task, summary, shown, is_final),
-            None => self.with_neighbours(products, task, summary),
+            None => self.with_neighbours(task, summary),
         };
         if shown.is_some() {
             summary.reasons = found.reasons.clone();
@@ -166,7 +167,7 @@ impl<'a> Reviewer<'a> {
             .latest(published.product(), own)
     }
 
-    fn with_neighbours(&mut self, products: &Products, task: &Task, new: &Summary) -> Comparison {
+    fn with_neighbours(&mut self, task: &Task, new: &Summary) -> Comparison {
         let mut found = Comparison {
             with: String::new(),
             moves_mm: Moves::new(),
@@ -176,8 +177,8 @@ impl<'a> Reviewer<'a> {
             reasons: vec!["First publication".into()],
         };
         let mut first_unlike = None;
-        for id in self.nearest(products, task.recipe.id) {
-            let Some(old) = self.summary(products, id) else {
+        for id in self.nearest(task.recipe.id) {
+            let Some(old) = self.summary(id) else {
                 continue;
             };
             let moves_mm = moves::of_product(&old, new, task.recipe.references.frame);
@@ -197,6 +198,7 @@ impl<'a> Reviewer<'a> {
                 let moves_mm = review::sum(&moves_mm, &open.moves_mm);
                 let extent = Extent::of(&moves_mm);
                 Change {
+                    classes: [Class::Network].into(),
                     extent,
                     moves_mm,
                     ..open.clone()
@@ -230,32 +232,41 @@ impl<'a> Reviewer<'a> {
         }
     }
 
-    /// The nearest first. A day has the weeks among them, which are less noisy.
-    fn nearest(&self, products: &Products, id: ProductId) -> Vec<ProductId> {
+    /// The nearest first. A day has the weeks among them, which are less noisy. It goes by the web
+    /// directory, since the records may have been lost.
+    fn nearest(&self, id: ProductId) -> Vec<ProductId> {
+        let web = &self.setup.web;
         let apart_s = |other: &ProductId| other.span.middle().seconds_since(id.span.middle()).abs();
-        let mut all = Vec::new();
-        for like in BTreeSet::from([id, ProductId::weekly(id.week())]) {
-            let is_like = |(other, _): &(&ProductId, _)| other.is_like(like);
-            let before = products.range(..like).rev().take_while(is_like);
-            let after = products.range(like..).take_while(is_like);
-            let before = before.filter(|(_, record)| record.published.is_some());
-            let after = after.filter(|(_, record)| record.published.is_some());
-            let recorded = before.take(NEIGHBOURS).chain(after.take(NEIGHBOURS + 1));
-            let others = recorded.map(|(other, _)| other).chain(self.known.keys());
-            let others = others.filter(|other| other.is_like(like) && **other != id);
-            let mut others = Vec::from_iter(BTreeSet::from_iter(others.copied()));
-            others.sort_by_key(apart_s);
-            all.extend(others.into_iter().take(NEIGHBOURS));
+        let nearest_of = |ids: BTreeSet<ProductId>| {
+            let mut ids = Vec::from_iter(ids);
+            ids.sort_by_key(apart_s);
+            let is_public =
+                |other: &ProductId| self.known.contains_key(other) || web.shown(*other).is_some();
+            ids.into_iter()
+                .filter(|other| *other != id)
+                .filter(is_public)
+                .take(NEIGHBOURS)
+                .collect::<Vec<_>>()
+        };
+        let archived = web.archived_weeks().unwrap_or_default().into_iter();
+        let in_batch = self.known.keys().copied().filter(|other| other.is_weekly());
+        let mut all = nearest_of(archived.map(ProductId::weekly).chain(in_batch).collect());
+        if !id.is_weekly() {
+            let near = (id.week().0.saturating_sub(1)..=id.week().0 + 1).map(GpsWeek);
+            all.extend(nearest_of(
+                near.flat_map(|week| ProductId::days_of(id.kind, week))
+                    .collect(),
+            ));
         }
         all.sort_by_key(apart_s);
         all
     }
 
-    fn summary(&mut self, products: &Products, id: ProductId) -> Option<Arc<Summary>> {
+    fn summary(&mut self, id: ProductId) -> Option<Arc<Summary>> {
         if !self.known.contains_key(&id) {
-            let revision = products.get(&id)?.published.as_ref()?.revision;
-            let summary = self.setup.web.summary(id, revision).ok()??;
-            self.known.insert(id, Arc::new(summary));
+            let web = &self.setup.web;
+            self.known
+                .insert(id, Arc::new(web.summary(id, web.shown(id)?).ok()??));
         }
         self.known.get(&id).cloned()
     }

@@ -6,6 +6,8 @@ use super::Situation;
 use super::status::WeekStatus;
 use crate::alert::{Kind, Problem, cautions, together};
 use crate::geodesy::{DAY_S, Epoch};
+use crate::product::change::Class;
+use crate::review::Hold;
 use crate::select::{ProductId, ProductKind};
 use crate::store::ledger::Ledger;
 use crate::store::records::{ProductRecord, Published, RefusedFile, earlier, is_overtaken};
@@ -31,7 +33,11 @@ pub fn of_products(
             problems.extend(outlier_alarm(id, published));
             problems.extend(of_checks(situation, ledger, id, published));
         }
-        if let Some(candidate) = &record.held_suspect {
+        // What else is wrong with a candidate that moves the network is told if it is approved.
+        let is_by_itself = |hold: &Hold| !hold.change.classes.contains(&Class::Network);
+        if let Some(candidate) = &record.held_suspect
+            && record.held.as_ref().is_some_and(is_by_itself)
+        {
             problems.extend(outlier_alarm(id, candidate));
             problems.extend(of_checks(situation, ledger, id, candidate));
         }

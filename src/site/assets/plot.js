@@ -26,12 +26,6 @@ const MARKS = {
 const dateOf = (week) => new Date(GPS_START_MS + (week + 0.5) * WEEK_MS).toISOString().slice(0, 10);
 const weekOfNewYear = (year) => (Date.UTC(year, 0, 1) - GPS_START_MS) / WEEK_MS - 0.5;
 
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
 function keyEntry(label, colour, style = "") {
   const entry = element("span", `entry ${style}`, label);
   entry.style.setProperty("--colour", colour);

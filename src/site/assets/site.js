@@ -17,6 +17,12 @@ const series = { ours: [], official: [], centre: [] };
 /** The page's plots, if it has any. */
 let timeline;
 
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
 /** The series' files are made of calls to this. */
 function addRow(kind, week, row) {
   series[kind].push({ week, ...row });

@@ -199,7 +199,7 @@ fn a_week_without_a_readable_product_still_has_a_page_that_says_why() {
     );
     assert!(
         web.text("index.html")
-            .contains("weeks/2001.html\">Open week")
+            .contains("weeks/2001.html\">The summary")
     );
     assert_eq!(web.column("stations/S000.csv", "week"), ["2000"]);
 }
