@@ -55,6 +55,7 @@ fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem>
         (
             change.classes.contains(&Class::Network),
             change.is_large(),
+            one.item.product().is_some_and(|id| id.is_weekly()),
             size_mm as u64,
         )
     };
@@ -73,7 +74,7 @@ fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem>
     };
     let mut details = vec![match members.len() {
         1 => change.in_words(),
-        _ => format!("The largest is in {}. {}", worst.item, change.in_words()),
+        _ => format!("Take {}. {}", worst.item, change.in_words()),
     }];
     let others = change.extent.farthest.iter().skip(1);
     let others = others.filter(|_| kind == Kind::LargeChange);

@@ -126,8 +126,8 @@ fn print_table(out: &mut impl Write, holds: &[Hold]) -> io::Result<()> {
         writeln!(out, "{number} held. Why: {reasons}.")?;
         writeln!(
             out,
-            "  {:14}{:26}{:>13}{:>7}  farthest",
-            "product", "classes", "median, mm: h", "up"
+            "  {:14}{:>13}{:>7}  {:20}classes",
+            "product", "median h, mm", "up", "farthest"
         )?;
         for Hold {
             product, change, ..
@@ -139,12 +139,13 @@ fn print_table(out: &mut impl Write, holds: &[Hold]) -> io::Result<()> {
                 farthest.map(|far| format!("{} {:.1} mm", far.station, far.move_mm.length_mm()));
             writeln!(
                 out,
-                "  {:14}{:26}{:13.1}{:7.1}  {}",
+                "  {:14}{:13.1}{:7.1}  {:20}{}{}",
                 product.key(),
-                list(&change.classes),
                 extent.median_horizontal_mm,
                 extent.median_vertical_mm,
-                list(farthest.chain(change.approved.then(|| "approved".into())))
+                list(farthest),
+                list(&change.classes),
+                if change.approved { "; approved" } else { "" }
             )?;
         }
         writeln!(out)?;

@@ -46,11 +46,18 @@ pub fn cross_check(week: &Attempt, inputs: &[Input], context: Context<'_>) -> Op
         }
     }
 
+    // In a frame that fits by worse than the shift with or without a centre, any change may tip that test.
+    let fits_frame = |mended: &Attempt| {
+        let misfit_mm = mended.combination.diagnostics.to_frame.rms_mm.length_mm();
+        review
+            .lone_shift_mm
+            .is_none_or(|shift_mm| misfit_mm < shift_mm)
+    };
     // The mildest remedy for one centre after which the product meets the second opinion.
     for remedy in [Remedy::ReplaceMatrix, Remedy::LeaveOut] {
         for &centre in review.suspects.iter().take(MOST_SUSPECTS) {
             let mended = with_remedy(remedy, centre, inputs, context)
-                .filter(|week| week.review.is_confirmed);
+                .filter(|week| week.review.is_confirmed && fits_frame(week));
             if let Some(verdict) = mended.and_then(|mended| verdict(centre, remedy, mended)) {
                 return Some(verdict);
             }

@@ -9,7 +9,7 @@ use super::show::Number;
 use crate::product::change::{self, Moved};
 use crate::review::{Hold, Item};
 
-/// Of one cause, so many products have each station's move: the newest.
+/// Of one cause, so many products have each station's move: the newest weeks first.
 const MOST_IN_FULL: usize = 10;
 
 #[derive(Template)]
@@ -27,7 +27,14 @@ struct Entry<'a> {
 /// `holds` are in brief, and `read` gives one in full.
 pub fn draw(holds: &[&Hold], read: impl Fn(Item) -> Option<Hold>) -> io::Result<String> {
     let mut by_cause = BTreeMap::<_, Vec<_>>::new();
-    for &hold in holds.iter().rev() {
+    let mut holds = holds.to_vec();
+    holds.sort_by_key(|hold| {
+        (
+            hold.product.product().is_some_and(|id| id.is_weekly()),
+            hold.product,
+        )
+    });
+    for hold in holds.into_iter().rev() {
         let entries = by_cause.entry(&hold.change.cause.id).or_default();
         let full = (entries.len() < MOST_IN_FULL)
             .then(|| read(hold.product))

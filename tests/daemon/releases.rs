@@ -49,7 +49,7 @@ fn each_release_is_named_in_every_file_and_a_kept_one_stays_whole_and_a_cut_one_
 #[test]
 fn the_stack_keeps_the_published_frame_while_another_is_held_and_follows_its_approval() {
     let mut rig = rig(ENOUGH, "");
-    rig.tables = format!("[combination]\nmethod = 'joint'\n{HOLD_NETWORK}");
+    rig.tables = HOLD_NETWORK.into();
     rig.once();
     let x_m = |rig: &Rig| {
         latest(rig)["stations"][0]["solutions"][0]["xyz_m"][0]

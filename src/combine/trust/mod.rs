@@ -59,6 +59,8 @@ pub struct Review {
     pub is_confirmed: bool,
     /// If it is far from that, the centres that may be to blame, the likeliest first.
     pub suspects: Vec<CentreCode>,
+    /// Against the frame, where that is all that is wrong.
+    pub lone_shift_mm: Option<f64>,
 }
 
 /// Judges the files, screens the references, and mends what would misplace a centre.
@@ -153,6 +155,7 @@ fn review(
             .or_else(|| solutions::rejected_nearly_everywhere(evidence)),
         noisy: centre::codes(centres, noisy.into_iter().filter(stands_out)),
         is_confirmed: departure.is_none(),
+        lone_shift_mm: departure.lone_shift_mm(),
         suspects: centre::codes(centres, suspects.into_iter().filter(stands_out)),
     }
 }

@@ -74,6 +74,16 @@ impl Departure {
         self.gaps.len() > self.tolerated || self.shift.is_some()
     }
 
+    /// How far the network is shifted against the frame, if the stations show nothing else.
+    pub fn lone_shift_mm(&self) -> Option<f64> {
+        match self.shift.as_ref()?.cause {
+            Cause::NetworkShifted { shift_mm } if self.gaps.len() <= self.tolerated => {
+                Some(shift_mm)
+            }
+            _ => None,
+        }
+    }
+
     /// The centres, those first that lie farthest towards the gaps, or else from the product.
     pub fn likeliest_culprits(&self, adjustment: &Adjustment) -> Vec<CentreId> {
         let mut scored = Vec::new();

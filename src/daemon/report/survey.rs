@@ -63,7 +63,14 @@ fn status_of(
             kept_back.or(Some("no solution has come".into())),
         ),
         _ if lacks.is_empty() || now >= deadline => (WeekState::Final, kept_back.or(some_days)),
-        _ => (WeekState::Provisional, kept_back.or(Some(lacks))),
+        _ => (
+            WeekState::Provisional,
+            Some(
+                kept_back
+                    .into_iter()
+                    .fold(lacks, |a, b| format!("{a}; {b}")),
+            ),
+        ),
     };
     let outliers = published.map(|published| &published.outliers);
     let left_out = published

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use askama::Template;
 
 use crate::geodesy::{CentreCode, GpsWeek, Helmert};
-use crate::series::{Neu, medians};
+use crate::series::Neu;
 use crate::site::copy;
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Mark, MarkedPlots, Section, Site};
@@ -36,7 +36,7 @@ struct Rejections {
     page: Option<String>,
     /// Newest first.
     weeks: Vec<GpsWeek>,
-    median_mm: Neu,
+    latest_mm: Neu,
 }
 
 #[derive(Template)]
@@ -129,21 +129,20 @@ fn recent_weeks<'a>(
 }
 
 fn rejections(site: Site, recent: Rows<ResidualsRow>) -> Vec<Rejections> {
-    let mut by_station = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+    let mut by_station = BTreeMap::new();
     for Dated { week, row } in recent.into_iter().rev() {
         for (station, mm, _) in row.0.into_iter().filter(|(.., is_rejected)| *is_rejected) {
-            let (weeks, offsets_mm) = by_station.entry(station).or_default();
+            let (weeks, _) = by_station.entry(station).or_insert((Vec::new(), mm));
             weeks.push(week);
-            offsets_mm.push(mm);
         }
     }
-    let one = |(station, (weeks, offsets_mm)): (String, (Vec<_>, Vec<Neu>))| {
+    let one = |(station, (weeks, latest_mm)): (String, (Vec<_>, Neu))| {
         let name = Name(station.split('_').next().unwrap_or_default().into());
         Rejections {
             page: site.stations.monument(&name).map(|_| name.page()),
             station,
             weeks,
-            median_mm: medians(&offsets_mm),
+            latest_mm,
         }
     };
     let mut all = Vec::from_iter(by_station.into_iter().map(one));
