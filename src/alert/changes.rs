@@ -1,27 +1,29 @@
 //! Large changes and holds in words: one problem for each cause, however many products it touches.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{AmongMany, Kind, Problem};
 use crate::product::change::{Change, Class, Moved};
 use crate::review::Item;
 use crate::store::Subject;
+use crate::store::ledger::Fate;
 use crate::system::{count, list};
 
 const MOST_REASONS: usize = 5;
-/// How an all-clear ends, unless the change was approved.
-pub const UNDONE: &str = "is undone, or replaced by another";
 
 /// A product with a change that nobody has approved.
 #[derive(Clone, Copy)]
 pub struct Changed<'a> {
     pub item: Item,
     pub change: &'a Change,
-    pub is_held: bool,
+    /// The candidate's fingerprint, if it is held.
+    pub held_as: Option<&'a String>,
 }
 
+/// `hold` are the classes that the settings hold.
 pub fn problems<'a>(
     all: impl Iterator<Item = Changed<'a>>,
+    hold: &BTreeSet<Class>,
     is_told: impl Fn(&Subject) -> bool,
 ) -> Vec<Problem> {
     let mut by_cause = BTreeMap::<_, Vec<_>>::new();
@@ -34,34 +36,36 @@ pub fn problems<'a>(
         let held = Subject::Held(cause.clone());
         if are_large {
             let subject = Subject::LargeChange(cause.clone());
-            problems.extend(problem(Kind::LargeChange, subject, &members));
+            problems.extend(problem(Kind::LargeChange, subject, &members, hold));
         }
         // A hold that was told as such has not ended because a large change has joined it.
-        if members.iter().any(|one| one.is_held) && (!are_large || is_told(&held)) {
-            problems.extend(problem(Kind::Held, held, &members));
+        if members.iter().any(|one| one.held_as.is_some()) && (!are_large || is_told(&held)) {
+            problems.extend(problem(Kind::Held, held, &members, hold));
         }
     }
     problems
 }
 
-fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem> {
+fn problem(
+    kind: Kind,
+    subject: Subject,
+    members: &[Changed],
+    hold: &BTreeSet<Class>,
+) -> Option<Problem> {
     let gravity = |one: &Changed| {
         let change = one.change;
-        let size_mm = change
-            .extent
-            .farthest
-            .first()
-            .map_or(0.0, |far| far.move_mm.length_mm());
+        let is_week = one.item.product().is_some_and(|id| id.is_weekly());
         (
             change.classes.contains(&Class::Network),
             change.is_large(),
-            one.item.product().is_some_and(|id| id.is_weekly()),
-            size_mm as u64,
+            is_week,
+            size_mm(change) as u64,
         )
     };
     let worst = members.iter().max_by_key(|one| gravity(one))?;
-    let (held, published): (Vec<_>, Vec<_>) = members.iter().partition(|one| one.is_held);
-    let (change, all) = (worst.change, scope(&Vec::from_iter(members)));
+    let (held, published): (Vec<&Changed>, Vec<&Changed>) =
+        members.iter().partition(|one| one.held_as.is_some());
+    let (change, all) = (worst.change, scope(members.iter().map(|one| one.item)));
 
     let fate = match (held.is_empty(), published.is_empty()) {
         (true, _) => "published",
@@ -74,7 +78,7 @@ fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem>
     };
     let mut details = vec![match members.len() {
         1 => change.in_words(),
-        _ => format!("Take {}. {}", worst.item, change.in_words()),
+        _ => format!("One of them is {}. {}", worst.item, change.in_words()),
     }];
     let others = change.extent.farthest.iter().skip(1);
     let others = others.filter(|_| kind == Kind::LargeChange);
@@ -84,12 +88,18 @@ fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem>
     if !held.is_empty() {
         details.push(format!(
             "Held: {}, of the class {}. What was public stays up.",
-            scope(&held),
-            list(&change.classes)
+            scope(held.iter().map(|one| one.item)),
+            list(BTreeSet::from_iter(
+                held.iter()
+                    .flat_map(|one| one.change.classes.intersection(hold))
+            ))
         ));
     }
     if !published.is_empty() {
-        details.push(format!("Published: {}.", scope(&published)));
+        details.push(format!(
+            "Published: {}.",
+            scope(published.iter().map(|one| one.item))
+        ));
         details.push(format!(
             "If that is right: epncomb acknowledge {}",
             subject.id("")
@@ -103,31 +113,59 @@ fn problem(kind: Kind, subject: Subject, members: &[Changed]) -> Option<Problem>
         title,
         details,
         among_many: AmongMany::ByTitle,
-        all_clear: match kind {
-            Kind::LargeChange => format!("The large change in {all} {UNDONE}"),
-            _ => format!("The hold of {all} has ended"),
-        },
+        all_clear: String::new(),
     })
 }
 
+/// It is worded anew at each cycle, from what has become of the products.
+pub fn all_clear(kind: Kind, fates: &BTreeMap<Item, Fate>) -> String {
+    let mut by_words = BTreeMap::<_, Vec<_>>::new();
+    for (&item, fate) in fates {
+        let words = match fate {
+            Fate::Held(_) => "held",
+            Fate::Published => "published",
+            Fate::LetThrough => "let through and published",
+            Fate::Dropped => "undone, and dropped unpublished",
+            Fate::Replaced => "still held, for another cause",
+            Fate::Pinned => "kept out by a [[pin]]",
+            Fate::Undone => "undone, and revised back",
+        };
+        by_words.entry(words).or_default().push(item);
+    }
+    let what = if kind == Kind::LargeChange {
+        "large change"
+    } else {
+        "hold"
+    };
+    let part =
+        |(words, items): (_, Vec<Item>)| format!("in {} it is {words}", scope(items.into_iter()));
+    format!(
+        "A {what} has ended: {}",
+        Vec::from_iter(by_words.into_iter().map(part)).join("; ")
+    )
+}
+
 fn what_moved(change: &Change) -> String {
+    match change.extent.farthest.first() {
+        Some(far) if !change.classes.contains(&Class::Network) => {
+            format!("station {} moves by {:.0} mm", far.station, size_mm(change))
+        }
+        _ => format!("the network moves by {:.0} mm", size_mm(change)),
+    }
+}
+
+/// The median station's move if the network has moved, and else the farthest one's.
+fn size_mm(change: &Change) -> f64 {
     let extent = &change.extent;
     match extent.farthest.first() {
-        Some(Moved { station, move_mm }) if !change.classes.contains(&Class::Network) => {
-            format!("station {station} moves by {:.0} mm", move_mm.length_mm())
-        }
-        _ => {
-            let mm = extent.median_horizontal_mm.hypot(extent.median_vertical_mm);
-            format!("the network moves by {mm:.0} mm")
-        }
+        Some(far) if !change.classes.contains(&Class::Network) => far.move_mm.length_mm(),
+        _ => extent.median_horizontal_mm.hypot(extent.median_vertical_mm),
     }
 }
 
 /// Such as "144 weeks (2150 to 2293), 12 days, the multi-year solution".
-fn scope(members: &[&Changed]) -> String {
-    let mut items = Vec::from_iter(members.iter().map(|one| one.item));
-    items.sort();
-    items.dedup();
+fn scope(items: impl Iterator<Item = Item>) -> String {
+    let items = BTreeSet::from_iter(items);
     let products = items.iter().filter_map(|item| item.product());
     let (weeks, days): (Vec<_>, Vec<_>) = products.partition(|id| id.is_weekly());
     let of_weeks = match weeks[..] {

@@ -103,12 +103,12 @@ impl Settings {
         own.max_by_key(|pin| pin.revision)
     }
 
-    /// Whether it is a rapid day that is no longer kept: by the clock, and by the end of the
-    /// published data where there are any.
+    /// Whether it is a rapid day that is no longer kept, by the clock and by the end of the published
+    /// data. The clock alone deletes nothing, since it may be wrong.
     pub fn has_expired(&self, id: ProductId, now: Epoch, data_until: Option<Epoch>) -> bool {
         let keep = self.rapid_of(id).and_then(|rapid| rapid.keep);
-        let now = data_until.map_or(now, |until| until.min(now));
-        keep.is_some_and(|keep| keep.after(id.span.end()) <= now)
+        keep.zip(data_until)
+            .is_some_and(|(keep, until)| keep.after(id.span.end()) <= until.min(now))
     }
 
     /// How this product is made, given its week's exclusion list.

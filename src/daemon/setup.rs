@@ -25,7 +25,7 @@ pub struct Setup {
     /// As they were at the start of this slice of work.
     pub decisions: Decisions,
     published_frame: PublishedFrame,
-    /// The end of the newest published product, if there are rapid days.
+    /// The end of the newest published week or rapid day.
     data_until: Option<Epoch>,
     pub state: StateDir,
     pub inputs: Inputs,
@@ -59,10 +59,14 @@ impl Setup {
         (self.clock)()
     }
 
-    /// Whether it is a rapid day that is no longer kept. The clock alone deletes nothing, since it
-    /// may be wrong.
     pub fn has_expired(&self, id: ProductId) -> bool {
         self.settings.has_expired(id, self.now(), self.data_until)
+    }
+
+    /// While nothing is published, the clock alone says so.
+    pub fn is_too_old_to_fetch(&self, id: ProductId) -> bool {
+        self.settings
+            .has_expired(id, self.now(), self.data_until.or(Some(self.now())))
     }
 
     pub fn has_new_decisions(&self) -> bool {

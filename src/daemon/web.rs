@@ -77,14 +77,15 @@ impl Web {
         }
     }
 
-    /// The end of the newest week or rapid day. `None` if there is no rapid day.
+    /// The end of the newest week or rapid day.
     pub fn data_until(&self) -> Option<Epoch> {
         let newest = |folder: &str| disk::numbers_in(&self.0.join(folder)).ok()?.pop();
-        let week = |number: u32| Some(GpsWeek(number.try_into().ok()?));
-        let rapid = week(newest("rapid")?)?;
-        let day = newest(&format!("rapid/{rapid}")).and_then(|day| day.try_into().ok());
-        let weekly = newest("products").and_then(week).map(GpsWeek::end);
-        weekly.max(Some(Span::new(rapid, day).end()))
+        let newest_week = |folder| Some(GpsWeek(newest(folder)?.try_into().ok()?));
+        let rapid = newest_week("rapid").and_then(|week| {
+            let day = newest(&format!("rapid/{week}"))?.try_into().ok()?;
+            Some(Span::Day(week, day).end())
+        });
+        newest_week("products").map(GpsWeek::end).max(rapid)
     }
 
     /// The revision that readers see, if it is there.

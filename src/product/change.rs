@@ -51,6 +51,9 @@ pub struct Change {
     pub approved: bool,
     #[serde(flatten)]
     pub extent: Extent,
+    /// Those that moved far, unless the whole network did.
+    pub far_stations: Vec<String>,
+    /// Since it was compared. In later revisions it is what is left of them.
     pub moves_mm: Moves,
 }
 

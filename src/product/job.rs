@@ -274,7 +274,7 @@ impl Job<'_> {
             created: self.created,
             fingerprint: None,
             reasons: Vec::new(),
-            large_change: None,
+            large_changes: Vec::new(),
             not_reference: None,
             epoch: combination.epoch,
             method: self.processing.combination.method,

@@ -124,10 +124,15 @@ fn exclusions(summary: &Summary) -> BTreeSet<String> {
     }
     let words = |((station, reason), centres): ((Option<&str>, &String), Vec<CentreCode>)| {
         let is_published = |label| found.stations.iter().any(|one| one.station == label);
-        match station {
-            None => format!("{}: {reason}", list(centres)),
-            Some(label) if is_published(label) => format!("{} at {label}: {reason}", list(centres)),
-            Some(label) => format!("{label}: {reason}"),
+        let what = match station {
+            None => list(centres),
+            Some(label) if is_published(label) => format!("{} at {label}", list(centres)),
+            Some(label) => label.into(),
+        };
+        if reason.is_empty() {
+            what
+        } else {
+            format!("{what}: {reason}")
         }
     };
     centres.into_iter().map(words).collect()

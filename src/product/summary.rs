@@ -36,8 +36,9 @@ pub struct Summary {
     /// Why it took the place of the revision before. Only the daemon sets it, and the next two.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reasons: Vec<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub large_change: Option<Change>,
+    /// Its own, after any earlier ones that it still has and nobody has approved.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub large_changes: Vec<Change>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub not_reference: Option<Vec<String>>,
     pub epoch: Epoch,

@@ -20,50 +20,86 @@ use crate::product::change::{Change, Class, Extent, Moves};
 const FEWEST_STATIONS: usize = 3;
 
 /// What a candidate does to what is public.
-#[derive(Debug, PartialEq)]
-pub enum Finding {
-    /// It moves little, or takes back a large change.
-    Ordinary,
-    /// It moves little, and so has the large change of the one before it.
-    StillLarge,
-    Large(BTreeSet<Class>),
+#[derive(Debug, Default)]
+pub struct Finding {
+    /// The large ones, of its own.
+    pub classes: BTreeSet<Class>,
+    pub far_stations: Vec<String>,
+    /// The earlier large changes that it does not take back.
+    pub still_open: Vec<Change>,
 }
 
 impl Settings {
-    /// `counts` says whose move can be one of the class `station`. `open` is a large change that
-    /// the published product has, and that nobody has approved.
+    /// `counts` says whose move can be one of the class `station`. `earlier` are the large changes
+    /// of the published product, oldest first.
     pub fn judge(
         &self,
         moves_mm: &Moves,
         counts: impl Fn(&str) -> bool,
-        open: Option<&Change>,
+        earlier: &[Change],
     ) -> Finding {
-        let classes = self.large_classes(moves_mm, &counts);
-        if let Some(open) = open {
-            let total_mm = sum(moves_mm, &open.moves_mm);
-            let of_stations = open.classes.contains(&Class::Station);
-            let counts = |station: &str| of_stations && counts(station);
-            if self.large_classes(&total_mm, counts).is_empty() {
-                return Finding::Ordinary;
-            } else if classes.is_empty() {
-                return Finding::StillLarge;
-            }
+        let what_is_left = |change: &Change| Change {
+            moves_mm: sum(&change.moves_mm, moves_mm),
+            ..change.clone()
+        };
+        let mut open = Vec::from_iter(
+            earlier
+                .iter()
+                .filter(|change| !change.approved)
+                .map(what_is_left),
+        );
+
+        // Back where it was before one of them, it has taken back those after that too.
+        let is_all_back = |change: &Change| {
+            let of_stations = change.classes.contains(&Class::Station);
+            !self.moves_network(&change.moves_mm)
+                && (!of_stations
+                    || !self
+                        .far_stations(&change.moves_mm)
+                        .any(|station| counts(station)))
+        };
+        if let Some(first) = open.iter().position(is_all_back) {
+            open.truncate(first);
+            return Finding {
+                still_open: open,
+                ..Finding::default()
+            };
         }
-        match classes.is_empty() {
-            true => Finding::Ordinary,
-            false => Finding::Large(classes),
+        let are_its_stations_back = |change: &mut Change| {
+            !change.classes.contains(&Class::Network)
+                && !self
+                    .far_stations(&change.moves_mm)
+                    .any(|far| change.far_stations.contains(far))
+        };
+        let back = Vec::from_iter(
+            open.extract_if(.., are_its_stations_back)
+                .flat_map(|change| change.far_stations),
+        );
+
+        let far = self
+            .far_stations(moves_mm)
+            .filter(|station| counts(station) && !back.contains(station));
+        let mut found = Finding {
+            far_stations: far.cloned().collect(),
+            still_open: open,
+            ..Finding::default()
+        };
+        found
+            .classes
+            .extend((!found.far_stations.is_empty()).then_some(Class::Station));
+        if self.moves_network(moves_mm) {
+            found.classes.insert(Class::Network);
+            found.far_stations.clear();
         }
+        found
     }
 
-    fn large_classes(&self, moves_mm: &Moves, counts: impl Fn(&str) -> bool) -> BTreeSet<Class> {
-        let is_far = |(station, mm): (&String, &NeuMm)| {
-            let is_beyond = mm.north.hypot(mm.east) >= self.station_horizontal_mm
-                || mm.up.abs() >= self.station_vertical_mm;
-            is_beyond && counts(station)
+    fn far_stations<'a>(&self, moves_mm: &'a Moves) -> impl Iterator<Item = &'a String> {
+        let is_far = |(_, mm): &(&String, &NeuMm)| {
+            mm.north.hypot(mm.east) >= self.station_horizontal_mm
+                || mm.up.abs() >= self.station_vertical_mm
         };
-        let network = self.moves_network(moves_mm).then_some(Class::Network);
-        let station = moves_mm.iter().any(is_far).then_some(Class::Station);
-        network.into_iter().chain(station).collect()
+        moves_mm.iter().filter(is_far).map(|(station, _)| station)
     }
 
     pub fn moves_network(&self, moves_mm: &Moves) -> bool {
@@ -101,31 +137,45 @@ mod tests {
         mm.into_iter().enumerate().map(one).collect()
     }
 
-    #[test]
-    fn a_large_change_lasts_until_it_is_taken_back() {
-        let (settings, all) = (Settings::default(), |_: &str| true);
-        let (shift, station) = (north([6.0; 4]), north([0.0, 0.0, 0.0, 11.0]));
-        let large = |class| Finding::Large([class].into());
-        assert_eq!(settings.judge(&shift, all, None), large(Class::Network));
-        assert_eq!(settings.judge(&station, all, None), large(Class::Station));
-        assert_eq!(settings.judge(&station, |_| false, None), Finding::Ordinary);
+    /// The classes of the large changes that are open after revisions with these moves.
+    fn open_after(revisions: &[[f64; 4]]) -> Vec<Vec<Class>> {
+        let mut open = Vec::new();
+        for &mm in revisions {
+            let moves_mm = north(mm);
+            let found = Settings::default().judge(&moves_mm, |_| true, &open);
+            open = found.still_open;
+            open.extend((!found.classes.is_empty()).then(|| Change {
+                classes: found.classes,
+                cause: Cause {
+                    id: String::new(),
+                    source: Source::Frame,
+                    key: String::new(),
+                },
+                reasons: Vec::new(),
+                compared_with: String::new(),
+                approved: false,
+                extent: Extent::of(&moves_mm),
+                far_stations: found.far_stations,
+                moves_mm,
+            }));
+        }
+        Vec::from_iter(
+            open.into_iter()
+                .map(|change| Vec::from_iter(change.classes)),
+        )
+    }
 
-        let open = Change {
-            classes: [Class::Network].into(),
-            cause: Cause {
-                id: String::new(),
-                source: Source::Frame,
-                key: String::new(),
-            },
-            reasons: Vec::new(),
-            compared_with: String::new(),
-            approved: false,
-            extent: Extent::of(&shift),
-            moves_mm: shift,
-        };
-        let after = |mm| settings.judge(&north([mm; 4]), all, Some(&open));
-        assert_eq!(after(0.5), Finding::StillLarge);
-        assert_eq!(after(-6.0), Finding::Ordinary);
-        assert_eq!(after(6.0), large(Class::Network));
+    #[test]
+    fn a_large_change_lasts_until_it_is_taken_back_whatever_comes_between() {
+        let (network, station) = ([Class::Network], [Class::Station]);
+        let (shift, first, second) = ([6.0; 4], [11.0, 0.0, 0.0, 0.0], [0.0, 11.0, 0.0, 0.0]);
+        let back = |mm: [f64; 4]| mm.map(|mm| -mm);
+        assert_eq!(open_after(&[shift, [0.5; 4]]), [network]);
+        assert_eq!(open_after(&[shift, shift]), [network; 2]);
+        assert_eq!(open_after(&[first, second]), [station; 2]);
+        assert_eq!(open_after(&[first, second, back(first)]), [station]);
+        assert_eq!(open_after(&[first, shift, back(shift)]), [station]);
+        assert!(open_after(&[shift, back(shift)]).is_empty());
+        assert!(open_after(&[shift, shift, [-12.0; 4]]).is_empty());
     }
 }

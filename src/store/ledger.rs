@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::subject::{Part, Subject};
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::review::Item;
 use crate::select::ProductId;
 use crate::series::SAME_JUMP_S;
 use crate::stations::{EventId, Kind, Name};
@@ -31,6 +32,8 @@ pub struct Ledger {
     pub cleared: Vec<Cleared>,
     /// Each week that differs from the official solution, with the week that its alert goes by.
     pub differing: BTreeMap<GpsWeek, GpsWeek>,
+    /// By the id of each cause that is told, what has become of its products.
+    pub changes: BTreeMap<String, BTreeMap<Item, Fate>>,
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
@@ -123,6 +126,23 @@ impl Ledger {
             .iter()
             .chain(self.set_aside.iter().map(|aside| &aside.letter))
     }
+}
+
+/// Of a product that an alert about a large change or a hold has named.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fate {
+    /// With the candidate's fingerprint.
+    Held(String),
+    /// With the change, and nobody has approved it.
+    Published,
+    /// Approved, or no longer held by the settings.
+    LetThrough,
+    Dropped,
+    /// Its candidate has given way to one with another cause.
+    Replaced,
+    Pinned,
+    Undone,
 }
 
 /// Weeks in which a station has wrong equipment, whose alert has ended since later weeks are right.

@@ -75,7 +75,7 @@ impl ProductRecord {
 
     /// That of the held candidate, and any of the published revision that nobody has approved.
     pub fn open_changes(&self) -> impl Iterator<Item = &Change> {
-        let published = self.published.iter().flat_map(|one| &one.large_change);
+        let published = self.published.iter().flat_map(|one| &one.large_changes);
         let held = self.held.iter().map(|hold| &hold.change);
         held.chain(published.filter(|change| !change.approved))
     }
@@ -119,7 +119,7 @@ pub struct Published {
     pub reasons: Vec<String>,
     /// In brief.
     #[serde(default)]
-    pub large_change: Option<Change>,
+    pub large_changes: Vec<Change>,
 }
 
 impl Published {

@@ -44,6 +44,10 @@ fn each_release_is_named_in_every_file_and_a_kept_one_stays_whole_and_a_cut_one_
         &mail.concat(),
         &["release 3 is damaged", "release 3 is whole again"],
     );
+
+    fs::remove_dir_all(rig.path("web/multi-year/releases/1")).unwrap();
+    rig.once();
+    rig.expect_mail(&["release 1 is damaged", "all files"]);
 }
 
 #[test]
@@ -69,7 +73,10 @@ fn the_stack_keeps_the_published_frame_while_another_is_held_and_follows_its_app
     rig.run("review approve --all", 0);
     rig.once();
     assert!(held(&rig).is_empty() && (x_m(&rig) - before_m).abs() > 0.03);
-    rig.expect_mail(&["Subject: [epncomb] All clear", "is approved"]);
+    rig.expect_mail(&[
+        "Subject: [epncomb] All clear",
+        "it is let through and published",
+    ]);
 }
 
 #[test]

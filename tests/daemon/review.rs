@@ -136,7 +136,7 @@ fn an_approval_lets_through_what_it_names_with_the_daemon_down_or_up() {
     lose_database(&rig);
     rig.once();
     assert_eq!(rig.revisions(), [1, 1, 1, 2]);
-    assert_eq!(rig.summary(2297)["large_change"]["approved"], true);
+    assert_eq!(rig.summary(2297)["large_changes"][0]["approved"], true);
     rig.expect_no_mail();
 
     fs::remove_file(rig.path("web/status.json")).unwrap();
@@ -145,9 +145,67 @@ fn an_approval_lets_through_what_it_names_with_the_daemon_down_or_up() {
         &rig.run("review approve --all", 0),
         &["3 products", "in a moment"],
     );
-    rig.wait_for_mail(&["All clear", "is approved, and published"]);
+    rig.wait_for_mail(&[
+        "All clear",
+        "in 4 weeks (2294 to 2297) it is let through and published",
+    ]);
     daemon.stop();
     assert_eq!((rig.revisions(), held(&rig)), (vec![2; 4], vec![]));
+}
+
+#[test]
+fn what_becomes_of_a_held_change_is_told_as_it_is() {
+    let mut rig = published(HOLD_NETWORK);
+    mistype_frame(&rig, true);
+    rig.once();
+    rig.run("review approve 2297", 0);
+    rig.tables += "[[pin]]\nweeks = '2297'";
+    rig.once();
+    rig.tables = HOLD_NETWORK.into();
+    rig.once();
+    assert_eq!(
+        held(&rig).len(),
+        4,
+        "a pin drops the hold, and its approval with it"
+    );
+    rig.run("review approve 2297", 0);
+    rig.once();
+    rig.take_mail();
+    rig.tables += "[[pin]]\nweeks = '2297'";
+    mistype_frame(&rig, false);
+    rig.once();
+    rig.expect_mail(&[
+        "in week 2297 it is let through",
+        "in 3 weeks (2294 to 2296) it is undone, and dropped",
+    ]);
+
+    mistype_frame(&rig, true);
+    rig.once();
+    rig.expect_mail(&["held for review"]);
+    rig.tables = rig.tables.replace("'network'", "");
+    rig.once();
+    rig.expect_mail(&["Large change in 3 weeks (2294 to 2296), published"]);
+}
+
+#[test]
+fn each_station_s_change_is_its_own_until_it_is_undone() {
+    let rig = published("");
+    let step = |week, station, up_m| {
+        resubmit_higher(&rig, week, station, up_m);
+        rig.once();
+        (
+            rig.take_mail().concat(),
+            problems(&rig, "large-change").len(),
+        )
+    };
+    let is_large = |mail: &str| mail.contains("Large change in");
+    assert!(matches!(step(2294, "DE01", 0.03), (mail, 1) if is_large(&mail)));
+    assert!(matches!(step(2295, "DE01", 0.03), (mail, 1) if !is_large(&mail)));
+    assert!(matches!(step(2296, "DE01", -0.1), (mail, 2) if is_large(&mail)));
+    assert!(matches!(step(2296, "FR01", 0.03), (mail, 3) if !mail.contains("has ended")));
+    assert!(
+        matches!(step(2296, "DE01", 0.1), (mail, 2) if !is_large(&mail) && mail.contains("has ended"))
+    );
 }
 
 #[test]

@@ -120,8 +120,18 @@ impl Collector {
         self.agenda.review(week);
     }
 
+    /// A source that was last listed in the future is listed anew, since files may have seemed too old.
     pub fn put_back_future_times(&mut self, now: Epoch) {
         for Feed { record, .. } in &mut self.feeds {
+            if record
+                .last_success
+                .is_some_and(|time| clock::is_in_future(time, now))
+            {
+                record
+                    .listed
+                    .values_mut()
+                    .for_each(|listed| *listed = Listed::Unfinished);
+            }
             let outage = record.outage.iter_mut().map(|outage| &mut outage.since);
             for time in outage.chain(&mut record.last_success) {
                 clock::put_back(time, now);

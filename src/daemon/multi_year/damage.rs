@@ -20,9 +20,9 @@ struct Checked {
 impl Damage {
     /// A release is read at each start, when its files have been touched, and once a month.
     pub fn check(&mut self, releases: &Releases, keep: &[u32]) -> io::Result<()> {
-        let mut numbers = releases.numbers()?;
-        let newest = numbers.last().copied();
-        numbers.retain(|number| Some(*number) == newest || keep.contains(number));
+        let newest = releases.numbers()?.pop();
+        let kept = keep.iter().copied().filter(|&number| Some(number) < newest);
+        let numbers = Vec::from_iter(kept.chain(newest));
         self.0.retain(|number, _| numbers.contains(number));
         for number in numbers {
             let dir = releases.folder(number);
@@ -30,7 +30,10 @@ impl Damage {
             let is_known =
                 |last: &Checked| last.stamps == stamps && last.when.elapsed() < AUDIT_EVERY.0;
             if !self.0.get(&number).is_some_and(is_known) {
-                let (when, damaged) = (Instant::now(), audit::damaged_files(&dir));
+                let (when, damaged) = match stamps.is_empty() {
+                    true => (Instant::now(), vec!["all files".into()]),
+                    false => (Instant::now(), audit::damaged_files(&dir)),
+                };
                 self.0.insert(
                     number,
                     Checked {

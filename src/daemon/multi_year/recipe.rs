@@ -47,7 +47,7 @@ impl<'a> Recipe<'a> {
                 of_weeks.text(&published.fingerprint);
                 // A week that was left out for a damaged file comes in again once it is mended.
                 of_weeks.whole(record.is_damaged());
-                let changes = published.large_change.iter();
+                let changes = published.large_changes.iter();
                 let changes = changes.filter(|change| change.classes.contains(&Class::Network));
                 network_changes.extend(changes.map(|change| (published.created, change.clone())));
             }

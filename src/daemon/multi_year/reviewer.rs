@@ -6,7 +6,7 @@ use super::recipe::Recipe;
 use crate::daemon::setup::Setup;
 use crate::product::change::{Cause, Change, Extent, Source};
 use crate::product::multi_year::Summary;
-use crate::review::{self, Finding, Hold, Item, moves};
+use crate::review::{self, Hold, Item, moves};
 use crate::store::Decisions;
 use crate::system::digest;
 
@@ -39,15 +39,13 @@ impl Reviewer {
     pub fn review(&self, new: &mut Summary) -> Option<Hold> {
         let old = self.latest.as_ref()?;
         let moves_mm = moves::of_release(old, new);
-        let open = old.large_change.as_ref().filter(|change| !change.approved);
-        let classes = match self.settings.judge(&moves_mm, |_| false, open) {
-            Finding::Ordinary => return None,
-            Finding::StillLarge => {
-                new.large_change = open.cloned();
-                return None;
-            }
-            Finding::Large(classes) => classes,
-        };
+        let found = self
+            .settings
+            .judge(&moves_mm, |_| false, &old.large_changes);
+        new.large_changes = found.still_open;
+        if found.classes.is_empty() {
+            return None;
+        }
 
         // What was told or approved of the weeks is no news in their stack.
         let (cause, reasons) = match &self.of_weeks {
@@ -59,7 +57,8 @@ impl Reviewer {
             fingerprint: new.fingerprint.clone().unwrap_or_default(),
             rules: self.settings.digest(),
             change: Change {
-                classes,
+                classes: found.classes,
+                far_stations: Vec::new(),
                 cause,
                 reasons,
                 compared_with: format!("release {}", old.release.unwrap_or_default()),
@@ -70,7 +69,7 @@ impl Reviewer {
         };
         hold.change.approved = self.decisions.approves(&hold)
             || self.of_weeks.as_ref().is_some_and(|one| one.approved);
-        new.large_change = Some(hold.change.clone());
+        new.large_changes.push(hold.change.clone());
         (self.settings.holds(&hold.change.classes) && !hold.change.approved).then_some(hold)
     }
 }
@@ -82,8 +81,8 @@ fn own_cause(old: &Summary, new: &Summary) -> (Cause, Vec<String>) {
     };
     let reason = match old.frame == new.frame {
         true => format!(
-            "No week moved so far, so look at the velocities of the frame {}, and at the [[break]] \
-             tables. It has weeks {}, where that release has {}",
+            "No published week moved so far, so the cause is likely in the files of the frame {}, or in \
+             the [[break]] tables. It has weeks {}, where that release has {}",
             new.frame,
             weeks(new),
             weeks(old)

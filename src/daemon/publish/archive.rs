@@ -131,7 +131,7 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
         equipment: equipment::of_summary(summary),
         created: Some(summary.created),
         reasons: summary.reasons.clone(),
-        large_change: summary.large_change.as_ref().map(Change::in_brief),
+        large_changes: summary.large_changes.iter().map(Change::in_brief).collect(),
     }
 }
 

@@ -8,7 +8,7 @@ use super::recipe;
 use crate::daemon::expected;
 use crate::daemon::setup::Setup;
 use crate::geodesy::GpsWeek;
-use crate::product::change::{Cause, Change, Class, Extent, Moves, Source};
+use crate::product::change::{Cause, Change, Class, Extent, Moved, Moves, Source};
 use crate::product::{METHOD_VERSION, Summary, reasons};
 use crate::review::{self, Finding, Hold, Item, moves};
 use crate::select::{ProductId, ProductKind};
@@ -23,18 +23,15 @@ pub struct Reviewer<'a> {
     setup: &'a Setup,
     /// Of products that are published, or about to be. Reading them again would cost an import dear.
     known: BTreeMap<ProductId, Arc<Summary>>,
-    /// Those that it has met, which the records may not have yet.
-    causes: Vec<Cause>,
+    /// In brief, those that it has met, which the records may not have yet.
+    changes: Vec<Change>,
 }
 
 /// A candidate against one published product.
 struct Comparison {
     with: String,
     moves_mm: Moves,
-    /// The large ones.
-    classes: BTreeSet<Class>,
-    /// An earlier product's, which this one has too.
-    inherited: Option<Change>,
+    finding: Finding,
     source: Source,
     reasons: Vec<String>,
 }
@@ -44,7 +41,7 @@ impl<'a> Reviewer<'a> {
         Self {
             setup,
             known: BTreeMap::new(),
-            causes: Vec::new(),
+            changes: Vec::new(),
         }
     }
 
@@ -78,14 +75,18 @@ impl<'a> Reviewer<'a> {
         if shown.is_some() {
             summary.reasons = found.reasons.clone();
         }
-        summary.large_change = found.inherited.take();
+        summary.large_changes = std::mem::take(&mut found.finding.still_open);
         found
+            .finding
             .classes
             .extend(summary.suspect.then_some(Class::Suspect));
-        found.classes.extend(is_final.then_some(Class::Revision));
+        found
+            .finding
+            .classes
+            .extend(is_final.then_some(Class::Revision));
 
-        let is_held = settings.holds(&found.classes);
-        if is_held || found.classes.iter().any(|class| class.is_large()) {
+        let is_held = settings.holds(&found.finding.classes);
+        if is_held || found.finding.classes.iter().any(|class| class.is_large()) {
             let mut hold = Hold {
                 product: Item::Product(id),
                 fingerprint: task.recipe.fingerprint.clone(),
@@ -94,7 +95,7 @@ impl<'a> Reviewer<'a> {
             };
             hold.change.approved = self.setup.decisions.approves(&hold);
             if hold.change.is_large() {
-                summary.large_change = Some(hold.change.clone());
+                summary.large_changes.push(hold.change.clone());
             }
             if is_held && !hold.change.approved {
                 return Some(hold);
@@ -133,8 +134,11 @@ impl<'a> Reviewer<'a> {
         let recipe = &task.recipe;
         let moves_mm = moves::of_product(old, new, recipe.references.frame);
         let counts = |station: &str| is_final && !moves::is_settled_by_more(station, old, new);
-        let open = old.large_change.as_ref().filter(|change| !change.approved);
-        let finding = self.setup.settings.review.judge(&moves_mm, counts, open);
+        let finding = self
+            .setup
+            .settings
+            .review
+            .judge(&moves_mm, counts, &old.large_changes);
 
         let fingerprint = self.latest_fingerprint(old);
         let mut changed = recipe.changes_from(&fingerprint);
@@ -149,11 +153,7 @@ impl<'a> Reviewer<'a> {
         Comparison {
             with: format!("revision {}", old.revision),
             moves_mm,
-            inherited: open.filter(|_| finding == Finding::StillLarge).cloned(),
-            classes: match finding {
-                Finding::Large(classes) => classes,
-                Finding::Ordinary | Finding::StillLarge => BTreeSet::new(),
-            },
+            finding,
             source,
             reasons,
         }
@@ -171,8 +171,7 @@ impl<'a> Reviewer<'a> {
         let mut found = Comparison {
             with: String::new(),
             moves_mm: Moves::new(),
-            classes: BTreeSet::new(),
-            inherited: None,
+            finding: Finding::default(),
             source: Source::Inputs,
             reasons: vec!["First publication".into()],
         };
@@ -189,27 +188,29 @@ impl<'a> Reviewer<'a> {
                 continue;
             }
             // One that agrees only with a large change has that too, so that it can be undone with it.
-            let open = old.large_change.as_ref().filter(|open| {
-                open.classes.contains(&Class::Network)
-                    && !open.approved
-                    && !self.setup.is_acknowledged(open)
-            });
-            found.inherited = open.map(|open| {
-                let moves_mm = review::sum(&moves_mm, &open.moves_mm);
-                let extent = Extent::of(&moves_mm);
-                Change {
-                    classes: [Class::Network].into(),
-                    extent,
-                    moves_mm,
-                    ..open.clone()
-                }
-            });
+            let is_open = |change: &&Change| {
+                change.classes.contains(&Class::Network)
+                    && !change.approved
+                    && !self.setup.is_acknowledged(change)
+            };
+            let inherit = |open: &Change| Change {
+                classes: [Class::Network].into(),
+                moves_mm: review::sum(&moves_mm, &open.moves_mm),
+                ..open.clone()
+            };
+            found.finding.still_open = old
+                .large_changes
+                .iter()
+                .filter(is_open)
+                .map(inherit)
+                .collect();
             (found.with, found.moves_mm) = (id.to_string(), moves_mm);
-            if open.is_none() {
+            if found.finding.still_open.is_empty() {
                 return found;
             }
         }
-        let Some((old, moves_mm)) = first_unlike.filter(|_| found.inherited.is_none()) else {
+        let Some((old, moves_mm)) = first_unlike.filter(|_| found.finding.still_open.is_empty())
+        else {
             return found;
         };
         let (id, frame) = (old.product(), &new.frame);
@@ -225,8 +226,10 @@ impl<'a> Reviewer<'a> {
         Comparison {
             with: id.to_string(),
             moves_mm,
-            classes: [Class::Network].into(),
-            inherited: None,
+            finding: Finding {
+                classes: [Class::Network].into(),
+                ..Finding::default()
+            },
             source,
             reasons: vec![reason],
         }
@@ -287,50 +290,63 @@ impl<'a> Reviewer<'a> {
                     .flat_map(|(old, new)| reasons::changed_centres(old, new)),
             )
         };
-        let key = match (found.source, found.classes.first()) {
+        let key = match (found.source, found.finding.classes.first()) {
             (Source::MethodVersion, _) => METHOD_VERSION.to_string(),
             (Source::Frame, _) => recipe.references.frame.digest_of_all_times(),
             (Source::Settings, _) => recipe::digest_of_settings(&recipe.processing),
             (Source::StationFile, _) => self.setup.references.digest(),
             (Source::Exclusions, _) => digest(&format!("{:?}", recipe.processing.exclusions)),
-            (Source::Inputs, Some(Class::Station)) => {
-                let farthest = extent.farthest.iter().take(1).map(|one| &one.station);
-                format!("{} at {}", centres(), list(farthest))
-            }
             (Source::Inputs, Some(Class::Suspect)) => recipe.id.key(),
             (Source::Inputs, _) => centres(),
         };
-        Change {
-            cause: self.cause(products, task, found.source, key),
-            classes: found.classes,
+        let mut change = Change {
+            cause: Cause {
+                id: digest(&format!("{} {key}", found.source)),
+                source: found.source,
+                key,
+            },
+            classes: found.finding.classes,
             reasons: found.reasons,
             compared_with: found.with,
             approved: false,
             extent,
+            far_stations: found.finding.far_stations,
             moves_mm: found.moves_mm,
+        };
+        // A frame or a setting is one cause for as long as it stays the same.
+        if found.source == Source::Inputs {
+            let own = || digest(&format!("{} {}", change.cause.id, recipe.fingerprint));
+            change.cause.id = self.cause_going_on(products, &change).unwrap_or_else(own);
+            self.changes.push(change.in_brief());
         }
+        change
     }
 
-    /// A frame or a setting is one cause for as long as it stays the same. Files that come after
-    /// the operator has seen and let be those before them are a new one.
-    fn cause(&mut self, products: &Products, task: &Task, source: Source, key: String) -> Cause {
-        let mut id = digest(&format!("{source} {key}"));
-        if source == Source::Inputs {
-            let recorded = products.values().flat_map(|record| {
-                let is_going_on =
-                    |change: &&Change| record.held.is_some() || !self.setup.is_acknowledged(change);
-                record.open_changes().filter(is_going_on)
-            });
-            let mut open = recorded.map(|change| &change.cause).chain(&self.causes);
-            id = match open.find(|cause| cause.source == source && cause.key == key) {
-                Some(cause) => cause.id.clone(),
-                None => digest(&format!("{id} {}", task.recipe.fingerprint)),
-            };
-        }
-        let cause = Cause { id, source, key };
-        if !self.causes.contains(&cause) {
-            self.causes.push(cause.clone());
-        }
-        cause
+    /// The id of an earlier change that the same centres' files made in the same way. Files that
+    /// come after the operator has seen and let be those before them are a new cause.
+    fn cause_going_on(&self, products: &Products, change: &Change) -> Option<String> {
+        let recorded = products.values().flat_map(|record| {
+            let is_going_on =
+                |other: &&Change| record.held.is_some() || !self.setup.is_acknowledged(other);
+            record.open_changes().filter(is_going_on)
+        });
+        let same = recorded.chain(&self.changes).find(|other| {
+            (other.cause.source, &other.cause.key) == (change.cause.source, &change.cause.key)
+                && are_alike(change, other)
+        });
+        same.map(|other| other.cause.id.clone())
     }
+}
+
+/// Of the class `station`, both must move one station in much the same way.
+fn are_alike(new: &Change, old: &Change) -> bool {
+    let is_same_move = |moved: &Moved| {
+        new.far_stations.contains(&moved.station)
+            && new.moves_mm.get(&moved.station).is_some_and(|own| {
+                let old_m = moved.move_mm.to_local_m();
+                2.0 * (own.to_local_m() - old_m).norm() < old_m.norm()
+            })
+    };
+    new.classes.first() == old.classes.first()
+        && (new.far_stations.is_empty() || old.extent.farthest.iter().take(1).any(is_same_move))
 }

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::Situation;
 use super::status::{self, Status};
+use super::{Situation, reviews};
 use crate::alert::digest::{self, Text};
-use crate::alert::{Problem, changes, equipment, events, official};
+use crate::alert::{Problem, equipment, events, official};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::report_name;
 use crate::select::ProductId;
@@ -35,6 +35,9 @@ pub fn write_digest(situation: &Situation, ledger: &mut Ledger, problems: &[Prob
         .told
         .retain(|subject, told| open.contains(subject) || !told.day.is_some_and(is_gone));
     correct_all_clears(situation, ledger, &open);
+    if situation.has_web {
+        reviews::follow_fates(situation, ledger);
+    }
     // The operator has seen another cause than it has now.
     for problem in &problems {
         let is_outdated = |told: &Told| {
@@ -136,30 +139,9 @@ fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSe
             Subject::SourceDown(url) if !is_configured(url) => {
                 told.all_clear = format!("Source {url} is no longer in the settings");
             }
-            Subject::LargeChange(cause) if was_approved(situation, cause) => {
-                told.all_clear = told
-                    .all_clear
-                    .replace(changes::UNDONE, "is approved, and published");
-            }
             _ => {}
         }
     }
-}
-
-fn was_approved(situation: &Situation, cause: &str) -> bool {
-    let published = situation
-        .products
-        .values()
-        .flat_map(|record| &record.published);
-    let of_release = situation
-        .stacker
-        .latest()
-        .into_iter()
-        .flat_map(|latest| &latest.large_change);
-    let mut changes = published
-        .flat_map(|one| &one.large_change)
-        .chain(of_release);
-    changes.any(|change| change.approved && change.cause.id == cause)
 }
 
 fn summary(status: &Status, link: String) -> Text {

@@ -150,7 +150,7 @@ impl Job<'_> {
             release: None,
             fingerprint: None,
             name: String::new(),
-            large_change: None,
+            large_changes: Vec::new(),
             classical: self.context.is_classical,
             frame: frame.name.clone(),
             itrf: frame.itrf,

@@ -22,8 +22,9 @@ pub struct Summary {
     /// By which it is cited. One from before this key has none.
     #[serde(default)]
     pub name: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub large_change: Option<Change>,
+    /// Its own, after any earlier ones that it still has and nobody has approved.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub large_changes: Vec<Change>,
     pub classical: bool,
     pub frame: String,
     /// The frame's ITRF version, if known.

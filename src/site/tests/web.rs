@@ -41,7 +41,7 @@ pub fn summary(week: u16, stations: usize) -> Summary {
         revision: 1,
         created: week.end(),
         reasons: Vec::new(),
-        large_change: None,
+        large_changes: Vec::new(),
         not_reference: None,
         fingerprint: None,
         epoch: week.middle(),

@@ -29,7 +29,7 @@ pub async fn collect(
     catalogue.keep_sources(|url| feeds.iter().any(|feed| feed.settings.url == url));
     catalogue.disbelieve_future_times(setup.now());
     catalogue.keep_roles(&setup.settings.processing.names);
-    for id in expired_days(setup, week) {
+    for id in ProductId::days_of(ProductKind::Rapid, week).filter(|id| setup.has_expired(*id)) {
         for sha256 in catalogue.forget(id) {
             setup.inputs.remove(week, &sha256)?;
         }
@@ -87,10 +87,6 @@ pub async fn collect(
     Ok(catalogue)
 }
 
-fn expired_days(setup: &Setup, week: GpsWeek) -> impl Iterator<Item = ProductId> {
-    ProductId::days_of(ProductKind::Rapid, week).filter(|id| setup.has_expired(*id))
-}
-
 /// One look at one week at one source.
 struct Visit<'a> {
     setup: &'a Setup,
@@ -127,7 +123,9 @@ impl Visit<'_> {
             Role::Weekly(_) | Role::Official => true,
             Role::Daily(..) => wanted.all_dailies || !self.catalogue.is_redundant(role),
             Role::Rapid(..) => {
-                wanted.rapids && !expired_days(self.setup, self.week).any(|id| id.takes(role))
+                let mut days = ProductId::days_of(ProductKind::Rapid, self.week);
+                wanted.rapids
+                    && !days.any(|id| id.takes(role) && self.setup.is_too_old_to_fetch(id))
             }
         }
     }
