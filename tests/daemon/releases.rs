@@ -74,7 +74,7 @@ fn the_stack_keeps_the_published_frame_while_another_is_held_and_follows_its_app
     rig.once();
     assert!(held(&rig).is_empty() && (x_m(&rig) - before_m).abs() > 0.03);
     rig.expect_mail(&[
-        "Subject: [epncomb] All clear",
+        "All clear: A large change has ended",
         "it is let through and published",
     ]);
 }

@@ -52,10 +52,13 @@ fn published(tables: &str) -> Rig {
     rig
 }
 
-/// All centres send a week again with a station higher.
+/// All centres that have a station send a week again with it higher.
 fn resubmit_higher(rig: &Rig, week: u16, station: &str, up_m: f64) {
     for centre in ["BEK", "BKG", "COE", "GOP"] {
-        shift_up(&rig.file(week, centre), &[station], up_m);
+        let file = rig.file(week, centre);
+        if gunzip(&file).contains(station) {
+            shift_up(&file, &[station], up_m);
+        }
     }
 }
 
