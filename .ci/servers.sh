@@ -6,7 +6,7 @@ PATH=$PATH:/usr/sbin
 
 missing=
 for need in vsftpd:vsftpd nginx:nginx-light systemd-analyze:systemd openssl:openssl \
-    dpkg-shlibdeps:dpkg-dev script:bsdutils; do
+    dpkg-shlibdeps:dpkg-dev script:bsdutils rsync:rsync; do
     command -v "${need%%:*}" >/dev/null || missing="$missing ${need#*:}"
 done
 [ -n "$missing" ] || exit 0

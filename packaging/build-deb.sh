@@ -18,6 +18,7 @@ share=$root/usr/share
 install -D -m 755 "$binary" "$root/usr/bin/epncomb"
 install -D -m 644 "$project/systemd/epncomb.service" "$root/lib/systemd/system/epncomb.service"
 install -D -m 644 "$project/config/epncomb.toml" "$root/etc/epncomb/epncomb.toml"
+install -D -m 755 -t "$share/epncomb" "$project/config/deliver-by-rsync"
 install -D -m 644 -t "$share/doc/epncomb" "$project"/docs/*.md
 install -D -m 644 -t "$share/doc/epncomb/examples" "$project"/config/*.toml
 
@@ -45,6 +46,7 @@ Architecture: $architecture
 Maintainer: ${DEBFULLNAME:-epncomb} <${DEBEMAIL:-root@localhost}>
 Installed-Size: $(du -sk "$root" | cut -f1)
 Depends: ${libraries#shlibs:Depends=}, adduser, ca-certificates
+Suggests: rsync
 Section: science
 Priority: optional
 Description: combination of the EPN Analysis Centres' weekly SINEX solutions

@@ -102,7 +102,14 @@ pub fn advice(kind: Kind, span: &str) -> String {
              comes back.",
         ),
         Kind::Settings => String::from("Run `epncomb check`, mend the file and reload."),
-        Kind::Mail => String::from("Check [mail] with `epncomb check --mail`, and reload."),
+        Kind::Mail => String::from(
+            "Mend or remove the address in the settings, and reload. If it is right, ask whether the \
+             mail server relays to it, and send its mail again with `epncomb outbox retry`.",
+        ),
+        Kind::DeliveryFailed => String::from(
+            "Mend the command or its destination. It is tried again by itself, and at once after a \
+             reload. Publishing goes on meanwhile. To give up one delivery, delete its file in the queue.",
+        ),
         Kind::WeekOverdue => String::from(
             "Look at the week's folder at the data centre. If no more will come, a lower \
              min-centres lets the week through.",

@@ -1,17 +1,16 @@
-//! From the open problems to at most one letter.
+//! From the open problems to the text of at most one letter.
 
 use std::collections::BTreeMap;
 
 use super::advice::advice;
 use super::events::News;
-use super::{AmongMany, Kind, MailSettings, Problem};
+use super::letter::Text;
+use super::{AmongMany, Kind, Problem};
 use crate::geodesy::Epoch;
 use crate::select::ProductId;
-use crate::store::ledger::{Ledger, Letter, Told};
-use crate::system::{count, digest, one_line};
+use crate::store::ledger::{Ledger, Told};
+use crate::system::{count, one_line};
 
-/// Short enough for mail to travel unencoded, so that links stay whole.
-const LINE_WIDTH: usize = 72;
 /// Of one kind. Further ones get a line each.
 const MOST_IN_FULL: usize = 10;
 /// These come with the lines that settle them, so more are told in full.
@@ -20,13 +19,6 @@ const SMALL_JUMPS_IN_FULL: usize = 30;
 const MOST_IN_SHORT_DIGEST: usize = 10;
 /// For an alert that links to a product's page, where the rest is.
 const MOST_DETAILS_IN_LONG_DIGEST: usize = 15;
-
-/// A mail's subject and lines.
-#[derive(Debug)]
-pub struct Text {
-    pub subject: String,
-    pub lines: Vec<String>,
-}
 
 /// Brings the ledger in line with the open problems, and words what has begun and ended.
 /// `of_events` is told beside them.
@@ -165,35 +157,6 @@ fn section(
     };
     lines.extend([format!("What to do: {}", advice(kind, span)), String::new()]);
     lines
-}
-
-/// Makes a letter. Every line passes through here, so no outside text keeps a control character.
-pub fn letter(text: &Text, settings: &MailSettings, serial: u64, now: Epoch) -> Letter {
-    let body: String = text.lines.iter().map(|line| wrap(line)).collect();
-    let subject = format!("[epncomb] {}", one_line(&text.subject));
-    let unique = digest(&format!("{now} {subject} {body}"));
-    Letter {
-        message_id: format!("<{serial}.{unique}@{}>", settings.from.0.email.domain()),
-        written: now,
-        subject,
-        body,
-        accepted_by: Default::default(),
-    }
-}
-
-fn wrap(line: &str) -> String {
-    let indent = if line.starts_with(' ') { "  " } else { "" };
-    let mut rows: Vec<String> = Vec::new();
-    for word in one_line(line).split(' ') {
-        match rows
-            .last_mut()
-            .filter(|row| row.len() + 1 + word.len() <= LINE_WIDTH)
-        {
-            Some(row) => *row = format!("{row} {word}"),
-            None => rows.push(format!("{indent}{word}")),
-        }
-    }
-    rows.join("\n") + "\n"
 }
 
 #[cfg(test)]

@@ -11,9 +11,11 @@ pub mod digest;
 pub mod equipment;
 pub mod events;
 pub mod frame;
+pub mod letter;
 pub mod mail;
 pub mod official;
 pub mod outliers;
+pub mod outside;
 mod settings;
 pub mod together;
 
@@ -22,7 +24,8 @@ use serde::{Deserialize, Serialize};
 use crate::select::ProductId;
 use crate::store::Subject;
 
-pub use settings::{MailSettings, Settings};
+pub use mail::settings::{Audience, CentreSettings, MailSettings};
+pub use settings::Settings;
 
 /// In the order of their place in a mail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,6 +45,7 @@ pub enum Kind {
     WeekFailed,
     MultiYearFailed,
     RevisionDamaged,
+    DeliveryFailed,
     SourceDown,
     FrameUnavailable,
     ExclusionList,
@@ -73,6 +77,7 @@ impl Kind {
                 | WeekFailed
                 | MultiYearFailed
                 | RevisionDamaged
+                | DeliveryFailed
                 | SourceDown
                 | FrameUnavailable
                 | ExclusionList

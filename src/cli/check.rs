@@ -1,5 +1,6 @@
 //! `epncomb check`.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
@@ -8,13 +9,17 @@ use rustix::fs::Access;
 
 use super::ConfigFile;
 use super::connect::{Trial, connect};
-use crate::alert::digest::{self, Text};
+use crate::alert::letter::{Letterhead, Text};
 use crate::alert::{MailSettings, mail};
 use crate::config;
+use crate::daemon::status::Status;
 use crate::daemon::{self, References, now};
-use crate::geodesy::GpsWeek;
-use crate::source;
+use crate::geodesy::{CentreCode, GpsWeek};
+use crate::product::Processing;
+use crate::select::Role;
+use crate::source::{self, Location};
 use crate::store::StateDir;
+use crate::system::{disk, list};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,7 +31,7 @@ pub struct Args {
     /// The week whose folder is listed [default: the newest with final solutions]
     #[arg(long, requires = "connect")]
     week: Option<GpsWeek>,
-    /// Also send a test message
+    /// Also send a test message to the operators
     #[arg(long)]
     mail: bool,
 }
@@ -49,7 +54,8 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     }
     let mut out = io::stdout();
     writeln!(out, "{}: the settings are valid.", config.path.display())?;
-    notes(&config)
+    [notes(&config), unknown_centres(&config, &state)]
+        .concat()
         .iter()
         .try_for_each(|note| writeln!(out, "note: {note}"))?;
 
@@ -59,7 +65,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         trials.extend(runtime.block_on(connect(&config, &references, &state, args.week))?);
     }
     if let Some(settings) = config.mail.as_ref().filter(|_| args.mail) {
-        trials.extend(runtime.block_on(send_test(settings)));
+        trials.extend(runtime.block_on(send_test(&config.processing, settings)));
     }
     runtime.shutdown_background();
     for trial in &trials {
@@ -104,21 +110,72 @@ fn notes(config: &daemon::Settings) -> Vec<String> {
         .collect()
 }
 
-async fn send_test(settings: &MailSettings) -> Vec<Trial> {
-    let lines = vec!["`epncomb check --mail` sent this. Alerts will come the same way.".into()];
-    let letter = digest::letter(
-        &Text {
-            subject: "Test message".into(),
-            lines,
-        },
-        settings,
-        0,
-        now(),
-    );
+/// A centre that is new to the network is unknown too, so this is no fault.
+fn unknown_centres(config: &daemon::Settings, state: &StateDir) -> Vec<String> {
+    let tables = config.mail.iter().flat_map(|mail| &mail.centres);
+    let named = BTreeSet::from_iter(tables.map(|centre| centre.code));
+    if named.is_empty() {
+        return Vec::new();
+    }
+    let known = known_centres(config, state);
+    let note = |code: &CentreCode| match known.is_empty() {
+        true => format!("[[centre]] {code} cannot be checked yet, since no solution has been seen"),
+        false => format!(
+            "[[centre]] {code} is an unknown centre, and gets no mail until it delivers; the known ones are {}",
+            list(&known)
+        ),
+    };
+    named.difference(&known).map(note).collect()
+}
+
+/// From the settings, the last status, and the names of the files in local mirrors.
+fn known_centres(config: &daemon::Settings, state: &StateDir) -> BTreeSet<CentreCode> {
+    let mut known = BTreeSet::from_iter(config.schedule.expected_centres.iter().flatten().copied());
+    let status = Status::read(&state.snapshot()).unwrap_or_default();
+    for week in status.iter().flat_map(|status| &status.weeks) {
+        known.extend(
+            week.delivered
+                .iter()
+                .copied()
+                .chain(week.refused.iter().filter_map(|file| file.centre)),
+        );
+    }
+    for week in config.weeks_until(now().week()) {
+        for folder in config
+            .sources
+            .iter()
+            .flat_map(|source| source.folders(week))
+            .flatten()
+        {
+            let Location::Local(path) = folder else {
+                continue;
+            };
+            let names = disk::names_in(&path).unwrap_or_default();
+            let roles = names
+                .iter()
+                .filter_map(|name| Role::of(&config.processing.names.parse(name)?));
+            known.extend(roles.filter_map(Role::centre));
+        }
+    }
+    known
+}
+
+/// Only the operators get it.
+async fn send_test(processing: &Processing, settings: &MailSettings) -> Vec<Trial> {
+    let head = Letterhead {
+        processing,
+        mail: settings,
+        serial: 0,
+        now: now(),
+    };
+    let letter = head.to_operators(&Text {
+        subject: "Test message".into(),
+        lines: vec!["`epncomb check --mail` sent this. Alerts will come the same way.".into()],
+    });
     let mut trials = Vec::new();
     let mut courier = mail::Courier::new(settings);
-    for recipients in courier.envelopes(settings.recipients()) {
-        let what = format!("mail to {}", crate::system::list(&recipients));
+    for recipients in courier.envelopes(settings.recipients(None)) {
+        let what = format!("mail to {}", list(&recipients));
         let outcome = courier.send(&letter, &recipients).await;
         trials.push(Trial::new(
             what,

@@ -40,6 +40,9 @@ const WEEKS_WITH_DAYS: u16 = 3;
 const FINAL_DAYS: u8 = 3;
 const STEPPING_STATION: &str = "DE01";
 const STEP_UP_MM: f64 = 35.0;
+const OPERATOR_ADDRESS: &str = "operator@example.org";
+const LIST_ADDRESS: &str = "announcements@example.org";
+const CENTRE_ADDRESS: &str = "centre@example.org";
 const MAIL_LINES_SHOWN: usize = 14;
 /// The first line of the settings, by which a later demo knows that the folder is its to clear.
 const MARK: &str = "# Written by `epncomb demo`. All the data are simulated.";
@@ -180,8 +183,9 @@ impl Story {
              [schedule]\nsettle = \"0s\"\n\n\
              [publish]\ndir = \"web\"\nurl = \"{url}\"\n\n\
              [alerts]\nmin-free-mb = 0\n\n\
-             [mail]\nfrom = \"epncomb@example.org\"\nto = [\"operator@example.org\"]\n\
-             transport = \"file\"\ndir = \"mail\"\n",
+             [mail]\nfrom = \"epncomb@example.org\"\nto = [\"{OPERATOR_ADDRESS}\"]\n\
+             announce = [\"{LIST_ADDRESS}\"]\ntransport = \"file\"\ndir = \"mail\"\n\n\
+             [[centre]]\ncode = \"{RESUBMITTING_CENTRE}\"\nmail = [\"{CENTRE_ADDRESS}\"]\n",
             first.0
         );
         disk::replace(&path, settings.as_bytes())?;
@@ -252,6 +256,7 @@ impl Story {
         self.approve_when_held(bad.week)?;
         self.show(bad.week, 1)?;
         self.show_multi_year()?;
+        self.name_outside_mail()?;
         self.tell_of_days()?;
         if !once {
             say(&format!(
@@ -406,33 +411,53 @@ impl Story {
         Ok(())
     }
 
-    fn show_mail(&self, heading: &str) -> anyhow::Result<()> {
+    /// The first mail to this address that has this phrase, with its path.
+    fn find_mail(&self, to: &str, phrase: &str) -> anyhow::Result<(PathBuf, String)> {
         let folder = self.dir.join("mail");
         for name in disk::names_in(&folder)?
             .iter()
             .filter(|name| name.ends_with(".eml"))
         {
             let mail = fs::read_to_string(folder.join(name))?;
-            if !mail.contains(heading) {
-                continue;
+            if mail.contains(&format!("To: {to}")) && mail.contains(phrase) {
+                return Ok((folder.join(name), mail));
             }
-            say(&format!(
-                "\nThe operator gets this mail, which is in {}:\n",
-                folder.join(name).display()
-            ))?;
-            let (headers, body) = mail.split_once("\r\n\r\n").unwrap_or(("", &mail));
-            let headers = headers
-                .lines()
-                .filter(|line| line.starts_with("To:") || line.starts_with("Subject:"));
-            let (head, tail) = (
-                body.lines().take(MAIL_LINES_SHOWN),
-                body.lines().skip(MAIL_LINES_SHOWN),
-            );
-            let tail = tail.skip_while(|line| !line.contains(&self.url));
-            let mut lines = headers.chain([""]).chain(head).chain(["  ..."]).chain(tail);
-            return Ok(lines.try_for_each(|line| say(format!("  | {line}").trim_end()))?);
         }
-        bail!("no mail that says {heading:?} reached {}", folder.display())
+        bail!(
+            "no mail to {to} that says {phrase:?} reached {}",
+            folder.display()
+        )
+    }
+
+    fn name_outside_mail(&self) -> anyhow::Result<()> {
+        let week = self.bad_week;
+        let (announcement, _) = self.find_mail(LIST_ADDRESS, &format!("GPS week {week}"))?;
+        let (feedback, _) = self.find_mail(CENTRE_ADDRESS, &format!("GPS week {week}"))?;
+        Ok(say(&format!(
+            "\nThe mailing list gets the announcement of week {week}: {}\n\
+             The centre {RESUBMITTING_CENTRE} gets a mail about its own solution: {}",
+            announcement.display(),
+            feedback.display()
+        ))?)
+    }
+
+    fn show_mail(&self, heading: &str) -> anyhow::Result<()> {
+        let (path, mail) = self.find_mail(OPERATOR_ADDRESS, heading)?;
+        say(&format!(
+            "\nThe operator gets this mail, which is in {}:\n",
+            path.display()
+        ))?;
+        let (headers, body) = mail.split_once("\r\n\r\n").unwrap_or(("", &mail));
+        let headers = headers
+            .lines()
+            .filter(|line| line.starts_with("To:") || line.starts_with("Subject:"));
+        let (head, tail) = (
+            body.lines().take(MAIL_LINES_SHOWN),
+            body.lines().skip(MAIL_LINES_SHOWN),
+        );
+        let tail = tail.skip_while(|line| !line.contains(&self.url));
+        let mut lines = headers.chain([""]).chain(head).chain(["  ..."]).chain(tail);
+        Ok(lines.try_for_each(|line| say(format!("  | {line}").trim_end()))?)
     }
 }
 

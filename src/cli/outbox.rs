@@ -91,6 +91,9 @@ fn print_letter(out: &mut impl Write, letter: &Letter, state: &str) -> io::Resul
         letter.written,
         letter.subject
     )?;
+    if let Some(address) = &letter.to {
+        writeln!(out, "          for {address}")?;
+    }
     if !letter.accepted_by.is_empty() {
         writeln!(out, "          sent to {}", list(&letter.accepted_by))?;
     }

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::ConfigFile;
 use crate::config;
 use crate::daemon::status::{
-    DaysStatus, FolderState, SourceStatus, Status, WeekStatus, state_name,
+    DaysStatus, DeliveriesStatus, FolderState, SourceStatus, Status, WeekStatus, state_name,
 };
 use crate::daemon::{MultiYearState, MultiYearStatus};
 use crate::select::ProductKind;
@@ -105,11 +105,15 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
         problem
             .detail
             .iter()
+            .chain(&problem.for_operators)
             .try_for_each(|detail| writeln!(out, "           {detail}"))?;
         if problem.acknowledged {
             let note = problem.note.as_ref().map(|note| format!(": {note}"));
             writeln!(out, "           Acknowledged{}", note.unwrap_or_default())?;
         }
+    }
+    if let Some(deliveries) = &status.deliveries {
+        print_deliveries(out, deliveries)?;
     }
     print_weeks(out, &status.weeks)?;
     for (kind, days) in status.days() {
@@ -119,6 +123,28 @@ fn print(out: &mut impl Write, status: &Status) -> io::Result<()> {
         .multi_year
         .iter()
         .try_for_each(|multi_year| print_multi_year(out, multi_year))
+}
+
+fn print_deliveries(out: &mut impl Write, status: &DeliveriesStatus) -> io::Result<()> {
+    writeln!(
+        out,
+        "\nDeliveries: {} waiting, {} of them failing",
+        status.waiting, status.failing
+    )?;
+    for one in &status.queue {
+        let failure = one
+            .failure
+            .as_ref()
+            .map(|how| format!(": the command {how}"));
+        writeln!(
+            out,
+            "  {}, revision {}{}",
+            one.product,
+            one.revision,
+            failure.unwrap_or_default()
+        )?;
+    }
+    Ok(())
 }
 
 fn print_multi_year(out: &mut impl Write, status: &MultiYearStatus) -> io::Result<()> {

@@ -179,6 +179,14 @@ pub struct MetadataMismatch {
     pub according_to: String,
 }
 
+impl MetadataMismatch {
+    pub const STATION_FILE: &str = "the station file";
+
+    pub fn is_against_station_file(&self) -> bool {
+        self.according_to.contains(Self::STATION_FILE)
+    }
+}
+
 /// How well a station's position is checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -10,12 +10,12 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use crate::alert::{self, MailSettings};
+use crate::alert::{self, CentreSettings, MailSettings};
 use crate::breaks::BreakSetting;
 use crate::daemon::settings::{Daily, Health, MultiYear, Publish, Rapid, Retention, Schedule};
 use crate::geodesy::{CentreCode, GpsWeek, Plate};
-use crate::product::Processing;
 use crate::product::multi_year::FOLDER;
+use crate::product::{About, Processing};
 use crate::select::{Exclusion, Names};
 use crate::sinex::{self, Limits};
 use crate::source::{self, Location};
@@ -71,6 +71,8 @@ struct File {
     rapid: Option<Rapid>,
     alerts: alert::Settings,
     mail: Option<MailSettings>,
+    centre: Vec<CentreSettings>,
+    about: About,
     health: Option<Health>,
 }
 
@@ -177,12 +179,11 @@ impl File {
     }
 
     fn resolve(&mut self, base: &Path) {
-        for dir in self
-            .state_dir
-            .iter_mut()
-            .chain(self.publish.as_mut().map(|p| &mut p.dir))
-        {
+        if let Some(dir) = &mut self.state_dir {
             *dir = base.join(&*dir).components().collect();
+        }
+        if let Some(publish) = &mut self.publish {
+            publish.resolve(base);
         }
         let frame_files = self.frame.iter_mut().flat_map(frame::Settings::files_mut);
         for file in frame_files
@@ -200,12 +201,14 @@ impl File {
         }
         if let Some(mail) = &mut self.mail {
             mail.resolve(base);
+            mail.centres = self.centre.clone();
         }
     }
 
     fn processing(&self) -> Processing {
         Processing {
             agency: self.agency.unwrap_or(Processing::default().agency),
+            about: self.about.clone(),
             combination: self.combination.clone(),
             exclusions: self.exclude.clone(),
             exclusion_list: self.exclusion_list.clone(),
@@ -375,7 +378,14 @@ impl File {
                     .map(|fault| format!("{owner}: {fault}")),
             );
         }
+        faults.extend(self.publish.iter().flat_map(Publish::faults));
         faults.extend(self.mail.iter().flat_map(MailSettings::faults));
+        if self.mail.is_none()
+            && !self.centre.is_empty()
+            && !dropped.iter().any(|gone| gone == "mail")
+        {
+            faults.push("[[centre]] needs a [mail] table, which says how to send".into());
+        }
         faults
     }
 
@@ -400,6 +410,7 @@ impl File {
             faults.push(format!("exclusion-list: {failure}"));
         }
         faults.extend(self.mail.iter().flat_map(MailSettings::file_faults));
+        faults.extend(self.publish.iter().filter_map(Publish::program_fault));
         faults
     }
 

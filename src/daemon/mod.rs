@@ -1,13 +1,14 @@
-//! The service: five parts that share no mutable state, and the loop above them.
+//! The service: six parts that share no mutable state, and the loop above them.
 //!
 //! The daemon does one thing: where a product's fingerprint differs from the published one, it
 //! combines and publishes. Polls, file events and timers only put weeks on the collector's agenda.
 //! [`Daemon::work`] then has those weeks collected, their products published, the stations followed,
-//! the multi-year solution renewed, and the outcome reported.
+//! the multi-year solution renewed, all that is new delivered, and the outcome reported.
 
 mod audit;
 mod collect;
 mod control;
+mod deliver;
 mod expected;
 mod follow;
 mod mirrors;
@@ -32,6 +33,7 @@ use std::time::{Duration, Instant};
 use self::collect::Collector;
 pub use self::collect::Scope;
 pub use self::control::{Control, runtime};
+use self::deliver::Deliverer;
 use self::follow::Follower;
 pub use self::monitor::TERMINAL;
 use self::multi_year::Stacker;
@@ -47,6 +49,7 @@ pub use self::settings::Settings;
 use self::setup::Setup;
 pub use self::setup::now;
 use crate::geodesy::Epoch;
+use crate::review::Item;
 use crate::source::Change;
 use crate::store::{Database, Records, StateDir};
 use crate::system::{limit_freed_memory, one_line, release_freed_memory};
@@ -63,8 +66,10 @@ struct Daemon {
     /// Lent to the part that is at work.
     database: Database,
     collector: Collector,
-    /// Before the publisher, so that it has stopped when the web directory's lock is let go.
+    /// These two come before the publisher, so that they have stopped when the web directory's lock
+    /// is let go.
     stacker: Stacker,
+    deliverer: Deliverer,
     publisher: Publisher,
     follower: Follower,
     reporter: Reporter,
@@ -91,6 +96,7 @@ impl Daemon {
         let mut daemon = Self {
             collector: Collector::new(&setup.settings, sources),
             stacker: Stacker::new(&setup.state),
+            deliverer: Deliverer::new(&setup),
             publisher: Publisher::new(&setup.settings, products),
             follower: Follower::new(&setup),
             reporter: Reporter::new(&setup, ledger),
@@ -121,6 +127,7 @@ impl Daemon {
                 tracing::info!("reloaded {}", settings.path.display());
                 self.collector.adopt(&settings);
                 self.publisher.adopt(&settings);
+                self.deliverer.hurry();
                 self.reporter.start_afresh(&mut self.database);
                 (self.setup.settings, self.setup.references) = (settings, references);
                 self.settings_fault = None;
@@ -188,15 +195,19 @@ impl Daemon {
             return Some(Duration::ZERO);
         }
         let timers = self.publisher.timers().map(|(_, due)| due);
-        let next = timers.chain(self.reporter.next_attempt()).min()?;
-        Some(Duration::from_secs(
-            next.seconds_since(self.setup.now()).max(1).unsigned_abs(),
-        ))
+        let pause = |next: Epoch| {
+            Duration::from_secs(next.seconds_since(self.setup.now()).max(1).unsigned_abs())
+        };
+        let pauses = timers.chain(self.reporter.next_attempt()).map(pause);
+        pauses.chain(self.deliverer.next_retry()).min()
     }
 
     /// Works on the agenda for one slice, and reports. `None` if it was told to stop.
     fn work(&mut self) -> Option<Status> {
         let now = self.setup.now();
+        self.prepare_deliveries();
+        self.reporter
+            .prepare(&self.setup, self.publisher.products(), &mut self.database);
         if self.setup.has_new_decisions() {
             self.take_in_decisions();
         }
@@ -232,6 +243,7 @@ impl Daemon {
         self.follow_stations();
         let (products, stations) = (self.publisher.products(), &self.follower.stations);
         self.stacker.tend(&self.setup, products, stations, backlog);
+        self.deliver();
         let status = self.report();
         self.follower.stations.forget_days();
         if backlog == 0 {
@@ -266,6 +278,21 @@ impl Daemon {
         })
     }
 
+    fn prepare_deliveries(&mut self) {
+        let delivered = self.deliverer.take_delivered();
+        self.setup.owed = self.deliverer.prepare(&self.setup);
+        for id in delivered.into_iter().filter_map(Item::product) {
+            self.publisher.prune(&self.setup, id);
+        }
+    }
+
+    fn deliver(&mut self) {
+        let (setup, products) = (&self.setup, self.publisher.products());
+        let is_final = |week| report::is_final(products, &setup.settings, week, setup.now());
+        self.deliverer
+            .tend(setup, products, self.stacker.latest(), is_final);
+    }
+
     fn follow_stations(&mut self) {
         let is_incomplete = !self
             .reporter
@@ -275,12 +302,12 @@ impl Daemon {
             .update(&self.setup, products, ledger, is_incomplete);
     }
 
-    /// A report cannot tell that it could not be written, or can be again. Another follows it then.
+    /// A report cannot tell what befell it on its way out. Another follows it then.
     fn report(&mut self) -> Status {
         let report = self.report_once();
         match report.aftermath {
             Aftermath::Nothing => return report.status,
-            Aftermath::WritingChanged => {}
+            Aftermath::WritingChanged | Aftermath::AddressRejected => {}
             Aftermath::SeriesDamaged => {
                 self.follower.stations.distrust_series();
                 self.follow_stations();
@@ -294,6 +321,7 @@ impl Daemon {
             self.collector.storage_fault(),
             self.publisher.storage_fault(),
             self.follower.storage_fault(),
+            self.deliverer.storage_fault(),
             self.database.fault(),
         ];
         let situation = Situation {
@@ -302,6 +330,7 @@ impl Daemon {
             published: self.follower.published.as_ref(),
             stations: &self.follower.stations,
             stacker: &self.stacker,
+            deliverer: &self.deliverer,
             sources: self.collector.sources(),
             lists: self.collector.lists(),
             backlog: self.collector.backlog(),
@@ -313,12 +342,13 @@ impl Daemon {
         self.reporter.report(&situation, &mut self.database)
     }
 
-    /// Whether a source, a product, a frame, our own disk or the mail is failing.
+    /// Whether a source, a product, a frame, our own disk, a delivery or the mail is failing.
     fn has_failures(&self) -> bool {
         self.collector.has_failures()
             || self.publisher.has_failures()
             || self.follower.storage_fault().is_some()
             || self.stacker.failure().is_some()
+            || self.deliverer.has_failures()
             || self.reporter.has_failures()
             || self
                 .setup

@@ -50,5 +50,6 @@ fn unreadable_files(settings: &Settings, references: &References) -> Vec<String>
             .flat_map(|source| source.file_faults()),
     );
     faults.extend(settings.mail.iter().flat_map(|mail| mail.file_faults()));
+    faults.extend(settings.publish.program_fault());
     faults
 }

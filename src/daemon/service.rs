@@ -10,7 +10,7 @@ use super::mirrors::Mirrors;
 use super::monitor::{notify, watchdog_interval};
 use super::reload::Reader;
 use super::report::listener;
-use super::{Control, Daemon, Scope, Settings, Setup, Stacker};
+use super::{Control, Daemon, Scope, Settings};
 
 /// How often an idle daemon looks for an operator's order, a frame that it lacks, and a stack
 /// that has ended.
@@ -32,7 +32,7 @@ pub fn run_once(settings: Settings, control: &Control, scope: Scope) -> anyhow::
         };
         if status.backlog == 0 && !has_stacked && daemon.stacker.wait() {
             has_stacked = true;
-        } else if status.backlog == 0 {
+        } else if status.backlog == 0 && !daemon.deliverer.wait() {
             for week in status.weeks.iter().filter(|week| !week.is_blank()) {
                 if let Some(reason) = &week.reason {
                     tracing::info!(
@@ -103,6 +103,7 @@ fn serve(daemon: &mut Daemon, read: Reader, control: &Control, scope: Scope) {
         for (source, change) in mirrors.take() {
             daemon.notice(source, change);
         }
+        daemon.deliverer.allow_retries();
         if daemon.work().is_none() {
             break;
         }
@@ -118,7 +119,7 @@ fn serve(daemon: &mut Daemon, read: Reader, control: &Control, scope: Scope) {
                 () = control.reload_requested() => true,
                 () = sleep_until(wake) => false,
                 () = mirrors.changed(&daemon.setup.settings) => false,
-                () = news(&daemon.setup, &daemon.stacker) => false,
+                () = news(daemon) => false,
                 () = keep_beating(|| monitor.beat()) => false,
             }
         };
@@ -143,12 +144,14 @@ fn reload(daemon: &mut Daemon, read: Reader) -> bool {
     taken
 }
 
-/// Returns when a stack has ended, or the operator has done something that should not wait for the
-/// next poll.
-async fn news(setup: &Setup, stacker: &Stacker) {
+/// Returns when a stack or the deliveries have ended, or the operator has done something that should
+/// not wait for the next poll.
+async fn news(daemon: &Daemon) {
+    let setup = &daemon.setup;
     loop {
         sleep(GLANCE).await;
-        if stacker.has_news()
+        if daemon.stacker.has_news()
+            || daemon.deliverer.has_news()
             || setup.references.may_be_mended()
             || setup.has_new_decisions()
             || !setup.state.orders().pending().is_empty()

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::{NonZeroU16, NonZeroU32, NonZeroUsize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use url::Url;
@@ -15,7 +15,7 @@ use crate::product::Processing;
 use crate::review::{self, Pin};
 use crate::select::{self, ExclusionList, ProductId, ProductKind, Wanted};
 use crate::source;
-use crate::system::Period;
+use crate::system::{Period, program};
 
 /// All that the daemon needs.
 #[derive(Clone, Debug, PartialEq)]
@@ -158,15 +158,87 @@ impl Default for Schedule {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Publish {
     pub dir: PathBuf,
     /// Where readers find `dir`, for the links in mail.
     pub url: Option<Url>,
+    /// A program and its arguments.
+    pub command: Option<Vec<String>>,
+    #[serde(default = "default_command_timeout")]
+    pub command_timeout: Period,
+    #[serde(default = "default_commands_at_once")]
+    pub commands_at_once: NonZeroUsize,
+    /// The folder of the settings, in which the command runs.
+    #[serde(skip)]
+    pub base: PathBuf,
+}
+
+fn default_command_timeout() -> Period {
+    Period::minutes(10)
+}
+
+fn default_commands_at_once() -> NonZeroUsize {
+    const { NonZeroUsize::new(8).unwrap() }
+}
+
+impl Default for Publish {
+    fn default() -> Self {
+        Self {
+            dir: PathBuf::new(),
+            url: None,
+            command: None,
+            command_timeout: default_command_timeout(),
+            commands_at_once: default_commands_at_once(),
+            base: PathBuf::new(),
+        }
+    }
 }
 
 impl Publish {
+    pub fn resolve(&mut self, base: &Path) {
+        self.dir = base.join(&self.dir).components().collect();
+        self.base = base.to_owned();
+    }
+
+    /// A bare name is left for the search path.
+    pub fn program(&self) -> Option<PathBuf> {
+        let name = self
+            .command
+            .as_ref()?
+            .first()
+            .filter(|name| !name.is_empty())?;
+        Some(match name.contains('/') {
+            true => self.base.join(name).components().collect(),
+            false => name.into(),
+        })
+    }
+
+    pub fn faults(&self) -> Vec<String> {
+        let mut arguments = self.command.iter().flatten();
+        let checks = [
+            (
+                self.command.is_some() && self.program().is_none(),
+                "publish.command names no program",
+            ),
+            (
+                arguments.any(|argument| argument.contains('\0')),
+                "publish.command has a null character",
+            ),
+            (
+                self.command_timeout.0.is_zero(),
+                "publish.command-timeout must be above zero",
+            ),
+        ];
+        let failed = checks.into_iter().filter(|(has_failed, _)| *has_failed);
+        failed.map(|(_, fault)| fault.into()).collect()
+    }
+
+    pub fn program_fault(&self) -> Option<String> {
+        program::fault(&self.program()?).map(|fault| format!("publish.command: {fault}"))
+    }
+
     /// The address of a page, or its path if no address is set.
     pub fn link(&self, page: &str) -> String {
         match &self.url {

@@ -1,5 +1,6 @@
 //! What collecting, publishing and reporting all read, and none of them changes.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::monitor::Monitor;
@@ -11,19 +12,33 @@ use crate::frame::Frame;
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::change::{Change, Source};
 use crate::product::{self, Job, Product};
+use crate::review::Item;
 use crate::select::ProductId;
 use crate::source::{Client, Pacing};
 use crate::store::records::Products;
 use crate::store::{Decisions, Inputs, StateDir, Subject};
 use crate::system::digest;
 
+/// For each product, the first revision that may be yet to be delivered. `None` without a command.
+#[derive(Default)]
+pub struct Owed(pub Option<BTreeMap<Item, u32>>);
+
+impl Owed {
+    /// From this revision or release on, none may be deleted.
+    pub fn from(&self, item: Item) -> u32 {
+        let known = |oldest: &BTreeMap<Item, u32>| oldest.get(&item).copied().unwrap_or(0);
+        self.0.as_ref().map_or(u32::MAX, known)
+    }
+}
+
 pub struct Setup {
     pub settings: Settings,
     pub references: References,
     /// A digest of the software, settings and references. Each product is reviewed when it changes.
     pub context: String,
-    /// As they were at the start of this slice of work.
+    /// These two are as they were at the start of this slice of work.
     pub decisions: Decisions,
+    pub owed: Owed,
     published_frame: PublishedFrame,
     /// The end of the newest published week or rapid day.
     data_until: Option<Epoch>,
@@ -42,6 +57,7 @@ impl Setup {
             references: References::read(&settings, &state),
             context: String::new(),
             decisions: state.decisions(),
+            owed: Owed::default(),
             published_frame: PublishedFrame::new(state.frames().join("published")),
             data_until: None,
             inputs: state.inputs(),

@@ -52,7 +52,7 @@ fn settings(dir: &Path) -> Settings {
         schedule: Default::default(),
         publish: settings::Publish {
             dir: dir.join("web"),
-            url: None,
+            ..Default::default()
         },
         retention: Default::default(),
         multi_year: Default::default(),

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use crate::geodesy::{Epoch, GpsWeek, Span};
 use crate::product::SUMMARY;
 use crate::product::summary::{self, Official, Summary};
-use crate::select::ProductId;
+use crate::select::{ProductId, ProductKind};
 use crate::store;
 use crate::system::disk::{self, At};
 
@@ -43,6 +43,17 @@ impl Web {
     pub fn archived_weeks(&self) -> io::Result<Vec<GpsWeek>> {
         let names = disk::names_in(&self.0.join("archive"))?;
         Ok(names.iter().filter_map(|name| name.parse().ok()).collect())
+    }
+
+    /// The weeks, and each day of a week that has any.
+    pub fn archived(&self) -> io::Result<Vec<ProductId>> {
+        let mut all = Vec::from_iter(self.archived_weeks()?.into_iter().map(ProductId::weekly));
+        for kind in [ProductKind::Final, ProductKind::Rapid] {
+            let names = disk::names_in(&self.0.join("archive").join(kind.of_days()))?;
+            let weeks = names.iter().filter_map(|name| name.parse().ok());
+            all.extend(weeks.flat_map(|week| ProductId::days_of(kind, week)));
+        }
+        Ok(all)
     }
 
     /// In rising order.
@@ -157,13 +168,16 @@ impl Web {
         disk::replace_link(&link, &target)
     }
 
-    /// Deletes all but the newest `keep` revisions, and the one that is served.
-    pub fn prune(&self, id: ProductId, keep: u32) -> io::Result<()> {
+    /// Deletes all but the newest `keep` revisions, the one that is served, and those from `owed` on.
+    pub fn prune(&self, id: ProductId, keep: u32, owed: u32) -> io::Result<()> {
         let revisions = self.revisions(id)?;
         let old = &revisions[..revisions.len().saturating_sub(keep as usize)];
         let bin = self.archive(id).join(".old");
         let served = self.served(id)?;
-        for &revision in old.iter().filter(|&&revision| Some(revision) != served) {
+        for &revision in old
+            .iter()
+            .filter(|&&revision| Some(revision) != served && revision < owed)
+        {
             // Renamed first, so that no reader finds half a revision.
             disk::remove_tree(&bin)?;
             disk::rename(&self.revision(id, revision), &bin)?;

@@ -267,6 +267,7 @@ impl Job<'_> {
             format: summary::FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
             agency,
+            about: self.processing.about.clone(),
             week: id.week(),
             day: id.span.day(),
             rapid: id.kind == ProductKind::Rapid,

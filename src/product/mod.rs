@@ -1,5 +1,6 @@
 //! One product's files: from the centres' files on disk to ours.
 
+mod about;
 mod bernese;
 pub mod change;
 mod checksums;
@@ -21,6 +22,7 @@ pub mod summary;
 mod tables;
 
 pub use crate::combine::METHOD_VERSION;
+pub use about::About;
 pub use checksums::{CHECKSUMS, SUMMARY};
 pub use coverage::coverage;
 pub use files::{Product, report_name, sinex_name};

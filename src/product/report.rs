@@ -74,6 +74,9 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         summary.subject(),
         summary.revision
     )?;
+    for line in summary.about.lines() {
+        writeln!(out, "{line}")?;
+    }
     if summary.simulated {
         writeln!(out, "SIMULATED: these are not real positions.")?;
     }

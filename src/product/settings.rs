@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 
+use super::About;
 use crate::geodesy::{CentreCode, GpsWeek, Plate};
 use crate::select::{Exclusion, Names};
 use crate::sinex::Limits;
@@ -13,6 +14,7 @@ const DEFAULT_AGENCY: &str = "CMB";
 #[derive(Clone, Debug, PartialEq)]
 pub struct Processing {
     pub agency: CentreCode,
+    pub about: About,
     pub combination: combine::Settings,
     pub exclusions: Vec<Exclusion>,
     /// A path or URL with `{week}`.
@@ -31,6 +33,7 @@ impl Default for Processing {
     fn default() -> Self {
         Self {
             agency: DEFAULT_AGENCY.parse().expect("the default is a valid code"),
+            about: About::default(),
             combination: combine::Settings::default(),
             exclusions: Vec::new(),
             exclusion_list: None,

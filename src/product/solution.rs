@@ -27,7 +27,7 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
         agency: summary.agency,
         created: summary.created,
         data: combination.data,
-        reference: vec![
+        reference: [
             ("DESCRIPTION", format!("Combination of {kind} solutions")),
             (
                 "OUTPUT",
@@ -44,7 +44,10 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
                 format!("Solutions of {} centres", summary.diagnostics.centres.len()),
             ),
             ("REFERENCE FRAME", summary.stated_frame()),
-        ],
+        ]
+        .into_iter()
+        .chain(summary.about.sinex_contact())
+        .collect(),
         comments: comments(product),
         inputs: product
             .sources
@@ -75,7 +78,7 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
 /// What someone who combines this file further has to know.
 fn comments(product: &Product) -> Vec<String> {
     let (summary, combination) = (&product.summary, &product.combination);
-    let mut comments = Vec::new();
+    let mut comments = Vec::from_iter(summary.about.sinex_comments());
     match (&combination.constraints, summary.diagnostics.statistics.scatter_factor) {
         (Some(constraints), _) => comments.push(format!(
             "The datum is set by minimum constraints on {} stations of {}, each of which is also held to 1 m. Subtracting the \

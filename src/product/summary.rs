@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::About;
 use super::change::Change;
 use crate::combine::diagnostics::{Diagnostics, FrameFit};
 use crate::combine::{self, Method};
@@ -21,6 +22,8 @@ pub struct Summary {
     pub format: u32,
     pub software: String,
     pub agency: CentreCode,
+    #[serde(default, skip_serializing_if = "About::is_empty")]
+    pub about: About,
     pub week: GpsWeek,
     /// Of a day's product; 0 is Sunday.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::combine::diagnostics::{Check, StationReport};
 use crate::frame::Frame;
 use crate::geodesy::{Epoch, NeuMm, Realisation, Xyz, assumed_velocity_m_per_y};
-use crate::product::change::Moves;
+use crate::product::change::{Moved, Moves, by_size};
 use crate::product::{Summary, multi_year};
 use crate::stack::diagnostics::SegmentReport;
 
@@ -19,6 +19,15 @@ const SAME_NAME_M: f64 = 100.0;
 
 /// `published` may be of another time, and is then carried to the candidate's.
 pub fn of_product(published: &Summary, candidate: &Summary, frame: &Frame) -> Moves {
+    between(published, candidate, Some(frame))
+}
+
+/// Between two revisions of one product.
+pub fn largest(old: &Summary, new: &Summary) -> Option<Moved> {
+    by_size(&between(old, new, None)).into_iter().next()
+}
+
+fn between(published: &Summary, candidate: &Summary, frame: Option<&Frame>) -> Moves {
     let years = candidate.epoch.years_since(published.epoch);
     let motion_m = |old: &StationReport, old_m: &Xyz| {
         let by_plate = assumed_velocity_m_per_y(candidate.plate, old_m);
@@ -29,7 +38,7 @@ pub fn of_product(published: &Summary, candidate: &Summary, frame: &Frame) -> Mo
             _ => {}
         }
         let by_frame = || {
-            let monument = frame.find(old.code, old.domes, old_m, SAME_NAME_M)?;
+            let monument = frame?.find(old.code, old.domes, old_m, SAME_NAME_M)?;
             let at_m = |epoch| Some(monument.at(epoch, epoch)?.position_m);
             Some(at_m(candidate.epoch)? - at_m(published.epoch)?)
         };

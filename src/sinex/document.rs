@@ -17,7 +17,7 @@ const LONGEST_SOLUTION_S: i64 = 9 * DAY_S;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Document {
     pub header: Header,
-    /// The lines of FILE/REFERENCE.
+    /// The lines of FILE/REFERENCE, but for its contact.
     pub reference: Vec<String>,
     pub statistics: Statistics,
     pub metadata: Metadata,

@@ -316,6 +316,8 @@ impl Parser {
         let document = &mut self.document;
         let (metadata, width) = (&mut document.metadata, NameWidth::of(&document.header));
         match block {
+            // An address says nothing of the data, whatever words are in it.
+            Block::Reference if line.trim_start().starts_with("CONTACT") => {}
             Block::Reference if document.reference.len() < MOST_KEPT => {
                 document
                     .reference

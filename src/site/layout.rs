@@ -10,7 +10,7 @@ use super::error::Error;
 use super::overview::Overview;
 use crate::breaks::ChangeKind;
 use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, Plate, Realisation};
-use crate::product::multi_year;
+use crate::product::{About, multi_year};
 use crate::series::ANTENNA_MODELS;
 use crate::stations::{self, Published, Stations};
 use crate::system::derived;
@@ -33,6 +33,8 @@ pub struct Site<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Basis {
     pub agency: CentreCode,
+    /// A checksum of `[about]`.
+    pub about: u32,
     /// The newest week's, into which all series are transformed.
     pub itrf: Option<Realisation>,
     /// Whether the newest week is.
@@ -47,6 +49,7 @@ impl Basis {
     pub fn new(of_series: stations::Basis, overview: &Overview) -> Self {
         Self {
             agency: overview.agency,
+            about: derived::checksum_of(&overview.about),
             itrf: of_series.itrf,
             simulated: of_series.simulated,
             plate: of_series.plate,
@@ -109,6 +112,7 @@ impl Site<'_> {
             section,
             title: title.to_string(),
             basis: self.basis,
+            about: self.overview.about.clone(),
             stamp: *assets::STAMP,
             scripts: Vec::new(),
             plots: None,
@@ -146,6 +150,7 @@ pub struct Layout {
     pub section: Section,
     pub title: String,
     pub basis: Basis,
+    pub about: About,
     pub stamp: u32,
     /// The series that the page plots.
     pub scripts: Vec<String>,

@@ -3,11 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, GpsWeek, Span};
+use crate::product::About;
 use crate::select::{ProductId, ProductKind};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Overview {
     pub agency: CentreCode,
+    pub about: About,
     pub updated: Epoch,
     /// By then a daemon that still runs has drawn the front page again.
     pub stale_after: Epoch,

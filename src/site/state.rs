@@ -19,7 +19,7 @@ use crate::system::derived;
 use crate::system::disk::names_in;
 
 /// Raise it when a template, a series or the state changes within one version of the program.
-const LAYOUT: u32 = 7;
+const LAYOUT: u32 = 8;
 
 const STATE_FILE: &str = "pages.json";
 pub const FRAME_SERIES: &str = "frame.js";

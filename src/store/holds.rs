@@ -17,6 +17,10 @@ pub(super) fn file_name(item: Item) -> String {
     item.key().replace('/', "_")
 }
 
+pub(super) fn item_of(file_name: &str) -> Option<Item> {
+    Item::from_key(&file_name.replace('_', "/"))
+}
+
 impl Holds {
     pub fn dir(&self, item: Item) -> PathBuf {
         self.0.join(file_name(item))
@@ -30,8 +34,7 @@ impl Holds {
     /// In order.
     pub fn items(&self) -> io::Result<Vec<Item>> {
         let names = disk::names_in(&self.0)?.into_iter();
-        let mut items =
-            Vec::from_iter(names.filter_map(|name| Item::from_key(&name.replace('_', "/"))));
+        let mut items = Vec::from_iter(names.filter_map(|name| item_of(&name)));
         items.sort();
         Ok(items)
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::outsiders::Outsiders;
 use super::subject::{Part, Subject};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::review::Item;
@@ -34,6 +35,8 @@ pub struct Ledger {
     pub differing: BTreeMap<GpsWeek, GpsWeek>,
     /// By the id of each cause that is told, what has become of its products.
     pub changes: BTreeMap<String, BTreeMap<Item, Fate>>,
+    /// `None` while the settings have no outside address.
+    pub outsiders: Option<Outsiders>,
     pub outbox: Vec<Letter>,
     /// Recipients whose last letter was rejected for good, with the server's reply.
     pub bounced: BTreeMap<String, String>,
@@ -51,7 +54,14 @@ impl Ledger {
         let of_problems = self.told.values_mut().map(|told| &mut told.since);
         let of_events = self.events.iter_mut().flat_map(|told| &mut told.since);
         let own = self.started.iter_mut().chain(&mut self.last_summary);
-        let all = own.chain(of_problems).chain(of_events);
+        let announced = self
+            .outsiders
+            .iter_mut()
+            .flat_map(|told| &mut told.announced);
+        let all = own
+            .chain(of_problems)
+            .chain(of_events)
+            .chain(announced.map(|release| &mut release.at));
         let future = all.filter(|time| clock::is_in_future(**time, now));
         future.map(|time| *time = now).count() > 0
     }
@@ -234,6 +244,9 @@ pub struct Letter {
     /// Fixed when the letter is written, so that a repeat after a crash can be recognised.
     pub message_id: String,
     pub written: Epoch,
+    /// The one outside address that it is for. Without it, it is for the operators.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
     pub subject: String,
     pub body: String,
     pub accepted_by: BTreeSet<String>,

@@ -8,6 +8,7 @@
 //! ledger.json    a synced copy of the ledger
 //! ledger.spare   room for that copy on a full disk
 //! held/          the candidates that wait for an operator's word
+//! deliveries/    a file for each revision that waits for publish.command
 //! unchanged/     for a product, a fingerprint that gives the same as its revision
 //! approved.*, acknowledged.*    the operator's word on holds and problems
 //! outbox.*       orders that `epncomb outbox` has left for the daemon
@@ -24,10 +25,12 @@
 pub mod catalogue;
 mod database;
 mod decisions;
+mod deliveries;
 mod holds;
 mod inputs;
 pub mod ledger;
 pub mod outbox;
+pub mod outsiders;
 pub mod records;
 mod spare;
 mod subject;
@@ -42,6 +45,7 @@ use crate::system::disk::{self, At};
 
 pub use database::{Database, Records};
 pub use decisions::Decisions;
+pub use deliveries::{Deliveries, Delivery, Taken};
 pub use holds::Holds;
 pub use inputs::{Inputs, StoredList};
 pub use subject::{Part, Subject, Topic};
@@ -142,6 +146,10 @@ impl StateDir {
 
     pub fn holds(&self) -> Holds {
         Holds(self.0.join("held"))
+    }
+
+    pub fn deliveries(&self) -> Deliveries {
+        Deliveries(self.0.join("deliveries"))
     }
 
     pub fn decisions(&self) -> Decisions {

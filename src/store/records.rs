@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::subject::{Part, Topic};
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
-use crate::product::change::Change;
+use crate::product::change::{Change, Moved};
 use crate::review::{Hold, Opinion};
 use crate::select::{ProductId, ProductKind};
 use crate::system::list;
@@ -120,9 +120,19 @@ pub struct Published {
     /// In brief.
     #[serde(default)]
     pub large_changes: Vec<Change>,
+    /// Against the revision that it replaced, which may be deleted before it is announced.
+    #[serde(default)]
+    pub largest_move: Option<Moved>,
+    /// The centres that are excluded as a whole, each with the reason.
+    #[serde(default)]
+    pub excluded: BTreeMap<CentreCode, String>,
 }
 
 impl Published {
+    pub fn centres(&self) -> impl Iterator<Item = CentreCode> {
+        self.outliers.centres.keys().copied()
+    }
+
     pub fn is_suspect(&self) -> bool {
         self.outliers.suspect || self.cautions.iter().any(|caution| caution.suspect)
     }

@@ -46,6 +46,9 @@ pub enum Subject {
     OfficialDiffers(GpsWeek),
     ReleaseDamaged(u32),
     Clock,
+    DeliveryFailed,
+    /// With the outside address.
+    AddressRejected(String),
     /// The ledger keeps these apart, since they are remembered after they end.
     Event(EventId),
     /// As another release wrote it.
@@ -143,6 +146,8 @@ impl From<Subject> for String {
             Subject::OfficialDiffers(week) => format!("official-differs/{week}"),
             Subject::ReleaseDamaged(number) => format!("release-damaged/{number}"),
             Subject::Clock => "clock/".into(),
+            Subject::DeliveryFailed => "delivery-failed/".into(),
+            Subject::AddressRejected(address) => format!("address-rejected/{address}"),
             Subject::Event(id) => format!("event/{id}"),
             Subject::Other(key) => key,
         }
@@ -198,6 +203,8 @@ fn read(key: &str) -> Option<Subject> {
         ("official-differs", _) => Subject::OfficialDiffers(rest.parse().ok()?),
         ("release-damaged", _) => Subject::ReleaseDamaged(rest.parse().ok()?),
         ("clock", _) => Subject::Clock,
+        ("delivery-failed", _) => Subject::DeliveryFailed,
+        ("address-rejected", _) => Subject::AddressRejected(rest.into()),
         _ => {
             let topic = Topic::ALL.into_iter().find(|topic| topic.key() == kind)?;
             let (id, about) = product_and_more()?;
@@ -243,6 +250,8 @@ mod tests {
             "official-differs/0900",
             "release-damaged/11",
             "clock/",
+            "delivery-failed/",
+            "address-rejected/a/b@example.org",
         ] {
             let subject = Subject::from(key.to_owned());
             assert!(!matches!(subject, Subject::Other(_)), "{key}");

@@ -6,6 +6,7 @@ pub mod disk;
 mod memory;
 pub mod net;
 mod period;
+pub mod program;
 mod secret;
 mod spare_memory;
 mod stamp;

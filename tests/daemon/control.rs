@@ -134,6 +134,7 @@ fn the_listener_serves_health_and_the_documented_metrics() {
     rig.use_source(&server.url());
     rig.tables = "[rapid]\n[health]\nlisten = '127.0.0.1:0'".into();
     rig.schedule += "\npoll = '1s'";
+    rig.publish = "command = ['true']".into();
     let daemon = rig.start_command(rig.command("run --log-format json"));
     let log = daemon.log();
     let first: serde_json::Value = serde_json::from_str(log.lines().next().unwrap()).unwrap();
@@ -151,6 +152,7 @@ fn the_listener_serves_health_and_the_documented_metrics() {
             "epncomb_downloads_total 36",
             "epncomb_days{product=\"rapid\",state=\"published\"} 7",
             "epncomb_stations_off 0",
+            "epncomb_deliveries_failing 0",
             "epncomb_weeks{state=\"final\"} 2",
             "epncomb_newest_week 2297",
         ],
@@ -307,6 +309,8 @@ fn the_demo_tells_its_story_and_overwrites_nobodys_files() {
         "but suspect",
         "outlier alarm",
         "It found that FR01 jumped",
+        "gets the announcement of week",
+        "BKG gets a mail about its own solution",
         "http://127.0.0.1:",
     ];
     assert_says(&demo("demo", 0), &story);

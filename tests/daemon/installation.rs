@@ -18,7 +18,9 @@ fn the_shipped_settings_are_valid_offline() {
     for file in ["epncomb.toml", "paper.toml"] {
         let text = fs::read_to_string(project("config").join(file)).unwrap();
         assert!(text.contains("UNTRIED"));
-        let text = text.replace("\"/var/", "\"var/");
+        let text = text
+            .replace("\"/var/", "\"var/")
+            .replace("/usr/share/epncomb", project("config").to_str().unwrap());
         // The examples that are commented out must be right too.
         let is_example = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
         let examples = text
@@ -39,7 +41,7 @@ fn the_shipped_settings_are_valid_offline() {
 fn the_reference_has_every_setting() {
     let reference = fs::read_to_string(project("docs/settings.md")).unwrap();
     let rig = Rig::empty(0, 0);
-    let tables = "[[source]] [[frame]] [combination] [[exclude]] [[break]] [limits] [schedule] [publish] [retention] [multi-year] [rapid] [names] [alerts] [mail] [health]";
+    let tables = "[[source]] [[frame]] [combination] [[exclude]] [[break]] [limits] [schedule] [publish] [retention] [multi-year] [rapid] [names] [alerts] [mail] [[centre]] [about] [review] [[pin]] [health]";
     for table in tables.split(' ').chain([""]) {
         fs::write(rig.path("probe.toml"), format!("{table}\nprobe = 1\n")).unwrap();
         let faults = expect(
@@ -95,6 +97,7 @@ fn the_package_holds_a_working_binary_with_its_unit_settings_manual_and_completi
     for file in [
         "lib/systemd/system/epncomb.service",
         "etc/epncomb/epncomb.toml",
+        "usr/share/epncomb/deliver-by-rsync",
         "usr/share/bash-completion/completions/epncomb",
     ] {
         assert!(rig.path("root").join(file).exists(), "{file}");

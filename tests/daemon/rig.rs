@@ -23,6 +23,7 @@ pub struct Rig {
     pub frame: String,
     pub frame_keys: String,
     pub schedule: String,
+    pub publish: String,
     pub alerts: String,
     pub mail: String,
     pub tables: String,
@@ -40,6 +41,7 @@ impl Rig {
             frame: "mirror/frame.ssc".into(),
             frame_keys: String::new(),
             schedule: "settle = '0s'".into(),
+            publish: String::new(),
             alerts: "min-free-mb = 0".into(),
             mail: FILE_MAIL.into(),
             tables: String::new(),
@@ -103,6 +105,7 @@ impl Rig {
             frame,
             frame_keys,
             schedule,
+            publish,
             alerts,
             mail,
             tables,
@@ -121,7 +124,7 @@ impl Rig {
         let text = format!(
             "state-dir = 'state'\nfirst-week = {first}\nlast-week = {last}\n{tables}\n{sources}\
              [[frame]]\nname = 'Test'\ncoordinates = '{frame}'\n{frame_keys}\n[schedule]\n{schedule}\n\
-             [publish]\ndir = 'web'\nurl = 'https://example.org/epn/'\n[alerts]\n{alerts}\n\
+             [publish]\ndir = 'web'\nurl = 'https://example.org/epn/'\n{publish}\n[alerts]\n{alerts}\n\
              [mail]\nfrom = 'epncomb@example.org'\n{to}\n{mail}\n"
         );
         fs::write(self.path("epncomb.toml"), text).unwrap();

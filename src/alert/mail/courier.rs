@@ -10,9 +10,8 @@ use lettre::message::header::{ContentType, HeaderName, HeaderValue, MIME_VERSION
 use lettre::{Address, FileTransport, Message};
 
 use super::Error;
+use super::settings::{MailSettings, Transport};
 use super::smtp::Connection;
-use crate::alert::MailSettings;
-use crate::alert::settings::Transport;
 use crate::store::ledger::Letter;
 use crate::system::{describe, net, one_line};
 
@@ -63,7 +62,15 @@ impl<'a> Courier<'a> {
                 }
                 Ok(())
             }
-            Transport::Sendmail => by_sendmail(settings, &message).await,
+            Transport::Sendmail => {
+                by_sendmail(settings, &message)
+                    .await
+                    .map_err(|error| match error {
+                        // Its status does not say whether the address is to blame, so the others get their turn.
+                        Error::SetUp(text) if letter.to.is_some() => Error::Deferred(text),
+                        other => other,
+                    })
+            }
             Transport::File => into_folder(settings, &message),
         }
     }
@@ -83,9 +90,9 @@ fn message(
     let written_s = jiff::Timestamp::from(letter.written).as_second();
     let automatic = HeaderName::new_from_ascii_str("Auto-Submitted");
     let builder = settings
-        .to
-        .iter()
-        .fold(Message::builder(), |builder, to| builder.to(to.0.clone()));
+        .addressees(letter.to.as_deref())
+        .into_iter()
+        .fold(Message::builder(), |builder, to| builder.to(to.clone()));
     builder
         .from(settings.from.0.clone())
         .envelope(Envelope::new(

@@ -1,6 +1,7 @@
 //! Working through the outbox, so that no letter or recipient holds up another.
 
 mod courier;
+pub mod settings;
 mod smtp;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -26,7 +27,8 @@ pub enum Error {
     MessageRefused(String),
 }
 
-/// Sends the outbox, oldest first. It calls `save` after each step that must not be repeated, and
+/// Sends the outbox, the operators' letters first and the oldest first.
+/// It calls `save` after each step that must not be repeated, and
 /// `beat` after each attempt. The error is the reason why letters remain.
 pub async fn deliver(
     ledger: &mut Ledger,
@@ -34,9 +36,10 @@ pub async fn deliver(
     save: impl FnMut(&mut Ledger),
     beat: impl Fn(),
 ) -> Result<(), Error> {
+    ledger.outbox.sort_by_key(|letter| letter.to.is_some());
     let mut round = Round {
         ledger,
-        recipients: settings.recipients(),
+        settings,
         courier: Courier::new(settings),
         waiting: BTreeSet::new(),
         obstacle: None,
@@ -51,7 +54,7 @@ pub async fn deliver(
 /// One pass through the outbox.
 struct Round<'a, Save, Beat> {
     ledger: &'a mut Ledger,
-    recipients: Vec<Address>,
+    settings: &'a MailSettings,
     courier: Courier<'a>,
     /// Once a letter to someone has to wait, the later ones do too: an all-clear must not overtake.
     waiting: BTreeSet<Address>,
@@ -82,12 +85,10 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
     }
 
     fn yet_to_get(&self, place: usize) -> Vec<Address> {
-        let accepted_by = &self.ledger.outbox[place].accepted_by;
-        let left = self
-            .recipients
-            .iter()
-            .filter(|to| !accepted_by.contains(&to.to_string()));
-        left.cloned().collect()
+        let letter = &self.ledger.outbox[place];
+        let mut left = self.settings.recipients(letter.to.as_deref());
+        left.retain(|to| !letter.accepted_by.contains(&to.to_string()));
+        left
     }
 
     /// Offers a letter to all who have yet to get it.
@@ -121,7 +122,7 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
                 }
                 Err(error @ Error::Deferred(_)) => {
                     self.waiting.extend(envelope);
-                    self.obstacle = Some(error);
+                    self.obstacle.get_or_insert(error);
                 }
                 Err(error @ Error::SetUp(_)) => return Err(error),
             }
@@ -140,13 +141,15 @@ impl<Save: FnMut(&mut Ledger), Beat: Fn()> Round<'_, Save, Beat> {
 
     /// Whether everyone has had a final answer.
     fn is_settled(&mut self, place: usize, refusals: &Refusals) -> bool {
-        // Servers put off refusing a sender or a relay until the recipient is named. So if all are
-        // rejected, the fault is ours, and the letter must outlast it.
+        // Servers put off refusing a sender or a relay until the recipient is named. So if all the
+        // operators are rejected, the fault is ours, and the letter must outlast it.
+        let operators = self.settings.recipients(None);
         if let Some(reply) = refusals.of_recipient.values().next()
-            && refusals.of_recipient.len() == self.recipients.len()
+            && self.ledger.outbox[place].to.is_none()
+            && refusals.of_recipient.len() == operators.len()
         {
             self.obstacle = Some(Error::RecipientRejected(reply.clone()));
-            self.waiting.extend(self.recipients.iter().cloned());
+            self.waiting.extend(operators);
             return false;
         }
         self.yet_to_get(place).len() == refusals.of_recipient.len() + refusals.of_message.len()

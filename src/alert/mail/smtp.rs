@@ -15,8 +15,8 @@ use rustls::pki_types::ServerName;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 
 use super::Error;
+use super::settings::Encryption;
 use crate::alert::MailSettings;
-use crate::alert::settings::Encryption;
 use crate::system::net::{self, within};
 use crate::system::{Secret, one_line, tls};
 

@@ -350,7 +350,7 @@ fn verdict(
         return (!agrees).then(|| {
             (
                 item.text(&logged[0]).unwrap_or_default(),
-                "the station file".into(),
+                MetadataMismatch::STATION_FILE.into(),
                 true,
             )
         });

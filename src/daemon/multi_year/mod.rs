@@ -18,8 +18,8 @@ use serde::{Deserialize, Serialize};
 
 use self::damage::Damage;
 use self::recipe::{Recipe, Wait};
-use self::releases::Releases;
-use self::status::{MultiYearState, MultiYearStatus};
+pub use self::releases::Releases;
+pub use self::status::{MultiYearState, MultiYearStatus};
 use self::worker::Worker;
 use super::Settings;
 use super::setup::Setup;
@@ -105,7 +105,8 @@ impl Stacker {
         let releases = Releases::new(&setup.settings.publish.dir);
         self.latest = releases.show_newest(self.latest.as_ref())?;
         if self.latest.is_some()
-            && let Err(error) = releases.prune(&setup.settings.multi_year)
+            && let Err(error) =
+                releases.prune(&setup.settings.multi_year, setup.owed.from(Item::MultiYear))
         {
             tracing::warn!("cannot thin out the earlier multi-year releases: {error}");
         }

@@ -95,12 +95,12 @@ impl Releases {
         names.iter().any(|name| multi_year::is_full_solution(name))
     }
 
-    /// Leaves the newest release and the kept ones whole, and some earlier ones without their full
-    /// covariance.
-    pub fn prune(&self, settings: &MultiYear) -> io::Result<()> {
+    /// Leaves whole the newest release, the kept ones and those from `owed` on. Some earlier ones
+    /// stay without their full covariance.
+    pub fn prune(&self, settings: &MultiYear, owed: u32) -> io::Result<()> {
         let bin = self.folder(".old");
         for (age, number) in (0..).zip(self.numbers()?.into_iter().rev().skip(1)) {
-            if settings.keep.contains(&number) {
+            if settings.keep.contains(&number) || number >= owed {
                 continue;
             } else if age < settings.earlier_releases {
                 remove_full_solution(&self.folder(number))?;

@@ -175,6 +175,7 @@ impl Task {
             let fresh = release.summary.clone();
             release.summary.set_release(Some(number));
             release.summary.created = damaged.created;
+            release.summary.about = damaged.about.clone();
             release.summary.large_changes = damaged.large_changes.clone();
             if self.releases.mend(number, |dir| write(&release, dir))? {
                 tracing::warn!("release {number} was damaged, and has been made again");

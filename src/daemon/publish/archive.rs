@@ -122,6 +122,7 @@ pub fn left_out(summary: &Summary, names: &[&str]) -> Vec<RefusedFile> {
 
 /// What is remembered of a revision that was made from the files with these names.
 pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Published {
+    let excluded = summary.diagnostics.excluded.iter();
     Published {
         revision: summary.revision,
         fingerprint: summary.fingerprint.clone().unwrap_or_default(),
@@ -132,6 +133,11 @@ pub fn published(summary: &Summary, names: &[&str], outliers: Outliers) -> Publi
         created: Some(summary.created),
         reasons: summary.reasons.clone(),
         large_changes: summary.large_changes.iter().map(Change::in_brief).collect(),
+        largest_move: None,
+        excluded: excluded
+            .filter(|one| one.station.is_none())
+            .map(|one| (one.centre, one.reason.clone()))
+            .collect(),
     }
 }
 
@@ -141,7 +147,10 @@ pub fn prune(setup: &Setup, id: ProductId, record: &ProductRecord) {
     let Some(keep) = retention.revisions.filter(|_| record.published.is_some()) else {
         return;
     };
-    if let Err(error) = setup.web.prune(id, keep.get()) {
+    if let Err(error) = setup
+        .web
+        .prune(id, keep.get(), setup.owed.from(Item::Product(id)))
+    {
         tracing::warn!("cannot delete an old revision: {error}");
     }
 }

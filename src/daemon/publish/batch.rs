@@ -19,11 +19,11 @@ use crate::daemon::audit;
 use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::GpsWeek;
 use crate::product::{Product, Summary};
-use crate::review::{Hold, Item};
+use crate::review::{Hold, Item, moves};
 use crate::select::ProductId;
 use crate::store::Database;
 use crate::store::catalogue::Catalogue;
-use crate::store::records::{Failure, ProductRecord, Products, earlier};
+use crate::store::records::{Failure, ProductRecord, Products, Published, earlier};
 use crate::system::{Period, contain, count, disk, list};
 
 const FIRST_RETRY: Period = Period::hours(1);
@@ -104,9 +104,12 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    /// What cannot be deleted now keeps its record, and is tried at the next poll.
+    /// What cannot be deleted now, or is yet to be delivered, keeps its record until a later poll.
     fn expire(&mut self, id: ProductId) {
-        if self.setup.web.shown(id).is_some() {
+        if let Some(revision) = self.setup.web.shown(id) {
+            if revision >= self.setup.owed.from(Item::Product(id)) {
+                return;
+            }
             tracing::info!("{id} is no longer kept");
         }
         let state = &self.setup.state;
@@ -235,7 +238,7 @@ impl<'a> Batcher<'a> {
         for (other, published) in earlier(self.products, id).take(settings.baseline_weeks) {
             history.insert(other, &published.outliers);
         }
-        let published = batch.filter(|other| matches!(other.fate, Fate::Published));
+        let published = batch.filter(|other| matches!(other.fate, Fate::Published(_)));
         for other in published.filter(|other| other.product.id.is_like(id) && other.product.id < id)
         {
             history.insert(other.product.id, &other.verdict);
@@ -249,7 +252,8 @@ impl<'a> Batcher<'a> {
                 let hold =
                     self.reviewer
                         .review(self.products, task, &mut product.summary, shown.as_ref());
-                hold.map_or(Fate::Published, |hold| Fate::Held(hold.into()))
+                let largest = shown.and_then(|old| moves::largest(&old, &product.summary));
+                hold.map_or(Fate::Published(largest), |hold| Fate::Held(hold.into()))
             }
         };
         Judged {
@@ -276,8 +280,11 @@ impl<'a> Batcher<'a> {
                 record.held = Some(hold.in_brief());
                 record.held_suspect = summary.suspect.then_some(remembered);
             }
-            Fate::Published => {
-                record.published = Some(remembered);
+            Fate::Published(largest_move) => {
+                record.published = Some(Published {
+                    largest_move,
+                    ..remembered
+                });
                 self.note_revision(&summary, &mut record);
             }
         }

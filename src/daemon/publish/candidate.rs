@@ -6,6 +6,7 @@ use super::archive;
 use super::look::Task;
 use super::make::{self, NotPublished};
 use crate::daemon::setup::Setup;
+use crate::product::change::Moved;
 use crate::product::{Product, Summary};
 use crate::review::{Hold, Item};
 use crate::store::records::Outliers;
@@ -25,7 +26,8 @@ pub struct Judged {
 }
 
 pub enum Fate {
-    Published,
+    /// With the largest move since the revision before.
+    Published(Option<Moved>),
     Held(Box<Hold>),
     /// The published revision says the same.
     Unchanged,
@@ -54,7 +56,7 @@ pub fn write(setup: &Setup, task: &Task, judged: &Judged) -> io::Result<()> {
     let (product, holds) = (&judged.product, setup.state.holds());
     match &judged.fate {
         Fate::Held(hold) => return holds.put(hold, |dir| product.write(dir)),
-        Fate::Published => setup
+        Fate::Published(_) => setup
             .web
             .publish(product.id, task.revision, |dir| product.write(dir))?,
         Fate::Unchanged => {

@@ -157,7 +157,7 @@ pub fn repair(setup: &Setup, task: &Task) -> Result<bool, NotPublished> {
     product.summary.fingerprint = Some(published.fingerprint.clone());
     product.summary.reasons = published.reasons.clone();
     if let Some(original) = original {
-        product.summary.refused = original.refused;
+        (product.summary.refused, product.summary.about) = (original.refused, original.about);
     }
     audit::mend(&dir, &setup.web.draft(id, |draft| product.write(draft))?)?;
     Ok(audit::damaged_files(&dir).is_empty())

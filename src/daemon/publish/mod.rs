@@ -273,6 +273,13 @@ impl Publisher {
         batch::Batcher::new(setup, &mut self.products, database).run(weeks)
     }
 
+    /// Applies `[retention]` to a product whose old revisions were kept for their delivery.
+    pub fn prune(&self, setup: &Setup, id: ProductId) {
+        if let Some(record) = self.products.get(&id) {
+            archive::prune(setup, id, record);
+        }
+    }
+
     pub fn save_all(&self, database: &mut Database) {
         for (id, record) in &self.products {
             database.save_product(*id, record);

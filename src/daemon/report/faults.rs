@@ -1,7 +1,7 @@
 //! The problems of the service itself: sources, frames, disks, the clock, settings and the stack.
 
 use super::Situation;
-use crate::alert::{Kind, Problem};
+use crate::alert::{Kind, MailSettings, Problem};
 use crate::geodesy::Epoch;
 use crate::source::Location;
 use crate::store::Subject;
@@ -115,6 +115,36 @@ impl Inspection<'_> {
         );
         let title = "The machine's clock has gone back".into();
         is_open.then(|| Problem::new(Kind::Clock, Subject::Clock, title, &detail, String::new()))
+    }
+
+    /// The title and the first detail are public, and so name no address. A reload forgets a
+    /// rejection, so its end is no news.
+    pub fn rejected_outsiders(&self) -> Vec<Problem> {
+        let mail = self.situation.setup.settings.mail.iter();
+        let mut problems = Vec::new();
+        for (address, audiences) in mail.flat_map(MailSettings::addresses_with_audiences) {
+            let address = address.0.email.to_string();
+            let Some(reply) = self.ledger.bounced.get(&address) else {
+                continue;
+            };
+            let title = format!("The mail server rejects an address of {}", list(audiences));
+            let details = vec![
+                "Its mail is set aside, and all other mail goes on.".into(),
+                format!("{address}: {reply}"),
+            ];
+            problems.push(Problem {
+                is_fault: false,
+                details,
+                ..Problem::new(
+                    Kind::Mail,
+                    Subject::AddressRejected(address),
+                    title,
+                    "",
+                    String::new(),
+                )
+            });
+        }
+        problems
     }
 
     fn has_lasted(&self, outage: &Outage) -> bool {

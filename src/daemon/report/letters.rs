@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::status::{self, Status};
 use super::{Situation, reviews};
-use crate::alert::digest::{self, Text};
-use crate::alert::{Problem, equipment, events, official};
+use crate::alert::letter::{Letterhead, Text};
+use crate::alert::{Problem, digest, equipment, events, official};
 use crate::geodesy::{Epoch, GpsWeek};
 use crate::product::report_name;
 use crate::select::ProductId;
@@ -90,10 +90,15 @@ pub fn write_summary(situation: &Situation, ledger: &mut Ledger, status: &Status
 }
 
 fn post(situation: &Situation, ledger: &mut Ledger, text: &Text, now: Epoch) {
-    if let Some(mail) = &situation.setup.settings.mail {
-        ledger
-            .outbox
-            .push(digest::letter(text, mail, ledger.serial, now));
+    let settings = &situation.setup.settings;
+    if let Some(mail) = &settings.mail {
+        let head = Letterhead {
+            processing: &settings.processing,
+            mail,
+            serial: ledger.serial,
+            now,
+        };
+        ledger.outbox.push(head.to_operators(text));
     }
 }
 

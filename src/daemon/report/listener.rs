@@ -108,6 +108,16 @@ fn add_gauges(registry: &mut Registry, status: &Status) {
             Some(status.outbox as i64),
         ),
         (
+            "deliveries_waiting",
+            "Revisions and releases that publish.command has yet to deliver",
+            status.deliveries.as_ref().map(|queue| queue.waiting as i64),
+        ),
+        (
+            "deliveries_failing",
+            "Those of them whose last attempt failed",
+            status.deliveries.as_ref().map(|queue| queue.failing as i64),
+        ),
+        (
             "backlog_weeks",
             "Weeks that wait for a look",
             Some(status.backlog as i64),

@@ -5,6 +5,7 @@ mod days;
 mod faults;
 mod letters;
 pub mod listener;
+mod outsiders;
 mod overview;
 mod postbox;
 mod problems;
@@ -15,7 +16,9 @@ mod survey;
 use self::faults::Inspection;
 use self::postbox::Postbox;
 use self::status::{DaysStatus, OpenProblem, SourceStatus, Status, WeekStatus};
+pub use self::survey::is_final;
 use super::collect::Lists;
+use super::deliver::Deliverer;
 use super::multi_year::Stacker;
 use super::setup::Setup;
 use crate::alert::{Kind, Problem, equipment, events, frame, official};
@@ -41,6 +44,7 @@ pub struct Situation<'a> {
     pub published: Option<&'a Published>,
     pub stations: &'a Stations,
     pub stacker: &'a Stacker,
+    pub deliverer: &'a Deliverer,
     /// Each with its address, in order of preference.
     pub sources: Vec<(&'a str, &'a SourceRecord)>,
     pub lists: &'a Lists,
@@ -63,6 +67,7 @@ pub enum Aftermath {
     Nothing,
     /// The site or the status can no longer be written, or can be again.
     WritingChanged,
+    AddressRejected,
     SeriesDamaged,
 }
 
@@ -82,11 +87,10 @@ pub struct Reporter {
 
 impl Reporter {
     pub fn new(setup: &Setup, mut ledger: Ledger) -> Self {
-        let recipients = setup.settings.mail.iter().flat_map(|mail| &mail.to);
-        let addresses: Vec<String> = recipients.map(|to| to.0.email.to_string()).collect();
+        let mail = setup.settings.mail.as_ref();
         ledger
             .bounced
-            .retain(|address, _| addresses.contains(address));
+            .retain(|address, _| mail.is_some_and(|mail| mail.has_address(address)));
         // It may have been the site that could not be written, which only trying will show.
         let was_unwritten = ledger.has_told(&Subject::Storage);
         Self {
@@ -115,6 +119,13 @@ impl Reporter {
 
     pub fn save(&mut self, database: &mut Database) {
         database.save_ledger(&mut self.ledger);
+    }
+
+    /// Call it before anything is published, so that a new outside address hears no history.
+    pub fn prepare(&mut self, setup: &Setup, products: &Products, database: &mut Database) {
+        if outsiders::prepare(setup, products, &mut self.ledger) {
+            self.save(database);
+        }
     }
 
     /// Notices a clock that has gone back, and puts the times that it had stored back too.
@@ -153,6 +164,7 @@ impl Reporter {
         self.sample_recent_weeks(situation);
         let weeks = survey::survey(situation.products, &setup.settings, now);
         let problems = self.problems(situation, &weeks, now);
+        let rejected = self.ledger.bounced.len();
         self.mail(situation, &problems, &weeks, database);
         if self.ledger.has_told(&Subject::Clock) {
             self.ahead = None;
@@ -164,7 +176,12 @@ impl Reporter {
             reviews::forget_ended_decisions(situation, &problems, &status);
         }
         setup.monitor.show(&status);
-        let aftermath = self.note_written(drawn, written);
+        let aftermath = match self.note_written(drawn, written) {
+            Aftermath::Nothing if self.ledger.bounced.len() > rejected => {
+                Aftermath::AddressRejected
+            }
+            other => other,
+        };
         Report { status, aftermath }
     }
 
@@ -184,6 +201,7 @@ impl Reporter {
                 let status = self.status(situation, problems, weeks.to_vec(), now);
                 letters::write_summary(situation, &mut self.ledger, &status, now);
             }
+            outsiders::write(situation, &mut self.ledger, weeks, now);
             if self.ledger != before {
                 self.save(database);
                 self.postbox.hurry();
@@ -260,6 +278,8 @@ impl Reporter {
         };
         problems.extend(inspection.faults(self.unwritten.as_deref()));
         problems.extend(inspection.wrong_clock(self.ahead));
+        problems.extend(inspection.rejected_outsiders());
+        problems.extend(situation.deliverer.problem(situation.setup, ledger));
         problems
     }
 
@@ -288,7 +308,7 @@ impl Reporter {
         let listed = problems.iter().filter(is_listed);
         let mut open = Vec::from_iter(listed.map(|problem| self.open_problem(problem)));
         open.extend(self.postbox.problem());
-        open.extend(postbox::warnings(&self.ledger));
+        open.extend(postbox::warnings(&self.ledger, settings.mail.as_ref()));
         open.sort_by_key(|problem| (!problem.fault, problem.kind));
 
         let sources = situation
@@ -308,6 +328,7 @@ impl Reporter {
             outbox: self.ledger.outbox.len(),
             set_aside: self.ledger.set_aside.len(),
             backlog: situation.backlog,
+            deliveries: situation.deliverer.status(situation.setup),
             multi_year: situation.stacker.status(situation.setup),
             weeks,
             daily: settings.daily.map(|_| days(ProductKind::Final)),
@@ -320,6 +341,7 @@ impl Reporter {
     }
 
     fn open_problem(&self, problem: &Problem) -> OpenProblem {
+        let has_more = matches!(problem.kind, Kind::DeliveryFailed | Kind::Mail);
         OpenProblem {
             id: problem.id(),
             page: problem.page(),
@@ -331,6 +353,13 @@ impl Reporter {
             since: self.ledger.told_since(&problem.subject),
             title: problem.title.clone(),
             detail: problem.details.first().cloned(),
+            for_operators: problem
+                .details
+                .iter()
+                .skip(1)
+                .filter(|_| has_more)
+                .cloned()
+                .collect(),
         }
     }
 }
@@ -365,7 +394,7 @@ fn write_status(situation: &Situation, status: &Status) -> Result<(), String> {
     let setup = situation.setup;
     let mut written = disk::replace_json(&setup.state.snapshot(), status);
     if situation.has_web {
-        written = written.and(disk::replace_json(&setup.web.status(), status));
+        written = written.and(disk::replace_json(&setup.web.status(), &status.in_public()));
     }
     written.map_err(|error| error.to_string())
 }

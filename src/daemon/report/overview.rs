@@ -33,6 +33,7 @@ pub fn of(situation: &Situation, status: &Status) -> Overview {
     let is_known_fault = |one: &&OpenProblem| one.fault && one.acknowledged;
     Overview {
         agency: status.agency,
+        about: situation.setup.settings.processing.about.clone(),
         updated: status.updated,
         stale_after: status.stale_after,
         faults,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::status::OpenProblem;
-use crate::alert::{Kind, mail};
+use crate::alert::{Kind, MailSettings, mail};
 use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::store::Database;
@@ -19,6 +19,8 @@ const GRACE: Duration = Duration::from_secs(5);
 pub struct Postbox {
     /// Why letters remain.
     fault: Option<String>,
+    /// Whether only outsiders' letters do. The server's reply may name them, so it is not public.
+    is_of_outsiders: bool,
     retry: Option<Retry>,
 }
 
@@ -77,6 +79,7 @@ impl Postbox {
             pause,
         });
         self.fault = Some(error.to_string());
+        self.is_of_outsiders = ledger.outbox.iter().all(|letter| letter.to.is_some());
     }
 
     fn obey(&mut self, orders: &Orders, ledger: &mut Ledger, database: &mut Database) {
@@ -93,17 +96,20 @@ impl Postbox {
     /// The fault, while letters are stuck.
     pub fn problem(&self) -> Option<OpenProblem> {
         let error = self.fault.clone()?;
+        let title = "Mail cannot be sent".into();
         Some(OpenProblem {
             fault: true,
-            ..warning("Mail cannot be sent".into(), error)
+            ..reply_warning(title, error, self.is_of_outsiders)
         })
     }
 }
 
 /// What the server has refused for good. Other mail still passes, so the service is healthy.
-pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
+pub fn warnings(ledger: &Ledger, settings: Option<&MailSettings>) -> Vec<OpenProblem> {
     let mut warnings = Vec::new();
-    for (recipient, reply) in &ledger.bounced {
+    let operators = settings.map_or(Vec::new(), |mail| mail.recipients(None));
+    let is_operator = |address: &str| operators.iter().any(|to| to.to_string() == address);
+    for (recipient, reply) in ledger.bounced.iter().filter(|(to, _)| is_operator(to)) {
         warnings.push(warning(
             format!("The mail server rejects {recipient}"),
             reply.clone(),
@@ -119,9 +125,22 @@ pub fn warnings(ledger: &Ledger) -> Vec<OpenProblem> {
             "\"{}\": {reply}. See `epncomb outbox`.",
             last.letter.subject
         );
-        warnings.push(warning(title, detail));
+        warnings.push(reply_warning(title, detail, last.letter.to.is_some()));
     }
     warnings
+}
+
+fn reply_warning(title: String, reply: String, is_of_outsider: bool) -> OpenProblem {
+    match is_of_outsider {
+        false => warning(title, reply),
+        true => OpenProblem {
+            for_operators: vec![reply],
+            ..warning(
+                title,
+                "It is for an outside address. See `epncomb outbox`.".into(),
+            )
+        },
+    }
 }
 
 fn warning(title: String, detail: String) -> OpenProblem {
@@ -137,5 +156,6 @@ fn warning(title: String, detail: String) -> OpenProblem {
         since: None,
         title,
         detail,
+        for_operators: Vec::new(),
     }
 }

@@ -5,12 +5,15 @@ use std::collections::BTreeSet;
 use super::Situation;
 use super::status::WeekStatus;
 use crate::alert::{Kind, Problem, cautions, together};
+use crate::daemon::Settings;
 use crate::geodesy::{DAY_S, Epoch};
 use crate::product::change::Class;
 use crate::review::Hold;
 use crate::select::{ProductId, ProductKind};
 use crate::store::ledger::Ledger;
-use crate::store::records::{ProductRecord, Published, RefusedFile, earlier, is_overtaken};
+use crate::store::records::{
+    ProductRecord, Products, Published, RefusedFile, earlier, is_overtaken,
+};
 use crate::store::{Subject, Topic};
 use crate::system::{Period, count, list};
 
@@ -158,6 +161,28 @@ fn damaged_revisions(id: ProductId, record: &ProductRecord) -> Vec<Problem> {
     problems
 }
 
+/// Those that were refused or left out, as far as they are worth a word.
+pub fn unused_files<'a>(
+    settings: &Settings,
+    products: &Products,
+    ledger: &Ledger,
+    id: ProductId,
+    record: &'a ProductRecord,
+) -> Vec<&'a RefusedFile> {
+    let left_out = record.published.iter().flat_map(|shown| &shown.left_out);
+    let mut files = Vec::from_iter(record.refused.iter().chain(left_out));
+    files.retain(|file| {
+        !file
+            .centre
+            .is_some_and(|centre| settings.excludes(centre, id))
+    });
+    files.retain(|file| {
+        let subject = Subject::FileRefused(file.file.clone());
+        !is_one_more_bad_rapid(products, id, file) || ledger.has_told(&subject)
+    });
+    files
+}
+
 /// A file that was left out because it is distrusted is told as that.
 fn refused_files(
     situation: &Situation,
@@ -165,27 +190,20 @@ fn refused_files(
     id: ProductId,
     record: &ProductRecord,
 ) -> Vec<Problem> {
-    let mut files = Vec::from_iter(&record.refused);
-    if let Some(published) = &record.published {
-        for file in &published.left_out {
-            let mut distrusted = published
-                .cautions
-                .iter()
-                .filter(|c| c.topic == Topic::FileDistrusted);
-            if !distrusted.any(|caution| caution.subject == list(file.centre) && caution.suspect) {
-                files.push(file);
-            }
-        }
-    }
-    files.retain(|file| {
-        !file
-            .centre
-            .is_some_and(|centre| situation.setup.settings.excludes(centre, id))
-    });
-    files.retain(|file| {
-        let subject = Subject::FileRefused(file.file.clone());
-        !is_one_more_bad_rapid(situation, id, file) || ledger.has_told(&subject)
-    });
+    let is_distrusted = |file: &RefusedFile| {
+        let mut cautions = record.published.iter().flat_map(|shown| &shown.cautions);
+        cautions.any(|one| {
+            one.topic == Topic::FileDistrusted && one.subject == list(file.centre) && one.suspect
+        })
+    };
+    let mut files = unused_files(
+        &situation.setup.settings,
+        situation.products,
+        ledger,
+        id,
+        record,
+    );
+    files.retain(|file| record.refused.contains(file) || !is_distrusted(file));
 
     let mut problems = Vec::new();
     for refused in files {
@@ -210,8 +228,8 @@ fn refused_files(
 }
 
 /// A centre that sends a bad file every morning is told of once.
-fn is_one_more_bad_rapid(situation: &Situation, id: ProductId, file: &RefusedFile) -> bool {
-    let before = situation.products.range(..id).rev();
+fn is_one_more_bad_rapid(products: &Products, id: ProductId, file: &RefusedFile) -> bool {
+    let before = products.range(..id).rev();
     let before = before.take_while(|(other, _)| other.is_like(id));
     let mut refused = before.take(RAPID_DAYS_REMEMBERED).flat_map(|(_, record)| {
         let left_out = record.published.iter().flat_map(|shown| &shown.left_out);

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 pub use super::days::DaysStatus;
 use crate::alert::Kind;
+pub use crate::daemon::deliver::status::DeliveriesStatus;
 use crate::daemon::multi_year::status::MultiYearStatus;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek, NeuMm};
 use crate::select::{ProductId, ProductKind};
@@ -37,6 +38,9 @@ pub struct Status {
     pub set_aside: usize,
     /// Weeks that wait for a look.
     pub backlog: usize,
+    /// `None` without a command.
+    #[serde(default)]
+    pub deliveries: Option<DeliveriesStatus>,
     /// `None` while it is turned off.
     #[serde(default)]
     pub multi_year: Option<MultiYearStatus>,
@@ -61,6 +65,9 @@ pub struct OpenProblem {
     pub since: Option<Epoch>,
     pub title: String,
     pub detail: Option<String>,
+    /// A command's output, or an outsider's address. The web directory's copy lacks it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub for_operators: Vec<String>,
     /// Where the site has more, from its top.
     #[serde(default)]
     pub page: Option<String>,
@@ -199,6 +206,14 @@ impl Status {
         faults
     }
 
+    pub fn in_public(&self) -> Self {
+        let mut status = self.clone();
+        for problem in &mut status.problems {
+            problem.for_operators.clear();
+        }
+        status
+    }
+
     pub fn lack_of_sources(&self) -> Option<String> {
         let are_down = self.sources.iter().all(|source| !source.up);
         are_down.then(|| "No source is working".into())
@@ -254,6 +269,11 @@ impl Status {
 }
 
 impl WeekStatus {
+    /// Whether the revision that readers see awaits no centre.
+    pub fn is_final(&self, deadline: Epoch, now: Epoch) -> bool {
+        self.revision.is_some() && (deadline <= now || self.state == WeekState::Final && !self.held)
+    }
+
     /// Whether nothing at all has come for it.
     pub fn is_blank(&self) -> bool {
         self.state == WeekState::Waiting

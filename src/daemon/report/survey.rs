@@ -14,24 +14,29 @@ pub fn survey(products: &Products, settings: &Settings, now: Epoch) -> Vec<WeekS
     let ended = GpsWeek(now.week().0.saturating_sub(1));
     let weekly = products.keys().filter(|id| id.is_weekly());
     let horizon = weekly.map(|id| id.week()).fold(ended, Ord::max);
-    let blank = ProductRecord::default();
-    let mut weeks = Vec::new();
-    for week in settings.weeks_until(horizon) {
-        let id = ProductId::weekly(week);
-        let record = products.get(&id).unwrap_or(&blank);
-        let mut missing = expected::centres(products, week, settings, now);
-        missing.retain(|centre| !record.delivered.contains(centre));
-        let deadline = settings.deadline(week);
-        weeks.push(status_of(
-            week,
-            record,
-            missing,
-            settings.pin(id),
-            deadline,
-            now,
-        ));
-    }
+    let weeks = settings.weeks_until(horizon);
     weeks
+        .map(|week| of_week(products, settings, week, now))
+        .collect()
+}
+
+pub fn is_final(products: &Products, settings: &Settings, week: GpsWeek, now: Epoch) -> bool {
+    of_week(products, settings, week, now).is_final(settings.deadline(week), now)
+}
+
+fn of_week(products: &Products, settings: &Settings, week: GpsWeek, now: Epoch) -> WeekStatus {
+    let (id, blank) = (ProductId::weekly(week), ProductRecord::default());
+    let record = products.get(&id).unwrap_or(&blank);
+    let mut missing = expected::centres(products, week, settings, now);
+    missing.retain(|centre| !record.delivered.contains(centre));
+    status_of(
+        week,
+        record,
+        missing,
+        settings.pin(id),
+        settings.deadline(week),
+        now,
+    )
 }
 
 fn status_of(

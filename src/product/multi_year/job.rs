@@ -146,6 +146,7 @@ impl Job<'_> {
             format: FORMAT,
             software: concat!("epncomb ", env!("CARGO_PKG_VERSION")).into(),
             agency: self.processing.agency,
+            about: self.processing.about.clone(),
             created: self.created,
             release: None,
             fingerprint: None,

@@ -42,6 +42,9 @@ fn heading(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         summary.agency, diagnostics.first_week, diagnostics.last_week
     )?;
     writeln!(out, "Its name is {}", summary.name)?;
+    for line in summary.about.lines() {
+        writeln!(out, "{line}")?;
+    }
     if summary.simulated {
         writeln!(out, "SIMULATED: these are not real positions.")?;
     }

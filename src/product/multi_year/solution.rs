@@ -145,6 +145,7 @@ impl<'a> Sinex<'a> {
         if !summary.has_post_seismic_terms() {
             reference.push(("OUTPUT", "Stations without post-seismic deformation".into()));
         }
+        reference.extend(summary.about.sinex_contact());
         let statistics = diagnostics.statistics;
         Output {
             agency: summary.agency,
@@ -183,10 +184,11 @@ impl<'a> Sinex<'a> {
             .iter()
             .filter(|station| station.used)
             .count();
-        let mut comments = vec![format!(
+        let mut comments = Vec::from_iter(summary.about.sinex_comments());
+        comments.push(format!(
             "The datum is set by 14 minimum constraints on {used} stations of {}.",
             summary.frame
-        )];
+        ));
         comments.extend(self.constraints.as_ref().map(|_| {
             "Subtracting the weights of SOLUTION/MATRIX_APRIORI from the inverse covariance removes them. \
              Equal velocities of one station stay tied, to 0.001 mm/y."

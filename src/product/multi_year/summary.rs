@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::geodesy::{CentreCode, Epoch, Interval, Realisation};
+use crate::product::About;
 use crate::product::change::Change;
 use crate::product::summary::{self, Refusal, SummaryError};
 use crate::stack::diagnostics::Diagnostics;
@@ -14,6 +15,8 @@ pub struct Summary {
     pub format: u32,
     pub software: String,
     pub agency: CentreCode,
+    #[serde(default, skip_serializing_if = "About::is_empty")]
+    pub about: About,
     pub created: Epoch,
     /// From 1. Only the daemon sets it, and the next.
     pub release: Option<u32>,

@@ -22,12 +22,18 @@ impl Blocks {
     }
 }
 
+/// A word that is longer than a line is cut into pieces.
 pub fn fold(paragraph: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in paragraph.split_whitespace() {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() < 80 => line.extend([" ", word]),
-            _ => lines.push(format!(" {word}")),
+        for piece in Vec::from_iter(word.chars())
+            .chunks(79)
+            .map(String::from_iter)
+        {
+            match lines.last_mut() {
+                Some(line) if line.len() + piece.len() < 80 => line.extend([" ", &piece]),
+                _ => lines.push(format!(" {piece}")),
+            }
         }
     }
     lines

@@ -34,6 +34,7 @@ pub fn summary(week: u16, stations: usize) -> Summary {
         format: FORMAT,
         software: "epncomb".into(),
         agency: centre("CMB"),
+        about: Default::default(),
         week,
         day: None,
         rapid: false,
@@ -138,6 +139,7 @@ impl Web {
         let updated = GpsWeek(2400).start();
         let overview = Overview {
             agency: centre("CMB"),
+            about: Default::default(),
             updated,
             stale_after: updated,
             faults: Vec::new(),
