@@ -13,6 +13,7 @@ mod daemon;
 mod fingerprint;
 mod frame;
 mod geodesy;
+mod position;
 mod product;
 mod review;
 mod select;

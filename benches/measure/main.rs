@@ -42,6 +42,8 @@ enum Part {
     StackAccuracy,
     /// A stack of the EPN's size; it needs 8 GB of disk
     StackEpn,
+    /// One station from a release of 500
+    Position,
     /// A year of rapid days, one by one: which steps are mailed, and how much else
     Mornings,
     /// The EPN's whole life through one daemon, over FTP; it needs 50 GB of disk
@@ -116,6 +118,7 @@ fn main() -> anyhow::Result<()> {
             Part::Stack => stack::speed(&args, scratch.path()),
             Part::StackAccuracy => stack::accuracy(&args, scratch.path()),
             Part::StackEpn => stack::epn_size(scratch.path()),
+            Part::Position => stack::position(&args, scratch.path()),
             Part::Rehearsal => rehearsal::run(rehearsal::EPN, scratch.path()).map(drop),
             Part::Mornings => mornings::measure(scratch.path()),
         }?;

@@ -254,3 +254,20 @@ pub fn epn_size(scratch: &Path) -> Result<()> {
     println!("| `stack`, {work} | {} |", describe(&cost));
     Ok(())
 }
+
+/// The release has three solutions a station, as the EPN's has.
+pub fn position(args: &Args, scratch: &Path) -> Result<()> {
+    let network = Network::simulate(scratch.into(), 500, [2266, 2421], 0.65, "--frame-share 0.1")?;
+    let (_, summary) = network.stack()?;
+    let mut command = run::epncomb("position");
+    command.arg("--frame").arg(scratch.join("out"));
+    command.args(["--date", "2025-01-15", "--to", "ETRF2000", "DE01"]);
+    let seconds = (0..args.runs.max(1)).map(|_| Ok(run::measure(&command)?.wall_s));
+    println!(
+        "| `position`, one station from a release of {} with {} solutions | {:.3} s |",
+        stations(&summary).len(),
+        count_segments(&summary),
+        run::median(seconds.collect::<Result<Vec<_>>>()?)
+    );
+    Ok(())
+}

@@ -166,7 +166,21 @@ impl<'a> Records<'a> {
 
     /// The place among `weeks` from which they are one alert that is open, or has just ended.
     fn start_of_lasting(self, part: &Part, weeks: &[Faulty<'_>]) -> usize {
-        let since = self.told_since(part).unwrap_or(FOR_EVER);
+        // Parts of one station that went wrong together were told under the name of one of them.
+        let is_told_with = |week: GpsWeek| {
+            let mut told = self.ledger.told.keys();
+            told.any(|subject| matches!(subject, Subject::Equipment(since, other) if *since == week && other.station == part.station))
+        };
+        let with_another = || {
+            weeks
+                .iter()
+                .map(|(week, _)| *week)
+                .find(|&week| is_told_with(week))
+        };
+        let since = self
+            .told_since(part)
+            .or_else(with_another)
+            .unwrap_or(FOR_EVER);
         let mut start = weeks.partition_point(|(week, _)| *week < since);
         while let Some(&before) = weeks[..start].last() {
             let next = weeks.get(start).map(|(week, _)| *week);

@@ -68,5 +68,7 @@ fn post_seismic_term(term: &frame::Term) -> PostSeismicTerm {
             frame::Decay::Exponential => Decay::Exponential { relaxation_y },
         },
         amplitude_mm: Xyz::ith(term.axis, term.amplitude_m * MM_PER_M).into(),
+        sigma_mm: Xyz::ith(term.axis, term.amplitude_sigma_m * MM_PER_M).into(),
+        relaxation_sigma_y: term.relaxation_sigma_y,
     }
 }

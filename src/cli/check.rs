@@ -92,6 +92,11 @@ fn notes(config: &daemon::Settings) -> Vec<String> {
     let closed = [&config.state_dir, &config.publish.dir]
         .into_iter()
         .filter(|dir| !is_writable(dir));
+    let command = config.publish.command.as_deref().unwrap_or_default();
+    let has_variable =
+        |argument: &String| argument.contains("$EPNCOMB_") || argument.contains("${EPNCOMB_");
+    let is_script = |argument: &String| argument.starts_with('-') && argument.ends_with('c');
+    let unexpanded = command.iter().any(has_variable) && !command.iter().any(is_script);
     let absent = config
         .sources
         .iter()
@@ -101,6 +106,9 @@ fn notes(config: &daemon::Settings) -> Vec<String> {
         .map(|dir| format!("this user cannot write to {}", dir.display()))
         .chain(absent.map(|root| format!("the mirror {} does not exist", root.display())))
         .chain(daemon::releases_too_late_to_keep(config))
+        .chain(unexpanded.then(|| {
+            "publish.command has no shell, so its $EPNCOMB_ variables are passed on as they stand; use them in a script".into()
+        }))
         .chain(
             config
                 .mail

@@ -15,6 +15,7 @@ mod logging;
 mod manual;
 mod outbox;
 mod plan;
+mod position;
 mod review;
 mod run;
 mod series;
@@ -56,6 +57,8 @@ enum Command {
     Series(series::Args),
     /// Stack weekly or daily solutions into positions and velocities, with no state
     Stack(Box<stack::Args>),
+    /// Show where stations were on a date, in any ITRF or ETRF
+    Position(Box<position::Args>),
     /// Show what a solution or frame file holds, and whether it can be combined
     Inspect(inspect::Args),
     /// Show the Helmert parameters and differences between two solutions or frames
@@ -129,6 +132,7 @@ pub fn main() -> ExitCode {
         Command::Combine(args) => combine::run(*args),
         Command::Series(args) => series::run(args),
         Command::Stack(args) => stack::run(*args),
+        Command::Position(args) => position::run(*args),
         Command::Inspect(args) => inspect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Status(args) => status::run(args),

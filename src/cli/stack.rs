@@ -8,17 +8,21 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::local::{FrameArgs, creation_time, named_inputs, write_out};
+use super::local::{FrameArgs, creation_time, epoch_named, named_inputs, write_out};
 use super::series::read_breaks;
 use crate::daemon::TERMINAL;
 use crate::frame::Frame;
-use crate::geodesy::StationName;
+use crate::geodesy::{Epoch, StationName};
 use crate::product::InputFile;
 use crate::product::multi_year::{self, Job, Release, Summary};
 use crate::select::Exclusion;
 use crate::series::Break;
+use crate::stack::diagnostics::NoteKind;
 use crate::stack::{self, Class, Context, Stage, Watcher};
 use crate::{config, system};
+
+/// The tables of a larger one are only in its report.
+const MOST_IN_A_CAMPAIGN: usize = 60;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,6 +36,10 @@ pub struct Args {
     /// outliers, no seasons and no coloured noise
     #[arg(long)]
     classical: bool,
+    /// The epoch of all positions: the start of a day, or a year such as 2010.0 [default: the first of
+    /// January amid the data, or the middle of data that give no velocity]
+    #[arg(long, value_name = "DATE", value_parser = epoch_named)]
+    epoch: Option<Epoch>,
     /// Settings for the agency, the newest frame, breaks, exclusions and limits
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -76,6 +84,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
             breaks: &breaks,
             events: &[],
             is_classical: args.classical,
+            epoch: args.epoch,
         },
         processing: &processing,
         created: creation_time()?,
@@ -103,6 +112,16 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         release.write(staging, || true)
     })?;
     drop(progress);
+    let found = &release.summary.diagnostics;
+    if found
+        .notes
+        .iter()
+        .any(|note| note.kind == NoteKind::NoVelocities)
+        && found.stations.len() <= MOST_IN_A_CAMPAIGN
+    {
+        multi_year::campaign_tables(found, &mut std::io::stdout().lock())?;
+        super::print("\n")?;
+    }
     super::print(&describe(&release.summary, &args.out))?;
     Ok(ExitCode::SUCCESS)
 }

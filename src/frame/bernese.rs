@@ -10,6 +10,8 @@ use super::warning::BadEntry;
 use crate::geodesy::{Domes, Epoch, Interval, LongName, StationCode, Xyz};
 use crate::sinex::{Cause, parse_number};
 
+/// Our own flag, for a station whose velocity is assumed.
+pub const ASSUMED_FLAG: &str = "ASM";
 const DATUM: &str = "LOCAL GEODETIC DATUM:";
 
 pub(super) struct Row {
@@ -20,6 +22,7 @@ pub(super) struct Row {
     domes: Option<Domes>,
     values: Xyz,
     flagged: bool,
+    is_assumed: bool,
 }
 
 /// What follows the datum's label.
@@ -128,6 +131,9 @@ fn row(line: &str, number: u64) -> Result<Row, Cause> {
         domes: words[first - 1].parse().ok(),
         values: Xyz::new(value(0)?, value(1)?, value(2)?),
         flagged: words.len() > first + 3,
+        is_assumed: words
+            .get(first + 3)
+            .is_some_and(|flag| flag.starts_with(ASSUMED_FLAG)),
     })
 }
 
@@ -154,7 +160,10 @@ pub(super) fn monuments(
             velocity_m_per_y: velocities.get(&row.name).copied(),
             velocity_sigma_m_per_y: Xyz::zeros(),
             span: Interval::default(),
+            assumed_m_per_y: None,
+            indices: Vec::new(),
         };
+        let segment = segment.with_velocity_assumed(row.is_assumed);
         let mut monument = Monument::new(row.code, row.domes, Validity::Windows);
         monument.long_name = LongName::mentioned_in(&row.name, row.code);
         let checked = match monuments.contains_key(&row.name) {

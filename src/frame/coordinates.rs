@@ -22,6 +22,7 @@ pub struct Coordinates {
     pub is_long_term: bool,
     /// Whether it says that it is simulated, or that it leaves out post-seismic stations.
     pub(super) has_no_post_seismic_stations: bool,
+    pub(super) is_simulated: bool,
     pub(super) list: List,
     /// For a Bernese VEL file, which has no positions.
     pub velocities_only: Option<usize>,
@@ -37,7 +38,9 @@ impl Coordinates {
         let mut coordinates = Self::new("SINEX", stated, stated, monuments, bad)?;
         coordinates.concerns.extend(concerns_of(document));
         Ok(Self {
-            is_long_term: document.is_frame(),
+            is_long_term: document.is_frame()
+                && (coordinates.is_long_term || document.assumed_velocities.is_empty()),
+            is_simulated: document.says_simulated(),
             has_no_post_seismic_stations: document.says_simulated()
                 || disowns_post_seismic(&document.reference.join(" ")),
             list,
@@ -63,6 +66,7 @@ impl Coordinates {
             concerns: withdraw(&mut monuments, bad)?,
             is_long_term: monuments.iter().any(Monument::has_velocity),
             has_no_post_seismic_stations: disowns_post_seismic(title),
+            is_simulated: title.to_ascii_uppercase().contains("SIMULATED"),
             monuments,
             list: List::default(),
             velocities_only: None,
@@ -108,7 +112,10 @@ pub(super) fn read_with_velocities(
         }
         Some(datum) => {
             let monuments = bernese::monuments(&lines, datum.epoch()?, velocities, &mut bad);
-            Coordinates::new("Bernese CRD", datum.name, datum.name, monuments, bad)
+            Ok(Coordinates {
+                is_simulated: lines[0].starts_with("Simulated"),
+                ..Coordinates::new("Bernese CRD", datum.name, datum.name, monuments, bad)?
+            })
         }
         None if table::is_table(&lines) => {
             let (title, monuments) = (table::title(&lines), table::monuments(&lines, &mut bad));

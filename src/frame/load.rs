@@ -76,6 +76,7 @@ impl Frame {
             not_reference: settings.not_reference.clone(),
             plate: settings.plate,
             is_long_term: coordinates.is_long_term,
+            is_simulated: coordinates.is_simulated,
             monuments: coordinates.monuments,
             list: coordinates.list,
             warnings: Vec::new(),
@@ -85,6 +86,7 @@ impl Frame {
             .sort_by_key(|monument| (monument.code, monument.domes));
         for monument in &mut frame.monuments {
             monument.plate = settings.plate;
+            monument.is_of_long_term_frame = frame.is_long_term;
         }
 
         frame.warn(path, coordinates.concerns);

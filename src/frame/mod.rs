@@ -5,6 +5,7 @@ mod bernese;
 mod coordinates;
 mod digest;
 mod discontinuities;
+mod field;
 mod load;
 mod misfit;
 mod monument;
@@ -22,11 +23,14 @@ mod window;
 mod tests;
 
 pub use crate::sinex::Error;
+pub use bernese::ASSUMED_FLAG;
 pub use coordinates::{Coordinates, read_coordinates};
-pub use monument::{Monument, Reference};
+pub use field::{Assumed, Assumption, Measured, VelocityField};
+pub use monument::{Monument, Reference, Segment};
 pub use motion::Discontinuity;
 pub use post_seismic::count_post_seismic_terms;
 pub use settings::Settings;
+pub use table::ASSUMED_MARK;
 pub use term::{Decay, Term};
 pub use warning::{Concern, Warning};
 
@@ -49,6 +53,8 @@ pub struct Frame {
     pub plate: Option<Plate>,
     /// False for a day's or a week's solution that serves as a frame.
     pub is_long_term: bool,
+    /// Whether its file says so.
+    pub is_simulated: bool,
     /// In the order of their codes.
     monuments: Vec<Monument>,
     /// It may have stations for which there are no coordinates.

@@ -16,23 +16,36 @@ const FASTEST_M_PER_Y: f64 = 12.0;
 const LARGEST_SIGMA_M: f64 = 1e6;
 
 #[derive(Clone, Debug)]
-pub(super) struct Segment {
+pub struct Segment {
     pub number: u32,
     pub epoch: Epoch,
     pub position_m: Xyz,
     pub sigma_m: Xyz,
     pub velocity_m_per_y: Option<Xyz>,
+    /// In its place, where one of our releases had too little data. It makes no reference.
+    pub assumed_m_per_y: Option<Xyz>,
     pub velocity_sigma_m_per_y: Xyz,
     pub span: Interval,
+    /// In SINEX, those of its three or six parameters.
+    pub indices: Vec<usize>,
 }
 
 impl Segment {
+    pub fn stated_velocity_m_per_y(&self) -> Option<Xyz> {
+        self.velocity_m_per_y.or(self.assumed_m_per_y)
+    }
+
+    pub(super) fn with_velocity_assumed(mut self, is_assumed: bool) -> Self {
+        self.assumed_m_per_y = self.velocity_m_per_y.take_if(|_| is_assumed);
+        self
+    }
+
     /// Catches shifted columns and wrong units.
-    pub fn checked(self, code: StationCode) -> Result<Self, Cause> {
+    pub(super) fn checked(self, code: StationCode) -> Result<Self, Cause> {
         let problem = if !near_earth_s_surface(&self.position_m) {
             "a position that is not on the Earth's surface"
         } else if self
-            .velocity_m_per_y
+            .stated_velocity_m_per_y()
             .is_some_and(|velocity| velocity.amax() > FASTEST_M_PER_Y)
         {
             "a velocity that cannot be in metres per year"
@@ -69,6 +82,7 @@ pub struct Monument {
     pub(super) withdrawn: bool,
     /// It carries a position that has no velocity.
     pub(super) plate: Option<Plate>,
+    pub(super) is_of_long_term_frame: bool,
 }
 
 /// A monument's place in the frame at one epoch.
@@ -93,6 +107,7 @@ impl Monument {
             post_seismic: Vec::new(),
             withdrawn: false,
             plate: None,
+            is_of_long_term_frame: false,
         }
     }
 
@@ -107,25 +122,35 @@ impl Monument {
     /// `None` if the frame has no coordinates for that segment.
     pub fn at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
         let mut reference = self.linear_at(valid_at, epoch)?;
-        if !self.post_seismic.is_empty() {
-            let local_m: Xyz = self
-                .post_seismic
-                .iter()
-                .map(|term| term.north_east_up_m(epoch))
-                .sum();
-            reference.position_m += local_axes(&reference.position_m).transpose() * local_m;
-        }
+        reference.position_m += self.post_seismic_m(&reference.position_m, epoch);
         Some(reference)
+    }
+
+    /// What its terms add to X, Y and Z.
+    pub fn post_seismic_m(&self, position_m: &Xyz, epoch: Epoch) -> Xyz {
+        if self.post_seismic.is_empty() {
+            return Xyz::zeros();
+        }
+        let terms = self.post_seismic.iter();
+        local_axes(position_m).transpose()
+            * terms.map(|term| term.north_east_up_m(epoch)).sum::<Xyz>()
     }
 
     /// The same without post-seismic terms.
     pub fn linear_at(&self, valid_at: Epoch, epoch: Epoch) -> Option<Reference> {
         let segment = self.segment_at(valid_at).filter(|_| !self.withdrawn)?;
         let years = epoch.years_since(segment.epoch);
-        let velocity = match segment.velocity_m_per_y {
-            Some(velocity) => velocity,
-            None if years.abs() > WITHOUT_VELOCITY_Y => return None,
-            None => assumed_velocity_m_per_y(self.plate, &segment.position_m).unwrap_or_default(),
+        // A stack of a few days is a solution like any other, which holds about the time of its data.
+        let from_data_y = segment
+            .span
+            .middle()
+            .map_or(years, |middle| epoch.years_since(middle));
+        let is_near_data = !self.is_of_long_term_frame && from_data_y.abs() <= WITHOUT_VELOCITY_Y;
+        let velocity = match (segment.velocity_m_per_y, segment.assumed_m_per_y) {
+            (Some(velocity), _) => velocity,
+            (None, Some(assumed)) => is_near_data.then_some(assumed)?,
+            _ if years.abs() > WITHOUT_VELOCITY_Y => return None,
+            _ => assumed_velocity_m_per_y(self.plate, &segment.position_m).unwrap_or_default(),
         };
         Some(Reference {
             position_m: segment.position_m + velocity * years,
@@ -166,6 +191,11 @@ impl Monument {
         })
     }
 
+    /// None if one of its entries is bad.
+    pub fn segments(&self) -> &[Segment] {
+        if self.withdrawn { &[] } else { &self.segments }
+    }
+
     pub fn segment_count(&self) -> usize {
         self.segments.len()
     }
@@ -193,7 +223,7 @@ impl Monument {
             .fold(f64::INFINITY, f64::min)
     }
 
-    fn segment_at(&self, epoch: Epoch) -> Option<&Segment> {
+    pub fn segment_at(&self, epoch: Epoch) -> Option<&Segment> {
         let numbered = |number| {
             self.segments
                 .iter()

@@ -79,6 +79,9 @@ pub(super) fn models(document: &Document, bad: &mut Vec<BadEntry>) -> Result<Vec
                     axis,
                     amplitude_m: row.value,
                     relaxation_y: time.value,
+                    amplitude_sigma_m: row.sigma,
+                    relaxation_sigma_y: time.sigma,
+                    indices: [row.index, time.index],
                 };
                 terms.entry(site).or_default().push(term);
                 continue;

@@ -1,6 +1,6 @@
 //! A frame, or any solution, from SINEX estimates.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::monument::{Monument, Segment, Validity};
 use super::warning::BadEntry;
@@ -45,6 +45,7 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
         .middle()
         .filter(|_| !document.is_frame());
 
+    let assumed = HashSet::<_>::from_iter(&document.assumed_velocities);
     let mut monuments: BTreeMap<Site, Monument> = BTreeMap::new();
     for (&(site, number), rows) in &rows {
         let monument = monuments.entry(site).or_insert_with(|| {
@@ -60,7 +61,9 @@ pub(super) fn monuments(document: &Document, bad: &mut Vec<BadEntry>) -> Vec<Mon
             Cause::Inconsistent(format!("{}, solution {number}, {what}", site.code))
         });
         match found.and_then(|segment| segment.checked(site.code)) {
-            Ok(segment) => monument.segments.push(segment),
+            Ok(segment) => monument
+                .segments
+                .push(segment.with_velocity_assumed(assumed.contains(&(site, number)))),
             Err(cause) => {
                 let line = rows.iter().flatten().next().map_or(0, |row| row.line);
                 bad.push(BadEntry::new(Some(site.code), None, line, cause));
@@ -93,6 +96,8 @@ fn segment(
         velocity_m_per_y: velocity.map(|(value, _)| value),
         velocity_sigma_m_per_y: velocity.unwrap_or_default().1,
         span,
+        assumed_m_per_y: None,
+        indices: rows.iter().flatten().map(|row| row.index).collect(),
     })
 }
 

@@ -13,6 +13,9 @@ use super::warning::BadEntry;
 use crate::geodesy::{Domes, Epoch, Interval, LongName, StationCode, Xyz};
 use crate::sinex::{Cause, parse_number};
 
+/// In a velocity's row of our own tables, where the EPN has the class.
+pub const ASSUMED_MARK: &str = "ASSUMED";
+
 struct Row {
     code: StationCode,
     domes: Option<Domes>,
@@ -122,6 +125,7 @@ fn solution(
         velocity_sigma_m_per_y: sigma,
         ..row.segment
     };
+    let segment = segment.with_velocity_assumed(words.contains(&ASSUMED_MARK));
     row.segment = segment.checked(row.code).map_err(|cause| (number, cause))?;
     Ok(row)
 }
@@ -206,6 +210,8 @@ fn position_row(line: &str, table_epoch: Option<Epoch>) -> Result<Row, Cause> {
         velocity_m_per_y: None,
         velocity_sigma_m_per_y: Xyz::zeros(),
         span: Interval { start, end },
+        assumed_m_per_y: None,
+        indices: Vec::new(),
     };
     Ok(Row {
         code,

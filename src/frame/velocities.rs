@@ -2,7 +2,7 @@
 //! the frame takes it up, and nothing later would show it.
 
 use super::misfit::{Likeness, Misfit};
-use super::monument::Monument;
+use super::monument::{Monument, Segment};
 use super::warning::{BadEntry, Concern};
 use crate::adjust::robust::median;
 use crate::geodesy::{Geodetic, Realisation, Xyz, local_axes, plate_velocity_m_per_y};
@@ -243,9 +243,10 @@ fn bad_velocity(monument: &Monument, problem: &str) -> BadEntry {
 
 /// Stations that have no velocity, though others do.
 pub(super) fn lacking(monuments: &[Monument]) -> Option<Concern> {
+    let has_none = |segment: &Segment| segment.stated_velocity_m_per_y().is_none();
     let lacking = monuments
         .iter()
-        .filter(|monument| !monument.withdrawn && !monument.has_velocity());
+        .filter(|monument| !monument.withdrawn && monument.segments.iter().all(has_none));
     let codes = Vec::from_iter(lacking.map(|monument| monument.code));
     (!codes.is_empty()).then_some(Concern::LacksVelocity(codes))
 }

@@ -47,6 +47,17 @@ pub(super) const NAMES: [(Realisation, &[&str]); 12] = [
 impl Realisation {
     pub const ETRS89: [Self; 3] = [Etrf2000, Etrf2014, Etrf2020];
 
+    pub fn all() -> impl DoubleEndedIterator<Item = Self> {
+        NAMES.into_iter().map(|(realisation, _)| realisation)
+    }
+
+    /// With those of the frames that share a realisation's datum.
+    pub fn all_names() -> impl Iterator<Item = &'static str> {
+        NAMES
+            .into_iter()
+            .flat_map(|(_, names)| names.iter().copied())
+    }
+
     /// The parameters that take a position from this realisation to `target` at an epoch.
     pub fn helmert_to(self, target: Self, epoch: Epoch) -> Helmert {
         // 2015.0 is the Thursday of week 1825.
@@ -63,8 +74,13 @@ impl Realisation {
 
     /// What the change from this realisation to `target` adds to a velocity.
     pub fn velocity_change_m_per_y(self, target: Self, position_m: &Xyz) -> Xyz {
+        self.yearly_helmert_to(target).shift_m(position_m)
+    }
+
+    /// By how much the parameters change in a year.
+    pub fn yearly_helmert_to(self, target: Self) -> Helmert {
         let (from, to) = (self.parameters()[1], target.parameters()[1]);
-        Helmert::from_array(std::array::from_fn(|k| to[k] - from[k])).shift_m(position_m)
+        Helmert::from_array(std::array::from_fn(|k| to[k] - from[k]))
     }
 
     /// From ITRF2020 to this realisation: the values at 2015.0, then their rates per year.

@@ -130,6 +130,13 @@ impl Epoch {
         Some(start.plus_seconds((year.fract() * length_s as f64).round() as i64))
     }
 
+    /// The inverse of [`Self::from_decimal_year`].
+    pub fn decimal_year(self) -> f64 {
+        let day = self.date();
+        let elapsed_s = self.seconds_since(Self::from_date(day.first_of_year()));
+        f64::from(day.year()) + elapsed_s as f64 / (i64::from(day.days_in_year()) * DAY_S) as f64
+    }
+
     /// Reads `YY:DDD:SSSSS`, `YYYY:DDD:SSSSS` or `YY:DDD`. All zeros mean "open" and give `None`.
     pub fn parse_sinex(text: &str) -> Result<Option<Self>, String> {
         let wrong = || format!("{:?} is not a time of the form YY:DDD:SSSSS", text.trim());

@@ -1,7 +1,7 @@
 //! One product's files: from the centres' files on disk to ours.
 
 mod about;
-mod bernese;
+pub mod bernese;
 pub mod change;
 mod checksums;
 mod coverage;
@@ -32,3 +32,4 @@ pub use official::{official, positions};
 pub use settings::Processing;
 pub use station_file::StationFile;
 pub use summary::Summary;
+pub use tables::plain;

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::Product;
 use crate::combine::diagnostics::WarningKind;
 use crate::geodesy::MM_PER_M;
-use crate::sinex::{Estimated, GzipWriter, Output, Statistics};
+use crate::sinex::{Covariance, Estimated, GzipWriter, Output, Statistics};
 
 /// Translations are weak if their error is over this, which is more than a good station's.
 const WEAK_TRANSLATION_MM: f64 = 2.0;
@@ -67,7 +67,7 @@ pub(super) fn write(product: &Product, out: &mut (impl Write + Send)) -> io::Res
         stations: combination.stations.clone(),
         estimates: Estimated::positions(&combination.stations, combination.epoch),
         discontinuities: &[],
-        covariance_m2: &combination.covariance_m2,
+        covariance_m2: Covariance::Full(&combination.covariance_m2),
         constraints: combination.constraints.as_ref(),
     };
     let mut gzip = GzipWriter::new(out)?;

@@ -57,7 +57,7 @@ pub(super) fn coordinates(
 }
 
 /// A frame's name is the one free text here.
-pub(super) fn plain(name: &str) -> String {
+pub fn plain(name: &str) -> String {
     let kept = name
         .trim_start_matches(|c: char| !c.is_ascii_alphanumeric())
         .chars();
@@ -84,24 +84,26 @@ pub(super) fn bernese(summary: &Summary, datum: &str, out: &mut impl Write) -> i
         summary.subject(),
         summary.revision
     );
-    bernese::heading(
-        out,
-        &title,
-        summary.created,
-        &plain(datum),
-        Some(summary.epoch),
-    )?;
     let parts = summary
         .diagnostics
         .stations
         .chunk_by(|a, b| monument_label(a) == monument_label(b));
     let stations = Vec::from_iter(parts.filter_map(<[_]>::last));
-    for (number, station) in (1..).zip(&stations) {
-        let name = bernese_name(station, &stations);
-        let is_reference = station.frame.as_ref().is_some_and(|frame| frame.reference);
-        bernese::row(out, number, &name, station.xyz_m, is_reference)?;
-    }
-    Ok(())
+    let rows = stations.iter().map(|station| bernese::Row {
+        name: bernese_name(station, &stations),
+        values: station.xyz_m,
+        flag: bernese::Flag {
+            is_reference: station.frame.as_ref().is_some_and(|frame| frame.reference),
+            ..Default::default()
+        },
+    });
+    let heading = bernese::Heading {
+        title: &title,
+        created: summary.created,
+        datum: &plain(datum),
+        epoch: Some(summary.epoch),
+    };
+    bernese::write(out, heading, &Vec::from_iter(rows))
 }
 
 /// The label without the part that a break in the week adds.

@@ -104,6 +104,11 @@ pub struct PostSeismicTerm {
     pub earthquake: Epoch,
     pub decay: Decay,
     pub amplitude_mm: Neu,
+    /// Of the amplitude, for this relaxation time.
+    #[serde(default)]
+    pub sigma_mm: Neu,
+    #[serde(default)]
+    pub relaxation_sigma_y: f64,
 }
 
 pub(super) fn subtract(terms: &[PostSeismicTerm], samples: &mut [Sample]) {

@@ -36,7 +36,9 @@ pub use excursion::Excursion;
 pub use model::Decay;
 pub use monuments::{MonumentRegister, Occupation};
 pub use post_seismic::EARTHQUAKE_MM;
-pub use samples::{LEAST_SIGMA_MM, Sample, medians, minus, one_a_day, scatter_mm};
+pub use samples::{
+    LEAST_SIGMA_MM, Sample, medians, minus, one_a_day, scatter_mm, usual_interval_s,
+};
 pub use separation::{Linear, Separation};
 pub use trajectory::{Jump, Trajectory, VelocityChange, first_day_after, first_week_after};
 

@@ -4,7 +4,7 @@ use super::change::{Change, HYSTERESIS, WORTH_TRYING_SCORE};
 use super::least_squares::{Design, Fit};
 use super::model::{Decay, Estimate, Term};
 use super::scores::{Scores, score};
-use super::{AXES, NoFit, noise};
+use super::{AXES, Neu, NoFit, PostSeismicTerm, noise};
 use crate::geodesy::Epoch;
 
 /// Smaller jumps are not tested. The ITRF has hardly a post-seismic model for one.
@@ -40,6 +40,53 @@ pub fn needed_score(fit: &Fit, at: Epoch) -> f64 {
         true => EARTHQUAKE_TERM_SCORE,
         false => NEW_TERM_SCORE,
     }
+}
+
+/// A decay of the fit, as it is published. `None` for any other term.
+///
+/// A twin with a relaxation time that is longer by `δ` stands for the derivative by that time: its
+/// size `B` would change the time by `δ B / A`. An error beyond the time itself means nothing more.
+pub fn with_errors(fit: &Fit, index: usize, amplitude_mm: Neu) -> Option<PostSeismicTerm> {
+    let longer = |relaxation_y: f64| relaxation_y * RELAXATION_FACTOR;
+    let (earthquake, decay, twin) = match fit.design.terms[index] {
+        Term::InitialDecay { from, relaxation_y } => {
+            let twin = Term::InitialDecay {
+                from,
+                relaxation_y: longer(relaxation_y),
+            };
+            (from, Decay::Logarithmic { relaxation_y }, twin)
+        }
+        Term::PostSeismic { at, decay } => {
+            let forms = both_forms(longer(decay.relaxation_y()));
+            let same = forms
+                .into_iter()
+                .find(|other| other.form() == decay.form())?;
+            (at, decay, Term::PostSeismic { at, decay: same })
+        }
+        _ => return None,
+    };
+    let (relaxation_y, count) = (decay.relaxation_y(), fit.design.terms.len());
+    let step_y = longer(relaxation_y) - relaxation_y;
+    let terms = [&fit.design.terms[..], &[twin]].concat();
+    let weight =
+        Fit::new(Design::new(fit.design.means.clone(), terms), fit.mixes()).map_or(0.0, |wider| {
+            let of_axis = |axis: usize| {
+                (amplitude_mm[axis] / step_y).powi(2) / wider.axes[axis].term(count).variance
+            };
+            AXES.map(of_axis).iter().sum()
+        });
+    // The time is one of a list, and so is rounded too.
+    let variance_y2 = weight.recip() + step_y.powi(2) / 12.0;
+    Some(PostSeismicTerm {
+        earthquake,
+        decay,
+        amplitude_mm,
+        sigma_mm: fit
+            .axes
+            .each_ref()
+            .map(|axis| axis.term(index).variance.sqrt()),
+        relaxation_sigma_y: variance_y2.sqrt().min(relaxation_y),
+    })
 }
 
 /// By the size of the step at this time.

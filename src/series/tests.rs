@@ -283,6 +283,8 @@ fn an_earthquake_is_one_jump_with_its_decay_and_leaves_the_velocity_right() {
             earthquake: day(800),
             decay,
             amplitude_mm: [-25.0, 40.0, 10.0],
+            sigma_mm: [1.0; 3],
+            relaxation_sigma_y: 0.01,
         };
         add(&mut samples, day(800), term.amplitude_mm, |years| {
             decay.after(years)

@@ -11,7 +11,7 @@ use super::model::{self, Estimate, Term};
 use super::noise::Noise;
 use super::samples::{self, minus};
 use super::search::{Search, slow};
-use super::{AXES, Break, BreakKind, Cause, Decay, Neu, PostSeismicTerm, Sample, velocity};
+use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, post_seismic, velocity};
 use crate::geodesy::{Epoch, GpsWeek, Interval};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -139,7 +139,9 @@ impl Trajectory {
             outliers,
             excursions: excursion::among_outliers(search, &model, left_out),
             velocity_changes: velocity_changes(search, &model),
-            initial_decay: model.iter().find_map(initial_decay),
+            initial_decay: (0..model.len())
+                .find(|&index| matches!(model[index].term, Term::InitialDecay { .. }))
+                .and_then(|index| post_seismic::with_errors(&search.fit, index, model[index].size)),
             doubt: None,
             jumps,
             overruled,
@@ -259,17 +261,6 @@ fn velocity_changes(search: &Search, model: &[Estimate]) -> Vec<VelocityChange> 
     changes
 }
 
-fn initial_decay(estimate: &Estimate) -> Option<PostSeismicTerm> {
-    let Term::InitialDecay { from, relaxation_y } = estimate.term else {
-        return None;
-    };
-    Some(PostSeismicTerm {
-        earthquake: from,
-        decay: Decay::Logarithmic { relaxation_y },
-        amplitude_mm: estimate.size,
-    })
-}
-
 fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {
     model
         .iter()
@@ -336,12 +327,9 @@ fn jump(search: &Search, model: &[Estimate], at: Epoch) -> Jump {
                     .each_ref()
                     .map(|fit| fit.term(index).variance.sqrt());
             }
-            Term::PostSeismic { decay, .. } => {
-                jump.post_seismic.push(PostSeismicTerm {
-                    earthquake: at,
-                    decay,
-                    amplitude_mm: size,
-                });
+            Term::PostSeismic { .. } => {
+                jump.post_seismic
+                    .extend(post_seismic::with_errors(&search.fit, index, size))
             }
             _ => {}
         }

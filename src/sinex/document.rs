@@ -11,6 +11,8 @@ use crate::geodesy::{CentreCode, DAY_S, Domes, Epoch, Geodetic, Interval, Statio
 /// Warnings, damaged lines and FILE/REFERENCE lines that are kept or shown of one file.
 pub(super) const MOST_KEPT: usize = 20;
 
+/// Begins a line of FILE/COMMENT, which goes on with a code, a point code and a solution number.
+pub(super) const ASSUMED_VELOCITY: &str = " ASSUMED VELOCITY:";
 /// Weekly arcs run a day over at each end.
 const LONGEST_SOLUTION_S: i64 = 9 * DAY_S;
 
@@ -27,6 +29,8 @@ pub struct Document {
     /// The position rows of SOLUTION/DISCONTINUITY, each with the cause of the break that ends it.
     pub discontinuities: Vec<SiteRecord<String>>,
     pub velocity_discontinuities: Vec<SiteRecord<()>>,
+    /// The solutions whose velocity our own comments call assumed.
+    pub assumed_velocities: Vec<(Site, u32)>,
     pub estimates: Vec<Parameter>,
     pub apriori: Vec<Parameter>,
     pub normal_vector: Vec<Parameter>,
@@ -212,6 +216,30 @@ pub struct PhaseCentre {
     /// Up, north and east for L1, then for L2.
     pub offsets_m: [f64; 6],
     pub calibration: String,
+}
+
+impl PhaseCentre {
+    /// The row that applies to an antenna. An individual calibration goes before the model's. By the
+    /// IGS's rule, a radome that was never calibrated counts as none.
+    pub fn of<'a>(antenna: &Antenna, rows: &'a [Self]) -> Option<&'a Self> {
+        let is_unstated = |text: &str| text.bytes().all(|c| c == b'-');
+        let rank = |row: &Self| {
+            let Antenna {
+                model,
+                radome,
+                serial,
+            } = &row.antenna;
+            let other_radome = *radome != antenna.radome;
+            let other_serial = *serial != antenna.serial;
+            let other_unit = other_serial && !is_unstated(serial);
+            let applies = *model == antenna.model
+                && (!other_radome || radome == "NONE" || is_unstated(radome))
+                && (!other_unit || is_unstated(&antenna.serial));
+            applies.then_some((other_unit, other_radome, other_serial))
+        };
+        let ranked = rows.iter().filter_map(|row| Some((rank(row)?, row)));
+        ranked.min_by_key(|(rank, _)| *rank).map(|(_, row)| row)
+    }
 }
 
 /// What a parameter is. With the solution number it identifies a row across blocks.

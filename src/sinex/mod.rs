@@ -1,6 +1,7 @@
 //! Bytes to a solution and back, with decompression.
 
 mod antenna;
+mod blocks;
 mod damage;
 mod document;
 mod error;
@@ -19,6 +20,7 @@ mod write;
 pub mod tests;
 
 pub use antenna::AntennaName;
+pub use blocks::covariance_blocks;
 pub use damage::{Damage, Loss};
 pub use document::*;
 pub use error::{Cause, Error, Fault};
@@ -29,6 +31,6 @@ pub use number::parse as parse_number;
 pub use read::{Matrices, read, read_file, read_head, read_sites};
 pub use text::{Text, content_hash, decode_text, hash_of_text};
 pub use write::{
-    Constraints, Discontinuity, Estimated, Output, PostSeismicRow, Quantity, Strength,
+    Constraints, Covariance, Discontinuity, Estimated, Output, PostSeismicRow, Quantity, Strength,
     discontinuity_block,
 };

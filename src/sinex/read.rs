@@ -323,7 +323,12 @@ impl Parser {
                     .reference
                     .push(line.trim().replace(char::is_control, " "));
             }
-            Block::Comment => records::statistics_in_comment(line, &mut document.statistics),
+            Block::Comment => {
+                records::statistics_in_comment(line, &mut document.statistics);
+                document
+                    .assumed_velocities
+                    .extend(records::assumed_velocity(line));
+            }
             Block::Statistics => records::statistic(line, &mut document.statistics)?,
             Block::SiteId => {
                 let id = records::site_id(line)?;

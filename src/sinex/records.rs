@@ -254,3 +254,13 @@ pub fn statistics_in_comment(line: &str, statistics: &mut Statistics) {
         statistics.unknowns = statistics.unknowns.or(after("# UNKNOWNS:"));
     }
 }
+
+pub fn assumed_velocity(comment: &str) -> Option<(Site, u32)> {
+    let mut words = comment
+        .strip_prefix(super::document::ASSUMED_VELOCITY)?
+        .split_whitespace();
+    Some((
+        site(words.next()?, words.next()?).ok()?,
+        words.next()?.parse().ok()?,
+    ))
+}

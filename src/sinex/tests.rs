@@ -391,7 +391,7 @@ proptest! {
             agency: "CMB".parse().unwrap(), created: week.end(), data, reference: Vec::new(),
             comments: vec!["word ".repeat(50)], inputs: Vec::new(), statistics, metadata: &metadata,
             stations: stations.clone(), estimates: Estimated::positions(&stations, week.middle()),
-            discontinuities: &[], covariance_m2: &covariance_m2, constraints: None,
+            discontinuities: &[], covariance_m2: Covariance::Full(&covariance_m2), constraints: None,
         };
         let mut packer = GzipWriter::new(Vec::new()).unwrap();
         output.write(&mut packer).unwrap();

@@ -9,9 +9,11 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };
 }
 
-const ASSETS: [(&str, &str); 10] = embedded!(
+const ASSETS: [(&str, &str); 12] = embedded!(
     "europe.svg",
     "icon.svg",
+    "map.js",
+    "picker.js",
     "plot.js",
     "site.css",
     "site.js",

@@ -163,6 +163,10 @@ impl Layout {
         *section != Section::Days || self.basis.has_days
     }
 
+    pub fn has_picker(&self) -> bool {
+        self.section == Section::MultiYear
+    }
+
     pub fn with_plots(
         self,
         plots: &impl Serialize,

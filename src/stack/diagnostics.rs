@@ -3,16 +3,21 @@
 use std::fmt;
 
 use jiff::civil::Date;
+use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
 use super::class::{Class, Quality};
+use crate::frame::Assumption;
 use crate::geodesy::{Domes, Epoch, GpsWeek, Helmert, LongName, NeuMm, StationCode};
 use crate::series::PostSeismicTerm;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Diagnostics {
-    /// Of every position that has a velocity.
+    /// Of every position.
     pub epoch: Epoch,
+    /// Of `to_frame` and `references`, where that is another.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub datum_epoch: Option<Epoch>,
     pub first_week: GpsWeek,
     pub last_week: GpsWeek,
     pub statistics: Statistics,
@@ -59,7 +64,6 @@ pub enum NoteKind {
 /// From the stack to the frame, by a plain fit on the reference stations.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FrameFit {
-    /// At the stack's epoch.
     pub helmert: Helmert,
     pub sigma: Helmert,
     /// The same units, per year.
@@ -130,6 +134,22 @@ pub struct StationReport {
     /// Why its latest velocity is not to be relied on, although it has one.
     #[serde(default)]
     pub doubt: Option<String>,
+    /// The weeks or days that it was found from.
+    #[serde(default)]
+    pub positions: usize,
+    /// Their scatter about its lines. `None` for a single one.
+    #[serde(default)]
+    pub repeatability_mm: Option<NeuMm>,
+    /// Those within its solutions, of four weeks or more.
+    #[serde(default)]
+    pub gaps: Vec<Gap>,
+}
+
+/// The first and the last day with no data.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Gap {
+    pub first: Date,
+    pub last: Date,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -157,6 +177,35 @@ pub struct SegmentReport {
     pub sigma_mm: NeuMm,
     /// `None` under 2.5 years.
     pub velocity: Option<VelocityReport>,
+    /// What has carried its position to the epoch in that case.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub assumed_velocity: Option<AssumedVelocity>,
+    /// Of X, Y, Z and their velocities in m and m/y: the lower triangle, row by row.
+    #[serde(default)]
+    pub covariance: Vec<f32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AssumedVelocity {
+    pub source: Assumption,
+    #[serde(flatten)]
+    pub velocity: VelocityReport,
+}
+
+impl SegmentReport {
+    /// The measured one, or else the assumed. An earlier release may have neither.
+    pub fn any_velocity(&self) -> Option<VelocityReport> {
+        self.velocity
+            .or(self.assumed_velocity.map(|assumed| assumed.velocity))
+    }
+
+    /// `None` in an earlier release.
+    pub fn covariance_matrix(&self) -> Option<Matrix6<f64>> {
+        let triangle: &[f32; 21] = self.covariance[..].try_into().ok()?;
+        Some(Matrix6::from_fn(|i, j| {
+            triangle[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)].into()
+        }))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -178,6 +227,8 @@ pub struct JumpReport {
     pub cause: String,
     pub is_unexplained: bool,
     pub changes_velocity: bool,
+    #[serde(default)]
+    pub velocity_change_mm_per_y: Option<NeuMm>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -205,5 +256,12 @@ pub struct Outlier {
 impl StationReport {
     pub fn latest(&self) -> Option<&SegmentReport> {
         self.solutions.last()
+    }
+
+    /// The dates of an excursion are those of the middles of its weeks.
+    pub fn excursion_on(&self, date: Date) -> Option<&ExcursionReport> {
+        let week = |date| Epoch::from_date(date).week();
+        let mut all = self.excursions.iter();
+        all.find(|one| (week(one.first)..=week(one.last)).contains(&week(date)))
     }
 }

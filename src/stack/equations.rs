@@ -20,8 +20,9 @@ const MOST_IN_FLIGHT: usize = 16;
 const JUMP_SIGMA_M: f64 = 0.03;
 /// Holds a position to its series. It matters only if its weeks have too few other stations.
 const POSITION_SIGMA_M: f64 = 1.0;
-/// Holds a velocity that is not published. It matters only at a station with a single week.
-const VELOCITY_SIGMA_M_PER_Y: f64 = 1.0;
+/// Holds a velocity that is not published. It matters only over a few days or weeks, whose scatter
+/// must not pass for motion.
+const VELOCITY_SIGMA_M_PER_Y: f64 = 0.02;
 
 pub struct Equations {
     /// Only its lower triangle is filled.

@@ -30,11 +30,11 @@ pub use solution::{Equipment, FreeMatrix, Position, Solution, SolutionId};
 use self::network::Network;
 use self::unknowns::Unknowns;
 use crate::frame::Frame;
-use crate::geodesy::StationName;
+use crate::geodesy::{Epoch, StationName};
 use crate::series::{Break, Occupation};
 
 /// Raised by any change that alters results, so that the daemon stacks again.
-pub const STACK_VERSION: u32 = 3;
+pub const STACK_VERSION: u32 = 4;
 
 /// All that a stack depends on, beside its solutions.
 #[derive(Clone, Copy)]
@@ -46,6 +46,8 @@ pub struct Context<'a> {
     pub events: &'a [(Occupation, Break)],
     /// The plain stack: the listed breaks, the files' own weights, and nothing else.
     pub is_classical: bool,
+    /// Of the published positions, if it is not left to the data.
+    pub epoch: Option<Epoch>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

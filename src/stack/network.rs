@@ -90,6 +90,13 @@ impl Observation<'_> {
 }
 
 impl<'a> Network<'a> {
+    /// Of the time from the start of the first solution to the end of the last.
+    pub fn middle(&self) -> Epoch {
+        let all = &self.solutions.raw;
+        let (start, end) = (all[0].span.start(), all[all.len() - 1].span.end());
+        start.plus_seconds(end.seconds_since(start) / 2)
+    }
+
     pub fn new(solutions: &'a [Solution], context: Context<'a>) -> Self {
         let solutions = TiSlice::from_ref(solutions);
         let mut stations: ByStation<Station> = sort_into_series(solutions)

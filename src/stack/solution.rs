@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use crate::adjust::index_type;
 use crate::geodesy::{Domes, Epoch, Interval, Span, Xyz};
-use crate::sinex::{Antenna, Eccentricity, Receiver, Site};
+use crate::sinex::{Antenna, Eccentricity, PhaseCentre, Receiver, Site};
 
 index_type! {
     /// One of the solutions, which are in order of time.
@@ -46,6 +46,7 @@ pub struct Equipment {
     pub description: String,
     pub receiver: Option<Receiver>,
     pub antenna: Option<Antenna>,
+    pub phase_centre: Option<PhaseCentre>,
     pub eccentricity: Option<Eccentricity>,
 }
 

@@ -30,7 +30,7 @@ index_type! {
 }
 
 pub struct Unknowns {
-    /// Of every position that has a published velocity.
+    /// In the adjustment, of every position that has a published velocity.
     pub epoch: Epoch,
     pub all: TiVec<UnknownId, Unknown>,
     pub stations: ByStation<StationUnknowns>,
@@ -112,6 +112,11 @@ impl Unknowns {
             unknowns.stations.push(of_station);
         }
         unknowns
+    }
+
+    pub fn has_any_velocity(&self) -> bool {
+        let mut segments = self.stations.iter().flat_map(|station| &station.segments);
+        segments.any(Segment::has_published_velocity)
     }
 
     fn add_station(
@@ -220,12 +225,7 @@ impl Unknowns {
 /// The first of January nearest to the middle of the data, which few releases change.
 fn new_year_amid(network: &Network<'_>) -> Epoch {
     const HALF_YEAR_S: i64 = 183 * DAY_S;
-    let solutions = &network.solutions.raw;
-    let (first, last) = (
-        solutions[0].span.start(),
-        solutions[solutions.len() - 1].span.end(),
-    );
-    let later = first.plus_seconds(last.seconds_since(first) / 2 + HALF_YEAR_S);
+    let later = network.middle().plus_seconds(HALF_YEAR_S);
     Epoch::from_date(later.date().first_of_year())
 }
 

@@ -16,6 +16,9 @@ pub struct Outsiders {
     /// The ids of the files and centres that are left out, for as long as they are.
     pub left_out: BTreeSet<String>,
     pub late: BTreeSet<(GpsWeek, CentreCode)>,
+    /// The newest week that was public when this began, and whose record had been lost. What is
+    /// wrong up to it counts as told, once it is known again.
+    pub unjudged_until: Option<GpsWeek>,
     /// The newest multi-year release that was announced or passed over.
     pub release: Option<u32>,
     pub announced: Option<AnnouncedRelease>,
@@ -24,6 +27,9 @@ pub struct Outsiders {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ToldWeek {
     pub revision: u32,
+    /// Whether a pin brought it back.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_taken_back: bool,
     /// Those that have had their report. `None` stands for all.
     pub centres: Option<BTreeSet<CentreCode>>,
 }

@@ -8,9 +8,16 @@ use super::*;
 const YEAR_S: f64 = 365.25 * 86_400.0;
 
 pub fn read_back(files: &[PathBuf]) -> Vec<Value> {
+    serde_json::from_value(python("read_back.py", files)).unwrap()
+}
+
+/// Runs a script of this folder, which prints JSON.
+pub fn python(script: &str, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Value {
     let python = std::env::var("GNSSANALYSIS_PYTHON").expect("GNSSANALYSIS_PYTHON is not set");
-    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/combine/read_back.py");
-    serde_json::from_str(&succeed(Command::new(python).arg(script).args(files))).unwrap()
+    let script = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/combine")
+        .join(script);
+    serde_json::from_str(&succeed(Command::new(python).arg(script).args(arguments))).unwrap()
 }
 
 fn covariance_m2(read: &Value) -> DMatrix<f64> {

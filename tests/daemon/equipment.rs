@@ -197,3 +197,15 @@ fn the_outlier_mail_ranks_the_spoiled_stations_first() {
     spoiled.sort();
     assert_eq!(worst, spoiled, "{mail}");
 }
+
+#[test]
+fn two_wrong_parts_of_one_station_end_with_one_all_clear() {
+    let mut rig = rig();
+    replace_antenna(&rig.file(2292, "BKG"), "DE01");
+    rig.once();
+    rig.expect_mail(&["Station DE01 has wrong equipment"]);
+    next_week(&mut rig);
+    rig.expect_mail(&["Subject: [epncomb] All clear"]);
+    next_week(&mut rig);
+    rig.expect_no_mail();
+}

@@ -189,12 +189,14 @@ fn a_centre_hears_at_once_of_a_file_that_is_not_used_and_once_that_it_is_late() 
     let mail = once(&rig, &smtp, &["bkg", "gop", "list", "operator"]);
     assert_says(
         &mail["bkg"],
-        &["for week 2297", "far from the other centres"],
+        &["for week 2297 was left out", "far from the other centres"],
     );
 
     rig.tables += "[[exclude]]\ncentre = 'GOP'\nweeks = '2290-2295'\nreason = 'wrong orbits'";
     let mail = once(&rig, &smtp, &["gop", "list"]);
     assert_says(&mail["gop"], &["GOP in weeks 2290-2295: wrong orbits."]);
+    fs::remove_dir_all(rig.path("state")).unwrap();
+    once(&rig, &smtp, &["operator"]);
 }
 
 #[test]

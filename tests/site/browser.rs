@@ -239,7 +239,7 @@ fn find_a_station(browser: &Browser, root: &str) {
     let shown =
         "[...document.querySelectorAll('tbody tr:not([hidden]) a')].map(a => a.textContent)";
     browser.open(&format!("{root}stations/index.html"));
-    browser.click("thead th:nth-child(5)");
+    browser.click("thead th:nth-child(6)");
     assert_eq!(
         browser.evaluate(shown)[0],
         "IS01",

@@ -3,6 +3,7 @@
 mod browser;
 mod ground;
 mod mirror;
+mod picker;
 mod series;
 mod series_command;
 mod simulator;

@@ -163,6 +163,16 @@ impl<'a> Browser<'a> {
         );
     }
 
+    pub fn tap(&self, selector: &str) {
+        let steps = json!([
+            {"type": "pointerMove", "origin": self.find(selector), "x": 0, "y": 0},
+            {"type": "pointerDown", "button": 0},
+            {"type": "pointerUp", "button": 0},
+        ]);
+        let finger = json!({"type": "pointer", "id": "finger", "parameters": {"pointerType": "touch"}, "actions": steps});
+        self.post("/actions", json!({"actions": [finger]}));
+    }
+
     /// Sets what the DevTools call the device: its width, and whether it runs scripts.
     pub fn emulate(&self, width_px: u32, scripts: bool) {
         let send = |command, params| {

@@ -40,7 +40,7 @@ pub fn week(sender: Sender, summary: &Summary, missing: &[CentreCode]) -> Text {
     lines.extend([
         String::new(),
         format!(
-            "It has {stations} from {centres}, combined by the method {}. Of {}, {} were rejected.",
+            "It has {stations} from {centres}, combined by the method {}, from {} with {} rejected.",
             summary.method_in_words(),
             count(found.statistics.station_solutions, "station solution"),
             found.rejected.len()
@@ -280,11 +280,17 @@ fn reasons_of_release(old: &multi_year::Summary, new: &multi_year::Summary) -> V
     reasons
         .extend((old.frame != new.frame).then(|| format!("Frame: {} to {}", old.frame, new.frame)));
     if reasons.is_empty() {
-        reasons.push("Its weeks, its frame's files or its list of breaks have been revised".into());
+        reasons.push(
+            "It has no new week: weeks, settings or breaks that it rests on have been revised"
+                .into(),
+        );
     }
     reasons
 }
 
 fn in_words(Moved { station, move_mm }: &Moved) -> String {
-    format!("{station}: {move_mm}")
+    match move_mm.length_mm() < 0.05 {
+        true => "None: no position moves by 0.05 mm".into(),
+        false => format!("{station}: {move_mm}"),
+    }
 }

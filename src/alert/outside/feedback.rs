@@ -15,6 +15,8 @@ pub struct LeftOut {
     pub centre: CentreCode,
     /// `None` for a centre that the operators have excluded.
     pub file: Option<String>,
+    /// Whether it could be read, and the combination then did without it.
+    pub was_read: bool,
     pub reason: String,
 }
 
@@ -46,9 +48,13 @@ pub fn week(sender: Sender, summary: &Summary, code: CentreCode) -> Option<Text>
         .filter(|one| one.kind == WarningKind::FileDistrusted && one.centre == Some(code));
     let faults = Vec::from_iter(warnings.map(|warning| format!("{}.", warning.text)));
     let excluded = found.excluded.iter().filter(|one| one.centre == code);
-    let excluded = Vec::from_iter(
-        excluded.filter_map(|one| Some(format!("{}: {}", one.station.as_ref()?, one.reason))),
-    );
+    let excluded = Vec::from_iter(excluded.filter_map(|one| {
+        Some(format!(
+            "{}: {}",
+            one.station.as_ref()?,
+            reason_or_none(&one.reason)
+        ))
+    }));
 
     let remedies = [
         (
@@ -68,7 +74,9 @@ pub fn week(sender: Sender, summary: &Summary, code: CentreCode) -> Option<Text>
     let advice = match Vec::from_iter(needed.map(|(_, remedy)| *remedy)).join(" ") {
         none if none.is_empty() => "Nothing. Thank you for the solution.".into(),
         some => {
-            format!("{some} If you find a fault, send the file again: the week is then revised.")
+            format!(
+                "{some} If you find a fault, send the file again: the week is then revised, and your page shows the result."
+            )
         }
     };
     let mut outcome = format!(
@@ -89,7 +97,7 @@ pub fn week(sender: Sender, summary: &Summary, code: CentreCode) -> Option<Text>
     ));
     lines.extend(section(
         "Notes on your file:",
-        [faults, own.notes.clone()].concat(),
+        [faults, notes_on_file(own)].concat(),
     ));
     lines.extend([String::new(), format!("What to do: {advice}")]);
     lines.extend(links(sender, code));
@@ -97,6 +105,13 @@ pub fn week(sender: Sender, summary: &Summary, code: CentreCode) -> Option<Text>
         subject: format!("{code} in week {week}: {outcome}"),
         lines,
     })
+}
+
+/// How it was aligned is our affair.
+fn notes_on_file(own: &CentreReport) -> Vec<String> {
+    let notes = own.notes.iter().zip(&own.note_kinds);
+    let of_file = notes.filter(|(_, kind)| !kind.starts_with("aligned-"));
+    of_file.map(|(note, _)| note.clone()).collect()
 }
 
 fn received(summary: &Summary, own: &CentreReport) -> Vec<String> {
@@ -109,7 +124,7 @@ fn received(summary: &Summary, own: &CentreReport) -> Vec<String> {
         None => input.file.clone(),
     }));
     items.push(format!(
-        "{}, {} of them references. Its weight is {:.2}, where the centres' mean is 1.",
+        "It has {} in the combination, {} of them references. Its weight is {:.2}, where the centres' mean is 1.",
         count(own.stations, "station"),
         own.reference_stations,
         own.weight
@@ -133,7 +148,7 @@ fn beside_the_others(summary: &Summary, own: &CentreReport) -> Vec<String> {
     };
     let mut lines = vec![
         String::new(),
-        "The Helmert parameters from your free solution to the frame, and its RMS against the combination:".into(),
+        "The Helmert parameters from your free solution to the frame, and its RMS against the combination. D is the scale, and the rotations have the signs of the IERS:".into(),
         format!("  {:16}{:>10}{:>16}", "", own.code.as_str(), "Others' median"),
     ];
     for (place, (name, unit)) in Helmert::LABELS.into_iter().enumerate() {
@@ -201,11 +216,10 @@ pub fn left_out(sender: Sender, all: &[&LeftOut]) -> Option<Text> {
     ));
     let exclusion = |same: &[&LeftOut]| {
         let weeks = Vec::from_iter(same.iter().rev().map(|one| one.product.week()));
-        let why = Some(&same[0].reason).filter(|reason| !reason.is_empty());
         format!(
             "{code} in {}: {}.",
             weeks_in_words(&weeks),
-            why.map_or("no reason is given", String::as_str)
+            reason_or_none(&same[0].reason)
         )
     };
     lines.extend(section(
@@ -218,8 +232,21 @@ pub fn left_out(sender: Sender, all: &[&LeftOut]) -> Option<Text> {
 
     let (subject, advice) = match files.first() {
         Some(first) => (
-            format!("{code}'s file for {} was refused", first.product),
-            "Mend the file and send it again; it is taken whenever it comes. Until then your last good file is used, if there is one.",
+            format!(
+                "{code}'s file for {} was {}",
+                first.product,
+                if first.was_read {
+                    "left out"
+                } else {
+                    "refused"
+                }
+            ),
+            match files.iter().any(|one| one.was_read) {
+                true => "Find the fault and send the file again; it is taken whenever it comes.",
+                false => {
+                    "Mend the file and send it again; it is taken whenever it comes. Until then your last good file is used, if there is one."
+                }
+            },
         ),
         None => (
             format!("{code} is left out of {newest}"),
@@ -227,7 +254,7 @@ pub fn left_out(sender: Sender, all: &[&LeftOut]) -> Option<Text> {
         ),
     };
     lines.extend([String::new(), format!("What to do: {advice}")]);
-    lines.extend(page_of_week(sender, newest.week()));
+    lines.extend(page_of(sender, newest));
     Some(Text { subject, lines })
 }
 
@@ -240,19 +267,30 @@ pub fn late(
 ) -> Option<Text> {
     let (last, which) = (*weeks.last()?, weeks_in_words(weeks));
     let mut lines = vec![
-        format!("The {} combination has no solution from {code} for {which}. That of week {last} was due on {last_due}.", sender.agency),
+        format!("The {} combination has no solution from {code} for {which}. The deadline was {last_due}.", sender.agency),
         String::new(),
         "What to do: Send it to the data centre. A late file revises its week whenever it comes. This is not repeated.".into(),
     ];
-    lines.extend(page_of_week(sender, last));
+    lines.extend(page_of(sender, ProductId::weekly(last)));
     Some(Text {
         subject: format!("{code} is late for {which}"),
         lines,
     })
 }
 
-fn page_of_week(sender: Sender, week: GpsWeek) -> Vec<String> {
-    sender.links(&[("The week's page", format!("weeks/{week}.html"))])
+fn reason_or_none(reason: &str) -> &str {
+    if reason.is_empty() {
+        "no reason is given"
+    } else {
+        reason
+    }
+}
+
+fn page_of(sender: Sender, product: ProductId) -> Vec<String> {
+    sender.links(&[match product.is_weekly() {
+        true => ("The week's page", format!("weeks/{}.html", product.week())),
+        false => ("The page of the days", "days.html".into()),
+    }])
 }
 
 fn links(sender: Sender, code: CentreCode) -> Vec<String> {

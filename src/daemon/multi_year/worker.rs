@@ -146,6 +146,7 @@ impl Task {
                 breaks: &self.breaks,
                 events: &self.events,
                 is_classical: false,
+                epoch: None,
             },
             processing: &self.processing,
             created: self.created,

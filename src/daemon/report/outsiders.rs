@@ -16,7 +16,7 @@ use crate::daemon::Settings;
 use crate::daemon::multi_year::{MultiYearState, Releases};
 use crate::daemon::setup::Setup;
 use crate::geodesy::{CentreCode, Epoch, GpsWeek};
-use crate::product::{SUMMARY, Summary, multi_year};
+use crate::product::{SUMMARY, Summary, multi_year, reasons};
 use crate::review::moves;
 use crate::select::ProductId;
 use crate::store::ledger::Ledger;
@@ -56,11 +56,21 @@ fn history(setup: &Setup, products: &Products, ledger: &Ledger) -> Option<Outsid
         let published = products
             .get(&id)
             .and_then(|record| record.published.as_ref());
+        if published.is_none() {
+            told.unjudged_until = told.unjudged_until.max(Some(week));
+        }
         if let Some(revision) = setup.web.linked(id)
             && (published.is_none() || survey::is_final(products, settings, week, now))
         {
             let centres = published.map(|published| published.centres().collect());
-            told.weeks.insert(week, ToldWeek { revision, centres });
+            told.weeks.insert(
+                week,
+                ToldWeek {
+                    revision,
+                    centres,
+                    is_taken_back: false,
+                },
+            );
         }
     }
     Some(told)
@@ -88,6 +98,14 @@ pub fn write(situation: &Situation, ledger: &mut Ledger, weeks: &[WeekStatus], n
         },
         parts: BTreeMap::new(),
     };
+    if let Some(until) = told.unjudged_until.take() {
+        let old = left_out
+            .iter()
+            .filter(|(_, one)| one.product.week() <= until);
+        told.left_out.extend(old.map(|(id, _)| id.clone()));
+        told.late
+            .extend(absences(settings, weeks, now).filter(|(week, _)| *week <= until));
+    }
     news.of_left_out(told, &left_out);
     news.of_lateness(told, weeks, now);
     news.of_weeks(told, weeks, now);
@@ -160,6 +178,7 @@ fn left_out(
                     product,
                     centre,
                     file: Some(file.file.clone()),
+                    was_read: !record.refused.contains(file),
                     reason: file.reason.clone(),
                 });
         }
@@ -169,6 +188,7 @@ fn left_out(
                 product,
                 centre,
                 file: None,
+                was_read: true,
                 reason: reason.clone(),
             };
             all.insert(format!("{} {centre}", product.week()), one);
@@ -262,15 +282,18 @@ impl News<'_> {
             let known = match told.weeks.get_mut(&status.week) {
                 Some(known) if known.revision == revision => continue,
                 Some(known) => {
-                    revised.push(self.revised(status.week, published, known.revision));
+                    revised.push(self.revised(status.week, published, known));
+                    known.is_taken_back = revision < known.revision;
                     known
                 }
                 None if status.is_final(settings.deadline(status.week), now) => {
                     first_told.push(status);
                     let centres = Some(BTreeSet::new());
-                    told.weeks
-                        .entry(status.week)
-                        .or_insert(ToldWeek { revision, centres })
+                    told.weeks.entry(status.week).or_insert(ToldWeek {
+                        revision,
+                        centres,
+                        is_taken_back: false,
+                    })
                 }
                 None => continue,
             };
@@ -312,28 +335,38 @@ impl News<'_> {
         self.summary(week, self.published(week)?.revision)
     }
 
-    fn revised(&self, week: GpsWeek, published: &Published, before: u32) -> Revised {
+    /// What a revision remembers holds against the one just before it.
+    fn revised(&self, week: GpsWeek, published: &Published, before: &ToldWeek) -> Revised {
         let (setup, revision) = (self.situation.setup, published.revision);
-        let pin = setup
+        let is_next = revision == before.revision + 1;
+        let both = (!is_next || published.largest_move.is_none()).then(|| {
+            setup.monitor.beat();
+            self.summary(week, before.revision)
+                .zip(self.summary(week, revision))
+        });
+        let both = both.flatten();
+        let mut reasons = match &both {
+            Some((old, new)) if !is_next => reasons::between(old, new, &[]),
+            _ => published.reasons.clone(),
+        };
+        match setup
             .settings
             .pin(ProductId::weekly(week))
-            .filter(|pin| pin.revision.is_some());
-        let compare = || {
-            setup.monitor.beat();
-            moves::largest(&self.summary(week, before)?, &self.summary(week, revision)?)
-        };
-        let remembered = published
-            .largest_move
-            .clone()
-            .filter(|_| revision == before + 1);
+            .filter(|pin| pin.revision.is_some())
+        {
+            Some(pin) => reasons = vec![format!("It is {}", pin.in_words())],
+            None if before.is_taken_back => reasons.insert(0, "It is no longer pinned".into()),
+            None if reasons.is_empty() => reasons.clone_from(&published.reasons),
+            None => {}
+        }
         Revised {
             week,
             revision,
-            before,
-            reasons: pin.map_or(published.reasons.clone(), |pin| {
-                vec![format!("It is {}", pin.in_words())]
+            before: before.revision,
+            reasons,
+            largest: both.map_or(published.largest_move.clone(), |(old, new)| {
+                moves::largest(&old, &new)
             }),
-            largest: remembered.or_else(compare),
             is_suspect: published.is_suspect(),
         }
     }

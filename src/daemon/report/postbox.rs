@@ -7,7 +7,7 @@ use crate::alert::{Kind, MailSettings, mail};
 use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::store::Database;
-use crate::store::ledger::Ledger;
+use crate::store::ledger::{Ledger, Letter};
 use crate::store::outbox::Orders;
 use crate::system::{Period, count, digest};
 
@@ -43,6 +43,9 @@ impl Postbox {
     /// Carries out the operator's orders, and sends what is due.
     pub fn empty(&mut self, setup: &Setup, ledger: &mut Ledger, database: &mut Database) {
         self.obey(&setup.state.orders(), ledger, database);
+        if drop_unaddressed(ledger, setup.settings.mail.as_ref()) {
+            database.save_ledger(ledger);
+        }
         let Some(settings) = setup
             .settings
             .mail
@@ -102,6 +105,27 @@ impl Postbox {
             ..reply_warning(title, error, self.is_of_outsiders)
         })
     }
+}
+
+/// The letters of outsiders who have left the settings. Returns whether there were any.
+fn drop_unaddressed(ledger: &mut Ledger, settings: Option<&MailSettings>) -> bool {
+    let is_wanted = |letter: &Letter| {
+        let gone = letter
+            .to
+            .as_ref()
+            .filter(|to| settings.is_none_or(|mail| mail.addressees(Some(to)).is_empty()));
+        gone.inspect(|to| {
+            tracing::warn!(
+                "\"{}\" is dropped, since {to} is no longer in the settings",
+                letter.subject
+            )
+        })
+        .is_none()
+    };
+    let before = ledger.letters().count();
+    ledger.outbox.retain(is_wanted);
+    ledger.set_aside.retain(|aside| is_wanted(&aside.letter));
+    ledger.letters().count() < before
 }
 
 /// What the server has refused for good. Other mail still passes, so the service is healthy.

@@ -9,7 +9,9 @@ use crate::geodesy::{Epoch, Realisation, Span, has_etrs89};
 use crate::product::checksums::{self, CHECKSUMS, SUMMARY};
 use crate::sinex::GzipWriter;
 
-const SOLUTIONS_CSV: &str = "solutions.csv";
+/// Of the file that serves as a frame, and of its terms.
+pub const FRAME_ENDING: &str = "_CRD.SNX.gz";
+pub const POST_SEISMIC_ENDING: &str = "_PSD.SNX";
 const GMT: &str = "velocities.gmt";
 
 #[derive(Clone, Copy)]
@@ -18,12 +20,12 @@ enum Content {
     SinexWithoutMatrices,
     Discontinuities,
     PostSeismic,
-    /// In the solution's frame, or transformed from the first realisation to the second.
-    Table(Option<(Realisation, Realisation)>),
-    BernesePositions,
-    BerneseVelocities,
+    /// These four are in the solution's own frame, or in this realisation of ETRS89.
+    Table(Option<Realisation>),
+    BernesePositions(Option<Realisation>),
+    BerneseVelocities(Option<Realisation>),
+    Csv(Option<Realisation>),
     Gmt,
-    Csv,
     Report,
     Summary,
 }
@@ -35,7 +37,17 @@ pub fn is_full_solution(name: &str) -> bool {
 
 /// Whether another stack of the same weeks may have a file of this name.
 pub fn may_have_file(summary: &Summary, name: &str) -> bool {
-    name == GMT || name.starts_with(&stem(summary))
+    name == GMT
+        || Realisation::ETRS89
+            .iter()
+            .any(|&etrf| name == csv_name(Some(etrf)))
+        || name.starts_with(&stem(summary))
+}
+
+fn csv_name(etrf: Option<Realisation>) -> String {
+    etrf.map_or("solutions.csv".into(), |etrf| {
+        format!("solutions-{etrf}.csv").to_lowercase()
+    })
 }
 
 fn stem(summary: &Summary) -> String {
@@ -62,43 +74,40 @@ fn contents(summary: &Summary) -> Vec<(String, Content)> {
     let (diagnostics, stem) = (&summary.diagnostics, stem(summary));
     let mut files = vec![
         (format!("{stem}_SOL.SNX.gz"), Content::FullSinex),
-        (format!("{stem}_CRD.SNX.gz"), Content::SinexWithoutMatrices),
+        (
+            format!("{stem}{FRAME_ENDING}"),
+            Content::SinexWithoutMatrices,
+        ),
         (format!("{stem}_DSC.SNX"), Content::Discontinuities),
     ];
     if summary.has_post_seismic_terms() {
-        files.push((format!("{stem}_PSD.SNX"), Content::PostSeismic));
+        files.push((format!("{stem}{POST_SEISMIC_ENDING}"), Content::PostSeismic));
     }
-    let segments = diagnostics
-        .stations
-        .iter()
-        .flat_map(|station| &station.solutions);
-    let moving = Vec::from_iter(segments.filter(|segment| segment.velocity.is_some()));
-    if !moving.is_empty() {
-        let is_in_europe = moving
+    let segments = || {
+        diagnostics
+            .stations
             .iter()
-            .any(|segment| has_etrs89(&segment.xyz_m.into()));
-        files.push((format!("{stem}_SOL.SSC"), Content::Table(None)));
-        for (itrf, etrf) in summary
-            .itrf
-            .filter(|_| is_in_europe)
-            .into_iter()
-            .flat_map(|itrf| Realisation::ETRS89.map(|etrf| (itrf, etrf)))
-        {
-            files.push((
-                format!("{stem}_SOL_{etrf}.SSC"),
-                Content::Table(Some((itrf, etrf))),
-            ));
-        }
+            .flat_map(|station| &station.solutions)
+    };
+    let is_in_europe =
+        summary.itrf.is_some() && segments().any(|segment| has_etrs89(&segment.xyz_m.into()));
+    let etrs89 = Realisation::ETRS89
+        .into_iter()
+        .filter(|_| is_in_europe)
+        .map(Some);
+    for etrf in [None].into_iter().chain(etrs89) {
+        let start = etrf.map_or(format!("{stem}_SOL"), |etrf| format!("{stem}_SOL_{etrf}"));
         files.extend([
-            (format!("{stem}_SOL.CRD"), Content::BernesePositions),
-            (format!("{stem}_SOL.VEL"), Content::BerneseVelocities),
-            (GMT.into(), Content::Gmt),
+            (format!("{start}.SSC"), Content::Table(etrf)),
+            (format!("{start}.CRD"), Content::BernesePositions(etrf)),
+            (format!("{start}.VEL"), Content::BerneseVelocities(etrf)),
+            (csv_name(etrf), Content::Csv(etrf)),
         ]);
     }
-    files.extend([
-        (SOLUTIONS_CSV.into(), Content::Csv),
-        (format!("{stem}_SUM.SUM"), Content::Report),
-    ]);
+    if segments().any(|segment| segment.velocity.is_some()) {
+        files.push((GMT.into(), Content::Gmt));
+    }
+    files.push((format!("{stem}_SUM.SUM"), Content::Report));
     files
 }
 
@@ -110,12 +119,11 @@ pub fn purpose(summary: &Summary, name: &str) -> &'static str {
         Content::SinexWithoutMatrices => "SINEX, with no matrix",
         Content::Discontinuities => "Discontinuities and their causes",
         Content::PostSeismic => "Post-seismic terms",
-        Content::Table(None) => "Positions and velocities, as the EPN's table",
-        Content::Table(Some(_)) => "The same in ETRS89",
-        Content::BernesePositions => "Bernese positions",
-        Content::BerneseVelocities => "Bernese velocities",
+        Content::Table(_) => "Positions and velocities, as the EPN's table",
+        Content::BernesePositions(_) => "Bernese positions, of the latest solutions only",
+        Content::BerneseVelocities(_) => "Bernese velocities, of the latest solutions only",
         Content::Gmt => "Velocities for GMT",
-        Content::Csv => "Every solution, with its station's class",
+        Content::Csv(_) => "Every solution, with its station's class",
         Content::Report | Content::Summary => "The report",
     })
 }
@@ -147,13 +155,13 @@ impl Release {
             }
             Content::Discontinuities => out.write_all(sinex.discontinuity_file(&output).as_bytes()),
             Content::PostSeismic => out.write_all(sinex.post_seismic_file(&output).as_bytes()),
-            Content::Table(transformation) => tables::ssc(self, transformation, out),
-            Content::BernesePositions => {
-                tables::bernese(self, Some(summary.diagnostics.epoch), out)
+            Content::Table(etrf) => tables::ssc(self, etrf, out),
+            Content::BernesePositions(etrf) => {
+                tables::bernese(self, etrf, Some(summary.diagnostics.epoch), out)
             }
-            Content::BerneseVelocities => tables::bernese(self, None, out),
+            Content::BerneseVelocities(etrf) => tables::bernese(self, etrf, None, out),
+            Content::Csv(etrf) => tables::csv(summary, etrf, out),
             Content::Gmt => tables::gmt(summary, out),
-            Content::Csv => tables::csv(summary, out),
             Content::Report => report::write(summary, out),
             Content::Summary => checksums::json(summary, out),
         })

@@ -12,7 +12,9 @@ use crate::combine::{self, FreeSolution, FreeStation};
 use crate::geodesy::{CentreCode, Epoch, Interval, KnownAs, StationCode, Xyz};
 use crate::product::summary::Refusal;
 use crate::product::{InputFile, Processing, coverage};
-use crate::sinex::{self, Document, Header, Matrices, Metadata, Site, SiteRecord, Text};
+use crate::sinex::{
+    self, Document, Header, Matrices, Metadata, PhaseCentre, Site, SiteRecord, Text,
+};
 use crate::stack::{Equipment, FreeMatrix, Position, Solution};
 
 /// Freeing a solution that was taken to be free may bend it by no more.
@@ -160,6 +162,9 @@ impl<'a> Reader<'a> {
                 description: station.description.clone(),
                 receiver: receivers.get(&site).map(|record| record.value.clone()),
                 antenna: antenna.map(|record| record.value.clone()),
+                phase_centre: antenna
+                    .and_then(|record| PhaseCentre::of(&record.value, &metadata.phase_centres))
+                    .cloned(),
                 eccentricity: eccentricity.map(|record| record.value),
             };
             let equipped: Option<Epoch> = Option::max(

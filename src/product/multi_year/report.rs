@@ -6,7 +6,7 @@ use super::Summary;
 use crate::geodesy::GpsWeek;
 use crate::product::report_parts::{components, parameter_legend, parameters, section};
 use crate::stack::LIMITS;
-use crate::stack::diagnostics::Diagnostics;
+use crate::stack::diagnostics::{AssumedVelocity, Diagnostics};
 
 const AXES: &str = "   North    East      Up";
 
@@ -26,6 +26,8 @@ pub fn write(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         summary.refused.iter().map(ToString::to_string),
     )?;
     datum(diagnostics, out)?;
+    repeatabilities(diagnostics, out)?;
+    assumed_velocities(diagnostics, out)?;
     stations(diagnostics, out)?;
     weeks(diagnostics, out)
 }
@@ -86,15 +88,62 @@ fn datum(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
             ("Error", fit.sigma_rates),
         ]
     });
-    let title =
-        "From the stack to the frame, by a plain fit on the reference stations; rates are per year";
+    let at = diagnostics
+        .datum_epoch
+        .map(|epoch| format!(" at {}", epoch.date()))
+        .unwrap_or_default();
+    let title = format!(
+        "From the stack to the frame{at}, by a plain fit on the reference stations; rates are per year"
+    );
     section(
         out,
-        title,
+        &title,
         &parameter_legend(),
         rows.map(|(name, values)| format!("{name:6}{}", parameters(values))),
     )?;
+    references(diagnostics, out)
+}
 
+/// What a surveyor looks at first.
+pub fn campaign_tables(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    references(diagnostics, out)?;
+    repeatabilities(diagnostics, out)
+}
+
+fn repeatabilities(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    let rows = diagnostics.stations.iter().map(|station| {
+        format!(
+            "{:8}{:5}{}",
+            station.station,
+            station.positions,
+            components(station.repeatability_mm)
+        )
+    });
+    let title = "Repeatabilities: the scatter of each station's weeks or days, in mm";
+    section(out, title, &format!("Station Count{AXES}"), rows)
+}
+
+fn assumed_velocities(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
+    let rows = diagnostics.stations.iter().flat_map(|station| {
+        station.solutions.iter().filter_map(|solution| {
+            let AssumedVelocity { source, velocity } = solution.assumed_velocity?;
+            let [value, sigma] =
+                [velocity.mm_per_y, velocity.sigma_mm_per_y].map(|mm| components(Some(mm)));
+            Some(format!(
+                "{:8}{:4}{value}{sigma}  {source}",
+                station.station, solution.solution
+            ))
+        })
+    });
+    section(
+        out,
+        "Assumed velocities and their errors, in mm/y",
+        &format!("Station Soln{AXES}{AXES}  From"),
+        rows,
+    )
+}
+
+fn references(diagnostics: &Diagnostics, out: &mut impl Write) -> io::Result<()> {
     let references = diagnostics.references.iter().map(|station| {
         format!(
             "{:8}{:4}{}{}  {}",

@@ -4,8 +4,8 @@ use super::Release;
 use crate::geodesy::{Interval, MM_PER_M, Xyz};
 use crate::series::Decay;
 use crate::sinex::{
-    Constraints, Discontinuity, Estimated, Metadata, Output, PostSeismicRow, Quantity, SiteId,
-    SiteRecord, Statistics, Strength,
+    Constraints, Covariance, Discontinuity, Estimated, Metadata, Output, PostSeismicRow, Quantity,
+    SiteId, SiteRecord, Statistics, Strength,
 };
 use crate::stack::diagnostics::StationReport;
 use crate::stack::{Equipment, StationEstimate};
@@ -66,6 +66,22 @@ impl<'a> Sinex<'a> {
         self.metadata
             .eccentricities
             .extend(history(station, |set| set.eccentricity));
+        // A model has one row, and the newest calibration counts.
+        for centre in station
+            .equipment
+            .iter()
+            .rev()
+            .filter_map(|(_, set)| set.phase_centre.as_ref())
+        {
+            if self
+                .metadata
+                .phase_centres
+                .iter()
+                .all(|known| known.antenna != centre.antenna)
+            {
+                self.metadata.phase_centres.push(centre.clone());
+            }
+        }
     }
 
     fn add_estimates(&mut self, report: &StationReport, station: &StationEstimate) {
@@ -104,8 +120,11 @@ impl<'a> Sinex<'a> {
                 .min_by_key(|(_, other)| other.held_to.is_none())
                 .map(|(anchor, _)| anchor);
             self.estimates
-                .extend(solution.velocity.map(|velocity| Estimated {
-                    quantity: Quantity::VelocityMPerY,
+                .extend(solution.any_velocity().map(|velocity| Estimated {
+                    quantity: match solution.velocity {
+                        Some(_) => Quantity::VelocityMPerY,
+                        None => Quantity::AssumedVelocityMPerY,
+                    },
                     value: velocity.xyz_m_per_y.into(),
                     block: segment.velocity_block,
                     tie_variance: if anchor == Some(index) {
@@ -170,7 +189,7 @@ impl<'a> Sinex<'a> {
             stations: self.stations.clone(),
             estimates: self.estimates.clone(),
             discontinuities: &self.discontinuities,
-            covariance_m2: &self.release.covariance,
+            covariance_m2: Covariance::Full(&self.release.covariance),
             constraints: self.constraints.as_ref(),
         }
     }
@@ -200,7 +219,8 @@ impl<'a> Sinex<'a> {
                       as the fit of its own series gives it, and the frame's errors."
                 .into(),
         });
-        comments.push("A solution with under 2.5 years of data has no velocity, and its position is for an epoch amid its data.".into());
+        comments.push("A solution with under 2.5 years of data is carried to the epoch by an assumed velocity, whose \
+             constraint code is 0. Any such are listed below.".into());
         if summary.has_post_seismic_terms() {
             comments.push("The positions and velocities hold only together with the post-seismic terms of the PSD file.".into());
         }
@@ -243,7 +263,9 @@ impl<'a> Sinex<'a> {
                     is_logarithmic: matches!(term.decay, Decay::Logarithmic { .. }),
                     axis,
                     amplitude_m: amplitude_mm / MM_PER_M,
+                    amplitude_sigma_m: term.sigma_mm[axis] / MM_PER_M,
                     relaxation_y: term.decay.relaxation_y(),
+                    relaxation_sigma_y: term.relaxation_sigma_y,
                 }));
             }
         }

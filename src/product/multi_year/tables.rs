@@ -3,10 +3,11 @@
 use std::io::{self, Write};
 
 use super::{Release, Summary};
-use crate::geodesy::{Domes, Epoch, Geodetic, LongName, Realisation, Xyz, has_etrs89};
+use crate::frame::ASSUMED_MARK;
+use crate::geodesy::{Domes, Epoch, Geodetic, LongName, NeuMm, Realisation, Xyz, has_etrs89};
 use crate::product::bernese;
 use crate::product::tables::plain;
-use crate::stack::diagnostics::{SegmentReport, StationReport, VelocityReport};
+use crate::stack::diagnostics::{SegmentReport, StationReport};
 
 const SSC_COLUMNS: &str = "\
 DOMES NB. SITE NAME        TECH. ID.         X/Vx           Y/Vy           Z/Vz.            Sigmas          SOLN  DATA_START     DATA_END   REF. EPOCH
@@ -15,16 +16,33 @@ DOMES NB. SITE NAME        TECH. ID.         X/Vx           Y/Vy           Z/Vz.
 const CSV_COLUMNS: &str = "station,domes,solution,data_start,data_end,epoch,x_m,y_m,z_m,\
     vx_m_per_y,vy_m_per_y,vz_m_per_y,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
     sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,sigma_north_mm,sigma_east_mm,sigma_up_mm,\
-    latitude_deg,longitude_deg,height_m,post_seismic,reference,class,class_reason,frame,long_name,release";
+    latitude_deg,longitude_deg,height_m,post_seismic,reference,class,class_reason,frame,long_name,release,\
+    velocity_source,positions,repeatability_north_mm,repeatability_east_mm,repeatability_up_mm";
 
-/// The solutions that have a velocity; in ETRS89, only those that it covers.
-pub fn ssc(
-    release: &Release,
-    transformation: Option<(Realisation, Realisation)>,
-    out: &mut impl Write,
-) -> io::Result<()> {
+/// A solution's position and velocity. `None` outside Europe, if they are wanted in ETRS89.
+fn motion(
+    summary: &Summary,
+    solution: &SegmentReport,
+    etrf: Option<Realisation>,
+) -> Option<[Xyz; 2]> {
+    let (position_m, velocity_m_per_y) = (
+        Xyz::from(solution.xyz_m),
+        Xyz::from(solution.any_velocity()?.xyz_m_per_y),
+    );
+    let Some((from, to)) = summary.itrf.zip(etrf) else {
+        return Some([position_m, velocity_m_per_y]);
+    };
+    has_etrs89(&position_m).then(|| {
+        [
+            from.transform_m(to, &position_m, solution.epoch),
+            velocity_m_per_y + from.velocity_change_m_per_y(to, &position_m),
+        ]
+    })
+}
+
+pub fn ssc(release: &Release, etrf: Option<Realisation>, out: &mut impl Write) -> io::Result<()> {
     let (summary, epoch) = (&release.summary, release.summary.diagnostics.epoch);
-    ssc_heading(release, transformation.map(|(_, target)| target), out)?;
+    ssc_heading(release, etrf, out)?;
     let sigmas = |block: usize| {
         [0, 1, 2].map(|axis| release.covariance[(3 * block + axis, 3 * block + axis)].sqrt())
     };
@@ -43,18 +61,10 @@ pub fn ssc(
             .as_ref()
             .map_or(report.code.as_str(), LongName::as_str);
         for (solution, segment) in report.solutions.iter().zip(&station.segments) {
-            let Some(velocity) = solution.velocity else {
+            let Some([position_m, velocity_m_per_y]) = motion(summary, solution, etrf) else {
                 continue;
             };
-            let (mut position_m, mut velocity_m_per_y) =
-                (Xyz::from(solution.xyz_m), Xyz::from(velocity.xyz_m_per_y));
-            if let Some((from, to)) = transformation {
-                if !has_etrs89(&position_m) {
-                    continue;
-                }
-                velocity_m_per_y += from.velocity_change_m_per_y(to, &position_m);
-                position_m = from.transform_m(to, &position_m, epoch);
-            }
+            let mark = solution.assumed_velocity.map_or("", |_| ASSUMED_MARK);
             writeln!(
                 out,
                 "{domes} {name:17} GPS {:4}{}{:3} {} {} {}",
@@ -67,7 +77,7 @@ pub fn ssc(
             )?;
             writeln!(
                 out,
-                "{domes:36}{}",
+                "{domes:14}{mark:22}{}",
                 numbers(velocity_m_per_y, sigmas(segment.velocity_block))
             )?;
         }
@@ -90,16 +100,16 @@ fn ssc_heading(
     };
     let kind = if summary.simulated { "SIMULATED " } else { "" };
     let post_seismic = match summary.has_post_seismic_terms() {
-        true => "; add the terms of the PSD file",
-        false => " and without post-seismic deformation",
+        true => "Add the terms of the PSD file",
+        false => "Stations without post-seismic deformation",
     };
     let lines = [
         format!(
-            "{kind}STATION POSITIONS AND VELOCITIES        (Stations with 2.5 years or more{post_seismic})"
+            "{kind}STATION POSITIONS AND VELOCITIES        ({post_seismic}; a velocity from under 2.5 years is {ASSUMED_MARK})"
         ),
         format!(
-            "REFERENCE FRAME:    {frame}    AT EPOCH OF {}.0",
-            diagnostics.epoch.date().year()
+            "REFERENCE FRAME:    {frame}    AT EPOCH OF {:?}",
+            (diagnostics.epoch.decimal_year() * 1e4).round() / 1e4
         ),
         format!(
             "CUMULATIVE SOLUTION OF GPSWEEKS [ {:04} - {:04} ]",
@@ -118,14 +128,9 @@ fn ssc_heading(
     writeln!(out, "{SSC_COLUMNS}\n{}", "-".repeat(150))
 }
 
-/// The stations whose latest solution has a velocity.
-fn latest(
-    summary: &Summary,
-) -> impl Iterator<Item = (&StationReport, &SegmentReport, VelocityReport)> {
-    summary.diagnostics.stations.iter().filter_map(|station| {
-        let solution = station.latest()?;
-        Some((station, solution, solution.velocity?))
-    })
+fn latest(summary: &Summary) -> impl Iterator<Item = (&StationReport, &SegmentReport)> {
+    let stations = summary.diagnostics.stations.iter();
+    stations.filter_map(|station| Some((station, station.latest()?)))
 }
 
 fn is_reference(summary: &Summary, station: &StationReport, solution: &SegmentReport) -> bool {
@@ -136,7 +141,12 @@ fn is_reference(summary: &Summary, station: &StationReport, solution: &SegmentRe
 }
 
 /// With an epoch it is the CRD file, and without one the VEL file. Neither has solution numbers.
-pub fn bernese(release: &Release, epoch: Option<Epoch>, out: &mut impl Write) -> io::Result<()> {
+pub fn bernese(
+    release: &Release,
+    etrf: Option<Realisation>,
+    epoch: Option<Epoch>,
+    out: &mut impl Write,
+) -> io::Result<()> {
     let (summary, diagnostics) = (&release.summary, &release.summary.diagnostics);
     let kind = if summary.simulated {
         "Simulated stack"
@@ -147,12 +157,16 @@ pub fn bernese(release: &Release, epoch: Option<Epoch>, out: &mut impl Write) ->
         "{kind} {} from {}, latest solutions",
         summary.name, diagnostics.first_week
     );
-    let datum = match summary.itrf {
-        Some(itrf) if release.datum.parse() != Ok(itrf) => itrf.into(),
+    let datum = match (etrf, summary.itrf) {
+        (Some(etrf), _) => etrf.into(),
+        (None, Some(itrf)) if release.datum.parse() != Ok(itrf) => itrf.into(),
         _ => plain(&release.datum),
     };
-    bernese::heading(out, &title, summary.created, &datum, epoch)?;
-    for (number, (station, solution, velocity)) in (1..).zip(latest(summary)) {
+    let mut rows = Vec::new();
+    for (station, solution) in latest(summary) {
+        let Some([position_m, velocity_m_per_y]) = motion(summary, solution, etrf) else {
+            continue;
+        };
         let twins = latest(summary)
             .filter(|(other, ..)| (other.code, other.domes) == (station.code, station.domes));
         let code = if twins.count() > 1 {
@@ -164,23 +178,26 @@ pub fn bernese(release: &Release, epoch: Option<Epoch>, out: &mut impl Write) ->
             "{code:4} {}",
             station.domes.as_ref().map_or("", Domes::as_str)
         );
-        let values = if epoch.is_some() {
-            solution.xyz_m
-        } else {
-            velocity.xyz_m_per_y
-        };
-        bernese::row(
-            out,
-            number,
-            &name,
-            values,
-            is_reference(summary, station, solution),
-        )?;
+        rows.push(bernese::Row {
+            name,
+            values: epoch.map_or(velocity_m_per_y, |_| position_m).into(),
+            flag: bernese::Flag {
+                is_reference: is_reference(summary, station, solution),
+                is_assumed: solution.assumed_velocity.is_some(),
+                is_post_seismic: !station.post_seismic.is_empty(),
+            },
+        });
     }
-    Ok(())
+    let heading = bernese::Heading {
+        title: &title,
+        created: summary.created,
+        datum: &datum,
+        epoch,
+    };
+    bernese::write(out, heading, &rows)
 }
 
-/// For `gmt velo -Se`.
+/// For `gmt velo -Se`. It has no assumed velocities.
 pub fn gmt(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
     let kind = if summary.simulated {
         "Simulated velocities"
@@ -197,7 +214,10 @@ pub fn gmt(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
         out,
         "# longitude latitude east north sigma_east sigma_north correlation station"
     )?;
-    for (station, solution, velocity) in latest(summary) {
+    for (station, solution) in latest(summary) {
+        let Some(velocity) = solution.velocity else {
+            continue;
+        };
         let place = Geodetic::from_xyz(&solution.xyz_m.into());
         let (value, sigma) = (velocity.mm_per_y, velocity.sigma_mm_per_y);
         writeln!(
@@ -217,19 +237,22 @@ pub fn gmt(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
 }
 
 /// One row for each solution. Its texts are codes and our own words, so a spreadsheet finds no formula.
-pub fn csv(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
+pub fn csv(summary: &Summary, etrf: Option<Realisation>, out: &mut impl Write) -> io::Result<()> {
     let fixed = |values: [f64; 3], decimals: usize| {
         values.map(|value| format!("{value:.decimals$}")).join(",")
     };
     writeln!(out, "{CSV_COLUMNS}")?;
     for station in &summary.diagnostics.stations {
         for solution in &station.solutions {
-            let velocity = solution.velocity.map_or(",".repeat(8), |velocity| {
-                let local =
-                    [velocity.mm_per_y, velocity.sigma_mm_per_y].map(|mm| fixed(mm.to_array(), 3));
-                format!("{},{}", fixed(velocity.xyz_m_per_y, 6), local.join(","))
+            let Some(([position_m, velocity_m_per_y], velocity)) =
+                motion(summary, solution, etrf).zip(solution.any_velocity())
+            else {
+                continue;
+            };
+            let local_mm_per_y = etrf.map_or(velocity.mm_per_y, |_| {
+                NeuMm::from_offset(&velocity_m_per_y, &position_m)
             });
-            let place = Geodetic::from_xyz(&solution.xyz_m.into());
+            let place = Geodetic::from_xyz(&position_m);
             let fields = [
                 station.station.clone(),
                 station.domes.map(String::from).unwrap_or_default(),
@@ -237,8 +260,10 @@ pub fn csv(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
                 solution.data_start.to_string(),
                 solution.data_end.to_string(),
                 solution.epoch.to_string(),
-                fixed(solution.xyz_m, 6),
-                velocity,
+                fixed(position_m.into(), 6),
+                fixed(velocity_m_per_y.into(), 6),
+                fixed(local_mm_per_y.to_array(), 3),
+                fixed(velocity.sigma_mm_per_y.to_array(), 3),
                 fixed(solution.sigma_mm.to_array(), 3),
                 format!(
                     "{:.10},{:.10},{:.5}",
@@ -248,9 +273,18 @@ pub fn csv(summary: &Summary, out: &mut impl Write) -> io::Result<()> {
                 is_reference(summary, station, solution).to_string(),
                 station.class.to_string(),
                 format!("\"{}\"", station.class_reason),
-                plain(&summary.frame),
+                etrf.map_or(plain(&summary.frame), String::from),
                 station.long_name.map(String::from).unwrap_or_default(),
                 summary.name.clone(),
+                solution
+                    .assumed_velocity
+                    .map_or("measured".into(), |assumed| {
+                        format!("assumed-{}", assumed.source)
+                    }),
+                station.positions.to_string(),
+                station
+                    .repeatability_mm
+                    .map_or(",,".into(), |mm| fixed(mm.to_array(), 2)),
             ];
             writeln!(out, "{}", fields.join(","))?;
         }

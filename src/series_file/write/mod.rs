@@ -12,9 +12,8 @@ use std::path::{Path, PathBuf};
 use askama::Template;
 
 use super::StationSeries;
-use crate::geodesy::NeuMm;
-use crate::geodesy::StationCode;
-use crate::series::{Trajectory, medians, minus};
+use crate::geodesy::{DAY_S, NeuMm, StationCode};
+use crate::series::{Trajectory, medians, minus, usual_interval_s};
 use crate::site::show::Number;
 use crate::system::disk::{At, create_public_dir};
 
@@ -30,7 +29,9 @@ pub struct Report {
     code: Option<StationCode>,
     first: jiff::civil::Date,
     last: jiff::civil::Date,
+    /// The number of its positions, and the usual time from one to the next.
     days: usize,
+    interval_s: i64,
     pub notes: Vec<String>,
     trajectory: Trajectory,
     /// What its files in the folder are called.
@@ -68,10 +69,21 @@ impl Report {
             first: series.samples[0].epoch.date(),
             last: series.samples[series.samples.len() - 1].epoch.date(),
             days: series.samples.len(),
+            interval_s: usual_interval_s(&series.samples),
             notes,
             trajectory,
             stem: format!("{name}.{label}"),
         }
+    }
+
+    /// Such as "137 weeks".
+    fn count(&self) -> String {
+        let unit = match (self.interval_s + DAY_S / 2) / DAY_S {
+            1 => "days",
+            7 => "weeks",
+            _ => "positions",
+        };
+        format!("{} {unit}", self.days)
     }
 }
 

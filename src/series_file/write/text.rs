@@ -14,13 +14,13 @@ impl fmt::Display for Report {
             station,
             first,
             last,
-            days,
             trajectory,
             ..
         } = self;
         writeln!(
             f,
-            "{station}: {first} to {last}, {days} days, from {}",
+            "{station}: {first} to {last}, {}, from {}",
+            self.count(),
             self.file.display()
         )?;
         writeln!(f, "  {:26}{:>9}{:>9}{:>9}", "", "north", "east", "up")?;
@@ -52,6 +52,7 @@ impl fmt::Display for Report {
                 1,
                 &jump.cause.to_string(),
             )?;
+            row("  its error, mm", jump.sigma_mm, 1, "")?;
             if let Some(change) = jump.velocity_change_mm_per_y {
                 row("  velocity change, mm/y", change, 2, "")?;
             }

@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Matrix3};
 
 use crate::sinex::number;
 
 /// Matrix elements in one piece of work: about half a megabyte of text.
 const PIECE_ELEMENTS: usize = 20_000;
+
+const LEGEND: &str =
+    "*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________";
 
 /// Three rows of the block.
 pub struct Triple {
@@ -34,8 +37,7 @@ impl Piece<'_> {
 }
 
 pub fn block<'a>(title: &str, matrix: &'a DMatrix<f64>, triples: &'a [Triple]) -> Vec<Piece<'a>> {
-    let legend = "*PARA1 PARA2 ____PARA2+0__________ ____PARA2+1__________ ____PARA2+2__________";
-    let mut pieces = vec![Piece::Text(format!("+{title}\n{legend}\n").into())];
+    let mut pieces = vec![Piece::Text(format!("+{title}\n{LEGEND}\n").into())];
     let (size, mut first, mut elements) = (3 * triples.len(), 0, 0);
     for end in 1..=size {
         elements += end;
@@ -46,6 +48,28 @@ pub fn block<'a>(title: &str, matrix: &'a DMatrix<f64>, triples: &'a [Triple]) -
     }
     pieces.push(Piece::Text(format!("-{title}\n").into()));
     pieces
+}
+
+/// `None` if no error is known.
+pub fn of_stations(title: &str, blocks: &[Matrix3<f64>]) -> Option<Piece<'static>> {
+    let mut text = format!("+{title}\n{LEGEND}\n").into_bytes();
+    for (place, block) in blocks.iter().enumerate() {
+        let own = Triple {
+            place,
+            block: 0,
+            added_variance: 0.0,
+        };
+        text.extend(lines(
+            &DMatrix::from_column_slice(3, 3, block.as_slice()),
+            0..3,
+            &[own],
+        ));
+    }
+    text.extend(format!("-{title}\n").bytes());
+    blocks
+        .iter()
+        .all(|block| block.m11 > 0.0)
+        .then_some(Piece::Text(text))
 }
 
 /// A line holds one estimate's three columns, so their indices are always consecutive.

@@ -8,7 +8,7 @@ mod text;
 
 use std::io::{self, Write};
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Matrix3};
 
 pub use self::companions::PostSeismicRow;
 pub use self::discontinuities::{Discontinuity, discontinuity_block};
@@ -42,6 +42,24 @@ pub enum Strength {
 pub enum Quantity {
     PositionM,
     VelocityMPerY,
+    /// It is marked as fixed, and named in the comments.
+    AssumedVelocityMPerY,
+}
+
+#[derive(Clone, Copy)]
+pub enum Covariance<'a> {
+    Full(&'a DMatrix<f64>),
+    /// One block for each estimate, and nothing between them.
+    OfStations(&'a [Matrix3<f64>]),
+}
+
+impl Covariance<'_> {
+    fn variance(self, block: usize, axis: usize) -> f64 {
+        match self {
+            Self::Full(matrix) => matrix[(3 * block + axis, 3 * block + axis)],
+            Self::OfStations(blocks) => blocks[block][(axis, axis)],
+        }
+    }
 }
 
 /// Three rows of SOLUTION/ESTIMATE.
@@ -91,12 +109,25 @@ pub struct Output<'a> {
     pub estimates: Vec<Estimated>,
     /// For each station, its rows of SOLUTION/DISCONTINUITY. A week has none.
     pub discontinuities: &'a [Vec<Discontinuity>],
-    pub covariance_m2: &'a DMatrix<f64>,
+    pub covariance_m2: Covariance<'a>,
     pub constraints: Option<&'a Constraints>,
 }
 
 impl Output<'_> {
     pub fn write<W: Write + Send>(&self, gzip: &mut GzipWriter<W>) -> io::Result<()> {
+        self.in_pieces(|pieces| gzip.pieces(pieces, Piece::text))
+    }
+
+    pub fn write_plain(&self, out: &mut impl Write) -> io::Result<()> {
+        self.in_pieces(|pieces| {
+            pieces
+                .iter()
+                .try_for_each(|piece| out.write_all(&piece.text()))
+        })
+    }
+
+    fn in_pieces(&self, write: impl FnOnce(&[Piece]) -> io::Result<()>) -> io::Result<()> {
+        const TITLE: &str = "SOLUTION/MATRIX_ESTIMATE L COVA";
         let mut estimated = Vec::new();
         for (place, estimate) in self.estimates.iter().enumerate() {
             estimated.push(Triple {
@@ -113,11 +144,10 @@ impl Output<'_> {
         }));
 
         let mut pieces = vec![Piece::Text(self.text_blocks())];
-        pieces.extend(matrix::block(
-            "SOLUTION/MATRIX_ESTIMATE L COVA",
-            self.covariance_m2,
-            &estimated,
-        ));
+        match self.covariance_m2 {
+            Covariance::Full(values) => pieces.extend(matrix::block(TITLE, values, &estimated)),
+            Covariance::OfStations(blocks) => pieces.extend(matrix::of_stations(TITLE, blocks)),
+        }
         if let Some(constraints) = self.constraints {
             let (title, values) = match &constraints.strength {
                 Strength::Covariance(values) => ("SOLUTION/MATRIX_APRIORI L COVA", values),
@@ -126,7 +156,7 @@ impl Output<'_> {
             pieces.extend(matrix::block(title, values, &constrained));
         }
         pieces.push(Piece::Text(END.into()));
-        gzip.pieces(&pieces, Piece::text)
+        write(&pieces)
     }
 
     pub fn write_without_matrices<W: Write + Send>(
@@ -149,7 +179,7 @@ impl Output<'_> {
     }
 
     fn own_header_fields(&self) -> String {
-        let is_velocity = |estimate: &Estimated| estimate.quantity == Quantity::VelocityMPerY;
+        let is_velocity = |estimate: &Estimated| estimate.quantity != Quantity::PositionM;
         let has_velocities = self.estimates.iter().any(is_velocity);
         header_fields(&self.header(), if has_velocities { "X V" } else { "S" })
     }
@@ -171,11 +201,21 @@ impl Output<'_> {
             .iter()
             .map(|(key, text)| format!(" {key:18} {text}"));
         out.block("FILE/REFERENCE", "INFO_TYPE_________ INFO", reference);
-        out.block(
-            "FILE/COMMENT",
-            "",
-            self.comments.iter().flat_map(|paragraph| fold(paragraph)),
-        );
+        let assumed = self
+            .estimates
+            .iter()
+            .filter(|one| one.quantity == Quantity::AssumedVelocityMPerY);
+        let assumed = assumed.map(|one| {
+            let SiteRecord { site, solution, .. } = &self.stations[one.station];
+            format!(
+                "{ASSUMED_VELOCITY} {:4} {:>2} {:4}",
+                site.code,
+                site.point,
+                solution.unwrap_or(1)
+            )
+        });
+        let comments = self.comments.iter().flat_map(|paragraph| fold(paragraph));
+        out.block("FILE/COMMENT", "", comments.chain(assumed));
         let history = self
             .inputs
             .iter()
@@ -246,21 +286,27 @@ impl Output<'_> {
             let station = &self.stations[estimate.station];
             let (name, unit) = match estimate.quantity {
                 Quantity::PositionM => ("STA", "m"),
-                Quantity::VelocityMPerY => ("VEL", "m/y"),
+                Quantity::VelocityMPerY | Quantity::AssumedVelocityMPerY => ("VEL", "m/y"),
             };
             for (axis, letter) in ['X', 'Y', 'Z'].into_iter().enumerate() {
                 let held = self.constraints.and_then(|all| all.of(place, axis));
+                let constraint = match (estimate.quantity, held) {
+                    (Quantity::AssumedVelocityMPerY, _) => 0,
+                    (_, Some(_)) => 1,
+                    (_, None) => 2,
+                };
                 let start = format!(
-                    " {:5} {name}{letter}   {:4} {:>2} {:4} {} {unit:4} {}",
+                    " {:5} {name}{letter}   {:4} {:>2} {:4} {} {unit:4} {constraint}",
                     3 * place + axis + 1,
                     station.site.code,
                     station.site.point,
                     station.solution.unwrap_or(1),
                     estimate.epoch.to_sinex(),
-                    if held.is_some() { 1 } else { 2 },
                 );
-                let (row, value) = (3 * estimate.block + axis, estimate.value[axis]);
-                let sigma = (self.covariance_m2[(row, row)] + estimate.tie_variance).sqrt();
+                let value = estimate.value[axis];
+                let sigma = (self.covariance_m2.variance(estimate.block, axis)
+                    + estimate.tie_variance)
+                    .sqrt();
                 estimates.push(format!("{start} {}", value_and_sigma(value, sigma)));
                 let (value, sigma) = held.unwrap_or((value, 0.0));
                 apriori.push(format!("{start} {}", value_and_sigma(value, sigma)));

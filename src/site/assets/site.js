@@ -1,4 +1,4 @@
-// Searching and sorting of tables, zooming of maps, and what each kind of page plots.
+// Searching and sorting of tables, and what each kind of page plots.
 // Text from the data only ever becomes a text node.
 "use strict";
 
@@ -212,10 +212,13 @@ function makeSearch(input) {
   table.parentNode.after(nothing);
   [input.hidden, nothing.hidden] = [false, true];
   input.oninput = () => {
-    const words = input.value.toLowerCase().split(/\s+/);
+    // In a table of classes, "A" or "class A" means that class, and not any word with the letter.
+    const ofClass = rows()[0]?.dataset.class && input.value.match(/\bclass\s+([abc])\b|^\s*([abc])\s*$/i);
+    const words = input.value.replace(ofClass?.[0] ?? "", "").toLowerCase().split(/\s+/);
     for (const row of rows()) {
       const text = [row.dataset.words, ...[...row.cells].map((cell) => cell.textContent.toLowerCase())].join(" ");
-      row.hidden = !words.every((word) => text.includes(word));
+      const isOfClass = !ofClass || row.dataset.class == (ofClass[1] ?? ofClass[2]).toUpperCase();
+      row.hidden = !isOfClass || !words.every((word) => text.includes(word));
     }
     nothing.hidden = !input.value || rows().some((row) => !row.hidden);
   };
@@ -243,65 +246,8 @@ function makeSortable(table) {
   });
 }
 
-/** Buttons zoom and a drag moves. Symbols and arrows keep their size, so the key stays true. */
-function makeZoomable(figure) {
-  const [map, buttons] = [figure.querySelector("svg"), figure.querySelector(".zoom")];
-  const view = map.viewBox.baseVal;
-  const { width, height } = view;
-  const pins = [...map.querySelectorAll("a")].map((pin) => [pin, pin.getAttribute("transform")]);
-  const moveTo = (x, y) => {
-    view.x = Math.min(Math.max(x, 0), width - view.width);
-    view.y = Math.min(Math.max(y, 0), height - view.height);
-  };
-  buttons.hidden = false;
-  buttons.onclick = ({ target }) => {
-    const share = Math.min(Math.max((view.width / width) * (target.value ?? 1), 1 / 8), 1);
-    const [x, y] = [view.x + view.width / 2, view.y + view.height / 2];
-    [view.width, view.height] = [share * width, share * height];
-    moveTo(x - view.width / 2, y - view.height / 2);
-    for (const [pin, place] of pins) pin.setAttribute("transform", `${place} scale(${share})`);
-    map.classList.toggle("zoomed", share < 1);
-  };
-  map.onpointermove = ({ buttons: pressed, movementX, movementY }) => {
-    const unitsPerPx = view.width / map.clientWidth;
-    if (pressed == 1) moveTo(view.x - movementX * unitsPerPx, view.y - movementY * unitsPerPx);
-  };
-}
-
-/** Why a row of the stations' classes is no reference from one day to another, or "fit". */
-function verdictOf({ dataset }, from, to) {
-  const spans = dataset.spans.split(" ").filter(Boolean).map((span) => span.split("/"));
-  const covers = (first, last) => spans.some(([start, end]) => start <= first && last <= end);
-  if (dataset.class == "C") return "class C";
-  if (covers(from, to)) return "fit";
-  return covers(from, from) && covers(to, to) ? "a break" : "no data";
-}
-
-/** Marks the stations that can be references between the form's two dates. */
-function makeDatePicker(form) {
-  const rows = [...document.getElementById("classes").tBodies[0].rows];
-  const pins = new Map([...document.querySelectorAll(".map svg a")].map((pin) => [pin.getAttribute("href"), pin]));
-  form.hidden = false;
-  form.onsubmit = () => false;
-  form.oninput = () => {
-    const [from, to] = [form.elements.from.value, form.elements.to.value].sort();
-    let fit = 0;
-    for (const row of rows) {
-      const verdict = from ? verdictOf(row, from, to) : "–";
-      row.querySelector(".verdict").textContent = verdict;
-      pins.get(row.querySelector("a").getAttribute("href"))?.classList.toggle("unfit", Boolean(from) && verdict != "fit");
-      fit += verdict == "fit";
-    }
-    form.querySelector("output").value = from ? `${fit} of ${rows.length} stations are fit.` : "Give two dates.";
-    document.querySelector("[data-searches=classes]").oninput?.();
-  };
-  form.oninput();
-}
-
 addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("#health").forEach(watchHealth);
-  document.querySelectorAll("#dates").forEach(makeDatePicker);
-  document.querySelectorAll(".map").forEach(makeZoomable);
   document.querySelectorAll("[data-searches]").forEach(makeSearch);
   document.querySelectorAll("table.sortable").forEach(makeSortable);
   const plots = JSON.parse(document.querySelector("main").dataset.plots ?? "null");

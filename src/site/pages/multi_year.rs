@@ -2,7 +2,8 @@
 
 use askama::Template;
 
-use crate::geodesy::{DAY_S, Epoch, Helmert, Interval};
+use super::picker;
+use crate::geodesy::{DAY_S, Epoch, Geodetic, Helmert, Interval, Xyz, has_etrs89};
 use crate::product::multi_year::{FOLDER, Summary, purpose};
 use crate::series::{RELIABLE_YEARS, SAME_JUMP_S, first_day_after};
 use crate::site::error::Error;
@@ -29,8 +30,8 @@ struct MultiYearPage<'a> {
 struct Row<'a> {
     name: &'a Name,
     report: &'a StationReport,
-    /// For site.js: the first and the last day on which each solution with a velocity holds,
-    /// less the times for which the station is known or suspected to be off, or to have moved.
+    /// For picker.js: the first and the last day on which each solution with a velocity holds, and
+    /// its place in the list. They lack the times for which the station is known or suspected to be off, or to have moved.
     spans: String,
 }
 
@@ -63,16 +64,55 @@ impl<'a> Row<'a> {
                 }
             }
             if solution.velocity.is_some() {
-                spans.extend(without(start, end, &times_off));
+                spans.extend(
+                    without(start, end, &times_off)
+                        .into_iter()
+                        .map(|span| (span, index)),
+                );
             }
         }
-        let in_days =
-            |[start, end]: [Epoch; 2]| format!("{}/{}", start.date(), end.plus_seconds(-1).date());
+        let in_days = |([start, end], index): ([Epoch; 2], usize)| {
+            format!("{}/{}/{index}", start.date(), end.plus_seconds(-1).date())
+        };
         Self {
             name: monument.name,
             report,
             spans: Vec::from_iter(spans.into_iter().map(in_days)).join(" "),
         }
+    }
+
+    /// Its names, for the search and for the place.
+    fn words(&self) -> String {
+        let StationReport {
+            station,
+            long_name,
+            domes,
+            ..
+        } = self.report;
+        let names = [
+            Some(station.clone()),
+            long_name.map(String::from),
+            domes.map(String::from),
+        ];
+        Vec::from_iter(names.into_iter().flatten())
+            .join(" ")
+            .to_lowercase()
+    }
+
+    fn position_m(&self) -> Xyz {
+        self.report
+            .latest()
+            .map(|latest| latest.xyz_m.into())
+            .unwrap_or_default()
+    }
+
+    fn place(&self) -> String {
+        let place = Geodetic::from_xyz(&self.position_m());
+        format!("{:.5} {:.5}", place.latitude_deg, place.longitude_deg)
+    }
+
+    fn is_in_europe(&self) -> bool {
+        has_etrs89(&self.position_m())
     }
 }
 

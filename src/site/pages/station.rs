@@ -4,16 +4,16 @@ use askama::Template;
 use serde::Serialize;
 
 use super::events::Entry;
+use super::jumps::{self, Origin};
 use super::today::Off;
 use crate::geodesy::{Epoch, Geodetic, GpsWeek};
 use crate::select::ProductKind;
-use crate::series::{Break, BreakKind, Jump, Trajectory};
+use crate::series::{Break, BreakKind, Trajectory};
 use crate::site::copy;
 use crate::site::error::Error;
 use crate::site::layout::{Layout, MENU, Mark, MarkKind, Section, Site};
 use crate::site::show::{InWords, Number};
 use crate::site::stacked::Stacked;
-use crate::stack::diagnostics::JumpReport;
 use crate::stations::rows::StationRow;
 use crate::stations::series::{Dated, Rows};
 use crate::stations::{
@@ -119,15 +119,8 @@ impl StationPage<'_> {
         }
     }
 
-    fn stacked_jumps(&self) -> &[JumpReport] {
-        self.stacked.map_or(&[], |stacked| &stacked.report.jumps)
-    }
-
-    /// Those of its own fit that the multi-year solution does not show already.
-    fn own_jumps(&self) -> Vec<&Jump> {
-        let is_shown = |jump: &&Jump| self.stacked.is_some_and(|stacked| stacked.has(jump));
-        let jumps = self.history.jumps().into_iter();
-        jumps.filter(|jump| !is_shown(jump)).collect()
+    fn jumps(&self) -> Vec<jumps::Row> {
+        jumps::rows(self.history, self.stacked)
     }
 }
 

@@ -15,7 +15,8 @@ use crate::system::derived;
 
 const CSV_HEADER: &str = "station,code,domes,description,latitude_deg,longitude_deg,frame,\
     first_week,last_week,breaks,seasonal_terms,north_mm_per_y,east_mm_per_y,up_mm_per_y,\
-    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,unexplained_jumps,reliable,source\n";
+    sigma_north_mm_per_y,sigma_east_mm_per_y,sigma_up_mm_per_y,unexplained_jumps,reliable,source,\
+    north_on_plate_mm_per_y,east_on_plate_mm_per_y,plate,plate_model,long_name\n";
 
 #[derive(Template)]
 #[template(path = "stations.html")]
@@ -131,7 +132,7 @@ impl<'a> Entry<'a> {
         })
     }
 
-    fn csv_line(&self, velocity: &Velocity, frame: &str) -> String {
+    fn csv_line(&self, velocity: &Velocity, frame: &str, basis: Basis) -> String {
         let mut fields = vec![
             self.name.to_string(),
             self.identity.code.to_string(),
@@ -162,7 +163,23 @@ impl<'a> Entry<'a> {
             }
             .into(),
         ]);
+        fields.extend(velocity.on_plate_mm_per_y()[..2].iter().map(|v| v.fixed(3)));
+        fields.extend([
+            basis.plate.map_or("EURA", Plate::code).into(),
+            plate_model(&basis).into(),
+            self.identity
+                .long_name
+                .map(String::from)
+                .unwrap_or_default(),
+        ]);
         spreadsheet::line(&fields)
+    }
+}
+
+fn plate_model(basis: &Basis) -> &'static str {
+    match basis.plate {
+        Some(_) => "the ITRF2020 plate motion model",
+        None => "the ITRF2020 plate motion model as ETRF2020 has it",
     }
 }
 
@@ -218,7 +235,7 @@ pub fn write(site: Site) -> Result<(), Error> {
         .collect();
     let lines: String = rows
         .iter()
-        .map(|(entry, velocity)| entry.csv_line(velocity, &frame))
+        .map(|(entry, velocity)| entry.csv_line(velocity, &frame, site.basis))
         .collect();
     derived::put(
         &site.dir.join("velocities.csv"),

@@ -2,6 +2,7 @@
 
 mod datum;
 mod notes;
+mod one_epoch;
 mod solutions;
 mod stations;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use self::one_epoch::AtOneEpoch;
 use super::Equipment;
 use super::align::{Alignment, Target};
 use super::datum::Solved;
@@ -91,17 +93,27 @@ pub fn assemble(
         .map(|id| outcome.label(id))
         .collect();
     let (weeks, outliers) = solutions::reports(outcome, &alignment, &labels);
-    let (reports, stations): (Vec<_>, Vec<_>) = network
-        .stations
-        .keys()
-        .filter_map(|id| {
-            let report = stations::report(outcome, &alignment, id, &labels[id])?;
-            Some((report, stations::estimate(outcome, id, &used)))
-        })
-        .unzip();
-
+    let report = |id| Some((id, stations::report(outcome, &alignment, id, &labels[id])?));
+    let (ids, mut reports): (Vec<_>, Vec<_>) = network.stations.keys().filter_map(report).unzip();
+    let references = datum::references(comparison, &candidates, &labels);
     let to_frame = datum::frame_fit(comparison, &used);
     let mut notes = outcome.notes(&labels);
+
+    let published = AtOneEpoch::new(network, motions, unknowns, estimate);
+    let carried_y = published.epoch.years_since(unknowns.epoch);
+    let mut stations = Vec::new();
+    for (id, report) in ids.into_iter().zip(&mut reports) {
+        let own = &unknowns.stations[id];
+        let solution =
+            |segment: &Segment| published.report(segment, own.windows[segment.window].number);
+        report.solutions = own.segments.iter().map(solution).collect();
+        stations.push(stations::estimate(
+            &network.stations[id],
+            own,
+            used.iter().find(|one| one.station == id),
+            carried_y,
+        ));
+    }
     let has_velocities = used.iter().all(|candidate| {
         unknowns.stations[candidate.station].segments[candidate.segment].has_published_velocity()
     });
@@ -114,13 +126,14 @@ pub fn assemble(
     ));
     let all_weeks = || weeks.iter().map(|solution| solution.week);
     let diagnostics = Diagnostics {
-        epoch: unknowns.epoch,
+        epoch: published.epoch,
+        datum_epoch: (has_velocities && carried_y != 0.0).then_some(unknowns.epoch),
         first_week: all_weeks().min().unwrap_or(unknowns.epoch.week()),
         last_week: all_weeks().max().unwrap_or(unknowns.epoch.week()),
         statistics,
         notes,
         to_frame: to_frame.filter(|_| has_velocities),
-        references: datum::references(comparison, &candidates, &labels),
+        references,
         stations: reports,
         weeks,
         outliers,
@@ -128,8 +141,9 @@ pub fn assemble(
     Stack {
         diagnostics,
         stations,
-        covariance: estimate.covariance,
-        constraint_weight: has_velocities.then_some(constraint_weight),
+        constraint_weight: has_velocities
+            .then(|| published.carry_weight(constraint_weight, unknowns.epoch)),
+        covariance: published.estimate.covariance,
     }
 }
 
@@ -213,15 +227,11 @@ impl Outcome<'_> {
             });
         }
         let stations = &self.unknowns.stations;
-        if !stations
-            .iter()
-            .flat_map(|station| &station.segments)
-            .any(Segment::has_published_velocity)
-        {
+        if !self.unknowns.has_any_velocity() {
             notes.push(Note {
                 kind: NoteKind::NoVelocities,
                 text: format!(
-                    "No station has {RELIABLE_YEARS} years of data, so there are positions only."
+                    "No station has {RELIABLE_YEARS} years of data, so all velocities are assumed."
                 ),
             });
         }

@@ -5,20 +5,20 @@ use std::sync::Arc;
 use nalgebra::Matrix3;
 
 use super::{Outcome, SegmentEstimate, StationEstimate};
-use crate::geodesy::{DAY_S, Interval, MM_PER_M, NeuMm, Xyz, local_axes};
+use crate::geodesy::{DAY_S, Interval, MM_PER_M, NeuMm, Xyz};
 use crate::series::{Cause, Doubt, Excursion, Trajectory, first_day_after, first_week_after};
 use crate::stack::align::Alignment;
 use crate::stack::class::{Class, Quality, Residual};
 use crate::stack::diagnostics::{
-    ExcursionReport, JumpReport, SegmentReport, StationReport, VelocityChangeReport, VelocityReport,
+    ExcursionReport, Gap, JumpReport, StationReport, VelocityChangeReport,
 };
 use crate::stack::motion::Motion;
-use crate::stack::network::{StationId, post_seismic_mm};
+use crate::stack::network::{Local, Station, StationId, post_seismic_mm};
 use crate::stack::references::Candidate;
 use crate::stack::segments::Ending;
 use crate::stack::unknowns::{Segment, StationUnknowns};
 
-/// `None` for a station with no usable position.
+/// Without its solutions. `None` for a station with no usable position.
 pub fn report(
     outcome: Outcome<'_>,
     alignment: &Alignment,
@@ -80,11 +80,7 @@ pub fn report(
         class_reason,
         quality,
         ends_off_trajectory,
-        solutions: own
-            .segments
-            .iter()
-            .map(|segment| segment_report(outcome, own, segment))
-            .collect(),
+        solutions: Vec::new(),
         jumps,
         velocity_changes,
         excursions: trajectory
@@ -95,6 +91,9 @@ pub fn report(
         post_seismic: own.post_seismic.clone(),
         initial_decay: trajectory.and_then(|fit| fit.initial_decay),
         doubt,
+        positions: residuals.len(),
+        repeatability_mm: repeatability_mm(&residuals, own.segments.len()),
+        gaps: gaps(station, own),
     })
 }
 
@@ -212,45 +211,55 @@ fn jump(outcome: Outcome<'_>, ending: &Ending, before: &Segment, after: &Segment
         cause: ending.cause.to_string(),
         is_unexplained: ending.cause == Cause::Unexplained,
         changes_velocity: before.velocity != after.velocity,
+        velocity_change_mm_per_y: (before.velocity != after.velocity)
+            .then(|| velocity_change(outcome, ending, before, after).change_mm_per_y),
     }
 }
 
-fn segment_report(outcome: Outcome<'_>, own: &StationUnknowns, segment: &Segment) -> SegmentReport {
-    /// To a tenth of a micrometre.
-    fn rounded(value: f64) -> f64 {
-        (value * 1e7).round() / 1e7
+/// With one degree of freedom less for each solution number.
+fn repeatability_mm(residuals: &[Residual], segments: usize) -> Option<NeuMm> {
+    let freedom = residuals
+        .len()
+        .checked_sub(segments)
+        .filter(|&freedom| freedom > 0)?;
+    let squares_mm2: Local = residuals
+        .iter()
+        .map(|one| one.mm.component_mul(&one.mm))
+        .sum();
+    Some(NeuMm::from_local_m(
+        &((squares_mm2 / freedom as f64).map(f64::sqrt) / MM_PER_M),
+    ))
+}
+
+fn gaps(station: &Station<'_>, own: &StationUnknowns) -> Vec<Gap> {
+    const SHORTEST_S: i64 = 28 * DAY_S;
+    let mut gaps = Vec::new();
+    for [before, after] in station.series.array_windows() {
+        let (start, end) = (before.end(), after.start());
+        let is_within = own
+            .segments
+            .iter()
+            .any(|one| one.data.contains(before.epoch()) && one.data.contains(after.epoch()));
+        if is_within && end.seconds_since(start) >= SHORTEST_S {
+            gaps.push(Gap {
+                first: start.nearest_midnight().date(),
+                last: end.nearest_midnight().plus_seconds(-1).date(),
+            });
+        }
     }
-    let estimate = outcome.estimate;
-    let (position_m, velocity_m_per_y) = (
-        estimate.values[segment.position],
-        estimate.values[segment.velocity],
-    );
-    let axes = local_axes(&position_m);
-    let local = axes * estimate.variance(segment.velocity) * axes.transpose();
-    let velocity = VelocityReport {
-        xyz_m_per_y: velocity_m_per_y.map(rounded).into(),
-        mm_per_y: NeuMm::from_offset(&velocity_m_per_y, &position_m),
-        sigma_mm_per_y: NeuMm::from_covariance(&estimate.variance(segment.velocity), &position_m),
-        north_east_correlation: (1e3 * local.m12 / (local.m11 * local.m22).sqrt()).round() / 1e3
-            + 0.0,
+    gaps
+}
+
+/// `carried_y` is the time from the epoch of the adjustment to that of the published positions.
+pub fn estimate(
+    station: &Station<'_>,
+    own: &StationUnknowns,
+    reference: Option<&&Candidate>,
+    carried_y: f64,
+) -> StationEstimate {
+    let carried = |[position_m, velocity_m_per_y]: [Xyz; 2]| {
+        [position_m + velocity_m_per_y * carried_y, velocity_m_per_y]
     };
-    SegmentReport {
-        solution: own.windows[segment.window].number,
-        data_start: segment.data.start.unwrap_or(segment.within),
-        data_end: segment.data.end.unwrap_or(segment.within),
-        epoch: segment.epoch,
-        xyz_m: position_m.map(rounded).into(),
-        sigma_mm: NeuMm::from_covariance(&estimate.variance(segment.position), &position_m),
-        velocity: segment.has_published_velocity().then_some(velocity),
-    }
-}
-
-pub fn estimate(outcome: Outcome<'_>, id: StationId, used: &[&Candidate]) -> StationEstimate {
-    let (station, own) = (
-        &outcome.network.stations[id],
-        &outcome.unknowns.stations[id],
-    );
-    let reference = used.iter().find(|candidate| candidate.station == id);
     let segments = own
         .segments
         .iter()
@@ -260,7 +269,7 @@ pub fn estimate(outcome: Outcome<'_>, id: StationId, used: &[&Candidate]) -> Sta
             velocity_block: segment.velocity.into(),
             held_to: reference
                 .filter(|candidate| candidate.segment == index)
-                .map(|candidate| candidate.in_frame),
+                .map(|candidate| carried(candidate.in_frame)),
         });
 
     let mut equipment = Vec::new();

@@ -16,6 +16,14 @@ pub struct Segment {
     pub year: f64,
     pub position_m: Xyz,
     pub velocity_m_per_y: Option<Xyz>,
+    /// By its constraint code.
+    pub is_velocity_assumed: bool,
+}
+
+impl Segment {
+    pub fn position_at_m(&self, year: f64) -> Xyz {
+        self.position_m + self.velocity_m_per_y.unwrap_or_default() * (year - self.year)
+    }
 }
 
 /// Plain or gzip.
@@ -47,7 +55,10 @@ pub fn read(path: &Path) -> Segments {
         );
         match &words[1][..3] {
             "STA" => (segment.position_m[axis], segment.year) = (value, julian_year(words[5])),
-            _ => segment.velocity_m_per_y.get_or_insert_default()[axis] = value,
+            _ => {
+                segment.velocity_m_per_y.get_or_insert_default()[axis] = value;
+                segment.is_velocity_assumed = words[7] == "0";
+            }
         }
     }
     segments
@@ -100,9 +111,10 @@ pub fn without_helmert_mm(differences_m: &[(Xyz, Xyz)]) -> Vec<Xyz> {
     differences_m.iter().enumerate().map(local).collect()
 }
 
-/// Of each station's last solution that has one, with its position.
+/// Of each station's last solution that has a measured one, with its position.
 pub fn velocities(segments: &Segments) -> BTreeMap<String, (Xyz, Xyz)> {
-    let moving = segments.iter().filter_map(|((code, _), segment)| {
+    let measured = segments.iter().filter(|(_, one)| !one.is_velocity_assumed);
+    let moving = measured.filter_map(|((code, _), segment)| {
         Some((
             code.clone(),
             (segment.position_m, segment.velocity_m_per_y?),

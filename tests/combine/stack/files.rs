@@ -96,8 +96,14 @@ fn the_table_has_the_columns_of_the_epn_s() {
 
 #[test]
 fn taking_the_constraints_off_leaves_exactly_the_fourteen_motions_free() {
-    let stack = Years::new(&format!("{EVENTS} --flicker 2")).stack(&[]);
-    let text = full_text(&stack);
+    let years = Years::new(&format!("{EVENTS} --flicker 2"));
+    for flags in [&[][..], &["--epoch", "2019-06-01"]] {
+        assert_fourteen_motions_are_free(&years.stack(flags));
+    }
+}
+
+fn assert_fourteen_motions_are_free(stack: &Product) {
+    let text = full_text(stack);
     let weight = matrix(&text, COVARIANCE).cholesky().unwrap().inverse();
     let size = weight.nrows();
     let free = &weight - matrix(&text, "SOLUTION/MATRIX_APRIORI").resize(size, size, 0.0);

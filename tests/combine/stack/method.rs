@@ -104,15 +104,13 @@ fn a_reference_that_has_moved_or_is_barred_stays_out_of_the_datum() {
 }
 
 #[test]
-fn a_young_station_has_a_position_at_its_own_epoch_and_no_velocity() {
+fn a_young_station_has_a_position_and_no_velocity_of_its_own() {
     let years = Years::new(&format!("--growth 2250-{LAST}"));
     let (stack, young) = (years.stack(&[]), years.stations().1);
     let segments = stack.segments();
     for code in &young {
         let (station, segment) = (stack.station(code).unwrap(), segments[&(code.clone(), 1)]);
-        assert!(
-            segment.velocity_m_per_y.is_none() && station["solutions"][0]["velocity"].is_null()
-        );
+        assert!(segment.is_velocity_assumed && station["solutions"][0]["velocity"].is_null());
         assert!(
             station["class"] == "C"
                 && station["class_reason"]
@@ -120,10 +118,10 @@ fn a_young_station_has_a_position_at_its_own_epoch_and_no_velocity() {
                     .unwrap()
                     .starts_with("no velocity")
         );
-        assert!(!stack.text("_SOL.SSC").contains(code) && !stack.text(".gmt").contains(code));
+        assert!(!stack.text(".gmt").contains(code));
 
         let error_m =
-            segment.position_m - vector(&years.truth(week_of(segment.year))["xyz_m"][code]);
+            segment.position_at_m(middle_of(LAST)) - vector(&years.truth(LAST)["xyz_m"][code]);
         assert!(error_m.norm() < 0.008, "{code}: {error_m}");
     }
     assert_eq!(estimates::velocities(&segments).len(), 16 - young.len());
@@ -201,7 +199,9 @@ fn gaps_do_not_count_as_data_and_hold_no_position() {
 
     let ends = stack_of(|week| !(16..193).contains(&week));
     let segment = ends.segments()[&("FR01".to_owned(), 1)];
-    let error_m = segment.position_m - vector(&years.truth(week_of(segment.year))["xyz_m"]["FR01"]);
+    let week = FIRST + 8;
+    let error_m =
+        segment.position_at_m(middle_of(week)) - vector(&years.truth(week)["xyz_m"]["FR01"]);
     assert!(
         count_velocities(&ends) == 0 && error_m.norm() < 0.008,
         "{error_m}"
@@ -225,7 +225,8 @@ fn weeks_of_two_separate_networks_are_stacked_with_a_note() {
     assert_within(&years.errors_mm_per_y(&stack), [0.3, 0.8]);
 }
 
-fn week_of(year: f64) -> u16 {
-    // Week 1042 has 2000.0 on its last day.
-    (1042.0 + 6.0 / 7.0 + (year - 2000.0) * 365.25 / 7.0) as u16
+/// As a year of 365.25 days.
+fn middle_of(week: u16) -> f64 {
+    // Week 1042 has 2000.0 at the start of its last day.
+    2000.0 + (f64::from(week - 1042) * 7.0 + 3.5 - 6.0) / 365.25
 }

@@ -5,6 +5,7 @@ mod files;
 mod ground;
 mod inputs;
 mod method;
+mod position;
 mod real_series;
 mod shared_years;
 
