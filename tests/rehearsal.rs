@@ -19,7 +19,7 @@ fn four_years_end_with_the_right_weeks_and_velocities_a_whole_site_and_true_mail
         centres: [5, 7],
     };
     let dir = tempfile::tempdir().unwrap();
-    let outcome = rehearsal::run(story, dir.path()).unwrap();
+    let outcome = rehearsal::run(story, None, dir.path()).unwrap();
 
     let is_within = |found: [f64; 2], most: [f64; 2]| found[0] < most[0] && found[1] < most[1];
     assert!(

@@ -86,6 +86,23 @@ pub fn import(args: &Args, mirror: &Path) -> Result<()> {
     Ok(())
 }
 
+pub fn demo(args: &Args) -> Result<()> {
+    let command = |binary: &Path| {
+        let mut command = Command::new(binary);
+        command.args(["demo", "--once"]);
+        Ok(command)
+    };
+    let result = match &args.earlier {
+        Some(earlier) => run::times_earlier(earlier, args.runs, command)?,
+        None => format!(
+            "{:.1} s",
+            run::measure(&command(Path::new(run::BINARY))?)?.wall_s
+        ),
+    };
+    println!("| `demo --once` | {result} |");
+    Ok(())
+}
+
 fn one_more_week(mirror: &Path) -> Result<()> {
     const REPEATS: u32 = 5;
     run::simulate(

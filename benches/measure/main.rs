@@ -6,6 +6,7 @@ mod archive;
 #[path = "../../tests/combine/stack/estimates.rs"]
 mod estimates;
 mod large;
+mod lived;
 mod mornings;
 mod process;
 mod rehearsal;
@@ -30,6 +31,8 @@ enum Part {
     Archive,
     /// An import with its review, beside an earlier release
     Import,
+    /// `demo --once`
+    Demo,
     /// One week of 4,000 stations
     Large,
     /// Errors against the truth
@@ -46,6 +49,8 @@ enum Part {
     Position,
     /// A year of rapid days, one by one: which steps are mailed, and how much else
     Mornings,
+    /// Ten years imported and two lived, morning by morning: how true the mail is; it needs faketime
+    Lived,
     /// The EPN's whole life through one daemon, over FTP; it needs 50 GB of disk
     Rehearsal,
 }
@@ -80,6 +85,9 @@ struct Args {
     /// Use only the first so many series
     #[arg(long, value_name = "COUNT")]
     series_count: Option<usize>,
+    /// For the part `lived`
+    #[arg(long, default_values = ["1", "2"])]
+    seed: Vec<u64>,
     /// Runs of each short command; the median counts
     #[arg(long, default_value_t = 5)]
     runs: usize,
@@ -112,6 +120,7 @@ fn main() -> anyhow::Result<()> {
             Part::Read => week::read(&args, scratch.path()),
             Part::Archive => archive::all(scratch.path()),
             Part::Import => archive::import(&args, scratch.path()),
+            Part::Demo => archive::demo(&args),
             Part::Large => large::measure(scratch.path()),
             Part::Accuracy => accuracy::table(&args, scratch.path()),
             Part::Series => series::tables(&args, scratch.path()),
@@ -119,7 +128,12 @@ fn main() -> anyhow::Result<()> {
             Part::StackAccuracy => stack::accuracy(&args, scratch.path()),
             Part::StackEpn => stack::epn_size(scratch.path()),
             Part::Position => stack::position(&args, scratch.path()),
-            Part::Rehearsal => rehearsal::run(rehearsal::EPN, scratch.path()).map(drop),
+            Part::Rehearsal => {
+                rehearsal::run(rehearsal::EPN, args.earlier.as_deref(), scratch.path()).map(drop)
+            }
+            Part::Lived => (args.seed.iter()).try_for_each(|&seed| {
+                lived::run(lived::FULL, seed, &scratch.path().join(seed.to_string())).map(drop)
+            }),
             Part::Mornings => mornings::measure(scratch.path()),
         }?;
     }

@@ -133,15 +133,17 @@ impl Week {
         })
     }
 
+    pub fn command(&self, binary: &Path, method: &str, out: &Path) -> Command {
+        let mut command = Command::new(binary);
+        command
+            .args(["combine", "--method", method, "--frame"])
+            .arg(&self.frame);
+        command.arg("--out").arg(out).args(&self.inputs);
+        command
+    }
+
     pub fn combine(&self, method: &str, out: &Path) -> Result<Cost> {
-        measure(
-            epncomb("combine")
-                .args(["--method", method, "--frame"])
-                .arg(&self.frame)
-                .arg("--out")
-                .arg(out)
-                .args(&self.inputs),
-        )
+        measure(&self.command(Path::new(BINARY), method, out))
     }
 
     /// The cost without the peer's imports, and its report.

@@ -59,6 +59,17 @@ pub fn combine(args: &Args, scratch: &Path) -> Result<()> {
         };
         println!("| `combine`, {method} | {}{against} |", describe(costs));
     }
+    for (earlier, method) in args
+        .earlier
+        .iter()
+        .flat_map(|earlier| METHODS.map(|method| (earlier, method)))
+    {
+        let command = |binary: &Path| Ok(week.command(binary, method, &scratch.join("out")));
+        println!(
+            "| The same by {method} | {} |",
+            run::times_earlier(earlier, args.runs, command)?
+        );
+    }
     if !peer.is_empty() {
         println!(
             "| The peer, its imports not counted in the first figure | {} |",

@@ -131,17 +131,15 @@ pub fn advice(kind: Kind, span: &str) -> String {
              frame or a [[break]] changes. To do without it, set enabled = false in [multi-year].",
         ),
         Kind::StationDrift => String::from(
-            "Look at the station's page, and ask its operator about the monument, the ground and \
-             the antenna. Put the lines above into the settings and reload, once you know. If you \
-             do nothing, the fit goes on as described. If it is a reference station, list it in \
+            "Ask the station's operator about the monument, the ground and the antenna. Once you \
+             know, put the lines above into the settings and reload. List a reference station in \
              not-reference.",
         ),
         Kind::StationJump => String::from(
-            "Look at the station's page, and in its site log for a change of equipment or an \
-             earthquake. Put the lines above into the settings and reload, to accept the jump \
-             or to overrule it. For snow, write kind = \"excursion\" and add until = its last \
-             day. If you do nothing, a jump that lasts six weeks is fitted and shown as \
-             unexplained. If it is a reference station, list it in not-reference.",
+            "Look in the site log for a change of equipment or an earthquake. Put the lines above \
+             into the settings and reload; for snow, write kind = \"excursion\" and until = its last \
+             day. List a reference station in not-reference. If you do nothing, a jump that lasts \
+             is fitted as unexplained.",
         ),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AmongMany, Kind, Problem};
+use super::{Kind, Problem};
 use crate::combine;
 use crate::combine::diagnostics::{Check, StationReport, StationSolution, WarningKind};
 use crate::geodesy::{NeuMm, Xyz};
@@ -141,12 +141,12 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
     let (kind, trouble, relief) = match topic {
         Topic::FileDistrusted => (
             Kind::FileDistrusted,
-            format!("{subject}'s solution is distrusted"),
+            format!("{subject}'s solution is distrusted: it failed a check"),
             format!("{subject}'s solution is no longer distrusted, or no longer used"),
         ),
         Topic::Unconfirmed => (
             Kind::Unconfirmed,
-            "the combination failed a check".into(),
+            "the combination failed a check, and may be wrong".into(),
             "the revised combination passes its checks".into(),
         ),
         Topic::WeakDatum => (
@@ -156,7 +156,7 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
         ),
         Topic::StationDisputed => (
             Kind::StationDisputed,
-            format!("{subject} is disputed"),
+            format!("{subject} is disputed: its centres disagree"),
             format!("{subject} is no longer disputed"),
         ),
         Topic::MixedProcessing => (
@@ -167,17 +167,21 @@ fn problem(id: ProductId, topic: Topic, subject: &str, cautions: &[&Caution]) ->
         // No caution has it.
         Topic::Equipment => return None,
     };
-    Some(Problem {
+    let problem = Problem::new(
         kind,
-        subject: Subject::Caution(topic, id, subject.into()),
-        product: Some(id),
-        is_fault: false,
-        title: format!("{}: {trouble}", id.title()),
-        details: cautions
-            .iter()
-            .map(|caution| caution.text.clone())
-            .collect(),
-        among_many: AmongMany::ByTitle,
-        all_clear: format!("{}: {relief}", id.title()),
+        Subject::Caution(topic, id, subject.into()),
+        format!("{}: {trouble}", id.title()),
+        "",
+        format!("{}: {relief}", id.title()),
+    );
+    let problem = match topic {
+        Topic::FileDistrusted => problem.by(subject.parse().ok()),
+        // A kind of note is in lower case.
+        _ if subject.contains(char::is_lowercase) => problem,
+        _ => problem.at(subject.split_terminator(", ")),
+    };
+    Some(Problem {
+        details: Vec::from_iter(cautions.iter().map(|caution| caution.text.clone())),
+        ..problem.about(id)
     })
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{AmongMany, Kind, Problem};
+use super::{Kind, Problem};
 use crate::product::change::{Change, Class, Moved};
 use crate::review::Item;
 use crate::store::Subject;
@@ -105,15 +105,11 @@ fn problem(
             subject.id("")
         ));
     }
+    let moved = change.extent.farthest.iter().map(|far| &far.station);
     Some(Problem {
-        kind,
-        subject,
         product: worst.item.product(),
-        is_fault: false,
-        title,
         details,
-        among_many: AmongMany::ByTitle,
-        all_clear: String::new(),
+        ..Problem::new(kind, subject, title, "", String::new()).at(moved)
     })
 }
 

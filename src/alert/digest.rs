@@ -1,73 +1,36 @@
-//! From the open problems to the text of at most one letter.
+//! From the news of one cycle to the text of at most one letter.
 
 use std::collections::BTreeMap;
 
-use super::advice::advice;
-use super::events::News;
-use super::letter::Text;
-use super::{AmongMany, Kind, Problem};
-use crate::geodesy::Epoch;
+use super::letter::{Text, height};
+use super::news::News;
+use super::{Problem, sort_gravest_first};
+use crate::geodesy::GpsWeek;
 use crate::select::ProductId;
-use crate::store::ledger::{Ledger, Told};
-use crate::system::{count, one_line};
+use crate::site::ALERTS_PAGE;
+use crate::system::{list, one_line};
 
-/// Of one kind. Further ones get a line each.
-const MOST_IN_FULL: usize = 10;
-/// These come with the lines that settle them, so more are told in full.
-const SMALL_JUMPS_IN_FULL: usize = 30;
-/// A longer digest begins with its contents.
+/// So many alerts are told in full, however long that is.
 const MOST_IN_SHORT_DIGEST: usize = 10;
-/// For an alert that links to a product's page, where the rest is.
-const MOST_DETAILS_IN_LONG_DIGEST: usize = 15;
+/// For the alerts of a longer digest. With its headers, its end and its signature it is under 100.
+const MOST_LINES: usize = 72;
+/// Up to here the gravest are told in full, even if that leaves no room for the others' titles.
+const LINES_FOR_THE_GRAVEST: usize = 40;
+const MOST_DETAILS_IN_LONG_DIGEST: usize = 8;
 
-/// Brings the ledger in line with the open problems, and words what has begun and ended.
-/// `of_events` is told beside them.
-/// `link` gives the address of a product's page, or of the front page.
-pub fn announce(
-    ledger: &mut Ledger,
-    open: &[Problem],
-    of_events: &News,
-    link: impl Fn(Option<ProductId>) -> String,
-    now: Epoch,
-) -> Option<Text> {
-    let open: BTreeMap<_, _> = open
-        .iter()
-        .map(|problem| (problem.subject.clone(), problem))
-        .collect();
-    let ended = ledger
-        .told
-        .extract_if(.., |subject, _| !open.contains_key(subject));
-    let ended = Vec::from_iter(
-        of_events
-            .all_clears
-            .iter()
-            .cloned()
-            .chain(ended.map(|(_, told)| told.all_clear))
-            .filter(|all_clear| !all_clear.is_empty()),
-    );
-    let mut begun = Vec::from_iter(&of_events.begun);
-    for (subject, problem) in open {
-        ledger
-            .told
-            .entry(subject)
-            .or_insert_with(|| {
-                begun.push(problem);
-                Told {
-                    since: now,
-                    week: problem.product.map(ProductId::week),
-                    day: problem.product.filter(|id| !id.is_weekly()),
-                    all_clear: problem.all_clear.clone(),
-                    id: String::new(),
-                }
-            })
-            .id = problem.id();
-    }
-    begun.sort_by_key(|problem| (problem.kind, std::cmp::Reverse(problem.product)));
-    for problem in &begun {
-        let detail = problem.details.first().map_or("", String::as_str);
-        tracing::warn!("alert: {}. {}", one_line(&problem.title), one_line(detail));
-    }
-    for all_clear in &ended {
+/// What a digest links to.
+pub struct Site<'a> {
+    pub address_of: &'a dyn Fn(&str) -> String,
+    pub page_of: &'a dyn Fn(ProductId) -> String,
+    pub first_recent_week: GpsWeek,
+}
+
+/// It also logs each piece of news.
+pub fn word(news: &News, site: &Site) -> Option<Text> {
+    let (mut begun, ended) = (Vec::from_iter(&news.begun), &news.all_clears);
+    sort_gravest_first(&mut begun, site.first_recent_week);
+    begun.iter().for_each(|problem| log(problem));
+    for all_clear in ended {
         tracing::info!("all clear: {}", one_line(all_clear));
     }
 
@@ -79,241 +42,218 @@ pub fn announce(
     if begun.len() + ended.len() > 1 {
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
     }
-    let (mut lines, most_details) = match begun.len() {
-        ..=MOST_IN_SHORT_DIGEST => (Vec::new(), usize::MAX),
-        _ => (contents(&begun), MOST_DETAILS_IN_LONG_DIGEST),
+    let mut lines = match begun.len() {
+        ..=MOST_IN_SHORT_DIGEST => {
+            Vec::from_iter(begun.iter().flat_map(|one| in_full(one, usize::MAX, site)))
+        }
+        _ => long_digest(&begun, site),
     };
-    for same in begun.chunk_by(|a, b| a.kind == b.kind) {
-        lines.extend(section(same[0].kind, same, most_details, &link));
-    }
     if !ended.is_empty() {
         lines.push("All clear:".into());
         lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
-        lines.push(String::new());
+        lines.push(format!("  {}", (site.address_of)("index.html")));
     }
-    lines.push(link(None));
+    lines.pop_if(|line| line.is_empty());
     Some(Text { subject, lines })
 }
 
-fn contents(problems: &[&Problem]) -> Vec<String> {
-    let mut lines = vec![format!(
-        "There are {} alerts, in this order:",
-        problems.len()
-    )];
-    for same in problems.chunk_by(|a, b| a.kind == b.kind) {
-        lines.push(format!(
-            "  {} of the kind {}",
-            same.len(),
-            same[0].kind.name()
-        ));
+fn log(problem: &Problem) {
+    let stations = (!problem.stations.is_empty()).then(|| problem.stations.join(" "));
+    tracing::warn!(
+        kind = problem.kind.name(),
+        week = problem.product.map(|id| id.week().0),
+        stations,
+        centre = problem.centre.as_ref().map(|code| code.as_str()),
+        "alert: {}. {}",
+        one_line(&problem.title),
+        one_line(problem.details.first().map_or("", String::as_str)),
+    );
+}
+
+/// The title, the details, the links, what to do, and an empty line.
+fn in_full(problem: &Problem, most_details: usize, site: &Site) -> Vec<String> {
+    // Only what the page of alerts has can be left to it.
+    let is_cut = problem.public_details().len() > most_details;
+    let shown = if is_cut { most_details } else { usize::MAX };
+    let mut body = Vec::from_iter(problem.details.iter().take(shown).cloned());
+    body.extend(is_cut.then(|| "The page of alerts has the rest.".into()));
+
+    let mut pages = Vec::from_iter(problem.station_page.clone());
+    pages.extend(problem.product.map(site.page_of));
+    if pages.is_empty() {
+        pages.push(problem.page().unwrap_or("index.html".into()));
     }
+    body.extend(pages.iter().map(|page| (site.address_of)(page)));
+    body.push(format!("What to do: {}", problem.advice()));
+
+    let mut lines = vec![problem.title.clone()];
+    lines.extend(body.iter().map(|line| format!("  {line}")));
     lines.push(String::new());
     lines
 }
 
-fn section(
-    kind: Kind,
-    problems: &[&Problem],
-    most_details: usize,
-    link: impl Fn(Option<ProductId>) -> String,
-) -> Vec<String> {
-    let most_in_full = match kind {
-        Kind::StationJump => SMALL_JUMPS_IN_FULL,
-        _ => MOST_IN_FULL,
-    };
-    let (mut in_full, mut in_brief) = (Vec::new(), Vec::new());
-    for (place, &problem) in problems.iter().enumerate() {
-        match &problem.among_many {
-            AmongMany::ByTitle if place >= most_in_full => in_brief.push(&problem.title),
-            AmongMany::ByLine(line) if place >= most_in_full => in_brief.push(line),
-            _ => in_full.push(problem),
+/// The gravest in full, the next by their titles, and the rest by their number.
+fn long_digest(problems: &[&Problem], site: &Site) -> Vec<String> {
+    let titles = Vec::from_iter(problems.iter().map(|problem| problem.title.clone()));
+    let mut lines = vec![
+        format!("There are {} alerts, the gravest first.", problems.len()),
+        String::new(),
+    ];
+    let mut told = 0;
+    for problem in problems {
+        let alert = in_full(problem, MOST_DETAILS_IN_LONG_DIGEST, site);
+        let end = height(&lines) + height(&alert);
+        if end > LINES_FOR_THE_GRAVEST && end + height(&titles[told + 1..]) > MOST_LINES {
+            break;
         }
+        lines.extend(alert);
+        told += 1;
     }
-    let mut lines = Vec::new();
-    for problem in in_full {
-        lines.push(problem.title.clone());
-        let shown = match problem.product {
-            Some(_) => most_details,
-            None => problem.details.len(),
-        };
-        let details = problem.details.iter().take(shown);
-        lines.extend(details.map(|detail| format!("  {detail}")));
-        if problem.details.len() > shown {
-            lines.push("  The page has the rest.".into());
-        }
-        lines.extend(problem.product.map(|id| format!("  {}", link(Some(id)))));
-        lines.push(String::new());
+    while told < titles.len() && height(&lines) + height(&titles[told..=told]) <= MOST_LINES {
+        lines.push(titles[told].clone());
+        told += 1;
     }
-    if !in_brief.is_empty() {
-        lines.push(format!("And {}:", count(in_brief.len(), "other")));
-        lines.extend(in_brief.iter().map(|line| format!("  {line}")));
-        lines.push(String::new());
+    lines.pop_if(|line| line.is_empty());
+    lines.push(String::new());
+    if told < problems.len() {
+        lines.push(format!(
+            "And {} more: {}.",
+            problems.len() - told,
+            by_kind(&problems[told..])
+        ));
     }
-    let is_of_day = |problem: &&Problem| problem.product.is_some_and(|id| !id.is_weekly());
-    let span = if problems.iter().all(is_of_day) {
-        "day"
-    } else {
-        "week"
-    };
-    lines.extend([format!("What to do: {}", advice(kind, span)), String::new()]);
+    lines.extend([
+        "What to do: this page has every alert in full, with what to do:".into(),
+        format!("  {}", (site.address_of)(ALERTS_PAGE)),
+        String::new(),
+    ]);
     lines
 }
 
+fn by_kind(problems: &[&Problem]) -> String {
+    let mut counts = BTreeMap::<_, usize>::new();
+    for problem in problems {
+        *counts.entry(problem.kind).or_default() += 1;
+    }
+    list(
+        counts
+            .iter()
+            .map(|(kind, count)| format!("{count} {}", kind.name())),
+    )
+}
+
 #[cfg(test)]
-mod tests {
+pub mod tests {
     use super::*;
-    use crate::geodesy::GpsWeek;
+    use crate::alert::Kind;
     use crate::store::Subject;
 
-    fn failed(week: u16) -> Problem {
-        Problem {
-            kind: Kind::WeekFailed,
-            subject: Subject::Failed(ProductId::weekly(GpsWeek(week))),
-            product: Some(ProductId::weekly(GpsWeek(week))),
-            is_fault: true,
-            title: format!("Week {week} failed"),
-            details: vec!["why".into()],
-            among_many: AmongMany::ByTitle,
-            all_clear: format!("Week {week} works"),
-        }
-    }
-
-    #[test]
-    fn a_long_digest_begins_with_its_contents() {
-        let open = Vec::from_iter((1..=11).map(failed));
-        let text = announce(
-            &mut Ledger::default(),
-            &open,
-            &News::default(),
-            |_| "page".into(),
-            GpsWeek(20).start(),
-        );
-        assert_eq!(text.unwrap().lines[1], "  11 of the kind week-failed");
-    }
-
-    #[test]
-    fn only_a_long_digest_cuts_an_alert_s_details() {
-        let details_told = |weeks: u16| {
-            let mut open = Vec::from_iter((1..=weeks).map(failed));
-            open[weeks as usize - 1].details = vec!["a station".into(); 40];
-            let now = GpsWeek(20).start();
-            let text = announce(
-                &mut Ledger::default(),
-                &open,
-                &News::default(),
-                |_| "page".into(),
-                now,
-            );
-            let lines = text.unwrap().lines;
-            lines.iter().filter(|line| *line == "  a station").count()
-        };
-        assert_eq!([10, 11].map(details_told), [40, 15]);
-    }
-
-    #[test]
-    fn an_alert_with_no_page_keeps_its_details_in_a_long_digest() {
-        let mut open = Vec::from_iter((1..=11).map(failed));
-        open.push(Problem {
-            kind: Kind::SourceDown,
-            product: None,
-            details: vec!["a reply".into(); 40],
-            ..failed(12)
-        });
-        let now = GpsWeek(20).start();
-        let text = announce(
-            &mut Ledger::default(),
-            &open,
-            &News::default(),
-            |_| "page".into(),
-            now,
-        );
-        let lines = text.unwrap().lines;
-        assert_eq!(lines.iter().filter(|line| *line == "  a reply").count(), 40);
-        assert!(lines.iter().all(|line| !line.contains("has the rest")));
-    }
-
-    #[test]
-    fn beyond_ten_of_a_kind_each_problem_is_told_in_its_own_way() {
-        let mut open = Vec::from_iter((1..=13).map(failed));
-        open[0].among_many = AmongMany::InFull;
-        open[1].among_many = AmongMany::ByLine("its line".into());
-        let now = GpsWeek(20).start();
-        let text = announce(
-            &mut Ledger::default(),
-            &open,
-            &News::default(),
-            |_| "page".into(),
-            now,
-        );
-        let text = text.unwrap().lines.join("\n");
-        let end = "Week 1 failed\n  why\n  page\n\nAnd 2 others:\n  Week 3 failed\n  its line\n";
-        assert!(text.contains(end), "{text}");
-    }
-
-    fn jump(week: u16) -> Problem {
-        Problem {
-            kind: Kind::StationJump,
-            title: format!("A jump in week {week}"),
-            among_many: AmongMany::ByLine(format!("small, {week}")),
-            ..failed(week)
-        }
-    }
-
-    fn told(open: &[Problem], begun: Vec<Problem>) -> Text {
-        let news = News {
-            begun,
-            all_clears: Vec::new(),
-        };
-        announce(
-            &mut Ledger::default(),
-            open,
-            &news,
-            |_| String::new(),
-            GpsWeek(200).start(),
+    pub fn failed(week: u16) -> Problem {
+        let id = ProductId::weekly(GpsWeek(week));
+        let (title, all_clear) = (format!("Week {week} failed"), format!("Week {week} works"));
+        Problem::new(
+            Kind::WeekFailed,
+            Subject::Failed(id),
+            title,
+            "why",
+            all_clear,
         )
-        .unwrap()
+        .about(id)
+    }
+
+    fn warning(kind: Kind, week: u16, step_mm: f64) -> Problem {
+        Problem {
+            kind,
+            is_fault: false,
+            title: format!("{kind:?} in week {week}"),
+            step_mm,
+            ..failed(week)
+        }
+    }
+
+    /// Weeks are recent from 1000 on.
+    fn told(begun: Vec<Problem>) -> Text {
+        let site = Site {
+            address_of: &|page| page.into(),
+            page_of: &|id| id.week().to_string(),
+            first_recent_week: GpsWeek(1000),
+        };
+        let all_clears = Vec::new();
+        word(&News { begun, all_clears }, &site).unwrap()
     }
 
     #[test]
-    fn a_jump_leads_a_digest_before_a_weak_datum_or_a_dispute() {
-        let open = [(Kind::WeakDatum, 2), (Kind::StationDisputed, 3)].map(|(kind, week)| Problem {
-            kind,
-            ..failed(week)
-        });
-        assert_eq!(
-            told(&open, vec![jump(1)]).subject,
-            "A jump in week 1 (and 2 more)"
+    fn each_alert_is_a_title_over_details_that_end_with_what_to_do() {
+        let Text { subject, lines } = told(vec![failed(1), failed(2)]);
+        assert_eq!(subject, "Week 2 failed (and 1 more)");
+        let alerts = Vec::from_iter(lines.split(String::is_empty));
+        assert_eq!(alerts[1][..3], ["Week 1 failed", "  why", "  0001"]);
+        assert!(
+            alerts.len() == 2
+                && alerts
+                    .iter()
+                    .all(|alert| alert[alert.len() - 1].starts_with("  What to do: "))
         );
     }
 
     #[test]
-    fn in_a_long_history_the_old_small_jumps_take_a_line_each() {
-        let mut jumps = Vec::from_iter((0..100).map(jump));
-        jumps[5].among_many = AmongMany::InFull;
-        let lines = told(&[], jumps).lines;
-        let count = |start| lines.iter().filter(|line| line.starts_with(start)).count();
-        assert_eq!(["A jump in", "  small, "].map(count), [31, 69]);
-    }
-
-    #[test]
-    fn a_problem_is_told_when_it_begins_and_when_it_ends() {
-        let mut ledger = Ledger::default();
-        let mut subject = |open: &[Problem]| {
-            announce(
-                &mut ledger,
-                open,
-                &News::default(),
-                |_| "page".into(),
-                GpsWeek(3).start(),
-            )
-            .map(|t| t.subject)
+    fn only_a_long_digest_cuts_details_and_only_those_that_the_page_has() {
+        let details_told = |kind: Kind, weeks: u16| {
+            let mut open = Vec::from_iter((1..=weeks).map(|week| warning(kind, week, 0.0)));
+            open[usize::from(weeks) - 1].details = vec!["a line".into(); 25];
+            told(open)
+                .lines
+                .iter()
+                .filter(|line| *line == "  a line")
+                .count()
         };
         assert_eq!(
-            subject(&[failed(1), failed(2)]).unwrap(),
-            "Week 2 failed (and 1 more)"
+            [10, 11].map(|weeks| details_told(Kind::Outliers, weeks)),
+            [25, 8]
         );
-        assert_eq!(subject(&[failed(1), failed(2)]), None);
-        assert_eq!(subject(&[failed(2)]).unwrap(), "All clear: Week 1 works");
-        assert_eq!(subject(&[failed(2)]), None);
+        assert_eq!(details_told(Kind::DeliveryFailed, 11), 25);
+    }
+
+    #[test]
+    fn a_long_digest_names_every_alert_while_there_is_room() {
+        let lines = told(Vec::from_iter((1..=30).map(failed))).lines;
+        assert_eq!(
+            lines
+                .iter()
+                .filter(|line| line.ends_with(" failed"))
+                .count(),
+            30
+        );
+    }
+
+    #[test]
+    fn a_long_history_has_the_gravest_first_and_the_rest_on_the_page() {
+        let mut all = Vec::from_iter((1..500).map(|week| warning(Kind::StationJump, week, 8.0)));
+        all.extend([
+            warning(Kind::Outliers, 900, 0.0),
+            warning(Kind::StationDisputed, 1002, 0.0),
+            warning(Kind::StationJump, 1001, 5.0),
+            warning(Kind::StationJump, 600, 40.0),
+            failed(700),
+        ]);
+        let lines = told(all).lines;
+        let titles = Vec::from_iter(
+            lines[2..]
+                .iter()
+                .filter(|line| line.starts_with(char::is_uppercase)),
+        );
+        assert_eq!(
+            titles[..5],
+            [
+                "Week 700 failed",
+                "StationJump in week 600",
+                "StationJump in week 1001",
+                "StationDisputed in week 1002",
+                "Outliers in week 900"
+            ]
+        );
+        let rest = format!("And {0} more: {0} station-jump.", 504 - (titles.len() - 2));
+        assert!(height(&lines) < 80 && lines.contains(&rest), "{lines:#?}");
+        assert_eq!(lines[lines.len() - 1], "  alerts.html");
     }
 }

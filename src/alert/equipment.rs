@@ -68,7 +68,7 @@ pub fn of_summary(summary: &Summary) -> EquipmentCheck {
     }
 }
 
-pub fn problems(records: Records<'_>, link: impl Fn(&str) -> String) -> Vec<Problem> {
+pub fn problems(records: Records<'_>) -> Vec<Problem> {
     let (mut problems, mut explained) = (Vec::new(), Vec::new());
     for (part, weeks) in records.faulty_weeks() {
         let (past, lasting) = weeks.split_at(records.start_of_lasting(part, &weeks));
@@ -100,7 +100,7 @@ pub fn problems(records: Records<'_>, link: impl Fn(&str) -> String) -> Vec<Prob
         for rejections in &monument.station.rejections {
             let subject = Subject::Rejected(rejections.centre, code);
             if is_news && rejections.is_persistent() || records.ledger.has_told(&subject) {
-                problems.push(rejected(subject, monument, rejections, &link));
+                problems.push(rejected(subject, monument, rejections));
             }
         }
     }
@@ -255,15 +255,10 @@ fn problem(subject: Subject, weeks: &[Faulty<'_>]) -> Option<Problem> {
         &fault.text,
         format!("Station {station} has no wrong {item} in {mended}: it is mended, or excluded"),
     );
-    Some(problem.about(ProductId::weekly(last)))
+    Some(problem.at([station]).about(ProductId::weekly(last)))
 }
 
-fn rejected(
-    subject: Subject,
-    monument: Monument<'_>,
-    rejections: &Rejections,
-    link: impl Fn(&str) -> String,
-) -> Problem {
+fn rejected(subject: Subject, monument: Monument<'_>, rejections: &Rejections) -> Problem {
     let (code, Rejections { centre, weeks, .. }) = (monument.identity.code, rejections);
     let (offset, last) = (NeuMm::from(rejections.offset_mm), weeks[weeks.len() - 1]);
     let cause = match offset.up.abs() > offset.north.hypot(offset.east) {
@@ -281,6 +276,9 @@ fn rejected(
         ),
         format!("{centre} agrees again at station {code}, or is no longer used there"),
     );
-    problem.details.push(link(&monument.name.page()));
-    problem.about(ProductId::weekly(last))
+    problem.station_page = Some(monument.name.page());
+    problem
+        .at([code])
+        .by(Some(*centre))
+        .about(ProductId::weekly(last))
 }

@@ -2,27 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use super::{AmongMany, Kind, Problem, together};
+use super::news::News;
+use super::{Kind, Problem, together};
 use crate::geodesy::{DAY_S, Epoch, NeuMm};
 use crate::select::ProductId;
-use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour};
+use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour, size_mm};
 use crate::stations::{self, Absence, Event, EventId, SettledBy, State, Stations};
 use crate::store::Subject;
 use crate::store::ledger::{Ledger, Stage, ToldEvent};
 use crate::system::{count, list};
 
-/// A jump of this size is told in full, however many others there are.
-const LARGE_JUMP_MM: f64 = 25.0;
+/// Horizontally, as [`size_mm`] is. Under it, the fit takes a station's wander for a jump too often.
+const LEAST_MAILED_MM: f64 = 4.0;
 
-/// What has begun and what has ended since the operators last heard.
-#[derive(Default)]
-pub struct News {
-    pub begun: Vec<Problem>,
-    pub all_clears: Vec<String>,
-}
-
-/// One for each open event, or group of them. `link` gives the address of a page.
-pub fn problems(stations: &Stations, link: impl Fn(&str) -> String + Copy) -> Vec<Problem> {
+/// One for each open event, or group of them.
+pub fn problems(stations: &Stations) -> Vec<Problem> {
     let (mut groups, mut alone) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
     for event in stations.events().filter(|event| event.is_open()) {
         match &event.group {
@@ -34,34 +28,29 @@ pub fn problems(stations: &Stations, link: impl Fn(&str) -> String + Copy) -> Ve
     for (group, open) in groups {
         match open[..] {
             [last] => alone.push(last),
-            _ => problems.push(together::problem(group, open, stations, link)),
+            _ => problems.push(together::problem(group, open, stations)),
         }
     }
     let weeks_until = stations.weeks_until();
     problems.extend(
         alone
             .into_iter()
-            .filter_map(|event| problem(event, weeks_until, link)),
+            .filter_map(|event| problem(event, weeks_until)),
     );
     problems
 }
 
 /// `weeks_until` is the end of the final weeks.
-fn problem(
-    event: &Event,
-    weeks_until: Option<Epoch>,
-    link: impl Fn(&str) -> String,
-) -> Option<Problem> {
-    let page = link(&event.id.station.page());
+fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
     if let Some(absence) = event.absence_from_days(weeks_until) {
-        return Some(vanished(event, absence, page));
+        return Some(vanished(event, absence));
     }
 
     if matches!(
         event.id.kind,
         stations::Kind::Drift | stations::Kind::RateChange
     ) {
-        return slow_motion(event, weeks_until?, page);
+        return slow_motion(event, weeks_until?);
     }
 
     let seen = event.seen.as_ref()?;
@@ -87,30 +76,55 @@ fn problem(
             "It may have moved at any time in the gap since its position of {last}."
         ));
     }
-    details.push(page);
     details.extend(break_lines(event));
 
-    let mut problem = Problem {
-        kind: Kind::StationJump,
-        subject: Subject::Event(event.id.clone()),
-        product: Some(ProductId::weekly(week)),
-        is_fault: false,
-        title: format!("Station {code} may have jumped in week {week} ({date})"),
-        details,
-        among_many: AmongMany::InFull,
-        all_clear: String::new(),
-    };
-    if event.in_days_alone(weeks_until).is_some() {
-        (problem.kind, problem.product) =
-            (Kind::StationOff, Some(ProductId::rapid_at(event.start())));
-        problem.title = format!("Station {code} has left its trajectory on {date}");
+    let in_week = ProductId::weekly(week);
+    let (kind, product, what) = if event.in_days_alone(weeks_until).is_some() {
+        let day = ProductId::rapid_at(event.start());
+        (
+            Kind::StationOff,
+            day,
+            format!("has left its trajectory on {date}"),
+        )
     } else if event.state() == State::Confirmed {
-        problem.title = format!("Station {code} has jumped in week {week} ({date})");
-        if offset.length_mm() < LARGE_JUMP_MM {
-            problem.among_many = AmongMany::ByLine(format!("{code} on {date}: {offset}"));
+        (
+            Kind::StationJump,
+            in_week,
+            format!("has jumped in week {week} ({date})"),
+        )
+    } else {
+        (
+            Kind::StationJump,
+            in_week,
+            format!("may have jumped in week {week} ({date})"),
+        )
+    };
+    let title = format!("Station {code} {what}, by {:.0} mm", offset.length_mm());
+    let is_mailed = match (&seen.evidence, kind) {
+        (Evidence::Fit(_), _) => size_mm(seen.offset_mm) >= LEAST_MAILED_MM,
+        // It may be that centre's mistake, of which the weeks will tell.
+        (Evidence::RapidDays(days), Kind::StationOff) => {
+            days.centres > 1 || days.equipment.is_empty()
         }
+        _ => true,
+    };
+    Some(Problem {
+        is_mailed,
+        ..of_event(kind, event, title, details).about(product)
+    })
+}
+
+/// Its all-clear is worded when the event ends.
+pub(super) fn of_event(kind: Kind, event: &Event, title: String, details: Vec<String>) -> Problem {
+    let subject = Subject::Event(event.id.clone());
+    Problem {
+        details,
+        station_page: Some(event.id.station.page()),
+        step_mm: event
+            .offset_mm()
+            .map_or(0.0, |mm| NeuMm::from(mm).length_mm()),
+        ..Problem::new(kind, subject, title, "", String::new()).at([event.code])
     }
-    Some(problem)
 }
 
 /// From now on, what it returns counts as told. `open` are the problems of the open events.
@@ -224,7 +238,7 @@ pub(super) fn in_rapid_days(event: &Event) -> Option<&InDays> {
     }
 }
 
-fn slow_motion(event: &Event, weeks_until: Epoch, page: String) -> Option<Problem> {
+fn slow_motion(event: &Event, weeks_until: Epoch) -> Option<Problem> {
     /// A change of velocity is found within so long, and is old after that.
     const NEWS_S: i64 = 3 * 365 * DAY_S;
     let (code, date) = (event.code, event.date());
@@ -251,16 +265,11 @@ fn slow_motion(event: &Event, weeks_until: Epoch, page: String) -> Option<Proble
     let last_news = weeks_until
         .plus_seconds(-1)
         .min(event.start().plus_seconds(NEWS_S));
-    Some(Problem {
-        kind: Kind::StationDrift,
-        subject: Subject::Event(event.id.clone()),
-        product: Some(ProductId::weekly(last_news.week())),
-        is_fault: false,
-        title,
-        details: vec![detail, page, table, station, date, kind.into(), reason],
-        among_many: AmongMany::ByTitle,
-        all_clear: String::new(),
-    })
+    let details = vec![detail, table, station, date, kind.into(), reason];
+    Some(
+        of_event(Kind::StationDrift, event, title, details)
+            .about(ProductId::weekly(last_news.week())),
+    )
 }
 
 fn seen_by(centres: usize) -> String {
@@ -311,21 +320,14 @@ fn neighbours_in_words(neighbours: &[Neighbour]) -> String {
     }
 }
 
-fn vanished(event: &Event, absence: &Absence, page: String) -> Problem {
+fn vanished(event: &Event, absence: &Absence) -> Problem {
     let detail = format!(
         "It was last seen on {}. Its centres ({}) have since delivered {} without it.",
         absence.last_seen.date(),
         list(&absence.centres),
         count(absence.days, "rapid day"),
     );
-    Problem {
-        kind: Kind::StationVanished,
-        subject: Subject::Event(event.id.clone()),
-        product: Some(ProductId::rapid_at(absence.since)),
-        is_fault: false,
-        title: format!("Station {} has vanished from the rapid days", event.code),
-        details: vec![detail, page],
-        among_many: AmongMany::ByTitle,
-        all_clear: String::new(),
-    }
+    let title = format!("Station {} has vanished from the rapid days", event.code);
+    of_event(Kind::StationVanished, event, title, vec![detail])
+        .about(ProductId::rapid_at(absence.since))
 }

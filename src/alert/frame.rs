@@ -1,6 +1,6 @@
 //! A frame that the newest weeks no longer fit.
 
-use super::{AmongMany, Kind, Problem, Settings};
+use super::{Kind, Problem, Settings};
 use crate::adjust::robust::median;
 use crate::combine::diagnostics::FrameFit;
 use crate::geodesy::GpsWeek;
@@ -64,20 +64,16 @@ pub fn stale(present: &[Sample], settings: &Settings, ledger: &Ledger) -> Option
     let stale = used < settings.min_references as f64
         || horizontal_mm > margin * settings.frame_rms_horizontal_mm
         || vertical_mm > margin * settings.frame_rms_vertical_mm;
-    stale.then(|| Problem {
-        kind: Kind::FrameStale,
-        subject,
-        product: Some(ProductId::weekly(newest.week)),
-        is_fault: false,
-        title: format!("The frame {} looks stale", newest.frame),
-        details: vec![format!(
+    stale.then(|| {
+        let detail = format!(
             "The last {PRESENT_WEEKS} weeks were aligned on {used} reference stations, with an RMS of \
              {horizontal_mm:.1} mm north or east and {vertical_mm:.1} mm up. The limits are {} stations, \
              {} mm and {} mm.",
             settings.min_references, settings.frame_rms_horizontal_mm, settings.frame_rms_vertical_mm
-        )],
-        among_many: AmongMany::ByTitle,
-        all_clear: format!("The frame {} fits again, or is no longer in use", newest.frame),
+        );
+        let title = format!("The frame {} looks stale: the newest weeks fit it badly", newest.frame);
+        let all_clear = format!("The frame {} fits again, or is no longer in use", newest.frame);
+        Problem::new(Kind::FrameStale, subject, title, &detail, all_clear).about(ProductId::weekly(newest.week))
     })
 }
 

@@ -61,6 +61,11 @@ impl Letterhead<'_> {
     }
 }
 
+/// How many lines of a letter these take.
+pub fn height(lines: &[String]) -> usize {
+    lines.iter().map(|line| wrap(line).lines().count()).sum()
+}
+
 /// A line that fits keeps its spaces, so that tables stay tables.
 fn wrap(line: &str) -> String {
     if line.len() <= LINE_WIDTH && line.chars().all(|c| c == ' ' || c.is_ascii_graphic()) {

@@ -1,7 +1,7 @@
 //! Deciding what to tell the operators, and sending it.
 //!
 //! Nothing here reacts to what happens. Each cycle the daemon derives the open [`Problem`]s from its
-//! state, and [`digest::announce`] mails the difference from what has been told. So a crash can
+//! state, and mails the difference from what has been told. So a crash can
 //! neither lose an alert nor raise it twice.
 
 mod advice;
@@ -13,21 +13,28 @@ pub mod events;
 pub mod frame;
 pub mod letter;
 pub mod mail;
+mod news;
 pub mod official;
 pub mod outliers;
 pub mod outside;
 mod settings;
 pub mod together;
 
+use std::cmp::Reverse;
+
 use serde::{Deserialize, Serialize};
 
+use crate::geodesy::{CentreCode, GpsWeek};
 use crate::select::ProductId;
 use crate::store::Subject;
 
 pub use mail::settings::{Audience, CentreSettings, MailSettings};
 pub use settings::Settings;
 
-/// In the order of their place in a mail.
+/// An old step of this size is as grave as a recent one.
+const LARGE_STEP_MM: f64 = 25.0;
+
+/// The graver first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
@@ -103,19 +110,19 @@ pub struct Problem {
     pub product: Option<ProductId>,
     /// Whether it makes the service unhealthy.
     pub is_fault: bool,
+    /// Otherwise it is left to the status, the site and the weekly summary.
+    pub is_mailed: bool,
     pub title: String,
     pub details: Vec<String>,
-    pub among_many: AmongMany,
     /// What to say when it is over.
     pub all_clear: String,
-}
-
-/// How a problem is told when a digest already has many of its kind.
-#[derive(Clone, Debug, PartialEq)]
-pub enum AmongMany {
-    ByTitle,
-    ByLine(String),
-    InFull,
+    /// The stations and the centre that it is about, if any.
+    pub stations: Vec<String>,
+    pub centre: Option<CentreCode>,
+    /// That of its first station, from the top of the site.
+    pub station_page: Option<String>,
+    /// How far a station has stepped; else zero.
+    pub step_mm: f64,
 }
 
 impl Problem {
@@ -132,10 +139,14 @@ impl Problem {
             subject,
             product: None,
             is_fault: kind.is_fault(),
+            is_mailed: true,
             title,
             details: vec![detail.into()],
-            among_many: AmongMany::ByTitle,
             all_clear,
+            stations: Vec::new(),
+            centre: None,
+            station_page: None,
+            step_mm: 0.0,
         }
     }
 
@@ -159,7 +170,7 @@ impl Problem {
     /// Where the site has more of it, from its top.
     pub fn page(&self) -> Option<String> {
         Some(match (&self.subject, self.product) {
-            (Subject::Event(id), _) => id.station.page(),
+            _ if self.station_page.is_some() => return self.station_page.clone(),
             (Subject::FrameStale(_) | Subject::FrameUnavailable(_), _) => "frame.html".into(),
             (_, Some(id)) if id.is_weekly() => format!("weeks/{}.html", id.week()),
             (_, Some(_)) | (Subject::RapidSilent, _) => "days.html".into(),
@@ -171,10 +182,53 @@ impl Problem {
         })
     }
 
+    pub fn advice(&self) -> String {
+        let is_of_day = self.product.is_some_and(|id| !id.is_weekly());
+        advice::advice(self.kind, if is_of_day { "day" } else { "week" })
+    }
+
+    /// Those that the public site may show. The others can name local files and addresses.
+    pub fn public_details(&self) -> &[String] {
+        let is_private =
+            self.kind.is_fault() || matches!(self.kind, Kind::LargeChange | Kind::Held);
+        match self.details.first() {
+            Some(first) if is_private => std::slice::from_ref(first),
+            _ => &self.details,
+        }
+    }
+
+    pub fn at(self, stations: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self {
+            stations: Vec::from_iter(stations.into_iter().map(|code| code.to_string())),
+            ..self
+        }
+    }
+
+    pub fn by(self, centre: Option<CentreCode>) -> Self {
+        Self { centre, ..self }
+    }
+
     pub fn about(self, product: ProductId) -> Self {
         Self {
             product: Some(product),
             ..self
         }
     }
+}
+
+/// Large changes and faults lead. Then comes what is recent or large, and last the small and old.
+pub fn sort_gravest_first(problems: &mut [&Problem], first_recent_week: GpsWeek) {
+    problems.sort_by_key(|problem| {
+        let is_urgent = problem.is_fault || problem.kind == Kind::LargeChange;
+        let is_old = problem
+            .product
+            .is_some_and(|id| id.week() < first_recent_week);
+        (
+            !is_urgent,
+            !is_urgent && is_old && problem.step_mm < LARGE_STEP_MM,
+            problem.kind,
+            Reverse(problem.step_mm as u64),
+            Reverse(problem.product),
+        )
+    });
 }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{AmongMany, Kind, Problem, Settings};
+use super::{Kind, Problem, Settings};
 use crate::geodesy::{GpsWeek, NeuMm};
 use crate::product::change::Moved;
 use crate::review::Opinion;
@@ -14,6 +14,9 @@ use crate::store::records::Products;
 use crate::system::list;
 
 const WEEKS_NAMED: usize = 12;
+/// A run of weeks that differ ends with one that has fallen to this share of their difference, so
+/// that one which hovers about the limits is told once.
+const ENDING_SHARE: f64 = 0.6;
 
 /// Each week that differs, with the week that its alert goes by.
 pub fn differing(
@@ -22,20 +25,20 @@ pub fn differing(
     settings: &Settings,
 ) -> BTreeMap<GpsWeek, GpsWeek> {
     let (mut all, mut untold) = (BTreeMap::new(), Vec::new());
-    let mut before = None;
+    // The alert of the last week that differed, if it has one, and that week's size.
+    let (mut before, mut last_size) = (None, 0.0);
     for (id, record) in products {
         let Some(opinion) = &record.opinion else {
             continue;
         };
-        let (week, rms_mm) = (id.week(), opinion.rms_mm);
-        if !rms_mm.exceeds(
-            settings.official_horizontal_mm,
-            settings.official_vertical_mm,
-        ) {
-            before = None;
+        let (week, NeuMm { north, east, up }) = (id.week(), opinion.rms_mm);
+        let size = (north.max(east) / settings.official_horizontal_mm)
+            .max(up / settings.official_vertical_mm);
+        if size <= 1.0 {
+            before = before.filter(|_| size > ENDING_SHARE * last_size);
             continue;
         }
-        before = ledger.differing.get(&week).copied().or(before);
+        (before, last_size) = (ledger.differing.get(&week).copied().or(before), size);
         match before {
             Some(alert) => drop(all.insert(week, alert)),
             None => untold.push(week),
@@ -88,16 +91,13 @@ fn problem(alert: GpsWeek, weeks: &[(GpsWeek, &Opinion)], settings: &Settings) -
             format!("{count} weeks from {first} to {last} differ from the official solution")
         }
     };
+    let all_clear = format!(
+        "Week {alert}, and any that were told with it, now agree with the official solution"
+    );
+    let subject = Subject::OfficialDiffers(alert);
     Some(Problem {
-        kind: Kind::OfficialDiffers,
-        subject: Subject::OfficialDiffers(alert),
-        product: Some(ProductId::weekly(last)),
-        is_fault: false,
-        title,
         details,
-        among_many: AmongMany::ByTitle,
-        all_clear: format!(
-            "Week {alert}, and any that were told with it, now agree with the official solution"
-        ),
+        ..Problem::new(Kind::OfficialDiffers, subject, title, "", all_clear)
+            .about(ProductId::weekly(last))
     })
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::events::{break_lines, in_rapid_days};
-use super::{AmongMany, Kind, Problem};
+use super::events::{break_lines, in_rapid_days, of_event};
+use super::{Kind, Problem};
 use crate::combine::MANY_REFERENCES_MOVED;
 use crate::geodesy::{Geodetic, NeuMm, Xyz};
 use crate::select::ProductId;
@@ -14,12 +14,7 @@ use crate::store::Subject;
 use crate::system::list;
 
 /// `open` are at least two of the group's events.
-pub fn problem(
-    group: &Group,
-    mut open: Vec<&Event>,
-    stations: &Stations,
-    link: impl Fn(&str) -> String,
-) -> Problem {
+pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Problem {
     let offset_mm = |event: &Event| event.offset_mm().unwrap_or_default();
     open.sort_by(|a, b| size_mm(offset_mm(b)).total_cmp(&size_mm(offset_mm(a))));
     let (largest, count) = (open[0], open.len());
@@ -64,10 +59,7 @@ pub fn problem(
     if group.reach == Reach::Regional {
         details.push("While a quarter of the references lie off sideways, and are not in not-reference, the weeks are marked as suspect.".into());
     }
-    details.push(format!(
-        "Each needs a table like this one. {}",
-        link(&largest.id.station.page())
-    ));
+    details.push("Each needs a table like this one.".into());
     details.extend(break_lines(largest));
     let line = |event: &&Event| {
         let (code, date, offset) = (event.code, event.date(), NeuMm::from(offset_mm(event)));
@@ -80,22 +72,15 @@ pub fn problem(
         }
     };
     details.extend(open.iter().map(line));
+    let (kind, product) = match is_in_days {
+        true => (Kind::StationOff, ProductId::rapid_at(largest.start())),
+        false => (Kind::StationJump, ProductId::weekly(week)),
+    };
     Problem {
-        kind: if is_in_days {
-            Kind::StationOff
-        } else {
-            Kind::StationJump
-        },
         subject: Subject::Event(group.id.clone()),
-        product: Some(match is_in_days {
-            true => ProductId::rapid_at(largest.start()),
-            false => ProductId::weekly(week),
-        }),
-        is_fault: false,
-        title,
-        details,
-        among_many: AmongMany::InFull,
-        all_clear: String::new(),
+        ..of_event(kind, largest, title, details)
+            .at(codes)
+            .about(product)
     }
 }
 

@@ -105,6 +105,7 @@ pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     let job = Job {
         order,
         inputs: &inputs,
+        vetted: &Default::default(),
         frame: &frame,
         station_file: station_file.as_ref(),
         processing: &processing,

@@ -31,7 +31,9 @@ const JUMPING_STATION: &str = "FR01";
 const WEEKS_SINCE_THE_JUMP: u16 = 60;
 /// Final solutions come two or three weeks after their data.
 const LATENCY_WEEKS: u16 = 2;
-const BLUNDERS_IN_THE_BAD_WEEK: usize = 30;
+const STATIONS: usize = 36;
+const USUAL_BLUNDERS: usize = 3;
+const BLUNDERS_IN_THE_BAD_WEEK: usize = 20;
 const LATE_CENTRE: &str = "GOP";
 const RESUBMITTING_CENTRE: &str = "BKG";
 /// Only the last weeks have daily files, and rapid ones.
@@ -153,6 +155,8 @@ impl Story {
 
     fn simulation(&self, change: impl FnOnce(&mut Options)) -> anyhow::Result<Simulation> {
         let mut options = Options {
+            stations: STATIONS,
+            blunders: USUAL_BLUNDERS,
             official: true,
             // Blunders are then outvoted, and no dispute gets in the way of the story.
             centres_per_station: 5.0,
@@ -246,10 +250,8 @@ impl Story {
             week: self.bad_week,
         };
         say(&format!(
-            "\nWeek {} arrives with {} blunders, where {} are usual.",
-            bad.week,
-            bad.what,
-            Options::default().blunders
+            "\nWeek {} arrives with {} blunders, where {USUAL_BLUNDERS} are usual.",
+            bad.week, bad.what,
         ))?;
         let simulation = self.simulation(|options| options.bad_week.push(bad))?;
         self.arrive(bad.week, |aside| simulation.write_week(aside, bad.week))?;
@@ -352,7 +354,7 @@ impl Story {
     /// Waits until the daemon has worked through its weeks and `find` finds something in its status.
     fn wait_for<T>(&self, find: impl Fn(Status) -> Option<T>) -> anyhow::Result<T> {
         while !self.control.is_stopping() {
-            std::thread::sleep(Duration::from_millis(100));
+            std::thread::sleep(Duration::from_millis(30));
             let status = Status::read(&self.dir.join("web/status.json"))?;
             let Some(status) = status.filter(|status| status.backlog == 0) else {
                 continue;

@@ -59,7 +59,7 @@ use crate::system::{limit_freed_memory, one_line, release_freed_memory};
 const FIRST_SLICE: Duration = Duration::from_secs(5);
 const SLICE: Duration = Duration::from_secs(60);
 /// How many weeks collecting may be ahead of publishing.
-const QUEUE_WEEKS: usize = 8;
+const QUEUE_WEEKS: usize = 3;
 
 struct Daemon {
     setup: Setup,

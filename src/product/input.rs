@@ -78,9 +78,9 @@ impl Provenance {
 }
 
 /// A file that is usable by itself.
-pub(super) struct Loaded {
-    pub provenance: Provenance,
-    pub solution: FreeSolution,
+pub struct Loaded {
+    pub(super) provenance: Provenance,
+    pub(super) solution: FreeSolution,
 }
 
 pub(super) fn load(
@@ -132,11 +132,12 @@ pub fn vet(
     span: Span,
     settings: &Settings,
     limits: &Limits,
-) -> Result<Content, Refusal> {
+) -> Result<(Content, Loaded), Refusal> {
+    let loaded = load(file, settings, limits)?;
     let Loaded {
         provenance,
         solution,
-    } = load(file, settings, limits)?;
+    } = &loaded;
     provenance.check_within(span)?;
     let mut places = Vec::new();
     for station in &solution.stations {
@@ -144,11 +145,12 @@ pub fn vet(
     }
     places.dedup();
     let (stations, places_km) = places.into_iter().unzip();
-    Ok(Content {
-        sha256: provenance.sha256,
+    let content = Content {
+        sha256: provenance.sha256.clone(),
         stations,
         parameters: 3 * solution.stations.len(),
         places_km,
         created: provenance.header.created,
-    })
+    };
+    Ok((content, loaded))
 }

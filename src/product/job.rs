@@ -5,6 +5,7 @@ use std::fmt;
 
 use rayon::prelude::*;
 
+use super::Vetted;
 use super::input::{self, Loaded, Provenance};
 use super::summary::{self, Refusal, Summary};
 use super::{InputFile, Processing, Product, StationFile, files, reprocessed, tables};
@@ -34,6 +35,8 @@ impl Order {
 pub struct Job<'a> {
     pub order: Order,
     pub inputs: &'a [InputFile],
+    /// Those of them that need not be read again.
+    pub vetted: &'a Vetted,
     pub frame: &'a Frame,
     pub station_file: Option<&'a StationFile>,
     pub processing: &'a Processing,
@@ -116,7 +119,9 @@ impl Job<'_> {
             ProductKind::Final if file.is_rapid => {
                 Err(file.refusal("it is a rapid solution, which never enters a final product"))
             }
-            _ => input::load(file, combination, limits),
+            _ => {
+                (self.vetted.take(file)).map_or_else(|| input::load(file, combination, limits), Ok)
+            }
         };
         let outcomes: Vec<_> = self.inputs.par_iter().with_max_len(1).map(load).collect();
         let mut loaded = Vec::new();

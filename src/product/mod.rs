@@ -20,6 +20,7 @@ mod solution;
 mod station_file;
 pub mod summary;
 mod tables;
+mod vetted;
 
 pub use crate::combine::METHOD_VERSION;
 pub use about::About;
@@ -33,3 +34,4 @@ pub use settings::Processing;
 pub use station_file::StationFile;
 pub use summary::Summary;
 pub use tables::plain;
+pub use vetted::Vetted;

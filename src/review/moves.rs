@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::combine::diagnostics::{Check, StationReport};
+use crate::combine::diagnostics::StationReport;
 use crate::frame::Frame;
 use crate::geodesy::{Epoch, NeuMm, Realisation, Xyz, assumed_velocity_m_per_y};
 use crate::product::change::{Moved, Moves, by_size};
@@ -73,17 +73,11 @@ fn into_itrf(position_m: Xyz, itrfs: [Option<Realisation>; 2], epoch: Epoch) -> 
     }
 }
 
-/// Whether a station was published as unconfirmed, and a further centre now settles it. That is
-/// what late centres are for.
-pub fn is_settled_by_more(station: &str, published: &Summary, candidate: &Summary) -> bool {
-    let find = |summary| by_label(summary).get(station).copied();
-    find(published)
-        .zip(find(candidate))
-        .is_some_and(|(old, new)| {
-            matches!(old.check, Check::One | Check::Disputed)
-                && new.check != Check::Disputed
-                && new.solutions.len() > old.solutions.len()
-        })
+/// Whether a further centre has the station now, which is what late centres are for. If they then
+/// disagree, that is told as a dispute.
+pub fn has_more_centres(station: &str, published: &Summary, candidate: &Summary) -> bool {
+    let centres = |summary| Some(by_label(summary).get(station)?.solutions.len());
+    centres(candidate) > centres(published)
 }
 
 /// Each at the start or the end of its published data, wherever it is farther. So a wrong velocity

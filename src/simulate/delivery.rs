@@ -11,7 +11,7 @@ use super::random::{Purpose, Stream};
 use super::solution_file::SolutionFile;
 use super::station::Station;
 use super::truth::Blunder;
-use super::{Delivery, Simulation, flatten};
+use super::{Delivery, Simulation, Weeks, flatten};
 use crate::geodesy::{DAY_S, Epoch, GpsWeek, Helmert, MM_PER_M, Span, Xyz};
 
 /// The formal errors of a free solution's datum: three weak translations.
@@ -20,6 +20,7 @@ const WEAK_DATUM: [f64; 7] = [25.0, 25.0, 25.0, 0.0, 0.0, 0.0, 0.0];
 const WEEKLY_OFFSET: [f64; 7] = [15.0, 15.0, 15.0, 0.1, 0.02, 0.02, 0.02];
 const DAILY_TRANSLATION_M: f64 = 0.003;
 const APRIORI_ERROR_M: f64 = 0.005;
+const WRONG_HEIGHT_MM: f64 = 50.0;
 const FIDUCIALS: usize = 5;
 const RESUBMISSION_DELAY_DAYS: f64 = 10.0;
 /// A rapid day's errors over a week's: the centre's own, and those that all centres share.
@@ -110,7 +111,7 @@ impl<'a> CentreWeek<'a> {
         );
         let mut positions_m = Vec::new();
         for (station, &index) in self.stations().zip(&self.members) {
-            let true_m = station.true_on_day_m(span, options.itrf) + self.by_late_models_m(station);
+            let true_m = station.true_on_day_m(span, options.itrf) + self.bias_m(index);
             let common_mm = NOISE_MM.component_mul(&common[index]) * options.noise * station.noise;
             positions_m.push(
                 true_m
@@ -167,13 +168,31 @@ impl<'a> CentreWeek<'a> {
         station.from_local_mm * NOISE_MM.component_mul(unit) * scale
     }
 
-    fn by_late_models_m(&self, station: &Station) -> Xyz {
-        let options = &self.simulation.options;
-        station.by_late_models_m(
-            self.week,
-            options,
-            self.index * usize::from(options.antenna_models_lag),
-        )
+    /// What this centre adds to the true height of a station's antenna.
+    fn height_error_mm(&self, station: usize) -> f64 {
+        let Simulation {
+            stations, centres, ..
+        } = self.simulation;
+        let is_now = |weeks: &Weeks| (weeks.first..=weeks.last).contains(&self.week);
+        let first_centre = || {
+            centres
+                .iter()
+                .position(|centre| centre.stations.contains(&station))
+        };
+        match stations[station].wrong_height.iter().any(is_now)
+            && first_centre() == Some(self.index)
+        {
+            true => WRONG_HEIGHT_MM,
+            false => 0.0,
+        }
+    }
+
+    /// What a wrong antenna height and late antenna models do to a station's position.
+    fn bias_m(&self, index: usize) -> Xyz {
+        let (options, station) = (&self.simulation.options, &self.simulation.stations[index]);
+        let lag_weeks = self.index * usize::from(options.antenna_models_lag);
+        station.by_late_models_m(self.week, options, lag_weeks)
+            - station.from_local_mm * Xyz::z() * self.height_error_mm(index)
     }
 
     fn free_positions_m(&self, blunders: &[Blunder]) -> Vec<Xyz> {
@@ -183,7 +202,7 @@ impl<'a> CentreWeek<'a> {
             self.helmert(),
         );
         let position_m = |(station, &index): (&Station, &usize)| {
-            let true_m = station.true_m(self.week, options.itrf) + self.by_late_models_m(station);
+            let true_m = station.true_m(self.week, options.itrf) + self.bias_m(index);
             let blunder_m = (blunders.iter())
                 .find(|blunder| {
                     blunder.centre == self.centre.code && blunder.station == station.code
@@ -261,6 +280,11 @@ impl<'a> CentreWeek<'a> {
             start: span.start(),
             days: span.days() as usize,
             stations,
+            height_errors_mm: Vec::from_iter(
+                self.members
+                    .iter()
+                    .map(|&index| self.height_error_mm(index)),
+            ),
             free: Free {
                 normal,
                 position_m,

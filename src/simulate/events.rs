@@ -27,12 +27,12 @@ impl<T: FromStr<Err: ToString>> FromStr for At<T> {
 
 /// Written `STATION@FIRST-LAST`, or with one week.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Snow {
+pub struct StationWeeks {
     pub station: StationCode,
     pub weeks: Weeks,
 }
 
-impl FromStr for Snow {
+impl FromStr for StationWeeks {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {

@@ -74,6 +74,11 @@ pub fn stations(options: &Options) -> Result<Vec<Station>, String> {
             .building_snow
             .push(snow.weeks);
     }
+    for wrong in &options.wrong_height {
+        named(&mut stations, wrong.station)?
+            .wrong_height
+            .push(wrong.weeks);
+    }
     for change in &options.rate_change {
         named(&mut stations, change.at.what)?
             .rate_changes

@@ -66,6 +66,7 @@ pub fn file(simulation: &Simulation, week: GpsWeek) -> File {
         created: week.end().plus_seconds(DELAY_DAYS * DAY_S),
         start: week.start(),
         days: 7,
+        height_errors_mm: vec![0.0; stations.len()],
         stations,
         free: Free {
             normal: &normal,

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::events::{At, DayStep, RateChange, Snow, StationDay, Weeks};
+use super::events::{At, DayStep, RateChange, StationDay, StationWeeks, Weeks};
 use crate::geodesy::{CentreCode, GpsWeek, Realisation, StationCode};
 
 const MAX_STATIONS: usize = 5000;
@@ -96,10 +96,10 @@ pub struct Options {
     pub antenna_models_lag: u8,
     /// Snow on a station's antenna puts it some 25 mm too high in these weeks
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
-    pub snow: Vec<Snow>,
+    pub snow: Vec<StationWeeks>,
     /// Snow builds up in these weeks, to the same height, and then thaws at once
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
-    pub building_snow: Vec<Snow>,
+    pub building_snow: Vec<StationWeeks>,
     /// A station's velocity changes by so many mm/y north, east and up; nothing announces it
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK:N,E,U")]
     pub rate_change: Vec<RateChange>,
@@ -116,6 +116,10 @@ pub struct Options {
     /// A station is in no rapid file from this day on
     #[arg(long, help_heading = "Events", value_name = "STATION@WEEK/DAY")]
     pub vanish: Vec<StationDay>,
+    /// In these weeks the first of a station's centres has its antenna 50 mm too high above the
+    /// marker, and so the marker too low
+    #[arg(long, help_heading = "Events", value_name = "STATION@WEEKS")]
+    pub wrong_height: Vec<StationWeeks>,
     /// A centre delivers a week again, with other noise; repeat it for a third version
     #[arg(long, help_heading = "Events", value_name = "CENTRE@WEEK")]
     pub resubmit: Vec<At<CentreCode>>,
@@ -177,6 +181,7 @@ impl Default for Options {
             earthquake: Vec::new(),
             step: Vec::new(),
             vanish: Vec::new(),
+            wrong_height: Vec::new(),
             resubmit: Vec::new(),
             absent: Vec::new(),
             forms: vec![

@@ -8,8 +8,9 @@ use super::Form;
 use super::constrain::{Constrained, Free, constrain};
 use super::station::Station;
 use super::text::{Header, Parameter, SinexText, Triangle, site_prefix};
-use crate::geodesy::{DAY_S, Epoch};
+use crate::geodesy::{DAY_S, Epoch, MM_PER_M};
 
+const ANTENNA_HEIGHT_M: f64 = 0.05;
 const PHASE_SIGMA_M: f64 = 0.001;
 const SAMPLING_S: i64 = 30;
 const OBSERVATIONS_PER_STATION_DAY: usize = 8000;
@@ -24,6 +25,8 @@ pub struct SolutionFile<'a> {
     pub start: Epoch,
     pub days: usize,
     pub stations: Vec<&'a Station>,
+    /// Of each station's stated antenna height.
+    pub height_errors_mm: Vec<f64>,
     pub free: Free<'a>,
 }
 
@@ -135,10 +138,14 @@ impl SolutionFile<'_> {
             "SITE/GPS_PHASE_CENTER",
             antennas.iter().map(|a| format!("{a} ----- {offsets}")),
         );
-        text.block(
-            "SITE/ECCENTRICITY",
-            lines(&|_| "UNE   0.0500   0.0000   0.0000".into()),
-        );
+        let starts = lines(&|_| "UNE".into()).into_iter();
+        let eccentricities = starts.zip(&self.height_errors_mm).map(|(start, error_mm)| {
+            format!(
+                "{start} {:8.4}   0.0000   0.0000",
+                ANTENNA_HEIGHT_M + error_mm / MM_PER_M
+            )
+        });
+        text.block("SITE/ECCENTRICITY", eccentricities);
         text.block("SOLUTION/EPOCHS", lines(&|_| self.middle()));
     }
 

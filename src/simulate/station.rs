@@ -77,6 +77,7 @@ pub struct Station {
     pub vanishes: Option<Span>,
     pub snow: Vec<Weeks>,
     pub building_snow: Vec<Weeks>,
+    pub wrong_height: Vec<Weeks>,
     pub rate_changes: Vec<RateChange>,
     /// Each at the start of its week.
     pub earthquakes: Vec<GpsWeek>,
@@ -119,6 +120,7 @@ impl Station {
             vanishes: None,
             snow: Vec::new(),
             building_snow: Vec::new(),
+            wrong_height: Vec::new(),
             rate_changes: Vec::new(),
             earthquakes: Vec::new(),
             wander: Wander::new(options, index),

@@ -15,6 +15,7 @@ use crate::series::ANTENNA_MODELS;
 use crate::stations::{self, Published, Stations};
 use crate::system::derived;
 
+pub const ALERTS_PAGE: &str = "alerts.html";
 pub const DAYS_PAGE: &str = "days.html";
 
 #[derive(Clone, Copy)]

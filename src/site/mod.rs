@@ -24,6 +24,7 @@ mod weeks;
 use std::path::Path;
 
 pub use self::error::Error;
+pub use self::layout::ALERTS_PAGE;
 use self::layout::{Basis, Site};
 use self::overview::Overview;
 use self::state::State;
@@ -80,6 +81,7 @@ fn draw_changes(site: Site, state: &mut State) -> Result<(), Error> {
         weeks::draw(site, state),
         station_files::draw(site, &mut state.stations),
         draw_lists(site, state),
+        pages::alerts::write(site),
         pages::front::write(site, state),
     ])
 }

@@ -18,6 +18,8 @@ pub struct Overview {
     pub acknowledged_faults: usize,
     /// Not acknowledged either.
     pub warnings: Vec<Notice>,
+    /// All that still hold, however old, and the gravest first.
+    pub alerts: Vec<Alert>,
     /// Oldest first.
     pub weeks: Vec<WeekOverview>,
     /// The recent days, oldest first. Each is `None` while it is turned off.
@@ -30,6 +32,15 @@ pub struct Notice {
     pub text: String,
     /// From the top of the site.
     pub page: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Alert {
+    pub id: String,
+    pub is_acknowledged: bool,
+    pub title: Notice,
+    pub details: Vec<String>,
+    pub advice: String,
 }
 
 impl Overview {

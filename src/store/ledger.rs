@@ -23,6 +23,8 @@ pub struct Ledger {
     /// When the daemon first ran on this state.
     pub started: Option<Epoch>,
     pub last_summary: Option<Epoch>,
+    /// The ids of the news that the weekly summary has had, and that still holds.
+    pub summarised: BTreeSet<String>,
     /// The open problems.
     pub told: BTreeMap<Subject, Told>,
     /// The stations' events. They stay for good, so that none is ever news again.

@@ -20,6 +20,7 @@ mod installation;
 mod jumps;
 mod listings;
 mod mail;
+mod manual;
 mod multi_year;
 mod names;
 mod next_morning;

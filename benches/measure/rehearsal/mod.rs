@@ -30,10 +30,18 @@ pub struct Outcome {
     pub mail: verdict::Mail,
 }
 
-/// Prints each figure as it comes.
-pub fn run(story: Story, dir: &Path) -> Result<Outcome> {
+/// Prints each figure as it comes. An earlier release's binary makes the import first.
+pub fn run(story: Story, earlier: Option<&Path>, dir: &Path) -> Result<Outcome> {
     story.simulate(dir)?;
-    let service = import(story, dir)?;
+    if let Some(earlier) = earlier {
+        println!("| By the earlier release: | |");
+        drop(import(story, earlier, dir)?);
+        for folder in ["state", "web", "mail"] {
+            std::fs::remove_dir_all(dir.join(folder))?;
+        }
+        println!("| By this one: | |");
+    }
+    let service = import(story, Path::new(env!("CARGO_BIN_EXE_epncomb")), dir)?;
     let service = one_more_week(story, dir, service)?;
     let service = late_files_and_days(story, dir, service)?;
     rest(service)?;
@@ -48,9 +56,9 @@ fn revision(status: &Value, week: u16) -> u64 {
         .unwrap_or(0)
 }
 
-fn import(story: Story, dir: &Path) -> Result<Service> {
+fn import(story: Story, binary: &Path, dir: &Path) -> Result<Service> {
     let start = Instant::now();
-    let mut service = Service::start(story, dir)?;
+    let mut service = Service::start(story, binary, dir)?;
     service.wait_for_rest(|_| true)?;
     println!(
         "| {} weeks, the rapid days and the multi-year solution | {:.0} s, {:.0} s of CPU, {:.0} MB |",

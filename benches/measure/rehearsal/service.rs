@@ -23,7 +23,7 @@ pub struct Service {
 }
 
 impl Service {
-    pub fn start(story: Story, dir: &Path) -> Result<Self> {
+    pub fn start(story: Story, binary: &Path, dir: &Path) -> Result<Self> {
         let (server, port) = serve(dir.join("mirror"))?;
         let mut settings = format!(
             "state-dir = 'state'\nfirst-week = {}\nlast-week = {}\n\
@@ -39,7 +39,7 @@ impl Service {
         }
         settings += "[schedule]\nsettle = '0s'\n";
         fs::write(dir.join("epncomb.toml"), &settings)?;
-        let daemon = Command::new(env!("CARGO_BIN_EXE_epncomb"))
+        let daemon = Command::new(binary)
             .args(["run", "--log-format", "json", "--config"])
             .arg(dir.join("epncomb.toml"))
             .stderr(File::create(dir.join("log"))?)

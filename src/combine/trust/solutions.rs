@@ -15,6 +15,9 @@ use crate::geodesy::{NeuMm, Xyz};
 
 /// Fewer comparisons say nothing about a whole file.
 const FEWEST_COMPARED: usize = 4;
+/// A noisy but sound centre's day has a large offset at this share of its stations.
+const NOISY_FAR_SHARE: f64 = 0.15;
+const CHANCE_SIGMAS: f64 = 3.5;
 /// A sound centre with three times the others' noise comes to 2.3.
 const SOUND_RATIO: f64 = 2.3;
 /// However many stations show it, a smaller ratio does no harm.
@@ -64,9 +67,10 @@ pub fn disagreement(
             }
             false => misfits_the_frame(id, centres, network),
         };
+        let is_proved = is_beyond_chance(far.len(), compared.len());
         let share = far.len() as f64 / compared.len() as f64;
         let (code, stations) = (centres[id].code(), worst_first(far, network));
-        if is_the_culprit && share > worst_share {
+        if is_the_culprit && is_proved && share > worst_share {
             worst_share = share;
             verdict = Some(Verdict::new(
                 code,
@@ -83,6 +87,12 @@ pub fn disagreement(
         }
     }
     verdict.map_or(Ok(unresolved), Err)
+}
+
+/// Among few stations, two blunders or one noisy day are half of them.
+fn is_beyond_chance(far: usize, compared: usize) -> bool {
+    let expected = NOISY_FAR_SHARE * compared as f64;
+    far as f64 > expected + CHANCE_SIGMAS * (expected * (1.0 - NOISY_FAR_SHARE)).sqrt()
 }
 
 fn misfits_the_frame(centre: CentreId, centres: &Centres, network: &Network) -> bool {

@@ -2,8 +2,9 @@
 
 use std::cell::LazyCell;
 
+use crate::daemon::setup::Setup;
 use crate::geodesy::{GpsWeek, Span};
-use crate::product::{self, InputFile, Processing};
+use crate::product::{self, InputFile, Processing, Vetted};
 use crate::select::{Content, Role};
 use crate::sinex;
 use crate::store::catalogue::Catalogue;
@@ -25,8 +26,10 @@ pub fn examine(
     role: Role,
     week: GpsWeek,
     catalogue: &Catalogue,
-    processing: &Processing,
+    setup: &Setup,
+    vetted: &Vetted,
 ) -> Result<Content, String> {
+    let processing = &setup.settings.processing;
     // Vetting hashes the file too, so a new one is not read for its hash alone.
     let sha256 = LazyCell::new(|| {
         sinex::content_hash(&input.path, &processing.limits)
@@ -43,5 +46,8 @@ pub fn examine(
         });
     }
     let (settings, limits) = (&processing.combination, &processing.limits);
-    product::vet(input, Span::Week(week), settings, limits).map_err(|refusal| refusal.reason)
+    let (content, loaded) = product::vet(input, Span::Week(week), settings, limits)
+        .map_err(|refusal| refusal.reason)?;
+    vetted.keep(loaded, setup.inputs.path(week, &content.sha256));
+    Ok(content)
 }

@@ -21,12 +21,16 @@ use super::Settings;
 use super::settings::KeptInputs;
 use super::setup::Setup;
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::product::Vetted;
 use crate::select::ProductId;
 use crate::source::Change;
 use crate::store::Database;
 use crate::store::catalogue::Catalogue;
 use crate::store::records::{Listed, SourceRecord};
 use crate::system::clock;
+
+/// One part in so many of `memory-mb` may hold a week's new files on their way to the publisher.
+const VETTED_PARTS: u64 = 12;
 
 /// How much a poll lists.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -225,15 +229,24 @@ impl Collector {
     }
 
     /// Collects the agenda's weeks until `end`, and sends each to the publisher.
-    pub fn run(&mut self, setup: &Setup, needs: &Needs, queue: SyncSender<GpsWeek>, end: Instant) {
+    pub fn run(
+        &mut self,
+        setup: &Setup,
+        needs: &Needs,
+        queue: SyncSender<(GpsWeek, Vetted)>,
+        end: Instant,
+    ) {
         let mut client = setup.client();
         let collecting = async {
             let (queue, mut newest_ready) = (queue, needs.newest_ready);
             while let Some((week, sources)) = self.agenda.next(newest_ready) {
+                let vetted = Vetted::with_room_for(
+                    (setup.settings.memory_mb / VETTED_PARTS).saturating_mul(1 << 20),
+                );
                 let collect = async {
                     let feeds = &mut self.feeds;
                     let catalogue =
-                        visit::collect(setup, &mut client, feeds, week, &sources).await?;
+                        visit::collect(setup, &mut client, feeds, week, &sources, &vetted).await?;
                     if !catalogue.is_empty() {
                         self.lists.ensure(setup, &mut client, week).await?;
                     }
@@ -251,7 +264,9 @@ impl Collector {
                         self.storage_fault = Some(error.to_string());
                     }
                 }
-                if queue.send(week).is_err() || Instant::now() >= end || setup.control.is_stopping()
+                if queue.send((week, vetted)).is_err()
+                    || Instant::now() >= end
+                    || setup.control.is_stopping()
                 {
                     break;
                 }

@@ -1,6 +1,7 @@
 //! Works through a queue of weeks, and publishes together the products that fit in memory.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 use std::{io, mem};
@@ -18,7 +19,7 @@ use crate::alert::outliers;
 use crate::daemon::audit;
 use crate::daemon::setup::{Setup, in_pool};
 use crate::geodesy::GpsWeek;
-use crate::product::{Product, Summary};
+use crate::product::{Product, Summary, Vetted};
 use crate::review::{Hold, Item, moves};
 use crate::select::ProductId;
 use crate::store::Database;
@@ -54,7 +55,7 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    pub fn run(mut self, queue: Receiver<GpsWeek>) -> Vec<Request> {
+    pub fn run(mut self, queue: Receiver<(GpsWeek, Vetted)>) -> Vec<Request> {
         let mut batch = Vec::new();
         while !self.setup.control.is_stopping() {
             let next = if batch.is_empty() {
@@ -63,8 +64,8 @@ impl<'a> Batcher<'a> {
                 queue.try_recv().ok()
             };
             match next {
-                Some(week) => {
-                    self.take_on(week, &mut batch);
+                Some((week, vetted)) => {
+                    self.take_on(week, Arc::new(vetted), &mut batch);
                     // A new week does not wait while old ones are found to need nothing.
                     if batch
                         .last()
@@ -80,7 +81,7 @@ impl<'a> Batcher<'a> {
         self.requests
     }
 
-    fn take_on(&mut self, week: GpsWeek, batch: &mut Vec<Task<'a>>) {
+    fn take_on(&mut self, week: GpsWeek, vetted: Arc<Vetted>, batch: &mut Vec<Task<'a>>) {
         let mut catalogue = self.setup.inputs.catalogue(week);
         if let Ok(catalogue) = &mut catalogue {
             catalogue.disbelieve_future_times(self.setup.now());
@@ -100,7 +101,8 @@ impl<'a> Batcher<'a> {
             if !self.fits(batch, &task) {
                 self.publish(mem::take(batch));
             }
-            batch.push(task);
+            let vetted = Arc::clone(&vetted);
+            batch.push(Task { vetted, ..task });
         }
     }
 

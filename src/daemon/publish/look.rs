@@ -1,6 +1,7 @@
 //! One look at a product: what the archive holds, what the catalogue holds, and what follows.
 
 use std::io;
+use std::sync::Arc;
 
 use super::listed::Listed;
 use super::recipe::Recipe;
@@ -9,6 +10,7 @@ use super::{archive, official};
 use crate::daemon::setup::Setup;
 use crate::daemon::{Settings, audit};
 use crate::product::Summary;
+use crate::product::Vetted;
 use crate::review::Hold;
 use crate::select::{ProductId, Role};
 use crate::store::Decisions;
@@ -24,6 +26,8 @@ pub struct Task<'a> {
     pub trusted_weeklies: Vec<String>,
     /// Whether the published revision is the right one, and only lacks some of its files.
     pub is_repair: bool,
+    /// Of its week.
+    pub vetted: Arc<Vetted>,
 }
 
 /// Brings the record up to date, short of combining; that is returned as a task if it is due.
@@ -145,6 +149,7 @@ pub fn look<'a>(
         recipe,
         record: record.clone(),
         is_repair: is_current,
+        vetted: Arc::default(),
     }))
 }
 

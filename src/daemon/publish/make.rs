@@ -45,6 +45,7 @@ pub fn make(setup: &Setup, task: &Task, created: Epoch) -> Result<Product, NotPu
     let outcome = (setup.combine)(&Job {
         order: Order::Exactly(recipe.id),
         inputs: &inputs,
+        vetted: &task.vetted,
         frame: recipe.references.frame,
         station_file: recipe.references.station_file,
         processing,

@@ -26,6 +26,7 @@ use super::collect::Needs;
 use super::setup::Setup;
 use super::{Settings, audit};
 use crate::geodesy::{Epoch, GpsWeek};
+use crate::product::Vetted;
 use crate::review::Item;
 use crate::select::ProductId;
 use crate::store::records::{ProductRecord, Products, is_overtaken};
@@ -268,7 +269,7 @@ impl Publisher {
         &mut self,
         setup: &Setup,
         database: &mut Database,
-        weeks: Receiver<GpsWeek>,
+        weeks: Receiver<(GpsWeek, Vetted)>,
     ) -> Vec<Request> {
         batch::Batcher::new(setup, &mut self.products, database).run(weeks)
     }

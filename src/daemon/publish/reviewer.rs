@@ -133,7 +133,9 @@ impl<'a> Reviewer<'a> {
     ) -> Comparison {
         let recipe = &task.recipe;
         let moves_mm = moves::of_product(old, new, recipe.references.frame);
-        let counts = |station: &str| is_final && !moves::is_settled_by_more(station, old, new);
+        // Of a product that is suspect before and after, nobody expects the stations to stand still.
+        let is_relied_on = is_final && !(old.suspect && new.suspect);
+        let counts = |station: &str| is_relied_on && !moves::has_more_centres(station, old, new);
         let finding = self
             .setup
             .settings

@@ -11,7 +11,9 @@ mod postbox;
 mod problems;
 mod reviews;
 pub mod status;
+mod summary;
 mod survey;
+mod triage;
 
 use self::faults::Inspection;
 use self::postbox::Postbox;
@@ -55,6 +57,14 @@ pub struct Situation<'a> {
     pub has_web: bool,
     pub storage_faults: Vec<String>,
     pub settings_fault: Option<&'a str>,
+}
+
+impl Situation<'_> {
+    fn first_recent_week(&self) -> GpsWeek {
+        let weeks = self.products.keys().filter(|id| id.is_weekly());
+        let newest = weeks.map(|id| id.week().0).max().unwrap_or(0);
+        GpsWeek(newest.saturating_sub(self.setup.settings.schedule.recent_weeks.get() - 1))
+    }
 }
 
 pub struct Report {
@@ -170,7 +180,7 @@ impl Reporter {
             self.ahead = None;
         }
         let status = self.status(situation, &problems, weeks, setup.now());
-        let drawn = draw_site(situation, &status);
+        let drawn = draw_site(situation, &status, &problems);
         let written = write_status(situation, &status).and(self.page_of_holds.write(situation));
         if situation.backlog == 0 && situation.has_web {
             reviews::forget_ended_decisions(situation, &problems, &status);
@@ -197,9 +207,10 @@ impl Reporter {
             self.last_digest = Some(now);
             let before = self.ledger.clone();
             letters::write_digest(situation, &mut self.ledger, problems, now);
-            if letters::is_summary_due(situation, &self.ledger, now) {
+            if summary::is_due(situation, &self.ledger, now) {
                 let status = self.status(situation, problems, weeks.to_vec(), now);
-                letters::write_summary(situation, &mut self.ledger, &status, now);
+                let text = summary::write(situation, &mut self.ledger, &status, problems);
+                letters::post(situation, &mut self.ledger, &text, now);
             }
             outsiders::write(situation, &mut self.ledger, weeks, now);
             if self.ledger != before {
@@ -255,14 +266,13 @@ impl Reporter {
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let (ledger, settings, stations) =
             (&self.ledger, &situation.setup.settings, situation.stations);
-        let link = |page: &str| settings.publish.link(page);
-        let mut problems = events::problems(stations, link);
+        let mut problems = events::problems(stations);
         let records = equipment::Records {
             products: situation.products,
             stations,
             ledger,
         };
-        problems.extend(equipment::problems(records, link));
+        problems.extend(equipment::problems(records));
         problems.extend(frame::stale(&self.samples, &settings.alerts, ledger));
         problems.extend(problems::of_products(situation, ledger, weeks, now));
         problems.extend(reviews::problems(situation, ledger));
@@ -280,6 +290,7 @@ impl Reporter {
         problems.extend(inspection.wrong_clock(self.ahead));
         problems.extend(inspection.rejected_outsiders());
         problems.extend(situation.deliverer.problem(situation.setup, ledger));
+        triage::sort_out(&mut problems, situation, weeks, ledger);
         problems
     }
 
@@ -291,15 +302,7 @@ impl Reporter {
         now: Epoch,
     ) -> Status {
         let settings = &situation.setup.settings;
-        let newest = situation
-            .products
-            .keys()
-            .filter(|id| id.is_weekly())
-            .map(|id| id.week().0)
-            .max()
-            .unwrap_or(0);
-        let is_recent =
-            |week: GpsWeek| week.0.saturating_add(settings.schedule.recent_weeks.get()) > newest;
+        let is_recent = |week| week >= situation.first_recent_week();
         // Old findings stay on their pages, and in `weeks`.
         let is_listed = |problem: &&Problem| match problem.kind {
             Kind::LargeChange | Kind::Held => reviews::is_listed(situation, &self.ledger, problem),
@@ -369,7 +372,7 @@ enum Undrawn {
     Fault(String),
 }
 
-fn draw_site(situation: &Situation, status: &Status) -> Result<(), Undrawn> {
+fn draw_site(situation: &Situation, status: &Status, problems: &[Problem]) -> Result<(), Undrawn> {
     let Some(published) = situation.published else {
         return Ok(());
     };
@@ -377,7 +380,7 @@ fn draw_site(situation: &Situation, status: &Status) -> Result<(), Undrawn> {
         published,
         stations: situation.stations,
         multi_year: situation.stacker.latest(),
-        overview: &overview::of(situation, status),
+        overview: &overview::of(situation, status, problems),
     };
     let drawn = contain(|| site::draw(sources, &situation.setup.state.site_cache()));
     situation.setup.monitor.beat();

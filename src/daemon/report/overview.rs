@@ -2,15 +2,16 @@
 
 use super::Situation;
 use super::status::{DaysStatus, OpenProblem, Status, WeekStatus};
+use crate::alert::{Problem, sort_gravest_first};
 use crate::select::ProductId;
-use crate::site::overview::{Notice, Overview, WeekOverview};
+use crate::site::overview::{Alert, Notice, Overview, WeekOverview};
 
 /// After the last week with files, so many that have none get a column.
 const EMPTY_WEEKS_SHOWN: usize = 8;
 /// For a problem that no page tells of.
 const STATUS_PAGE: &str = "status.json";
 
-pub fn of(situation: &Situation, status: &Status) -> Overview {
+pub fn of(situation: &Situation, status: &Status, problems: &[Problem]) -> Overview {
     let has_files = |week: &WeekStatus| !week.is_blank();
     let first = status.weeks.iter().position(has_files);
     let weeks = match first.zip(status.weeks.iter().rposition(has_files)) {
@@ -39,10 +40,27 @@ pub fn of(situation: &Situation, status: &Status) -> Overview {
         faults,
         acknowledged_faults: status.problems.iter().filter(is_known_fault).count(),
         warnings: notices(false),
+        alerts: alerts(situation, problems),
         weeks: Vec::from_iter(weeks.iter().map(|week| of_week(situation, week, status))),
         daily: status.daily.as_ref().map(DaysStatus::overview),
         rapid: status.rapid.as_ref().map(DaysStatus::overview),
     }
+}
+
+fn alerts(situation: &Situation, problems: &[Problem]) -> Vec<Alert> {
+    let mut problems = Vec::from_iter(problems);
+    sort_gravest_first(&mut problems, situation.first_recent_week());
+    let alert = |problem: &Problem| Alert {
+        id: problem.id(),
+        is_acknowledged: situation.setup.decisions.note(&problem.id()).is_some(),
+        title: Notice {
+            text: problem.title.clone(),
+            page: problem.page(),
+        },
+        details: problem.public_details().to_vec(),
+        advice: problem.advice(),
+    };
+    problems.into_iter().map(alert).collect()
 }
 
 fn notice(problem: &OpenProblem) -> Notice {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::Situation;
 use super::status::WeekStatus;
+use super::{Situation, triage};
 use crate::alert::{Kind, Problem, cautions, together};
 use crate::daemon::Settings;
 use crate::geodesy::{DAY_S, Epoch};
@@ -34,7 +34,7 @@ pub fn of_products(
     for (&id, record) in situation.products {
         if let Some(published) = &record.published {
             problems.extend(outlier_alarm(id, published));
-            problems.extend(of_checks(situation, ledger, id, published));
+            problems.extend(of_checks(situation, ledger, weeks, id, published));
         }
         // What else is wrong with a candidate that moves the network is told if it is approved.
         let is_by_itself = |hold: &Hold| !hold.change.classes.contains(&Class::Network);
@@ -42,7 +42,7 @@ pub fn of_products(
             && record.held.as_ref().is_some_and(is_by_itself)
         {
             problems.extend(outlier_alarm(id, candidate));
-            problems.extend(of_checks(situation, ledger, id, candidate));
+            problems.extend(of_checks(situation, ledger, weeks, id, candidate));
         }
         problems.extend(failure(situation, id, record));
         problems.extend(damaged_revisions(id, record));
@@ -84,7 +84,10 @@ fn without_echoes(mut problems: Vec<Problem>, ledger: &Ledger) -> Vec<Problem> {
 
 fn outlier_alarm(id: ProductId, published: &Published) -> Option<Problem> {
     published.outliers.suspect.then(|| {
-        let title = format!("{}: outlier alarm", id.title());
+        let title = format!(
+            "{}: outlier alarm: far more solutions are off than usual",
+            id.title()
+        );
         let all_clear = format!("{} has been revised and is no longer suspect", id.title());
         let problem =
             Problem::new(Kind::Outliers, Subject::Outliers(id), title, "", all_clear).about(id);
@@ -98,16 +101,24 @@ fn outlier_alarm(id: ProductId, published: &Published) -> Option<Problem> {
 fn of_checks(
     situation: &Situation,
     ledger: &Ledger,
+    weeks: &[WeekStatus],
     id: ProductId,
     published: &Published,
 ) -> Vec<Problem> {
     if published.cautions.is_empty() {
         return Vec::new();
     }
-    let before = earlier(situation.products, id).take(cautions::PRODUCTS_REMEMBERED);
-    let before: Vec<_> = before
-        .flat_map(|(_, published)| &published.cautions)
-        .collect();
+    let mut before = Vec::new();
+    for (other, published) in earlier(situation.products, id).take(cautions::PRODUCTS_REMEMBERED) {
+        // A dispute in a week that lacks a centre has not been mailed.
+        let is_whole = !triage::lacks_a_centre(other.week(), weeks);
+        before.extend(
+            published
+                .cautions
+                .iter()
+                .filter(|one| is_whole || one.topic != Topic::StationDisputed),
+        );
+    }
     let is_told = |subject: &Subject| ledger.has_told(subject);
     let mut problems = cautions::problems(id, &published.cautions, &before, is_told);
     problems.retain(|one| is_told(&one.subject) || !together::is_echo(one, situation.stations));
@@ -221,6 +232,7 @@ fn refused_files(
                 &refused.reason,
                 all_clear,
             )
+            .by(refused.centre)
             .about(id),
         );
     }
@@ -325,6 +337,7 @@ fn missing_centres(situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> V
                 &detail,
                 all_clear,
             )
+            .by(Some(*centre))
             .about(id),
         );
     }

@@ -1,5 +1,6 @@
 //! The pages. Each module fills the template of its name, which escapes all text.
 
+pub mod alerts;
 pub mod centre;
 pub mod days;
 pub mod events;

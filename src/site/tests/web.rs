@@ -145,6 +145,7 @@ impl Web {
             faults: Vec::new(),
             acknowledged_faults: 0,
             warnings: Vec::new(),
+            alerts: Vec::new(),
             weeks: Vec::new(),
             daily: None,
             rapid: None,

@@ -20,12 +20,6 @@ pub struct Segment {
     pub is_velocity_assumed: bool,
 }
 
-impl Segment {
-    pub fn position_at_m(&self, year: f64) -> Xyz {
-        self.position_m + self.velocity_m_per_y.unwrap_or_default() * (year - self.year)
-    }
-}
-
 /// Plain or gzip.
 pub fn text_of(path: &Path) -> String {
     let bytes = std::fs::read(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));

@@ -120,8 +120,7 @@ fn a_young_station_has_a_position_and_no_velocity_of_its_own() {
         );
         assert!(!stack.text(".gmt").contains(code));
 
-        let error_m =
-            segment.position_at_m(middle_of(LAST)) - vector(&years.truth(LAST)["xyz_m"][code]);
+        let error_m = position_in_m(LAST, segment) - vector(&years.truth(LAST)["xyz_m"][code]);
         assert!(error_m.norm() < 0.008, "{code}: {error_m}");
     }
     assert_eq!(estimates::velocities(&segments).len(), 16 - young.len());
@@ -200,8 +199,7 @@ fn gaps_do_not_count_as_data_and_hold_no_position() {
     let ends = stack_of(|week| !(16..193).contains(&week));
     let segment = ends.segments()[&("FR01".to_owned(), 1)];
     let week = FIRST + 8;
-    let error_m =
-        segment.position_at_m(middle_of(week)) - vector(&years.truth(week)["xyz_m"]["FR01"]);
+    let error_m = position_in_m(week, segment) - vector(&years.truth(week)["xyz_m"]["FR01"]);
     assert!(
         count_velocities(&ends) == 0 && error_m.norm() < 0.008,
         "{error_m}"
@@ -225,8 +223,9 @@ fn weeks_of_two_separate_networks_are_stacked_with_a_note() {
     assert_within(&years.errors_mm_per_y(&stack), [0.3, 0.8]);
 }
 
-/// As a year of 365.25 days.
-fn middle_of(week: u16) -> f64 {
+/// In the middle of the week.
+fn position_in_m(week: u16, segment: estimates::Segment) -> Xyz {
     // Week 1042 has 2000.0 at the start of its last day.
-    2000.0 + (f64::from(week - 1042) * 7.0 + 3.5 - 6.0) / 365.25
+    let year = 2000.0 + (f64::from(week - 1042) * 7.0 + 3.5 - 6.0) / 365.25;
+    segment.position_m + segment.velocity_m_per_y.unwrap() * (year - segment.year)
 }

@@ -11,6 +11,7 @@ use super::feed::Feed;
 use super::rota::{FileTurn, Look};
 use crate::daemon::setup::Setup;
 use crate::geodesy::GpsWeek;
+use crate::product::Vetted;
 use crate::select::{ProductId, ProductKind, Role};
 use crate::source::{self, Client, Error, Found};
 use crate::store::catalogue::{Catalogue, Ranking};
@@ -23,6 +24,7 @@ pub async fn collect(
     feeds: &mut [Feed],
     week: GpsWeek,
     sources: &BTreeSet<usize>,
+    vetted: &Vetted,
 ) -> io::Result<Catalogue> {
     let before = setup.inputs.catalogue(week)?;
     let mut catalogue = before.clone();
@@ -65,6 +67,7 @@ pub async fn collect(
             week,
             first,
             catalogue: &mut catalogue,
+            vetted,
             served: false,
             failed: false,
             interruptions: 0,
@@ -98,6 +101,7 @@ struct Visit<'a> {
     /// Whether the source has never been asked for this week.
     first: bool,
     catalogue: &'a mut Catalogue,
+    vetted: &'a Vetted,
     /// Whether any request for a file worked, and whether any did not.
     served: bool,
     failed: bool,

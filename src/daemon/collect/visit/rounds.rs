@@ -113,11 +113,15 @@ impl<'a> Visit<'a> {
         if downloads.is_empty() {
             return Ok(denied);
         }
-        let (week, catalogue, processing) =
-            (self.week, &*self.catalogue, &self.setup.settings.processing);
+        let (setup, week, catalogue, vetted) =
+            (self.setup, self.week, &*self.catalogue, self.vetted);
         let judge = |Fetched { file, path, .. }: &Fetched| {
-            let input = InputFile::new(file.name.to_owned(), path.clone(), &processing.names);
-            contain(|| examine(&input, file.role, week, catalogue, processing)).flatten()
+            let input = InputFile::new(
+                file.name.to_owned(),
+                path.clone(),
+                &setup.settings.processing.names,
+            );
+            contain(|| examine(&input, file.role, week, catalogue, setup, vetted)).flatten()
         };
         let verdicts: Vec<_> = in_pool(|| downloads.par_iter().map(judge).collect());
         self.record_all(downloads, verdicts).await?;

@@ -1,0 +1,77 @@
+//! Which problems need nobody yet, or follow from another. They wait for the weekly summary, and
+//! are mailed if that stops being so.
+
+use std::collections::BTreeSet;
+
+use super::Situation;
+use super::status::WeekStatus;
+use crate::alert::{Kind, Problem};
+use crate::geodesy::GpsWeek;
+use crate::select::{ProductId, ProductKind};
+use crate::site::overview::WeekState;
+use crate::store::ledger::Ledger;
+
+/// `weeks` are in order.
+pub fn sort_out(
+    problems: &mut [Problem],
+    situation: &Situation,
+    weeks: &[WeekStatus],
+    ledger: &Ledger,
+) {
+    let open = BTreeSet::from_iter(
+        problems
+            .iter()
+            .map(|problem| (problem.kind, problem.product)),
+    );
+    let is_cut_off = open.contains(&(Kind::SourceDown, None))
+        && situation
+            .sources
+            .iter()
+            .all(|(_, record)| record.outage.is_some());
+    for problem in problems {
+        let is_absence = matches!(
+            problem.kind,
+            Kind::RapidSilent | Kind::WeekOverdue | Kind::CentreMissing
+        );
+        let can_wait = is_cut_off && is_absence
+            || problem.product.is_some_and(|id| {
+                more_centres_may_mend(problem.kind, id, weeks)
+                    || has_graver_alarm(problem.kind, id, &open)
+            });
+        problem.is_mailed =
+            problem.is_mailed && !can_wait || ledger.told_since(&problem.subject).is_some();
+    }
+}
+
+fn status_of(week: GpsWeek, weeks: &[WeekStatus]) -> Option<&WeekStatus> {
+    weeks.get(weeks.binary_search_by_key(&week, |one| one.week).ok()?)
+}
+
+pub fn lacks_a_centre(week: GpsWeek, weeks: &[WeekStatus]) -> bool {
+    status_of(week, weeks).is_some_and(|status| !status.missing.is_empty())
+}
+
+/// With some of its centres, a product has few references and little to outvote a blunder with.
+/// A missing centre has an alert of its own, once it is late.
+fn more_centres_may_mend(kind: Kind, id: ProductId, weeks: &[WeekStatus]) -> bool {
+    let is_provisional = id.kind == ProductKind::Final
+        && status_of(id.week(), weeks).is_some_and(|status| status.state == WeekState::Provisional);
+    match kind {
+        Kind::StationDisputed => id.is_weekly() && lacks_a_centre(id.week(), weeks),
+        Kind::Unconfirmed | Kind::WeakDatum => is_provisional,
+        Kind::Outliers => is_provisional && !id.is_weekly(),
+        _ => false,
+    }
+}
+
+/// A bad week shows in every check, and in its final days.
+fn has_graver_alarm(kind: Kind, id: ProductId, open: &BTreeSet<(Kind, Option<ProductId>)>) -> bool {
+    const GRAVEST_FIRST: [Kind; 3] = [Kind::Outliers, Kind::Unconfirmed, Kind::StationDisputed];
+    let Some(rank) = GRAVEST_FIRST.iter().position(|other| *other == kind) else {
+        return false;
+    };
+    let has_any = |id, kinds: &[Kind]| kinds.iter().any(|&kind| open.contains(&(kind, Some(id))));
+    let is_final_day = id.kind == ProductKind::Final && !id.is_weekly();
+    has_any(id, &GRAVEST_FIRST[..rank])
+        || is_final_day && has_any(ProductId::weekly(id.week()), &GRAVEST_FIRST[..2])
+}
