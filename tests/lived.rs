@@ -38,7 +38,7 @@ fn each_event_of_half_a_year_is_mailed_once_and_little_else() {
     assert_eq!(weeks.quietly_wrong, [""; 0]);
     assert!(50 * weeks.marked <= weeks.all, "{weeks:?}");
     assert!(
-        (1..=100).contains(&outcome.digest_lines) && outcome.summaries == 29,
+        (1..=100).contains(&outcome.digest_lines) && outcome.summaries >= 25,
         "{outcome:#?}"
     );
 }

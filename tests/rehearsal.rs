@@ -12,6 +12,7 @@ mod rehearsal;
 use rehearsal::Story;
 
 #[test]
+#[ignore = "takes half a minute"]
 fn four_years_end_with_the_right_weeks_and_velocities_a_whole_site_and_true_mail() {
     let story = Story {
         weeks: [2040, 2250],

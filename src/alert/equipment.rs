@@ -75,7 +75,7 @@ pub fn problems(records: Records<'_>) -> Vec<Problem> {
         let runs = past.chunk_by(|a, b| b.0.0 - a.0.0 <= LONGEST_GAP_WEEKS);
         problems.extend(runs.filter_map(|run| records.past(run)));
         if let Some(&last) = lasting.last()
-            && !records.is_mended_after(last, FOR_EVER)
+            && records.mended_in(last, FOR_EVER).is_none()
         {
             let since = records.told_since(part).unwrap_or(lasting[0].0);
             problems.extend(problem(Subject::Equipment(since, part.clone()), lasting));
@@ -124,10 +124,11 @@ pub fn cleared(subject: &Subject, records: Records<'_>) -> Vec<Cleared> {
         let last = *weeks
             .last()
             .filter(|_| part.station == told.station && has_begun_with_it)?;
-        records.is_mended_after(last, FOR_EVER).then(|| Cleared {
+        // Weeks before the sound one may be yet to come, or to be revised.
+        Some(Cleared {
             part: part.clone(),
             first,
-            last: last.0,
+            last: GpsWeek(records.mended_in(last, FOR_EVER)?.0 - 1),
         })
     };
     all.iter().filter_map(ended_with_it).collect()
@@ -184,7 +185,7 @@ impl<'a> Records<'a> {
         let mut start = weeks.partition_point(|(week, _)| *week < since);
         while let Some(&before) = weeks[..start].last() {
             let next = weeks.get(start).map(|(week, _)| *week);
-            if self.is_mended_after(before, next.unwrap_or(FOR_EVER))
+            if self.mended_in(before, next.unwrap_or(FOR_EVER)).is_some()
                 || next.is_some_and(|next| next.0 - before.0.0 > LONGEST_GAP_WEEKS)
             {
                 break;
@@ -194,9 +195,9 @@ impl<'a> Records<'a> {
         start
     }
 
-    /// Whether a week between the two would show the fault if it lasted. One that lacks the station,
+    /// The first week between the two that would show the fault if it lasted. One that lacks the station,
     /// the centres or the station file proves nothing.
-    fn is_mended_after(self, (faulty, fault): Faulty<'_>, before: GpsWeek) -> bool {
+    fn mended_in(self, (faulty, fault): Faulty<'_>, before: GpsWeek) -> Option<GpsWeek> {
         let published = |week| {
             self.products
                 .get(&ProductId::weekly(week))?
@@ -214,13 +215,15 @@ impl<'a> Records<'a> {
                 && (!lacks_file(week) || lacks_file(faulty))
         };
         let monuments = self.stations.monuments();
-        let mut own = monuments.filter(|monument| monument.identity.code == fault.part.station);
-        own.any(|one| {
+        let own = monuments.filter(|monument| monument.identity.code == fault.part.station);
+        own.filter_map(|one| {
             one.station
                 .recent_weeks
                 .iter()
-                .any(|&week| is_evidence(one, week))
+                .copied()
+                .find(|&week| is_evidence(one, week))
         })
+        .min()
     }
 
     /// Weeks that were followed by sound ones before anybody heard of them, as in an import or

@@ -99,7 +99,7 @@ fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
             format!("may have jumped in week {week} ({date})"),
         )
     };
-    let title = format!("Station {code} {what}, by {:.0} mm", offset.length_mm());
+    let title = format!("Station {code} {what}");
     let is_mailed = match (&seen.evidence, kind) {
         (Evidence::Fit(_), _) => size_mm(seen.offset_mm) >= LEAST_MAILED_MM,
         // It may be that centre's mistake, of which the weeks will tell.

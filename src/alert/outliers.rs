@@ -14,8 +14,6 @@ use crate::system::list;
 /// widen so that the centres together raise no more false alarms than the whole.
 const CENTRE_SIGMAS: f64 = 2.0;
 const CENTRE_SHARE: f64 = 3.0;
-/// Likewise, a week has seven final days and seven rapid ones.
-const DAY_SIGMAS: f64 = 1.4;
 /// In a bad week every centre is over its limit, and the stations say more.
 const MOST_COUNTS_NAMED: usize = 6;
 const MOST_STATIONS_NAMED: usize = 100;
@@ -60,16 +58,7 @@ pub fn judge<'a>(
     settings: &Settings,
 ) -> Outliers {
     let week = &summary.diagnostics;
-    let margin = if summary.product().is_weekly() {
-        1.0
-    } else {
-        DAY_SIGMAS
-    };
-    let settings = Settings {
-        outlier_sigmas: margin * settings.outlier_sigmas,
-        ..settings.clone()
-    };
-    let (mut verdict, alarms) = judge_counts(tally(week), earlier, &settings);
+    let (mut verdict, alarms) = judge_counts(tally(week), earlier, settings);
     verdict.suspect = !alarms.is_empty();
     if verdict.suspect {
         verdict.evidence = evidence(&alarms, week);

@@ -347,3 +347,29 @@ fn five_years_leave_memory_descriptors_and_mail_flat() {
     let growth_kb = |from: usize, to: usize| years[to].0.saturating_sub(years[from].0);
     assert!(growth_kb(0, 1) + growth_kb(2, 4) < 3 * 1500, "{years:?}");
 }
+
+#[test]
+fn what_a_further_centre_may_mend_waits_in_the_summary_until_the_week_is_final() {
+    let mut bench = Bench::new(|settings| {
+        without_settling(settings);
+        settings.mail.as_mut().unwrap().weekly_summary = true;
+        settings.schedule.expected_centres = Some(vec!["WUT".parse().unwrap()]);
+        let barred = ["DE01", "ES01", "SE01", "GR01"].map(|code| code.parse().unwrap());
+        settings.processing.frames[0].not_reference = barred.into();
+    });
+    bench.deliver(0);
+    let mut mail_after = |days: i64| {
+        bench.poll_after(days * DAY_S);
+        let names = disk::names_in(&bench.path("mail")).unwrap().into_iter();
+        let all = String::from_iter(
+            names.map(|name| fs::read_to_string(bench.path("mail").join(name)).unwrap()),
+        );
+        (
+            bench.take_mail().len(),
+            all.matches("the fit to the frame is weak").count(),
+        )
+    };
+    assert_eq!([0, 7, 7].map(&mut mail_after), [(0, 0), (1, 1), (1, 0)]);
+    // The digest, and the summary's reminder.
+    assert_eq!(mail_after(7), (2, 3));
+}

@@ -188,3 +188,27 @@ fn a_centre_that_stays_away_is_not_said_to_have_delivered() {
         &["GOP is missing", "GOP has not come back"],
     );
 }
+
+#[test]
+fn a_long_digest_has_a_hundred_lines_and_its_page_has_every_alert() {
+    let rig = Rig::new(2200, 2297);
+    for week in 2200..=2297 {
+        truncate(&rig.file(week, "BKG"));
+    }
+    rig.once();
+    let mail = rig.take_mail();
+    assert!(
+        mail.len() == 1 && mail[0].lines().count() <= 100,
+        "{mail:#?}"
+    );
+    assert_says(
+        &mail[0],
+        &[
+            "Subject: [epncomb] Week 2297: BKG",
+            "more:",
+            "https://example.org/epn/alerts.html",
+        ],
+    );
+    let page = std::fs::read_to_string(rig.path("web/alerts.html")).unwrap();
+    assert_eq!(page.matches("was refused").count(), 98);
+}

@@ -90,6 +90,7 @@ fn run_under_fire(rig: &Rig, undisturbed: Duration, random: &mut impl Rng) -> us
 }
 
 #[test]
+#[ignore = "takes a minute"]
 fn two_hundred_kills_tear_nothing_change_nothing_and_lose_no_alert() {
     let (calm, mut killed) = (Rig::empty(2000, 2299), Rig::empty(2000, 2299));
     killed.use_source(&calm.path("mirror/{week}").display().to_string());

@@ -131,3 +131,23 @@ fn two_centres_against_two_are_told_only_if_as_far_apart_as_any_other_dispute() 
         assert_eq!(rig.take_mail().len(), messages, "{station}");
     }
 }
+
+#[test]
+fn a_centre_that_three_poor_references_align_badly_still_outvotes_a_blunder() {
+    let mut rig = Rig::empty(2373, 2373);
+    rig.simulate_into(
+        "mirror",
+        "--weeks 2373 --stations 60 --blunders 6 --frame-noise-mm 5",
+    );
+    rig.tables = "[combination]\nmethod = 'joint'".into();
+    rig.frame_keys = "not-reference = ['IT01', 'AT01', 'FR02', 'CH01', 'DE02', 'BA01', 'DK01', 'NL01', 'PL02', 'FR05', 'SI01']".into();
+    rig.once();
+    let solutions = |all: &serde_json::Value| {
+        let all = all.as_array().unwrap().iter();
+        std::collections::BTreeSet::from_iter(
+            all.map(|one| format!("{} {}", one["centre"], one["station"])),
+        )
+    };
+    let blunders = solutions(&json(&rig.path("mirror/2373/truth.json"))["blunders"]);
+    assert_eq!(solutions(&rig.summary(2373)["rejected"]), blunders);
+}

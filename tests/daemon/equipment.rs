@@ -209,3 +209,21 @@ fn two_wrong_parts_of_one_station_end_with_one_all_clear() {
     next_week(&mut rig);
     rig.expect_no_mail();
 }
+
+#[test]
+fn a_faulty_week_that_comes_after_the_all_clear_for_a_later_one_is_no_news() {
+    let mut rig = rig();
+    for week in [2293, 2294] {
+        wrong_height(&rig, week, "BKG");
+    }
+    fs::rename(rig.path("mirror/2294"), rig.path("late")).unwrap();
+    next_week(&mut rig);
+    rig.expect_mail(&["Station DE01 has wrong equipment since week 2293"]);
+    rig.weeks.1 = 2295;
+    rig.once();
+    rig.expect_mail(&["All clear: Station DE01"]);
+    fs::rename(rig.path("late"), rig.path("mirror/2294")).unwrap();
+    rig.once();
+    assert_eq!(rig.revision(2294), 1);
+    rig.expect_no_mail();
+}

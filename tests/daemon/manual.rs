@@ -58,9 +58,9 @@ fn published(flags: &str) -> Rig {
 
 #[test]
 fn a_morning() {
-    let mut rig = published("--jump FR01@2296 --step DE01@2296/0:0,0,-25");
+    let mut rig = published("--jump FR01@2296 --step DE01@2296/0:0,-25,0");
     rig.expect_mail(&[
-        "Station FR01 may have jumped in week 2296 (2024-01-07), by",
+        "Station FR01 may have jumped in week 2296 (2024-01-07)",
         "What to do: Look in the site log",
     ]);
     assert_says(
@@ -78,7 +78,7 @@ fn a_morning() {
     ]);
 
     rig.tables += "[review]\nhold = ['revision']\n";
-    rig.simulate("--weeks 2297 --jump FR01@2296 --step DE01@2296/0:0,0,-25 --resubmit BKG@2297");
+    rig.simulate("--weeks 2297 --jump FR01@2296 --step DE01@2296/0:0,-25,0 --resubmit BKG@2297");
     rig.once();
     assert_eq!(rig.revision(2297), 1);
     assert_says(

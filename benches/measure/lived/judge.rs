@@ -58,7 +58,7 @@ impl Alert {
             What::Earthquake => {
                 has_week
                     && (has_station && is_of(&OF_THE_GROUND)
-                        || is_of(&["weak-datum", "frame-stale", "unconfirmed"]))
+                        || is_of(&["weak-datum", "frame-stale", "unconfirmed", "large-change"]))
             }
             What::OfficialBent => is_of(&["official-differs"]),
             What::Vanished => has_station && is_of(&["station-vanished"]),

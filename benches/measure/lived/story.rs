@@ -437,9 +437,11 @@ impl Story {
             .iter()
             .find(|event| event.what == What::Earthquake);
         if let Some(earthquake) = earthquake.filter(|event| day >= 7 * (event.first_week + 1)) {
-            settings += &format!("not-reference = {:?}\n", earthquake.stations);
+            settings += &format!(
+                "[[frame]]\nname = 'IGb20 since'\nfrom-week = {}\ncoordinates = 'second.ssc'\nnot-reference = {:?}\n",
+                earthquake.first_week, earthquake.stations
+            );
         }
-        settings += &std::env::var("TUNING").unwrap_or_default();
         fs::write(dir.join("epncomb.toml"), settings)?;
 
         let Range { start, end } = self.mistyped_frame();

@@ -113,10 +113,31 @@ impl Decisions {
                 }
             }
         }
-        changes.extend(reject_or_dispute(
-            &worst, &returning, centres, network, settings,
-        ));
+        for change in reject_or_dispute(&worst, &returning, centres, network, settings) {
+            match change {
+                Change::Dispute { station, .. } => {
+                    changes.push(
+                        self.not_heard_again(station, centres)
+                            .map_or(change, Change::Readmit),
+                    );
+                }
+                _ => changes.push(change),
+            }
+        }
         changes
+    }
+
+    /// A rejected solution may side with one of two that disagree. It fails its own test then, since
+    /// that is against their mean. So it is taken back before the station is disputed.
+    fn not_heard_again(&self, station: StationId, centres: &Centres) -> Option<SolutionId> {
+        let rejected = centres.iter_enumerated().flat_map(|(id, centre)| {
+            let rows = centre.rejected().into_iter();
+            rows.filter(move |&row| centre.station(row) == station)
+                .map(move |row| SolutionId { centre: id, row })
+        });
+        rejected
+            .into_iter()
+            .find(|solution| !self.readmitted.contains(solution))
     }
 
     pub fn apply(&mut self, changes: Vec<Change>, centres: &mut Centres) {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::look::Task;
 use super::recipe;
+use crate::combine::MANY_REFERENCES_MOVED;
 use crate::daemon::expected;
 use crate::daemon::setup::Setup;
 use crate::geodesy::GpsWeek;
@@ -217,6 +218,11 @@ impl<'a> Reviewer<'a> {
         };
         let (id, frame) = (old.product(), &new.frame);
         let source = task.recipe.change_since(id, &self.latest_fingerprint(&old));
+        // After an earthquake the ground has moved. The product is suspect, and the stations' alert tells.
+        let mut warnings = new.diagnostics.warnings.iter();
+        if source == Source::Inputs && warnings.any(|one| one.note_kind == MANY_REFERENCES_MOVED) {
+            return found;
+        }
         let reason = match source {
             Source::Frame if old.frame == *frame => {
                 format!("The frame {frame} changed since {id} was published")

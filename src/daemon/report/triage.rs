@@ -29,10 +29,7 @@ pub fn sort_out(
             .iter()
             .all(|(_, record)| record.outage.is_some());
     for problem in problems {
-        let is_absence = matches!(
-            problem.kind,
-            Kind::RapidSilent | Kind::WeekOverdue | Kind::CentreMissing
-        );
+        let is_absence = matches!(problem.kind, Kind::RapidSilent | Kind::CentreMissing);
         let can_wait = is_cut_off && is_absence
             || problem.product.is_some_and(|id| {
                 more_centres_may_mend(problem.kind, id, weeks)
@@ -51,15 +48,16 @@ pub fn lacks_a_centre(week: GpsWeek, weeks: &[WeekStatus]) -> bool {
     status_of(week, weeks).is_some_and(|status| !status.missing.is_empty())
 }
 
-/// With some of its centres, a product has few references and little to outvote a blunder with.
-/// A missing centre has an alert of its own, once it is late.
+/// With some of its centres, a product has few references and little to outvote a blunder with. A
+/// rapid day never has more, and final products follow. A late centre has an alert of its own.
 fn more_centres_may_mend(kind: Kind, id: ProductId, weeks: &[WeekStatus]) -> bool {
-    let is_provisional = id.kind == ProductKind::Final
-        && status_of(id.week(), weeks).is_some_and(|status| status.state == WeekState::Provisional);
+    let is_provisional =
+        status_of(id.week(), weeks).is_some_and(|status| status.state == WeekState::Provisional);
     match kind {
         Kind::StationDisputed => id.is_weekly() && lacks_a_centre(id.week(), weeks),
-        Kind::Unconfirmed | Kind::WeakDatum => is_provisional,
-        Kind::Outliers => is_provisional && !id.is_weekly(),
+        Kind::Outliers | Kind::Unconfirmed | Kind::WeakDatum => {
+            is_provisional || id.kind == ProductKind::Rapid
+        }
         _ => false,
     }
 }
