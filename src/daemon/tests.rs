@@ -371,5 +371,5 @@ fn what_a_further_centre_may_mend_waits_in_the_summary_until_the_week_is_final()
     };
     assert_eq!([0, 7, 7].map(&mut mail_after), [(0, 0), (1, 1), (1, 0)]);
     // The digest, and the summary's reminder.
-    assert_eq!(mail_after(7), (2, 3));
+    assert_eq!(mail_after(7), (2, 2));
 }
