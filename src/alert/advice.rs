@@ -2,17 +2,23 @@
 
 use super::Kind;
 
+/// For a step of several stations at once.
+pub const FOR_MANY_STATIONS: &str = "If it is snow, wait for the all-clear. If they have moved for good, give each a \
+    [[break]] like the one above, list the frame's stations among them in not-reference of a second \
+    [[frame]] table from that week on, and reload.";
+
 /// `span` is "week" or "day", for a problem that either may have.
 pub fn advice(kind: Kind, span: &str) -> String {
     match kind {
         Kind::LargeChange => String::from(
             "If it is a mistake, undo its cause: what is held is then dropped, and what is published \
-             is revised back. A [[pin]] takes one week back at once. If it is right, let what is held \
-             through with `epncomb review approve`, after a look at `epncomb review`.",
+             is revised back. A [[pin]] takes one week back at once. If it is right, acknowledge what \
+             is published; look at what is held with `epncomb review`, and let it through with \
+             `epncomb review approve --all`.",
         ),
         Kind::Held => String::from(
             "See what would change with `epncomb review`. Let it through with `epncomb review \
-             approve`, or undo its cause.",
+             approve --all`, or undo its cause.",
         ),
         Kind::OfficialDiffers => String::from(
             "Look at these stations on their pages, which show both solutions, and at the centres \

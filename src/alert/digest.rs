@@ -36,7 +36,11 @@ pub fn word(news: &News, site: &Site) -> Option<Text> {
 
     let mut subject = match (begun.first(), ended.first()) {
         (Some(problem), _) => problem.title.clone(),
-        (None, Some(all_clear)) => format!("All clear: {all_clear}"),
+        // That of a region has a sentence for each station.
+        (None, Some(all_clear)) => match all_clear.split_once(". Station ") {
+            Some((first, _)) => format!("All clear: {first}, and others"),
+            None => format!("All clear: {all_clear}"),
+        },
         (None, None) => return None,
     };
     if begun.len() + ended.len() > 1 {

@@ -71,7 +71,7 @@ pub fn stale(present: &[Sample], settings: &Settings, ledger: &Ledger) -> Option
              {} mm and {} mm.",
             settings.min_references, settings.frame_rms_horizontal_mm, settings.frame_rms_vertical_mm
         );
-        let title = format!("The frame {} looks stale: the newest weeks fit it badly", newest.frame);
+        let title = format!("The frame {} looks stale: too few of its stations still fit", newest.frame);
         let all_clear = format!("The frame {} fits again, or is no longer in use", newest.frame);
         Problem::new(Kind::FrameStale, subject, title, &detail, all_clear).about(ProductId::weekly(newest.week))
     })

@@ -183,6 +183,9 @@ impl Problem {
     }
 
     pub fn advice(&self) -> String {
+        if matches!(self.subject, Subject::Event(_)) && self.stations.len() > 1 {
+            return advice::FOR_MANY_STATIONS.into();
+        }
         let is_of_day = self.product.is_some_and(|id| !id.is_weekly());
         advice::advice(self.kind, if is_of_day { "day" } else { "week" })
     }

@@ -57,7 +57,7 @@ pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Pro
         (!doubtful.is_empty()).then(|| format!("These seem to have moved too: {doubtful}.")),
     );
     if group.reach == Reach::Regional {
-        details.push(format!("While a quarter of the references lie off sideways, the weeks are marked as suspect. List them in not-reference, in a second [[frame]] table with from-week = {week}."));
+        details.push("While a quarter of the references lie off sideways, and are not in not-reference, the weeks are marked as suspect.".into());
     }
     details.push("Each needs a table like this one.".into());
     details.extend(break_lines(largest));

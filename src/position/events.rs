@@ -67,13 +67,19 @@ impl Events {
                 let is_near = |other: Date, within_s| {
                     Epoch::from_date(other).seconds_since(start).abs() <= within_s
                 };
+                // With so much data after it, the release has found the step too small to keep.
+                let is_weighed = event.settled.as_deref() != Some("accepted")
+                    && report
+                        .latest()
+                        .is_some_and(|latest| latest.data_end.seconds_since(start) > SAME_CHANGE_S);
                 let (what, is_in_release) = match event.kind.as_str() {
                     "jump" => (
                         "A jump",
-                        report
-                            .jumps
-                            .iter()
-                            .any(|jump| is_near(jump.date, SAME_JUMP_S)),
+                        is_weighed
+                            || report
+                                .jumps
+                                .iter()
+                                .any(|jump| is_near(jump.date, SAME_JUMP_S)),
                     ),
                     "rate-change" => (
                         "A change of velocity",

@@ -16,6 +16,7 @@ pub fn of(source: &Source, case: &Case, query: Query) -> Vec<String> {
     notes.extend(stand_in(case, noon));
     notes.extend(outside_the_data(case, query.date, noon));
     notes.extend(break_on_the_day(case, query.date));
+    notes.extend(one_of_its_solutions(case, query.date));
     notes.extend(assumption(case, query));
     if let Some(release) = &source.release
         && let Some(report) = release.station(case.monument)
@@ -110,6 +111,15 @@ fn break_on_the_day(
         found.after,
         segment.number
     ))
+}
+
+/// As in a Bernese file, which gives neither errors nor spans.
+fn one_of_its_solutions(&Case { segment, .. }: &Case, date: Date) -> Option<String> {
+    let is_bare =
+        segment.sigma_m.amax() == 0.0 && segment.span.start.or(segment.span.end).is_none();
+    (is_bare && date != segment.epoch.date()).then(|| {
+        "The file knows no breaks and does not say when this position holds. If the station has jumped, it is right on one side only".into()
+    })
 }
 
 fn assumption(case: &Case, query: Query) -> Option<String> {

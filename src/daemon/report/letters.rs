@@ -121,6 +121,18 @@ fn correct_all_clears(situation: &Situation, ledger: &mut Ledger, open: &BTreeSe
             Subject::CentreMissing(centre) if !delivered.any(|code| code == centre) => {
                 told.all_clear = format!("{centre} has not come back, but is no longer expected");
             }
+            Subject::CentreMissing(centre) => {
+                let record = told
+                    .week
+                    .and_then(|week| situation.products.get(&ProductId::weekly(week)));
+                if let Some((week, _)) = told
+                    .week
+                    .zip(record.filter(|one| !one.delivered.contains(centre)))
+                {
+                    told.all_clear =
+                        format!("{centre} has delivered again, but week {week} still lacks it");
+                }
+            }
             Subject::SourceDown(url) if !is_configured(url) => {
                 told.all_clear = format!("Source {url} is no longer in the settings");
             }

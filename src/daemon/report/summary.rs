@@ -52,10 +52,7 @@ pub fn write(
     };
     let findings = Vec::from_iter(unmailed.iter().map(|one| (one.id(), one.title.clone())));
     let steps = explained_steps(situation);
-    lines.extend(section(
-        "Found, and in no need of action:",
-        news(findings.clone()),
-    ));
+    lines.extend(section("Found, and not mailed:", news(findings.clone())));
     lines.extend(section("Steps with a known cause:", news(steps.clone())));
     lines.extend(section(
         "Earlier weeks that were revised:",

@@ -119,6 +119,10 @@ pub fn purpose(summary: &Summary, name: &str) -> &'static str {
         Content::SinexWithoutMatrices => "SINEX, with no matrix",
         Content::Discontinuities => "Discontinuities and their causes",
         Content::PostSeismic => "Post-seismic terms",
+        Content::Table(Some(_)) | Content::Csv(Some(_)) => "Every solution, in ETRS89",
+        Content::BernesePositions(Some(_)) | Content::BerneseVelocities(Some(_)) => {
+            "The latest solutions in ETRS89, for Bernese"
+        }
         Content::Table(_) => "Positions and velocities, as the EPN's table",
         Content::BernesePositions(_) => "Bernese positions, of the latest solutions only",
         Content::BerneseVelocities(_) => "Bernese velocities, of the latest solutions only",

@@ -165,6 +165,7 @@ fn notes_tell_of_what_a_position_cannot_know_and_wrong_names_get_right_ones() {
             notes(release, flags)
         );
     }
+    assert!(notes(&stack.file("_SOL.CRD"), "--date 2021-01-01 FR01").contains("knows no breaks"));
     let date = stack.station("FR01").unwrap()["jumps"][0]["date"]
         .as_str()
         .unwrap();
