@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::{Kind, Problem};
 use crate::combine::diagnostics::WarningKind;
-use crate::geodesy::{DAY_S, GpsWeek, NeuMm};
+use crate::geodesy::{DAY_S, GpsWeek, NeuMm, StationCode};
 use crate::product::Summary;
 use crate::select::ProductId;
 use crate::stations::{Monument, Rejections, Stations};
@@ -18,6 +18,8 @@ use crate::system::count;
 const LONGEST_GAP_WEEKS: u16 = 8;
 /// Nothing can be done about a station that has been silent for longer.
 const SILENT_S: i64 = 4 * 7 * DAY_S;
+
+const CENTRES_TO_OUTVOTE: usize = 3;
 
 const FOR_EVER: GpsWeek = GpsWeek(u16::MAX);
 
@@ -99,7 +101,11 @@ pub fn problems(records: Records<'_>) -> Vec<Problem> {
         let is_news = last_seen >= active_since && !explained.contains(&code);
         for rejections in &monument.station.rejections {
             let subject = Subject::Rejected(rejections.centre, code);
-            if is_news && rejections.is_persistent() || records.ledger.has_told(&subject) {
+            let last_week = rejections.weeks.last();
+            let is_explained = last_week.is_some_and(|&week| records.has_fault(week, code));
+            if is_news && !is_explained && rejections.is_persistent()
+                || records.ledger.has_told(&subject)
+            {
                 problems.push(rejected(subject, monument, rejections));
             }
         }
@@ -157,6 +163,13 @@ impl<'a> Records<'a> {
         all
     }
 
+    fn has_fault(self, week: GpsWeek, station: StationCode) -> bool {
+        let record = self.products.get(&ProductId::weekly(week));
+        let published = record.and_then(|record| record.published.as_ref());
+        let mut faults = published.iter().flat_map(|one| &one.equipment.faults);
+        faults.any(|fault| fault.part.station == station)
+    }
+
     /// The first week of the part's open alert.
     fn told_since(self, part: &Part) -> Option<GpsWeek> {
         self.ledger.told.keys().find_map(|subject| match subject {
@@ -196,7 +209,7 @@ impl<'a> Records<'a> {
     }
 
     /// The first week between the two that would show the fault if it lasted. One that lacks the station,
-    /// the centres or the station file proves nothing.
+    /// the centres, others to compare them with or the station file proves nothing.
     fn mended_in(self, (faulty, fault): Faulty<'_>, before: GpsWeek) -> Option<GpsWeek> {
         let published = |week| {
             self.products
@@ -210,7 +223,10 @@ impl<'a> Records<'a> {
                 monument.station.last_weeks_of_centres.get(centre) >= Some(&week)
                     && published(week).is_some_and(|one| one.outliers.centres.contains_key(centre))
             };
+            let centres = monument.station.last_weeks_of_centres.keys();
+            let enough = centres.len().min(CENTRES_TO_OUTVOTE);
             (faulty < week && week < before)
+                && centres.filter(|&centre| has(centre)).count() >= enough
                 && fault.centres.iter().all(has)
                 && (!lacks_file(week) || lacks_file(faulty))
         };

@@ -6,14 +6,14 @@ use super::news::News;
 use super::{Kind, Problem, together};
 use crate::geodesy::{DAY_S, Epoch, NeuMm};
 use crate::select::ProductId;
-use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour, size_mm};
+use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour, Source, size_mm};
 use crate::stations::{self, Absence, Event, EventId, SettledBy, State, Stations};
 use crate::store::Subject;
 use crate::store::ledger::{Ledger, Stage, ToldEvent};
 use crate::system::{count, list};
 
 /// Horizontally, as [`size_mm`] is. Under it, the fit takes a station's wander for a jump too often.
-const LEAST_MAILED_MM: f64 = 4.0;
+const LEAST_MAILED_MM: f64 = 5.0;
 
 /// One for each open event, or group of them.
 pub fn problems(stations: &Stations) -> Vec<Problem> {
@@ -100,17 +100,20 @@ fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
         )
     };
     let title = format!("Station {code} {what}");
-    let is_mailed = match (&seen.evidence, kind) {
-        (Evidence::Fit(_), _) => size_mm(seen.offset_mm) >= LEAST_MAILED_MM,
+    Some(Problem {
+        is_mailed: is_worth_a_mail(event),
+        ..of_event(kind, event, title, details).about(product)
+    })
+}
+
+pub(super) fn is_worth_a_mail(step: &Event) -> bool {
+    step.seen.as_ref().is_some_and(|seen| match &seen.evidence {
+        Evidence::Fit(_) => size_mm(seen.offset_mm) >= LEAST_MAILED_MM,
         // It may be that centre's mistake, of which the weeks will tell.
-        (Evidence::RapidDays(days), Kind::StationOff) => {
-            days.centres > 1 || days.equipment.is_empty()
+        Evidence::RapidDays(days) if days.centres == 1 && !days.equipment.is_empty() => {
+            step.sources.contains(&Source::Weeks)
         }
         _ => true,
-    };
-    Some(Problem {
-        is_mailed,
-        ..of_event(kind, event, title, details).about(product)
     })
 }
 

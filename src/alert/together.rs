@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::events::{break_lines, in_rapid_days, of_event};
+use super::events::{break_lines, in_rapid_days, is_worth_a_mail, of_event};
 use super::{Kind, Problem};
 use crate::combine::MANY_REFERENCES_MOVED;
 use crate::geodesy::{Geodetic, NeuMm, Xyz};
@@ -78,6 +78,8 @@ pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Pro
     };
     Problem {
         subject: Subject::Event(group.id.clone()),
+        is_mailed: group.reach == Reach::Widespread
+            || open.iter().any(|event| is_worth_a_mail(event)),
         ..of_event(kind, largest, title, details)
             .at(codes)
             .about(product)

@@ -71,7 +71,8 @@ impl Change {
             Receiver => return None,
             Discontinuity | UnknownFrame => BreakKind::Position,
             NewVelocity => BreakKind::Velocity,
-            Antenna | Eccentricity | Renumbered | AntennaModels | Frame => BreakKind::Candidate,
+            Antenna | Eccentricity | Renumbered => BreakKind::Candidate,
+            AntennaModels | Frame => BreakKind::Processing,
         };
         Some(Break {
             epoch: self.epoch,

@@ -14,6 +14,8 @@ pub const SAME_JUMP_S: i64 = 28 * DAY_S;
 pub const SAME_CHANGE_S: i64 = 365 * DAY_S;
 /// How wrong the date of a cause may be. Logs and weekly metadata are a week off at times.
 pub const EXPLAINS_S: i64 = 8 * DAY_S;
+/// Horizontally and vertically. A larger step at such a time has a cause of its own.
+const MOST_BY_PROCESSING_MM: [f64; 2] = [15.0, 40.0];
 
 /// A time at which a station may have jumped, or did not.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -34,6 +36,8 @@ pub enum BreakKind {
     None,
     /// A step here needs less evidence than elsewhere.
     Candidate,
+    /// A candidate that explains only a small step: new antenna models, or a new frame.
+    Processing,
     /// A candidate that explains no step before it.
     Earthquake,
     /// A candidate that explains nothing: the station was seen to jump then. It gives its date to
@@ -51,8 +55,18 @@ impl Break {
     pub fn is_candidate(&self) -> bool {
         matches!(
             self.kind,
-            BreakKind::Candidate | BreakKind::Earthquake | BreakKind::Seen
+            BreakKind::Candidate | BreakKind::Processing | BreakKind::Earthquake | BreakKind::Seen
         )
+    }
+
+    /// Whether it can be the cause of a step of this size.
+    pub fn can_cause(&self, [north, east, up]: Neu) -> bool {
+        let [horizontal_mm, vertical_mm] = MOST_BY_PROCESSING_MM;
+        match self.kind {
+            BreakKind::Seen => false,
+            BreakKind::Processing => north.hypot(east) < horizontal_mm && up.abs() < vertical_mm,
+            _ => self.may_step(),
+        }
     }
 
     pub(super) fn may_step(&self) -> bool {

@@ -544,3 +544,29 @@ fn some_bad_days_before_a_listed_earthquake_do_not_double_its_jump() {
     let trajectory = fit(&samples, &[known(day(1005), BreakKind::Earthquake)], &[]).unwrap();
     assert_eq!(dates(&trajectory), [day(1005).date()]);
 }
+
+#[test]
+fn new_processing_explains_only_a_small_jump() {
+    let cause = |mm| {
+        let samples = with_step(WEEKLY, day(1400), mm);
+        let trajectory = fit(&samples, &[known(day(1400), BreakKind::Processing)], &[]);
+        trajectory.unwrap().jumps.remove(0).cause
+    };
+    assert_ne!(cause([5.0, -5.0, 20.0]), Cause::Unexplained);
+    assert_eq!(cause([-5.0, 20.0, 0.0]), Cause::Unexplained);
+    assert_eq!(cause([0.0, 0.0, 60.0]), Cause::Unexplained);
+}
+
+#[test]
+fn outliers_before_a_large_jump_do_not_give_it_the_date_of_an_earlier_event() {
+    let mut samples = with_step(WEEKLY, day(1463), [-60.0, 75.0, -18.0]);
+    for (number, sample) in samples[200..209].iter_mut().enumerate() {
+        sample.mm[1] += [9.0, -9.0][number % 2];
+    }
+    for kind in [BreakKind::Seen, BreakKind::Candidate] {
+        let breaks = [known(day(1400), kind), known(day(1463), BreakKind::Seen)];
+        let trajectory = fit(&samples, &breaks, &[]).unwrap();
+        assert_eq!(dates(&trajectory), [day(1463).date()], "{kind:?}");
+        assert_eq!(trajectory.jumps[0].cause, Cause::Unexplained);
+    }
+}

@@ -312,7 +312,7 @@ fn jump(search: &Search, model: &[Estimate], at: Epoch) -> Jump {
         epoch: at,
         offset_mm: [0.0; 3],
         sigma_mm: [0.0; 3],
-        cause: cause(search, at),
+        cause: Cause::Unexplained,
         velocity_change_mm_per_y: size_of(model, Term::VelocityChange { at }),
         post_seismic: Vec::new(),
     };
@@ -334,11 +334,12 @@ fn jump(search: &Search, model: &[Estimate], at: Epoch) -> Jump {
             _ => {}
         }
     }
+    jump.cause = cause(search, at, jump.offset_mm);
     jump
 }
 
 /// The breaks between the data on both sides of a step, or else the nearest candidate.
-fn cause(search: &Search, step: Epoch) -> Cause {
+fn cause(search: &Search, step: Epoch, offset_mm: Neu) -> Cause {
     let next = search.days.partition_point(|day| day.epoch < step);
     let (before, after) = (search.days[next - 1].epoch, search.days[next].epoch);
     let distance_s = |known: &Break| {
@@ -352,8 +353,7 @@ fn cause(search: &Search, step: Epoch) -> Cause {
         |known: &Break| known.kind == BreakKind::Earthquake && known.epoch >= seen_until;
     // A certain break has a step of its own, and explains no other.
     let explains = |known: &&Break| {
-        known.may_step()
-            && known.kind != BreakKind::Seen
+        known.can_cause(offset_mm)
             && !is_too_late(known)
             && distance_s(known) <= if known.is_certain() { 0 } else { EXPLAINS_S }
     };

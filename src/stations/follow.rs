@@ -314,7 +314,7 @@ impl<'a> Followed<'a> {
         let Some(history) = &self.station.history else {
             return;
         };
-        for step in watched.steps.iter_mut().filter(|step| step.is_news) {
+        for step in &mut watched.steps {
             if let Evidence::RapidDays(seen) = &mut step.evidence {
                 seen.equipment = self.equipment_changes(step.when.at, around);
             }

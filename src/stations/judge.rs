@@ -87,6 +87,11 @@ impl Case<'_> {
                         end(events, first, sighting.when.at);
                         continue;
                     }
+                    Undone::Alone(index) => {
+                        let until = sighting.when.at;
+                        events[index].course = Course::Ended { until };
+                        continue;
+                    }
                     Undone::Perhaps => continue,
                     Undone::No if self.is_no_news(sighting, events) => continue,
                     Undone::No => self.open(Kind::Step, sighting.when, events),
@@ -321,6 +326,8 @@ enum Undone {
     Perhaps,
     /// This event, and those after it.
     Wholly(usize),
+    /// This event, while those after it last: snow thaws after an earthquake.
+    Alone(usize),
 }
 
 /// Whether a step takes the station back to where it was before its last unexplained ones.
@@ -336,18 +343,27 @@ fn undone_by(sighting: &Sighting, events: &[Event]) -> Undone {
 
     let is_one_week = matches!(&sighting.evidence, Evidence::Weeks(seen) if seen.weeks == 1);
     let plus = |a: Neu, b: Neu| AXES.map(|axis| a[axis] + b[axis]);
-    let (mut off_mm, mut verdict) = ([0.0; 3], Undone::No);
+    let undoes =
+        |mm| size_mm(plus(mm, sighting.offset_mm)) < UNDONE_MM.min(UNDONE_SHARE * size_mm(mm));
+    let (mut off_mm, mut verdict, mut are_all_open) = ([0.0; 3], Undone::No, true);
     for &index in earlier.iter().rev() {
-        let event = &events[index];
-        if !event.is_open() || sighting.when.at.seconds_since(event.when.at) >= HALF_YEAR_S {
+        let (event, own_mm) = (
+            &events[index],
+            events[index].offset_mm().unwrap_or_default(),
+        );
+        if sighting.when.at.seconds_since(event.when.at) >= HALF_YEAR_S {
             break;
         }
-        off_mm = plus(off_mm, event.offset_mm().unwrap_or_default());
+        are_all_open &= event.is_open();
+        off_mm = plus(off_mm, own_mm);
         let left_mm = plus(off_mm, sighting.offset_mm);
-        if size_mm(left_mm) < UNDONE_MM.min(UNDONE_SHARE * size_mm(off_mm)) {
+        if are_all_open && undoes(off_mm) {
             return Undone::Wholly(index);
         }
-        if is_one_week && weeks::lies_between(off_mm, left_mm, [0.0; 3]) {
+        if event.is_open() && undoes(own_mm) {
+            return Undone::Alone(index);
+        }
+        if are_all_open && is_one_week && weeks::lies_between(off_mm, left_mm, [0.0; 3]) {
             verdict = Undone::Perhaps;
         }
     }

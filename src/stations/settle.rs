@@ -99,7 +99,9 @@ fn by_dates(
     {
         return Some(at_own_date(SettledBy::Overruled, veto));
     }
-    let candidates = explanations.iter().filter(|known| known.is_candidate());
+    let offset_mm = event.offset_mm().unwrap_or_default();
+    let can_cause = |known: &&Break| known.is_candidate() && known.can_cause(offset_mm);
+    let candidates = explanations.iter().filter(can_cause);
     let near = candidates.filter(|known| apart_s(event, known) <= EXPLAINS_S);
     let nearest = near.min_by_key(|known| apart_s(event, known))?;
     Some(at_own_date(SettledBy::Explained, nearest))

@@ -227,3 +227,19 @@ fn a_faulty_week_that_comes_after_the_all_clear_for_a_later_one_is_no_news() {
     assert_eq!(rig.revision(2294), 1);
     rig.expect_no_mail();
 }
+
+#[test]
+fn a_week_with_nobody_to_compare_with_clears_no_fault() {
+    let mut rig = rig();
+    rig.tables = "[[exclude]]\nstation = 'DE01'\ncentre = 'BEK'\nweeks = '2296'\n\
+                  [[exclude]]\nstation = 'DE01'\ncentre = 'BKG'\nweeks = '2296'"
+        .into();
+    for week in 2293..=2297 {
+        wrong_height(&rig, week, "COE");
+        next_week(&mut rig);
+    }
+    let title = "Station DE01 has wrong equipment since week 2293";
+    assert_eq!(told(&rig), [title]);
+    next_week(&mut rig);
+    rig.expect_mail(&["Subject: [epncomb] All clear: Station DE01"]);
+}

@@ -113,6 +113,20 @@ fn a_lasting_step_is_mailed_once_and_snow_once_more_when_it_thaws() {
 }
 
 #[test]
+fn snow_that_thaws_after_a_lasting_step_ends_alone() {
+    let rig = quiet_until_2299(2308, "--snow SE01@2300-2303 --step SE01@2302/0:-60,60,0");
+    assert_eq!(
+        live_until(&rig, 2308),
+        [
+            "All clear: Station SE01 is back from its step of 2024-02-04",
+            "Station SE01 has left its trajectory on 2024-02-04",
+            "Station SE01 has left its trajectory on 2024-02-18",
+        ]
+    );
+    assert_eq!(open_titles(&rig).len(), 1);
+}
+
+#[test]
 fn monitoring_goes_on_while_the_site_cannot_be_written() {
     let rig = quiet_until_2299(2301, "--step DE01@2300/1:0,60,0 --step FR01@2301/1:0,0,90");
     deliver_rapid_days(&rig, sunday(2300), 7);

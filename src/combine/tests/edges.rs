@@ -276,6 +276,42 @@ fn a_centre_with_no_reference_stations_is_aligned_to_the_others_or_refused() {
 }
 
 #[test]
+fn a_centre_with_three_references_in_a_row_loses_no_station() {
+    let mut trial = Trial::new(Options {
+        frame_noise_mm: 5.0,
+        ..full(2)
+    });
+    let stations = &trial.inputs[1].solution.stations;
+    let in_frame = |&place: &usize| {
+        let mut monuments = trial.frame.monuments().iter();
+        monuments.any(|m| m.code == stations[place].site.code)
+    };
+    let (references, others): (Vec<usize>, Vec<usize>) = (0..24).partition(in_frame);
+    let all_m = Vec::from_iter(stations.iter().map(|station| station.estimate_m));
+    let mut worst = (0.0, [0; 3]);
+    for (rank, &a) in references.iter().enumerate() {
+        for (rank, &b) in references[..rank].iter().enumerate() {
+            for &c in &references[..rank] {
+                let three_m = [a, b, c].map(|place| all_m[place]);
+                let found = fit::magnification(&three_m, &all_m, HelmertModel::Seven);
+                if let Some((_, factor)) = found.filter(|found| found.1 > worst.0) {
+                    worst = (factor, [a, b, c]);
+                }
+            }
+        }
+    }
+    assert!(worst.0 > 30.0, "{worst:?}");
+    let mut kept = [&others[..], &worst.1].concat();
+    kept.sort();
+    trial.keep_only(1, &kept);
+    for week in BOTH.map(|method| trial.run(method)) {
+        assert_eq!(week.stations.len(), 24);
+        let notes = &week.diagnostics.centres[1].notes;
+        assert!(notes.concat().contains("aligned together"), "{notes:?}");
+    }
+}
+
+#[test]
 fn a_frame_that_fits_nothing_gives_no_product() {
     let trial = Trial::new(Options {
         frame_noise_mm: 500.0,

@@ -34,17 +34,21 @@ pub fn place(
                 .sqrt()
         });
         let misfit_m = robust::median(deviations.iter().map(|one| one.difference_m.norm()));
-        let is_placed = |m: f64| error_mm.max(m * MM_PER_M) < settings.reference_limit_mm;
-        if !misfit_m.is_some_and(is_placed) {
+        if !misfit_m.is_some_and(|m| m * MM_PER_M < settings.reference_limit_mm) {
             continue;
         }
 
+        let is_precise = error_mm < settings.reference_limit_mm;
         let (references, note) = match align::fit_to_frame(centre, network, settings) {
             Ok(own) => {
                 let apart_mm =
                     largest_mm(&|m| (own.fit.helmert.shift_m(m) - fit.helmert.shift_m(m)).norm());
-                // `joint` aligns each centre anew.
-                if apart_mm <= settings.influence_limit_mm || !settings.method.inherits_datum() {
+                // `joint` aligns each centre anew, but only after the test for gross offsets.
+                let limit_mm = match settings.method.inherits_datum() {
+                    true if is_precise => settings.influence_limit_mm,
+                    _ => settings.reference_limit_mm.max(2.0 * error_mm),
+                };
+                if apart_mm <= limit_mm {
                     continue;
                 }
                 let references = own.offered;
@@ -56,6 +60,7 @@ pub fn place(
             }
             // The frame may be the wrong one altogether.
             Err(Misfit::Residuals { .. }) => continue,
+            Err(_) if !is_precise => continue,
             Err(too_few) => (0, CentreNote::AlignedToOthers(too_few)),
         };
         centre.origin.notes.push(note);

@@ -55,9 +55,9 @@ fn more_centres_may_mend(kind: Kind, id: ProductId, weeks: &[WeekStatus]) -> boo
         status_of(id.week(), weeks).is_some_and(|status| status.state == WeekState::Provisional);
     match kind {
         Kind::StationDisputed => id.is_weekly() && lacks_a_centre(id.week(), weeks),
-        Kind::Outliers | Kind::Unconfirmed | Kind::WeakDatum => {
-            is_provisional || id.kind == ProductKind::Rapid
-        }
+        Kind::Outliers | Kind::Unconfirmed => is_provisional || id.kind == ProductKind::Rapid,
+        // A day has the references of its week.
+        Kind::WeakDatum => is_provisional || !id.is_weekly(),
         _ => false,
     }
 }

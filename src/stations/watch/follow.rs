@@ -23,10 +23,12 @@ const QUIETEST_DAY_MM: Neu = [1.0, 1.0, 3.0];
 /// A day counts towards the scatter with no more than this.
 const CLIP_SIGMAS: f64 = 3.0;
 
-/// The limit, for the mean of two days, in the scatter of one. Normal errors pass either limit
-/// about three times in a million, which for 400 stations is once a year.
+/// The limit, in the scatter of one day.
 const HORIZONTAL_SIGMAS: f64 = 3.6;
 const VERTICAL_SIGMAS: f64 = 3.3;
+/// The scatter and the level are estimates, and two days pass those limits by chance about once in
+/// 40 station-years. So they must pass them by this factor, or wait for a third.
+const TWO_DAYS_FACTOR: f64 = 1.25;
 /// Each of the two days must reach this share of the limit, so that one wild day cannot do it.
 const LEAST_SHARE: f64 = 0.7;
 /// In limits. One day suffices for such a step.
@@ -50,6 +52,7 @@ pub struct Step {
     /// The epoch of the last position at the old place.
     pub last_before: Epoch,
     pub centres: usize,
+    yardstick: Yardstick,
     from_mm: Neu,
     residuals_mm: Vec<Neu>,
     last: Epoch,
@@ -74,12 +77,18 @@ impl Step {
     pub fn offset_mm(&self) -> Neu {
         minus(self.position_mm(), self.from_mm)
     }
+
+    /// Whether its days together lie too far off for chance.
+    pub fn is_clear(&self) -> bool {
+        self.yardstick.size_over(self.days(), self.offset_mm()) >= 1.0
+    }
 }
 
 /// The limits on one day, by which an offset is measured.
 #[derive(Clone, Copy)]
 struct Yardstick {
     limit_mm: Neu,
+    two_days_limit_mm: Neu,
 }
 
 impl Yardstick {
@@ -87,6 +96,13 @@ impl Yardstick {
     fn size(self, offset_mm: Neu) -> f64 {
         let [north, east, up] = self.scaled(offset_mm);
         north.hypot(east).max(up.abs())
+    }
+
+    fn size_over(mut self, days: usize, offset_mm: Neu) -> f64 {
+        if days <= 2 {
+            self.limit_mm = self.two_days_limit_mm;
+        }
+        self.size(offset_mm)
     }
 
     fn distance(self, a_mm: Neu, b_mm: Neu) -> f64 {
@@ -135,12 +151,16 @@ impl Expectation {
             (own_mm2 + gap_mm[axis].powi(2)).sqrt()
         });
         let [horizontal_mm, vertical_mm] = limits.day_mm;
+        let limit_mm = |factor: f64| {
+            [
+                horizontal_mm.max(factor * HORIZONTAL_SIGMAS * north),
+                horizontal_mm.max(factor * HORIZONTAL_SIGMAS * east),
+                vertical_mm.max(factor * VERTICAL_SIGMAS * up),
+            ]
+        };
         Yardstick {
-            limit_mm: [
-                horizontal_mm.max(HORIZONTAL_SIGMAS * north),
-                horizontal_mm.max(HORIZONTAL_SIGMAS * east),
-                vertical_mm.max(VERTICAL_SIGMAS * up),
-            ],
+            limit_mm: limit_mm(1.0),
+            two_days_limit_mm: limit_mm(TWO_DAYS_FACTOR),
         }
     }
 
@@ -220,7 +240,7 @@ pub fn follow(station: &Station, limits: Limits) -> Course {
 
 impl<'a> Follower<'a> {
     /// From where the station last stood.
-    fn step_to(&self, first: &Day) -> Step {
+    fn step_to(&self, first: &Day, yardstick: Yardstick) -> Step {
         let (from_mm, last_before) = match self.steps.last() {
             Some(step) => (step.position_mm(), step.last),
             None => (self.expected.level_mm, self.expected.level_epoch),
@@ -229,6 +249,7 @@ impl<'a> Follower<'a> {
             since: first.epoch,
             last_before: last_before.min(first.epoch.plus_seconds(-DAY_S)),
             centres: first.centres.len(),
+            yardstick,
             from_mm,
             residuals_mm: vec![first.residual_mm],
             last: first.epoch,
@@ -246,14 +267,14 @@ impl<'a> Follower<'a> {
                     < yardstick.distance(level_mm, mean_mm) / 2.0
             };
             if is_odd && size(mean_mm) >= 1.0 && is_alike(day) {
-                let mut step = self.step_to(before);
+                let mut step = self.step_to(before, yardstick);
                 step.add(day);
                 return self.steps.push(step);
             }
             self.expected.learn(before, self.forecast);
         }
         if size(day.residual_mm) >= LARGE {
-            self.steps.push(self.step_to(day));
+            self.steps.push(self.step_to(day, yardstick));
         } else if is_odd {
             self.odd_day = Some(day);
         } else {
@@ -272,7 +293,7 @@ impl<'a> Follower<'a> {
         let was_back = self.odd_day.take().is_some();
         let is_brief = self.steps.last().is_some_and(|step| step.days() == 1);
         if distance(&nearest) >= LARGE {
-            self.steps.push(self.step_to(day));
+            self.steps.push(self.step_to(day, yardstick));
         } else if nearest < self.steps.len() && !was_back && !is_brief {
             self.odd_day = Some(day);
         } else {

@@ -38,6 +38,17 @@ pub struct Station {
     pub days: Vec<Day>,
 }
 
+impl Station {
+    /// Where it stood just before one of its days. One that has jumped thus soon helps again to
+    /// show the common mode.
+    fn level_before(&self, day: usize) -> Neu {
+        const DAYS: usize = 9;
+        let last = self.days[..day].iter().rev().map(|day| day.residual_mm);
+        let of_weeks = std::iter::repeat(self.forecast.level_mm);
+        medians(&Vec::from_iter(last.chain(of_weeks).take(DAYS)))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Day {
     /// Its noon.
@@ -130,7 +141,7 @@ pub fn watch(
                     equipment: Vec::new(),
                     neighbours: neighbours(station, step.since, others),
                 }),
-                is_news: is_ahead && !is_left_to_the_weeks(at, weeks_until),
+                is_news: step.is_clear() && is_ahead && !is_left_to_the_weeks(at, weeks_until),
             }
         };
         steps.push(Vec::from_iter(course.steps.iter().map(sighting)));
@@ -147,18 +158,19 @@ pub fn watch(
 /// A day's datum rests on few centres, and the air presses on all stations alike.
 fn remove_common_mode(stations: &mut [Station], deliveries: &[Delivery]) {
     for delivery in deliveries {
-        let (mut days, mut offsets) = (Vec::new(), Vec::new());
+        let (mut days, mut offsets_mm, mut offsets) = (Vec::new(), Vec::new(), Vec::new());
         for station in stations.iter_mut() {
             if let Ok(at) = station
                 .days
                 .binary_search_by_key(&delivery.epoch, |day| day.epoch)
             {
-                let offset_mm = minus(station.days[at].residual_mm, station.forecast.level_mm);
+                let offset_mm = minus(station.days[at].residual_mm, station.level_before(at));
                 offsets.push(Equations::local_mm(
                     &station.position_m,
                     offset_mm.into(),
                     station.forecast.day_sigma_mm().into(),
                 ));
+                offsets_mm.push(offset_mm);
                 days.push(&mut station.days[at]);
             }
         }
@@ -166,8 +178,7 @@ fn remove_common_mode(stations: &mut [Station], deliveries: &[Delivery]) {
             continue;
         }
         // The median is the steadier, unless many stations have moved or the datum is tilted.
-        let median_mm = medians(&Vec::from_iter(days.iter().map(|day| day.residual_mm)));
-        let shifts_mm = common_mode::shifts_mm(offsets, median_mm);
+        let shifts_mm = common_mode::shifts_mm(offsets, medians(&offsets_mm));
         for (day, shift_mm) in days.into_iter().zip(shifts_mm) {
             day.residual_mm = minus(day.residual_mm, shift_mm);
         }

@@ -104,6 +104,20 @@ fn a_small_step_needs_two_days_and_a_large_one_only_one() {
 }
 
 #[test]
+fn a_step_that_barely_passes_a_noisy_station_s_limit_needs_a_third_day() {
+    let until = |end, days| {
+        let mut network = Network::new(-20..end);
+        for day in &mut network.stations[3].days {
+            (day.residual_mm, day.sigma_mm) = ([0.0; 3], [2.0, 2.0, 10.0]);
+        }
+        network.shift(3, days, [0.0, 0.0, 37.0]).starts()
+    };
+    assert_eq!(until(12, 10..99), []);
+    assert_eq!(until(13, 10..99), [noon(10)]);
+    assert_eq!(until(13, 10..12), []);
+}
+
+#[test]
 fn a_step_on_the_very_first_rapid_day_is_measured_from_the_weeks() {
     let found = Network::new(0..3).shift(3, 0..99, [10.0, 0.0, 0.0]).watch();
     let [north, east, _] = found[0].steps[0].offset_mm;
