@@ -162,9 +162,13 @@ pub fn news(ledger: &mut Ledger, stations: &Stations, open: &[Problem], now: Epo
 /// Returns whether these events of one cause are news. Those that join a group that was told are not.
 fn note_as_told(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>, now: Epoch) -> bool {
     let was_together = |event: &&Event| told.get(&event.id).is_some_and(|told| told.is_in_group);
-    let is_new = |event: &&Event| event.is_open() && !told.contains_key(&event.id);
-    let is_news = events.iter().any(is_new) && !events.iter().any(was_together);
-    let open = Vec::from_iter(events.iter().filter(|event| event.is_open()));
+    let is_told = |event: &&Event| told.contains_key(&event.id);
+    // Small steps beside one that was told would only tell it again.
+    let is_first_word = !events.iter().any(is_told);
+    let counts = |event: &&Event| is_first_word || is_told(event) || is_worth_a_mail(event);
+    let open = events.iter().copied().filter(|event| event.is_open());
+    let open = Vec::from_iter(open.filter(counts));
+    let is_news = !open.iter().all(is_told) && !events.iter().any(was_together);
     for event in &open {
         let entry = told.entry(event.id.clone()).or_insert_with(|| ToldEvent {
             id: event.id.clone(),
@@ -333,4 +337,50 @@ fn vanished(event: &Event, absence: &Absence) -> Problem {
     let title = format!("Station {} has vanished from the rapid days", event.code);
     of_event(Kind::StationVanished, event, title, vec![detail])
         .about(ProductId::rapid_at(absence.since))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::geodesy::GpsWeek;
+    use crate::series::Cause;
+    use crate::stations::sighting::{InFit, When};
+
+    fn step_in_the_fit(code: &str, north_mm: f64) -> Event {
+        let evidence = Evidence::Fit(InFit {
+            cause: Cause::Unexplained,
+            is_overruled: false,
+            has_crept: false,
+        });
+        serde_json::from_value(json!({
+            "id": {"station": code, "kind": "step", "date": "2024-02-04"},
+            "code": code,
+            "when": When::exactly(GpsWeek(2300).start()),
+            "course": "confirmed",
+            "seen": {"offset_mm": [north_mm, 0.0, 0.0], "evidence": evidence},
+            "sources": [],
+        }))
+        .unwrap()
+    }
+
+    #[test]
+    fn small_steps_beside_a_jump_that_was_told_are_no_news_but_a_large_one_is() {
+        let [first, small, other_small, large, late] = [
+            ("FI01", 12.0),
+            ("FI02", 3.0),
+            ("EE01", 3.0),
+            ("SE01", 9.0),
+            ("SE02", 9.0),
+        ]
+        .map(|(code, north_mm)| step_in_the_fit(code, north_mm));
+        let mut told = BTreeMap::new();
+        let mut is_news = |events: &[&Event]| note_as_told(events, &mut told, GpsWeek(2330).end());
+
+        assert!(is_news(&[&first]));
+        assert!(!is_news(&[&first, &small, &other_small]));
+        assert!(is_news(&[&first, &small, &other_small, &large]));
+        assert!(!is_news(&[&first, &small, &other_small, &large, &late]));
+    }
 }
