@@ -561,7 +561,7 @@ fn new_processing_explains_only_a_small_jump() {
 fn outliers_before_a_large_jump_do_not_give_it_the_date_of_an_earlier_event() {
     let mut samples = with_step(WEEKLY, day(1463), [-60.0, 75.0, -18.0]);
     for (number, sample) in samples[200..209].iter_mut().enumerate() {
-        sample.mm[1] += [9.0, -9.0][number % 2];
+        sample.mm[number % 2] += [9.0, 9.0, -9.0, -9.0][number % 4];
     }
     for kind in [BreakKind::Seen, BreakKind::Candidate] {
         let breaks = [known(day(1400), kind), known(day(1463), BreakKind::Seen)];

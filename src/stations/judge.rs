@@ -81,7 +81,7 @@ impl Case<'_> {
         for (sighting, known) in sightings.iter().zip(pair(sightings, events)) {
             let index = match known {
                 Some(index) => index,
-                None if !sighting.is_news || self.is_creep(sighting, events) => continue,
+                None if !sighting.is_news => continue,
                 None => match undone_by(sighting, events) {
                     Undone::Wholly(first) => {
                         end(events, first, sighting.when.at);
@@ -132,7 +132,7 @@ impl Case<'_> {
         self.last_day.map_or(last_week, |day| day.max(last_week))
     }
 
-    /// Whether it belongs to the season, or to a drift that is an event already.
+    /// Whether it belongs to the season, or to an earthquake or a drift that is an event already.
     fn is_no_news(&self, sighting: &Sighting, events: &[Event]) -> bool {
         let is_its_drift = |drift: &Event| {
             drift.id.kind == Kind::Drift
@@ -144,6 +144,7 @@ impl Case<'_> {
         };
         let all = self.sightings.iter().flatten();
         events.iter().any(is_its_drift)
+            || self.is_creep(sighting, events)
             || self
                 .trajectory
                 .is_some_and(|fit| season::explains(sighting, all, fit, self.newest()))
