@@ -13,8 +13,9 @@ use super::report::listener;
 use super::{Control, Daemon, Scope, Settings};
 
 /// How often an idle daemon looks for an operator's order, a frame that it lacks, and a stack
-/// that has ended.
+/// that has ended. It looks more often just after its work, which is when a short stack ends.
 const GLANCE: Duration = Duration::from_secs(1);
+const FIRST_GLANCE: Duration = Duration::from_millis(50);
 const WEB_RETRY: Duration = Duration::from_secs(5);
 
 /// Does all that is due and returns whether it went well.
@@ -147,9 +148,9 @@ fn reload(daemon: &mut Daemon, read: Reader) -> bool {
 /// Returns when a stack or the deliveries have ended, or the operator has done something that should
 /// not wait for the next poll.
 async fn news(daemon: &Daemon) {
-    let setup = &daemon.setup;
+    let (setup, idle_since) = (&daemon.setup, Instant::now());
     loop {
-        sleep(GLANCE).await;
+        sleep((idle_since.elapsed() / 4).clamp(FIRST_GLANCE, GLANCE)).await;
         if daemon.stacker.has_news()
             || daemon.deliverer.has_news()
             || setup.references.may_be_mended()
