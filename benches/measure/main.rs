@@ -85,8 +85,8 @@ struct Args {
     /// Use only the first so many series
     #[arg(long, value_name = "COUNT")]
     series_count: Option<usize>,
-    /// For the part `lived`. The rules were tuned on seeds 1 and 2
-    #[arg(long, default_values = ["1", "3"])]
+    /// For the part `lived`. The rules were tuned on seeds 1 to 3
+    #[arg(long, default_values = ["3", "4"])]
     seed: Vec<u64>,
     /// Runs of each short command; the median counts
     #[arg(long, default_value_t = 5)]

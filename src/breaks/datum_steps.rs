@@ -27,13 +27,20 @@ pub struct DatumStep {
     /// What it has added to the positions after it.
     pub helmert: Helmert,
     /// Of the stations that have not moved then, by their places among all.
-    pub still: Vec<usize>,
+    still: Vec<usize>,
 }
 
 impl DatumStep {
-    pub fn is_at(&self, step: &Jump) -> bool {
+    fn is_at(&self, step: &Jump) -> bool {
         is_near(step, self.at)
     }
+}
+
+/// Whether a step of the station with this place is one of `found`. A step belongs to the first
+/// time that is near it: the others have not counted it, and so say nothing of it.
+pub fn is_the_datum_s(step: &Jump, station: usize, found: &[DatumStep]) -> bool {
+    let its_time = found.iter().find(|one| one.is_at(step));
+    its_time.is_some_and(|one| one.still.contains(&station))
 }
 
 fn is_near(step: &Jump, at: Epoch) -> bool {
@@ -86,4 +93,50 @@ pub fn datum_steps(stations: &[Fitted]) -> Vec<DatumStep> {
         }
     }
     found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geodesy::{Geodetic, GpsWeek};
+    use crate::series::Cause;
+
+    #[test]
+    fn a_station_s_jump_between_two_times_of_other_stations_steps_stays_its_own() {
+        let mut steps = vec![Vec::new(); 20];
+        for (station, week, up_mm) in [
+            (0, 2000, 40.0),
+            (1, 2003, 20.0),
+            (2, 2006, 15.0),
+            (3, 2006, 3.0),
+        ] {
+            steps[station].push(Jump {
+                epoch: GpsWeek(week).start(),
+                offset_mm: [0.0, 0.0, up_mm],
+                sigma_mm: [0.5, 0.5, 1.5],
+                cause: Cause::Unexplained,
+                velocity_change_mm_per_y: None,
+                post_seismic: Vec::new(),
+            });
+        }
+        let stations = Vec::from_iter((0..20).map(|index| {
+            Fitted {
+                position_m: Geodetic {
+                    latitude_deg: 40.0 + (index * 7 % 20) as f64,
+                    longitude_deg: (index * 9 % 20) as f64,
+                    height_m: 0.0,
+                }
+                .to_xyz(),
+                data: Interval::between(GpsWeek(1900).start(), GpsWeek(2100).start()),
+                steps: &steps[index],
+            }
+        }));
+
+        let found = datum_steps(&stations);
+        assert_eq!(found.len(), 2);
+        assert_eq!(
+            [0, 1, 2, 3].map(|station| is_the_datum_s(&steps[station][0], station, &found)),
+            [false, false, false, true]
+        );
+    }
 }

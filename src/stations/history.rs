@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::rows::{Residual, StationRow};
 use super::series::Dated;
 use super::station::RECENT_WEEKS;
-use crate::breaks::{self, Change, DatumStep, Fitted};
+use crate::breaks::{self, Change, Fitted};
 use crate::geodesy::{
     CentreCode, DAY_S, Epoch, GpsWeek, Interval, MM_PER_M, NeuMm, Span, Xyz, local_axes,
 };
@@ -125,14 +125,9 @@ impl History {
         }
     }
 
-    /// Its unexplained steps at these times stay in its model, but are no jumps.
-    pub(super) fn mark_datum_steps<'a>(
-        &mut self,
-        stood_still: impl Iterator<Item = &'a DatumStep> + Clone,
-    ) {
-        let is_of_datum = |step: &&Jump| {
-            step.cause == Cause::Unexplained && stood_still.clone().any(|one| one.is_at(step))
-        };
+    /// Unexplained steps at which it stood still stay in its model, but are no jumps.
+    pub(super) fn mark_datum_steps(&mut self, stood_still: impl Fn(&Jump) -> bool) {
+        let is_of_datum = |step: &&Jump| step.cause == Cause::Unexplained && stood_still(step);
         self.datum_steps = self
             .steps()
             .iter()

@@ -72,6 +72,21 @@ fn a_centre_that_is_left_out_marks_the_week_suspect_even_after_the_database_is_l
 }
 
 #[test]
+fn a_week_that_fails_with_its_first_centres_waits_for_the_others_until_its_deadline() {
+    let mut rig = Rig::empty(2297, 2297);
+    rig.schedule += "\nexpected-centres = ['GOP']\ndeadline = '30000d'";
+    rig.simulate("--weeks 2297 --absent GOP@2297");
+    edit::scatter(&rig.file(2297, "BKG"));
+    assert_says(&rig.run("run --once", 1), &["only 2 centres could be used"]);
+    rig.expect_no_mail();
+    assert_eq!(rig.status()["problems"][0]["fault"], false);
+
+    rig.schedule = rig.schedule.replace("30000d", "35d");
+    rig.run("run --once", 1);
+    rig.expect_mail(&["Week 2297 failed", "BKG is left out"]);
+}
+
+#[test]
 fn a_weak_fit_to_the_frame_is_told_when_it_begins_and_not_every_week() {
     let rig = Rig::empty(2296, 2297);
     let sparse =

@@ -290,7 +290,7 @@ impl Reporter {
         problems.extend(inspection.wrong_clock(self.ahead));
         problems.extend(inspection.rejected_outsiders());
         problems.extend(situation.deliverer.problem(situation.setup, ledger));
-        triage::sort_out(&mut problems, situation, weeks, ledger);
+        triage::sort_out(&mut problems, situation, weeks, ledger, now);
         problems
     }
 
