@@ -38,7 +38,7 @@ impl DatumStep {
 
 /// Whether a step of the station with this place is one of `found`. A step belongs to the first
 /// time that is near it: the others have not counted it, and so say nothing of it.
-pub fn is_the_datum_s(step: &Jump, station: usize, found: &[DatumStep]) -> bool {
+pub fn is_datum_step(step: &Jump, station: usize, found: &[DatumStep]) -> bool {
     let its_time = found.iter().find(|one| one.is_at(step));
     its_time.is_some_and(|one| one.still.contains(&station))
 }
@@ -135,7 +135,7 @@ mod tests {
         let found = datum_steps(&stations);
         assert_eq!(found.len(), 2);
         assert_eq!(
-            [0, 1, 2, 3].map(|station| is_the_datum_s(&steps[station][0], station, &found)),
+            [0, 1, 2, 3].map(|station| is_datum_step(&steps[station][0], station, &found)),
             [false, false, false, true]
         );
     }

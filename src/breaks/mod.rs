@@ -11,7 +11,7 @@ mod setting;
 mod stated;
 
 pub use change::{Change, ChangeKind};
-pub use datum_steps::{DatumStep, Fitted, datum_steps, is_the_datum_s};
+pub use datum_steps::{DatumStep, Fitted, datum_steps, is_datum_step};
 pub use in_frame::InFrame;
 pub use setting::BreakSetting;
 pub use stated::{Statement, change_of_processing, stated_changes};

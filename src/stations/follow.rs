@@ -141,7 +141,7 @@ fn mark_datum_steps(all: &mut [Followed]) {
     );
     let found = breaks::datum_steps(&Vec::from_iter(histories.iter().map(|one| one.fitted())));
     for (index, history) in histories.iter_mut().enumerate() {
-        history.mark_datum_steps(|step| breaks::is_the_datum_s(step, index, &found));
+        history.mark_datum_steps(|step| breaks::is_datum_step(step, index, &found));
     }
 }
 

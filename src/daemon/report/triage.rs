@@ -19,18 +19,6 @@ pub fn sort_out(
     ledger: &Ledger,
     now: Epoch,
 ) {
-    let settings = &situation.setup.settings;
-    let awaits_centres = |week| {
-        status_of(week, weeks).is_some_and(|status| match status.state {
-            WeekState::Provisional => true,
-            WeekState::Failed => !status.missing.is_empty() && now < settings.deadline(week),
-            WeekState::Waiting | WeekState::Final => false,
-        })
-    };
-    let has_fewest_centres = |id| {
-        let record = situation.products.get(&id);
-        record.is_some_and(|one| one.delivered.len() <= settings.processing.combination.min_centres)
-    };
     let open = BTreeSet::from_iter(
         problems
             .iter()
@@ -41,24 +29,12 @@ pub fn sort_out(
             .sources
             .iter()
             .all(|(_, record)| record.outage.is_some());
-    // With some of its centres, a product has few references and little to outvote a blunder with. A
-    // rapid day never has more, and final products follow. A late centre has an alert of its own.
-    let more_centres_may_mend = |kind, id: ProductId| match kind {
-        Kind::StationDisputed => id.is_weekly() && lacks_a_centre(id.week(), weeks),
-        Kind::Outliers | Kind::Unconfirmed => {
-            awaits_centres(id.week()) || id.kind == ProductKind::Rapid
-        }
-        // A day has the references of its week.
-        Kind::WeakDatum => awaits_centres(id.week()) || !id.is_weekly(),
-        // One centre that is left out is then enough to fail it.
-        Kind::WeekFailed => awaits_centres(id.week()) && has_fewest_centres(id),
-        _ => false,
-    };
     for problem in problems {
         let is_absence = matches!(problem.kind, Kind::RapidSilent | Kind::CentreMissing);
         let can_wait = is_cut_off && is_absence
             || problem.product.is_some_and(|id| {
-                more_centres_may_mend(problem.kind, id) || has_graver_alarm(problem.kind, id, &open)
+                more_centres_may_mend(problem.kind, id, situation, weeks, now)
+                    || has_graver_alarm(problem.kind, id, &open)
             });
         problem.is_mailed =
             problem.is_mailed && !can_wait || ledger.told_since(&problem.subject).is_some();
@@ -72,6 +48,36 @@ fn status_of(week: GpsWeek, weeks: &[WeekStatus]) -> Option<&WeekStatus> {
 
 pub fn lacks_a_centre(week: GpsWeek, weeks: &[WeekStatus]) -> bool {
     status_of(week, weeks).is_some_and(|status| !status.missing.is_empty())
+}
+
+/// With some of its centres, a product has few references and little to outvote a blunder with. A
+/// rapid day never has more, and final products follow. A late centre has an alert of its own.
+fn more_centres_may_mend(
+    kind: Kind,
+    id: ProductId,
+    situation: &Situation,
+    weeks: &[WeekStatus],
+    now: Epoch,
+) -> bool {
+    let (settings, week) = (&situation.setup.settings, id.week());
+    let awaits_centres = status_of(week, weeks).is_some_and(|status| match status.state {
+        WeekState::Provisional => true,
+        WeekState::Failed => !status.missing.is_empty() && now < settings.deadline(week),
+        WeekState::Waiting | WeekState::Final => false,
+    });
+    match kind {
+        Kind::StationDisputed => id.is_weekly() && lacks_a_centre(week, weeks),
+        Kind::Outliers | Kind::Unconfirmed => awaits_centres || id.kind == ProductKind::Rapid,
+        // A day has the references of its week.
+        Kind::WeakDatum => awaits_centres || !id.is_weekly(),
+        // With the fewest centres, one that is left out is enough to fail it.
+        Kind::WeekFailed => {
+            let fewest = settings.processing.combination.min_centres;
+            let record = situation.products.get(&id);
+            awaits_centres && record.is_some_and(|one| one.delivered.len() <= fewest)
+        }
+        _ => false,
+    }
 }
 
 /// A bad week shows in every check, and in its final days.
