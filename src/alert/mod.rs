@@ -18,7 +18,6 @@ pub mod official;
 pub mod outliers;
 pub mod outside;
 mod settings;
-pub mod together;
 
 use std::cmp::Reverse;
 

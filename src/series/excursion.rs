@@ -3,15 +3,11 @@
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
-use super::model::{self, Estimate};
-use super::search::Search;
-use super::{AXES, Neu, Sample, medians, minus};
-use crate::geodesy::{DAY_S, Epoch};
+use super::{AXES, Neu};
+use crate::geodesy::Epoch;
 
 /// A level offset that lasts longer is two jumps. Half a year is, with a week to spare at each end.
 pub const LONGEST_LEVEL_WEEKS: usize = 24;
-/// Fewer weeks in a row are just outliers.
-const SHORTEST_WEEKS: usize = 3;
 /// Loading and orbit errors take any real station off by less, for a month or two.
 const LARGE_HORIZONTAL_MM: f64 = 4.0;
 const LARGE_VERTICAL_MM: f64 = 9.0;
@@ -38,6 +34,11 @@ pub struct Excursion {
 impl Excursion {
     pub fn dates(&self) -> [Date; 2] {
         [self.first.date(), self.last.date()]
+    }
+
+    /// When the station was back, to the week.
+    pub fn end(&self) -> Epoch {
+        self.last.week().end()
     }
 
     pub fn is_large(&self) -> bool {
@@ -86,77 +87,4 @@ pub(super) fn are_alike(own_mm: Neu, other_mm: Neu) -> bool {
     };
     let [own, other] = [own_mm, other_mm].map(|mm| dot(mm, mm).sqrt());
     own < SIZE_FACTOR * other && dot(own_mm, other_mm) > ALIKE_COSINE * own * other
-}
-
-/// The days of each week that the search has rejected, or that was `left_out` of it; in order of time.
-pub(super) fn outlying_weeks<'a>(search: &Search<'a>, left_out: &'a [Sample]) -> Vec<&'a [Sample]> {
-    let rejected = search
-        .outliers
-        .iter()
-        .map(|mean| &search.days[mean.days.clone()]);
-    let left_out = left_out.chunk_by(|a, b| a.epoch.week() == b.epoch.week());
-    let mut weeks = Vec::from_iter(rejected.chain(left_out));
-    weeks.sort_by_key(|week| week[0].epoch);
-    weeks
-}
-
-/// The longer runs of those weeks.
-pub(super) fn among_outliers(
-    search: &Search,
-    model: &[Estimate],
-    left_out: &[Sample],
-) -> Vec<Excursion> {
-    let offset_mm = |day: &Sample| minus(day.mm, model::position_mm(model, day.epoch));
-    // A median of some weeks, so that no blunder gives the size.
-    let median_mm = |weeks: &[&[Sample]; SHORTEST_WEEKS]| {
-        medians(&Vec::from_iter(
-            weeks.iter().copied().flatten().map(offset_mm),
-        ))
-    };
-    let squares = |mm: &Neu| mm.iter().map(|mm| mm * mm).sum::<f64>();
-    let excursion = |run: &[&[Sample]]| {
-        let sizes_mm = run.array_windows().map(median_mm);
-        Some(Excursion {
-            first: run.first()?.first()?.epoch,
-            last: run.last()?.last()?.epoch,
-            offset_mm: sizes_mm.max_by(|a, b| squares(a).total_cmp(&squares(b)))?,
-        })
-    };
-    let next_kept = |week: &[Sample]| search.fit.design.first_from(week[0].epoch);
-    let weeks = outlying_weeks(search, left_out);
-    weeks
-        .chunk_by(|a, b| next_kept(a) == next_kept(b))
-        .filter_map(excursion)
-        .collect()
-}
-
-/// How an excursion runs between its first week and its last. It has a sharp edge, since only that
-/// can pass for a jump.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Shape {
-    Level,
-    /// It grows to its end, and is gone at once.
-    Building,
-    /// It grows for half its time, stays, and is gone at once.
-    Settling,
-    /// It comes at once, and shrinks.
-    Fading,
-}
-
-impl Shape {
-    /// The share of its full size at an epoch.
-    pub fn value(self, first: Epoch, last: Epoch, epoch: Epoch) -> f64 {
-        if !(first..=last).contains(&epoch) {
-            return 0.0;
-        }
-        let with_own_week = |seconds: i64| (seconds + 7 * DAY_S) as f64;
-        let share = |seconds| with_own_week(seconds) / with_own_week(last.seconds_since(first));
-        match self {
-            Self::Level => 1.0,
-            Self::Building => share(epoch.seconds_since(first)),
-            Self::Settling => (2.0 * share(epoch.seconds_since(first))).min(1.0),
-            Self::Fading => share(last.seconds_since(epoch)),
-        }
-    }
 }

@@ -7,7 +7,6 @@ use super::least_squares::{Design, Fit, Measure};
 use super::model::{Decay, Estimate, Term};
 use super::scores::{Scores, Trial};
 use super::search::{Search, slow};
-use super::velocity::rate_factors;
 use super::{AXES, Neu, NoFit, noise, post_seismic};
 
 /// One jump in five years: between the rate of the IGS's list and the highest published estimate.
@@ -71,7 +70,7 @@ pub fn decays(fit: &Fit) -> Result<Neu, NoFit> {
 fn hidden_decay(fit: &Fit, decay: Term, jump_mm: f64) -> Result<Hidden, NoFit> {
     let terms = [&fit.design.terms[..], &[decay]].concat();
     let with = Fit::new(Design::new(fit.design.means.clone(), terms), fit.mixes())?;
-    let (rates, index) = (rate_factors(&with.design), fit.design.terms.len());
+    let (rates, index) = (with.design.rate_factors(), fit.design.terms.len());
     let prior_mm2 = (DECAY_SHARE * jump_mm).powi(2);
 
     let mut log_ratio = 0.0;
@@ -104,7 +103,7 @@ struct Hidden {
 /// The mean and the variance of what all undetected jumps do to the velocity.
 pub fn jumps(search: &Search) -> [Measure; 3] {
     let scores = Scores::new(&search.fit);
-    let factors = rate_factors(&search.fit.design);
+    let factors = search.fit.design.rate_factors();
     let weeks: Vec<_> = (1..search.fit.design.means.len())
         .map(|week| {
             JUMP_SIGMAS_MM.map(|sigma_mm| hidden_jump(search, &scores, &factors, week, sigma_mm))
@@ -177,7 +176,7 @@ fn with_prior(Trial { g, d }: Trial, unit_mm2: f64, prior_sigma: f64) -> (Measur
 
 /// The mean and the variance of what an undetected change does to the latest velocity.
 pub fn changes_of_velocity(fit: &Fit) -> [Measure; 3] {
-    let (scores, rates) = (Scores::new(fit), rate_factors(&fit.design));
+    let (scores, rates) = (Scores::new(fit), fit.design.rate_factors());
     let mut changes = slow::candidates(&fit.design, None, CHANGE_STRIDE_WEEKS);
     changes.retain(|term| term.is_rate());
     let mut all = Vec::new();
@@ -212,7 +211,7 @@ pub fn changes_of_velocity(fit: &Fit) -> [Measure; 3] {
 
 /// A change on one axis often leaves another alone, whose velocity is then that of all the data.
 pub fn idle_axes(fit: &Fit) -> [Measure; 3] {
-    let rates = rate_factors(&fit.design);
+    let rates = fit.design.rate_factors();
     AXES.map(|axis| {
         let (own, mut total) = (
             &fit.axes[axis],

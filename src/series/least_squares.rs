@@ -28,6 +28,12 @@ pub struct Design {
 }
 
 impl Design {
+    /// One for each term that is part of the latest velocity, else zero.
+    pub fn rate_factors(&self) -> DVector<f64> {
+        let factors = self.terms.iter().map(|term| f64::from(term.is_rate()));
+        DVector::from_iterator(self.terms.len(), factors)
+    }
+
     pub fn new(means: Vec<WeeklyMean>, terms: Vec<Term>) -> Self {
         let mut rows = Rows::zeros(means.len(), terms.len() + 1);
         for (week, mean) in means.iter().enumerate() {

@@ -5,9 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::excursion::Shape;
 use super::{AXES, Neu};
-use crate::geodesy::{Epoch, GpsWeek};
+use crate::geodesy::{DAY_S, Epoch, GpsWeek};
 
 /// Waves have their phase counted from here.
 const PHASE_ORIGIN: GpsWeek = GpsWeek(0);
@@ -46,6 +45,37 @@ pub enum Term {
         last: Epoch,
         shape: Shape,
     },
+}
+
+/// How an excursion runs between its first week and its last. It has a sharp edge, since only that
+/// can pass for a jump.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    Level,
+    /// It grows to its end, and is gone at once.
+    Building,
+    /// It grows for half its time, stays, and is gone at once.
+    Settling,
+    /// It comes at once, and shrinks.
+    Fading,
+}
+
+impl Shape {
+    /// The share of its full size at an epoch.
+    pub fn value(self, first: Epoch, last: Epoch, epoch: Epoch) -> f64 {
+        if !(first..=last).contains(&epoch) {
+            return 0.0;
+        }
+        let with_own_week = |seconds: i64| (seconds + 7 * DAY_S) as f64;
+        let share = |seconds| with_own_week(seconds) / with_own_week(last.seconds_since(first));
+        match self {
+            Self::Level => 1.0,
+            Self::Building => share(epoch.seconds_since(first)),
+            Self::Settling => (2.0 * share(epoch.seconds_since(first))).min(1.0),
+            Self::Fading => share(last.seconds_since(epoch)),
+        }
+    }
 }
 
 /// The two forms of the ITRF's post-seismic models.

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use super::least_squares::{Fit, WEAKEST_WEIGHT};
 use super::model::Term;
 use super::search::Search;
-use super::{AXES, Neu, NoFit, Trajectory, velocity};
+use super::{AXES, Neu, NoFit, Trajectory};
 use crate::geodesy::{DAY_S, Epoch, Interval};
 
 pub struct Separation {
@@ -133,7 +133,7 @@ fn white_noise(search: &Search) -> Vec<WhiteNoise> {
 /// Of all terms, widened until the latest velocity has its stated error.
 fn covariance_mm2(fit: &Fit, axis: usize, sigma_mm_per_y: f64) -> DMatrix<f64> {
     let formal = &fit.axes[axis].cofactors * fit.axes[axis].variance_mm2;
-    let rates = velocity::rate_factors(&fit.design);
+    let rates = fit.design.rate_factors();
     let with_velocity = &formal * &rates;
     let variance = rates.dot(&with_velocity);
     let lacking = (sigma_mm_per_y.powi(2) - variance).max(0.0);

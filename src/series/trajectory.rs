@@ -5,13 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use super::breaks::EXPLAINS_S;
 use super::doubt::{self, Doubt, RELIABLE_YEARS};
-use super::excursion::{self, Excursion};
+use super::excursion::Excursion;
 use super::least_squares::Measure;
 use super::model::{self, Estimate, Term};
 use super::noise::Noise;
 use super::samples::{self, minus};
-use super::search::{Search, slow};
-use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, post_seismic, velocity};
+use super::search::{Search, outliers, slow};
+use super::{AXES, Break, BreakKind, Cause, Neu, PostSeismicTerm, Sample, post_seismic};
 use crate::geodesy::{Epoch, GpsWeek, Interval};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -116,9 +116,9 @@ impl Trajectory {
             .into_iter()
             .map(|at| jump(search, &model, at))
             .collect();
-        let outliers = Vec::from_iter(excursion::outlying_weeks(search, left_out).iter().map(
-            |week| Interval::between(week[0].epoch, week[week.len() - 1].epoch.plus_seconds(1)),
-        ));
+        let outliers = Vec::from_iter(outliers::weeks(search, left_out).iter().map(|week| {
+            Interval::between(week[0].epoch, week[week.len() - 1].epoch.plus_seconds(1))
+        }));
         let last_kept = design.means[design.means.len() - 1].epoch;
         let changes = design.terms.iter().filter(|term| term.is_rate());
         let last_change = changes.filter_map(|term| term.jump()).max();
@@ -137,7 +137,7 @@ impl Trajectory {
                 .filter(|span| span.start > Some(last_kept))
                 .count(),
             outliers,
-            excursions: excursion::among_outliers(search, &model, left_out),
+            excursions: outliers::excursions(search, &model, left_out),
             velocity_changes: velocity_changes(search, &model),
             initial_decay: (0..model.len())
                 .find(|&index| matches!(model[index].term, Term::InitialDecay { .. }))
@@ -270,7 +270,7 @@ fn size_of(model: &[Estimate], term: Term) -> Option<Neu> {
 
 /// The least-squares sizes on the condition that the velocity is the averaged one.
 fn model_with_velocity(search: &Search, velocity: &[Measure; 3]) -> Vec<Estimate> {
-    let rates = velocity::rate_factors(&search.fit.design);
+    let rates = search.fit.design.rate_factors();
     let mut model = search.fit.estimates();
     for (axis, fit) in search.fit.axes.iter().enumerate() {
         let with_velocity = &fit.cofactors * &rates;

@@ -3,8 +3,6 @@
 //! A weak random walk, a small jump or slight slow motion cannot be seen, yet each moves the velocity
 //! by more than its formal error. So each enters the error, weighted by its probability.
 
-use nalgebra::DVector;
-
 use super::kalman::add_scaled;
 use super::least_squares::{Design, Fit, Measure};
 use super::mix::{Mix, WALK_LEVELS};
@@ -45,14 +43,6 @@ pub fn estimate(search: &Search) -> Result<[Measure; 3], NoFit> {
         value: effects.iter().map(|effect| effect[axis].value).sum(),
         variance: effects.iter().map(|effect| effect[axis].variance).sum(),
     }))
-}
-
-/// One for each term that is part of the latest velocity, else zero.
-pub fn rate_factors(design: &Design) -> DVector<f64> {
-    DVector::from_iterator(
-        design.terms.len(),
-        design.terms.iter().map(|term| f64::from(term.is_rate())),
-    )
 }
 
 /// The velocity under one level of random walk.
@@ -116,7 +106,7 @@ fn average_over_random_walks(search: &Search) -> Result<[Measure; 3], NoFit> {
 }
 
 fn hypotheses(design: &Design, axis: usize, likeliest: Mix) -> Result<Vec<Hypothesis>, NoFit> {
-    let factors = rate_factors(design);
+    let factors = design.rate_factors();
     let (mut hypotheses, mut misfits) = (Vec::new(), Vec::new());
     let (mut mix, mut least_misfit) = (likeliest, f64::INFINITY);
     for walk_level in [None].into_iter().chain(WALK_LEVELS.map(Some)) {
@@ -143,7 +133,7 @@ fn hypotheses(design: &Design, axis: usize, likeliest: Mix) -> Result<Vec<Hypoth
 /// How much the velocity varies with the forms, relaxation times and dates of slow motion that
 /// fit about as well.
 fn variance_from_rivals(fit: &Fit) -> Result<Neu, NoFit> {
-    let rates = rate_factors(&fit.design);
+    let rates = fit.design.rate_factors();
     let scores = Scores::new(fit);
     let mut variance = [0.0; 3];
     for (index, &term) in fit.design.terms.iter().enumerate() {

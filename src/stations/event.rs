@@ -8,8 +8,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use super::identity::Name;
-use super::sighting::{Evidence, InDays, Sighting, Source, When};
-use super::watch::{Absence, is_left_to_the_weeks};
+use super::sighting::{Absence, Evidence, InDays, Sighting, Source, When, is_left_to_the_weeks};
 use crate::geodesy::{DAY_S, Epoch, GpsWeek, Interval, StationCode};
 use crate::series::{Break, BreakKind, Neu, WEEKS_TO_CONFIRM, first_day_after, first_week_after};
 

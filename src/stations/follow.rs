@@ -8,18 +8,18 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::case::Case;
 use super::days::{DayRow, Days};
 use super::error::Error;
 use super::event::{Course, Event};
 use super::history::{self, History};
 use super::identity::Name;
 use super::index::Index;
-use super::judge::Case;
 use super::knowledge::Knowledge;
 use super::published::Published;
 use super::rows::{StationRow, farthest_mm};
 use super::series::Rows;
-use super::sighting::{self, Evidence};
+use super::sighting::Evidence;
 use super::station::{Files, Station};
 use super::track::Point;
 use super::watch::{self, Prediction, Watched};
@@ -347,7 +347,7 @@ impl<'a> Followed<'a> {
             weeks_until,
             days: sound_days.map(day_point).collect(),
             weeks: weeks.iter().map(week_point).collect(),
-            sightings: [watched.steps, of_weeks, sighting::of_fit(history)],
+            sightings: [watched.steps, of_weeks, history.sightings()],
             absence: watched.absence,
             last_day,
         };

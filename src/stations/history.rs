@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::rows::{Residual, StationRow};
 use super::series::Dated;
-use super::station::RECENT_WEEKS;
+use super::sighting::{Evidence, InFit, Sighting, When, size_mm};
 use crate::breaks::{self, Change, Fitted};
 use crate::geodesy::{
     CentreCode, DAY_S, Epoch, GpsWeek, Interval, MM_PER_M, NeuMm, Span, Xyz, local_axes,
@@ -16,6 +16,10 @@ use crate::series::{
     self, Break, BreakKind, Cause, Jump, Neu, PostSeismicTerm, Sample, Trajectory,
 };
 
+/// The weeks in which a jump is looked for, and those in a page's table. The fit never lags by more.
+pub const RECENT_WEEKS: usize = 13;
+/// A fit finds smaller steps, but as many of them are noise as are true.
+const LEAST_NEWS_MM: f64 = 2.5;
 /// A week so many times the residuals' RMS from the trajectory may be the start of a jump.
 const SURPRISE_RMS: f64 = 3.5;
 
@@ -134,6 +138,31 @@ impl History {
             .filter(is_of_datum)
             .map(|step| step.epoch)
             .collect();
+    }
+
+    /// The fit's jumps as evidence, in order of time.
+    pub fn sightings(&self) -> Vec<Sighting> {
+        let mut sightings = Vec::new();
+        let overruled = Vec::from_iter(self.overruled_jumps());
+        for (jumps, is_overruled) in [(self.jumps(), false), (overruled, true)] {
+            sightings.extend(jumps.iter().map(|jump| Sighting {
+                when: When {
+                    after: self.last_before(jump),
+                    at: jump.epoch,
+                    before: jump.first_week().end(),
+                },
+                offset_mm: jump.offset_mm,
+                evidence: Evidence::Fit(InFit {
+                    cause: jump.cause.clone(),
+                    is_overruled,
+                    has_crept: !jump.post_seismic.is_empty(),
+                }),
+                is_news: jump.cause != Cause::Unexplained
+                    || size_mm(jump.offset_mm) >= LEAST_NEWS_MM,
+            }));
+        }
+        sightings.sort_by_key(|sighting| sighting.when.at);
+        sightings
     }
 
     /// A fit may lag behind the weeks, and those behind the days.

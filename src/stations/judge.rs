@@ -2,21 +2,14 @@
 //!
 //! A sighting is of a known event, or takes the station back and so ends one, or opens a new one.
 
-use super::event::{Course, Event, EventId, Kind, State};
-use super::identity::Name;
+use super::case::Case;
+use super::event::{Course, Event, Kind, State};
+use super::season::{self, HALF_YEAR_S};
 use super::sighting::{Evidence, Sighting, Source, When, are_alike, size_mm};
-use super::track::{self, Point};
-use super::watch::Absence;
-use super::{season, settle, slow, weeks};
-use crate::breaks::Change;
-use crate::geodesy::{DAY_S, Epoch, GpsWeek, StationCode};
-use crate::series::{
-    AXES, Break, Cause, EARTHQUAKE_MM, Excursion, Neu, SAME_JUMP_S, Trajectory, first_day_after,
-};
+use super::{settle, slow, track, weeks};
+use crate::geodesy::{DAY_S, Epoch};
+use crate::series::{AXES, Cause, EARTHQUAKE_MM, Excursion, Neu, SAME_JUMP_S, Trajectory};
 
-/// An offset that lasts so long is two jumps, and no excursion. An earthquake's creep outruns any
-/// plate's motion for about as long.
-pub const HALF_YEAR_S: i64 = 26 * 7 * DAY_S;
 /// A step undoes earlier ones if it leaves less than this share of them, and than this much.
 const UNDONE_SHARE: f64 = 0.6;
 const UNDONE_MM: f64 = 8.0;
@@ -25,29 +18,6 @@ const CREEP_SHARE: f64 = 0.2;
 /// The days before a step that give the level to come back to, and the fewest that will do.
 const LEVEL_DAYS: usize = 7;
 const FEWEST_LEVEL_DAYS: usize = 3;
-
-/// All that is known of one station.
-pub struct Case<'a> {
-    pub name: &'a Name,
-    pub code: StationCode,
-    pub listed: &'a [Break],
-    pub changes: &'a [Change],
-    pub trajectory: Option<&'a Trajectory>,
-    /// Horizontally and vertically.
-    pub week_limit_mm: [f64; 2],
-    /// Its last weeks, of which there is at least one.
-    pub recent: &'a [GpsWeek],
-    /// The end of the network's final weeks.
-    pub weeks_until: Option<Epoch>,
-    /// These two lack the times of its excursions.
-    pub days: Vec<Point>,
-    pub weeks: Vec<Point>,
-    /// By the rapid days, the weeks and the fit, each in order of time.
-    pub sightings: [Vec<Sighting>; 3],
-    pub absence: Option<Absence>,
-    /// The noon of its newest rapid day.
-    pub last_day: Option<Epoch>,
-}
 
 impl Case<'_> {
     /// An event that ends changes the evidence, which then has to be gathered and judged again.
@@ -107,29 +77,6 @@ impl Case<'_> {
             }
         }
         shown
-    }
-
-    pub fn open(&self, kind: Kind, when: When, events: &mut Vec<Event>) -> usize {
-        let mut id = EventId {
-            station: self.name.clone(),
-            kind,
-            date: first_day_after(when.at),
-        };
-        while let Some(next) = events
-            .iter()
-            .find(|other| other.id == id)
-            .and(id.date.tomorrow().ok())
-        {
-            id.date = next;
-        }
-        events.push(Event::new(id, self.code, when));
-        events.len() - 1
-    }
-
-    /// The time of its last position.
-    fn newest(&self) -> Epoch {
-        let last_week = self.recent[self.recent.len() - 1].middle();
-        self.last_day.map_or(last_week, |day| day.max(last_week))
     }
 
     /// Whether it belongs to the season, or to an earthquake or a drift that is an event already.
@@ -199,7 +146,7 @@ impl Case<'_> {
         {
             end(events, index, event.when.at);
         } else if let Some(over) = its_excursion.filter(is_over) {
-            end(events, index, slow::end_of(over));
+            end(events, index, over.end());
         } else if its_excursion.is_some() && (event.course == Course::Confirmed || !is_recent) {
             events[index].course = Course::Suspected;
         } else if event.course == Course::Confirmed || !is_recent {

@@ -11,6 +11,7 @@
 //! | Drifts and changes of velocity are events too | `slow` |
 //! | Steps with one cause become one event | `together` |
 
+mod case;
 mod common_mode;
 mod days;
 mod error;
@@ -56,8 +57,8 @@ pub use self::limits::Limits;
 pub use self::published::Published;
 use self::register::Register;
 pub use self::rejections::Rejections;
+pub use self::sighting::Absence;
 pub use self::station::{Files, Station};
-pub use self::watch::Absence;
 use crate::geodesy::{Epoch, GpsWeek, Interval};
 use crate::product::Summary;
 use crate::select::ProductId;
@@ -123,7 +124,7 @@ impl Monument<'_> {
         times.extend(
             fitted
                 .filter(|one| one.is_large())
-                .map(|one| Interval::between(one.first.week().start(), slow::end_of(one))),
+                .map(|one| Interval::between(one.first.week().start(), one.end())),
         );
         times.sort_by_key(|time| time.start);
         times

@@ -1,11 +1,13 @@
 //! The steps that are no news: snow that came in earlier winters too, and the end of an excursion.
 
 use super::event::Event;
-use super::judge::HALF_YEAR_S;
 use super::sighting::{Evidence, Sighting, are_alike};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::{Cause, Excursion, Neu, Trajectory};
 
+/// An offset that lasts so long is two jumps, and no excursion. An earthquake's creep outruns any
+/// plate's motion for about as long.
+pub const HALF_YEAR_S: i64 = 26 * 7 * DAY_S;
 /// One earlier excursion of this length shows a habit. Of shorter ones it takes two.
 const LONG_S: i64 = 7 * 7 * DAY_S;
 /// The rapid days may be so far ahead of the fit.

@@ -1,16 +1,12 @@
-//! A step as one kind of evidence shows it: the rapid days, the newest weeks or the fit.
+//! A step or an absence as one kind of evidence shows it: the rapid days, the newest weeks or the fit.
 
 use serde::{Deserialize, Serialize};
 
-use super::history::History;
-use crate::geodesy::{Epoch, GpsWeek, StationCode};
+use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, StationCode};
 use crate::series::{Cause, Neu, minus};
 
 /// A height must change by so many times as much as north or east to show as clearly.
 const HEIGHT_RATIO: f64 = 2.5;
-
-/// A fit finds smaller steps, but as many of them are noise as are true.
-const LEAST_NEWS_MM: f64 = 2.5;
 
 /// The horizontal offset that would show as clearly.
 pub fn size_mm([north, east, up]: Neu) -> f64 {
@@ -119,26 +115,18 @@ pub struct InFit {
     pub has_crept: bool,
 }
 
-/// In order of time.
-pub fn of_fit(history: &History) -> Vec<Sighting> {
-    let mut sightings = Vec::new();
-    let overruled = Vec::from_iter(history.overruled_jumps());
-    for (jumps, is_overruled) in [(history.jumps(), false), (overruled, true)] {
-        sightings.extend(jumps.iter().map(|jump| Sighting {
-            when: When {
-                after: history.last_before(jump),
-                at: jump.epoch,
-                before: jump.first_week().end(),
-            },
-            offset_mm: jump.offset_mm,
-            evidence: Evidence::Fit(InFit {
-                cause: jump.cause.clone(),
-                is_overruled,
-                has_crept: !jump.post_seismic.is_empty(),
-            }),
-            is_news: jump.cause != Cause::Unexplained || size_mm(jump.offset_mm) >= LEAST_NEWS_MM,
-        }));
-    }
-    sightings.sort_by_key(|sighting| sighting.when.at);
-    sightings
+/// A station that the rapid days lack.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Absence {
+    /// The noon of its first day, and of the last on which the station was seen.
+    pub since: Epoch,
+    pub last_seen: Epoch,
+    pub days: usize,
+    /// Those that had the station.
+    pub centres: Vec<CentreCode>,
+}
+
+/// Whether the weeks can see a step of this time by themselves. They need a whole week of it.
+pub fn is_left_to_the_weeks(step: Epoch, weeks_until: Epoch) -> bool {
+    step.plus_seconds(7 * DAY_S) <= weeks_until
 }

@@ -1,10 +1,10 @@
 //! The events that only a fit can see: a change of velocity, and a drift that is still going on.
 
+use super::case::Case;
 use super::event::{Course, Event, Kind, Seen, SettledBy, Settlement};
-use super::judge::Case;
 use super::sighting::{Evidence, InFit, Source, When, are_alike, size_mm};
 use super::{season, settle};
-use crate::geodesy::{DAY_S, Epoch};
+use crate::geodesy::DAY_S;
 use crate::series::{
     BreakKind, Cause, Excursion, SAME_CHANGE_S, SAME_JUMP_S, Trajectory, VelocityChange,
     WEEKS_TO_CONFIRM,
@@ -116,7 +116,7 @@ fn follow_drift(
     event.course = match is_going_on {
         true => Course::Suspected,
         false => Course::Ended {
-            until: end_of(excursion),
+            until: excursion.end(),
         },
     };
     event.sources.insert(Source::Fit);
@@ -142,8 +142,4 @@ fn is_news(case: &Case, trajectory: &Trajectory, excursion: &Excursion) -> bool 
             .listed
             .iter()
             .any(|known| known.leaves_out(excursion.last))
-}
-
-pub fn end_of(excursion: &Excursion) -> Epoch {
-    excursion.last.week().end()
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
-use super::history::{self, History, OfFrame};
+use super::history::{self, History, OfFrame, RECENT_WEEKS};
 use super::identity::{Identity, Name};
 use super::knowledge::Knowledge;
 use super::rejections::Rejections;
@@ -17,8 +17,6 @@ use crate::geodesy::{CentreCode, Epoch, GpsWeek, StationCode};
 use crate::series::Break;
 use crate::system::derived;
 
-/// The weeks in which a jump is looked for, and those in a page's table. The fit never lags by more.
-pub const RECENT_WEEKS: usize = 13;
 /// The fit may lag by one week for each so many in the series, which bounds the weekly work.
 const WEEKS_PER_LAG: usize = 100;
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::status::WeekStatus;
 use super::{Situation, triage};
-use crate::alert::{Kind, Problem, cautions, together};
+use crate::alert::{Kind, Problem, cautions, events};
 use crate::daemon::Settings;
 use crate::geodesy::{DAY_S, Epoch};
 use crate::product::change::Class;
@@ -121,7 +121,7 @@ fn of_checks(
     }
     let is_told = |subject: &Subject| ledger.has_told(subject);
     let mut problems = cautions::problems(id, &published.cautions, &before, is_told);
-    problems.retain(|one| is_told(&one.subject) || !together::is_echo(one, situation.stations));
+    problems.retain(|one| is_told(&one.subject) || !events::is_echo(one, situation.stations));
     problems
 }
 

@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::{NEW_STEP_SCORE, Search};
+use super::{NEW_STEP_SCORE, Search, outliers};
 use crate::geodesy::{DAY_S, Epoch};
 use crate::series::change::{Change, HYSTERESIS};
-use crate::series::excursion::{self, Excursion, LONGEST_LEVEL_WEEKS, Shape};
-use crate::series::model::{self, Estimate, Term};
+use crate::series::excursion::{self, Excursion, LONGEST_LEVEL_WEEKS};
+use crate::series::model::{self, Estimate, Shape, Term};
 use crate::series::scores::{Scores, score};
 
 /// The score that one needs which builds up, as snow and drying clay do.
@@ -53,7 +53,7 @@ pub struct Trials<'a> {
 impl<'a> Trials<'a> {
     pub fn new(search: &'a Search<'a>, scores: &'a Scores<'a>) -> Self {
         let (design, estimates) = (&search.fit.design, search.fit.estimates());
-        let mut known = excursion::among_outliers(search, &estimates, &[]);
+        let mut known = outliers::excursions(search, &estimates, &[]);
         for estimate in estimates {
             if let Term::Excursion { first, last, .. } = estimate.term {
                 let offset_mm = estimate.size;

@@ -2,6 +2,7 @@
 
 mod add;
 mod excursions;
+pub mod outliers;
 mod revise;
 pub mod slow;
 

@@ -9,13 +9,11 @@ mod forecast;
 #[cfg(test)]
 mod tests;
 
-use serde::{Deserialize, Serialize};
-
 use self::follow::{Course, Step};
 pub use self::forecast::{Forecast, Prediction};
 use super::common_mode::{self, FEWEST_STATIONS};
 use super::limits::Limits;
-use super::sighting::{Evidence, InDays, Neighbour, Sighting, When};
+use super::sighting::{Absence, Evidence, InDays, Neighbour, Sighting, When, is_left_to_the_weeks};
 use crate::adjust::helmert::Equations;
 use crate::geodesy::{CentreCode, DAY_S, Epoch, GpsWeek, StationCode, Xyz};
 use crate::series::{Neu, medians, minus};
@@ -79,21 +77,6 @@ pub struct Watched {
     /// In order of time.
     pub steps: Vec<Sighting>,
     pub absence: Option<Absence>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Absence {
-    /// The noon of its first day, and of the last on which the station was seen.
-    pub since: Epoch,
-    pub last_seen: Epoch,
-    pub days: usize,
-    /// Those that had the station.
-    pub centres: Vec<CentreCode>,
-}
-
-/// Whether the weeks can see a step of this time by themselves. They need a whole week of it.
-pub fn is_left_to_the_weeks(step: Epoch, weeks_until: Epoch) -> bool {
-    step.plus_seconds(7 * DAY_S) <= weeks_until
 }
 
 /// `deliveries` are in order of time, and `weeks_until` is the end of the final weeks.

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::events::{break_lines, in_rapid_days, is_worth_a_mail, of_event};
-use super::{Kind, Problem};
+use super::single::{break_lines, in_rapid_days, is_worth_a_mail, of_event};
+use crate::alert::{Kind, Problem};
 use crate::combine::MANY_REFERENCES_MOVED;
 use crate::geodesy::{Geodetic, NeuMm, Xyz};
 use crate::select::ProductId;

@@ -1,47 +1,18 @@
-//! The stations' events in words. Each is mailed when it is first seen, and again only if it ends.
+//! One station's event as an alert.
 
-use std::collections::BTreeMap;
-
-use super::news::News;
-use super::{Kind, Problem, together};
+use crate::alert::{Kind, Problem};
 use crate::geodesy::{DAY_S, Epoch, NeuMm};
 use crate::select::ProductId;
 use crate::stations::sighting::{Evidence, InDays, InWeeks, Neighbour, Source, size_mm};
-use crate::stations::{self, Absence, Event, EventId, SettledBy, State, Stations};
+use crate::stations::{self, Absence, Event, State};
 use crate::store::Subject;
-use crate::store::ledger::{Ledger, Stage, ToldEvent};
 use crate::system::{count, list};
 
 /// Horizontally, as [`size_mm`] is. Under it, the fit takes a station's wander for a jump too often.
 const LEAST_MAILED_MM: f64 = 5.0;
 
-/// One for each open event, or group of them.
-pub fn problems(stations: &Stations) -> Vec<Problem> {
-    let (mut groups, mut alone) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
-    for event in stations.events().filter(|event| event.is_open()) {
-        match &event.group {
-            Some(group) => groups.entry(group).or_default().push(event),
-            None => alone.push(event),
-        }
-    }
-    let mut problems = Vec::new();
-    for (group, open) in groups {
-        match open[..] {
-            [last] => alone.push(last),
-            _ => problems.push(together::problem(group, open, stations)),
-        }
-    }
-    let weeks_until = stations.weeks_until();
-    problems.extend(
-        alone
-            .into_iter()
-            .filter_map(|event| problem(event, weeks_until)),
-    );
-    problems
-}
-
 /// `weeks_until` is the end of the final weeks.
-fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
+pub fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
     if let Some(absence) = event.absence_from_days(weeks_until) {
         return Some(vanished(event, absence));
     }
@@ -106,7 +77,7 @@ fn problem(event: &Event, weeks_until: Option<Epoch>) -> Option<Problem> {
     })
 }
 
-pub(super) fn is_worth_a_mail(step: &Event) -> bool {
+pub fn is_worth_a_mail(step: &Event) -> bool {
     step.seen.as_ref().is_some_and(|seen| match &seen.evidence {
         Evidence::Fit(_) => size_mm(seen.offset_mm) >= LEAST_MAILED_MM,
         // It may be that centre's mistake, of which the weeks will tell.
@@ -118,7 +89,7 @@ pub(super) fn is_worth_a_mail(step: &Event) -> bool {
 }
 
 /// Its all-clear is worded when the event ends.
-pub(super) fn of_event(kind: Kind, event: &Event, title: String, details: Vec<String>) -> Problem {
+pub fn of_event(kind: Kind, event: &Event, title: String, details: Vec<String>) -> Problem {
     let subject = Subject::Event(event.id.clone());
     Problem {
         details,
@@ -130,105 +101,8 @@ pub(super) fn of_event(kind: Kind, event: &Event, title: String, details: Vec<St
     }
 }
 
-/// From now on, what it returns counts as told. `open` are the problems of the open events.
-pub fn news(ledger: &mut Ledger, stations: &Stations, open: &[Problem], now: Epoch) -> News {
-    let mut news = News::default();
-    let mut told = BTreeMap::from_iter(ledger.events.drain(..).map(|told| (told.id.clone(), told)));
-    let mut by_cause: BTreeMap<&EventId, Vec<&Event>> = BTreeMap::new();
-    for event in stations.events() {
-        let cause = event.group.as_ref().map_or(&event.id, |group| &group.id);
-        by_cause.entry(cause).or_default().push(event);
-    }
-
-    let open = BTreeMap::from_iter(open.iter().map(|problem| (&problem.subject, problem)));
-    for (cause, events) in by_cause {
-        let ids = [cause]
-            .into_iter()
-            .chain(events.iter().map(|event| &event.id));
-        let problem = ids
-            .filter_map(|id| open.get(&Subject::Event(id.clone())))
-            .next();
-        if let Some(&problem) = problem
-            && note_as_told(&events, &mut told, now)
-        {
-            news.begun.push(problem.clone());
-        }
-        news.all_clears.extend(joint_all_clear(&events, &mut told));
-    }
-    ledger.events = told.into_values().collect();
-    news
-}
-
-/// Returns whether these events of one cause are news. Those that join a group that was told are not.
-fn note_as_told(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>, now: Epoch) -> bool {
-    let was_together = |event: &&Event| told.get(&event.id).is_some_and(|told| told.is_in_group);
-    let is_told = |event: &&Event| told.contains_key(&event.id);
-    // Small steps beside one that was told would only tell it again.
-    let is_first_word = !events.iter().any(is_told);
-    let counts = |event: &&Event| is_first_word || is_told(event) || is_worth_a_mail(event);
-    let open = events.iter().copied().filter(|event| event.is_open());
-    let open = Vec::from_iter(open.filter(counts));
-    let is_news = !open.iter().all(is_told) && !events.iter().any(was_together);
-    for event in &open {
-        let entry = told.entry(event.id.clone()).or_insert_with(|| ToldEvent {
-            id: event.id.clone(),
-            since: Some(now),
-            stage: Stage::Warned,
-            is_in_group: false,
-        });
-        entry.is_in_group |= open.len() > 1;
-    }
-    is_news
-}
-
-/// The stations of one group get theirs together, once none of them is in doubt any more.
-fn joint_all_clear(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>) -> Option<String> {
-    let is_undecided =
-        events.len() > 1 && events.iter().any(|event| event.state() == State::Suspected);
-    let mut sentences = Vec::new();
-    for event in events {
-        let Some(ToldEvent { stage, .. }) = told.get_mut(&event.id) else {
-            continue;
-        };
-        if let Some(all_clear) = all_clear(event, *stage).filter(|_| !is_undecided) {
-            sentences.push(all_clear);
-            *stage = Stage::Closed;
-        } else if *stage == Stage::Warned && event.state() == State::Confirmed {
-            *stage = Stage::Confirmed;
-        }
-    }
-    (!sentences.is_empty()).then(|| sentences.join(". "))
-}
-
-fn all_clear(event: &Event, stage: Stage) -> Option<String> {
-    let (code, date) = (event.code, event.date());
-    let settled_by = event.settlement.as_ref().map(|settled| settled.by);
-    let words = match (stage, settled_by, event.end()) {
-        (Stage::Closed, ..) => return None,
-        (_, None, Some(_)) if event.id.kind == stations::Kind::Absence => {
-            "is back, and sends data again".into()
-        }
-        (_, None, Some(_)) if event.id.kind == stations::Kind::Drift => {
-            format!("is back from its drift of {date}")
-        }
-        (_, None, Some(end)) if end > event.start() => format!("is back from its step of {date}"),
-        (_, None, Some(_)) => format!("did not move on {date} after all, by the later solutions"),
-        (Stage::Warned, Some(SettledBy::Accepted), _) => {
-            format!("moved on {date}, and a [[break]] now accepts that")
-        }
-        (Stage::Warned, Some(SettledBy::Overruled), _) => {
-            format!("did not move on {date}: a [[break]] has overruled that")
-        }
-        (Stage::Warned, Some(SettledBy::Excursion { .. }), _) => {
-            format!("was off from {date}, and a [[break]] now marks that as an excursion")
-        }
-        _ => return None,
-    };
-    Some(format!("Station {code} {words}"))
-}
-
 /// The settings that settle a step.
-pub(super) fn break_lines(event: &Event) -> [String; 5] {
+pub fn break_lines(event: &Event) -> [String; 5] {
     [
         "[[break]]".into(),
         format!("station = \"{}\"", event.code),
@@ -238,7 +112,7 @@ pub(super) fn break_lines(event: &Event) -> [String; 5] {
     ]
 }
 
-pub(super) fn in_rapid_days(event: &Event) -> Option<&InDays> {
+pub fn in_rapid_days(event: &Event) -> Option<&InDays> {
     match &event.seen.as_ref()?.evidence {
         Evidence::RapidDays(days) => Some(days),
         _ => None,
@@ -337,50 +211,4 @@ fn vanished(event: &Event, absence: &Absence) -> Problem {
     let title = format!("Station {} has vanished from the rapid days", event.code);
     of_event(Kind::StationVanished, event, title, vec![detail])
         .about(ProductId::rapid_at(absence.since))
-}
-
-#[cfg(test)]
-mod tests {
-    use serde_json::json;
-
-    use super::*;
-    use crate::geodesy::GpsWeek;
-    use crate::series::Cause;
-    use crate::stations::sighting::{InFit, When};
-
-    fn step_in_the_fit(code: &str, north_mm: f64) -> Event {
-        let evidence = Evidence::Fit(InFit {
-            cause: Cause::Unexplained,
-            is_overruled: false,
-            has_crept: false,
-        });
-        serde_json::from_value(json!({
-            "id": {"station": code, "kind": "step", "date": "2024-02-04"},
-            "code": code,
-            "when": When::exactly(GpsWeek(2300).start()),
-            "course": "confirmed",
-            "seen": {"offset_mm": [north_mm, 0.0, 0.0], "evidence": evidence},
-            "sources": [],
-        }))
-        .unwrap()
-    }
-
-    #[test]
-    fn small_steps_beside_a_jump_that_was_told_are_no_news_but_a_large_one_is() {
-        let [first, small, other_small, large, late] = [
-            ("FI01", 12.0),
-            ("FI02", 3.0),
-            ("EE01", 3.0),
-            ("SE01", 9.0),
-            ("SE02", 9.0),
-        ]
-        .map(|(code, north_mm)| step_in_the_fit(code, north_mm));
-        let mut told = BTreeMap::new();
-        let mut is_news = |events: &[&Event]| note_as_told(events, &mut told, GpsWeek(2330).end());
-
-        assert!(is_news(&[&first]));
-        assert!(!is_news(&[&first, &small, &other_small]));
-        assert!(is_news(&[&first, &small, &other_small, &large]));
-        assert!(!is_news(&[&first, &small, &other_small, &large, &late]));
-    }
 }
