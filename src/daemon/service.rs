@@ -155,7 +155,7 @@ async fn news(daemon: &Daemon) {
             || daemon.deliverer.has_news()
             || setup.references.may_be_mended()
             || setup.has_new_decisions()
-            || !setup.state.orders().pending().is_empty()
+            || daemon.reporter.has_new_orders(setup)
         {
             return;
         }

@@ -121,6 +121,17 @@ fn a_running_daemon_drops_a_stuck_message_when_told_to() {
 }
 
 #[test]
+fn an_order_that_cannot_be_deleted_does_not_keep_the_daemon_awake() {
+    let rig = Rig::new(2297, 2297);
+    rig.once();
+    fs::create_dir(rig.path("state/outbox.retry.00000000")).unwrap();
+    let daemon = rig.start();
+    std::thread::sleep(Duration::from_millis(1500));
+    let tries = daemon.stop().matches("cannot delete an order").count();
+    assert!((1..=3).contains(&tries), "{tries} tries");
+}
+
+#[test]
 fn one_recipients_trouble_delays_nobody_else_and_makes_no_copies() {
     for (step, reply) in [
         ("RCPT TO:<a@", "450 later"),

@@ -152,6 +152,11 @@ impl Reporter {
         }
     }
 
+    /// Whether the operator has told the outbox something since the last report.
+    pub fn has_new_orders(&self, setup: &Setup) -> bool {
+        self.postbox.has_new_orders(&setup.state.orders())
+    }
+
     /// When mail that is stuck will be tried again.
     pub fn next_attempt(&self) -> Option<Epoch> {
         self.postbox.next_attempt()

@@ -8,7 +8,7 @@ use crate::daemon::setup::Setup;
 use crate::geodesy::Epoch;
 use crate::store::Database;
 use crate::store::ledger::{Ledger, Letter};
-use crate::store::outbox::Orders;
+use crate::store::outbox::{Order, Orders};
 use crate::system::{Period, count, digest};
 
 const FIRST_PAUSE: Period = Period::minutes(1);
@@ -22,6 +22,8 @@ pub struct Postbox {
     /// Whether only outsiders' letters do. The server's reply may name them, so it is not public.
     is_of_outsiders: bool,
     retry: Option<Retry>,
+    /// Orders that were carried out, but whose files could not be deleted.
+    undeleted: Vec<Order>,
 }
 
 #[derive(Clone, Copy)]
@@ -40,6 +42,11 @@ impl Postbox {
         self.retry.map(|retry| retry.at)
     }
 
+    pub fn has_new_orders(&self, orders: &Orders) -> bool {
+        let mut pending = orders.pending().into_iter();
+        pending.any(|order| !self.undeleted.contains(&order))
+    }
+
     /// Carries out the operator's orders, and sends what is due.
     pub fn empty(&mut self, setup: &Setup, ledger: &mut Ledger, database: &mut Database) {
         self.obey(&setup.state.orders(), ledger, database);
@@ -52,7 +59,7 @@ impl Postbox {
             .as_ref()
             .filter(|_| !ledger.outbox.is_empty())
         else {
-            *self = Self::default();
+            (self.fault, self.retry) = (None, None);
             return;
         };
         if self.retry.is_some_and(|retry| setup.now() < retry.at) {
@@ -69,7 +76,7 @@ impl Postbox {
             .inc_by((waiting - ledger.outbox.len()) as u64);
 
         let Some(Err(error)) = outcome else {
-            *self = Self::default();
+            (self.fault, self.retry) = (None, None);
             return;
         };
         tracing::error!("cannot send mail, which stays in the outbox: {error}");
@@ -86,12 +93,16 @@ impl Postbox {
     }
 
     fn obey(&mut self, orders: &Orders, ledger: &mut Ledger, database: &mut Database) {
+        self.undeleted.clear();
         for order in orders.pending() {
             order.carry_out(ledger);
             database.save_ledger(ledger);
             match orders.tick_off(&order) {
                 Ok(()) => self.hurry(),
-                Err(error) => tracing::error!("cannot delete an order to the outbox: {error}"),
+                Err(error) => {
+                    tracing::error!("cannot delete an order to the outbox: {error}");
+                    self.undeleted.push(order);
+                }
             }
         }
     }
