@@ -18,7 +18,7 @@ pub fn limit_freed_memory() {
     }
 }
 
-/// For a daemon that is about to rest. Otherwise it would stay as large as its largest job.
+/// For a daemon between two jobs. Otherwise it would stay as large as its largest.
 pub fn release_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {

@@ -11,10 +11,12 @@ mod visit;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
+use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use self::agenda::Agenda;
+use self::examine::Examiner;
 use self::feed::Feed;
 pub use self::lists::Lists;
 use super::Settings;
@@ -233,7 +235,7 @@ impl Collector {
         &mut self,
         setup: &Setup,
         needs: &Needs,
-        queue: SyncSender<(GpsWeek, Vetted)>,
+        queue: SyncSender<(GpsWeek, Arc<Vetted>)>,
         end: Instant,
     ) {
         let mut client = setup.client();
@@ -243,10 +245,12 @@ impl Collector {
                 let vetted = Vetted::with_room_for(
                     (setup.settings.memory_mb / VETTED_PARTS).saturating_mul(1 << 20),
                 );
+                let examiner = Examiner::new(setup, week, vetted);
                 let collect = async {
                     let feeds = &mut self.feeds;
                     let catalogue =
-                        visit::collect(setup, &mut client, feeds, week, &sources, &vetted).await?;
+                        visit::collect(setup, &mut client, feeds, week, &sources, &examiner)
+                            .await?;
                     if !catalogue.is_empty() {
                         self.lists.ensure(setup, &mut client, week).await?;
                     }
@@ -264,7 +268,7 @@ impl Collector {
                         self.storage_fault = Some(error.to_string());
                     }
                 }
-                if queue.send((week, vetted)).is_err()
+                if queue.send((week, Arc::clone(&examiner.vetted))).is_err()
                     || Instant::now() >= end
                     || setup.control.is_stopping()
                 {

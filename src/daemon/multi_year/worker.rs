@@ -20,7 +20,7 @@ use crate::review::Item;
 use crate::series::{Break, Occupation};
 use crate::stack::{self, Context, Stage, Watcher};
 use crate::store::Holds;
-use crate::system::{contain, one_line, spare_memory_bytes};
+use crate::system::{contain, one_line, release_freed_memory, spare_memory_bytes};
 
 /// Against a week's threads, the stack's then get a tenth of the time.
 const NICENESS: i32 = 10;
@@ -208,6 +208,10 @@ impl Watcher for Task {
 
     fn begin(&self, stage: Stage, steps: usize) {
         tracing::debug!(steps, "multi-year solution: {stage}");
+        // This is when the daemon is at its largest.
+        if stage == Stage::Solving {
+            release_freed_memory();
+        }
     }
 
     fn advance(&self) -> Result<(), stack::Error> {

@@ -55,7 +55,7 @@ impl<'a> Batcher<'a> {
         }
     }
 
-    pub fn run(mut self, queue: Receiver<(GpsWeek, Vetted)>) -> Vec<Request> {
+    pub fn run(mut self, queue: Receiver<(GpsWeek, Arc<Vetted>)>) -> Vec<Request> {
         let mut batch = Vec::new();
         while !self.setup.control.is_stopping() {
             let next = if batch.is_empty() {
@@ -65,7 +65,7 @@ impl<'a> Batcher<'a> {
             };
             match next {
                 Some((week, vetted)) => {
-                    self.take_on(week, Arc::new(vetted), &mut batch);
+                    self.take_on(week, vetted, &mut batch);
                     // A new week does not wait while old ones are found to need nothing.
                     if batch
                         .last()

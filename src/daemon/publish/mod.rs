@@ -17,6 +17,7 @@ mod wait;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 
 use self::listed::Listed;
@@ -269,7 +270,7 @@ impl Publisher {
         &mut self,
         setup: &Setup,
         database: &mut Database,
-        weeks: Receiver<(GpsWeek, Vetted)>,
+        weeks: Receiver<(GpsWeek, Arc<Vetted>)>,
     ) -> Vec<Request> {
         batch::Batcher::new(setup, &mut self.products, database).run(weeks)
     }

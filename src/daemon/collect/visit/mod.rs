@@ -6,12 +6,13 @@ mod verdicts;
 
 use std::collections::BTreeSet;
 use std::io;
+use std::sync::Arc;
 
+use super::examine::Examiner;
 use super::feed::Feed;
 use super::rota::{FileTurn, Look};
 use crate::daemon::setup::Setup;
 use crate::geodesy::GpsWeek;
-use crate::product::Vetted;
 use crate::select::{ProductId, ProductKind, Role};
 use crate::source::{self, Client, Error, Found};
 use crate::store::catalogue::{Catalogue, Ranking};
@@ -24,7 +25,7 @@ pub async fn collect(
     feeds: &mut [Feed],
     week: GpsWeek,
     sources: &BTreeSet<usize>,
-    vetted: &Vetted,
+    examiner: &Arc<Examiner>,
 ) -> io::Result<Catalogue> {
     let before = setup.inputs.catalogue(week)?;
     let mut catalogue = before.clone();
@@ -67,7 +68,7 @@ pub async fn collect(
             week,
             first,
             catalogue: &mut catalogue,
-            vetted,
+            examiner,
             served: false,
             failed: false,
             interruptions: 0,
@@ -101,7 +102,7 @@ struct Visit<'a> {
     /// Whether the source has never been asked for this week.
     first: bool,
     catalogue: &'a mut Catalogue,
-    vetted: &'a Vetted,
+    examiner: &'a Arc<Examiner>,
     /// Whether any request for a file worked, and whether any did not.
     served: bool,
     failed: bool,

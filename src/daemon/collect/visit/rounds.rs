@@ -2,19 +2,14 @@
 
 use std::io;
 
-use rayon::prelude::*;
-
 use super::Visit;
 use super::verdicts::{Denied, Fetched};
-use crate::daemon::collect::examine::examine;
 use crate::daemon::collect::rota::{FileTurn, Look};
-use crate::daemon::setup::in_pool;
-use crate::product::InputFile;
 use crate::select::Role;
 use crate::source::{Error, Listing};
 use crate::store::catalogue::Sighting;
 use crate::store::records::Folder;
-use crate::system::{Stamp, contain};
+use crate::system::Stamp;
 
 impl<'a> Visit<'a> {
     pub(super) async fn take_all(&mut self, listing: &Listing) -> io::Result<Folder> {
@@ -74,7 +69,7 @@ impl<'a> Visit<'a> {
         Ok(denied)
     }
 
-    /// Downloads the new files that have one of the chosen roles, and judges them in parallel.
+    /// Downloads the new files that have one of the chosen roles, and has each judged at once.
     async fn take<'f>(
         &mut self,
         listing: &'f Listing,
@@ -83,7 +78,7 @@ impl<'a> Visit<'a> {
     where
         'a: 'f,
     {
-        let (mut downloads, mut denied) = (Vec::new(), Vec::new());
+        let (mut downloads, mut examinations, mut denied) = (Vec::new(), Vec::new(), Vec::new());
         for (name, parsed) in &listing.files {
             let role = Role::of(parsed).filter(|role| chosen(*role) && self.wants(*role));
             let Some(role) = role else { continue };
@@ -98,11 +93,18 @@ impl<'a> Visit<'a> {
                 .fetch(&mut file, &listing.folder.join(name), &path)
                 .await
             {
-                Ok(Some(download)) => downloads.push(Fetched {
-                    file,
-                    path,
-                    download,
-                }),
+                Ok(Some(download)) => {
+                    let held = self
+                        .catalogue
+                        .held_as(role)
+                        .map(|held| held.content.clone());
+                    examinations.push(self.examiner.begin(name, path.clone(), role, held));
+                    downloads.push(Fetched {
+                        file,
+                        path,
+                        download,
+                    });
+                }
                 Ok(None) => {}
                 Err(Error::Local(error)) => return Err(error),
                 Err(error @ Error::Denied(_)) => denied.push((file, error)),
@@ -113,17 +115,10 @@ impl<'a> Visit<'a> {
         if downloads.is_empty() {
             return Ok(denied);
         }
-        let (setup, week, catalogue, vetted) =
-            (self.setup, self.week, &*self.catalogue, self.vetted);
-        let judge = |Fetched { file, path, .. }: &Fetched| {
-            let input = InputFile::new(
-                file.name.to_owned(),
-                path.clone(),
-                &setup.settings.processing.names,
-            );
-            contain(|| examine(&input, file.role, week, catalogue, setup, vetted)).flatten()
-        };
-        let verdicts: Vec<_> = in_pool(|| downloads.par_iter().map(judge).collect());
+        let mut verdicts = Vec::new();
+        for examination in examinations {
+            verdicts.push(examination.verdict().await);
+        }
         self.record_all(downloads, verdicts).await?;
         Ok(denied)
     }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::{fs, io};
 
 use super::Visit;
-use crate::daemon::collect::examine::rules;
+use crate::daemon::collect::examine::{Verdict, rules};
 use crate::geodesy::Epoch;
-use crate::select::{Content, Role};
+use crate::select::Role;
 use crate::source::{Download, Error};
 use crate::store::catalogue::Sighting;
 use crate::system::one_line;
@@ -21,9 +21,6 @@ pub struct Fetched<'f> {
 
 /// Files that the source would not give.
 pub type Denied<'f> = Vec<(Sighting<'f>, Error)>;
-
-/// A file's content, or the reason why it cannot be used.
-type Verdict = Result<Content, String>;
 
 /// The reason for which every one of several centres' files is refused, if it is the same. Centres
 /// do not make one mistake together; a server that puts a notice in the files' place does.
