@@ -10,8 +10,8 @@ use crate::select::ProductId;
 use crate::site::ALERTS_PAGE;
 use crate::system::{list, one_line};
 
-/// So many alerts are told in full, however long that is.
-const MOST_IN_SHORT_DIGEST: usize = 10;
+/// Alerts that fit into so many lines are all told in full. So is one alone, however long it is.
+const MOST_LINES_IN_FULL: usize = 95;
 /// For the alerts of a longer digest. With its headers, its end and its signature it is under 100.
 const MOST_LINES: usize = 72;
 /// Up to here the gravest are told in full, even if that leaves no room for the others' titles.
@@ -46,12 +46,10 @@ pub fn word(news: &News, site: &Site) -> Option<Text> {
     if begun.len() + ended.len() > 1 {
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
     }
-    let mut lines = match begun.len() {
-        ..=MOST_IN_SHORT_DIGEST => {
-            Vec::from_iter(begun.iter().flat_map(|one| in_full(one, usize::MAX, site)))
-        }
-        _ => long_digest(&begun, site),
-    };
+    let mut lines = Vec::from_iter(begun.iter().flat_map(|one| in_full(one, usize::MAX, site)));
+    if begun.len() > 1 && height(&lines) > MOST_LINES_IN_FULL {
+        lines = long_digest(&begun, site);
+    }
     if !ended.is_empty() {
         lines.push("All clear:".into());
         lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
@@ -202,9 +200,9 @@ pub mod tests {
 
     #[test]
     fn only_a_long_digest_cuts_details_and_only_those_that_the_page_has() {
-        let details_told = |kind: Kind, weeks: u16| {
+        let details_told = |kind: Kind, weeks: u16, details: usize| {
             let mut open = Vec::from_iter((1..=weeks).map(|week| warning(kind, week, 0.0)));
-            open[usize::from(weeks) - 1].details = vec!["a line".into(); 25];
+            open[usize::from(weeks) - 1].details = vec!["a line".into(); details];
             told(open)
                 .lines
                 .iter()
@@ -212,10 +210,14 @@ pub mod tests {
                 .count()
         };
         assert_eq!(
-            [10, 11].map(|weeks| details_told(Kind::Outliers, weeks)),
-            [25, 8]
+            [(10, 25), (20, 25), (2, 100), (1, 100)].map(|(weeks, details)| details_told(
+                Kind::Outliers,
+                weeks,
+                details
+            )),
+            [25, 8, 8, 100]
         );
-        assert_eq!(details_told(Kind::DeliveryFailed, 11), 25);
+        assert_eq!(details_told(Kind::DeliveryFailed, 20, 25), 25);
     }
 
     #[test]
