@@ -87,6 +87,22 @@ fn a_week_that_fails_with_its_first_centres_waits_for_the_others_until_its_deadl
 }
 
 #[test]
+fn a_final_day_s_distrusted_file_is_mailed_once_its_week_awaits_no_centre() {
+    let mut rig = Rig::empty(2297, 2297);
+    rig.schedule += "\nexpected-centres = ['WUT']\ndeadline = '30000d'";
+    rig.tables = "[daily]".into();
+    rig.simulate("--weeks 2297 --delivery both");
+    edit::scatter(&rig.path("mirror/2297/BKG0EPNFIN_20240170000_01D_01D_SOL.SNX.gz"));
+    rig.once();
+    rig.expect_no_mail();
+    assert_eq!(rig.status()["problems"][0]["kind"], "file-distrusted");
+
+    rig.schedule = rig.schedule.replace("'WUT'", "'GOP'");
+    rig.once();
+    rig.expect_mail(&["Day 3 of week 2297", "BKG's solution is distrusted"]);
+}
+
+#[test]
 fn a_weak_fit_to_the_frame_is_told_when_it_begins_and_not_every_week() {
     let rig = Rig::empty(2296, 2297);
     let sparse =

@@ -68,6 +68,8 @@ fn more_centres_may_mend(
     match kind {
         Kind::StationDisputed => id.is_weekly() && lacks_a_centre(week, weeks),
         Kind::Outliers | Kind::Unconfirmed => awaits_centres || id.kind == ProductKind::Rapid,
+        // A day is noisy, and among few centres a sound one may look wrong.
+        Kind::FileDistrusted => awaits_centres && is_final_day(id),
         // A day has the references of its week.
         Kind::WeakDatum => awaits_centres || !id.is_weekly(),
         // With the fewest centres, one that is left out is enough to fail it.
@@ -83,11 +85,15 @@ fn more_centres_may_mend(
 /// A bad week shows in every check, and in its final days.
 fn has_graver_alarm(kind: Kind, id: ProductId, open: &BTreeSet<(Kind, Option<ProductId>)>) -> bool {
     const GRAVEST_FIRST: [Kind; 3] = [Kind::Outliers, Kind::Unconfirmed, Kind::StationDisputed];
-    let Some(rank) = GRAVEST_FIRST.iter().position(|other| *other == kind) else {
-        return false;
-    };
     let has_any = |id, kinds: &[Kind]| kinds.iter().any(|&kind| open.contains(&(kind, Some(id))));
-    let is_final_day = id.kind == ProductKind::Final && !id.is_weekly();
-    has_any(id, &GRAVEST_FIRST[..rank])
-        || is_final_day && has_any(ProductId::weekly(id.week()), &GRAVEST_FIRST[..2])
+    let rank = GRAVEST_FIRST.iter().position(|other| *other == kind);
+    let is_of_a_check = rank.is_some() || kind == Kind::FileDistrusted;
+    rank.is_some_and(|rank| has_any(id, &GRAVEST_FIRST[..rank]))
+        || is_of_a_check
+            && is_final_day(id)
+            && has_any(ProductId::weekly(id.week()), &GRAVEST_FIRST[..2])
+}
+
+fn is_final_day(id: ProductId) -> bool {
+    id.kind == ProductKind::Final && !id.is_weekly()
 }
