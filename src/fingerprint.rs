@@ -1,4 +1,4 @@
-//! The encoding from which fingerprints are hashed. docs/architecture.md lists what goes into each.
+//! The encoding from which fingerprints are hashed. `daemon/publish/recipe.rs` has what goes into one.
 //!
 //! Published fingerprints must come out the same for decades, so nothing here depends on the name
 //! of a field or on how the compiler prints a value. Each value is a letter and then its bytes:

@@ -15,10 +15,15 @@ use crate::store::catalogue::{Catalogue, Held};
 
 /// A fingerprint is one digest for each of these, so that two tell how they differ.
 const PARTS: [Source; 6] = [
+    // Centre, station and reason of each that may touch the inputs.
     Source::Exclusions,
+    // Centre, day and SHA-256 of each file's text, and the excluded centres that have delivered.
     Source::Inputs,
+    // Its names and `not-reference`, and each station's solution numbers, position, velocity and errors.
     Source::Frame,
+    // `agency`, `plate`, and each key of `[combination]` but `min-centres` that is not at its default.
     Source::Settings,
+    // The equipment within the week or day.
     Source::StationFile,
     Source::MethodVersion,
 ];
