@@ -289,13 +289,14 @@ fn resident_kb() -> u64 {
 
 #[test]
 #[cfg(target_os = "linux")]
+#[ignore = "takes a quarter of a minute"]
 fn five_years_leave_memory_descriptors_and_mail_flat() {
     // Memory and descriptors belong to the process, so the test needs one to itself.
     const ALONE: &str = "EPNCOMB_TEST_ALONE";
     if std::env::var_os(ALONE).is_none() {
         let mut alone = Command::new(std::env::current_exe().unwrap());
         let output = alone
-            .args(["five_years_leave_memory", "--nocapture"])
+            .args(["five_years_leave_memory", "--ignored", "--nocapture"])
             .env(ALONE, "1")
             .output()
             .unwrap();

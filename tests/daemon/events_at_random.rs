@@ -201,6 +201,7 @@ fn live(seed: u64) {
 
 /// `EPNCOMB_TEST_STORIES=50` tries more.
 #[test]
+#[ignore = "takes a quarter of a minute"]
 fn in_any_order_no_event_is_mailed_twice_or_cleared_while_it_lasts_and_all_agree() {
     let stories = std::env::var("EPNCOMB_TEST_STORIES").map_or(3, |count| count.parse().unwrap());
     (0..stories).for_each(live);

@@ -39,6 +39,7 @@ fn any_answer_for_the_weeks_that_have_no_folder_lets_the_others_come() {
 }
 
 #[test]
+#[ignore = "waits out real pauses, for 20 s"]
 fn a_503_for_the_weeks_that_have_no_folder_is_told_from_a_ban() {
     let (rig, server) = mostly_empty(Scripted::http);
     server.set(Fault::WeekAnswers("503 Unavailable"));

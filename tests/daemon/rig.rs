@@ -32,7 +32,7 @@ pub struct Rig {
 impl Rig {
     /// Settings for these weeks, and an empty mirror.
     pub fn empty(first: u16, last: u16) -> Self {
-        let dir = tempfile::tempdir().unwrap();
+        let dir = scratch();
         fs::create_dir(dir.path().join("mirror")).unwrap();
         Self {
             dir,
@@ -429,4 +429,22 @@ pub fn header<'a>(mail: &'a str, key: &str) -> &'a str {
     mail.lines()
         .find_map(|line| line.strip_prefix(key)?.strip_prefix(": "))
         .unwrap()
+}
+
+/// The daemon flushes all that it writes, which on a disk takes a third of these tests' time. So
+/// they work in memory where that has room, unless `TMPDIR` says where.
+fn scratch() -> tempfile::TempDir {
+    const MEMORY: &str = "/dev/shm";
+    const LEAST_FREE_BYTES: u64 = 4 << 30;
+    let is_fit = rustix::fs::statvfs(MEMORY).is_ok_and(|volume| {
+        volume.f_bavail * volume.f_frsize > LEAST_FREE_BYTES
+            && !volume
+                .f_flag
+                .contains(rustix::fs::StatVfsMountFlags::NOEXEC)
+    });
+    match is_fit && std::env::var_os("TMPDIR").is_none() {
+        true => tempfile::tempdir_in(MEMORY),
+        false => tempfile::tempdir(),
+    }
+    .unwrap()
 }

@@ -125,11 +125,13 @@ fn soak(start: fn(&std::path::Path) -> Scripted, own_faults: &[Fault], seed: u64
 }
 
 #[test]
+#[ignore = "takes ten seconds"]
 fn faults_of_http_and_mail_with_kills_end_in_a_clean_runs_products_and_mail() {
     soak(Scripted::http, &HTTP_FAULTS, 1);
 }
 
 #[test]
+#[ignore = "takes a quarter of a minute"]
 fn faults_of_ftp_and_mail_with_kills_end_in_a_clean_runs_products_and_mail() {
     soak(Scripted::ftp, &FTP_FAULTS, 2);
 }
