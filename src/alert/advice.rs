@@ -4,7 +4,7 @@ use super::Kind;
 
 /// For a step of several stations at once.
 pub const FOR_MANY_STATIONS: &str = "If it is snow, wait for the all-clear. If they have moved for good, give each a \
-    [[break]] like the one above, list the frame's stations among them in not-reference of a second \
+    [[break]] like the one above, list those that the frame has in not-reference of a second \
     [[frame]] table from that week on, and reload.";
 
 /// `span` is "week" or "day", for a problem that either may have.
@@ -117,8 +117,8 @@ pub fn advice(kind: Kind, span: &str) -> String {
              reload. Publishing goes on meanwhile. To give up one delivery, delete its file in the queue.",
         ),
         Kind::WeekOverdue => String::from(
-            "Look at the week's folder at the data centre. If no more will come, a lower \
-             min-centres lets the week through.",
+            "Look at the week's folder at the data centre. If it has some files and no more will come, \
+             a lower min-centres lets the week through.",
         ),
         Kind::FileRefused => format!(
             "Ask the centre to resubmit. The {span} goes ahead with that centre's last good file, \

@@ -85,6 +85,9 @@ fn problem(
     details.extend(others.map(|Moved { station, move_mm }| format!("{station}: {move_mm}")));
     let reasons = Vec::from_iter(change.reasons.iter().take(MOST_REASONS).map(String::as_str));
     details.push(format!("Why: {}.", reasons.join("; ")));
+    if change.classes.contains(&Class::Suspect) {
+        details.push("It is marked as suspect, and `epncomb status` says why.".into());
+    }
     if !held.is_empty() {
         details.push(format!(
             "Held: {}, of the class {}. What was public stays up.",
@@ -134,9 +137,9 @@ pub fn all_clear(kind: Kind, fates: &BTreeMap<Item, Fate>) -> String {
         "hold"
     };
     let part =
-        |(words, items): (_, Vec<Item>)| format!("in {} it is {words}", scope(items.into_iter()));
+        |(words, items): (_, Vec<Item>)| format!("it is {words}: {}", scope(items.into_iter()));
     format!(
-        "A {what} has ended: {}",
+        "A {what} has ended, and {}",
         Vec::from_iter(by_words.into_iter().map(part)).join("; ")
     )
 }

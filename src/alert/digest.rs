@@ -31,17 +31,14 @@ pub fn word(news: &News, site: &Site) -> Option<Text> {
     sort_gravest_first(&mut begun, site.first_recent_week);
     begun.iter().for_each(|problem| log(problem));
     for all_clear in ended {
-        tracing::info!("all clear: {}", one_line(all_clear));
+        tracing::info!("all clear: {}", one_line(&all_clear.join(". ")));
     }
 
-    let mut subject = match (begun.first(), ended.first()) {
+    let mut subject = match (begun.first(), ended.first().map(Vec::as_slice)) {
         (Some(problem), _) => problem.title.clone(),
-        // That of a region has a sentence for each station.
-        (None, Some(all_clear)) => match all_clear.split_once(". Station ") {
-            Some((first, _)) => format!("All clear: {first}, and others"),
-            None => format!("All clear: {all_clear}"),
-        },
-        (None, None) => return None,
+        (None, Some([only])) => format!("All clear: {only}"),
+        (None, Some([first, ..])) => format!("All clear: {first}, and others"),
+        (None, _) => return None,
     };
     if begun.len() + ended.len() > 1 {
         subject = format!("{subject} (and {} more)", begun.len() + ended.len() - 1);
@@ -52,7 +49,12 @@ pub fn word(news: &News, site: &Site) -> Option<Text> {
     }
     if !ended.is_empty() {
         lines.push("All clear:".into());
-        lines.extend(ended.iter().map(|all_clear| format!("  {all_clear}.")));
+        lines.extend(
+            ended
+                .iter()
+                .flatten()
+                .map(|sentence| format!("  {sentence}.")),
+        );
         lines.push(format!("  {}", (site.address_of)("index.html")));
     }
     lines.pop_if(|line| line.is_empty());
@@ -175,12 +177,15 @@ pub mod tests {
 
     /// Weeks are recent from 1000 on.
     fn told(begun: Vec<Problem>) -> Text {
+        told_with(begun, Vec::new())
+    }
+
+    fn told_with(begun: Vec<Problem>, all_clears: Vec<Vec<String>>) -> Text {
         let site = Site {
             address_of: &|page| page.into(),
             page_of: &|id| id.week().to_string(),
             first_recent_week: GpsWeek(1000),
         };
-        let all_clears = Vec::new();
         word(&News { begun, all_clears }, &site).unwrap()
     }
 
@@ -196,6 +201,14 @@ pub mod tests {
                     .iter()
                     .all(|alert| alert[alert.len() - 1].starts_with("  What to do: "))
         );
+    }
+
+    #[test]
+    fn a_region_s_all_clear_has_a_line_for_each_station() {
+        let sentences = Vec::from_iter((0..60).map(|number| format!("Station {number} is back")));
+        let Text { subject, lines } = told_with(Vec::new(), vec![sentences]);
+        assert_eq!(subject, "All clear: Station 0 is back, and others");
+        assert_eq!(lines[60], "  Station 59 is back.");
     }
 
     #[test]

@@ -10,7 +10,8 @@ use crate::store::ledger::{Ledger, Told};
 #[derive(Default)]
 pub struct News {
     pub begun: Vec<Problem>,
-    pub all_clears: Vec<String>,
+    /// The sentences of each. That of a region has one for each station.
+    pub all_clears: Vec<Vec<String>>,
 }
 
 impl News {
@@ -20,9 +21,9 @@ impl News {
         let ended = ledger
             .told
             .extract_if(.., |subject, _| !open.contains_key(subject));
-        let all_clears = ended.map(|(_, told)| told.all_clear);
+        let worded = ended.filter(|(_, told)| !told.all_clear.is_empty());
         self.all_clears
-            .extend(all_clears.filter(|all_clear| !all_clear.is_empty()));
+            .extend(worded.map(|(_, told)| vec![told.all_clear]));
 
         for (subject, problem) in open {
             let told = ledger.told.entry(subject.clone()).or_insert_with(|| {
@@ -52,7 +53,7 @@ mod tests {
         let mut told = |open: &[Problem]| {
             let mut news = News::default();
             news.add_changes(&mut ledger, open, GpsWeek(3).start());
-            (news.begun.len(), news.all_clears.concat())
+            (news.begun.len(), news.all_clears.concat().concat())
         };
         assert_eq!(told(&[failed(1), failed(2)]), (2, String::new()));
         assert_eq!(told(&[failed(1), failed(2)]), (0, String::new()));

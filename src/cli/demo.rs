@@ -166,6 +166,8 @@ impl Story {
             }],
             step: vec![self.step().parse().map_err(anyhow::Error::msg)?],
             rapid_centres: 6,
+            // The rapid days of a noisier centre would raise an alarm of their own.
+            relative_noise: vec![1.0, 0.7, 1.2],
             ..Options::default()
         };
         change(&mut options);

@@ -134,7 +134,16 @@ fn a_wrong_antenna() {
 #[test]
 fn an_earthquake() {
     let mut rig = published("--regional-earthquake RO01@2296");
-    rig.expect_mail(&["stations around RO01"]);
+    let mail = rig.take_mail().concat();
+    let frame = fs::read_to_string(rig.path("mirror/frame.ssc")).unwrap();
+    let listed_after = |words: &str, end: &str| {
+        let (_, rest) = mail.split_once(words).unwrap();
+        Vec::from_iter(rest.split_once(end).unwrap().0.split(',').map(str::trim))
+    };
+    let mut moved = listed_after("They are ", ", in");
+    moved.retain(|code| frame.contains(code));
+    assert_eq!(listed_after("The frame has ", "."), moved);
+    assert_says(&mail, &["stations around RO01"]);
     assert_eq!(rig.summary(2297)["suspect"], true);
     fs::copy(rig.path("mirror/frame.ssc"), rig.path("igs20.ssc")).unwrap();
     follow(&mut rig, "recipes", "An earthquake");

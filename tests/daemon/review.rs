@@ -150,7 +150,7 @@ fn an_approval_lets_through_what_it_names_with_the_daemon_down_or_up() {
     );
     rig.wait_for_mail(&[
         "All clear",
-        "in 4 weeks (2294 to 2297) it is let through and published",
+        "it is let through and published: 4 weeks (2294 to 2297)",
     ]);
     daemon.stop();
     assert_eq!((rig.revisions(), held(&rig)), (vec![2; 4], vec![]));
@@ -178,8 +178,8 @@ fn what_becomes_of_a_held_change_is_told_as_it_is() {
     mistype_frame(&rig, false);
     rig.once();
     rig.expect_mail(&[
-        "in week 2297 it is let through",
-        "in 3 weeks (2294 to 2296) it is undone, and dropped",
+        "it is let through and published: week 2297",
+        "it is undone, and dropped unpublished: 3 weeks (2294 to 2296)",
     ]);
 
     mistype_frame(&rig, true);

@@ -9,10 +9,11 @@ use std::collections::BTreeMap;
 pub use self::together::is_echo;
 pub use self::told::news;
 use super::Problem;
+use crate::frame::Frame;
 use crate::stations::Stations;
 
 /// One for each open event, or group of them.
-pub fn problems(stations: &Stations) -> Vec<Problem> {
+pub fn problems(stations: &Stations, frame: Option<&Frame>) -> Vec<Problem> {
     let (mut groups, mut alone) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
     for event in stations.events().filter(|event| event.is_open()) {
         match &event.group {
@@ -24,7 +25,7 @@ pub fn problems(stations: &Stations) -> Vec<Problem> {
     for (group, open) in groups {
         match open[..] {
             [last] => alone.push(last),
-            _ => problems.push(together::problem(group, open, stations)),
+            _ => problems.push(together::problem(group, open, stations, frame)),
         }
     }
     let weeks_until = stations.weeks_until();

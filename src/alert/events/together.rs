@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::single::{break_lines, in_rapid_days, is_worth_a_mail, of_event};
 use crate::alert::{Kind, Problem};
 use crate::combine::MANY_REFERENCES_MOVED;
+use crate::frame::Frame;
 use crate::geodesy::{Geodetic, NeuMm, Xyz};
 use crate::select::ProductId;
 use crate::series::SAME_JUMP_S;
@@ -14,7 +15,12 @@ use crate::store::Subject;
 use crate::system::list;
 
 /// `open` are at least two of the group's events.
-pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Problem {
+pub fn problem(
+    group: &Group,
+    mut open: Vec<&Event>,
+    stations: &Stations,
+    frame: Option<&Frame>,
+) -> Problem {
     let offset_mm = |event: &Event| event.offset_mm().unwrap_or_default();
     open.sort_by(|a, b| size_mm(offset_mm(b)).total_cmp(&size_mm(offset_mm(a))));
     let (largest, count) = (open[0], open.len());
@@ -57,6 +63,7 @@ pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Pro
         (!doubtful.is_empty()).then(|| format!("These seem to have moved too: {doubtful}.")),
     );
     if group.reach == Reach::Regional {
+        details.extend(frame.and_then(|frame| in_frame(&open, stations, frame)));
         details.push("While a quarter of the references lie off sideways, and are not in not-reference, the weeks are marked as suspect.".into());
     }
     details.push("Each needs a table like this one.".into());
@@ -84,6 +91,21 @@ pub fn problem(group: &Group, mut open: Vec<&Event>, stations: &Stations) -> Pro
             .at(codes)
             .about(product)
     }
+}
+
+/// Those that could be references, and so belong in `not-reference`.
+fn in_frame(events: &[&Event], stations: &Stations, frame: &Frame) -> Option<String> {
+    const SAME_NAME_M: f64 = 1000.0;
+    let has = |event: &&&Event| {
+        stations.monument(&event.id.station).is_some_and(|own| {
+            let position_m = own.history.origin_m.into();
+            frame
+                .find(event.code, own.identity.domes, &position_m, SAME_NAME_M)
+                .is_some()
+        })
+    };
+    let codes = list(events.iter().filter(has).map(|event| event.code));
+    (!codes.is_empty()).then(|| format!("The frame has {codes}."))
 }
 
 /// About the first of them.

@@ -62,7 +62,10 @@ fn note_as_told(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>, now:
 }
 
 /// The stations of one group get theirs together, once none of them is in doubt any more.
-fn joint_all_clear(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>) -> Option<String> {
+fn joint_all_clear(
+    events: &[&Event],
+    told: &mut BTreeMap<EventId, ToldEvent>,
+) -> Option<Vec<String>> {
     let is_undecided =
         events.len() > 1 && events.iter().any(|event| event.state() == State::Suspected);
     let mut sentences = Vec::new();
@@ -77,7 +80,7 @@ fn joint_all_clear(events: &[&Event], told: &mut BTreeMap<EventId, ToldEvent>) -
             *stage = Stage::Confirmed;
         }
     }
-    (!sentences.is_empty()).then(|| sentences.join(". "))
+    (!sentences.is_empty()).then_some(sentences)
 }
 
 fn all_clear(event: &Event, stage: Stage) -> Option<String> {

@@ -271,7 +271,13 @@ impl Reporter {
     fn problems(&self, situation: &Situation, weeks: &[WeekStatus], now: Epoch) -> Vec<Problem> {
         let (ledger, settings, stations) =
             (&self.ledger, &situation.setup.settings, situation.stations);
-        let mut problems = events::problems(stations);
+        let frame = stations.weeks_until().and_then(|until| {
+            situation
+                .setup
+                .frame_of_history(until.plus_seconds(-1).week())
+                .ok()
+        });
+        let mut problems = events::problems(stations, frame.map(|(frame, _)| frame));
         let records = equipment::Records {
             products: situation.products,
             stations,

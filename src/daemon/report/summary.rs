@@ -67,6 +67,9 @@ pub fn write(
 
     let link = |page| situation.setup.settings.publish.link(page);
     lines.extend([String::new(), link("index.html"), link(ALERTS_PAGE)]);
+    if !status.healthy {
+        lines.push("What to do: Run `epncomb status`, and mend the faults that it lists.".into());
+    }
     Text {
         subject: format!("Weekly summary: {health}"),
         lines,
