@@ -66,6 +66,10 @@ impl ProductId {
         self == Self::weekly(self.week())
     }
 
+    pub fn is_final_day(self) -> bool {
+        self.kind == ProductKind::Final && !self.is_weekly()
+    }
+
     /// Whether the two differ only in their time, so that one is history to the other.
     pub fn is_like(self, other: Self) -> bool {
         self.kind == other.kind && self.span.days() == other.span.days()

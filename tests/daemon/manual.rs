@@ -134,7 +134,7 @@ fn a_wrong_antenna() {
 #[test]
 fn an_earthquake() {
     let mut rig = published("--regional-earthquake RO01@2296");
-    let mail = rig.take_mail().concat();
+    let [mail]: [String; 1] = rig.take_mail().try_into().unwrap();
     let frame = fs::read_to_string(rig.path("mirror/frame.ssc")).unwrap();
     let listed_after = |words: &str, end: &str| {
         let (_, rest) = mail.split_once(words).unwrap();

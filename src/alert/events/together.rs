@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::single::{break_lines, in_rapid_days, is_worth_a_mail, of_event};
 use crate::alert::{Kind, Problem};
+use crate::breaks::InFrame;
 use crate::combine::MANY_REFERENCES_MOVED;
 use crate::frame::Frame;
 use crate::geodesy::{Geodetic, NeuMm, Xyz};
@@ -95,13 +96,11 @@ pub fn problem(
 
 /// Those that could be references, and so belong in `not-reference`.
 fn in_frame(events: &[&Event], stations: &Stations, frame: &Frame) -> Option<String> {
-    const SAME_NAME_M: f64 = 1000.0;
     let has = |event: &&&Event| {
         stations.monument(&event.id.station).is_some_and(|own| {
-            let position_m = own.history.origin_m.into();
-            frame
-                .find(event.code, own.identity.domes, &position_m, SAME_NAME_M)
-                .is_some()
+            let (names, position_m) = (own.identity.known_as(), own.history.origin_m.into());
+            let found = InFrame::find(frame, &names, own.identity.domes, &position_m);
+            found.monument.is_some()
         })
     };
     let codes = list(events.iter().filter(has).map(|event| event.code));

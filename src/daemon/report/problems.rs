@@ -71,10 +71,9 @@ fn without_echoes(mut problems: Vec<Problem>, ledger: &Ledger) -> Vec<Problem> {
         .filter_map(|problem| Some((problem.kind, problem.product.filter(|id| id.is_weekly())?)))
         .collect();
     problems.retain(|problem| {
-        let is_final_day = |id: &ProductId| id.kind == ProductKind::Final && !id.is_weekly();
         let week = problem
             .product
-            .filter(is_final_day)
+            .filter(|id| id.is_final_day())
             .map(|id| ProductId::weekly(id.week()));
         let is_echo = week.is_some_and(|week| of_weeks.contains(&(problem.kind, week)));
         !is_echo || ledger.has_told(&problem.subject)

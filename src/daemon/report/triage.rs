@@ -69,7 +69,7 @@ fn more_centres_may_mend(
         Kind::StationDisputed => id.is_weekly() && lacks_a_centre(week, weeks),
         Kind::Outliers | Kind::Unconfirmed => awaits_centres || id.kind == ProductKind::Rapid,
         // A day is noisy, and among few centres a sound one may look wrong.
-        Kind::FileDistrusted => awaits_centres && is_final_day(id),
+        Kind::FileDistrusted => awaits_centres && id.is_final_day(),
         // A day has the references of its week.
         Kind::WeakDatum => awaits_centres || !id.is_weekly(),
         // With the fewest centres, one that is left out is enough to fail it.
@@ -90,10 +90,6 @@ fn has_graver_alarm(kind: Kind, id: ProductId, open: &BTreeSet<(Kind, Option<Pro
     let is_of_a_check = rank.is_some() || kind == Kind::FileDistrusted;
     rank.is_some_and(|rank| has_any(id, &GRAVEST_FIRST[..rank]))
         || is_of_a_check
-            && is_final_day(id)
+            && id.is_final_day()
             && has_any(ProductId::weekly(id.week()), &GRAVEST_FIRST[..2])
-}
-
-fn is_final_day(id: ProductId) -> bool {
-    id.kind == ProductKind::Final && !id.is_weekly()
 }
